@@ -1,0 +1,80 @@
+"""Samples on one time base, with what is known about the trial that they belong to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+
+GRAVITY_M_S2 = 9.80665
+SITES = ("platform", "ankle", "thigh", "back")
+
+
+@dataclass(frozen=True)
+class ClockFit:
+    """How a device's clock maps to trial time: ``time_s = offset_s + rate * device_s``."""
+
+    method: Literal["shared", "trigger", "host"]
+    offset_s: float
+    rate: float
+    uncertainty_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Channels that were sampled together.
+
+    Channels are named as in tables (``ankle_gyr_y_deg_s``), always in m/s² and °/s, with x
+    forward, y left and z up. ``time_s`` rises but may be uneven. A missing sample is an absent
+    row or a NaN.
+    """
+
+    name: str
+    time_s: FloatArray
+    channels: Mapping[str, FloatArray]
+    ranges: Mapping[str, float] = field(default_factory=dict)
+    """Full scale by channel, where it is known."""
+    clock: ClockFit | None = None
+    device_time_ns: NDArray[np.int64] | None = None
+    clock_jumps_s: tuple[float, ...] = ()
+    """Where the device's clock jumped. Each stretch between jumps is aligned by itself."""
+
+
+@dataclass(frozen=True)
+class TrialInfo:
+    """What the session knew about a trial. A plain table leaves all of it at the defaults."""
+
+    number: int | None = None
+    block: str | None = None
+    condition: str | None = None
+    practice: bool = False
+    catch: bool = False
+    direction: Literal["backward", "forward"] | None = None
+    accel_set_m_s2: float | None = None
+    accel_time_s: float | None = None
+    cruise_time_s: float | None = None
+    decel_m_s2: float | None = None
+    foreperiod_s: float | None = None
+    cue_s: float | None = None
+    command_s: float | None = None
+    """When the PLC was told to move. The analysis measures the real onset."""
+    delivered: bool | None = True
+    """False if the trial ended before its command; None if the PLC could not say."""
+    spoiled: str | None = None
+    """Why the trial must not count, such as a stop or a fault."""
+    simulated: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One trial, or one file. It has no streams if none of its samples could be read."""
+
+    source: str
+    streams: tuple[Stream, ...]
+    info: TrialInfo = field(default_factory=TrialInfo)
+
+    def stream_of(self, channel: str) -> Stream | None:
+        return next((stream for stream in self.streams if channel in stream.channels), None)

@@ -1,0 +1,1 @@
+"""A session on disk. docs/format.md describes every file."""

@@ -1,0 +1,57 @@
+"""``session.json``: who, what and with which software."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from daq.errors import DataError
+from daq.store.files import write_whole
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class SessionHeader:
+    """Written once, when the session starts."""
+
+    subject: str
+    operator: str
+    seed: int
+    started_utc: str
+    simulated: bool
+    protocol_name: str
+    protocol_text: str
+    rig_name: str
+    rig_source: str
+    """The rig file's path, or ``mock`` for a mock that the session started itself."""
+    rig_text: str
+    versions: dict[str, str]
+
+
+def write_header(path: Path, header: SessionHeader) -> None:
+    document = {"format_version": FORMAT_VERSION, **asdict(header)}
+    write_whole(path, json.dumps(document, indent=2, ensure_ascii=False).encode())
+
+
+def read_header(path: Path) -> SessionHeader:
+    try:
+        document = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise DataError(f"{path.parent}: not a session folder: it has no {path.name}") from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise DataError(f"{path}: cannot be read: {error}") from None
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise DataError(f"{path}: not a perturblab session: it has no format_version")
+    if version > FORMAT_VERSION:
+        raise DataError(
+            f"{path}: format_version is {version}, and this perturblab reads up to "
+            f"{FORMAT_VERSION}. Upgrade perturblab to open it."
+        )
+    try:
+        return TypeAdapter(SessionHeader).validate_python(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise DataError(f"{path}: {first['loc'][0]}: {first['msg']}") from None

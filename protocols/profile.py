@@ -1,0 +1,61 @@
+"""The platform's trapezoidal motion profile."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Direction = Literal["backward", "forward"]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Accelerate for a set time, hold the speed, then decelerate to rest.
+
+    Accelerations are magnitudes. The defaults are those of Iijima et al. (2007).
+    """
+
+    accel_m_s2: float
+    accel_time_s: float = 0.1
+    cruise_time_s: float = 1.0
+    decel_m_s2: float = 1.0
+    direction: Direction = "backward"
+
+    @property
+    def sign(self) -> int:
+        """The direction along x, which points forward."""
+        return 1 if self.direction == "forward" else -1
+
+    @property
+    def peak_speed_m_s(self) -> float:
+        return self.accel_m_s2 * self.accel_time_s
+
+    @property
+    def decel_time_s(self) -> float:
+        return self.peak_speed_m_s / self.decel_m_s2
+
+    @property
+    def duration_s(self) -> float:
+        return self.accel_time_s + self.cruise_time_s + self.decel_time_s
+
+    @property
+    def travel_m(self) -> float:
+        ramps_s = self.accel_time_s + self.decel_time_s
+        return self.peak_speed_m_s * (ramps_s / 2 + self.cruise_time_s)
+
+    def at(self, time_s: float) -> tuple[float, float, float]:
+        """Signed displacement (m), speed (m/s) and acceleration (m/s²) since the start."""
+        left_s = self.duration_s - time_s
+        if time_s < 0:
+            return 0.0, 0.0, 0.0
+        if left_s <= 0:
+            return self.sign * self.travel_m, 0.0, 0.0
+        if time_s < self.accel_time_s:
+            accel = self.accel_m_s2
+            speed = accel * time_s
+            distance = speed * time_s / 2
+        elif left_s > self.decel_time_s:
+            accel, speed = 0.0, self.peak_speed_m_s
+            distance = speed * (time_s - self.accel_time_s / 2)
+        else:
+            accel, speed = -self.decel_m_s2, self.decel_m_s2 * left_s
+            distance = self.travel_m - speed * left_s / 2
+        return self.sign * distance, self.sign * speed, self.sign * accel
