@@ -1,0 +1,1 @@
+"""Devices that yield samples. Each is a `daq.samples.Source`."""

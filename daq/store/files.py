@@ -34,3 +34,25 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+class AppendFile:
+    """A file that only grows, with nothing held back in this process unless a write fails.
+
+    What a full disk refuses is kept and written by a later call, so no record is left cut.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("ab", buffering=0)
+        self._backlog = bytearray()
+
+    def append(self, content: bytes = b"") -> None:
+        self._backlog += content
+        while self._backlog:
+            del self._backlog[: self._file.write(self._backlog)]
+
+    def sync(self) -> None:
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()

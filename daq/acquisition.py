@@ -1,0 +1,87 @@
+"""Keeping all of a rig's sources read, and noticing when one of them fails."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from daq.errors import SourceError
+from daq.samples import Rows, SensorFacts, Source
+
+SILENCE_S = 0.5
+_PUMP_PERIOD_S = 0.005
+
+
+class Acquisition:
+    """Buffers without bound, so a slow reader costs memory for a moment and never a sample."""
+
+    def __init__(self, sources: Sequence[Source], now_s: Callable[[], float]) -> None:
+        self.sources = sources
+        self._now_s = now_s
+        self._failures: dict[Source, SourceError] = {}
+        self._heard_s: dict[str, float] = {}
+        self._pumped_s = now_s()
+        self._silent: list[str] = []
+        self._closing = threading.Event()
+        self._reader: threading.Thread | None = None
+
+    @property
+    def facts(self) -> list[SensorFacts]:
+        return [facts for source in self.sources for facts in source.facts]
+
+    def open(self) -> None:
+        # Together, so that the first sensor's buffer does not fill while the last is set up.
+        self._on_every_source(lambda source: source.open())
+        self._pumped_s = self._now_s()
+        self._heard_s = {facts.site: self._pumped_s for facts in self.facts}
+
+    def pump_in_background(self) -> None:
+        self._reader = threading.Thread(target=self._pump_often, name="sensors", daemon=True)
+        self._reader.start()
+
+    def pump(self) -> None:
+        started_s = self._now_s()
+        for source in self.sources:
+            if source not in self._failures:
+                try:
+                    source.pump(self._now_s())
+                except SourceError as error:
+                    self._failures[source] = error
+        self._pumped_s = started_s
+
+    def take(self) -> dict[str, Rows]:
+        """The new rows by site. Sensors that still work go on yielding after one has failed."""
+        pumped_s = self._pumped_s
+        rows = {site: new for s in self.sources for site, new in s.take().items() if len(new)}
+        for site, new in rows.items():
+            self._heard_s[site] = float(new["arrival_s"][-1])
+        # Measured to the last pump, so that a stall of this process is not blamed on a sensor.
+        self._silent = [s for s, heard_s in self._heard_s.items() if pumped_s - heard_s > SILENCE_S]
+        return rows
+
+    def check(self) -> None:
+        """Raise SourceError if any sensor had failed by the last `take`."""
+        for error in list(self._failures.values()):
+            raise error
+        if self._reader and not self._reader.is_alive():
+            raise SourceError("The sensors are no longer being read. Reset to open them again.")
+        if self._silent:
+            raise SourceError(
+                f"The {self._silent[0]} sensor has sent no valid sample for {SILENCE_S:g} s. "
+                "Check its cable and its power."
+            )
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._reader:
+            self._reader.join()
+        self._on_every_source(lambda source: source.close())
+
+    def _on_every_source(self, action: Callable[[Source], None]) -> None:
+        with ThreadPoolExecutor(len(self.sources) or 1) as pool:
+            list(pool.map(action, self.sources))
+
+    def _pump_often(self) -> None:
+        while not self._closing.is_set():
+            self.pump()
+            time.sleep(_PUMP_PERIOD_S)  # finer than Event.wait on Windows

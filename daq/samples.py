@@ -1,0 +1,63 @@
+"""Samples as they leave a source, still on their device's clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+# The spool holds these rows as they are, so this layout is part of the stored format.
+ROW = np.dtype(
+    [
+        ("device_ns", "<i8"),
+        ("arrival_s", "<f8"),
+        ("values", "<f4", (6,)),  # acceleration x, y, z in m/s², then rate x, y, z in °/s
+        ("is_edge", "?"),  # a time stamp of the trigger line, not a sample
+    ]
+)
+Rows = NDArray[np.void]
+NO_ROWS: Rows = np.zeros(0, ROW)
+
+
+def channel_names(site: str) -> list[str]:
+    """The names of the six values of a row."""
+    kinds = (("acc", "m_s2"), ("gyr", "deg_s"))
+    return [f"{site}_{kind}_{axis}_{unit}" for kind, unit in kinds for axis in "xyz"]
+
+
+@dataclass(frozen=True)
+class SensorFacts:
+    """What it takes to turn one site's rows into a stream."""
+
+    site: str
+    rate_hz: float
+    sync: Literal["shared", "trigger", "host"]
+    latency_s: float
+    """The most that the link can delay even its fastest sample."""
+    ranges: tuple[float | None, ...]
+    """Full scale of each of the six values."""
+
+
+class Source(Protocol):
+    """A device that yields rows for one site or more. Its failures are `SourceError`."""
+
+    @property
+    def facts(self) -> Sequence[SensorFacts]: ...
+
+    @property
+    def bytes_received(self) -> int: ...
+
+    @property
+    def bytes_discarded(self) -> int: ...
+
+    def open(self) -> None:
+        """Set the device up and start it."""
+
+    def pump(self, now_s: float) -> None:
+        """Move what has arrived out of the system's small buffer, without waiting."""
+
+    def take(self) -> dict[str, Rows]:
+        """The rows pumped since the last call, by site. May run beside `pump`."""
+
+    def close(self) -> None: ...

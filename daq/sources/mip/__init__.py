@@ -1,0 +1,1 @@
+"""MicroStrain's MIP protocol, as the 3DM-CV7 speaks it."""

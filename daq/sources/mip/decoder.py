@@ -1,0 +1,78 @@
+"""From MIP bytes to rows of samples."""
+
+import math
+import struct
+from collections import deque
+
+import numpy as np
+
+from daq.recording import GRAVITY_M_S2
+from daq.samples import NO_ROWS, ROW, Rows
+from daq.sources.mip import frames
+from daq.sources.mip.frames import Frame, Framer
+
+# The data fields, in the order that the driver asks for them.
+SAMPLE_FIELDS = (frames.TIME, frames.ACCELERATION, frames.RATE)
+
+WIRE = np.dtype(
+    [
+        ("time_head", ">u2"),
+        ("time_ns", ">u8"),
+        ("acc_head", ">u2"),
+        ("acc_g", ">f4", (3,)),
+        ("gyr_head", ">u2"),
+        ("gyr_rad_s", ">f4", (3,)),
+    ]
+)
+HEADS = {"time_head": 0x0AD5, "acc_head": 0x0E04, "gyr_head": 0x0E05}
+
+_HEAD_BYTES = struct.Struct(">H8xH12xH12x")
+_USUAL_HEADS = tuple(HEADS.values())
+_REPACK = struct.Struct(">H8sH12sH12s")
+_NO_VECTOR = struct.pack(">3f", math.nan, math.nan, math.nan)
+
+
+class Decoder:
+    """Yields samples and trigger edges in the sensor's own axes, and keeps command replies."""
+
+    def __init__(self) -> None:
+        self.framer = Framer()
+        self.frame_count = 0
+        self.replies: deque[Frame] = deque(maxlen=16)
+
+    def feed(self, chunk: bytes, arrival_s: float = 0.0) -> Rows:
+        payloads = []
+        for frame in self.framer.feed(chunk):
+            self.frame_count += 1
+            descriptor_set, payload = frame
+            if descriptor_set < frames.SENSOR_SET:
+                self.replies.append(frame)
+            elif descriptor_set == frames.SENSOR_SET:
+                usual = (
+                    len(payload) == WIRE.itemsize and _HEAD_BYTES.unpack(payload) == _USUAL_HEADS
+                )
+                payloads.append(payload if usual else _in_usual_layout(frame))
+        wire = np.frombuffer(b"".join(payloads), WIRE)
+        if not len(wire):
+            return NO_ROWS
+        rows = np.empty(len(wire), ROW)
+        rows["device_ns"] = wire["time_ns"]
+        rows["arrival_s"] = arrival_s
+        with np.errstate(all="ignore"):  # a checksum can pass by chance, and any float with it
+            rows["values"][:, :3] = wire["acc_g"] * GRAVITY_M_S2
+            rows["values"][:, 3:] = np.degrees(wire["gyr_rad_s"])
+        rows["is_edge"] = wire["acc_head"] == 0
+        return rows
+
+
+def _in_usual_layout(frame: Frame) -> bytes:
+    """Repack a sample or an edge (marked by empty heads). Any other frame gives nothing."""
+    fields = frame.fields()
+    time, acc, gyr = (fields.get(name, b"") for name in SAMPLE_FIELDS)
+    if len(time) != 8:
+        return b""
+    if any(fields.get(frames.EVENT_SOURCE, b"")):  # source 0 is ordinary, scheduled data
+        return _REPACK.pack(0, time, 0, _NO_VECTOR, 0, _NO_VECTOR)
+    if len(acc) == len(gyr) == 12:
+        return _REPACK.pack(_USUAL_HEADS[0], time, _USUAL_HEADS[1], acc, _USUAL_HEADS[2], gyr)
+    return b""

@@ -1,0 +1,90 @@
+"""What the journal says about each trial. Running and resuming both go by this."""
+
+from dataclasses import dataclass, field, replace
+
+from daq.alignment import Pulse, pulse_times_s
+from daq.recording import TrialInfo
+from daq.samples import SensorFacts
+from daq.store.journal import Event
+
+
+@dataclass
+class TrialRecord:
+    """One attempt at one slot of the plan."""
+
+    number: int
+    slot: int
+    start_s: float
+    planned: TrialInfo
+    sensors: list[SensorFacts]
+    pulses: list[Pulse] = field(default_factory=list)
+    intent: Event | None = None
+    delivered: bool | None = False
+    cue_s: float | None = None
+    command_s: float | None = None
+    recorded: bool = False
+    spoiled: str | None = None
+    verdict: Event | None = None
+
+    @property
+    def pulses_s(self) -> list[float]:
+        return pulse_times_s(self.pulses, self.start_s)
+
+    @property
+    def info(self) -> TrialInfo:
+        return replace(
+            self.planned,
+            number=self.number,
+            cue_s=self.cue_s,
+            command_s=self.command_s,
+            delivered=self.delivered,
+            spoiled=self.spoiled or (None if self.recorded else "the recording was interrupted"),
+        )
+
+    def apply(self, event: Event) -> None:
+        if "plc_s" in event:
+            self.pulses.append(Pulse(event["host_s"], event["plc_s"]))
+        match event["event"]:
+            case "cue":
+                self.cue_s = event["host_s"] - self.start_s
+            case "intent":
+                self.intent, self.delivered = event, None
+                self.command_s = event["host_s"] - self.start_s
+            case "delivered":
+                self.delivered = True
+                if "plc_s" in event:
+                    self.command_s = self.pulses_s[-1]
+            case "not_delivered":
+                self.delivered, self.command_s = False, None
+            case "recorded":
+                self.recorded = True
+            case "spoiled":
+                self.spoiled = self.spoiled or event["reason"]
+            case "verdict":
+                self.verdict = event
+
+
+class Ledger:
+    """The journal's events, folded into trials."""
+
+    def __init__(self) -> None:
+        self.trials: dict[int, TrialRecord] = {}
+        self.skipped_slots: set[int] = set()
+        self.finished = False
+        self._sensors: list[SensorFacts] = []
+
+    def apply(self, event: Event) -> None:
+        match event["event"]:
+            case "connected":
+                self._sensors = [SensorFacts(**sensor) for sensor in event["sensors"]]
+            case "trial_started":
+                number, planned = event["trial"], TrialInfo(**event["planned"])
+                self.trials[number] = TrialRecord(
+                    number, event["slot"], event["host_s"], planned, self._sensors
+                )
+            case "skipped":
+                self.skipped_slots.add(event["slot"])
+            case "finished":
+                self.finished = True
+            case _ if event.get("trial") in self.trials:
+                self.trials[event["trial"]].apply(event)

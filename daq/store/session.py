@@ -1,0 +1,83 @@
+"""Reading a session folder, finished or not."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from daq.alignment import align
+from daq.errors import DataError
+from daq.recording import Recording, TrialInfo
+from daq.samples import ROW, Rows
+from daq.store.header import SessionHeader, read_header
+from daq.store.journal import Event, read_journal
+from daq.store.ledger import Ledger
+from daq.store.trial_file import read_trial
+
+HEADER = "session.json"
+JOURNAL = "events.jsonl"
+
+
+@dataclass(frozen=True)
+class StoredSession:
+    """A session on disk. Nothing here changes the folder."""
+
+    folder: Path
+    header: SessionHeader
+    events: list[Event]
+    ledger: Ledger
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        header = read_header(folder / HEADER)
+        events = read_journal(folder / JOURNAL)
+        ledger = Ledger()
+        for event in events:
+            try:
+                ledger.apply(event)
+            except (KeyError, TypeError) as error:
+                raise DataError(
+                    f"{folder / JOURNAL}: the {event['event']} event of {event.get('utc')} "
+                    f"is damaged: {error}"
+                ) from None
+        return cls(folder, header, events, ledger)
+
+    def trial_path(self, number: int) -> Path:
+        return self.folder / "trials" / f"{number:03d}.h5"
+
+    def spool_folder(self, number: int) -> Path:
+        return self.folder / "spool" / f"{number:03d}"
+
+    def trial_numbers(self) -> list[int]:
+        names = [path.stem for path in self.folder.glob("trials/*.h5")]
+        return sorted({*self.ledger.trials, *(int(name) for name in names if name.isdecimal())})
+
+    def recordings(self) -> list[Recording]:
+        """Every trial that was started, in order, including interrupted and damaged ones."""
+        return [self.recording(number) for number in self.trial_numbers()]
+
+    def recording(self, number: int) -> Recording:
+        path, record = self.trial_path(number), self.ledger.trials.get(number)
+        if record and not path.exists() and self.spool_folder(number).exists():
+            return self.from_spool(number)[0]
+        try:
+            recording = read_trial(path)
+        except DataError:
+            info = record.info if record else TrialInfo(number, simulated=self.header.simulated)
+            fate = "damaged" if path.exists() else "missing"
+            info = replace(info, spoiled=info.spoiled or f"its file is {fate}")
+            return Recording(f"trials/{path.name}", (), info)
+        # The journal may have learnt more since the file was written.
+        return replace(recording, info=record.info) if record else recording
+
+    def from_spool(self, number: int) -> tuple[Recording, dict[str, Rows]]:
+        """Build a trial from its spooled rows, which are returned too."""
+        record, rows = self.ledger.trials[number], {}
+        for path in self.spool_folder(number).glob("*.rows"):
+            content = path.read_bytes()
+            spooled = np.frombuffer(content, ROW, count=len(content) // ROW.itemsize)
+            # After a power cut, a file system may leave zeros in place of the last rows.
+            rows[path.stem] = spooled[(spooled["device_ns"] != 0) | (spooled["arrival_s"] != 0)]
+        streams = align(rows, record.sensors, record.start_s, record.pulses_s)
+        return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows

@@ -1,0 +1,79 @@
+"""``trials/NNN.h5``: one trial as plain HDF5, which MATLAB's h5read opens."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from daq.errors import DataError
+from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.samples import Rows, channel_names
+from daq.store.files import replacing
+from daq.store.header import FORMAT_VERSION
+
+_FLAGS = ("practice", "catch", "delivered", "simulated")
+
+
+def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> None:
+    """Store the recording, with enough of its raw `rows` to align it again."""
+    if path.exists():
+        raise FileExistsError(f"{path} holds raw data, which is never overwritten")
+    # Through a Python file, a full disk is an ordinary OSError and HDF5 takes no file lock.
+    with replacing(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w") as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        for name, value in asdict(recording.info).items():
+            if value is not None:
+                file.attrs[name] = int(value) if name in _FLAGS else value
+        for stream in recording.streams:
+            _write_stream(file.create_group(stream.name), stream, rows[stream.name])
+
+
+def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
+    assert stream.clock is not None
+    for name, value in asdict(stream.clock).items():
+        group.attrs[f"clock_{name}"] = value
+    columns = {
+        "time_s": stream.time_s,
+        "device_time_ns": stream.device_time_ns,
+        "arrival_s": rows["arrival_s"][~rows["is_edge"]],
+        **{name: values.astype(np.float32) for name, values in stream.channels.items()},
+    }
+    for name, column in columns.items():
+        dataset = group.create_dataset(
+            name, data=column, chunks=len(stream.time_s), fletcher32=True
+        )
+        if name in stream.ranges:
+            dataset.attrs["full_scale"] = stream.ranges[name]
+    group["trigger_time_ns"] = rows["device_ns"][rows["is_edge"]]
+    group["clock_jumps_s"] = np.array(stream.clock_jumps_s, np.float64)
+
+
+def read_trial(path: Path) -> Recording:
+    try:
+        with path.open("rb") as raw, h5py.File(raw, "r") as file:
+            stored = {f.name: _plain(file.attrs.get(f.name)) for f in fields(TrialInfo)}
+            stored |= {name: bool(stored[name]) for name in _FLAGS if stored[name] is not None}
+            streams = tuple(_read_stream(name, group) for name, group in file.items())
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise DataError(f"{path}: cannot be read as a trial: {error}") from None
+    return Recording(f"trials/{path.name}", streams, TrialInfo(**stored))
+
+
+def _read_stream(site: str, group: Any) -> Stream:
+    datasets = {name: group[name] for name in channel_names(site) if name in group}
+    return Stream(
+        name=site,
+        time_s=group["time_s"][()],
+        channels={name: data[()].astype(np.float64) for name, data in datasets.items()},
+        ranges={n: float(d.attrs["full_scale"]) for n, d in datasets.items() if len(d.attrs)},
+        clock=ClockFit(*(_plain(group.attrs[f"clock_{f.name}"]) for f in fields(ClockFit))),
+        device_time_ns=group["device_time_ns"][()],
+        clock_jumps_s=tuple(group["clock_jumps_s"][()].tolist()),
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

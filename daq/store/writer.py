@@ -1,0 +1,163 @@
+"""Writing a session folder as the session runs."""
+
+import shutil
+import threading
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from filelock import FileLock, Timeout
+
+from daq.errors import DataError
+from daq.recording import Recording
+from daq.samples import Rows
+from daq.store.files import AppendFile, sync_folder
+from daq.store.header import SessionHeader, write_header
+from daq.store.journal import AFTER_TORN_LINE, encode_event, make_event
+from daq.store.session import HEADER, JOURNAL, StoredSession
+from daq.store.trial_file import write_trial
+
+_SYNC_PERIOD_S = 0.2
+_RESERVE_BYTES = 8_000_000
+
+
+def check_new_folder(folder: Path, needed_bytes: int) -> None:
+    """Refuse a folder that holds anything, or that has no room for the session."""
+    if (folder / HEADER).exists():
+        raise DataError(
+            f"{folder}: already holds a session, which is never overwritten. Choose another "
+            f'--out, or go on with it: perturblab resume "{folder}"'
+        )
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise DataError(f"{folder}: is not an empty folder. Choose a new one with --out.")
+    check_space(folder, needed_bytes)
+
+
+def check_space(folder: Path, needed_bytes: int) -> None:
+    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    free_bytes, needed_bytes = shutil.disk_usage(existing).free, needed_bytes + 2 * _RESERVE_BYTES
+    if free_bytes < needed_bytes:
+        raise DataError(
+            f"{folder}: the disk has {free_bytes / 1e6:.0f} MB free and the session needs "
+            f"{needed_bytes / 1e6:.0f} MB. Free some space or choose another disk."
+        )
+
+
+class SessionWriter:
+    """The one writer of a session folder. Only `save_trial` may run in another thread."""
+
+    def __init__(self, folder: Path) -> None:
+        StoredSession.open(folder)  # so that no lock file is left in a folder that is no session
+        self._reserve = folder / ".reserve"
+        self._spool: dict[str, AppendFile] = {}
+        self._closing = threading.Event()
+        with ExitStack() as cleanup:
+            try:
+                cleanup.enter_context(FileLock(folder / ".lock", timeout=0, thread_local=False))
+                self.session = StoredSession.open(folder)
+                self._journal = self._open_journal(folder / JOURNAL)
+                cleanup.callback(self._journal.close)
+                (folder / "trials").mkdir(exist_ok=True)
+                sync_folder(folder)
+            except Timeout:
+                raise DataError(f"{folder}: another perturblab is running this session") from None
+            except OSError as error:
+                raise DataError(f"{folder}: cannot be written: {error.strerror}") from None
+            self._cleanup = cleanup.pop_all()
+        self.keep_reserve()
+        self._syncer = threading.Thread(target=self._sync_often, name="disk sync", daemon=True)
+        self._syncer.start()
+
+    @classmethod
+    def create(cls, folder: Path, header: SessionHeader) -> Self:
+        check_new_folder(folder, 0)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            write_header(folder / HEADER, header)
+        except OSError as error:
+            raise DataError(f"{folder}: cannot be written: {error.strerror}") from None
+        return cls(folder)
+
+    @staticmethod
+    def _open_journal(path: Path) -> AppendFile:
+        journal = AppendFile(path)
+        if path.read_bytes()[-1:] not in (b"", b"\n"):
+            journal.append(AFTER_TORN_LINE)
+        return journal
+
+    def log(self, name: str, **fields: object) -> None:
+        """Add an event. If this raises OSError, the event is written with the next one."""
+        event = make_event(name, **fields)
+        self.session.events.append(event)
+        self.session.ledger.apply(event)
+        self._journal.append(encode_event(event))
+
+    def sync(self) -> None:
+        """Return only when the journal so far is on the disk."""
+        self._journal.append()
+        self._journal.sync()
+
+    def start_spool(self, number: int) -> None:
+        folder = self.session.spool_folder(number)
+        folder.mkdir(parents=True)
+        sites = [sensor.site for sensor in self.session.ledger.trials[number].sensors]
+        self._spool = {site: AppendFile(folder / f"{site}.rows") for site in sites}
+
+    def spool(self, rows: Mapping[str, Rows]) -> None:
+        """Keep these rows, if a trial is being recorded."""
+        failures = []
+        for site, file in self._spool.items():
+            try:
+                file.append(rows[site].tobytes() if site in rows else b"")
+            except OSError as error:
+                failures.append(error)  # the other sites' rows must reach their backlogs too
+        if failures:
+            raise failures[0]
+
+    def end_spool(self) -> None:
+        self.spool({})
+        files, self._spool = self._spool, {}
+        for file in files.values():
+            file.close()
+
+    def save_trial(self, number: int) -> Recording:
+        """Turn a trial's spool into its file. The spool goes only once the file is safe."""
+        path = self.session.trial_path(number)
+        if path.exists():
+            recording = self.session.recording(number)
+        else:
+            recording, rows = self.session.from_spool(number)
+            write_trial(path, recording, rows)
+        shutil.rmtree(self.session.spool_folder(number), ignore_errors=True)
+        return recording
+
+    def keep_reserve(self) -> None:
+        """Hold some space back, to be given up when the disk fills in the middle of a trial."""
+        if not self._reserve.exists():
+            try:
+                self._reserve.write_bytes(bytes(_RESERVE_BYTES))
+            except OSError:
+                self.release_reserve()
+
+    def release_reserve(self) -> None:
+        with suppress(OSError):
+            self._reserve.unlink()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._syncer.join()
+        self.release_reserve()
+        with self._cleanup:
+            for step in (self.end_spool, self.sync, (self.session.folder / "spool").rmdir):
+                with suppress(OSError):
+                    step()
+        with suppress(OSError):
+            (self.session.folder / ".lock").unlink()
+
+    def _sync_often(self) -> None:
+        """Bound what a power cut can take, without making the control loop wait for the disk."""
+        while not self._closing.wait(_SYNC_PERIOD_S):
+            for file in (self._journal, *self._spool.values()):
+                with suppress(OSError, ValueError):  # a failing disk shows in the next write
+                    file.sync()
