@@ -1,0 +1,84 @@
+"""A person on the platform: floor acceleration in, ideal sensor signals out."""
+
+import random
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rigs.mock.person.control import Control
+from rigs.mock.person.dynamics import Chain
+from rigs.mock.person.parameters import STEP_MS, Person, draw_trial_set
+from rigs.mock.person.sites import SITES, Sites
+from rigs.mock.person.stepping import Stepper
+from rigs.mock.person.truth import Observer, Response
+
+_RAMP = np.arange(1, STEP_MS + 1)[:, None] / STEP_MS
+
+
+class Body:
+    """Integrates in steps of 5 ms and interpolates, so the signals trail by about one step."""
+
+    def __init__(self, person: Person, seed: int) -> None:
+        self.person = person
+        self._seed = seed
+        self._trials = 0
+        self._sway_rng = random.Random(f"sway {seed}")
+        trial_set = draw_trial_set(person, seed, 0)
+        self._chain = Chain(person)
+        self._stepper = Stepper(person, self._chain.fall_rate_1_s, trial_set)
+        self._control = Control(person, self._chain, self._stepper, trial_set)
+        self._sites = Sites(self._chain, self._stepper)
+        self._observer: Observer | None = None
+        self._unused_m_s2: list[float] = []
+        self._readings = [self._sites.step(0.0)] * 2
+
+    @property
+    def standing(self) -> bool:
+        """Whether both feet are in the starting stance, with no step under way."""
+        return self._stepper.phase == "stand"
+
+    @property
+    def cop_m(self) -> float:
+        """The centre of pressure, ahead of the ankles' starting place."""
+        return self._control.cop_m
+
+    def advance(self, platform_accel_m_s2: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Live through one millisecond per value; return an array of (sample, site, channel).
+
+        Sites are in the order of `SITES`. Channels are specific force x, y, z in m/s², then
+        rates x, y, z in deg/s, in the segment's axes.
+        """
+        first = len(self._unused_m_s2)
+        floor = self._unused_m_s2 + platform_accel_m_s2.tolist()
+        used = len(floor) - len(floor) % STEP_MS
+        readings = self._readings
+        for start in range(0, used, STEP_MS):
+            floor_m_s2 = sum(floor[start : start + STEP_MS]) / STEP_MS
+            self._control.step(floor_m_s2, self._sway_rng)
+            readings.append(self._sites.step(floor_m_s2))
+            if self._observer is not None:
+                self._observer.step(floor_m_s2)
+        self._unused_m_s2, self._readings = floor[used:], readings[-2:]
+
+        nodes = np.array(readings)[:, None]
+        signals: NDArray[np.float64] = nodes[:-1] + (nodes[1:] - nodes[:-1]) * _RAMP
+        return signals.reshape(-1, len(SITES), 6)[first : len(floor)]
+
+    def begin_trial(self) -> None:
+        """Call when a perturbation starts."""
+        self._prepare()
+        self._trials += 1
+        self._observer = Observer(self._chain, self._stepper)
+
+    def end_trial(self) -> Response:
+        """Call 1 s after the platform has come to rest."""
+        if self._observer is None:
+            raise RuntimeError("end_trial() needs a begin_trial() before it")
+        response, self._observer = self._observer.response(), None
+        self._prepare()  # now, so that the next trial's lean is there before it starts
+        return response
+
+    def _prepare(self) -> None:
+        trial_set = draw_trial_set(self.person, self._seed, self._trials)
+        self._stepper.prepare(trial_set)
+        self._control.prepare(trial_set)

@@ -1,0 +1,149 @@
+"""Muscles and nerves: the torques that keep the chain upright."""
+
+import random
+from collections import deque
+from math import copysign, radians, sin, sqrt, tanh
+
+from rigs.mock.person.dynamics import Chain, Triple
+from rigs.mock.person.parameters import GRAVITY_M_S2, STEP_S, Person, TrialSet
+from rigs.mock.person.stepping import Stepper
+
+_LONGEST_DELAY_S = 0.5
+_ACTIVATION_S = 0.04
+_LOADING_S = 0.04
+_BEND_S = 0.07
+_STRAIGHTEN_S = 0.35
+_POSTURE_S = 0.10
+_LEAN_S = 0.5
+_SWAY_S = 0.8
+# Passive ankle stiffness as a share of the toppling stiffness: too little to stand on.
+_ANKLE_STIFFNESS = 0.6
+# Damping over stiffness.
+_ANKLE_DAMPING_S = 0.06
+_JOINT_DAMPING_S = 0.09
+_MOST_FLEXION_RAD, _MOST_EXTENSION_RAD = radians(35), radians(15)
+_LUNGE_KNEE_RAD = radians(8)
+# The harness goes taut when the centre of mass has moved this share of its height.
+_HARNESS_SLACK = 0.42
+_HARNESS_STIFFNESS = 12.0
+_HARNESS_DAMPING_S = 0.15
+
+
+class Control:
+    """Passive joints, plus delayed feedback on the extrapolated centre of mass (XCoM).
+
+    The ankles push the centre of pressure past the XCoM, as far as the base of support allows.
+    Sway beyond the share that the person trusts to the ankles bends the hips into the fall,
+    which drives the legs and the centre of mass back.
+    """
+
+    def __init__(self, person: Person, chain: Chain, stepper: Stepper, trial_set: TrialSet) -> None:
+        self._person, self._chain, self._stepper = person, chain, stepper
+        self._weight_n = chain.mass_kg * GRAVITY_M_S2
+        self._rest_m = stepper.stance_m + trial_set.lean_m
+        chain.place(person.knee_flexion_deg, person.hip_flexion_deg, self._rest_m)
+        self._posture_rad = chain.angles_rad
+        # Tonic torques at the knee and hip carry the resting posture.
+        _, thigh_nm, trunk_nm = (
+            share * self._weight_n * self._rest_m - moment * GRAVITY_M_S2 * sin(angle)
+            for share, moment, angle in zip(
+                chain.rigid_shares, chain.moments_kg_m, chain.angles_rad, strict=True
+            )
+        )
+        self._tonic_nm = (thigh_nm + trunk_nm, trunk_nm)
+        length = round(_LONGEST_DELAY_S / STEP_S)
+        self._senses = deque([(self._rest_m, 0.0, 0.0)] * length, maxlen=length)
+        self._active_m = self.cop_m = self._rest_m
+        self._rear_m, self._front_m = stepper.support_m()
+        self._bend_rad = self._lunge_rad = self._sway_m = 0.0
+        self.prepare(trial_set)
+
+    def prepare(self, trial_set: TrialSet) -> None:
+        person = self._person
+        delay_s = person.delay_s + trial_set.extra_delay_s
+        self._delay = round(delay_s / STEP_S)
+        self._hip_delay = round((delay_s + trial_set.hip_delay_s) / STEP_S)
+        self._lean_m = self._stepper.stance_m + trial_set.lean_m
+        self._ankle_gain = person.ankle_gain * trial_set.ankle_gain
+        self._reliance = person.ankle_reliance * trial_set.ankle_reliance
+        self._hip_gain_rad = radians(person.hip_gain_deg) * trial_set.hip_gain
+        size_kg_m2 = person.mass_kg * person.height_m**2
+        self._knee_nm_rad = person.knee_stiffness_1_s2 * size_kg_m2
+        self._hip_nm_rad = person.hip_stiffness_1_s2 * size_kg_m2 * trial_set.trunk_tone
+
+    def step(self, floor_m_s2: float, rng: random.Random) -> None:
+        """Sense, decide and move the body through one time step."""
+        chain = self._chain
+        com_m, speed_m_s = chain.com_m(), chain.fall_speed_m_s()
+        stretch_rad = chain.angles_rad[0] - self._posture_rad[0]
+        stretch_rad += _ANKLE_DAMPING_S * chain.rates_rad_s[0]
+        passive_m = _ANKLE_STIFFNESS * chain.com_height_m * stretch_rad
+        self._senses.appendleft((com_m + speed_m_s / chain.fall_rate_1_s, passive_m, floor_m_s2))
+        xcom_m, felt_passive_m, felt_floor_m_s2 = self._senses[self._delay]
+
+        self._stepper.step(xcom_m, felt_floor_m_s2)
+        goal_m = self._goal_m(rng)
+        wanted_m = goal_m + self._ankle_gain * (xcom_m - goal_m)
+        self._active_m += (wanted_m - felt_passive_m - self._active_m) * STEP_S / _ACTIVATION_S
+        self._press(self._active_m + passive_m)
+        self._bend(self._senses[self._hip_delay][0])
+        chain.step(
+            floor_m_s2,
+            self._torques_nm(self.cop_m + self._harness_m(com_m, speed_m_s)),
+            self._knee_nm_rad * _JOINT_DAMPING_S,
+            self._hip_nm_rad * _JOINT_DAMPING_S,
+        )
+
+    def _goal_m(self, rng: random.Random) -> float:
+        """Where the person wants their weight. Its slow wander is the quiet sway."""
+        kick_m = self._person.sway_m * sqrt(24 * STEP_S / _SWAY_S) * (rng.random() - 0.5)
+        self._sway_m += kick_m - self._sway_m * STEP_S / _SWAY_S
+        self._rest_m += (self._lean_m - self._rest_m) * STEP_S / _LEAN_S
+        return self._rest_m + self._sway_m + self._stepper.weight_m
+
+    def _press(self, wanted_m: float) -> None:
+        """Keep the centre of pressure in the base; a foot takes a moment to bear weight."""
+        rear_m, front_m = self._stepper.support_m()
+        self._rear_m += (rear_m - self._rear_m) * STEP_S / _LOADING_S
+        self._front_m += (front_m - self._front_m) * STEP_S / _LOADING_S
+        self.cop_m = max(self._rear_m, min(self._front_m, wanted_m))
+
+    def _bend(self, xcom_m: float) -> None:
+        stepper = self._stepper
+        stray_m = xcom_m - self._rest_m
+        forward = stray_m > 0
+        used = stray_m / ((stepper.toe_m if forward else stepper.heel_m) - self._rest_m)
+        wanted_rad = 0.0
+        if used > self._reliance and not stepper.foot_m:
+            most_rad = _MOST_FLEXION_RAD if forward else -_MOST_EXTENSION_RAD
+            wanted_rad = most_rad * tanh(
+                self._hip_gain_rad * (used - self._reliance) / _MOST_FLEXION_RAD
+            )
+        lag_s = _BEND_S if abs(wanted_rad) > abs(self._bend_rad) else _STRAIGHTEN_S
+        self._bend_rad += (wanted_rad - self._bend_rad) * STEP_S / lag_s
+        lunge_rad = _LUNGE_KNEE_RAD * tanh(abs(stepper.weight_m) / 0.15)
+        self._lunge_rad += (lunge_rad - self._lunge_rad) * STEP_S / _POSTURE_S
+
+    def _harness_m(self, com_m: float, speed_m_s: float) -> float:
+        """The harness's moment about the ankles, over the body's weight."""
+        stretch_m = abs(com_m) - _HARNESS_SLACK * self._chain.com_height_m
+        if stretch_m <= 0:
+            return 0.0
+        outward_m_s = speed_m_s if com_m > 0 else -speed_m_s
+        damping_m = _HARNESS_DAMPING_S * outward_m_s * min(1.0, stretch_m / 0.03)
+        return copysign(_HARNESS_STIFFNESS * max(0.0, stretch_m + damping_m), com_m)
+
+    def _torques_nm(self, lever_m: float) -> Triple:
+        """Net torque on each link. Knee and hip brace in step with the ankle, as one synergy."""
+        q1, q2, q3 = self._chain.angles_rad
+        p1, p2, p3 = self._posture_rad
+        _, thigh_share, trunk_share = self._chain.rigid_shares
+        at_knee_rad = self._bend_rad * self._person.knee_share
+        knee_rad = p2 - p1 + at_knee_rad - self._lunge_rad
+        hip_rad = p3 - p2 + self._bend_rad - at_knee_rad + self._lunge_rad / 2
+        ankle = -self._weight_n * lever_m
+        knee = self._tonic_nm[0] + self._knee_nm_rad * (knee_rad - q2 + q1)
+        hip = self._tonic_nm[1] + self._hip_nm_rad * (hip_rad - q3 + q2)
+        knee += ankle * (thigh_share + trunk_share)
+        hip += ankle * trunk_share
+        return ankle - knee, knee - hip, hip

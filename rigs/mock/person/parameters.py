@@ -1,0 +1,81 @@
+"""What sets one person apart from another, and one of their trials from the next."""
+
+import random
+from dataclasses import dataclass
+from typing import Literal
+
+Leg = Literal["left", "right"]
+
+GRAVITY_M_S2 = 9.81
+STEP_MS = 5
+STEP_S = STEP_MS / 1000
+
+
+@dataclass(frozen=True)
+class Person:
+    """Build, strength and habits. The defaults are a typical young adult.
+
+    Joint values are for both legs together. Stiffness is per kg·m² of mass times height squared,
+    so that one value suits every build.
+    """
+
+    name: str
+    sex: Literal["female", "male"] = "male"
+    age_years: int = 23
+    mass_kg: float = 64.0
+    height_m: float = 1.70
+    foot_length_m: float = 0.255
+    ankle_strength_nm_kg: float = 1.55
+    knee_flexion_deg: float = 0.0
+    hip_flexion_deg: float = 0.0
+    knee_stiffness_1_s2: float = 12.0
+    hip_stiffness_1_s2: float = 4.5
+    delay_s: float = 0.095
+    # Centre-of-pressure shift per metre that the extrapolated centre of mass strays.
+    ankle_gain: float = 1.7
+    # The share of the ankles' reach that is used up before the hips join in.
+    ankle_reliance: float = 0.62
+    # The bend that is called for when the sway outruns that share by the whole reach.
+    hip_gain_deg: float = 26.0
+    # The share of that bend made at the knees, which carries the thighs along with the trunk.
+    knee_share: float = 0.0
+    weight_shift_s: float = 0.20
+    swing_s: float = 0.26
+    right_step_probability: float = 0.7
+    sway_m: float = 0.002
+
+
+@dataclass(frozen=True)
+class TrialSet:
+    """How the person happens to stand and react in one trial. Plain numbers are factors."""
+
+    lean_m: float
+    extra_delay_s: float
+    hip_delay_s: float
+    ankle_gain: float
+    ankle_reliance: float
+    hip_gain: float
+    trunk_tone: float
+    effort: float
+    leg: Leg
+
+
+def draw_trial_set(person: Person, seed: int, trial: int) -> TrialSet:
+    """The same seed and trial number give the same set, whenever the trial happens."""
+    rng = random.Random(f"trial {seed} {trial}")
+    return TrialSet(
+        lean_m=bounded_normal(rng, 0.0, 0.005),
+        extra_delay_s=bounded_normal(rng, 0.0, 0.005),
+        hip_delay_s=rng.uniform(-0.02, 0.03),
+        ankle_gain=bounded_normal(rng, 1.0, 0.05),
+        ankle_reliance=bounded_normal(rng, 1.0, 0.06),
+        hip_gain=bounded_normal(rng, 1.0, 0.12),
+        trunk_tone=bounded_normal(rng, 1.0, 0.2),
+        effort=bounded_normal(rng, 1.0, 0.03),
+        leg="right" if rng.random() < person.right_step_probability else "left",
+    )
+
+
+def bounded_normal(rng: random.Random, mean: float, sd: float) -> float:
+    """A normal draw, clipped at 2.5 SD so that no seed gives an impossible person."""
+    return mean + sd * max(-2.5, min(2.5, rng.gauss(0.0, 1.0)))

@@ -1,0 +1,86 @@
+"""The bundled persons, and seeded variations of them."""
+
+import random
+import re
+from dataclasses import replace
+
+from rigs.mock.person.parameters import Person, bounded_normal
+
+_YOUNG = Person("young")
+_OLDER = Person(
+    "older",
+    age_years=73,
+    mass_kg=62.0,
+    height_m=1.65,
+    foot_length_m=0.25,
+    ankle_strength_nm_kg=1.3,
+    delay_s=0.12,
+    ankle_gain=1.6,
+    ankle_reliance=0.42,
+    weight_shift_s=0.22,
+    swing_s=0.29,
+    sway_m=0.003,
+)
+_AGED_SUIT = replace(
+    _YOUNG,
+    name="aged-suit",
+    knee_flexion_deg=30.0,
+    hip_flexion_deg=30.0,
+    knee_stiffness_1_s2=4.0,  # a bent knee cannot lock
+    hip_stiffness_1_s2=14.0,  # the suit braces the hips
+    ankle_reliance=0.15,
+    knee_share=0.9,
+)
+_BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT)}
+_AGES_YEARS = {"young": (20, 30), "older": (65, 85)}
+
+PERSON_NAMES = tuple(_BUNDLED)
+
+
+def named_person(name: str) -> Person:
+    """A bundled person, or `young-N` or `older-N` for the varied person with seed N."""
+    if name in _BUNDLED:
+        return _BUNDLED[name]
+    if match := re.fullmatch(r"(young|older)-(-?[0-9]+)", name):
+        return varied_person(match[1], int(match[2]))
+    raise ValueError(
+        f"unknown person {name!r}: choose {', '.join(PERSON_NAMES)}, "
+        "or young-N or older-N for an integer N"
+    )
+
+
+def varied_person(kind: str, seed: int) -> Person:
+    """A `young` or `older` adult, drawn around the bundled one."""
+    if kind not in _AGES_YEARS:
+        raise ValueError(f"unknown kind of person {kind!r}: choose {' or '.join(_AGES_YEARS)}")
+    typical = _BUNDLED[kind]
+    rng = random.Random(f"person {kind} {seed}")
+
+    def factor(sd: float) -> float:
+        return bounded_normal(rng, 1.0, sd)
+
+    female = rng.random() < 0.5
+    height_m = typical.height_m * (0.965 if female else 1.035) * factor(0.03)
+    build = (0.96 if female else 1.04) * factor(0.09)
+    # Slight people tend to be weak for their weight, and weak people turn to their hips early.
+    strength = (0.98 if female else 1.02) * build**0.25 * factor(0.035)
+    size = height_m / typical.height_m
+    return Person(
+        name=f"{kind}-{seed}",
+        sex="female" if female else "male",
+        age_years=rng.randint(*_AGES_YEARS[kind]),
+        mass_kg=typical.mass_kg * build * size**2,
+        height_m=height_m,
+        foot_length_m=typical.foot_length_m * size * factor(0.03),
+        ankle_strength_nm_kg=typical.ankle_strength_nm_kg * strength * size,
+        knee_stiffness_1_s2=typical.knee_stiffness_1_s2 * factor(0.12),
+        hip_stiffness_1_s2=typical.hip_stiffness_1_s2 * factor(0.15),
+        delay_s=typical.delay_s * factor(0.08),
+        ankle_gain=typical.ankle_gain * factor(0.05),
+        ankle_reliance=min(0.85, typical.ankle_reliance * strength**4 * factor(0.25)),
+        hip_gain_deg=typical.hip_gain_deg * factor(0.15),
+        weight_shift_s=typical.weight_shift_s * factor(0.08),
+        swing_s=typical.swing_s * factor(0.08),
+        right_step_probability=rng.uniform(0.7, 1) if rng.random() < 0.7 else rng.uniform(0, 0.3),
+        sway_m=typical.sway_m * factor(0.2),
+    )

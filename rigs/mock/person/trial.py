@@ -1,0 +1,47 @@
+"""One trial without the PLC or the sensors: profile, drive and body only."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.profile import Profile
+from rigs.mock.drive import STEP_S, Drive
+from rigs.mock.person.body import Body
+from rigs.mock.person.truth import Response
+
+_VERDICT_AFTER_S = 1.0
+_SETTLE_S = 3.0
+
+
+@dataclass(frozen=True)
+class SimulatedTrial:
+    """Noise-free signals at 1 kHz, laid out as `Body.advance` gives them. The command is at 0 s."""
+
+    time_s: NDArray[np.float64]
+    platform_accel_m_s2: NDArray[np.float64]
+    signals: NDArray[np.float64]
+    response: Response
+
+
+def simulate_trial(
+    body: Body, profile: Profile, before_s: float = 2.0, after_s: float = 2.0
+) -> SimulatedTrial:
+    """Record from `before_s` before the move until `after_s` after it, then let the body settle."""
+    before = round(before_s / STEP_S)
+    verdict = before + round((profile.duration_s + _VERDICT_AFTER_S) / STEP_S)
+    end = before + round((profile.duration_s + after_s) / STEP_S)
+    drive = Drive(load_kg=body.person.mass_kg)
+    accel_m_s2 = np.zeros(max(verdict, end))
+    accel_m_s2[before:] = [
+        drive.step(*profile.at(i * STEP_S)) for i in range(len(accel_m_s2) - before)
+    ]
+
+    baseline = body.advance(accel_m_s2[:before])
+    body.begin_trial()
+    reaction = body.advance(accel_m_s2[before:verdict])
+    response = body.end_trial()
+    signals = np.concatenate([baseline, reaction, body.advance(accel_m_s2[verdict:])])
+    body.advance(np.zeros(round(_SETTLE_S / STEP_S)))
+    time_s = np.arange(-before, end - before, dtype=np.float64) * STEP_S
+    return SimulatedTrial(time_s, accel_m_s2[:end], signals[:end], response)
