@@ -1,0 +1,7 @@
+"""Recordings in, frozen results out. Nothing here knows of hardware or a clock."""
+
+from analysis.balance.results import TrialResult
+from analysis.balance.series import SeriesResult, analyze_series
+from analysis.balance.trial import analyze_trial
+
+__all__ = ["SeriesResult", "TrialResult", "analyze_series", "analyze_trial"]

@@ -1,0 +1,1 @@
+"""Postural responses to a translation of the floor."""

@@ -1,0 +1,96 @@
+"""What the analysis found in one trial."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from analysis.balance.channels import BODY_SITES
+from analysis.balance.perturbation import Direction, Perturbation
+from analysis.balance.quality import Flag
+from analysis.balance.response import SiteResponse
+from analysis.balance.strategy import Evidence, Strategy
+from analysis.nonlinear import Exponent
+from daq.recording import TrialInfo
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """An invalid trial has no strategy, but keeps whatever could be measured."""
+
+    source: str
+    info: TrialInfo
+    valid: bool
+    strategy: Strategy | None = None
+    reason: str | None = None
+    """Why there is no strategy."""
+    perturbation: Perturbation | None = None
+    sites: Mapping[str, SiteResponse] = field(default_factory=dict)
+    evidence: Evidence | None = None
+    flags: tuple[Flag, ...] = ()
+    lyapunov: Mapping[str, Exponent] = field(default_factory=dict)
+    """Wolf's exponent by channel. Only `analyze_series` fills it in."""
+
+    @property
+    def accel_measured_m_s2(self) -> float | None:
+        return self.perturbation.accel_m_s2 if self.perturbation else None
+
+    @property
+    def accel_plateau_m_s2(self) -> float | None:
+        return self.perturbation.plateau_m_s2 if self.perturbation else None
+
+    @property
+    def onset_s(self) -> float | None:
+        return self.perturbation.onset_s if self.perturbation else None
+
+    @property
+    def direction(self) -> Direction | None:
+        """As measured or, if nothing was, as planned."""
+        return self.perturbation.direction if self.perturbation else self.info.direction
+
+    @property
+    def latency_ms(self) -> dict[str, float | None]:
+        return self._by_site("latency_ms")
+
+    @property
+    def peak_deg_s(self) -> dict[str, float | None]:
+        return self._by_site("peak_deg_s")
+
+    @property
+    def flag_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(flag.name for flag in self.flags))
+
+    def to_json(self) -> dict[str, Any]:
+        info, moved = self.info, self.perturbation
+        return {
+            "source": self.source,
+            "number": info.number,
+            "block": info.block,
+            "condition": info.condition,
+            "simulated": info.simulated,
+            "practice": info.practice,
+            "catch": info.catch,
+            "valid": self.valid,
+            "strategy": self.strategy,
+            "reason": self.reason,
+            "direction": self.direction,
+            "accel_set_m_s2": info.accel_set_m_s2,
+            "accel_measured_m_s2": self.accel_measured_m_s2,
+            "accel_plateau_m_s2": self.accel_plateau_m_s2,
+            "pulse_s": moved.pulse_s if moved else None,
+            "peak_speed_m_s": moved.speed_m_s if moved else None,
+            "onset_s": self.onset_s,
+            "latency_ms": self.latency_ms,
+            "peak_deg_s": self.peak_deg_s,
+            "peak_sign": self._by_site("peak_sign"),
+            "peak_time_ms": self._by_site("peak_time_ms"),
+            "evidence": asdict(self.evidence) if self.evidence else None,
+            "flags": list(self.flag_names),
+            "flag_details": [asdict(flag) for flag in self.flags],
+            "lyapunov": {name: exponent.to_json() for name, exponent in self.lyapunov.items()},
+        }
+
+    def _by_site(self, measure: str) -> dict[str, float | None]:
+        return {
+            site: getattr(self.sites[site], measure) if site in self.sites else None
+            for site in BODY_SITES
+        }

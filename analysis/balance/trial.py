@@ -1,0 +1,168 @@
+"""From one recording to one verdict."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from analysis.balance.channels import (
+    BODY_SITES,
+    PITCH_RATE,
+    PLATFORM_ACCEL,
+    REQUIRED,
+    Channel,
+    channel_of,
+    grid,
+)
+from analysis.balance.perturbation import Perturbation, find_perturbation
+from analysis.balance.quality import Flag, Span, body_flags, channel_flags
+from analysis.balance.response import SiteResponse, back_peak, leg_peak, measure_site
+from analysis.balance.results import TrialResult
+from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
+from analysis.balance.strategy import Evidence, Strategy, classify
+from daq.recording import FloatArray, Recording, TrialInfo
+
+CATCH_REASON = "catch trial"
+
+_SHORTEST_RESPONSE_S = 0.3
+_LONGEST_MOVE_S = 60.0
+
+
+@dataclass
+class _Findings:
+    flags: list[Flag] = field(default_factory=list)
+    sites: dict[str, SiteResponse] = field(default_factory=dict)
+    strategy: Strategy | None = None
+    evidence: Evidence | None = None
+
+
+def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialResult:
+    """Measure a trial and name its strategy. Bad data gives an invalid result, never an error."""
+    info = recording.info
+    channels = {name: one for name in REQUIRED if (one := channel_of(recording, name))}
+    platform = channels.get(PLATFORM_ACCEL)
+    moved = find_perturbation(platform.time_s, platform.values, settings) if platform else None
+
+    found = _Findings(list(_missing(recording, channels)))
+    if platform:
+        found.flags += _platform_flags(platform, moved, info, settings)
+    if moved:
+        _examine_body(found, channels, moved, settings)
+    else:
+        for name in channels.keys() - {PLATFORM_ACCEL}:
+            found.flags += channel_flags(channels[name], None, None, settings)
+
+    faults = [flag.message for flag in found.flags if flag.invalidates]
+    reason = info.spoiled or next(iter(faults), None)
+    judged = reason is None and not info.catch
+    return TrialResult(
+        source=recording.source,
+        info=info,
+        valid=reason is None,
+        strategy=found.strategy if judged else None,
+        reason=reason or (CATCH_REASON if info.catch else None),
+        perturbation=moved,
+        sites=found.sites,
+        evidence=found.evidence if judged else None,
+        flags=tuple(found.flags),
+    )
+
+
+def trace(
+    channel: Channel, moved: Perturbation, settings: Settings = DEFAULTS
+) -> tuple[FloatArray, FloatArray]:
+    """Time from onset, and the smoothed channel less its resting level, as the verdict saw it."""
+    time_s = grid(
+        max(float(channel.time_s[0]) - moved.onset_s, -settings.baseline_s),
+        min(float(channel.time_s[-1]), _response_end_s(moved, settings)) - moved.onset_s,
+    )
+    values = channel.smooth_at(moved.onset_s + time_s, settings)
+    return time_s, values - np.median(values[: max(1, int(np.sum(time_s < 0)))])
+
+
+def _response_end_s(moved: Perturbation, settings: Settings) -> float:
+    move_s = moved.pulse_s + 1.5 if moved.stop_s is None else moved.stop_s - moved.onset_s
+    return moved.onset_s + min(move_s, _LONGEST_MOVE_S) + settings.settle_s
+
+
+def _missing(recording: Recording, channels: Mapping[str, Channel]) -> Iterator[Flag]:
+    if not recording.streams:
+        yield Flag("missing_channel", "no samples were recorded", invalidates=True)
+    elif absent := [name for name in REQUIRED if name not in channels]:
+        yield Flag("missing_channel", f"no samples of {', '.join(absent)}", invalidates=True)
+
+
+def _platform_flags(
+    platform: Channel, moved: Perturbation | None, info: TrialInfo, settings: Settings
+) -> Iterator[Flag]:
+    if moved is None:
+        yield from channel_flags(platform, None, None, settings)
+        if not info.catch:
+            yield Flag("no_motion", "the platform's accelerometer shows no motion", True)
+        return
+    pulse = (moved.onset_s - 0.02, moved.onset_s + moved.pulse_s)
+    # With no deceleration in sight, this pulse may be the deceleration of one lost in a gap.
+    needed = pulse if moved.stop_s is not None else (-np.inf, pulse[1])
+    yield from channel_flags(platform, needed, pulse, settings)
+    if moved.onset_s - platform.time_s[0] < settings.min_baseline_s:
+        yield Flag("short_baseline", "the recording starts too close to the onset", True)
+    if info.catch:
+        yield Flag("extra_motion", "the platform moved in a catch trial", invalidates=True)
+        return
+    if info.direction not in (None, moved.direction):
+        message = f"the platform was sent {info.direction}, but its sensor says {moved.direction}"
+        yield Flag("wrong_direction", message, invalidates=True)
+    if info.accel_set_m_s2 and not 0.7 < moved.plateau_m_s2 / info.accel_set_m_s2 < 1.3:
+        message = f"{info.accel_set_m_s2:g} m/s² was set, but {moved.plateau_m_s2:.2f} was held"
+        yield Flag("off_target", message)
+    if moved.other_pulses:
+        yield Flag("extra_motion", "the platform moved again; only its first move is analysed")
+    if moved.stop_s is None:
+        yield Flag("cut_short", "the platform's deceleration is not in the recording")
+
+
+def _examine_body(
+    found: _Findings, channels: Mapping[str, Channel], moved: Perturbation, settings: Settings
+) -> None:
+    before: dict[str, FloatArray] = {}
+    after: dict[str, FloatArray] = {}
+    gyros = {site: channels[name] for site, name in PITCH_RATE.items() if name in channels}
+    for site, gyro in gyros.items():
+        if moved.onset_s - gyro.time_s[0] < settings.min_baseline_s:
+            found.flags.append(Flag("short_baseline", f"{gyro.name} starts too late", True))
+        elif gyro.time_s[-1] - moved.onset_s >= _SHORTEST_RESPONSE_S:
+            time_s, rate = trace(gyro, moved, settings)
+            before[site], after[site] = rate[time_s < 0], rate[time_s >= 0]
+
+    if len(after) == len(BODY_SITES):
+        length = min(len(rate) for rate in after.values())
+        ankle, thigh, back = (moved.fall_sign * after[site][:length] for site in BODY_SITES)
+        found.strategy, found.evidence = classify(ankle, thigh, back, moved.pulse_s, settings)
+    swing_ms = found.evidence.swing_start_ms if found.evidence else None
+    swing_s = np.inf if swing_ms is None else swing_ms / 1000
+
+    early_s = moved.pulse_s + settings.early_s
+    for site, rate in after.items():
+        early = rate[: round(early_s * GRID_HZ)]
+        if site == "back":
+            peak = back_peak(moved.fall_sign * early)
+        else:
+            peak = leg_peak(early[: round(min(early_s, swing_s) * GRID_HZ)])
+        found.sites[site] = measure_site(before[site], early, peak)
+        found.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
+    for gyro in gyros.values():
+        found.flags += _gyro_flags(gyro, moved, swing_s, settings)
+
+
+def _gyro_flags(
+    gyro: Channel, moved: Perturbation, swing_s: float, settings: Settings
+) -> Iterator[Flag]:
+    """Nothing after the start of a swing can undo the step, so damage there does no harm."""
+    onset_s = moved.onset_s
+    stop_s = onset_s + settings.min_response_s if moved.stop_s is None else moved.stop_s
+    needed: Span = (onset_s - 0.05, min(stop_s + settings.settle_s / 2, onset_s + swing_s))
+    yield from channel_flags(gyro, needed, needed, settings)
+    recorded_s = float(gyro.time_s[-1]) - onset_s
+    if gyro.time_s[-1] < needed[1] or recorded_s < _SHORTEST_RESPONSE_S:
+        too_short = recorded_s < settings.min_response_s or gyro.time_s[-1] < stop_s
+        yield Flag("cut_short", f"{gyro.name} ends {recorded_s:.2f} s after onset", bool(too_short))

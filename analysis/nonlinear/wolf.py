@@ -1,0 +1,120 @@
+"""The largest Lyapunov exponent by following one neighbour at a time."""
+
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from analysis.nonlinear.exponent import Exponent
+from daq.recording import FloatArray
+
+_MIN_POINTS = 100
+_MIN_EVOLUTIONS = 10
+_FIRST_ANGLE_RAD = 0.3
+_WIDEST_SEARCH = 5
+
+
+def wolf(
+    values: FloatArray,
+    rate_hz: float,
+    *,
+    dimension: int,
+    delay: int,
+    evolve: int | None = None,
+    min_scale: float = 0.001,
+    max_scale: float = 0.05,
+) -> Exponent:
+    """The fixed-evolution-time method of Wolf, Swift, Swinney and Vastano (1985).
+
+    A neighbour of the trajectory is followed for `evolve` samples and the growth of their
+    distance is summed. Once it is too far, it is replaced by the point that best keeps the
+    direction of separation, within 0.3 rad. If there is none, the search widens to five times the
+    distance, then the angle doubles. Our choices and departures:
+
+    - `evolve` defaults to the span of one embedded point, ``(dimension - 1) * delay``.
+    - Neighbours lie between `min_scale` and `max_scale` of the signal's range. The lower limit
+      should be above the noise.
+    - A neighbour that is still within those limits is kept, which saves an error of direction.
+    - Points closer in time than ``dimension * delay``, or than `evolve`, are not neighbours.
+    - Candidates come from a k-d tree. Ties go to the earliest, so results repeat exactly.
+    - A stretch with no neighbour at all is left out of both the sum and the elapsed time.
+    """
+    if dimension < 1 or delay < 1 or rate_hz <= 0 or (evolve is not None and evolve < 1):
+        raise ValueError("rate_hz, dimension, delay and evolve must be positive")
+    span = (dimension - 1) * delay
+    evolve = evolve or max(1, span)
+
+    def result(bits_s: float | None, reason: str | None = None) -> Exponent:
+        return Exponent(bits_s, dimension, delay, len(values), reason)
+
+    needed = span + max(_MIN_POINTS, (_MIN_EVOLUTIONS + 1) * evolve)
+    if len(values) < needed:
+        return result(None, f"too short: needs {needed} samples")
+    if not np.isfinite(values).all():
+        return result(None, "has gaps")
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
+        return result(None, "constant")
+
+    points = sliding_window_view(values / np.ptp(values), span + 1)[:, ::delay].copy()
+    search = _Search(points, evolve, max(dimension * delay, evolve), min_scale, max_scale)
+    growth_bits = []
+    neighbour = None
+    for here in range(0, len(points) - evolve, evolve):
+        neighbour = search.next_neighbour(here, neighbour)
+        if neighbour is None:
+            continue
+        before = math.dist(points[here], points[neighbour])
+        neighbour += evolve
+        after = math.dist(points[here + evolve], points[neighbour])
+        if after > 0:
+            growth_bits.append(math.log2(after / before))
+    if len(growth_bits) < _MIN_EVOLUTIONS:
+        return result(None, "too few neighbours")
+    return result(math.fsum(growth_bits) / len(growth_bits) * rate_hz / evolve)
+
+
+class _Search:
+    """Wolf's replacement procedure, among the points that can still be followed."""
+
+    def __init__(
+        self, points: FloatArray, evolve: int, apart: int, nearest: float, farthest: float
+    ) -> None:
+        self._points = points
+        self._usable = len(points) - evolve
+        self._tree = KDTree(points[: self._usable])
+        self._apart, self._nearest, self._farthest = apart, nearest, farthest
+
+    def next_neighbour(self, here: int, old: int | None) -> int | None:
+        separation = np.zeros(1) if old is None else self._points[old] - self._points[here]
+        length = float(np.linalg.norm(separation))
+        if old is not None and old < self._usable and self._nearest <= length <= self._farthest:
+            return old
+        best: list[tuple[float, int]] = []
+        for reach in range(1, _WIDEST_SEARCH + 1):
+            indices, offsets, distances = self._candidates(here, reach * self._farthest)
+            if not len(indices):
+                continue
+            if length == 0:
+                return int(indices[distances.argmin()])
+            cosines = np.abs(offsets @ separation) / (distances * length)
+            best.append((math.acos(min(1.0, cosines.max())), int(indices[cosines.argmax()])))
+            if best[-1][0] <= _FIRST_ANGLE_RAD:
+                break
+        for doublings in range(4):
+            for angle_rad, index in best:
+                if angle_rad <= _FIRST_ANGLE_RAD * 2**doublings:
+                    return index
+        return None
+
+    def _candidates(
+        self, here: int, radius: float
+    ) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
+        found = self._tree.query_ball_point(self._points[here], radius, return_sorted=True)
+        indices = np.array(found, dtype=np.intp)
+        indices = indices[np.abs(indices - here) > self._apart]
+        offsets = self._points[indices] - self._points[here]
+        distances = np.linalg.norm(offsets, axis=1)
+        clear = distances >= self._nearest
+        return indices[clear], offsets[clear], distances[clear]

@@ -1,0 +1,163 @@
+"""The papers' two figures. No text of the user's is drawn: captions belong to the page."""
+
+import io
+from collections.abc import Sequence
+from itertools import groupby, pairwise
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from analysis.balance.channels import BODY_SITES, PITCH_RATE, PLATFORM_ACCEL, channel_of
+from analysis.balance.perturbation import travel_m
+from analysis.balance.results import TrialResult
+from analysis.balance.settings import Settings
+from analysis.balance.trial import trace
+from daq.recording import Recording
+
+# Okabe and Ito's colours. Shape or position always carries the same meaning as colour.
+_COLOURS = {"ankle": "#0072B2", "thigh": "#009E73", "back": "#D55E00"}
+_MARKERS = {"ankle": "s", "thigh": "^", "back": "o"}
+_BANDS = {"ankle": "#E8F2F9", "mixed": "#F3F4F5", "hip": "#FCF1DC", "step": "#F5E6EF"}
+_INK, _FAINT = "#1F2933", "#9AA5B1"
+_LEAD_S = 0.3
+
+
+def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings) -> Figure:
+    """Three pitch rates above the platform's acceleration and travel, with arrows at the peaks."""
+    moved = trial.perturbation
+    if moved is None or trial.strategy is None:
+        raise ValueError(f"{trial.source} has no verdict to draw")
+    figure = Figure(figsize=(5.2, 4.9))
+    panels = figure.subplots(5, sharex=True, height_ratios=(3, 3, 3, 2, 2))
+    figure.subplots_adjust(left=0.145, right=0.98, top=0.985, bottom=0.095, hspace=0.18)
+    traces = {}
+    for name in (*PITCH_RATE.values(), PLATFORM_ACCEL):
+        if channel := channel_of(recording, name):
+            time_s, values = trace(channel, moved, settings)
+            traces[name] = time_s[time_s >= -_LEAD_S], values[time_s >= -_LEAD_S]
+
+    rates = np.concatenate([traces[name][1] for name in PITCH_RATE.values()])
+    margin = 0.22 * np.ptp(rates)
+    for axes, site in zip(panels, BODY_SITES, strict=False):
+        axes.plot(*traces[PITCH_RATE[site]], color=_COLOURS[site], linewidth=1.3)
+        axes.set_ylim(rates.min() - margin, rates.max() + margin)
+        peak = trial.sites[site]
+        axes.annotate(
+            f"{peak.peak_deg_s:.1f}",
+            (peak.peak_time_ms / 1000, peak.peak_sign * peak.peak_deg_s),
+            xytext=(17, 9 * peak.peak_sign),
+            textcoords="offset points",
+            va="center",
+            fontsize=8,
+            color=_INK,
+            arrowprops={"arrowstyle": "-|>", "color": _INK, "linewidth": 0.8, "shrinkA": 0},
+        )
+    time_s, accel = traces[PLATFORM_ACCEL]
+    panels[3].plot(time_s, accel, color=_INK, linewidth=1.1)
+    panels[4].plot(time_s, 100 * travel_m(time_s + moved.onset_s, accel, moved), color=_INK)
+    labels = ("Ankle\n°/s", "Thigh\n°/s", "Back\n°/s", "Platform\nm/s²", "Travel\ncm")
+    for axes, label in zip(panels, labels, strict=True):
+        _style(axes)
+        axes.set_ylabel(label, fontsize=9, color=_INK)
+        axes.yaxis.set_label_coords(-0.095, 0.5)
+        axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.axhline(0, color=_FAINT, linewidth=0.5, zorder=0)
+        axes.axvline(0, color=_FAINT, linewidth=0.7, linestyle=":", zorder=0)
+        axes.tick_params(bottom=axes is panels[-1])
+        axes.spines["bottom"].set_visible(axes is panels[-1])
+    panels[3].margins(y=0.15)
+    panels[4].margins(y=0.15)
+    panels[4].set_xlim(-_LEAD_S, time_s[-1])
+    panels[4].set_xlabel("Time from onset (s)", fontsize=9, color=_INK)
+    _mark_simulated(figure, trial.info.simulated)
+    return figure
+
+
+def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
+    """Peak rate against measured acceleration, for the valid trials of one series."""
+    ordered = sorted(trials, key=lambda trial: trial.accel_measured_m_s2 or 0.0)
+    accels = np.array([trial.accel_measured_m_s2 for trial in ordered], dtype=float)
+    stepped = [trial.strategy == "step" for trial in ordered]
+    figure = Figure(figsize=(10.4, 4.0))
+    axes = figure.subplots()
+    figure.subplots_adjust(left=0.065, right=0.89, top=0.91, bottom=0.13)
+    _mark_ranges(axes, accels.tolist(), [str(trial.strategy) for trial in ordered])
+    handles = []
+    for site in BODY_SITES:
+        colour, marker = _COLOURS[site], _MARKERS[site]
+        axes.scatter(
+            accels,
+            [trial.sites[site].peak_deg_s for trial in ordered],
+            s=42,
+            marker=marker,
+            edgecolors=colour,
+            facecolors=[colour if step else "none" for step in stepped],
+            linewidths=1.3,
+            zorder=3,
+        )
+        handles.append(_key(site.capitalize(), marker, colour, "none"))
+    if any(stepped):
+        step_acc = accels[stepped.index(True)]
+        axes.axvline(step_acc, color=_INK, linewidth=0.9, linestyle="--")
+        handles.append(_key("Filled: step", "o", _INK, _INK))
+        handles.append(Line2D([], [], color=_INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
+    _style(axes)
+    axes.set_ylim(0, 1.1 * max(site.peak_deg_s for t in ordered for site in t.sites.values()))
+    axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=_INK)
+    axes.set_ylabel("Early peak of pitch rate (°/s)", fontsize=9, color=_INK)
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    _mark_simulated(figure, any(trial.info.simulated for trial in trials))
+    return figure
+
+
+def to_svg(figure: Figure) -> bytes:
+    """The same figure always gives the same bytes."""
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "perturblab"}):
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()
+
+
+def _mark_ranges(axes: Axes, accels: list[float], strategies: list[str]) -> None:
+    """Shade each run of one strategy, out to halfway to the next trial."""
+    pad = max(0.1, 0.03 * (accels[-1] - accels[0]))
+    edges = [accels[0] - pad, *((a + b) / 2 for a, b in pairwise(accels)), accels[-1] + pad]
+    start = 0
+    for strategy, run in groupby(strategies):
+        stop = start + len(list(run))
+        left, right = edges[start], edges[stop]
+        axes.axvspan(left, right, facecolor=_BANDS[strategy], edgecolor="white", zorder=0)
+        share = (right - left) / (edges[-1] - edges[0])
+        axes.text(
+            (left + right) / 2,
+            1.02,
+            strategy if share > 0.04 else strategy[0],
+            transform=axes.get_xaxis_transform(),
+            ha="center",
+            fontsize=9,
+            color=_INK,
+        )
+        start = stop
+    axes.set_xlim(edges[0], edges[-1])
+
+
+def _key(label: str, marker: str, edge: str, face: str) -> Line2D:
+    return Line2D(
+        [], [], linestyle="", marker=marker, color=edge, markerfacecolor=face, label=label
+    )
+
+
+def _style(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(_FAINT)
+    axes.tick_params(color=_FAINT, labelcolor=_INK, labelsize=8, length=3)
+
+
+def _mark_simulated(figure: Figure, simulated: bool) -> None:
+    """Inside the figure, so that the mark survives being copied out of the report."""
+    if simulated:
+        figure.text(0.98, 0.012, "SIMULATED", ha="right", fontsize=8, color="#8A4B00")

@@ -1,0 +1,136 @@
+"""report.html: one file that needs no network."""
+
+import base64
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path, PurePath
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from analysis.balance.results import TrialResult
+from analysis.balance.series import Series, SeriesResult
+from analysis.balance.stability import LYAPUNOV_CHANNELS
+from analysis.balance.strategy import STRATEGIES
+from analysis.balance.wording import group_text, step_acc_text
+from analysis.report.figures import peaks_figure, to_svg, waveform_figure
+from analysis.report.spreadsheet import results_csv
+from daq.recording import Recording
+from daq.store.files import write_whole
+from daq.store.header import SessionHeader
+
+_LISTED_EVENTS = ("fault", "stop", "note", "resumed")
+_CLOCK_METHODS = {
+    "shared": "one clock for all channels",
+    "trigger": "aligned by the trigger line",
+    "host": "aligned through the host's clock",
+}
+
+
+def write_report(
+    folder: Path,
+    result: SeriesResult,
+    recordings: Sequence[Recording],
+    header: SessionHeader | None,
+    events: Sequence[Mapping[str, Any]] = (),
+) -> Path:
+    """Write report.html and results.csv, and return the report's path.
+
+    `recordings` are those that `result` was made from, in the same order.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    if header and header.simulated:
+        marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
+        result = replace(result, trials=tuple(marked))
+    write_whole(folder / "results.csv", results_csv(result, header.subject if header else None))
+
+    delivered = [one for one in recordings if one.info.delivered is not False]
+    pairs = list(zip(result.trials, delivered, strict=True))
+    page = _template().render(
+        result=result,
+        header=header,
+        simulated=result.simulated or bool(header and header.simulated),
+        sections=[_section(series, pairs, result) for series in result.series],
+        events=[event for event in events if event.get("event") in _LISTED_EVENTS],
+        clocks=_clocks(delivered),
+        channels=LYAPUNOV_CHANNELS,
+        settings=asdict(result.settings),
+        versions=_versions(),
+    )
+    report = folder / "report.html"
+    write_whole(report, page.encode("utf-8", errors="replace"))
+    return report
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("analysis.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["fixed"] = _fixed
+    environment.filters["trial_name"] = _trial_name
+    return environment.get_template("report.html")
+
+
+def _fixed(value: float | None, decimals: int) -> str:
+    return "–" if value is None else f"{value:.{decimals}f}".replace("-", "−")
+
+
+def _trial_name(trial: TrialResult) -> str:
+    return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)
+
+
+def _section(
+    series: Series, pairs: Sequence[tuple[TrialResult, Recording]], result: SeriesResult
+) -> dict[str, Any]:
+    members = sorted(
+        (pairs[index] for index in series.trial_indices),
+        key=lambda pair: pair[0].accel_measured_m_s2 or 0.0,
+    )
+    examples = []
+    for strategy in STRATEGIES:
+        if alike := [pair for pair in members if pair[0].strategy == strategy]:
+            # The step that sets Step-Acc, and the middle of every other strategy's range.
+            trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
+            examples.append((trial, _image(waveform_figure(trial, recording, result.settings))))
+    counts = Counter(trial.strategy for trial, _ in members)
+    return {
+        "series": series,
+        "step_acc": step_acc_text(series.threshold),
+        "group": group_text(series.threshold),
+        "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
+        "peaks": _image(peaks_figure([trial for trial, _ in members])),
+        "examples": examples,
+    }
+
+
+def _image(figure: Figure) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode("ascii")
+
+
+def _clocks(recordings: Iterable[Recording]) -> list[str]:
+    """Each method of alignment that was used, with its worst uncertainty."""
+    worst_s: dict[str, float] = {}
+    for recording in recordings:
+        for clock in (stream.clock for stream in recording.streams if stream.clock):
+            worst_s[clock.method] = max(worst_s.get(clock.method, 0.0), clock.uncertainty_s)
+    return [
+        f"{_CLOCK_METHODS[method]}, within {1000 * seconds:.2f} ms"
+        for method, seconds in worst_s.items()
+    ]
+
+
+def _versions() -> dict[str, str]:
+    found = {}
+    for name in ("perturblab", "numpy", "scipy", "matplotlib"):
+        try:
+            found[name] = version(name)
+        except PackageNotFoundError:
+            found[name] = "unknown"
+    return found

@@ -1,0 +1,69 @@
+"""Results for people, in a terminal."""
+
+from __future__ import annotations
+
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from analysis import SeriesResult, TrialResult
+
+_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
+
+
+def show_results(result: SeriesResult, console: Console) -> None:
+    """Print the trial table and the headline. Users' text is never read as markup."""
+    from analysis.balance.wording import group_text, step_acc_text
+
+    console.print(_table(result.trials))
+    for trial in result.trials:
+        notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
+        if not trial.valid:
+            console.print(Text(f"{_name(trial)}: not valid: {trial.reason}", style="red"))
+        elif notes:
+            console.print(Text(f"{_name(trial)}: {'; '.join(notes)}", style="dim"))
+    if result.not_delivered:
+        console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
+    if result.simulated:
+        console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
+    if not result.series:
+        console.print(Text("Step-Acc: unknown, as no valid trial counts towards it."))
+    for series in result.series:
+        value, remark = step_acc_text(series.threshold)
+        console.print(Text.assemble("Step-Acc: ", (value, "bold"), f" ({series.label}). {remark}"))
+        value, remark = group_text(series.threshold)
+        console.print(Text.assemble("Group: ", (value, "bold"), f". {remark}"))
+
+
+def _table(trials: tuple[TrialResult, ...]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    table.add_column("Trial", overflow="fold")
+    table.add_column("Set\nm/s²", justify="right", no_wrap=True)
+    table.add_column("Measured\nm/s²", justify="right", no_wrap=True)
+    table.add_column("Strategy", no_wrap=True)
+    table.add_column("Peak °/s\nankle thigh  back", justify="right", no_wrap=True)
+    table.add_column("Latency ms\nankle thigh  back", justify="right", no_wrap=True)
+    for trial in trials:
+        verdict = trial.strategy or ("catch" if trial.valid else "invalid")
+        table.add_row(
+            Text.assemble(_name(trial), (" practice" if trial.info.practice else "", "dim")),
+            _number(trial.info.accel_set_m_s2, ".2f"),
+            _number(trial.accel_measured_m_s2, ".2f"),
+            Text(verdict, style=_STYLES.get(verdict, "dim" if trial.valid else "red")),
+            " ".join(_number(peak, ".1f").rjust(5) for peak in trial.peak_deg_s.values()),
+            " ".join(_number(ms, ".0f").rjust(5) for ms in trial.latency_ms.values()),
+        )
+    return table
+
+
+def _name(trial: TrialResult) -> str:
+    return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)
