@@ -11,17 +11,20 @@ from rigs.mock.person.stepping import Stepper
 _LONGEST_DELAY_S = 0.5
 _ACTIVATION_S = 0.04
 _LOADING_S = 0.04
-_BEND_S = 0.07
+_BEND_S = 0.05
 _STRAIGHTEN_S = 0.35
 _POSTURE_S = 0.10
 _LEAN_S = 0.5
 _SWAY_S = 0.8
+# Riding a moving floor, people lean against the stop that must come: this far at most, and
+# most of it by this speed.
+_BRACE_M, _BRACE_M_S = 0.03, 0.3
 # Passive ankle stiffness as a share of the toppling stiffness: too little to stand on.
 _ANKLE_STIFFNESS = 0.6
 # Damping over stiffness.
 _ANKLE_DAMPING_S = 0.06
 _JOINT_DAMPING_S = 0.09
-_MOST_FLEXION_RAD, _MOST_EXTENSION_RAD = radians(35), radians(15)
+_MOST_FLEXION_RAD, _MOST_EXTENSION_RAD = radians(25), radians(12)
 _LUNGE_KNEE_RAD = radians(8)
 # The harness goes taut when the centre of mass has moved this share of its height.
 _HARNESS_SLACK = 0.42
@@ -55,7 +58,7 @@ class Control:
         self._senses = deque([(self._rest_m, 0.0, 0.0)] * length, maxlen=length)
         self._active_m = self.cop_m = self._rest_m
         self._rear_m, self._front_m = stepper.support_m()
-        self._bend_rad = self._lunge_rad = self._sway_m = 0.0
+        self._bend_rad = self._lunge_rad = self._sway_m = self._floor_m_s = 0.0
         self.prepare(trial_set)
 
     def prepare(self, trial_set: TrialSet) -> None:
@@ -82,6 +85,7 @@ class Control:
         xcom_m, felt_passive_m, felt_floor_m_s2 = self._senses[self._delay]
 
         self._stepper.step(xcom_m, felt_floor_m_s2)
+        self._floor_m_s += felt_floor_m_s2 * STEP_S
         goal_m = self._goal_m(rng)
         wanted_m = goal_m + self._ankle_gain * (xcom_m - goal_m)
         self._active_m += (wanted_m - felt_passive_m - self._active_m) * STEP_S / _ACTIVATION_S
@@ -98,7 +102,8 @@ class Control:
         """Where the person wants their weight. Its slow wander is the quiet sway."""
         kick_m = self._person.sway_m * sqrt(24 * STEP_S / _SWAY_S) * (rng.random() - 0.5)
         self._sway_m += kick_m - self._sway_m * STEP_S / _SWAY_S
-        self._rest_m += (self._lean_m - self._rest_m) * STEP_S / _LEAN_S
+        lean_m = self._lean_m - _BRACE_M * tanh(self._floor_m_s / _BRACE_M_S)
+        self._rest_m += (lean_m - self._rest_m) * STEP_S / _LEAN_S
         return self._rest_m + self._sway_m + self._stepper.weight_m
 
     def _press(self, wanted_m: float) -> None:
@@ -110,15 +115,15 @@ class Control:
 
     def _bend(self, xcom_m: float) -> None:
         stepper = self._stepper
-        stray_m = xcom_m - self._rest_m
+        stray_m = xcom_m - self._lean_m
         forward = stray_m > 0
-        used = stray_m / ((stepper.toe_m if forward else stepper.heel_m) - self._rest_m)
+        used = stray_m / ((stepper.toe_m if forward else stepper.heel_m) - self._lean_m)
         wanted_rad = 0.0
         if used > self._reliance and not stepper.foot_m:
             most_rad = _MOST_FLEXION_RAD if forward else -_MOST_EXTENSION_RAD
-            wanted_rad = most_rad * tanh(
-                self._hip_gain_rad * (used - self._reliance) / _MOST_FLEXION_RAD
-            )
+            # Squared, as larger motor units are recruited later.
+            drive_rad = self._hip_gain_rad * (used - self._reliance) ** 2
+            wanted_rad = most_rad * tanh(drive_rad / _MOST_FLEXION_RAD)
         lag_s = _BEND_S if abs(wanted_rad) > abs(self._bend_rad) else _STRAIGHTEN_S
         self._bend_rad += (wanted_rad - self._bend_rad) * STEP_S / lag_s
         lunge_rad = _LUNGE_KNEE_RAD * tanh(abs(stepper.weight_m) / 0.15)

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import dataclass
+from math import exp
 from typing import Literal
 
 Leg = Literal["left", "right"]
@@ -25,18 +26,20 @@ class Person:
     mass_kg: float = 64.0
     height_m: float = 1.70
     foot_length_m: float = 0.255
-    ankle_strength_nm_kg: float = 1.55
+    # Where the weight rests in quiet stance, in foot lengths ahead of the ankles.
+    stance_share: float = 0.17
+    ankle_strength_nm_kg: float = 1.50
     knee_flexion_deg: float = 0.0
     hip_flexion_deg: float = 0.0
     knee_stiffness_1_s2: float = 12.0
-    hip_stiffness_1_s2: float = 4.5
+    hip_stiffness_1_s2: float = 5.5
     delay_s: float = 0.095
     # Centre-of-pressure shift per metre that the extrapolated centre of mass strays.
     ankle_gain: float = 1.7
     # The share of the ankles' reach that is used up before the hips join in.
-    ankle_reliance: float = 0.62
-    # The bend that is called for when the sway outruns that share by the whole reach.
-    hip_gain_deg: float = 26.0
+    ankle_reliance: float = 0.58
+    # Bend per square of the sway beyond that share, with the sway in units of the reach.
+    hip_gain_deg: float = 100.0
     # The share of that bend made at the knees, which carries the thighs along with the trunk.
     knee_share: float = 0.0
     weight_shift_s: float = 0.20
@@ -64,14 +67,14 @@ def draw_trial_set(person: Person, seed: int, trial: int) -> TrialSet:
     """The same seed and trial number give the same set, whenever the trial happens."""
     rng = random.Random(f"trial {seed} {trial}")
     return TrialSet(
-        lean_m=bounded_normal(rng, 0.0, 0.005),
+        lean_m=bounded_normal(rng, 0.0, 0.004),
         extra_delay_s=bounded_normal(rng, 0.0, 0.005),
         hip_delay_s=rng.uniform(-0.02, 0.03),
         ankle_gain=bounded_normal(rng, 1.0, 0.05),
         ankle_reliance=bounded_normal(rng, 1.0, 0.06),
         hip_gain=bounded_normal(rng, 1.0, 0.12),
-        trunk_tone=bounded_normal(rng, 1.0, 0.2),
-        effort=bounded_normal(rng, 1.0, 0.03),
+        trunk_tone=exp(bounded_normal(rng, 0.0, 0.3)),
+        effort=bounded_normal(rng, 1.0, 0.025),
         leg="right" if rng.random() < person.right_step_probability else "left",
     )
 

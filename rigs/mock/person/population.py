@@ -13,7 +13,7 @@ _OLDER = Person(
     mass_kg=62.0,
     height_m=1.65,
     foot_length_m=0.25,
-    ankle_strength_nm_kg=1.3,
+    ankle_strength_nm_kg=1.24,
     delay_s=0.12,
     ankle_gain=1.6,
     ankle_reliance=0.42,
@@ -28,7 +28,8 @@ _AGED_SUIT = replace(
     hip_flexion_deg=30.0,
     knee_stiffness_1_s2=4.0,  # a bent knee cannot lock
     hip_stiffness_1_s2=14.0,  # the suit braces the hips
-    ankle_reliance=0.15,
+    ankle_reliance=0.12,
+    hip_gain_deg=40.0,
     knee_share=0.9,
 )
 _BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT)}
@@ -63,7 +64,7 @@ def varied_person(kind: str, seed: int) -> Person:
     height_m = typical.height_m * (0.965 if female else 1.035) * factor(0.03)
     build = (0.96 if female else 1.04) * factor(0.09)
     # Slight people tend to be weak for their weight, and weak people turn to their hips early.
-    strength = (0.98 if female else 1.02) * build**0.25 * factor(0.035)
+    strength = (0.98 if female else 1.02) * build**0.25 * factor(0.055)
     size = height_m / typical.height_m
     return Person(
         name=f"{kind}-{seed}",
@@ -72,12 +73,13 @@ def varied_person(kind: str, seed: int) -> Person:
         mass_kg=typical.mass_kg * build * size**2,
         height_m=height_m,
         foot_length_m=typical.foot_length_m * size * factor(0.03),
+        stance_share=typical.stance_share * factor(0.1),
         ankle_strength_nm_kg=typical.ankle_strength_nm_kg * strength * size,
         knee_stiffness_1_s2=typical.knee_stiffness_1_s2 * factor(0.12),
         hip_stiffness_1_s2=typical.hip_stiffness_1_s2 * factor(0.15),
         delay_s=typical.delay_s * factor(0.08),
         ankle_gain=typical.ankle_gain * factor(0.05),
-        ankle_reliance=min(0.85, typical.ankle_reliance * strength**4 * factor(0.25)),
+        ankle_reliance=min(0.8, typical.ankle_reliance * strength**4 * factor(0.17)),
         hip_gain_deg=typical.hip_gain_deg * factor(0.15),
         weight_shift_s=typical.weight_shift_s * factor(0.08),
         swing_s=typical.swing_s * factor(0.08),

@@ -11,7 +11,8 @@ SITES = ("ankle", "thigh", "back")
 # Each sensor's distance up its link, in shank lengths.
 _ANKLE_SITE, _THIGH_SITE, _BACK_SITE = 0.2, 0.5, 0.3
 _SWING_FOLD_RAD = radians(20)  # of shank and thigh each, to clear the floor
-_HEEL_RISE_RAD_M = radians(30)  # of the trailing shank, per metre of step
+# The trailing leg rolls over its toes, by this much per metre of step.
+_TRAILING_SHANK_RAD_M, _TRAILING_THIGH_RAD_M = radians(32), radians(15)
 _UNLOAD_ROLL_RAD, _SWING_ROLL_RAD = radians(1.2), radians(2.5)
 _YAW_RAD_M = radians(20)
 _LANDING_M_S = 0.25
@@ -106,8 +107,8 @@ class Sites:
         if right and stepper.airborne:
             fold_rad = _SWING_FOLD_RAD * sin(pi * stepper.progress) ** 2 * (0.6 if homeward else 1)
         trailing_m = max(0.0, -stepper.foot_m if right else stepper.foot_m)
-        self._shank.follow(reach_rad + fold_rad + _HEEL_RISE_RAD_M * trailing_m)
-        self._thigh.follow(reach_rad - fold_rad)
+        self._shank.follow(reach_rad + fold_rad + _TRAILING_SHANK_RAD_M * trailing_m)
+        self._thigh.follow(reach_rad - fold_rad + _TRAILING_THIGH_RAD_M * trailing_m)
 
         # Positive roll tips the body to the right: first over the standing leg, then off it.
         side = 1.0 if right else -1.0

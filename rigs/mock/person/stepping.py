@@ -7,12 +7,13 @@ from rigs.mock.person.parameters import GRAVITY_M_S2, STEP_S, Leg, Person, Trial
 
 Phase = Literal["stand", "unload", "swing", "hold", "shift", "return"]
 
-# Shares of the foot's length, from the ankle: the farthest usable pressure, and quiet stance.
-_TOE, _HEEL, _STANCE = 0.70, 0.21, 0.19
+# Shares of the foot's length, from the ankle: the farthest usable pressure.
+_TOE, _HEEL = 0.70, 0.19
+_DORSIFLEXOR_SHARE = 0.32  # of the calf muscles' strength
 # Shares of the height.
 _SHORTEST_STEP, _LONGEST_STEP = 0.16, 0.45
 # The share of the floor's present acceleration that the person expects to go on.
-_TRUST_IN_FLOOR = 0.6
+_TRUST_IN_FLOOR = 0.45
 _LANDING_S = 0.3
 _HOLD_S = 1.1
 _SHIFT_S = 0.9
@@ -31,7 +32,7 @@ class Stepper:
         self._tilt_s2 = _TRUST_IN_FLOOR / fall_rate_1_s**2
         self._growth = exp(fall_rate_1_s * (person.swing_s + person.delay_s))
         self._longest_m = _LONGEST_STEP * person.height_m
-        self.stance_m = _STANCE * person.foot_length_m
+        self.stance_m = person.stance_share * person.foot_length_m
         self.phase: Phase = "stand"
         self.leg: Leg = trial_set.leg
         self.foot_m = 0.0
@@ -45,7 +46,7 @@ class Stepper:
         person = self._person
         strength_m = person.ankle_strength_nm_kg * trial_set.effort / GRAVITY_M_S2
         self.toe_m = min(_TOE * person.foot_length_m, strength_m)
-        self.heel_m = -min(_HEEL * person.foot_length_m, strength_m)
+        self.heel_m = -min(_HEEL * person.foot_length_m, _DORSIFLEXOR_SHARE * strength_m)
         self._next_leg = trial_set.leg
 
     def support_m(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ Strategy = Literal["ankle", "mixed", "hip", "step"]
 # Joint motion counts for this long: later motion answers the deceleration, not the push.
 _WINDOW_S = 0.8
 # Hip excursion over ankle excursion.
-_MIXED_RATIO, _HIP_RATIO = 0.3, 1.5
+_MIXED_RATIO, _HIP_RATIO = 0.2, 1.5
 # With a smaller ankle excursion the ratio would be one of sway.
 _LEAST_ANKLE_DEG = 1.0
 
