@@ -1,0 +1,85 @@
+"""The simulated population against the published figures. Seeds from 1000 had no part in tuning."""
+
+import time
+
+import numpy as np
+import pytest
+
+from protocols.profile import Profile
+from rigs.mock.person import PERSON_NAMES, Body, named_person, simulate_trial, varied_person
+from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
+
+pytestmark = pytest.mark.benchmark
+tuned_and_held_out = pytest.mark.parametrize("first_seed", [0, 1000])
+
+
+def persons(kind, first_seed, count):
+    return [varied_person(kind, first_seed + i) for i in range(count)]
+
+
+def ascend_all(people, direction="backward"):
+    series = [ascend(person, seed, direction) for seed, person in enumerate(people)]
+    return np.array([step_acc(one) for one in series]), np.array([group(one) for one in series])
+
+
+def spread(step_accs):
+    return f"{step_accs.mean():.2f} ± {step_accs.std(ddof=1):.2f} m/s²"
+
+
+@tuned_and_held_out
+def test_step_acc_and_groups(first_seed):
+    young = persons("young", first_seed, 30)
+    step_accs, groups = ascend_all(young)
+    forward, _ = ascend_all(young, "forward")
+    older, _ = ascend_all(persons("older", first_seed, 30))
+    print(f"\nSimulation, 30 persons from seed {first_seed}: Step-Acc young {spread(step_accs)},")
+    print(f"  young forward {spread(forward)}, older {spread(older)}")
+    assert set(groups) == {"ankle", "middle", "hip"}
+    masses_kg = np.array([person.mass_kg for person in young])
+    for name in ("ankle", "middle", "hip"):
+        mine = groups == name
+        print(f"  {name}: {mine.sum()}, {step_accs[mine].mean():.2f} m/s²,", end=" ")
+        print(f"{masses_kg[mine].mean():.0f} kg")
+    assert 2.8 <= step_accs.mean() <= 3.4
+    assert (groups == "ankle").sum() > max((groups == "middle").sum(), (groups == "hip").sum())
+    assert masses_kg[groups == "hip"].mean() < masses_kg[groups == "ankle"].mean()
+    assert older.mean() < step_accs.mean() - 0.4
+    assert forward.mean() < step_accs.mean()
+
+
+@tuned_and_held_out
+def test_300_ms_pulse(first_seed):
+    young = persons("young", first_seed, 80)
+
+    def steps(**options):
+        return [long_pulse_steps(young, accel, **options) for accel in (1.0, 2.0, 3.0)]
+
+    pai = steps()
+    print(f"\nSimulation, 80 persons from seed {first_seed}: steps at 1, 2, 3 m/s² {pai},")
+    print(f"  forward {steps(direction='forward')}, with a 1 s cruise {steps(cruise=True)}")
+    assert pai == pytest.approx([1, 33, 78], abs=12)
+
+
+def test_bundled_persons():
+    found = {}
+    for name in PERSON_NAMES:
+        found[name], _ = ascend_all([named_person(name)] * 10)
+        print(f"\nSimulation, {name} over 10 sessions: Step-Acc {spread(found[name])}", end="")
+    assert 2.8 <= found["young"].mean() <= 3.4
+    assert found["older"].mean() < found["young"].mean() - 0.4
+
+
+def test_speed():
+    body = Body(named_person("young"), 0)
+    profile = Profile(4.0)
+    floor_m_s2 = simulate_trial(body, profile, 2.0, 13.0 - profile.duration_s).platform_accel_m_s2
+    chunks = floor_m_s2.reshape(-1, 20)
+    start_s = time.process_time()
+    for _ in range(20):
+        body.begin_trial()
+        for chunk in chunks:
+            body.advance(chunk)
+        body.end_trial()
+    speed = 20 * 15.0 / (time.process_time() - start_s)
+    print(f"\nThe person runs {speed:.0f} times faster than real time in 20 ms chunks")
+    assert speed >= 120
