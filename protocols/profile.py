@@ -1,5 +1,6 @@
 """The platform's trapezoidal motion profile."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -59,3 +60,12 @@ class Profile:
             accel, speed = -self.decel_m_s2, self.decel_m_s2 * left_s
             distance = self.travel_m - speed * left_s / 2
         return self.sign * distance, self.sign * speed, self.sign * accel
+
+
+def gentle_move(distance_m: float, accel_m_s2: float, max_speed_m_s: float) -> Profile:
+    """The profile that covers a signed distance with equal ramps, as the return home does."""
+    speed_m_s = min(max_speed_m_s, math.sqrt(abs(distance_m) * accel_m_s2))
+    ramp_s = speed_m_s / accel_m_s2
+    cruise_s = max(abs(distance_m) / max_speed_m_s - ramp_s, 0) if speed_m_s == max_speed_m_s else 0
+    direction: Direction = "forward" if distance_m > 0 else "backward"
+    return Profile(accel_m_s2, ramp_s, cruise_s, accel_m_s2, direction)

@@ -1,0 +1,88 @@
+"""From a protocol and a seed to the list of trials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+from typing import TypeVar
+
+from protocols.profile import Direction, Profile
+from protocols.schema import Block, Protocol, Span
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True)
+class PlannedTrial:
+    """One slot of the plan. A catch trial has its cue, but no acceleration."""
+
+    slot: int
+    block_index: int
+    block: Block
+    profile: Profile
+    foreperiod_s: float
+
+    @property
+    def catch(self) -> bool:
+        return self.profile.accel_m_s2 == 0
+
+    @property
+    def block_name(self) -> str:
+        return self.block.name or f"block {self.block_index + 1}"
+
+    @property
+    def recording_s(self) -> float:
+        waiting_s = self.block.baseline_s + self.foreperiod_s
+        return waiting_s + self.profile.duration_s + self.block.record_after_s
+
+    def rest_before_s(self, following: "PlannedTrial | None") -> float:
+        if following is None:
+            return 0.0
+        ends_block = following.block_index != self.block_index
+        return max(self.block.rest_s, self.block.rest_after_s if ends_block else 0.0)
+
+
+def make_plan(protocol: Protocol, seed: int) -> list[PlannedTrial]:
+    """The same protocol and seed give the same plan, on any version of Python."""
+    plan: list[PlannedTrial] = []
+    for index, block in enumerate(protocol.resolved_blocks()):
+        random = Random(seed * 1000 + index)
+        for accel_m_s2, direction in _moves(block, random):
+            # The PLC takes whole mm/s² and ms, and the plan must show what it will get.
+            numbers = (accel_m_s2, block.accel_time_s, block.cruise_time_s, block.decel_m_s2)
+            accel, accel_time, cruise_time, decel = (round(number, 3) for number in numbers)
+            profile = Profile(accel, accel_time, cruise_time, decel, direction)
+            plan.append(
+                PlannedTrial(len(plan), index, block, profile, _foreperiod_s(block, random))
+            )
+    return plan
+
+
+def _moves(block: Block, random: Random) -> list[tuple[float, Direction]]:
+    magnitudes = block.magnitudes_m_s2
+    if block.draw:
+        drawn = sorted(_shuffled(range(len(magnitudes)), random)[: block.draw])
+        magnitudes = [magnitudes[index] for index in drawn]
+    directions: list[Direction] = (
+        ["backward", "forward"] if block.direction == "both" else [block.direction]
+    )
+    moves = [(accel, direction) for accel in magnitudes for direction in directions] * block.repeats
+    if block.order == "ascending":
+        moves.sort(key=lambda move: move[0])
+    elif block.order == "random":
+        moves = _shuffled(moves, random)
+    for _ in range(block.catch_trials):
+        # Never first: a catch trial tests what the person has come to expect.
+        moves.insert(1 + int(random.random() * len(moves)), (0.0, directions[0]))
+    return moves
+
+
+def _foreperiod_s(block: Block, random: Random) -> float:
+    given = block.foreperiod_s
+    if isinstance(given, Span):
+        return round(given.min + random.random() * (given.max - given.min), 3)
+    return given
+
+
+def _shuffled(items: Sequence[Item], random: Random) -> list[Item]:
+    # Python keeps only random() the same between versions, and not shuffle().
+    return sorted(items, key=lambda _: random.random())

@@ -1,0 +1,153 @@
+"""What a protocol file may say. docs/protocols.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from protocols.fields import Name, Number, Section, Text, Whole, problem
+
+MAX_TRIALS = 999
+
+Acceleration = Annotated[Number, Field(ge=0.001, le=60)]
+Pause = Annotated[Number, Field(ge=0, le=3600)]
+Count = Annotated[Whole, Field(ge=1, le=MAX_TRIALS)]
+
+
+class Series(Section):
+    start: Acceleration = Field(alias="from")
+    to: Acceleration
+    step: Acceleration
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.to < self.start:
+            raise problem(f"{self.to:g} is below 'from'. Swap the two.", "to")
+        steps = (self.to - self.start) / self.step
+        if steps >= MAX_TRIALS:
+            raise problem(f"gives more than {MAX_TRIALS} values. Make it larger.", "step")
+        if abs(steps - round(steps)) > 1e-6:
+            last = self.start + int(steps) * self.step
+            raise problem(
+                f"steps of {self.step:g} from {self.start:g} never land on {self.to:g}. "
+                f"Use {last:g} or another step.",
+                "to",
+            )
+        return self
+
+    @property
+    def values(self) -> list[float]:
+        steps = round((self.to - self.start) / self.step)
+        return [self.start + index * self.step for index in range(steps + 1)]
+
+
+class Span(Section):
+    min: Annotated[Number, Field(ge=0, le=60)]
+    max: Annotated[Number, Field(ge=0, le=60)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max < self.min:
+            raise problem(f"{self.max:g} is below 'min'. Swap the two.", "max")
+        return self
+
+
+def _shape(value: Any) -> str:
+    return "[mapping]" if isinstance(value, dict | Section) else "[plain]"
+
+
+Foreperiod = Annotated[
+    Annotated[Number, Field(ge=0, le=60), Tag("[plain]")] | Annotated[Span, Tag("[mapping]")],
+    Discriminator(_shape),
+]
+Accelerations = Annotated[
+    Annotated[
+        tuple[Acceleration, ...],
+        Field(min_length=1),
+        BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+        Tag("[plain]"),
+    ]
+    | Annotated[Series, Tag("[mapping]")],
+    Discriminator(_shape),
+]
+
+
+class StopRule(Section):
+    """Ends a block early. Whichever count is reached first applies."""
+
+    steps_in_a_row: Count | None = None
+    steps: Count | None = None
+
+
+class TrialSettings(Section):
+    """Set once for the whole protocol, and again in any block that differs."""
+
+    direction: Literal["backward", "forward", "both"] = "backward"
+    accel_time_s: Annotated[Number, Field(ge=0.02, le=10)] = 0.1
+    cruise_time_s: Annotated[Number, Field(ge=0, le=30)] = 1.0
+    decel_m_s2: Annotated[Number, Field(ge=0.05, le=60)] = 1.0
+    baseline_s: Annotated[Number, Field(ge=1, le=60)] = 2.0
+    foreperiod_s: Foreperiod = 1.0
+    record_after_s: Annotated[Number, Field(ge=1, le=60)] = 2.0
+    rest_s: Pause = 5.0
+    advance: Literal["operator", "automatic"] = "operator"
+    posture: Text = "Arms folded, feet 15 cm apart, eyes on the target 3 m ahead."
+    condition: Name | None = None
+    stop_after: StopRule = Field(default_factory=StopRule)
+
+
+class Block(TrialSettings):
+    name: Name | None = None
+    instructions: Text = ""
+    practice: bool = False
+    accel_m_s2: Accelerations
+    order: Literal["listed", "ascending", "random"] = "listed"
+    draw: Count | None = None
+    repeats: Count = 1
+    catch_trials: Annotated[Whole, Field(ge=0, le=MAX_TRIALS)] = 0
+    rest_after_s: Pause = 0.0
+
+    @property
+    def magnitudes_m_s2(self) -> list[float]:
+        given = self.accel_m_s2
+        return list(given) if isinstance(given, tuple) else given.values
+
+    @property
+    def trial_count(self) -> int:
+        directions = 2 if self.direction == "both" else 1
+        magnitudes = self.draw or len(self.magnitudes_m_s2)
+        return magnitudes * directions * self.repeats + self.catch_trials
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.draw and self.draw > (count := len(self.magnitudes_m_s2)):
+            raise problem(f"there are only {count} accelerations to draw from. Lower it.", "draw")
+        return self
+
+
+class Protocol(TrialSettings):
+    name: Name
+    description: Text = ""
+    blocks: Annotated[tuple[Block, ...], Field(min_length=1)]
+
+    def resolved_blocks(self) -> list[Block]:
+        """The blocks, each with the protocol's settings wherever it has none of its own."""
+        shared = self.model_fields_set & TrialSettings.model_fields.keys()
+        return [
+            block.model_copy(
+                update={key: getattr(self, key) for key in shared - block.model_fields_set}
+            )
+            for block in self.blocks
+        ]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        total = 0
+        for index, block in enumerate(self.resolved_blocks()):
+            total += block.trial_count
+            if total > MAX_TRIALS:
+                raise problem(
+                    f"this block takes the session past {MAX_TRIALS} trials. Shorten it.",
+                    "blocks",
+                    index,
+                )
+        return self
