@@ -1,0 +1,9 @@
+"""What can go wrong with the PLC."""
+
+
+class RigError(RuntimeError):
+    """The rig failed or refused. The message says what happened and what to do next."""
+
+
+class BadReply(RigError):
+    """A reply was lost or made no sense. The request may or may not have been carried out."""

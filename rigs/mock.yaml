@@ -1,0 +1,31 @@
+name: mock
+description: >
+  The simulated rig. `--rig mock` starts one of these; `perturblab mock` serves one and writes
+  a copy of this file with the ports that it got.
+
+plc:
+  url: tcp://127.0.0.1:5020
+
+limits:
+  min_position_m: -0.8
+  max_position_m: 0.8
+  max_speed_m_s: 1.0
+  max_accel_m_s2: 6.0
+
+sensors:
+  platform:
+    url: socket://127.0.0.1:5021
+    mounting: {forward: x, left: -y, up: -z}
+    trigger_pin: 1
+  ankle:
+    url: socket://127.0.0.1:5022
+    mounting: {forward: -y, left: z, up: -x}
+    trigger_pin: 1
+  thigh:
+    url: socket://127.0.0.1:5023
+    mounting: {forward: -y, left: z, up: -x}
+    trigger_pin: 1
+  back:
+    url: socket://127.0.0.1:5024
+    mounting: {forward: z, left: -y, up: x}
+    trigger_pin: 1

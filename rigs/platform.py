@@ -1,0 +1,171 @@
+"""The platform's PLC: heartbeat, status, and commands that are carried out at most once."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from protocols.profile import Profile
+from rigs.errors import BadReply, RigError
+from rigs.link import ModbusLink
+from rigs.registers import COMMAND, PARAMETERS, STATUS, Action, check_word, is_ahead
+from rigs.schema import Home, Plc
+from rigs.status import Status
+
+HEARTBEAT_PERIOD_S = 0.1
+_TRIES = 3
+_STALE_S = 0.75
+
+
+@dataclass(frozen=True)
+class Order:
+    """A command's parameters, in the map's order and units."""
+
+    action: Action
+    direction: int = 0
+    accel_mm_s2: int = 0
+    accel_time_ms: int = 0
+    cruise_time_ms: int = 0
+    decel_mm_s2: int = 0
+    speed_mm_s: int = 0
+    target_um: int = 0
+
+
+def perturb_order(profile: Profile) -> Order:
+    return Order(
+        Action.PERTURB,
+        direction=int(profile.direction == "forward"),
+        accel_mm_s2=round(profile.accel_m_s2 * 1e3),
+        accel_time_ms=round(profile.accel_time_s * 1e3),
+        cruise_time_ms=round(profile.cruise_time_s * 1e3),
+        decel_mm_s2=round(profile.decel_m_s2 * 1e3),
+    )
+
+
+def home_order(home: Home) -> Order:
+    return Order(
+        Action.HOME,
+        accel_mm_s2=round(home.accel_m_s2 * 1e3),
+        speed_mm_s=round(home.speed_m_s * 1e3),
+        target_um=round(home.position_m * 1e6),
+    )
+
+
+class Ticket:
+    """The right to commit parameters that the PLC is known to hold. It is good once."""
+
+    def __init__(self, sequence: int, check: int) -> None:
+        self.sequence, self.check, self.used = sequence, check, False
+
+
+class Platform:
+    """Used by one thread. It reads on creation, and writes nothing until `beat` is called."""
+
+    def __init__(self, plc: Plc, link: ModbusLink, now_s: Callable[[], float]) -> None:
+        self._plc, self._link, self._now_s = plc, link, now_s
+        self.host_id = 1 + secrets.randbelow(0xFFFF)
+        self.bad_replies = 0
+        self._failures_in_a_row = 0
+        self._beat_s: float | None = None
+        self._awaited_heartbeat: int | None = None
+        self.status = self._first_status()
+        self._heartbeat = self.status.heartbeat_echo
+        self.sequence = self.status.sequence_echo
+        """The last number committed."""
+
+    def _first_status(self) -> Status:
+        for _ in range(_TRIES - 1):
+            with suppress(BadReply):
+                return self._read_status()
+        return self._read_status()
+
+    def _read_status(self) -> Status:
+        words = self._link.read(self._plc.status_offset, STATUS.size)
+        return Status.decode(words, self._plc, self._now_s())
+
+    def _write(self, name: str, words: list[int]) -> None:
+        self._link.write(self._plc.command_offset + COMMAND.address[name], words)
+
+    def poll(self, *, beat: bool) -> None:
+        """Refresh `status`, first sending the heartbeat if asked and due.
+
+        One bad reply is ridden out. RigError comes when the status can no longer be trusted.
+        """
+        try:
+            if beat:
+                self._beat_if_due()
+            status = self._read_status()
+        except BadReply as error:
+            self._note_bad_reply()
+            self._failures_in_a_row += 1
+            if self._failures_in_a_row >= _TRIES:
+                raise RigError(f"{error} Check its cable and its load.") from None
+            return
+        self._failures_in_a_row = 0
+        if self._is_fresh(status):
+            self.status, self._awaited_heartbeat = status, None
+        elif status.host_s - self.status.host_s > _STALE_S:
+            raise RigError(
+                "The PLC answers, but its status is not changing. Check that its program runs."
+            )
+
+    def _beat_if_due(self) -> None:
+        if self._beat_s is None or self._now_s() - self._beat_s >= HEARTBEAT_PERIOD_S:
+            self._beat_s = self._now_s()
+            self._heartbeat = (self._heartbeat + 1) & 0xFFFF
+            self._write("heartbeat", [self._heartbeat, self.host_id])
+
+    def _note_bad_reply(self) -> None:
+        self.bad_replies += 1
+        if self._beat_s is not None:
+            # The next reply may be an old one. None can echo a heartbeat that is not yet sent.
+            self._awaited_heartbeat = (self._heartbeat + 1) & 0xFFFF
+            self._beat_s = -HEARTBEAT_PERIOD_S
+
+    def _is_fresh(self, status: Status) -> bool:
+        if status.boot_count != self.status.boot_count:
+            return True
+        awaited = self._awaited_heartbeat
+        if awaited is not None and is_ahead(awaited, status.heartbeat_echo):
+            return False
+        return is_ahead(status.clock_ms, self.status.clock_ms, bits=32)
+
+    def prepare(self, order: Order) -> Ticket:
+        """Write the parameters and read them back. This moves nothing, so it may be retried."""
+        words = COMMAND.encode(vars(order), self._plc.word_order)
+        for _ in range(_TRIES):
+            try:
+                self._write("action", words)
+                if (
+                    self._link.read(self._plc.command_offset + PARAMETERS.start, len(words))
+                    == words
+                ):
+                    sequence = (self.sequence + 1) & 0xFFFF
+                    return Ticket(sequence, check_word(words, sequence))
+            except BadReply:
+                self._note_bad_reply()
+                self.poll(beat=True)
+        raise RigError(
+            "The PLC does not hold the parameters that were written to it. Check the link, "
+            "plc.command_offset, and that nothing else writes to those registers."
+        )
+
+    def commit(self, ticket: Ticket) -> None:
+        """Send the commit, once. Whatever the reply, only the echo in `status` tells its fate."""
+        if ticket.used:
+            raise RuntimeError("a command must never be committed twice")
+        ticket.used, self.sequence = True, ticket.sequence
+        try:
+            self._write("check", [ticket.check, ticket.sequence])
+        except BadReply:
+            self._note_bad_reply()
+
+    def stop(self) -> None:
+        try:
+            write_stop(self._link, self._plc)
+        except BadReply:
+            self._note_bad_reply()
+
+
+def write_stop(link: ModbusLink, plc: Plc) -> None:
+    link.write(plc.command_offset + COMMAND.address["stop"], [1])

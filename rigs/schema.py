@@ -1,0 +1,187 @@
+"""What a rig file may say. docs/rigs.md explains each key."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, model_validator
+
+from daq.mounting import mounting_matrix
+from daq.recording import SITES, FloatArray
+from protocols.fields import Name, Number, Section, Text, Whole, problem, suggest
+from protocols.settings_file import SettingsFile, bundled_files, load_settings, parse_settings
+from rigs.registers import COMMAND, STATUS
+
+Positive = Annotated[Number, Field(gt=0)]
+Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+
+
+def tcp_address(url: str) -> tuple[str, int]:
+    parts = urlsplit(url)
+    if parts.scheme != "tcp" or not parts.hostname or parts.port == 0:
+        raise ValueError(url)
+    return parts.hostname, parts.port or 502
+
+
+def _check_plc_url(url: str) -> str:
+    try:
+        if not re.fullmatch("rtu://.+", url):
+            tcp_address(url)
+    except ValueError:
+        raise problem(
+            f"'{url}' is not a PLC's address. Write tcp://HOST:PORT, rtu://COM3 "
+            "or rtu:///dev/ttyUSB0."
+        ) from None
+    return url
+
+
+PlcUrl = Annotated[Text, AfterValidator(_check_plc_url)]
+
+
+class Plc(Section):
+    url: PlcUrl
+    unit_id: Annotated[Whole, Field(ge=0, le=255)] = 1
+    word_order: Literal["high_first", "low_first"] = "high_first"
+    command_offset: Annotated[Whole, Field(ge=0, le=65536 - COMMAND.size)] = 0
+    status_offset: Annotated[Whole, Field(ge=0, le=65536 - STATUS.size)] = 100
+    timeout_s: Annotated[Number, Field(ge=0.02, le=5)] = 0.25
+    baud: Annotated[Whole, Field(ge=1200, le=4_000_000)] = 115200
+    parity: Literal["none", "even", "odd"] = "even"
+    stop_bits: Annotated[Whole, Field(ge=1, le=2)] = 1
+
+    @property
+    def is_serial(self) -> bool:
+        return self.url.startswith("rtu://")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if -STATUS.size < self.status_offset - self.command_offset < COMMAND.size:
+            raise problem(
+                f"the command block ({COMMAND.size} registers) and the status block "
+                f"({STATUS.size}) overlap. Move one of them.",
+                "status_offset",
+            )
+        if self.is_serial and not 1 <= self.unit_id <= 247:
+            raise problem("must be from 1 to 247 on a serial line.", "unit_id")
+        return self
+
+
+class Limits(Section):
+    """Positions are along x, which points the way the person faces."""
+
+    min_position_m: Annotated[Number, Field(ge=-100)]
+    max_position_m: Annotated[Number, Field(le=100)]
+    max_speed_m_s: Annotated[Positive, Field(le=30)]
+    max_accel_m_s2: Annotated[Positive, Field(le=60)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max_position_m <= self.min_position_m:
+            raise problem("must be above min_position_m.", "max_position_m")
+        return self
+
+
+class Home(Section):
+    position_m: Number = 0.0
+    accel_m_s2: Annotated[Number, Field(ge=0.01, le=0.5)] = 0.1
+    speed_m_s: Annotated[Number, Field(ge=0.01, le=0.5)] = 0.15
+
+
+class Mounting(Section):
+    """Which of the sensor's own axes points each way while the person stands."""
+
+    forward: Axis
+    left: Axis
+    up: Axis
+
+    @property
+    def matrix(self) -> FloatArray:
+        return mounting_matrix(self.forward, self.left, self.up)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        try:
+            _ = self.matrix
+        except ValueError as error:
+            raise problem(f"{error}.") from None
+        return self
+
+
+class Sensor(Section):
+    url: Name
+    mounting: Mounting
+    baud: Annotated[Whole, Field(ge=1200, le=4_000_000)] = 921600
+    rate_hz: Annotated[Whole, Field(ge=100, le=2000)] = 1000
+    trigger_pin: Annotated[Whole, Field(ge=1, le=4)] | None = None
+    latency_s: Annotated[Number, Field(ge=0, le=0.1)] = 0.003
+    accel_range_g: Positive = 8.0
+    gyro_range_deg_s: Positive = 1000.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needed = 440 * self.rate_hz  # 44 bytes a sample, 10 bits a byte
+        if self.baud < needed:
+            raise problem(f"{self.rate_hz} Hz needs at least {needed} baud. Raise it.", "baud")
+        return self
+
+
+class Simulation(Section):
+    """Written by the mock, for the mock."""
+
+    person: Name
+    seed: Whole
+    speed: Positive
+    clock_url: PlcUrl | None = None
+
+
+class RigSettings(Section):
+    name: Name
+    description: Text = ""
+    plc: Plc
+    limits: Limits
+    home: Home = Field(default_factory=Home)
+    sensors: dict[str, Sensor]
+    simulation: Simulation | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits = self.limits
+        if not limits.min_position_m <= self.home.position_m <= limits.max_position_m:
+            raise problem("home is outside the limits. Move it inside.", "home", "position_m")
+        if self.home.speed_m_s > limits.max_speed_m_s:
+            raise problem("is above max_speed_m_s. Lower it.", "home", "speed_m_s")
+        _check_sites(list(self.sensors), "sensors")
+        urls = [sensor.url for sensor in self.sensors.values()]
+        for index, (site, sensor) in enumerate(self.sensors.items()):
+            if sensor.url in urls[:index]:
+                raise problem(
+                    "two sensors have this port. Give each its own.", "sensors", site, "url"
+                )
+        return self
+
+
+def _check_sites(sites: list[str], section: str) -> None:
+    missing = [site for site in SITES if site not in sites]
+    for site in sites:
+        if missing and site not in SITES:
+            raise problem(f"a required site is missing. {suggest(site, missing)}", section, site)
+        if not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
+            raise problem("a site's name takes only a to z, digits and _.", section, site)
+    if missing:
+        raise problem(f"there is no {missing[0]} sensor. Add it.", section)
+
+
+RigFile = SettingsFile[RigSettings]
+
+
+def load_rig(name_or_path: str | Path) -> RigFile:
+    return load_settings(RigSettings, name_or_path, "rigs")
+
+
+def parse_rig(text: str, source: str) -> RigFile:
+    return parse_settings(RigSettings, text, source)
+
+
+def bundled_mock() -> RigFile:
+    return parse_rig(bundled_files("rigs")["mock"], "mock (bundled)")
