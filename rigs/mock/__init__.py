@@ -1,0 +1,1 @@
+"""A simulated rig that speaks real Modbus and real sensor bytes."""

@@ -1,0 +1,69 @@
+"""The faults that the mock can act out, and how they are written on its command line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from protocols.fields import suggest
+from protocols.yaml_tree import SettingsError
+from rigs.mock.modbus import REPLY_FAULTS
+from rigs.registers import Inputs
+
+LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
+INPUT_FAULTS = {
+    "estop": Inputs.ESTOP,
+    "harness": Inputs.HARNESS,
+    "limit-switch": Inputs.LIMIT,
+    "drive-fault": Inputs.DRIVE,
+}
+SENSOR_FAULTS = (
+    "sensor-unplugged",
+    "sensor-silent",
+    "sensor-corrupt",
+    "sensor-clipped",
+    "sensor-time-jump",
+)
+FAULTS = (*LINK_FAULTS, "plc-restart", "second-controller", "stall", *INPUT_FAULTS, *SENSOR_FAULTS)
+
+_SECONDS = r"\d+(?:\.\d+)?"
+_SPELLING = re.compile(
+    r"(?P<kind>[^:@/]+)(?::(?P<target>\w+))?"
+    rf"(?:@(?:p(?P<after>[1-9]\d*)(?:\+(?P<delay>{_SECONDS}))?|(?P<at>{_SECONDS})))?"
+    rf"(?:/(?P<lasts>{_SECONDS}))?"
+)
+
+
+@dataclass(frozen=True)
+class Fault:
+    """It starts `at_s` after the given perturbation does or, with 0, after the mock does."""
+
+    kind: str
+    target: str | None = None
+    after_perturbation: int = 0
+    at_s: float = 0.0
+    lasts_s: float = 3.0
+
+    def is_due(self, now_s: float, perturbation_times_s: Sequence[float]) -> bool:
+        origins_s = [0.0, *perturbation_times_s][self.after_perturbation :]
+        return bool(origins_s) and now_s >= origins_s[0] + self.at_s
+
+
+def parse_fault(text: str, sites: Sequence[str]) -> Fault:
+    """Read ``KIND[:TARGET][@WHEN][/SECONDS]``, such as ``sensor-silent:thigh@p3+0.2/5``."""
+    match = _SPELLING.fullmatch(text.strip())
+    if not match:
+        raise SettingsError(
+            f"fault '{text}': write KIND[:TARGET][@WHEN][/SECONDS], such as estop@p3+0.5 for "
+            "half a second into the third perturbation."
+        )
+    kind, target = match["kind"], match["target"]
+    if kind not in FAULTS:
+        raise SettingsError(f"fault '{text}': unknown kind. {suggest(kind, FAULTS)}")
+    targets = sites if kind in SENSOR_FAULTS else ["commit"] if kind in LINK_FAULTS else []
+    if target and target not in targets:
+        advice = suggest(target, targets) if targets else "It takes none."
+        raise SettingsError(f"fault '{text}': unknown target. {advice}")
+    at_s = float(match["delay"] or match["at"] or 0)
+    return Fault(
+        kind, target, int(match["after"] or 0), at_s, float(match["lasts"] or Fault.lasts_s)
+    )

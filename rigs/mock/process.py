@@ -1,0 +1,70 @@
+"""A mock in a process of its own, for a session that starts one itself."""
+
+import json
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from protocols.fields import suggest
+from protocols.yaml_tree import SettingsError
+from rigs.errors import RigError
+from rigs.mock.faults import parse_fault
+from rigs.mock.person import PERSON_NAMES, named_person
+from rigs.mock.server import NOBODY, MockServer
+from rigs.schema import Simulation, bundled_mock
+
+
+def check_person(name: str) -> None:
+    try:
+        if name != NOBODY:
+            named_person(name)
+    except ValueError:
+        choices = (*PERSON_NAMES, "young-1", "older-1", NOBODY)
+        raise SettingsError(f"--person {name}: no such person. {suggest(name, choices)}") from None
+
+
+@contextmanager
+def mock_process(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator[str]:
+    """Yields the text of its rig file. It ends with this process, however that ends."""
+    check_person(simulation.person)
+    for fault in faults:
+        parse_fault(fault, list(bundled_mock().settings.sensors))
+    # -P keeps the user's files off the import path. In a group of its own, the mock is spared
+    # the Ctrl-C that is meant to stop its platform.
+    with subprocess.Popen(
+        [
+            sys.executable,
+            "-P",
+            "-m",
+            __name__,
+            simulation.model_dump_json(exclude_none=True),
+            *faults,
+        ],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as child:
+        assert child.stdout is not None
+        if not (line := child.stdout.readline()):
+            raise RigError("The mock rig did not start; see the message above.")
+        yield json.loads(line)
+
+
+def _serve_until_input_ends(simulation_json: str, *faults: str) -> None:
+    like = bundled_mock().settings
+    server = MockServer(like, Simulation.model_validate_json(simulation_json), lambda _: None)
+    for fault in faults:
+        server.saboteur.add(parse_fault(fault, list(like.sensors)))
+    thread = threading.Thread(target=server.serve, daemon=True)
+    thread.start()
+    print(json.dumps(server.rig_text()), flush=True)
+    sys.stdin.read()
+    server.stop()
+    thread.join()
+
+
+if __name__ == "__main__":
+    _serve_until_input_ends(*sys.argv[1:])

@@ -1,0 +1,88 @@
+"""Acting out faults on the mock's parts, at their times."""
+
+import random
+from collections.abc import Mapping
+from queue import SimpleQueue
+
+from rigs.mock.faults import INPUT_FAULTS, LINK_FAULTS, Fault
+from rigs.mock.modbus import ModbusServer
+from rigs.mock.ports import Port
+from rigs.mock.world import World
+from rigs.registers import COMMAND, Inputs
+
+_TIME_JUMP_S = -2.0
+
+
+class Saboteur:
+    def __init__(
+        self, world: World, modbus: ModbusServer, plc_port: Port, sensor_ports: Mapping[str, Port]
+    ) -> None:
+        self._world, self._modbus = world, modbus
+        self._plc_port, self._sensor_ports = plc_port, sensor_ports
+        self._arriving: SimpleQueue[Fault] = SimpleQueue()
+        self._waiting: list[Fault] = []
+        self._active: list[tuple[Fault, float]] = []
+        self._random = random.Random(0)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._active)
+
+    def add(self, fault: Fault) -> None:
+        """Safe from any thread."""
+        self._arriving.put(fault)
+
+    def act(self) -> None:
+        """Start the faults that are due, and end those whose time is up."""
+        while not self._arriving.empty():
+            self._waiting.append(self._arriving.get())
+        world, before = self._world, self._active
+        due = [f for f in self._waiting if f.is_due(world.now_s, world.perturbation_times_s)]
+        self._active = [(fault, end_s) for fault, end_s in before if world.now_s < end_s]
+        for fault in due:
+            self._waiting.remove(fault)
+            self._active.append((fault, world.now_s + fault.lasts_s))
+            self._start(fault)
+        if self._active != before:
+            self._hold()
+
+    def spoil(self, site: str, content: bytes) -> bytes:
+        """What is left of a sensor's bytes."""
+        if self._is_active("sensor-silent", site):
+            return b""
+        if content and self._is_active("sensor-corrupt", site):
+            damaged = bytearray(content)
+            for at in self._random.sample(range(len(content)), len(content) // 60):
+                damaged[at] ^= self._random.randrange(1, 256)
+            return bytes(damaged)
+        return content
+
+    def _is_active(self, kind: str, site: str = "ankle") -> bool:
+        return any(f.kind == kind and (f.target or "ankle") == site for f, _ in self._active)
+
+    def _start(self, fault: Fault) -> None:
+        plc, site = self._world.plc, fault.target or "ankle"
+        if fault.kind in LINK_FAULTS:
+            self._modbus.pending_faults.append((fault.kind, fault.target == "commit"))
+        elif fault.kind == "plc-restart":
+            plc.restart()
+            self._plc_port.hang_up()
+        elif fault.kind == "second-controller":
+            # It beats as another host and commits whatever parameters are there.
+            offset = self._modbus.settings.command_offset
+            words = plc.read(offset, COMMAND.size) or []
+            for name in ("heartbeat", "host_id", "check", "sequence"):
+                words[COMMAND.address[name]] += 7
+            plc.write(offset, [word & 0xFFFF for word in words])
+        elif fault.kind == "sensor-unplugged":
+            self._sensor_ports[site].hang_up()
+        elif fault.kind == "sensor-time-jump":
+            self._world.imus[site].clock_jump_s += _TIME_JUMP_S
+
+    def _hold(self) -> None:
+        plc = self._world.plc
+        plc.inputs = Inputs(sum(bit for kind, bit in INPUT_FAULTS.items() if self._is_active(kind)))
+        plc.jammed = self._is_active("stall")
+        for site, imu in self._world.imus.items():
+            imu.saturated = self._is_active("sensor-clipped", site)
+            self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)

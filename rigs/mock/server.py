@@ -1,0 +1,140 @@
+"""Serving the mock: its ports, and the pace of its time."""
+
+import random
+import selectors
+import threading
+import time
+from collections.abc import Callable
+
+import yaml
+
+from rigs.clock import STEP_REPLY, STEP_REQUEST
+from rigs.mock.modbus import ModbusConversation, ModbusServer
+from rigs.mock.person import named_person
+from rigs.mock.ports import Port, Responder, SocketPort, TerminalPort
+from rigs.mock.saboteur import Saboteur
+from rigs.mock.world import TruthEvent, World
+from rigs.schema import RigSettings, Simulation
+
+NOBODY = "nobody"
+
+# A controller that stops asking for time is taken for hung after this long, and time goes on
+# without it. It is longer than the Modbus timeout, which a controller may be sitting out.
+_PATIENCE_S = 4.0
+_STEPPED_TIMEOUT_S = 1.5
+_FREE_STEP_S = 0.004
+_LONGEST_STEP_MS = 50
+
+
+class MockServer:
+    """At speed 1 it follows the wall clock. At any other, a controller asks it for time.
+
+    While none does, it runs in real time, so that its watchdog works and any Modbus client can
+    use it. With nobody connected and nothing under way, it stands still, so that runs repeat.
+    """
+
+    def __init__(
+        self,
+        like: RigSettings,
+        simulation: Simulation,
+        on_truth: Callable[[TruthEvent], None],
+        *,
+        serial: bool = False,
+    ) -> None:
+        self._like, self._simulation = like, simulation
+        person = None if simulation.person == NOBODY else named_person(simulation.person)
+        self.world = World(like, person, simulation.seed, on_truth)
+        self._jitter = random.Random(simulation.seed)
+        self._late_s = 0.0
+        self._selector = selectors.DefaultSelector()
+        self._stopping = threading.Event()
+        self._free_from_s = self._due_s = time.perf_counter()
+        modbus = ModbusServer(self.world.plc, like.plc)
+        self._plc_port = self._open(
+            ("tcp", "rtu://"), lambda: ModbusConversation(modbus, rtu=serial).receive, serial
+        )
+        self._sensor_ports = {site: self._open_sensor(site, serial) for site in like.sensors}
+        self._clock_port = SocketPort(self._selector, "tcp", self._greet_host, exclusive=True)
+        self._ports = [self._plc_port, self._clock_port, *self._sensor_ports.values()]
+        self.saboteur = Saboteur(self.world, modbus, self._plc_port, self._sensor_ports)
+
+    def _open(self, forms: tuple[str, str], greet: Callable[[], Responder], serial: bool) -> Port:
+        if serial:
+            return TerminalPort(self._selector, forms[1], greet())
+        return SocketPort(self._selector, forms[0], greet, exclusive=forms[0] == "socket")
+
+    def _open_sensor(self, site: str, serial: bool) -> Port:
+        return self._open(("socket", ""), lambda: self.world.imus[site].receive, serial)
+
+    def rig_text(self) -> str:
+        """A rig file that reaches this mock."""
+        rig = self._like.model_dump(exclude_unset=True, exclude_none=True, exclude={"description"})
+        rig["name"] = "mock"
+        rig["plc"]["url"] = self._plc_port.url
+        if isinstance(self._plc_port, TerminalPort):
+            rig["plc"]["parity"] = "none"  # pseudo-terminals refuse any other
+        for site, port in self._sensor_ports.items():
+            rig["sensors"][site]["url"] = port.url
+        rig["simulation"] = self._simulation.model_dump(exclude={"clock_url"})
+        if self._simulation.speed != 1:
+            rig["simulation"]["clock_url"] = self._clock_port.url
+            rig["plc"].setdefault("timeout_s", _STEPPED_TIMEOUT_S)
+        heading = "# A SIMULATED rig. It is there only while the mock that wrote this runs.\n"
+        return heading + yaml.safe_dump(rig, sort_keys=False, allow_unicode=True)
+
+    def serve(self) -> None:
+        """Until `stop` is called."""
+        try:
+            while not self._stopping.is_set():
+                ready = self._selector.select(_FREE_STEP_S)
+                self._run_free()
+                self.saboteur.act()
+                for key, _ in ready:
+                    key.data()
+        finally:
+            for port in self._ports:
+                port.close()
+            self._selector.close()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _run_free(self) -> None:
+        now_s = time.perf_counter()
+        if not self._clock_port.in_use:
+            self._free_from_s = min(self._free_from_s, now_s)
+        if not (self.world.busy or self.saboteur.busy or any(p.in_use for p in self._ports)):
+            self._free_from_s = now_s
+        elif (milliseconds := int((now_s - self._free_from_s) * 1000)) >= 2:
+            # After a stall of its own, the mock drops the time instead of blaming the host.
+            self._advance(min(milliseconds, 5 * _LONGEST_STEP_MS))
+            self._free_from_s += milliseconds / 1000
+
+    def _greet_host(self) -> Responder:
+        self._free_from_s = time.perf_counter() + _PATIENCE_S
+        return self._step
+
+    def _step(self, request: bytes) -> bytes:
+        if len(request) != STEP_REQUEST.size or not 0 <= STEP_REQUEST.unpack(request)[0] <= 60:
+            raise ConnectionResetError
+        (seconds,) = STEP_REQUEST.unpack(request)
+        sent = self._advance(round(seconds * 1000))
+        now_s = time.perf_counter()
+        self._due_s = max(self._due_s, now_s - 0.05) + seconds / self._simulation.speed
+        if self._due_s > now_s + 0.002:
+            time.sleep(self._due_s - now_s)
+        self._free_from_s = time.perf_counter() + _PATIENCE_S
+        # A real host wakes up a little late, and never in step with the sensors.
+        if seconds:
+            self._late_s = self._jitter.random() * 0.001
+        return STEP_REPLY.pack(self.world.now_s + self._late_s, sent)
+
+    def _advance(self, milliseconds: int) -> int:
+        sent = 0
+        for done in range(0, milliseconds, _LONGEST_STEP_MS):
+            self.saboteur.act()
+            streams = self.world.advance(min(milliseconds - done, _LONGEST_STEP_MS))
+            for site, content in streams.items():
+                if content := self.saboteur.spoil(site, content):
+                    sent += self._sensor_ports[site].send(content)
+        return sent

@@ -1,0 +1,126 @@
+"""The simulated room: the PLC moves the floor, the floor moves the person, sensors measure."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from daq.recording import GRAVITY_M_S2
+from rigs.mock.imu import MockImu
+from rigs.mock.motion import Move
+from rigs.mock.person import SITES, Body, Person
+from rigs.mock.plc import MockPlc
+from rigs.registers import ENABLED, State, StopCause
+from rigs.schema import RigSettings
+
+TruthEvent = dict[str, Any]
+
+_HISTORY_MS = 32  # more than the longest burst and link delay
+_RESPONSE_MS = 1000
+# The truth file names four causes; `reason` gives the PLC's finer one.
+_CAUSES = {"harness": "estop", "drive": "limit", "stall": "limit", "conflict": "host"}
+
+
+class World:
+    """Its time moves only in `advance`. With no person, the platform is empty."""
+
+    def __init__(
+        self,
+        settings: RigSettings,
+        person: Person | None,
+        seed: int,
+        on_truth: Callable[[TruthEvent], None],
+    ) -> None:
+        self.now_ms = 0
+        self.perturbation_times_s: list[float] = []
+        self._on_truth = on_truth
+        self.plc = MockPlc(settings, person.mass_kg if person else 0.0, self._on_plc_event)
+        self._body = Body(person, seed) if person else None
+        self.imus = {
+            site: MockImu(
+                sensor, 0.2 if site == "platform" else 2.0, np.random.default_rng([seed, i])
+            )
+            for i, (site, sensor) in enumerate(settings.sensors.items())
+        }
+        self._floor_m_s2: list[float] = []
+        self._response_ms: int | None = None
+        self._signals = np.zeros((_HISTORY_MS, 1 + len(SITES), 6))
+        self._signals[:, :, 2] = GRAVITY_M_S2
+        self._at_rest = self._signals[:1].copy()
+
+    @property
+    def now_s(self) -> float:
+        return self.now_ms / 1000
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.plc.state in ENABLED or self.plc.move or self._response_ms)
+
+    def advance(self, milliseconds: int) -> dict[str, bytes]:
+        """Let time pass, and return what each sensor sent."""
+        self._signals = self._signals[-_HISTORY_MS:]
+        for _ in range(milliseconds):
+            accel_m_s2 = self.plc.scan()
+            self._floor_m_s2.append(accel_m_s2)
+            self.now_ms += 1
+            if self._response_ms:
+                if self.plc.move and self.plc.state != State.HOMING:
+                    self._response_ms = self.now_ms + _RESPONSE_MS
+                elif self.now_ms >= self._response_ms:
+                    self._report_response()
+        self._move_body()
+        return {
+            site: imu.stream(self.now_ms, self._signals[:, self._segment(site)])
+            for site, imu in self.imus.items()
+        }
+
+    @staticmethod
+    def _segment(site: str) -> int:
+        """Any further sensor rides on the back."""
+        return 0 if site == "platform" else 1 + (SITES.index(site) if site in SITES else 2)
+
+    def _move_body(self) -> None:
+        floor_m_s2, self._floor_m_s2 = np.array(self._floor_m_s2), []
+        new = self._at_rest.repeat(len(floor_m_s2), axis=0)
+        new[:, :, 0] = floor_m_s2[:, None]
+        if self._body:
+            new[:, 1:] = self._body.advance(floor_m_s2)
+        self._signals = np.concatenate([self._signals, new])
+
+    def _report_response(self) -> None:
+        self._move_body()
+        self._response_ms = None
+        if self._body:
+            response = self._body.end_trial()
+            self._report("response", strategy=response.strategy, leg=response.stepping_leg)
+
+    def _on_plc_event(self, name: str, detail: object) -> None:
+        if name == "pulse":
+            for imu in self.imus.values():
+                imu.pulse(self.now_s)
+        if isinstance(detail, StopCause):
+            reason = detail.name.lower()
+            self._report(name, cause=_CAUSES.get(reason, reason), reason=reason)
+        elif isinstance(detail, Move):
+            if name == "perturbation":
+                self._begin_trial()
+            self._report(
+                name,
+                accel_set_m_s2=detail.profile.accel_m_s2,
+                direction=detail.profile.direction,
+                target_m=round(detail.target_m, 6),
+            )
+        else:
+            self._report(name)
+
+    def _begin_trial(self) -> None:
+        if self._response_ms:
+            self._report_response()
+        self._move_body()
+        if self._body:
+            self._body.begin_trial()
+        self._response_ms = self.now_ms + _RESPONSE_MS
+        self.perturbation_times_s.append(self.now_s)
+
+    def _report(self, name: str, **fields: object) -> None:
+        self._on_truth({"event": name, **fields, "time_s": self.now_s, "simulated": True})
