@@ -1,0 +1,3 @@
+"""Runs a session. Its public face is the ``perturblab`` command."""
+
+__all__: list[str] = []

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.lab import serving
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -14,3 +16,10 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public recordings (../shared/data) are not here")
     return folder
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A mock rig that runs as fast as the controller asks."""
+    with serving(tmp_path) as served:
+        yield served

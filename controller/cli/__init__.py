@@ -1,0 +1,54 @@
+"""The ``perturblab`` command. Each command imports what it needs only when it runs."""
+
+import io
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from controller.cli import analyze, mock, plan, run
+from daq.errors import DataError, SourceError
+from protocols.yaml_tree import SettingsError
+from rigs.errors import RigError
+
+BAD_INPUT, RIG_FAULT = 2, 3
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Start here": [run.demo, plan.init, plan.check],
+    "Run a session": [run.run, run.resume, mock.mock],
+    "Results": [analyze.analyze],
+}
+for _group, _commands in _GROUPS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_group)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"perturblab {version('perturblab')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Run balance-perturbation experiments, from protocol file to report."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy code page may lack ² or a name
+    try:
+        app(prog_name="perturblab")
+    except (SettingsError, DataError, RigError, SourceError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(RIG_FAULT if isinstance(error, RigError | SourceError) else BAD_INPUT)

@@ -56,6 +56,8 @@ class TrialRecord:
                     self.command_s = self.pulses_s[-1]
             case "not_delivered":
                 self.delivered, self.command_s = False, None
+            case "delivery_unknown":
+                self.intent = None
             case "recorded":
                 self.recorded = True
             case "spoiled":

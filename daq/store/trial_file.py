@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import Rows, channel_names
-from daq.store.files import replacing
+from daq.store.files import write_whole
 from daq.store.header import FORMAT_VERSION
 
 _FLAGS = ("practice", "catch", "delivered", "simulated")
@@ -21,14 +22,15 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
     """Store the recording, with enough of its raw `rows` to align it again."""
     if path.exists():
         raise FileExistsError(f"{path} holds raw data, which is never overwritten")
-    # Through a Python file, a full disk is an ordinary OSError and HDF5 takes no file lock.
-    with replacing(path) as scratch, scratch.open("w+b") as raw, h5py.File(raw, "w") as file:
+    # Built in memory, since HDF5 does not recover cleanly from a full disk.
+    with h5py.File(content := BytesIO(), "w") as file:
         file.attrs["format_version"] = FORMAT_VERSION
         for name, value in asdict(recording.info).items():
             if value is not None:
                 file.attrs[name] = int(value) if name in _FLAGS else value
         for stream in recording.streams:
             _write_stream(file.create_group(stream.name), stream, rows[stream.name])
+    write_whole(path, content.getvalue())
 
 
 def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:

@@ -2,7 +2,7 @@
 
 import shutil
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -12,9 +12,9 @@ from filelock import FileLock, Timeout
 from daq.errors import DataError
 from daq.recording import Recording
 from daq.samples import Rows
-from daq.store.files import AppendFile, sync_folder
+from daq.store.files import AppendFile, sync_folder, write_whole
 from daq.store.header import SessionHeader, write_header
-from daq.store.journal import AFTER_TORN_LINE, encode_event, make_event
+from daq.store.journal import AFTER_TORN_LINE, Event, encode_event, make_event
 from daq.store.session import HEADER, JOURNAL, StoredSession
 from daq.store.trial_file import write_trial
 
@@ -45,12 +45,18 @@ def check_space(folder: Path, needed_bytes: int) -> None:
 
 
 class SessionWriter:
-    """The one writer of a session folder. Only `save_trial` may run in another thread."""
+    """The one writer of a session folder. Only `save_trial` may run in another thread.
+
+    Events and rows that the disk refuses are kept in memory, and `check` reports the failure.
+    """
 
     def __init__(self, folder: Path) -> None:
         StoredSession.open(folder)  # so that no lock file is left in a folder that is no session
         self._reserve = folder / ".reserve"
         self._spool: dict[str, AppendFile] = {}
+        self._ended: list[AppendFile] = []
+        self._failure: OSError | None = None
+        self.listener: Callable[[Event], None] = lambda _: None
         self._closing = threading.Event()
         with ExitStack() as cleanup:
             try:
@@ -65,7 +71,6 @@ class SessionWriter:
             except OSError as error:
                 raise DataError(f"{folder}: cannot be written: {error.strerror}") from None
             self._cleanup = cleanup.pop_all()
-        self.keep_reserve()
         self._syncer = threading.Thread(target=self._sync_often, name="disk sync", daemon=True)
         self._syncer.start()
 
@@ -87,15 +92,15 @@ class SessionWriter:
         return journal
 
     def log(self, name: str, **fields: object) -> None:
-        """Add an event. If this raises OSError, the event is written with the next one."""
         event = make_event(name, **fields)
         self.session.events.append(event)
         self.session.ledger.apply(event)
-        self._journal.append(encode_event(event))
+        self._append(self._journal, encode_event(event))
+        self.listener(event)
 
     def sync(self) -> None:
         """Return only when the journal so far is on the disk."""
-        self._journal.append()
+        self.check()
         self._journal.sync()
 
     def start_spool(self, number: int) -> None:
@@ -106,20 +111,51 @@ class SessionWriter:
 
     def spool(self, rows: Mapping[str, Rows]) -> None:
         """Keep these rows, if a trial is being recorded."""
-        failures = []
-        for site, file in self._spool.items():
-            try:
-                file.append(rows[site].tobytes() if site in rows else b"")
-            except OSError as error:
-                failures.append(error)  # the other sites' rows must reach their backlogs too
-        if failures:
-            raise failures[0]
+        for site in self._spool.keys() & rows.keys():
+            self._append(self._spool[site], rows[site].tobytes())
 
     def end_spool(self) -> None:
-        self.spool({})
-        files, self._spool = self._spool, {}
-        for file in files.values():
-            file.close()
+        self._ended += self._spool.values()
+        self._spool = {}
+        with suppress(OSError):  # `check` already knows
+            self._flush()
+
+    @property
+    def has_backlog(self) -> bool:
+        """Whether some rows of an ended trial are still in memory only."""
+        return bool(self._ended)
+
+    def _append(self, file: AppendFile, content: bytes) -> None:
+        try:
+            file.append(content)
+        except OSError as error:
+            self.note_failure(error)
+            with suppress(OSError):
+                file.append()
+
+    def _flush(self) -> None:
+        self._journal.append()
+        while self._ended:
+            self._ended[-1].append()
+            self._ended.pop().close()
+
+    def note_failure(self, error: OSError) -> None:
+        self._failure = error
+        with suppress(OSError):
+            self._reserve.unlink()
+
+    def check(self) -> None:
+        """Raise the OSError of any write that has failed since `recover`."""
+        if self._failure:
+            raise self._failure.with_traceback(None)
+
+    def recover(self) -> None:
+        """Write what is waiting, and hold some space back for the day that the disk fills."""
+        self._flush()
+        self._failure = None
+        if not self._reserve.exists():
+            with suppress(OSError):
+                write_whole(self._reserve, bytes(_RESERVE_BYTES))
 
     def save_trial(self, number: int) -> Recording:
         """Turn a trial's spool into its file. The spool goes only once the file is safe."""
@@ -132,28 +168,14 @@ class SessionWriter:
         shutil.rmtree(self.session.spool_folder(number), ignore_errors=True)
         return recording
 
-    def keep_reserve(self) -> None:
-        """Hold some space back, to be given up when the disk fills in the middle of a trial."""
-        if not self._reserve.exists():
-            try:
-                self._reserve.write_bytes(bytes(_RESERVE_BYTES))
-            except OSError:
-                self.release_reserve()
-
-    def release_reserve(self) -> None:
-        with suppress(OSError):
-            self._reserve.unlink()
-
     def close(self) -> None:
         self._closing.set()
         self._syncer.join()
-        self.release_reserve()
-        with self._cleanup:
-            for step in (self.end_spool, self.sync, (self.session.folder / "spool").rmdir):
-                with suppress(OSError):
-                    step()
-        with suppress(OSError):
-            (self.session.folder / ".lock").unlink()
+        folder = self.session.folder
+        steps = (self._reserve.unlink, self.end_spool, self._journal.sync, (folder / "spool").rmdir)
+        for step in (*steps, self._cleanup.close, (folder / ".lock").unlink):
+            with suppress(OSError):
+                step()
 
     def _sync_often(self) -> None:
         """Bound what a power cut can take, without making the control loop wait for the disk."""

@@ -1,0 +1,98 @@
+"""``mock``: serving a simulated rig."""
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from controller.cli.options import FAULT_HELP, PERSON_HELP, Seed
+from daq.errors import DataError
+from protocols.yaml_tree import SettingsError
+from rigs.schema import Simulation, bundled_mock, load_rig
+
+_TRUTH_EVENTS = ("perturbation", "response", "stop")
+
+
+def mock(
+    rig_out: Annotated[Path, typer.Option(metavar="FILE", help="The rig file to write.")],
+    truth: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Append what really happens, as JSON lines.")
+    ] = None,
+    person: Annotated[str, typer.Option(metavar="NAME", help=PERSON_HELP)] = "young",
+    speed: Annotated[
+        float, typer.Option(metavar="X", min=0.1, max=1e6, help="Times real time.")
+    ] = 1,
+    seed: Seed = 0,
+    fault: Annotated[list[str] | None, typer.Option(metavar="SPEC", help=FAULT_HELP)] = None,
+    like: Annotated[
+        Path | None,
+        typer.Option(metavar="RIG", help="Take limits, offsets and sensors from this rig file."),
+    ] = None,
+    serial: Annotated[
+        bool, typer.Option("--serial", help="Use pseudo-terminals and Modbus RTU (not on Windows).")
+    ] = False,
+) -> None:
+    """Serve a simulated rig until Ctrl-C. Type a fault's name to have it happen at once."""
+    from daq.store.files import write_whole
+    from rigs.mock.faults import parse_fault
+    from rigs.mock.process import check_person
+    from rigs.mock.server import MockServer
+
+    check_person(person)
+    settings = (load_rig(like) if like else bundled_mock()).settings
+    _refuse_to_replace_a_real_rig(rig_out)
+
+    def inject(text: str) -> None:
+        server.saboteur.add(parse_fault(text, list(settings.sensors)))
+
+    def tell(event: dict[str, Any]) -> None:
+        if log and event["event"] in _TRUTH_EVENTS:
+            log.write(json.dumps(event) + "\n")
+        if sys.stderr.isatty() and event["event"] != "pulse":  # a full pipe would stall the rig
+            facts = [
+                f"{k}={v}" for k, v in event.items() if k not in ("event", "time_s", "simulated")
+            ]
+            print(f"{event['time_s']:8.2f} s ", event["event"], *facts, file=sys.stderr)
+
+    with ExitStack() as stack:
+        try:
+            for path in filter(None, (rig_out, truth)):
+                path.parent.mkdir(parents=True, exist_ok=True)
+            log = stack.enter_context(truth.open("a", 1, encoding="utf-8")) if truth else None
+            simulation = Simulation(person=person, seed=seed or 0, speed=speed)
+            server = MockServer(settings, simulation, tell, serial=serial)
+            for text in fault or ():
+                inject(text)
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, lambda *_: server.stop())
+            write_whole(rig_out, server.rig_text().encode())
+        except OSError as error:
+            raise DataError(f"{error.filename or 'mock'}: {error.strerror or error}") from None
+        print(f'The mock rig is ready. Use --rig "{rig_out}". Ctrl-C ends it.', file=sys.stderr)
+        threading.Thread(target=_read_faults, args=(inject,), daemon=True).start()
+        server.serve()
+
+
+def _refuse_to_replace_a_real_rig(path: Path) -> None:
+    with suppress(SettingsError):
+        if path.is_file() and load_rig(path).settings.simulation is None:
+            raise DataError(f"{path}: is not a mock's rig file. Choose another --rig-out.")
+
+
+def _read_faults(inject: Callable[[str], None]) -> None:
+    if sys.platform != "win32":
+        # Started with &, reading the terminal must fail instead of suspending the whole mock.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTIN})
+    # Unbuffered, since a daemon thread must hold no lock when Python exits.
+    with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as keyboard:
+        for line in filter(bytes.strip, keyboard):
+            try:
+                inject(line.decode(errors="replace").strip())
+            except SettingsError as error:
+                print(error, file=sys.stderr)

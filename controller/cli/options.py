@@ -1,0 +1,25 @@
+"""Arguments and output that several commands share."""
+
+import json
+from typing import Annotated
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+ProtocolName = Annotated[
+    str,
+    typer.Argument(metavar="PROTOCOL", help="A YAML file, or a bundled name such as ascending."),
+]
+RigName = Annotated[str, typer.Option("--rig", metavar="RIG", help="A rig file, or mock.")]
+Seed = Annotated[
+    int | None,
+    typer.Option(min=0, max=2**32 - 1, metavar="N", show_default=False, help="Fixes all chance."),
+]
+Yes = Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulators only.")]
+
+PERSON_HELP = "The mock's person: young, older, aged-suit, young-N, older-N or nobody."
+FAULT_HELP = "A fault for the mock to act out, such as estop@p3+0.5. May be repeated."
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False))

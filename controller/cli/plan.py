@@ -1,0 +1,100 @@
+"""``init`` and ``check``: getting a protocol ready."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from controller.cli.options import AsJson, ProtocolName, RigName, Seed, print_json
+from controller.planning import checked_plan, new_seed, session_duration_s
+from daq.errors import DataError
+from protocols.plan import PlannedTrial
+from protocols.schema import Protocol
+from protocols.settings_file import bundled_files, load_settings
+from rigs.schema import load_rig
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
+    """Copy the bundled protocols and rig files, for editing."""
+    for package in ("protocols", "rigs"):
+        for name, text in bundled_files(package).items():
+            path = folder / package / f"{name}.yaml"
+            if path.exists():
+                print(f"Kept   {path}")
+                continue
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(text, encoding="utf-8")
+            except OSError as error:
+                raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+            print(f"Wrote  {path}")
+    protocol, rig = folder / "protocols" / "ascending.yaml", folder / "rigs" / "lab.yaml"
+    print(f'\nEdit them, then: perturblab check "{protocol}" --rig "{rig}"')
+
+
+def check(
+    protocol: ProtocolName, rig: RigName = "mock", seed: Seed = None, as_json: AsJson = False
+) -> None:
+    """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing."""
+    loaded, settings = load_settings(Protocol, protocol, "protocols"), load_rig(rig).settings
+    seed = new_seed() if seed is None else seed
+    plan = checked_plan(loaded, settings, seed)
+    trials = [_describe(trial) for trial in plan]
+    travel_m = max(trial.profile.travel_m for trial in plan)
+    duration_s = session_duration_s(plan, settings)
+    if as_json:
+        summary = {"max_travel_m": round(travel_m, 9), "session_duration_s": round(duration_s, 1)}
+        names = {"protocol": loaded.settings.name, "rig": settings.name, "seed": seed}
+        print_json({**names, **summary, "trials": trials})
+        return
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(loaded.settings.name, style="bold")
+    console.print(loaded.settings.description)
+    console.print(_table(trials))
+    console.print(
+        f"{len(plan)} trials, which the rig '{settings.name}' can do. The longest move is "
+        f"{travel_m:.3f} m.\nAbout {duration_s / 60:.1f} min, plus the operator's time."
+    )
+    if plan != checked_plan(loaded, settings, seed + 1):
+        console.print(f"The plan depends on chance. To run this very one, give --seed {seed}.")
+
+
+def _describe(trial: PlannedTrial) -> dict[str, Any]:
+    profile = trial.profile
+    return {
+        "number": trial.slot + 1,
+        "block": trial.block_name,
+        "condition": trial.block.condition,
+        "practice": trial.block.practice,
+        "catch": trial.catch,
+        **vars(profile),
+        "foreperiod_s": trial.foreperiod_s,
+        "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
+        "travel_m": round(profile.travel_m, 9),
+        "duration_s": round(profile.duration_s, 9),
+    }
+
+
+def _table(trials: list[dict[str, Any]]) -> Table:
+    numbers = {
+        "accel_m_s2": ("Accel.\nm/s²", ".2f"),
+        "foreperiod_s": ("Delay\ns", ".1f"),
+        "peak_speed_m_s": ("Speed\nm/s", ".2f"),
+        "travel_m": ("Travel\nm", ".3f"),
+        "duration_s": ("Move\ns", ".2f"),
+    }
+    table = Table("Trial", "Block", "Direction", box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading, _ in numbers.values():
+        table.add_column(heading, justify="right")
+    for trial in trials:
+        table.add_row(
+            str(trial["number"]),
+            ", ".join(filter(None, (trial["block"], trial["condition"]))),
+            "none (catch)" if trial["catch"] else trial["direction"],
+            *(format(trial[key], spec) for key, (_, spec) in numbers.items()),
+            style="dim" if trial["practice"] else None,
+        )
+    return table

@@ -1,0 +1,133 @@
+"""``demo``, ``run`` and ``resume``: a session in the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.console import Console
+
+from controller.cli.analyze import analyze_and_report
+from controller.cli.options import (
+    FAULT_HELP,
+    PERSON_HELP,
+    AsJson,
+    ProtocolName,
+    RigName,
+    Seed,
+    Yes,
+    print_json,
+)
+from controller.cli.show import show_results
+from controller.planning import new_seed
+from protocols.schema import Protocol
+from protocols.settings_file import load_settings
+from protocols.yaml_tree import SettingsError
+
+if TYPE_CHECKING:
+    from controller.panel import Panel
+
+_MOCK_ONLY = "With --rig mock"
+_STOPPED = 3
+
+
+def demo(
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for it.")] = None,
+    seed: Seed = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Run the ascending protocol on the mock rig, and write its report."""
+    names = (f"perturblab-demo-{n}" if n > 1 else "perturblab-demo" for n in count(1))
+    out = out or next(Path(name) for name in names if not Path(name).exists())
+    run("ascending", "mock", "demo", out, seed=seed, yes=True, as_json=as_json)
+
+
+def run(
+    protocol: ProtocolName,
+    rig: RigName,
+    subject: Annotated[str, typer.Option(metavar="ID", help="The person's id.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the session.")],
+    operator: Annotated[str, typer.Option(metavar="NAME", help="For the record.")] = "",
+    seed: Seed = None,
+    yes: Yes = False,
+    as_json: AsJson = False,
+    person: Annotated[
+        str | None, typer.Option(metavar="NAME", help=PERSON_HELP, rich_help_panel=_MOCK_ONLY)
+    ] = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="X",
+            min=0.1,
+            max=1e6,
+            help="Times real time. By default 1, or flat out with --yes.",
+            rich_help_panel=_MOCK_ONLY,
+        ),
+    ] = None,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="SPEC", help=FAULT_HELP, rich_help_panel=_MOCK_ONLY)
+    ] = None,
+) -> None:
+    """Run a protocol on a rig. The space bar stops the platform."""
+    from controller.launch import FASTEST, MOCK, Visit, start_session
+
+    if rig != MOCK and (person or speed or fault):
+        raise SettingsError("--person, --speed and --fault go only with --rig mock.")
+    visit = Visit(
+        protocol=load_settings(Protocol, protocol, "protocols"),
+        rig=rig,
+        subject=subject,
+        folder=out,
+        seed=new_seed() if seed is None else seed,
+        operator=operator,
+        mock_person=person or "young",
+        mock_speed=speed or (FASTEST if yes else 1.0),
+        mock_faults=fault or (),
+    )
+    _attend(lambda panel: start_session(visit, panel), out, yes, as_json)
+
+
+def resume(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The session's folder.")],
+    rig: Annotated[
+        str | None, typer.Option("--rig", metavar="RIG", help="If the rig file has moved.")
+    ] = None,
+    yes: Yes = False,
+    as_json: AsJson = False,
+) -> None:
+    """Go on with an interrupted session, in the same order and with the same seed."""
+    from controller.launch import resume_session
+
+    _attend(lambda panel: resume_session(folder, panel, rig), folder, yes, as_json)
+
+
+def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: bool) -> None:
+    from controller.terminal import terminal_panel
+
+    console = Console(stderr=as_json, highlight=False, markup=False, emoji=False)
+    with terminal_panel(console, unattended=yes) as panel:
+        finished = session(panel)
+    if not finished:
+        Console(stderr=True, highlight=False, markup=False).print(
+            f'The session is not finished. To go on: perturblab resume "{folder}"', soft_wrap=True
+        )
+    try:
+        with console.status("Writing the report"):
+            result, report = analyze_and_report(folder)
+    except Exception as error:
+        typer.echo(
+            f"The recordings are safe, but there is no report: {error}\n"
+            f'To try again: perturblab analyze "{folder}"',
+            err=True,
+        )
+        raise typer.Exit(_STOPPED) from None
+    if as_json:
+        print_json({**result.to_json(), "finished": finished, "report": str(report)})
+    elif result.trials:
+        console.print()
+        show_results(result, console)
+    console.print(f"Report: {report.resolve()}", soft_wrap=True)
+    raise typer.Exit(0 if finished else _STOPPED)

@@ -1,0 +1,190 @@
+"""The control loop. All waiting goes through it, so the heartbeat stops if it ever hangs."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from controller import safety
+from controller.archive import Archive
+from controller.panel import Panel
+from daq.store.writer import SessionWriter
+from rigs.connection import TICK_S, Connection
+from rigs.errors import RigError
+from rigs.platform import Order, Ticket
+from rigs.registers import ENABLED, Action, Result, State
+from rigs.status import Status
+
+_ECHO_TIMEOUT_S = 0.6
+
+
+class ControlLoop:
+    """`tick` raises at the first sign of trouble. `idle` is for afterwards, and never raises."""
+
+    def __init__(self, rig: Connection, writer: SessionWriter, panel: Panel) -> None:
+        self.writer, self.panel = writer, panel
+        self.archive = Archive(writer)
+        self._attach(rig)
+
+    def _attach(self, rig: Connection) -> None:
+        self.rig = rig
+        self.panel.latch.line = rig.stop_line
+        self.plc_lost = self._closed = False
+        self._enabled_boot: int | None = None
+
+    def reconnect(self) -> None:
+        self._disconnect()
+        self._attach(Connection(self.rig.settings))
+
+    def _disconnect(self) -> None:
+        self.panel.latch.line = None
+        self.plc_lost = self._closed = True
+        self.rig.close()
+
+    def close(self) -> None:
+        try:
+            self.halt_if_enabled()
+            self._disconnect()
+        finally:
+            self.archive.close()
+
+    @property
+    def status(self) -> Status:
+        return self.rig.platform.status
+
+    def now_s(self) -> float:
+        return self.rig.clock.now_s()
+
+    def tick(self, seconds: float = TICK_S) -> None:
+        self._pass_time(seconds)
+        self.panel.latch.check()
+        self.rig.platform.poll(beat=True)
+        self.panel.latch.check()
+        if self._enabled_boot is not None:
+            safety.check_interlocks(self.rig.platform, self._enabled_boot, self.rig.settings.limits)
+        self.rig.sensors.check()
+        self.writer.check()
+
+    def idle(self) -> None:
+        """Go on recording and watching with whatever still works."""
+        if self._closed:
+            time.sleep(TICK_S)
+            self._do_chores()
+            return
+        try:
+            self._pass_time(TICK_S)
+        except RigError:
+            self._disconnect()
+        if not self.plc_lost:
+            try:
+                # While the PLC has not heard the stop, its watchdog must not be fed.
+                stopped = self.status.state not in ENABLED
+                if not stopped:
+                    self.rig.platform.stop()
+                self.rig.platform.poll(beat=stopped)
+            except RigError:
+                self.plc_lost = True
+
+    def is_halted(self) -> bool:
+        """Whether the PLC says that the platform stands still and will not start."""
+        return self.status.state in (State.STOPPED, State.OFF)
+
+    def idle_for(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        for _ in range(round(seconds / TICK_S)):
+            if until():
+                return
+            self.idle()
+
+    def _pass_time(self, seconds: float) -> None:
+        self.rig.sleep(seconds)
+        self.writer.spool(self.rig.sensors.take())
+        self._do_chores()
+
+    def _do_chores(self) -> None:
+        self.archive.collect()
+        while not self.panel.notes.empty():
+            self.writer.log("note", message=self.panel.notes.get())
+
+    def wait(self, seconds: float, *, pausable: bool = False) -> bool:
+        """False if the operator paused."""
+        until_s = self.now_s() + seconds
+        while not (pausable and self.panel.pause_wanted):
+            if (left_s := until_s - self.now_s()) <= 0:
+                return True
+            self.tick(min(max(left_s, 0.001), TICK_S))
+        return False
+
+    def wait_for(self, done: Callable[[], bool], timeout_s: float, complaint: str) -> None:
+        until_s = self.now_s() + timeout_s
+        while not done():
+            if self.now_s() > until_s:
+                raise RigError(complaint)
+            self.tick()
+
+    def wait_for_archive(self) -> None:
+        while self.archive.busy:
+            if self.rig.is_stepped:
+                # Simulated time stands still, so that a run does not depend on the machine.
+                time.sleep(0.002)
+            self.tick(0.0 if self.rig.is_stepped else TICK_S)
+
+    def wait_for_rest(self, expected_s: float) -> None:
+        self.wait_for(
+            lambda: self.status.state == State.READY,
+            expected_s * 1.2 + 1,
+            "The platform did not finish its move in time. Check the drive and the track.",
+        )
+
+    def ask(self, kind: str, text: str, *choices: str, halted: bool = False) -> str:
+        prompt = self.panel.open_prompt(kind, text, choices)
+        try:
+            self.writer.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            while self.panel.choice is None:
+                if halted and self.panel.latch.final:
+                    return "quit"
+                (self.idle if halted else self.tick)()
+        finally:
+            self.panel.close_prompt()
+        self.writer.log("answer", choice=self.panel.choice)
+        return self.panel.choice
+
+    def execute(self, order: Order) -> Status:
+        return self.commit(self.rig.platform.prepare(order))
+
+    def commit(self, ticket: Ticket) -> Status:
+        """Commit once, and return the status that echoes it."""
+        self.panel.latch.check()
+        self.rig.platform.commit(ticket)
+        self.wait_for(
+            lambda: self.status.sequence_echo == ticket.sequence,
+            _ECHO_TIMEOUT_S,
+            "The PLC did not confirm a command, which was not sent again. Check the link.",
+        )
+        if self.status.result != Result.ACCEPTED:
+            safety.check_inputs(self.status.inputs)
+            raise RigError(
+                f"The PLC refused a command: {self.status.result.name}. "
+                "Look that result up in docs/register-map.md."
+            )
+        return self.status
+
+    def enable(self) -> None:
+        self.tick()  # the PLC wants a heartbeat first
+        self._enabled_boot = self.execute(Order(Action.RESET)).boot_count
+
+    def release(self) -> None:
+        """Hand the PLC back, so that the end of the heartbeat is not a fault."""
+        if self._enabled_boot is not None:
+            self._enabled_boot = None
+            self.execute(Order(Action.RELEASE))
+
+    def halt(self) -> None:
+        """Stop by both ways that there are. Neither waits for the other, or for the disk."""
+        self._enabled_boot = None
+        if not self._closed:
+            self.rig.stop_line.stop()
+            with suppress(RigError):
+                self.rig.platform.stop()
+
+    def halt_if_enabled(self) -> None:
+        if self._enabled_boot is not None or self.status.state in ENABLED:
+            self.halt()

@@ -1,0 +1,45 @@
+"""A protocol's plan, checked against a rig before anything is switched on."""
+
+import secrets
+from collections.abc import Sequence
+
+from controller.safety import first_misfit
+from protocols.plan import PlannedTrial, make_plan
+from protocols.profile import gentle_move
+from protocols.schema import Protocol
+from protocols.settings_file import SettingsFile
+from rigs.schema import RigSettings
+
+ANNOUNCE_S = 1.5
+"""From announcing the return home to starting it."""
+
+
+def new_seed() -> int:
+    return secrets.randbelow(1_000_000)
+
+
+def checked_plan(
+    protocol: SettingsFile[Protocol], rig: RigSettings, seed: int
+) -> list[PlannedTrial]:
+    """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
+    # With nothing left to a draw, so that no seed can hide a move that does not fit.
+    blocks = tuple(block.model_copy(update={"draw": None}) for block in protocol.settings.blocks)
+    every_move = make_plan(protocol.settings.model_copy(update={"blocks": blocks}), seed)
+    if misfit := first_misfit(every_move, rig.home.position_m, rig.limits):
+        trial, key, why = misfit
+        in_block = key in blocks[trial.block_index].model_fields_set
+        raise protocol.tree.error_at(
+            ("blocks", trial.block_index, key) if in_block else (key,),
+            f"{key}: the rig '{rig.name}' cannot do this: {why}. Make the move smaller.",
+        )
+    return make_plan(protocol.settings, seed)
+
+
+def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:
+    """With no time for the operator, and no stop rule met."""
+    total_s = 0.0
+    for trial, following in zip(plan, [*plan[1:], None], strict=True):
+        back = gentle_move(trial.profile.travel_m, rig.home.accel_m_s2, rig.home.speed_m_s)
+        total_s += trial.recording_s + (0 if trial.catch else ANNOUNCE_S + back.duration_s)
+        total_s += trial.rest_before_s(following)
+    return total_s

@@ -1,0 +1,30 @@
+"""How far a session has come, worked out from its journal alone."""
+
+from collections.abc import Sequence
+
+from daq.store.ledger import Ledger, TrialRecord
+from protocols.plan import PlannedTrial
+from protocols.schedule import remaining_trials
+
+
+def counted_trials(ledger: Ledger) -> list[TrialRecord]:
+    """The trials that fill their slot: delivered, recorded whole and not set aside."""
+    return [record for record in ledger.trials.values() if not record.info.spoiled]
+
+
+def strategy_of(record: TrialRecord) -> str | None:
+    return record.verdict["strategy"] if record.verdict else None
+
+
+def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
+    stepped = {
+        record.slot: None if (strategy := strategy_of(record)) is None else strategy == "step"
+        for record in counted_trials(ledger)
+    }
+    return remaining_trials(plan, stepped, ledger.skipped_slots)
+
+
+def repeated_trial(planned: PlannedTrial, ledger: Ledger) -> int | None:
+    """The spoiled trial in which the person may already have had this perturbation."""
+    earlier = [r for r in ledger.trials.values() if r.slot == planned.slot]
+    return next((r.number for r in reversed(earlier) if r.delivered is not False), None)

@@ -1,0 +1,121 @@
+"""The session's progress on the screen."""
+
+import threading
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
+
+from controller.terminal.keys import CHOICE_KEYS
+from daq.store.journal import Event
+
+STRATEGY_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
+_MESSAGE_STYLES = {"fault": "bold red", "stop": "bold red", "note": "dim"}
+
+
+class Display:
+    """Draws in its own thread: a terminal that blocks must not hold up the control loop."""
+
+    def __init__(self, console: Console, *, unattended: bool) -> None:
+        self._console, self._unattended = console, unattended
+        self._events: SimpleQueue[Event | None] = SimpleQueue()
+        self.post = self._events.put
+        self._thread = threading.Thread(target=self._draw, name="display", daemon=True)
+        self._bar = Progress(
+            TextColumn("{task.description:<9}", style="bold"),
+            BarColumn(bar_width=24),
+            MofNCompleteColumn(),
+            TextColumn(" SPACE stops ", style="bold white on red"),
+            TextColumn("p pauses", style="dim"),
+            console=console,
+            transient=True,
+            refresh_per_second=8,
+            disable=not console.is_terminal,
+        )
+        self._task = self._bar.add_task("connect", total=None)
+        self._upcoming: dict[int, Event] = {}
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._events.put(None)
+        self._thread.join()
+        with suppress(OSError):
+            self._bar.stop()
+
+    def _draw(self) -> None:
+        while event := self._events.get():
+            with suppress(OSError):  # the window may have been closed
+                self._track(event)
+                if line := self._line(event):
+                    self._console.print(line)
+
+    def _track(self, event: Event) -> None:
+        if event["event"] == "phase":
+            self._bar.update(self._task, description=event["phase"])
+        elif event["event"] == "upcoming":
+            self._upcoming[event["number"]] = event
+            self._bar.update(
+                self._task, completed=event["done"], total=event["done"] + event["left"]
+            )
+        elif event["event"] == "cue" and not self._unattended:
+            self._console.bell()
+
+    def _line(self, event: Event) -> Text | None:
+        name = event["event"]
+        if name in ("started", "resumed") and event["simulated"]:
+            self._console.print(Text("SIMULATED: this is a mock rig.", style="bold yellow"))
+        if "message" in event:
+            return Text(event["message"], style=_MESSAGE_STYLES.get(name, "yellow"))
+        if name == "block":
+            title = ", ".join(filter(None, (event["block"], event["condition"])))
+            return Text.assemble((f"\n{title}", "bold underline"), f"  {event['instructions']}")
+        if name == "verdict":
+            return self._verdict(event)
+        if name == "upcoming" and (event["repeats"] or not self._unattended):
+            repeats = f" It repeats trial {event['repeats']}." if event["repeats"] else ""
+            return Text(f"Next is trial {event['number']}: {_move(event)}.{repeats}", style="bold")
+        return None if self._unattended else _for_operator(event)
+
+    def _verdict(self, event: Event) -> Text:
+        upcoming = self._upcoming.get(event["trial"])
+        line = Text(f"Trial {event['trial']:>2}  ")
+        if upcoming:
+            line.append(f"{_move(upcoming):<20}")
+        if (measured := event["accel_measured_m_s2"]) is not None:
+            line.append(f"measured {measured:.2f}  ")
+        if event["strategy"]:
+            line.append(event["strategy"], style=STRATEGY_STYLES[event["strategy"]])
+        else:
+            line.append(f"no verdict: {event['reason']}", style="dim" if event["valid"] else "red")
+        for flag in event["flags"]:
+            if flag != event["reason"]:
+                line.append(f"  ({flag})", style="dim")
+        return line
+
+
+def _move(upcoming: Event) -> str:
+    if not upcoming["accel_m_s2"]:
+        return "catch trial"
+    return f"{upcoming['accel_m_s2']:.2f} m/s² {upcoming['direction']}"
+
+
+def _for_operator(event: Event) -> Text | None:
+    match event["event"]:
+        case "prompt":
+            keys = [
+                (CHOICE_KEYS[choice].replace("\n", "Enter"), choice) for choice in event["choices"]
+            ]
+            menu = "   ".join(f"[{key}] {choice}" for key, choice in keys)
+            return Text.assemble(event["text"], (f"\n  {menu}", "cyan"))
+        case "returning":
+            return Text("Tell the person: the floor now slides back to the start, slowly.")
+        case "resting" if event["seconds"] >= 20:
+            return Text(f"Rest for {event['seconds']:g} s. To cut it short, pause and go on.")
+    return None

@@ -1,0 +1,103 @@
+"""Single key presses, read in a thread of their own so that the stop key always works."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from controller.panel import Panel
+
+# A Japanese input method sends a wide space.
+STOP_KEYS = (" ", "\x1b", "\u3000")
+CHOICE_KEYS = {"go": "\n", "finish": "\n", "reset": "\n", "skip": "k", "redo": "r", "quit": "q"}
+
+_REPEAT_S = 0.7  # longer than a keyboard waits before it repeats a held key
+
+
+class Keys:
+    """A key that is held, or pressed twice in haste, answers one prompt only."""
+
+    def __init__(self, panel: Panel) -> None:
+        self._panel = panel
+        self._last = ("", 0.0)
+
+    def press(self, key: str, now_s: float) -> None:
+        key = "\n" if key == "\r" else key.lower()
+        repeated = key == self._last[0] and now_s - self._last[1] < _REPEAT_S
+        self._last = (key, now_s)
+        if key in STOP_KEYS:
+            self._panel.stop()
+        elif key == "p":
+            self._panel.pause()
+        elif not repeated and (prompt := self._panel.prompt):
+            for choice in prompt.choices:
+                if CHOICE_KEYS[choice] == key:
+                    self._panel.answer(prompt, choice)
+
+
+@contextmanager
+def listening(panel: Panel) -> Iterator[None]:
+    keys, done = Keys(panel), threading.Event()
+
+    def listen(read: Callable[[], str]) -> None:
+        try:
+            with suppress(OSError, EOFError):
+                while not done.is_set():
+                    for key in read():
+                        keys.press(key, time.perf_counter())
+        finally:
+            if not done.is_set():
+                panel.latch.request("The keyboard was lost, and the stop key with it.", final=True)
+
+    with _keyboard() as read:
+        thread = threading.Thread(target=listen, args=(read,), name="keys", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    @contextmanager
+    def _keyboard() -> Iterator[Callable[[], str]]:
+        def read() -> str:
+            if not msvcrt.kbhit():
+                time.sleep(0.002)
+                return ""
+            key = msvcrt.getwch()
+            if key in "\x00\xe0":  # an arrow or function key; its second half looks like a letter
+                msvcrt.getwch()
+                return ""
+            return key
+
+        yield read
+
+else:
+    import select
+    import termios
+    import tty
+
+    @contextmanager
+    def _keyboard() -> Iterator[Callable[[], str]]:
+        descriptor = sys.stdin.fileno()
+
+        def read() -> str:
+            if not select.select([descriptor], [], [], 0.05)[0]:
+                return ""
+            if not (pressed := os.read(descriptor, 1024)):
+                raise EOFError
+            return pressed.decode(errors="ignore")
+
+        usual = termios.tcgetattr(descriptor)
+        tty.setcbreak(descriptor)
+        try:
+            yield read
+        finally:
+            with suppress(termios.error):
+                termios.tcsetattr(descriptor, termios.TCSAFLUSH, usual)

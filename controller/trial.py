@@ -1,0 +1,139 @@
+"""The phases of one trial, from arming to the return home. Each returns the next trigger."""
+
+from dataclasses import asdict
+
+from controller import safety
+from controller.loop import ControlLoop
+from controller.planning import ANNOUNCE_S
+from daq.recording import TrialInfo
+from protocols.plan import PlannedTrial
+from protocols.profile import gentle_move
+from rigs.errors import RigError
+from rigs.platform import Order, Ticket, home_order, perturb_order
+from rigs.registers import Action
+from rigs.status import Status
+
+_LAST_PULSE_S = 0.15  # before the end, so that every sensor's stamp of it is in the recording
+_SETTLE_S = 1.0
+
+
+class Trial:
+    """One attempt at a slot of the plan. It can commit its perturbation only once."""
+
+    def __init__(self, loop: ControlLoop, planned: PlannedTrial, number: int) -> None:
+        self._loop, self.planned, self.number = loop, planned, number
+        self.recording = False
+        self._ticket: Ticket | None = None
+        self._start_m = loop.status.position_m
+
+    def _log(self, name: str, **fields: object) -> None:
+        self._loop.writer.log(name, trial=self.number, **fields)
+
+    def _log_pulse(self, name: str, status: Status) -> None:
+        self._log(name, host_s=status.accepted_host_s, plc_s=status.accepted_ms / 1000)
+
+    def arm(self) -> str:
+        loop, planned = self._loop, self.planned
+        safety.check_move(planned.profile, loop.status, loop.rig.settings.limits)
+        info = TrialInfo(
+            block=planned.block_name,
+            condition=planned.block.condition,
+            practice=planned.block.practice,
+            catch=planned.catch,
+            direction=None if planned.catch else planned.profile.direction,
+            accel_set_m_s2=planned.profile.accel_m_s2,
+            accel_time_s=planned.profile.accel_time_s,
+            cruise_time_s=planned.profile.cruise_time_s,
+            decel_m_s2=planned.profile.decel_m_s2,
+            foreperiod_s=planned.foreperiod_s,
+            simulated=loop.writer.session.header.simulated,
+        )
+        self._log("trial_started", slot=planned.slot, host_s=loop.now_s(), planned=asdict(info))
+        loop.writer.start_spool(self.number)
+        self.recording = True
+        self._log_pulse("pulse", loop.execute(Order(Action.MARK)))
+        order = Order(Action.MARK) if planned.catch else perturb_order(planned.profile)
+        self._ticket = loop.rig.platform.prepare(order)
+        if not planned.catch:
+            loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s)
+        return "next"
+
+    def baseline(self) -> str:
+        return "next" if self._loop.wait(self.planned.block.baseline_s, pausable=True) else "pause"
+
+    def cue(self) -> str:
+        self._log("cue", host_s=self._loop.now_s())
+        return "next"
+
+    def delay(self) -> str:
+        return "next" if self._loop.wait(self.planned.foreperiod_s, pausable=True) else "pause"
+
+    def perturb(self) -> str:
+        loop, ticket = self._loop, self._ticket
+        assert ticket is not None
+        safety.check_move(self.planned.profile, loop.status, loop.rig.settings.limits)
+        self._log(
+            "intent",
+            sequence=ticket.sequence,
+            boot_count=loop.status.boot_count,
+            host_id=loop.rig.platform.host_id,
+            host_s=loop.now_s(),
+        )
+        loop.writer.sync()
+        self._log_pulse("delivered", loop.commit(ticket))
+        return "next"
+
+    def record(self) -> str:
+        loop, profile = self._loop, self.planned.profile
+        if self.planned.catch:
+            loop.wait(profile.duration_s)
+        loop.wait_for_rest(profile.duration_s)
+        loop.wait(self.planned.block.record_after_s - _LAST_PULSE_S)
+        _check_arrival(loop, self._start_m + profile.sign * profile.travel_m)
+        self._log_pulse("pulse", loop.execute(Order(Action.MARK)))
+        loop.wait(_LAST_PULSE_S)
+        self._log("recorded")
+        self.file_away()
+        loop.wait_for_archive()
+        return "next"
+
+    def spoil(self, reason: str) -> None:
+        if self.recording:
+            self._log("spoiled", reason=reason)
+
+    def file_away(self) -> None:
+        if self.recording:
+            self.recording = False
+            self._loop.writer.end_spool()
+            self._loop.archive.submit(self.number)
+
+
+def distance_from_home_m(loop: ControlLoop) -> float:
+    """Signed, and zero when the platform is as good as home."""
+    distance_m = loop.status.position_m - loop.rig.settings.home.position_m
+    return distance_m if abs(distance_m) > safety.HOME_TOLERANCE_M else 0.0
+
+
+def return_home(loop: ControlLoop) -> str:
+    """Announce the move, since the person is still on board, then make it gently."""
+    if distance_m := distance_from_home_m(loop):
+        home = loop.rig.settings.home
+        profile = gentle_move(-distance_m, home.accel_m_s2, home.speed_m_s)
+        loop.writer.log("returning", distance_m=round(abs(distance_m), 4))
+        loop.wait(ANNOUNCE_S)
+        loop.execute(home_order(home))
+        loop.wait_for_rest(profile.duration_s)
+        loop.wait_for(
+            lambda: not distance_from_home_m(loop),
+            _SETTLE_S,
+            "The platform did not get home. Help the person off and look for an obstruction.",
+        )
+    return "next"
+
+
+def _check_arrival(loop: ControlLoop, target_m: float) -> None:
+    if abs(loop.status.position_m - target_m) > safety.ARRIVAL_TOLERANCE_M:
+        raise RigError(
+            f"The platform ended at {loop.status.position_m:.3f} m and not at {target_m:.3f} m. "
+            "Help the person off, look for an obstruction, and check the PLC's scaling."
+        )
