@@ -17,14 +17,15 @@ BAD_INPUT, RIG_FAULT = 2, 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_GROUPS: dict[str, list[Callable[..., None]]] = {
-    "Start here": [run.demo, plan.init, plan.check],
-    "Run a session": [run.run, run.resume, mock.mock],
-    "Results": [analyze.analyze],
-}
-for _group, _commands in _GROUPS.items():
-    for _command in _commands:
-        app.command(rich_help_panel=_group)(_command)
+
+def _add(group: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(rich_help_panel=group)(command)
+
+
+_add("Start here", run.demo, plan.init, plan.check)
+_add("Run a session", run.run, run.resume, mock.mock)
+_add("Results", analyze.analyze)
 
 
 def _show_version(wanted: bool) -> None:
