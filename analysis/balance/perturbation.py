@@ -59,7 +59,7 @@ def find_perturbation(
       the noise if that is higher.
     - The pulse's duration is its width at half height; the plateau is the middle half of that.
     """
-    pulses = _pulses(time_s, accel_m_s2, settings)
+    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, settings)
     if not pulses:
         return None
     first, *later = pulses
@@ -73,8 +73,9 @@ def find_perturbation(
     grid_s = np.arange(start_s, first.stop_s + _MARGIN_S, 1 / GRID_HZ)
     raw = first.sign * np.interp(grid_s, time_s, accel_m_s2)
     inside = int(np.searchsorted(grid_s, first.start_s))
-    quiet = slice(0, max(1, inside - round(0.02 * GRID_HZ)))
-    raw -= np.median(raw[quiet])
+    quiet = raw[: max(0, inside - round(0.02 * GRID_HZ))]
+    noise = float(quiet.std()) if len(quiet) else 0.0
+    raw = raw - (np.median(quiet) if len(quiet) else first.sign * rest_m_s2)
     smooth = low_pass(raw, GRID_HZ, settings.cutoff_hz)
     peak = float(smooth[inside : np.searchsorted(grid_s, first.stop_s) + 1].max())
     if peak <= 0:
@@ -85,7 +86,7 @@ def find_perturbation(
     half = float(np.median(searched[searched > peak / 4])) / 2
     rise, fall = (inside + np.flatnonzero(searched >= half)[[0, -1]]).tolist()
     quarter = (fall - rise) // 4
-    level = min(half, max(half / 5, 2 * float(raw[quiet].std())))
+    level = min(half, max(half / 5, 3 * noise))
     below = np.flatnonzero(raw[: rise + 1] <= level)
     return Perturbation(
         onset_s=float(grid_s[below[-1] + 1 if len(below) else 0]),
@@ -109,16 +110,21 @@ def travel_m(time_s: FloatArray, accel_m_s2: FloatArray, moved: Perturbation) ->
     return np.asarray(np.cumsum(np.cumsum(accel * steps_s) * steps_s), dtype=np.float64)
 
 
-def _pulses(time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings) -> list[_Pulse]:
-    """Stretches of one sign that change the speed by a fair share of the largest, in order."""
+def _pulses(
+    time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings
+) -> tuple[float, list[_Pulse]]:
+    """The level at rest, and each stretch of one sign that changes the speed by a fair share."""
     rate_hz = sample_rate_hz(time_s)
     smooth = low_pass(accel_m_s2, rate_hz, _SEARCH_HZ)
-    # A long deceleration can fill most of a short recording, so the start says where rest is.
-    opening = np.median(accel_m_s2[time_s <= time_s[0] + 1.5 * settings.min_baseline_s])
-    offsets = np.abs(smooth - opening)
+    # Motion may fill the start, the end or most of a recording, but seldom two of them.
+    edge = max(1, round(_MARGIN_S * rate_hz))
+    guess = np.median([np.median(part) for part in (accel_m_s2[:edge], smooth, accel_m_s2[-edge:])])
+    offsets = np.abs(smooth - guess)
     resting = smooth[offsets <= max(2 * settings.min_accel_m_s2, float(offsets.min()))]
     bias = float(np.median(resting))
-    noise = 1.48 * float(np.median(np.abs(resting - bias)))
+    # Noise too large for that band is estimated from sample to sample instead.
+    white = float(np.median(np.abs(np.diff(accel_m_s2)))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
+    noise = 1.48 * max(float(np.median(np.abs(resting - bias))), white)
     steps_s = np.minimum(np.gradient(time_s), 5 / rate_hz)
     found = []
     for sign in (1, -1):
@@ -134,4 +140,4 @@ def _pulses(time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings) -> l
             ):
                 found.append(_Pulse(start_s, stop_s, sign, speed, peak))
     largest = max((pulse.speed_m_s for pulse in found), default=0.0)
-    return sorted(pulse for pulse in found if pulse.speed_m_s >= largest / 4)
+    return bias, sorted(pulse for pulse in found if pulse.speed_m_s >= largest / 4)

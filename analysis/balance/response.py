@@ -9,7 +9,7 @@ from analysis.balance.settings import GRID_HZ
 from analysis.signals import runs
 from daq.recording import FloatArray
 
-_PROMINENT = 0.3
+_PROMINENT_DEG_S = 5.0
 _SUSTAINED_S = 0.02
 _RECENT_S = 0.3
 
@@ -32,8 +32,17 @@ def leg_peak(rate_deg_s: FloatArray) -> int:
     counter-turn or a recovery, may be larger.
     """
     size = np.abs(rate_deg_s)
-    peaks, _ = find_peaks(np.append(size, 0.0), prominence=_PROMINENT * size.max())
+    prominence = float(np.clip(_PROMINENT_DEG_S, 0.1 * size.max(), 0.3 * size.max()))
+    peaks, _ = find_peaks(np.append(size, 0.0), prominence=prominence)
     return int(peaks[0]) if len(peaks) else int(size.argmax())
+
+
+def first_lobe_end(rate_deg_s: FloatArray) -> int:
+    """Where the rate, having fallen from its first peak, clearly rises again."""
+    peak = leg_peak(rate_deg_s)
+    tail = np.abs(rate_deg_s[peak:])
+    again = tail - np.minimum.accumulate(tail) > _PROMINENT_DEG_S
+    return peak + (int(again.argmax()) if again.any() else len(tail))
 
 
 def back_peak(toward_fall_deg_s: FloatArray) -> int:
@@ -41,8 +50,9 @@ def back_peak(toward_fall_deg_s: FloatArray) -> int:
 
     The trunk's first movement is often a small lag, and in the hip strategy its peak comes later.
     """
-    rate = toward_fall_deg_s
-    return int(rate.argmax() if rate.max() >= -_PROMINENT * rate.min() else rate.argmin())
+    angle = np.cumsum(toward_fall_deg_s)
+    away = -angle.min() > 3 * angle.max()
+    return int(toward_fall_deg_s.argmin() if away else toward_fall_deg_s.argmax())
 
 
 def measure_site(before_deg_s: FloatArray, after_deg_s: FloatArray, peak: int) -> SiteResponse:
@@ -54,7 +64,8 @@ def measure_site(before_deg_s: FloatArray, after_deg_s: FloatArray, peak: int) -
     """
     recent = before_deg_s[-round(_RECENT_S * GRID_HZ) :]
     noise, height = float(recent.std()), abs(float(after_deg_s[peak]))
-    change = np.abs(after_deg_s - recent.mean())
+    # Sway moves the level, so only the last moments say where the response starts from.
+    change = np.abs(after_deg_s - recent[-len(recent) // 3 :].mean())
     moving = runs(change > max(4 * noise, 0.1 * height))
     start = next((a for a, b in moving if b - a >= _SUSTAINED_S * GRID_HZ), None)
     latency_ms = None

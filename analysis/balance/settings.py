@@ -11,7 +11,7 @@ class Settings:
     cutoff_hz: float = 30.0
     baseline_s: float = 2.0
     """The most that is used before onset."""
-    early_s: float = 0.5
+    early_s: float = 0.7
     """The early response lasts until this long after the acceleration pulse ends."""
     settle_s: float = 1.5
     """A step counts until this long after the platform stops."""
@@ -20,21 +20,26 @@ class Settings:
     min_speed_m_s: float = 0.006
     """A pulse with less acceleration, or less change of speed, is not a perturbation."""
 
-    swing_deg_s: float = 100.0
+    swing_deg_s: float = 90.0
     """Ankle and thigh both this fast is a swing, whatever the back does."""
     slow_swing_deg_s: float = 75.0
     """One of them this fast, and the other half as fast, is a swing if they outrun the back."""
-    lean_deg: float = 7.0
+    lean_deg: float = 6.0
     lean_hold_s: float = 0.5
     roll_deg: float = 3.0
     """The other leg stepped if this one held that lean, and rolled this far ahead of the back."""
 
-    bend_deg: float = 1.0
+    bend_deg: float = 0.6
     """With less bending at the hip than this, the body is rigid."""
-    mixed_turn_ratio: float = 1.6
-    """The back's turn over the legs' turn, from which the hip takes part."""
-    hip_peak_ratio: float = 1.6
-    """The back's peak rate over the legs', from which the hip leads."""
+    turn_ratio: float = 1.6
+    """The hip takes part if the back turns this many times as far as the legs."""
+    hold_ratio: float = 1.3
+    """It also does if the back turns this many times as far, and for this many times as long."""
+    hip_peak_ratio: float = 2.2
+    """The hip leads if the back's peak rate is this many times the legs'."""
+    countered_peak_ratio: float = 1.5
+    counter_share: float = 0.3
+    """This lower ratio is enough if the legs turn back at this share of their own peak."""
 
     min_rate_hz: float = 50.0
     min_baseline_s: float = 0.1

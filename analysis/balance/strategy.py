@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from analysis.balance.response import leg_peak
+from analysis.balance.response import back_peak, first_lobe_end, leg_peak
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from daq.recording import FloatArray
 
@@ -31,6 +31,7 @@ class Evidence:
     sentence: str
     stepping_leg: Literal["instrumented", "other"] | None
     swing_start_ms: float | None
+    """When the leg with the sensors began to move as fast as in a swing."""
     ankle_max_deg_s: float
     thigh_max_deg_s: float
     held_lean_deg: float
@@ -46,6 +47,7 @@ class _InPlace(NamedTuple):
     bend_deg: float
     turn_ratio: float
     peak_ratio: float
+    push_deg_s: float
     counter_deg_s: float
     thigh_follows_back: bool
 
@@ -67,13 +69,14 @@ def classify(
 
     strategy: Strategy
     leg: Literal["instrumented", "other"] | None = None
-    if swing is not None:
+    rolled = lean_deg >= settings.lean_deg and roll_deg >= settings.roll_deg
+    if swing is not None and not (rolled and _one_way(ankle[swing:], thigh[swing:])):
         strategy, leg = "step", "instrumented"
         sentence = (
             f"The leg swung from {swing / GRID_HZ:.2f} s, reaching {ankle_max:.0f} °/s at the "
             f"ankle and {thigh_max:.0f} °/s at the thigh."
         )
-    elif lean_deg >= settings.lean_deg and roll_deg >= settings.roll_deg:
+    elif rolled:
         strategy, leg = "step", "other"
         sentence = (
             f"The leg with the sensors rolled over its foot and stayed {lean_deg:.0f}° from where "
@@ -100,12 +103,19 @@ def classify(
 def _feet_in_place(body: _InPlace, settings: Settings) -> tuple[Strategy, str]:
     peaks = f"{body.peak_ratio:.1f} times as fast as the legs"
     bend = f"the hip bent {body.bend_deg:.1f}°"
-    if body.bend_deg < settings.bend_deg or body.turn_ratio < settings.mixed_turn_ratio:
+    # Turn over peak is a duration, which neither a lag nor a sensor's gain changes.
+    holds = body.turn_ratio >= settings.hold_ratio * max(1.0, body.peak_ratio)
+    if body.bend_deg < settings.bend_deg or not (holds or body.turn_ratio >= settings.turn_ratio):
         return "ankle", f"The body turned as one: the back peaked {peaks}, and {bend}."
+    if body.counter_deg_s > 2 * body.push_deg_s or (
+        body.counter_deg_s >= settings.counter_share * body.push_deg_s
+        and body.peak_ratio >= settings.countered_peak_ratio
+    ):
+        against = f"which turned against it at {body.counter_deg_s:.0f} °/s"
+        return "hip", f"The back peaked {peaks}, {against}; {bend}."
     if body.peak_ratio >= settings.hip_peak_ratio:
-        against = f", which turned against it at {body.counter_deg_s:.0f} °/s"
-        return "hip", f"The back peaked {peaks}{against * (body.counter_deg_s >= 1)}; {bend}."
-    return "mixed", f"The back peaked {peaks}, then went on turning without them; {bend}."
+        return "hip", f"The back peaked {peaks}, and {bend}."
+    return "mixed", f"The back peaked {peaks} and kept turning as they slowed; {bend}."
 
 
 def _swing_start(
@@ -135,6 +145,12 @@ def _swing_start(
     return _REACTION + (int(feet[-1]) + 1 if len(feet) else 0)
 
 
+def _one_way(ankle: FloatArray, thigh: FloatArray) -> bool:
+    """A trailing leg can roll as fast as a swing, but only toward the fall."""
+    rates = np.concatenate([ankle[:_TOGETHER], thigh[:_TOGETHER]])
+    return bool(rates.max() > -3 * rates.min())
+
+
 def _stance_roll(
     leg: FloatArray, back: FloatArray, pulse_s: float, settings: Settings
 ) -> tuple[float, float]:
@@ -148,7 +164,8 @@ def _stance_roll(
     middle = int(held.argmax())
     pushed = round(pulse_s * GRID_HZ) + _REACTION
     # While the first response lasts, turning with the back is just the ankle strategy.
-    early = np.arange(len(leg)) < (pulse_s + settings.early_s) * GRID_HZ
+    first_stop = first_lobe_end(leg[: round((pulse_s + settings.early_s) * GRID_HZ)])
+    early = np.arange(len(leg)) < first_stop
     ahead = np.sign(angle[middle]) * leg - np.where(early, 1.0, 0.5) * np.abs(back)
     return float(held[middle]), float(np.maximum(ahead[pushed : middle + 1], 0).sum()) / GRID_HZ
 
@@ -158,14 +175,18 @@ def _in_place(ankle: FloatArray, thigh: FloatArray, back: FloatArray) -> _InPlac
     # On bent knees the thigh goes with the trunk, and only the shank stands for the legs.
     follows = bool(np.abs(thigh - back).sum() < 0.5 * np.abs(thigh - ankle).sum())
     leg = ankle if follows else (ankle + thigh) / 2
+    top = back_peak(back)
+    if -back[top] > 0.7 * np.abs(leg).max():
+        # More than a lag: the hip is working the other way, which is judged just the same.
+        leg, back = -leg, -back
     leg_angle, back_angle = np.cumsum(leg) / GRID_HZ, np.cumsum(back) / GRID_HZ
-    # Legs that turn away from the fall at once have no push to compare with the back.
-    push = max(float(leg[: int(back.argmax()) + 1].max()), abs(float(leg[leg_peak(leg)])) / 2)
+    push = max(0.0, float(leg[: top + 1].max()))
     with_back = back >= back.max() / 2
     return _InPlace(
         bend_deg=max(0.0, float((back_angle - leg_angle).max())),
         turn_ratio=_ratio(float(back_angle.max()), float(leg_angle.max())),
-        peak_ratio=_ratio(float(back.max()), push),
+        peak_ratio=_ratio(float(back.max()), max(push, abs(float(leg[leg_peak(leg)])))),
+        push_deg_s=push,
         counter_deg_s=float(np.max(-leg[with_back], initial=0.0)),
         thigh_follows_back=follows,
     )

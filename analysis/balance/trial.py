@@ -138,6 +138,10 @@ def _examine_body(
         length = min(len(rate) for rate in after.values())
         ankle, thigh, back = (moved.fall_sign * after[site][:length] for site in BODY_SITES)
         found.strategy, found.evidence = classify(ankle, thigh, back, moved.pulse_s, settings)
+        lean_deg = found.evidence.held_lean_deg
+        if found.strategy != "step" and lean_deg > 2 * settings.lean_deg:
+            message = f"no step was found, but the leg stayed {lean_deg:.0f}° from where it began"
+            found.flags.append(Flag("possible_step", message))
     swing_ms = found.evidence.swing_start_ms if found.evidence else None
     swing_s = np.inf if swing_ms is None else swing_ms / 1000
 
@@ -148,7 +152,9 @@ def _examine_body(
             peak = back_peak(moved.fall_sign * early)
         else:
             peak = leg_peak(early[: round(min(early_s, swing_s) * GRID_HZ)])
-        found.sites[site] = measure_site(before[site], early, peak)
+        span = (moved.onset_s, moved.onset_s + min(early_s, swing_s))
+        if not any(flag.invalidates for flag in channel_flags(gyros[site], span, span, settings)):
+            found.sites[site] = measure_site(before[site], early, peak)
         found.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
     for gyro in gyros.values():
         found.flags += _gyro_flags(gyro, moved, swing_s, settings)
@@ -160,7 +166,8 @@ def _gyro_flags(
     """Nothing after the start of a swing can undo the step, so damage there does no harm."""
     onset_s = moved.onset_s
     stop_s = onset_s + settings.min_response_s if moved.stop_s is None else moved.stop_s
-    needed: Span = (onset_s - 0.05, min(stop_s + settings.settle_s / 2, onset_s + swing_s))
+    end_s = max(stop_s + settings.settle_s / 2, onset_s + moved.pulse_s + settings.early_s)
+    needed: Span = (onset_s - 0.05, min(end_s, onset_s + swing_s))
     yield from channel_flags(gyro, needed, needed, settings)
     recorded_s = float(gyro.time_s[-1]) - onset_s
     if gyro.time_s[-1] < needed[1] or recorded_s < _SHORTEST_RESPONSE_S:

@@ -31,9 +31,9 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     moved = trial.perturbation
     if moved is None or trial.strategy is None:
         raise ValueError(f"{trial.source} has no verdict to draw")
-    figure = Figure(figsize=(5.2, 4.9))
+    figure = Figure(figsize=(4.6, 4.5))
     panels = figure.subplots(5, sharex=True, height_ratios=(3, 3, 3, 2, 2))
-    figure.subplots_adjust(left=0.145, right=0.98, top=0.985, bottom=0.095, hspace=0.18)
+    figure.subplots_adjust(left=0.165, right=0.98, top=0.98, bottom=0.1, hspace=0.18)
     traces = {}
     for name in (*PITCH_RATE.values(), PLATFORM_ACCEL):
         if channel := channel_of(recording, name):
@@ -45,11 +45,13 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     for axes, site in zip(panels, BODY_SITES, strict=False):
         axes.plot(*traces[PITCH_RATE[site]], color=_COLOURS[site], linewidth=1.3)
         axes.set_ylim(rates.min() - margin, rates.max() + margin)
-        peak = trial.sites[site]
+        peak, swung = trial.sites[site], trial.strategy == "step" and site != "back"
         axes.annotate(
             f"{peak.peak_deg_s:.1f}",
             (peak.peak_time_ms / 1000, peak.peak_sign * peak.peak_deg_s),
-            xytext=(17, 9 * peak.peak_sign),
+            # A swing follows the early peak closely, so a step's label goes above it instead.
+            xytext=(-4, 17 * peak.peak_sign) if swung else (17, 9 * peak.peak_sign),
+            ha="center" if swung else "left",
             textcoords="offset points",
             va="center",
             fontsize=8,
@@ -63,7 +65,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     for axes, label in zip(panels, labels, strict=True):
         _style(axes)
         axes.set_ylabel(label, fontsize=9, color=_INK)
-        axes.yaxis.set_label_coords(-0.095, 0.5)
+        axes.yaxis.set_label_coords(-0.115, 0.5)
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         axes.axhline(0, color=_FAINT, linewidth=0.5, zorder=0)
         axes.axvline(0, color=_FAINT, linewidth=0.7, linestyle=":", zorder=0)

@@ -1,0 +1,98 @@
+import json
+
+import pytest
+
+from analysis import analyze_series
+from analysis.balance.threshold import find_threshold
+from daq.recording import Recording, TrialInfo
+from tests.analysis.waveforms import trial
+
+NAMES = {"a": "ankle", "m": "mixed", "h": "hip", "s": "step"}
+
+
+def threshold(letters):
+    return find_threshold([1 + 0.2 * i for i in range(len(letters))], [NAMES[c] for c in letters])
+
+
+@pytest.mark.parametrize(
+    ("letters", "group"),
+    [
+        ("aaaaaaahss", "ankle"),
+        ("aaamhhhs", "middle"),
+        ("ahhhhhs", "hip"),
+        ("aahs", "ankle"),
+        ("aaashhhhhs", "ankle"),
+        ("as", None),
+        ("aaah", None),
+    ],
+)
+def test_groups(letters, group):
+    assert threshold(letters).group == group
+
+
+def test_shares_are_of_the_range_not_of_the_count():
+    found = find_threshold([1, 1.05, 1.1, 1.15, 2, 3, 4], ["ankle"] * 4 + ["hip", "hip", "step"])
+    assert found.group == "hip"
+
+
+def test_bounds_are_stated():
+    nobody, at_once = threshold("aah"), threshold("shs")
+    assert (nobody.step_acc_m_s2, nobody.step_acc_above_m_s2) == (None, 1.4)
+    assert (at_once.step_acc_m_s2, at_once.stepped_at_lowest) == (1.0, True)
+    assert not threshold("as").stepped_at_lowest
+
+
+def test_step_acc_is_the_smallest_step_that_counts():
+    result = analyze_series(
+        [
+            trial("step", 0.5, info=TrialInfo(practice=True)),
+            trial("step", 4),
+            trial("hip", 3.5),
+            trial("step", 1, info=TrialInfo(spoiled="fault")),
+            Recording("unsent", (), TrialInfo(delivered=False)),
+            trial("step", 3),
+            trial("ankle", 2),
+        ]
+    )
+    assert [t.strategy for t in result.trials] == ["step", "step", "hip", None, "step", "ankle"]
+    assert result.step_acc_m_s2 == result.trials[4].accel_measured_m_s2
+    assert result.not_delivered == ("unsent",)
+
+
+def test_conditions_directions_and_pulses_are_not_pooled():
+    result = analyze_series(
+        [
+            trial("ankle", 2),
+            trial("step", 1, direction="forward"),
+            trial("step", 1.5, pulse_s=0.3),
+            trial("step", 2.5, info=TrialInfo(condition="suit")),
+            trial("step", 3, rate_hz=100),
+        ]
+    )
+    assert [series.trial_indices for series in result.series] == [(0, 4), (1,), (2,), (3,)]
+    document = result.to_json()
+    steps = [series["step_acc_m_s2"] for series in document["series"]]
+    assert steps == pytest.approx([3, 1, 1.5, 2.5], rel=0.06)
+    assert document["step_acc_m_s2"] == steps[0]
+    assert document["series"][2]["profile"]["accel_time_s"] == pytest.approx(0.3, abs=0.005)
+
+
+def test_json_has_null_for_what_is_unknown():
+    text = json.dumps(analyze_series([Recording("lost", ())]).to_json(), allow_nan=False)
+    document = json.loads(text)
+    assert (document["step_acc_m_s2"], document["group"], document["series"]) == (None, None, [])
+    assert document["trials"][0]["latency_ms"] == {"ankle": None, "thigh": None, "back": None}
+
+
+@pytest.mark.parametrize(("rate_hz", "samples", "delay"), [(1000, 2000, 11), (200, 400, 2)])
+def test_the_exponent_has_the_papers_settings(rate_hz, samples, delay):
+    (result,) = analyze_series([trial(rate_hz=rate_hz)]).trials
+    exponent = result.lyapunov["ankle_gyr_y_deg_s"]
+    assert (exponent.samples, exponent.dimension, exponent.delay) == (samples, 4, delay)
+    assert exponent.lle_bits_s is not None
+
+
+def test_a_short_trial_has_a_verdict_but_no_exponent():
+    (result,) = analyze_series([trial(after_s=1.6)]).trials
+    assert result.strategy == "ankle"
+    assert result.lyapunov["ankle_gyr_y_deg_s"].reason.startswith("too short")

@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from analysis import analyze_trial
+from analysis.balance.channels import PITCH_RATE
+from analysis.balance.strategy import classify
+from tests.analysis import mock_trials
+from tests.analysis.waveforms import KINDS, altered, bump, trial
+
+T = np.arange(3000) / 1000
+
+
+def swaying(recording, seed):
+    rng = np.random.default_rng(seed)
+    rate_hz, phase = rng.uniform(0.2, 0.8), rng.uniform(0, 7)
+    for name in PITCH_RATE.values():
+        recording = altered(
+            recording, name, lambda t, v: v + 0.8 * np.sin(2 * np.pi * rate_hz * t + phase)
+        )
+    return recording
+
+
+@pytest.mark.parametrize("direction", ["backward", "forward"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_described_waveforms_in_many_shapes_and_sizes(kind, direction):
+    verdicts = {
+        seed: analyze_trial(
+            swaying(trial(kind, seed=seed, direction=direction, onset_s=(0.2, 2)[seed % 2]), seed)
+        ).strategy
+        for seed in range(40)
+    }
+    assert verdicts == dict.fromkeys(range(40), KINDS[kind])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_sampling_rate_changes_no_verdict(kind):
+    for seed in range(5):
+        results = [analyze_trial(trial(kind, seed=seed, rate_hz=r)) for r in (100, 148, 500, 2000)]
+        assert {result.strategy for result in results} == {KINDS[kind]}
+        peaks = [result.peak_deg_s["back"] for result in results]
+        assert peaks == pytest.approx([peaks[-1]] * 4, rel=0.05, abs=0.6)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 1000])
+def test_the_gentlest_response_is_not_lost_in_noise_and_sway(rate_hz):
+    for seed in range(30):
+        recording = trial("ankle", 0.2, seed=seed, size=1.5, rate_hz=rate_hz, onset_s=0.2)
+        assert analyze_trial(swaying(recording, seed)).strategy == "ankle"
+
+
+@pytest.mark.parametrize(
+    ("kind", "leg"), [("step", "instrumented"), ("step by the other leg", "other"), ("hip", None)]
+)
+def test_the_evidence_names_the_leg(kind, leg):
+    assert analyze_trial(trial(kind, seed=3)).evidence.stepping_leg == leg
+
+
+def test_a_fast_trailing_leg_is_not_called_the_stepping_one():
+    roll = bump(T, 0.4, 0.4)
+    strategy, evidence = classify(150 * roll, 75 * roll, 30 * bump(T, 0.1, 0.3), 0.1)
+    assert (strategy, evidence.stepping_leg) == ("step", "other")
+
+
+def test_a_trunk_that_goes_along_with_the_standing_leg_hides_no_step():
+    push, roll = 20 * bump(T, 0.02, 0.25), 55 * bump(T, 0.3, 0.5)
+    assert classify(push + roll, push + roll, push + roll, 0.1)[0] == "step"
+
+
+def test_legs_that_swing_back_while_the_back_holds_are_still_mixed():
+    legs = 20 * (bump(T, 0.02, 0.25) - bump(T, 0.27, 0.25))
+    back = 20 * np.minimum(1, 4 * bump(T, 0.02, 0.6))
+    assert classify(legs, legs, back, 0.1)[0] == "mixed"
+
+
+def test_a_vigorous_hip_strategy_is_not_a_step():
+    turn = bump(T, 0.1, 0.4)
+    assert classify(-80 * turn, -85 * turn, 220 * turn, 0.1)[0] == "hip"
+    assert classify(-60 * turn, 150 * turn, 160 * turn, 0.1)[0] == "hip"
+
+
+def test_a_rigid_body_is_not_a_step_however_far_it_turns():
+    turn = 110 * bump(T, 0.05, 0.5)
+    assert classify(turn, turn, turn, 0.1)[0] == "ankle"
+
+
+def test_a_trunk_that_only_lags_is_the_ankle_strategy():
+    legs = 20 * bump(T, 0.0, 0.3)
+    back = 22 * bump(T, 0.06, 0.3) - 5 * bump(T, 0.0, 0.08)
+    assert classify(legs, legs, back, 0.1)[0] == "ankle"
+
+
+def test_a_knock_on_one_sensor_is_not_a_step():
+    turn = 15 * bump(T, 0.05, 0.3)
+    assert classify(turn + 200 * bump(T, 0.8, 0.02), turn, turn, 0.1)[0] == "ankle"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_gyros_mounted_the_other_way_round_give_the_same_verdict(kind):
+    recording = trial(kind, seed=1)
+    for name in PITCH_RATE.values():
+        recording = altered(recording, name, lambda t, v: -v)
+    assert analyze_trial(recording).strategy == KINDS[kind]
+
+
+def test_uneven_time_from_any_origin():
+    recording = trial("mixed", seed=2)
+    (stream,) = recording.streams
+    keep = np.random.default_rng(0).random(len(stream.time_s)) < 0.5
+    channels = {name: values[keep] for name, values in stream.channels.items()}
+    uneven = replace(stream, time_s=stream.time_s[keep] + 1.7e9, channels=channels)
+    result = analyze_trial(replace(recording, streams=(uneven,)))
+    assert result.strategy == "mixed"
+    assert result.onset_s - 1.7e9 == pytest.approx(1.0, abs=0.005)
+
+
+def test_persons_of_the_mock_that_were_not_used_for_tuning():
+    first = mock_trials.FIRST_HELD_OUT_SEED
+    counts = mock_trials.confusion(range(first, first + 25), trials_each=4)
+    step, strategy = mock_trials.shares_right(counts)
+    assert {truth for truth, _ in counts} == {"ankle", "mixed", "hip", "step"}
+    assert step >= 0.98
+    assert strategy >= 0.90

@@ -1,0 +1,126 @@
+import base64
+import csv
+import re
+from dataclasses import replace
+
+import pytest
+
+from analysis import analyze_series
+from analysis.balance.settings import DEFAULTS
+from analysis.report import write_report
+from analysis.report.figures import peaks_figure, waveform_figure
+from daq.recording import ClockFit, Recording, TrialInfo
+from daq.store.header import SessionHeader
+from tests.analysis.waveforms import trial
+
+HEADER = SessionHeader(
+    subject="=山田 <b>$x^$</b>",
+    operator="O'Brien & co",
+    seed=4711,
+    started_utc="2026-01-02T03:04:05Z",
+    simulated=False,
+    protocol_name="ascending",
+    protocol_text="blocks: [] # <script>alert(1)</script>",
+    rig_name="lab",
+    rig_source="lab.yaml",
+    rig_text="name: lab # 研究室",
+    versions={"perturblab": "9.9"},
+)
+EVENTS = [
+    {"event": "note", "utc": "2026-01-02T03:05:00Z", "message": "felt <dizzy>"},
+    {"event": "cue", "utc": "2026-01-02T03:06:00Z", "message": "not for the report"},
+]
+
+
+def recordings():
+    clock = ClockFit("trigger", 0.0, 1.0, 0.00025)
+    made = [Recording("trials/000.h5", (), TrialInfo(0, delivered=False))]
+    for number, kind in enumerate(("ankle", "mixed", "hip", "step"), 1):
+        one = trial(kind, number, info=TrialInfo(number, condition=r"@suit $\bad{$"))
+        made.append(replace(one, streams=(replace(one.streams[0], clock=clock),)))
+    return [*made, Recording("trials/005.h5", (), TrialInfo(5, spoiled="-cable <pulled>"))]
+
+
+def written(folder, trials, header, events=()):
+    page = write_report(folder, analyze_series(trials), trials, header, events)
+    with (folder / "results.csv").open(encoding="utf-8-sig", newline="") as file:
+        return page.read_text(encoding="utf-8"), list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("report") / "new"
+
+
+@pytest.fixture(scope="module")
+def report(folder):
+    return written(folder, recordings(), HEADER, EVENTS)
+
+
+def test_the_page_is_self_contained_and_has_every_figure(report, folder):
+    page, _ = report
+    links = re.findall(r'(?:src|href)="([^"]*)"', page)
+    images = [link for link in links if not link.startswith("#")]
+    assert len(images) == 5
+    for image in images:
+        assert b"<svg" in base64.b64decode(image.removeprefix("data:image/svg+xml;base64,"))
+    assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.csv"]
+
+
+def test_the_page_has_the_results_and_the_provenance(report):
+    page, rows = report
+    step_acc = f"{float(rows[3]['accel_measured_m_s2']):.2f} m/s²"
+    for text in (step_acc, "4711", "perturblab 9.9", "within 0.25 ms", "研究室", "weak estimates"):
+        assert text in page
+    assert "trials/000.h5" in page
+    assert "not for the report" not in page
+    assert "SIMULATED" not in page
+
+
+def test_users_text_stays_text(report, folder):
+    page, rows = report
+    assert not re.search("<script|<dizzy|<pulled|<b>\\$", page)
+    assert "felt &lt;dizzy&gt;" in page
+    assert (folder / "results.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert rows[0]["subject"] == "'" + HEADER.subject
+    assert rows[0]["condition"].startswith("'@suit")
+    assert rows[4]["reason"] == "'-cable <pulled>"
+
+
+def test_the_spreadsheet_has_a_row_for_each_delivered_trial(report):
+    _, rows = report
+    assert [row["strategy"] for row in rows] == ["ankle", "mixed", "hip", "step", ""]
+    assert [row["valid"] for row in rows] == ["true"] * 4 + ["false"]
+    assert {row["simulated"] for row in rows} == {"false"}
+    assert rows[0]["ankle_gyr_y_lle_bits_s"]
+    assert not rows[0]["ankle_acc_x_lle_bits_s"]
+
+
+def test_simulation_is_marked_everywhere(tmp_path):
+    page, rows = written(tmp_path, [trial()], replace(HEADER, simulated=True))
+    assert "<title>SIMULATED" in page
+    assert "lower bound" in page
+    assert rows[0]["simulated"] == "true"
+    for image in re.findall(r'base64,([^"]*)"', page):
+        assert b"SIMULATED" in base64.b64decode(image)
+
+
+@pytest.mark.parametrize("trials", [[], [Recording("lost.csv", ())]])
+def test_a_report_with_nothing_to_show(tmp_path, trials):
+    page, rows = written(tmp_path, trials, None)
+    assert "No valid trial" in page
+    assert len(rows) == len(trials)
+
+
+def test_only_steps_are_filled():
+    result = analyze_series([trial("step", 3), trial("ankle", 1)])
+    (axes,) = peaks_figure(result.trials).axes
+    assert [markers.get_facecolor()[:, 3].tolist() for markers in axes.collections] == [[0, 1]] * 3
+
+
+def test_arrows_point_at_the_drawn_curve():
+    recording = trial("hip", direction="forward")
+    (result,) = analyze_series([recording]).trials
+    for axes in waveform_figure(result, recording, DEFAULTS).axes[:3]:
+        (arrow,) = axes.texts
+        assert abs(axes.lines[0].get_xydata() - arrow.xy).sum(axis=1).min() < 1e-6

@@ -1,0 +1,143 @@
+import io
+import json
+import subprocess
+import sys
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+import typer
+from rich.console import Console
+from typer.testing import CliRunner
+
+from analysis import analyze_series
+from controller.cli.analyze import analyze, analyze_and_report
+from controller.cli.show import show_results
+from daq.errors import DataError
+from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.samples import ROW
+from daq.store.header import SessionHeader
+from daq.store.trial_file import write_trial
+from daq.store.writer import SessionWriter
+from tests.analysis.waveforms import trial, write_table
+
+
+def run(*arguments):
+    app = typer.Typer()
+    app.command()(analyze)
+    return CliRunner().invoke(app, [str(one) for one in arguments], catch_exceptions=False)
+
+
+@pytest.fixture
+def tables(tmp_path):
+    return [
+        write_table(tmp_path / f"{name}.csv", trial(kind, accel, rate_hz=200))
+        for name, kind, accel in (("z", "step", 3), ("[b]", "ankle", 1), ("a", "ankle", 2))
+    ]
+
+
+@pytest.fixture
+def session(tmp_path):
+    """One step, then a trial that ended before its command."""
+    folder = tmp_path / "session"
+    header = SessionHeader(
+        "007", "me", 1, "2026-01-02T03:04:05Z", True, "p", "", "r", "mock", "", {}
+    )
+    recording = trial("step", 3, info=TrialInfo(1, accel_set_m_s2=3.0, simulated=True))
+    (table,) = recording.streams
+    count = len(table.time_s)
+    streams = []
+    for site in ("platform", "ankle", "thigh", "back"):
+        names = [f"{site}_acc_{a}_m_s2" for a in "xyz"] + [f"{site}_gyr_{a}_deg_s" for a in "xyz"]
+        channels = {name: table.channels.get(name, np.zeros(count)) for name in names}
+        ranges, clock = dict.fromkeys(names, 900.0), ClockFit("trigger", 0.0, 1.0, 1e-4)
+        device_ns = np.arange(count, dtype=np.int64) * 1_000_000
+        streams.append(Stream(site, table.time_s, channels, ranges, clock, device_ns))
+    writer = SessionWriter.create(folder, header)
+    try:
+        rows = {stream.name: np.zeros(count, ROW) for stream in streams}
+        write_trial(writer.session.trial_path(1), replace(recording, streams=tuple(streams)), rows)
+        writer.log("trial_started", trial=2, slot=1, host_s=9.0, planned=asdict(TrialInfo()))
+        writer.log("note", message="shoe lace retied")
+    finally:
+        writer.close()
+    return folder
+
+
+def test_tables_keep_their_order_and_write_nothing(tables, tmp_path):
+    document = json.loads(run(*tables, "--json").stdout)
+    assert [one["source"] for one in document["trials"]] == [str(path) for path in tables]
+    assert [one["strategy"] for one in document["trials"]] == ["step", "ankle", "ankle"]
+    assert document["trials"][0]["accel_set_m_s2"] is None
+    assert document["step_acc_m_s2"] == pytest.approx(3.1, abs=0.05)
+    assert document["group"] == "ankle"
+    assert set(tmp_path.iterdir()) == set(tables)
+
+
+def test_out_gets_the_report_and_stdout_stays_json(tables, tmp_path):
+    result = run(tables[0], "--json", "--out", tmp_path / "a" / "b")
+    assert json.loads(result.stdout)["stepped_at_lowest"]
+    assert "report.html" in result.stderr
+    assert (tmp_path / "a" / "b" / "results.csv").is_file()
+
+
+def test_people_get_a_table(tables):
+    text = run(*tables).stdout
+    assert "[b].csv" in text
+    assert "Step-Acc: 3.1" in text
+
+
+def test_a_session(session):
+    document = json.loads(run(session, "--json").stdout)
+    assert [one["strategy"] for one in document["trials"]] == ["step"]
+    assert document["not_delivered"] == ["trials/002.h5"]
+    assert document["simulated"]
+    (session / "report.html").unlink()
+    result, report = analyze_and_report(session)
+    assert result.to_json() == document
+    assert "shoe lace retied" in report.read_text(encoding="utf-8")
+
+
+def test_a_session_that_cannot_be_written_still_prints_its_results(session):
+    # Permissions do not bind an administrator, so a folder stands in the file's way.
+    (session / "results.csv").mkdir()
+    result = run(session, "--json")
+    assert (result.exit_code, len(json.loads(result.stdout)["trials"])) == (0, 1)
+    assert "--out" in result.stderr
+
+
+def test_bad_input(tables, tmp_path):
+    with pytest.raises(DataError, match="one session folder"):
+        run(tables[0], tmp_path)
+    with pytest.raises(DataError, match="not a session folder"):
+        run(tmp_path)
+    with pytest.raises(DataError, match="cannot write the report"):
+        run(tables[0], "--out", tables[1])
+    text = tables[0].read_text(encoding="utf-8")
+    tables[0].write_text(text.replace("thigh_gyr_y_deg_s", "thigh_gyr_y"), encoding="utf-8")
+    with pytest.raises(DataError, match=r"z\.csv: line 1: no column thigh_gyr_y_deg_s"):
+        run(tables[0])
+
+
+def test_the_table_fits_80_columns_and_shows_markup_as_text():
+    info = TrialInfo(12, condition="[/red]", accel_set_m_s2=4.4, simulated=True)
+    recordings = [
+        trial("hip", 4.4, size=35, info=info),
+        trial("ankle", 0.2, info=TrialInfo(1, practice=True)),
+        Recording("x" * 90 + ".csv", (), TrialInfo(spoiled="[/oops]")),
+    ]
+    output = io.StringIO()
+    show_results(analyze_series(recordings), Console(file=output, width=80))
+    text = output.getvalue()
+    assert max(map(len, text.splitlines())) <= 80
+    assert "…" not in text
+    for expected in ("[/red]", "[/oops]", "SIMULATED", "lower bound", "practice"):
+        assert expected in text
+
+
+def test_the_commands_load_no_heavy_code_until_they_run():
+    code = (
+        "import sys, controller.cli.analyze;"
+        "sys.exit(bool({'scipy', 'matplotlib', 'analysis'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
