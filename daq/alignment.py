@@ -11,6 +11,7 @@ from daq.samples import Rows, SensorFacts, channel_names
 _MAX_DRIFT = 200e-6
 _EDGE_JITTER_S = 100e-6
 _EDGE_SEARCH_S = 0.2
+_PLC_CLOCK_WRAP_S = 2**32 / 1000
 _SMALLEST_JUMP_S = 0.010
 
 
@@ -24,7 +25,10 @@ class Pulse:
 
 def pulse_times_s(pulses: Sequence[Pulse], start_s: float) -> list[float]:
     """The pulses in trial time: placed by the host's clock, spaced by the PLC's."""
-    return [pulses[0].host_s - start_s + pulse.plc_s - pulses[0].plc_s for pulse in pulses]
+    return [
+        pulses[0].host_s - start_s + (pulse.plc_s - pulses[0].plc_s) % _PLC_CLOCK_WRAP_S
+        for pulse in pulses
+    ]
 
 
 def align(

@@ -29,6 +29,7 @@ def _to_number(value: object) -> object:
         return value
     if not isinstance(value, str):
         raise problem("should be one number, such as 1.5.")
+    value = value if len(value) <= 40 else f"{value[:40]}[...]"
     text = unicodedata.normalize("NFKC", value).replace("−", "-").strip()
     if _NUMBER.fullmatch(text):
         return float(text)
