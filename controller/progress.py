@@ -12,13 +12,9 @@ def counted_trials(ledger: Ledger) -> list[TrialRecord]:
     return [record for record in ledger.trials.values() if not record.info.spoiled]
 
 
-def strategy_of(record: TrialRecord) -> str | None:
-    return record.verdict["strategy"] if record.verdict else None
-
-
 def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
     stepped = {
-        record.slot: None if (strategy := strategy_of(record)) is None else strategy == "step"
+        record.slot: None if record.strategy is None else record.strategy == "step"
         for record in counted_trials(ledger)
     }
     return remaining_trials(plan, stepped, ledger.skipped_slots)

@@ -140,7 +140,7 @@ class Session:
         last = counted[-1] if counted else None
         redo = ["redo"] if last else []
         # With no verdict a stop rule is blind, so someone must look.
-        blind = last and not last.planned.catch and progress.strategy_of(last) is None
+        blind = last and not last.planned.catch and last.strategy is None
         attended = self._must_ask or blind or (left or self._plan)[0].block.advance == "operator"
         if not left:
             text = "That was the last trial."

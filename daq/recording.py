@@ -66,6 +66,8 @@ class TrialInfo:
     spoiled: str | None = None
     """Why the trial must not count, such as a stop or a fault."""
     simulated: bool = False
+    corrected_strategy: str | None = None
+    """The operator's verdict, which counts in place of the automatic one."""
 
 
 @dataclass(frozen=True, eq=False)

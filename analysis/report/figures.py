@@ -1,10 +1,8 @@
 """The papers' two figures. No text of the user's is drawn: captions belong to the page."""
 
-import io
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,13 +14,12 @@ from analysis.balance.perturbation import travel_m
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
 from analysis.balance.trial import trace
+from analysis.report.style import BLUE, FAINT, GREEN, INK, VERMILION, mark_simulated, style_axes
 from daq.recording import Recording
 
-# Okabe and Ito's colours. Shape or position always carries the same meaning as colour.
-_COLOURS = {"ankle": "#0072B2", "thigh": "#009E73", "back": "#D55E00"}
+_COLOURS = {"ankle": BLUE, "thigh": GREEN, "back": VERMILION}
 _MARKERS = {"ankle": "s", "thigh": "^", "back": "o"}
 _BANDS = {"ankle": "#E8F2F9", "mixed": "#F3F4F5", "hip": "#FCF1DC", "step": "#F5E6EF"}
-_INK, _FAINT = "#1F2933", "#9AA5B1"
 _LEAD_S = 0.3
 
 
@@ -55,27 +52,27 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
             textcoords="offset points",
             va="center",
             fontsize=8,
-            color=_INK,
-            arrowprops={"arrowstyle": "-|>", "color": _INK, "linewidth": 0.8, "shrinkA": 0},
+            color=INK,
+            arrowprops={"arrowstyle": "-|>", "color": INK, "linewidth": 0.8, "shrinkA": 0},
         )
     time_s, accel = traces[PLATFORM_ACCEL]
-    panels[3].plot(time_s, accel, color=_INK, linewidth=1.1)
-    panels[4].plot(time_s, 100 * travel_m(time_s + moved.onset_s, accel, moved), color=_INK)
+    panels[3].plot(time_s, accel, color=INK, linewidth=1.1)
+    panels[4].plot(time_s, 100 * travel_m(time_s + moved.onset_s, accel, moved), color=INK)
     labels = ("Ankle\n°/s", "Thigh\n°/s", "Back\n°/s", "Platform\nm/s²", "Travel\ncm")
     for axes, label in zip(panels, labels, strict=True):
-        _style(axes)
-        axes.set_ylabel(label, fontsize=9, color=_INK)
+        style_axes(axes)
+        axes.set_ylabel(label, fontsize=9, color=INK)
         axes.yaxis.set_label_coords(-0.115, 0.5)
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        axes.axhline(0, color=_FAINT, linewidth=0.5, zorder=0)
-        axes.axvline(0, color=_FAINT, linewidth=0.7, linestyle=":", zorder=0)
+        axes.axhline(0, color=FAINT, linewidth=0.5, zorder=0)
+        axes.axvline(0, color=FAINT, linewidth=0.7, linestyle=":", zorder=0)
         axes.tick_params(bottom=axes is panels[-1])
         axes.spines["bottom"].set_visible(axes is panels[-1])
     panels[3].margins(y=0.15)
     panels[4].margins(y=0.15)
     panels[4].set_xlim(-_LEAD_S, time_s[-1])
-    panels[4].set_xlabel("Time from onset (s)", fontsize=9, color=_INK)
-    _mark_simulated(figure, trial.info.simulated)
+    panels[4].set_xlabel("Time from onset (s)", fontsize=9, color=INK)
+    mark_simulated(figure, trial.info.simulated)
     return figure
 
 
@@ -104,24 +101,16 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
         handles.append(_key(site.capitalize(), marker, colour, "none"))
     if any(stepped):
         step_acc = accels[stepped.index(True)]
-        axes.axvline(step_acc, color=_INK, linewidth=0.9, linestyle="--")
-        handles.append(_key("Filled: step", "o", _INK, _INK))
-        handles.append(Line2D([], [], color=_INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
-    _style(axes)
+        axes.axvline(step_acc, color=INK, linewidth=0.9, linestyle="--")
+        handles.append(_key("Filled: step", "o", INK, INK))
+        handles.append(Line2D([], [], color=INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
+    style_axes(axes)
     axes.set_ylim(0, 1.1 * max(site.peak_deg_s for t in ordered for site in t.sites.values()))
-    axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=_INK)
-    axes.set_ylabel("Early peak of pitch rate (°/s)", fontsize=9, color=_INK)
+    axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=INK)
+    axes.set_ylabel("Early peak of pitch rate (°/s)", fontsize=9, color=INK)
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
-    _mark_simulated(figure, any(trial.info.simulated for trial in trials))
+    mark_simulated(figure, any(trial.info.simulated for trial in trials))
     return figure
-
-
-def to_svg(figure: Figure) -> bytes:
-    """The same figure always gives the same bytes."""
-    buffer = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "perturblab"}):
-        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return buffer.getvalue()
 
 
 def _mark_ranges(axes: Axes, accels: list[float], strategies: list[str]) -> None:
@@ -141,7 +130,7 @@ def _mark_ranges(axes: Axes, accels: list[float], strategies: list[str]) -> None
             transform=axes.get_xaxis_transform(),
             ha="center",
             fontsize=9,
-            color=_INK,
+            color=INK,
         )
         start = stop
     axes.set_xlim(edges[0], edges[-1])
@@ -151,15 +140,3 @@ def _key(label: str, marker: str, edge: str, face: str) -> Line2D:
     return Line2D(
         [], [], linestyle="", marker=marker, color=edge, markerfacecolor=face, label=label
     )
-
-
-def _style(axes: Axes) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.spines[["left", "bottom"]].set_color(_FAINT)
-    axes.tick_params(color=_FAINT, labelcolor=_INK, labelsize=8, length=3)
-
-
-def _mark_simulated(figure: Figure, simulated: bool) -> None:
-    """Inside the figure, so that the mark survives being copied out of the report."""
-    if simulated:
-        figure.text(0.98, 0.012, "SIMULATED", ha="right", fontsize=8, color="#8A4B00")

@@ -1,28 +1,26 @@
 """report.html: one file that needs no network."""
 
-import base64
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
-
-import jinja2
-from matplotlib.figure import Figure
 
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
 from analysis.balance.strategy import STRATEGIES
 from analysis.balance.wording import group_text, step_acc_text
-from analysis.report.figures import peaks_figure, to_svg, waveform_figure
+from analysis.report.figures import peaks_figure, waveform_figure
+from analysis.report.html import write_page
 from analysis.report.spreadsheet import results_csv
+from analysis.report.style import data_url
 from daq.recording import Recording
 from daq.store.files import write_whole
 from daq.store.header import SessionHeader
 
-_LISTED_EVENTS = ("fault", "stop", "note", "resumed")
+_LISTED_EVENTS = ("fault", "stop", "note", "resumed", "warning", "delivery_unknown", "corrected")
 _CLOCK_METHODS = {
     "shared": "one clock for all channels",
     "trigger": "aligned by the trigger line",
@@ -49,7 +47,9 @@ def write_report(
 
     delivered = [one for one in recordings if one.info.delivered is not False]
     pairs = list(zip(result.trials, delivered, strict=True))
-    page = _template().render(
+    return write_page(
+        folder / "report.html",
+        "report.html",
         result=result,
         header=header,
         simulated=result.simulated or bool(header and header.simulated),
@@ -60,30 +60,6 @@ def write_report(
         settings=asdict(result.settings),
         versions=_versions(),
     )
-    report = folder / "report.html"
-    write_whole(report, page.encode("utf-8", errors="replace"))
-    return report
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("analysis.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["fixed"] = _fixed
-    environment.filters["trial_name"] = _trial_name
-    return environment.get_template("report.html")
-
-
-def _fixed(value: float | None, decimals: int) -> str:
-    return "–" if value is None else f"{value:.{decimals}f}".replace("-", "−")
-
-
-def _trial_name(trial: TrialResult) -> str:
-    return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)
 
 
 def _section(
@@ -98,20 +74,16 @@ def _section(
         if alike := [pair for pair in members if pair[0].strategy == strategy]:
             # The step that sets Step-Acc, and the middle of every other strategy's range.
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
-            examples.append((trial, _image(waveform_figure(trial, recording, result.settings))))
+            examples.append((trial, data_url(waveform_figure(trial, recording, result.settings))))
     counts = Counter(trial.strategy for trial, _ in members)
     return {
         "series": series,
         "step_acc": step_acc_text(series.threshold),
         "group": group_text(series.threshold),
         "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
-        "peaks": _image(peaks_figure([trial for trial, _ in members])),
+        "peaks": data_url(peaks_figure([trial for trial, _ in members])),
         "examples": examples,
     }
-
-
-def _image(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode("ascii")
 
 
 def _clocks(recordings: Iterable[Recording]) -> list[str]:

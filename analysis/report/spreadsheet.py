@@ -1,12 +1,9 @@
 """results.csv: one row for each trial."""
 
-import csv
-import io
-from typing import Any
-
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.series import SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
+from daq.safe_csv import csv_bytes
 
 _PLAIN = (
     "simulated",
@@ -42,9 +39,7 @@ COLUMNS = (
 
 
 def results_csv(result: SeriesResult, subject: str | None) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(COLUMNS)
+    rows: list[tuple[object, ...]] = [COLUMNS]
     for trial in result.to_json()["trials"]:
         row = (
             subject,
@@ -54,15 +49,5 @@ def results_csv(result: SeriesResult, subject: str | None) -> bytes:
             " ".join(trial["flags"]),
             (trial["evidence"] or {}).get("sentence"),
         )
-        writer.writerow(map(_cell, row))
-    # Without the byte order mark, Excel reads the file in the machine's own code page.
-    return text.getvalue().encode("utf-8-sig", errors="replace")
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")):
-        return "'" + value
-    return value
+        rows.append(row)
+    return csv_bytes(rows)

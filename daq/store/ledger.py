@@ -25,6 +25,11 @@ class TrialRecord:
     recorded: bool = False
     spoiled: str | None = None
     verdict: Event | None = None
+    corrected_strategy: str | None = None
+
+    @property
+    def strategy(self) -> str | None:
+        return self.corrected_strategy or (self.verdict["strategy"] if self.verdict else None)
 
     @property
     def pulses_s(self) -> list[float]:
@@ -38,6 +43,7 @@ class TrialRecord:
             cue_s=self.cue_s,
             command_s=self.command_s,
             delivered=self.delivered,
+            corrected_strategy=self.corrected_strategy,
             spoiled=self.spoiled or (None if self.recorded else "the recording was interrupted"),
         )
 
@@ -64,6 +70,8 @@ class TrialRecord:
                 self.spoiled = self.spoiled or event["reason"]
             case "verdict":
                 self.verdict = event
+            case "corrected":
+                self.corrected_strategy = event["strategy"]
 
 
 class Ledger:
