@@ -1,11 +1,14 @@
 """report.html: one file that needs no network."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
@@ -15,7 +18,8 @@ from analysis.balance.wording import group_text, step_acc_text
 from analysis.report.figures import peaks_figure, waveform_figure
 from analysis.report.html import write_page
 from analysis.report.spreadsheet import results_csv
-from analysis.report.style import data_url
+from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
+from daq.errors import DataError
 from daq.recording import Recording
 from daq.store.files import write_whole
 from daq.store.header import SessionHeader
@@ -34,11 +38,15 @@ def write_report(
     recordings: Sequence[Recording],
     header: SessionHeader | None,
     events: Sequence[Mapping[str, Any]] = (),
+    figures: str | None = None,
 ) -> Path:
     """Write report.html and results.csv, and return the report's path.
 
-    `recordings` are those that `result` was made from, in the same order.
+    `recordings` are those that `result` was made from, in the same order. With `figures`
+    ("svg", "pdf" or "png"), each figure of the page is also saved in figures/.
     """
+    if figures not in (None, *FIGURE_FORMATS):
+        raise DataError(f"figures cannot be saved as '{figures}'. Choose svg, pdf or png.")
     folder.mkdir(parents=True, exist_ok=True)
     if header and header.simulated:
         marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
@@ -47,13 +55,23 @@ def write_report(
 
     delivered = [one for one in recordings if one.info.delivered is not False]
     pairs = list(zip(result.trials, delivered, strict=True))
+
+    def show(number: int, name: str, figure: Figure) -> str:
+        if figures:
+            save_figure(figure, folder / "figures" / f"series-{number}-{name}.{figures}")
+        return data_url(figure)
+
+    sections = [
+        _section(series, pairs, result, partial(show, number))
+        for number, series in enumerate(result.series, 1)
+    ]
     return write_page(
         folder / "report.html",
         "report.html",
         result=result,
         header=header,
         simulated=result.simulated or bool(header and header.simulated),
-        sections=[_section(series, pairs, result) for series in result.series],
+        sections=sections,
         events=[event for event in events if event.get("event") in _LISTED_EVENTS],
         clocks=_clocks(delivered),
         channels=LYAPUNOV_CHANNELS,
@@ -63,7 +81,10 @@ def write_report(
 
 
 def _section(
-    series: Series, pairs: Sequence[tuple[TrialResult, Recording]], result: SeriesResult
+    series: Series,
+    pairs: Sequence[tuple[TrialResult, Recording]],
+    result: SeriesResult,
+    show: Callable[[str, Figure], str],
 ) -> dict[str, Any]:
     members = sorted(
         (pairs[index] for index in series.trial_indices),
@@ -74,14 +95,15 @@ def _section(
         if alike := [pair for pair in members if pair[0].strategy == strategy]:
             # The step that sets Step-Acc, and the middle of every other strategy's range.
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
-            examples.append((trial, data_url(waveform_figure(trial, recording, result.settings))))
+            figure = waveform_figure(trial, recording, result.settings)
+            examples.append((trial, show(strategy, figure)))
     counts = Counter(trial.strategy for trial, _ in members)
     return {
         "series": series,
         "step_acc": step_acc_text(series.threshold),
         "group": group_text(series.threshold),
         "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
-        "peaks": data_url(peaks_figure([trial for trial, _ in members])),
+        "peaks": show("peaks", peaks_figure([trial for trial, _ in members])),
         "examples": examples,
     }
 

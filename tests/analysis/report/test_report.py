@@ -9,6 +9,7 @@ from analysis import analyze_series
 from analysis.balance.settings import DEFAULTS
 from analysis.report import write_report
 from analysis.report.figures import peaks_figure, waveform_figure
+from daq.errors import DataError
 from daq.recording import ClockFit, Recording, TrialInfo
 from daq.store.header import SessionHeader
 from tests.analysis.waveforms import trial
@@ -124,3 +125,14 @@ def test_arrows_point_at_the_drawn_curve():
     for axes in waveform_figure(result, recording, DEFAULTS).axes[:3]:
         (arrow,) = axes.texts
         assert abs(axes.lines[0].get_xydata() - arrow.xy).sum(axis=1).min() < 1e-6
+
+
+def test_every_figure_of_the_page_can_be_saved(tmp_path):
+    trials = [trial("hip", 2)]
+    page = write_report(tmp_path, analyze_series(trials), trials, None, figures="pdf")
+    saved = list((tmp_path / "figures").iterdir())
+    assert len(saved) == page.read_text(encoding="utf-8").count("<img")
+    assert {"series-1-peaks.pdf", "series-1-hip.pdf"} <= {path.name for path in saved}
+    assert all(path.read_bytes().startswith(b"%PDF") for path in saved)
+    with pytest.raises(DataError, match="Choose svg, pdf or png"):
+        write_report(tmp_path, analyze_series(trials), trials, None, figures="gif")
