@@ -1,5 +1,12 @@
-"""Files in, recordings out."""
+"""Files in, recordings out.
 
-from daq.formats.table import read_recording
+Inertial channels are ``<sensor>_acc_<axis>_m_s2`` and ``<sensor>_gyr_<axis>_deg_s``, whatever
+the file calls them. ``<sensor>`` is a site where the file or the mapping names one (``lumbar`` is
+``back``), or else the file's own word (``leftshank``). A file with one unnamed sensor gives
+``acc_x_m_s2`` and so on, with no prefix.
+"""
 
-__all__ = ["read_recording"]
+from daq.formats.first import Table, read_recording, read_table
+from daq.formats.mapping import ColumnMapping
+
+__all__ = ["ColumnMapping", "Table", "read_recording", "read_table"]

@@ -1,0 +1,52 @@
+"""The options with which every command reads signal files.
+
+A command declares ``map_file: MapFile = None, sensors: Sensors = None, units: Units = None,
+rate: Rate = None`` and calls ``read_file(path, map_file, sensors, units, rate)``.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from daq.recording import Recording
+
+_PANEL = "What the file does not say (see perturblab inspect)"
+
+
+def _option(flag: str, metavar: str, text: str) -> object:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+
+
+MapFile = Annotated[Path | None, _option("--map", "FILE", "A mapping file.")]
+Sensors = Annotated[
+    list[str] | None,
+    _option(
+        "--sensor",
+        "NAME=SITE:AXES",
+        "Where a sensor sat, and its axes that point forward, left and up: thigh, "
+        "imu2=back or imu2=back:z,-y,x. May be repeated.",
+    ),
+]
+Units = Annotated[
+    str | None,
+    _option("--units", "LIST", "For columns that name no unit, such as g,rad/s,ms."),
+]
+Rate = Annotated[float | None, _option("--rate", "HZ", "For a file with no time column.")]
+
+
+def read_file(
+    path: Path,
+    map_file: Path | None = None,
+    sensors: list[str] | None = None,
+    units: str | None = None,
+    rate: float | None = None,
+) -> Recording:
+    """Read any signal file. The flags add to the mapping file, and win over it."""
+    from daq.formats import ColumnMapping, read_recording
+
+    sites = dict(text.rpartition("=")[::2] for text in sensors or ())
+    return read_recording(path, ColumnMapping(tuple((units or "").split(",")), rate, sites))
