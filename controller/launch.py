@@ -160,8 +160,7 @@ def _check_label(flag: str, text: str, *, required: bool) -> None:
 
 def _needed_bytes(plan: Sequence[PlannedTrial], rig: RigSettings) -> int:
     """Twice the samples, which allows for spools, repeats and the report."""
-    rows_per_s = sum(sensor.rate_hz for sensor in rig.sensors.values())
-    return round(2 * ROW.itemsize * rows_per_s * sum(trial.recording_s for trial in plan))
+    return round(2 * ROW.itemsize * rig.rows_per_s * sum(trial.recording_s for trial in plan))
 
 
 def _versions() -> dict[str, str]:

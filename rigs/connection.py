@@ -5,11 +5,12 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from daq.acquisition import Acquisition
+from daq.sources.replay import ReplaySource
 from rigs.clock import Clock, SteppedClock, WallClock
 from rigs.errors import RigError
 from rigs.link import ModbusLink
 from rigs.platform import HEARTBEAT_PERIOD_S, Platform
-from rigs.registers import ENABLED
+from rigs.registers import ENABLED, State
 from rigs.schema import RigSettings
 from rigs.sources import make_sources
 from rigs.status import Status
@@ -38,8 +39,11 @@ class Connection:
             cleanup.callback(link.close)
             onlooker = Platform(settings.plc, link, self.clock.now_s)
             vet(onlooker.status)
+            self._refuse_real_replay(onlooker.status)
             self._refuse_if_in_use(onlooker)
-            self.sensors = Acquisition(make_sources(settings), self.clock.now_s)
+            sources = make_sources(settings)
+            self._replay = next((s for s in sources if isinstance(s, ReplaySource)), None)
+            self.sensors = Acquisition(sources, self.clock.now_s)
             cleanup.callback(self.sensors.close)
             self.sensors.open()
             if not self.is_stepped:
@@ -52,6 +56,13 @@ class Connection:
     @property
     def is_stepped(self) -> bool:
         return isinstance(self.clock, SteppedClock)
+
+    def _refuse_real_replay(self, status: Status) -> None:
+        if self.settings.replay and not status.simulator:
+            raise RigError(
+                f"A replay is refused, because the PLC at {self.settings.plc.url} does not report "
+                "that it is a simulator. Serve one with `perturblab mock --like RIG`."
+            )
 
     def _refuse_if_in_use(self, platform: Platform) -> None:
         first = platform.status
@@ -77,6 +88,10 @@ class Connection:
 
     def sleep(self, seconds: float) -> None:
         """Let time pass. Afterwards, what the sensors sent meanwhile can be taken."""
+        if self._replay and self.platform.status.state == State.PERTURBING:
+            self._replay.fire()
+        elif self._replay and self.platform.status.state == State.HOMING:
+            self._replay.rest()
         before = self._bytes_received()
         self.clock.sleep(seconds)
         if isinstance(self.clock, SteppedClock):
@@ -89,8 +104,15 @@ class Connection:
                 time.sleep(0.0002)
                 self.sensors.pump()
 
-    def expect_perturbation(self, in_s: float) -> None:
-        """Lets a replay line its recording up with the move to come."""
+    def expect_perturbation(self, in_s: float, done: int | None = None) -> None:
+        """Lets a replay line its recording up with the move to come.
+
+        `done` is how many perturbations count so far in the session, which picks the recording.
+        Without it, the replay counts the moves since this connection was opened.
+        """
+        if self._replay:
+            self._refuse_real_replay(self.platform.status)
+            self._replay.cue(self.clock.now_s() + in_s, done)
 
     def _bytes_received(self) -> int:
         return sum(source.bytes_received for source in self.sensors.sources)

@@ -1,20 +1,24 @@
 """What a rig file may say. docs/rigs.md explains each key."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from daq.mounting import mounting_matrix
 from daq.recording import SITES, FloatArray
 from protocols.fields import Name, Number, Section, Text, Whole, problem, suggest
 from protocols.settings_file import SettingsFile, bundled_files, load_settings, parse_settings
+from rigs.analog import Analog
 from rigs.registers import COMMAND, STATUS
 
 Positive = Annotated[Number, Field(gt=0)]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
+
+_REPLAY_HZ = 2000  # a generous guess, since the recordings are not read until the rig is opened
 
 
 def tcp_address(url: str) -> tuple[str, int]:
@@ -135,14 +139,33 @@ class Simulation(Section):
     clock_url: PlcUrl | None = None
 
 
+def _to_paths(value: object) -> object:
+    paths = value if isinstance(value, list) else [value]
+    if not paths or not all(isinstance(p, str) and p.strip() and "\0" not in p for p in paths):
+        raise problem("should be a session folder, a trial file or a table, or a list of them.")
+    return paths
+
+
 class RigSettings(Section):
     name: Name
     description: Text = ""
     plc: Plc
     limits: Limits
     home: Home = Field(default_factory=Home)
-    sensors: dict[str, Sensor]
+    sensors: dict[str, Sensor] = Field(default_factory=dict)
+    """The MIP sensors. It is empty if the samples come from `analog` or `replay`."""
+    analog: Analog | None = None
+    replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
     simulation: Simulation | None = None
+
+    @property
+    def rows_per_s(self) -> float:
+        """About how many rows the sensors yield together."""
+        if self.analog:
+            return self.analog.rate_hz * len(self.analog.sites)
+        if self.replay:
+            return _REPLAY_HZ * len(SITES)
+        return sum(sensor.rate_hz for sensor in self.sensors.values())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -151,7 +174,13 @@ class RigSettings(Section):
             raise problem("home is outside the limits. Move it inside.", "home", "position_m")
         if self.home.speed_m_s > limits.max_speed_m_s:
             raise problem("is above max_speed_m_s. Lower it.", "home", "speed_m_s")
-        _check_sites(list(self.sensors), "sensors")
+        given = [key for key in ("sensors", "analog", "replay") if key in self.model_fields_set]
+        if not given:
+            raise problem("is missing. Add it, or analog or replay in its place.", "sensors")
+        if len(given) > 1:
+            raise problem(f"cannot be used together with {given[0]}. Keep one of them.", given[1])
+        if given == ["sensors"]:
+            _check_sites(list(self.sensors), "sensors")
         urls = [sensor.url for sensor in self.sensors.values()]
         for index, (site, sensor) in enumerate(self.sensors.items()):
             if sensor.url in urls[:index]:
@@ -176,7 +205,13 @@ RigFile = SettingsFile[RigSettings]
 
 
 def load_rig(name_or_path: str | Path) -> RigFile:
-    return load_settings(RigSettings, name_or_path, "rigs")
+    """Paths in the file count from its own folder, and are absolute in the settings."""
+    rig = load_settings(RigSettings, name_or_path, "rigs")
+    if not rig.settings.replay:
+        return rig
+    folder = Path(name_or_path).resolve().parent
+    paths = [str(folder / path) for path in rig.settings.replay]
+    return replace(rig, settings=rig.settings.model_copy(update={"replay": paths}))
 
 
 def parse_rig(text: str, source: str) -> RigFile:

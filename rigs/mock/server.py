@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import yaml
 
+from protocols.yaml_tree import SettingsError
 from rigs.clock import STEP_REPLY, STEP_REQUEST
 from rigs.mock.modbus import ModbusConversation, ModbusServer
 from rigs.mock.person import named_person
@@ -67,7 +68,9 @@ class MockServer:
         return self._open(("socket", ""), lambda: self.world.imus[site].receive, serial)
 
     def rig_text(self) -> str:
-        """A rig file that reaches this mock."""
+        """A rig file that reaches this mock. Analog sensors and a replay stay as they are."""
+        if self._like.analog and self._simulation.speed != 1:
+            raise SettingsError("--speed: must be 1, since analog sensors are read in real time.")
         rig = self._like.model_dump(exclude_unset=True, exclude_none=True, exclude={"description"})
         rig["name"] = "mock"
         rig["plc"]["url"] = self._plc_port.url

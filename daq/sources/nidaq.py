@@ -1,0 +1,185 @@
+"""Analog sensors on an NI-DAQmx device, all sampled by one clock."""
+
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daq.errors import SourceError
+from daq.recording import FloatArray
+from daq.samples import ROW, Rows, SensorFacts
+
+_BLOCK_S = 0.02
+_BUFFER_S = 30.0
+_READ_TIMEOUT_S = 0.4  # many blocks long, and just ahead of the general check for silence
+_OVERFLOWS = (-200279, -200361)  # the computer's buffer, and the device's own
+_TIMED_OUT = -200284
+_TERMINALS = {
+    "differential": "DIFF",
+    "pseudo_differential": "PSEUDO_DIFF",
+    "rse": "RSE",
+    "nrse": "NRSE",
+}
+
+
+@dataclass(frozen=True)
+class AnalogInput:
+    """One wire, and the value of a site's rows that it fills."""
+
+    terminal_name: str
+    wiring: str
+    site: str
+    column: int
+    zero_v: float
+    units_per_v: float
+    """Signed, and in m/s² or °/s."""
+    min_v: float
+    max_v: float
+
+    @property
+    def full_scale(self) -> float:
+        """To the nearer end of the range, so that clipping at either end reaches it."""
+        return min(self.max_v - self.zero_v, self.zero_v - self.min_v) * abs(self.units_per_v)
+
+
+class NidaqSource:
+    """Reads blocks in a thread of its own, so a driver call that hangs holds up nothing else.
+
+    A failed read is never tried again: it may have taken samples with it, and time is the
+    count of samples.
+    """
+
+    def __init__(self, inputs: Sequence[AnalogInput], rate_hz: float) -> None:
+        self.bytes_received = self.bytes_discarded = 0
+        self._inputs, self._rate_hz = inputs, rate_hz
+        self._sites = list(dict.fromkeys(one.site for one in inputs))
+        self._task: Any = None
+        self._reader: threading.Thread | None = None
+        self._closing = threading.Event()
+        self._failure: SourceError | None = None
+        self._read: deque[FloatArray] = deque()
+        self._pumped: deque[tuple[FloatArray, float]] = deque()
+        self._count = 0
+
+    @property
+    def facts(self) -> list[SensorFacts]:
+        """Once open, these hold the rate that the device chose."""
+        scales = {(one.site, one.column): one.full_scale for one in self._inputs}
+        ranges = {site: tuple(scales.get((site, n)) for n in range(6)) for site in self._sites}
+        return [SensorFacts(s, self._rate_hz, "shared", _BLOCK_S, ranges[s]) for s in self._sites]
+
+    def open(self) -> None:
+        try:
+            import nidaqmx
+        except ImportError:
+            raise SourceError(
+                "The rig file's analog sensors need the nidaqmx package. "
+                'Install it with: pip install "perturblab[nidaq]"'
+            ) from None
+        try:
+            self._task = nidaqmx.Task()
+            self._set_up(nidaqmx.constants)
+        except (nidaqmx.errors.DaqNotFoundError, nidaqmx.errors.DaqNotSupportedError):
+            raise SourceError(
+                "The rig file's analog sensors need NI's NI-DAQmx driver, which is not on this "
+                "computer. Install it from NI; it runs on Windows and Linux."
+            ) from None
+        except nidaqmx.errors.Error as error:
+            self.close()
+            raise self._error(
+                f"cannot be started ({_one_line(error)}). Check its cable, the rig file's analog "
+                "section, and that no other program is using it."
+            ) from None
+        self._reader = threading.Thread(
+            target=self._read_blocks, args=(self._task,), name="nidaq", daemon=True
+        )
+        self._reader.start()
+
+    def _set_up(self, constants: Any) -> None:
+        task = self._task
+        for one in self._inputs:
+            task.ai_channels.add_ai_voltage_chan(
+                one.terminal_name,
+                terminal_config=constants.TerminalConfiguration[_TERMINALS[one.wiring]],
+                min_val=one.min_v,
+                max_val=one.max_v,
+            )
+        task.timing.cfg_samp_clk_timing(
+            self._rate_hz, sample_mode=constants.AcquisitionType.CONTINUOUS
+        )
+        # A device takes the nearest rate that its time base divides down to, without a word.
+        self._rate_hz = float(task.timing.samp_clk_rate)
+        # A power of two, since some devices want a multiple of their transfer size.
+        task.in_stream.input_buf_size = 1 << round(_BUFFER_S * self._rate_hz).bit_length()
+        task.start()
+
+    def _read_blocks(self, task: Any) -> None:
+        block = max(round(_BLOCK_S * self._rate_hz), 1)
+        try:
+            while not self._closing.is_set():
+                count = max(block, task.in_stream.avail_samp_per_chan)  # one read catches up
+                volts = task.read(number_of_samples_per_channel=count, timeout=_READ_TIMEOUT_S)
+                self._read.append(np.array(volts, np.float64).reshape(len(self._inputs), count))
+        except Exception as error:  # whatever ends this thread must fault the session
+            self._failure = self._explain(error)
+
+    def _explain(self, error: Exception) -> SourceError:
+        code = getattr(error, "error_code", None)
+        if code in _OVERFLOWS:
+            return self._error(
+                f"overflowed and lost samples (error {code}). Close other programs, give it a "
+                "USB port of its own, or lower rate_hz in the rig file."
+            )
+        if code == _TIMED_OUT:
+            return self._error(
+                f"has sent no samples for {_READ_TIMEOUT_S:g} s (error {code}). "
+                "Check its cable and its power."
+            )
+        return self._error(f"failed ({_one_line(error)}). Check its cable and its power.")
+
+    def pump(self, now_s: float) -> None:
+        failure = self._failure  # read first, so that every block before it is passed on
+        while self._read:
+            volts = self._read.popleft()
+            self.bytes_received += volts.nbytes
+            self._pumped.append((volts, now_s))
+        if failure:
+            raise failure
+
+    def take(self) -> dict[str, Rows]:
+        blocks = [self._pumped.popleft() for _ in range(len(self._pumped))]
+        if not blocks:
+            return {}
+        volts = np.hstack([block for block, _ in blocks])
+        blank = np.zeros(volts.shape[1], ROW)
+        blank["device_ns"] = np.rint((self._count + np.arange(len(blank))) * (1e9 / self._rate_hz))
+        blank["arrival_s"] = np.concatenate([np.full(b.shape[1], at_s) for b, at_s in blocks])
+        blank["values"] = np.nan
+        self._count += len(blank)
+        rows = {site: blank.copy() for site in self._sites}
+        for one, signal_v in zip(self._inputs, volts, strict=True):
+            rows[one.site]["values"][:, one.column] = (signal_v - one.zero_v) * one.units_per_v
+        return rows
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._reader:
+            self._reader.join(2 * _READ_TIMEOUT_S)
+        task, self._task = self._task, None
+        if task is not None:
+            from nidaqmx.errors import Error
+
+            with suppress(Error):  # an unplugged device cannot be closed
+                task.close()
+
+    def _error(self, what: str) -> SourceError:
+        names = dict.fromkeys(one.terminal_name.split("/")[0] for one in self._inputs)
+        return SourceError(f"The NI device {', '.join(names)} {what}")
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split()) or repr(error)

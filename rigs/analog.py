@@ -1,0 +1,93 @@
+"""A rig file's ``analog`` section: sensors wired to an NI-DAQmx device."""
+
+import math
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from daq.recording import GRAVITY_M_S2
+from protocols.fields import Name, Number, Section, Whole, problem, suggest
+
+REQUIRED = ("platform_acc_x", "ankle_gyr_y", "thigh_gyr_y", "back_gyr_y")
+
+_CHANNEL = re.compile("([a-z][a-z0-9_]{0,30})_(acc|gyr)_([xyz])")
+# By kind of sensor: each key for its sensitivity, and that key's unit in m/s² or °/s.
+_UNITS = {
+    "acc": {"volts_per_g": GRAVITY_M_S2, "volts_per_m_s2": 1.0},
+    "gyr": {"volts_per_deg_s": 1.0, "volts_per_rad_s": math.degrees(1.0)},
+}
+_ALL_UNITS = _UNITS["acc"] | _UNITS["gyr"]
+
+Volts = Annotated[Number, Field(ge=-100, le=100)]
+Sensitivity = Annotated[Number, Field(ge=1e-9, le=100)]
+
+
+class AnalogChannel(Section):
+    input: Name
+    terminal: Literal["differential", "pseudo_differential", "rse", "nrse"]
+    min_v: Volts
+    max_v: Volts
+    zero_v: Volts
+    volts_per_g: Sensitivity | None = None
+    volts_per_m_s2: Sensitivity | None = None
+    volts_per_deg_s: Sensitivity | None = None
+    volts_per_rad_s: Sensitivity | None = None
+    sign: Whole = 1
+
+    @property
+    def sensitivity_keys(self) -> list[str]:
+        return [key for key in _ALL_UNITS if getattr(self, key) is not None]
+
+    @property
+    def units_per_v(self) -> float:
+        (key,) = self.sensitivity_keys
+        return self.sign * _ALL_UNITS[key] / float(getattr(self, key))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not re.fullmatch(r"[^/,:]+/ai\d+", self.input, re.IGNORECASE):
+            raise problem(
+                f"'{self.input}' is not one analog input. Write one such as Dev1/ai0.", "input"
+            )
+        if self.sign not in (1, -1):
+            raise problem("must be 1 or -1.", "sign")
+        if self.max_v <= self.min_v:
+            raise problem("must be above min_v.", "max_v")
+        if not self.min_v < self.zero_v < self.max_v:
+            raise problem("must be between min_v and max_v.", "zero_v")
+        return self
+
+
+def place_of(channel: str) -> tuple[str, int]:
+    """The site of a checked channel name, and its column in that site's rows."""
+    site, kind, axis = channel.rsplit("_", 2)
+    return site, 3 * (kind == "gyr") + "xyz".index(axis)
+
+
+class Analog(Section):
+    rate_hz: Annotated[Number, Field(ge=100, le=10_000)] = 1000.0
+    channels: dict[str, AnalogChannel]
+
+    @property
+    def sites(self) -> set[str]:
+        return {place_of(name)[0] for name in self.channels}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        missing = [name for name in REQUIRED if name not in self.channels]
+        users: dict[str, str] = {}
+        for name, channel in self.channels.items():
+            if not (parts := _CHANNEL.fullmatch(name)):
+                advice = suggest(name, missing) if missing else "Write one such as back_acc_z."
+                raise problem(f"is not a channel's name. {advice}", "channels", name)
+            keys, given = _UNITS[parts[2]], channel.sensitivity_keys
+            if len(given) != 1 or given[0] not in keys:
+                raise problem(f"needs one sensitivity: {' or '.join(keys)}.", "channels", name)
+            if (user := users.setdefault(channel.input.lower(), name)) != name:
+                raise problem(
+                    f"{user} has this input. Give each its own.", "channels", name, "input"
+                )
+        if missing:
+            raise problem(f"there is no {missing[0]} channel. Add it.", "channels")
+        return self
