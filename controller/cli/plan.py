@@ -1,5 +1,6 @@
 """``init`` and ``check``: getting a protocol ready."""
 
+from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,25 +13,31 @@ from controller.cli.options import AsJson, ProtocolName, RigName, Seed, print_js
 from controller.planning import checked_plan, new_seed, session_duration_s
 from daq.errors import DataError
 from protocols.plan import PlannedTrial
+from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.settings_file import bundled_files, load_settings
 from rigs.schema import load_rig
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
-    """Copy the bundled protocols and rig files, for editing."""
-    for package in ("protocols", "rigs"):
-        for name, text in bundled_files(package).items():
-            path = folder / package / f"{name}.yaml"
-            if path.exists():
-                print(f"Kept   {path}")
-                continue
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(text, encoding="utf-8")
-            except OSError as error:
-                raise DataError(f"{path}: cannot be written: {error.strerror}") from None
-            print(f"Wrote  {path}")
+    """Copy the bundled protocols, rig files and PLC program, for editing."""
+    texts = {
+        folder / package / f"{name}.yaml": text
+        for package in ("protocols", "rigs")
+        for name, text in bundled_files(package).items()
+    }
+    program = files("rigs") / "plc" / "perturblab.st"
+    texts[folder / "rigs" / "plc" / program.name] = program.read_text(encoding="utf-8")
+    for path, text in texts.items():
+        if path.exists():
+            print(f"Kept   {path}")
+            continue
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+        print(f"Wrote  {path}")
     protocol, rig = folder / "protocols" / "ascending.yaml", folder / "rigs" / "lab.yaml"
     print(f'\nEdit them, then: perturblab check "{protocol}" --rig "{rig}"')
 
@@ -42,34 +49,51 @@ def check(
     loaded, settings = load_settings(Protocol, protocol, "protocols"), load_rig(rig).settings
     seed = new_seed() if seed is None else seed
     plan = checked_plan(loaded, settings, seed)
-    trials = [_describe(trial) for trial in plan]
+    trials = [_describe(number, trial) for number, trial in enumerate(without_steps(plan), 1)]
     travel_m = max(trial.profile.travel_m for trial in plan)
     duration_s = session_duration_s(plan, settings)
     if as_json:
         summary = {"max_travel_m": round(travel_m, 9), "session_duration_s": round(duration_s, 1)}
         names = {"protocol": loaded.settings.name, "rig": settings.name, "seed": seed}
-        print_json({**names, **summary, "trials": trials})
+        print_json({**names, **summary, "max_trials": len(plan), "trials": trials})
         return
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(loaded.settings.name, style="bold")
     console.print(loaded.settings.description)
     console.print(_table(trials))
+    searches = {trial.block_index: trial for trial in plan if trial.block.order == "adaptive"}
+    for trial in searches.values():
+        console.print(_search_note(trial))
+    count, time = ("At most ", "At most") if searches else ("", "About")
     console.print(
-        f"{len(plan)} trials, which the rig '{settings.name}' can do. The longest move is "
-        f"{travel_m:.3f} m.\nAbout {duration_s / 60:.1f} min, plus the operator's time."
+        f"{count}{len(plan)} trials, which the rig '{settings.name}' can do. The longest move is "
+        f"{travel_m:.3f} m.\n{time} {duration_s / 60:.1f} min, plus the operator's time."
     )
     if plan != checked_plan(loaded, settings, seed + 1):
         console.print(f"The plan depends on chance. To run this very one, give --seed {seed}.")
 
 
-def _describe(trial: PlannedTrial) -> dict[str, Any]:
+def _search_note(last: PlannedTrial) -> str:
+    rule, ceiling_m_s2 = last.block.adaptive, last.block.levels_m_s2[-1]
+    note = (
+        f"* '{last.block_name}' is adaptive: this is its path if the person never steps. Each "
+        f"move depends on the verdicts so far. It runs at most {rule.max_trials} trials, rises by "
+        f"at most {rule.max_rise_m_s2:g} m/s², and never passes {ceiling_m_s2:g} m/s²."
+    )
+    if last.profile.accel_m_s2 < ceiling_m_s2:
+        note += " That is too few trials to reach the ceiling."
+    return note + "\n"
+
+
+def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
     profile = trial.profile
     return {
-        "number": trial.slot + 1,
+        "number": number,
         "block": trial.block_name,
         "condition": trial.block.condition,
         "practice": trial.block.practice,
         "catch": trial.catch,
+        "adaptive": trial.block.order == "adaptive",
         **vars(profile),
         "foreperiod_s": trial.foreperiod_s,
         "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
@@ -91,7 +115,7 @@ def _table(trials: list[dict[str, Any]]) -> Table:
         table.add_column(heading, justify="right")
     for trial in trials:
         table.add_row(
-            str(trial["number"]),
+            f"{trial['number']}{'*' if trial['adaptive'] else ''}",
             ", ".join(filter(None, (trial["block"], trial["condition"]))),
             "none (catch)" if trial["catch"] else trial["direction"],
             *(format(trial[key], spec) for key, (_, spec) in numbers.items()),
