@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import analyze, mock, plan, run
+from controller.cli import analyze, commission, mock, plan, run
 from daq.errors import DataError, SourceError
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
@@ -24,6 +24,7 @@ def _add(group: str, *commands: Callable[..., None]) -> None:
 
 
 _add("Start here", run.demo, plan.init, plan.check)
+_add("Set up a rig", commission.doctor, commission.commission)
 _add("Run a session", run.run, run.resume, mock.mock)
 _add("Results", analyze.analyze)
 

@@ -1,0 +1,103 @@
+"""``doctor`` and ``commission``: getting a rig ready."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.cli.options import AsJson, RigName, Yes, print_json
+from controller.findings import Finding, Grade, passed
+from protocols.yaml_tree import SettingsError
+from rigs.schema import RigSettings, Simulation, load_rig
+
+_FAILED = 3
+_CONFIRMATION = "EMPTY"
+_STYLES: dict[Grade, str] = {"ok": "green", "warn": "yellow", "fail": "bold red"}
+
+
+def doctor(rig: RigName, as_json: AsJson = False) -> None:
+    """Check the PLC, the sensors and their mounting. Moves nothing."""
+    from controller.doctor import examine
+
+    with _settings(rig, "young", fast=True) as settings, _console(stderr=True).status("Checking"):
+        findings = examine(settings)
+    _report(settings, findings, as_json)
+
+
+def commission(rig: RigName, yes: Yes = False, as_json: AsJson = False) -> None:
+    """Test the PLC's handshake, watchdog and stop. MOVES the platform, which must be empty."""
+    from controller import commissioning
+    from controller.terminal import terminal_panel
+
+    with _settings(rig, "nobody", fast=yes) as settings:
+        if not yes:
+            _confirm(settings, max(commissioning.LEVELS_M_S2))
+        with terminal_panel(_console(stderr=True), unattended=yes) as panel:
+            outcome = commissioning.commission(settings, panel)
+    _report(settings, outcome.findings, as_json, levels=[asdict(one) for one in outcome.levels])
+
+
+@contextmanager
+def _settings(rig: str, person: str, *, fast: bool) -> Iterator[RigSettings]:
+    from controller.launch import FASTEST, MOCK, own_mock
+
+    if rig != MOCK:
+        yield load_rig(rig).settings
+        return
+    with own_mock(Simulation(person=person, seed=1, speed=FASTEST if fast else 1)) as served:
+        yield served.settings
+
+
+def _confirm(settings: RigSettings, top_m_s2: float) -> None:
+    if sys.stdin is None or not sys.stdin.isatty():
+        raise SettingsError(
+            "There is no terminal here, so there would be no confirmation and no stop key. "
+            "Run this in a terminal, or with --yes on a simulator."
+        )
+    limits, console = settings.limits, _console(stderr=True)
+    console.print(f"This MOVES the platform of '{settings.name}'.", style="bold red")
+    console.print(
+        f"It goes home, then makes test moves between {limits.min_position_m:g} and "
+        f"{limits.max_position_m:g} m, at up to {min(top_m_s2, limits.max_accel_m_s2):g} m/s².\n"
+        "Nobody may be on it or near the track. Keep a hand on the emergency stop.\n"
+        "The space bar and Ctrl-C stop it."
+    )
+    try:
+        answer = console.input(f"Type {_CONFIRMATION} to confirm that it is empty: ")
+    except (EOFError, KeyboardInterrupt, UnicodeDecodeError):
+        answer = ""
+    if answer.strip().upper() != _CONFIRMATION:
+        console.print("Not confirmed. Nothing was moved.")
+        raise typer.Exit(_FAILED)
+
+
+def _console(*, stderr: bool) -> Console:
+    return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+
+
+def _report(
+    settings: RigSettings, findings: Sequence[Finding], as_json: bool, **more: object
+) -> None:
+    simulated = settings.simulation is not None
+    if as_json:
+        head = {"rig": settings.name, "simulated": simulated, "ok": passed(findings)}
+        print_json({**head, "checks": [asdict(finding) for finding in findings], **more})
+    else:
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+        for heading in ("Check", "Status", "Detail"):
+            table.add_column(heading, no_wrap=heading != "Detail", overflow="fold")
+        for one in findings:
+            table.add_row(Text(one.name), Text(one.status, _STYLES[one.status]), Text(one.detail))
+        console, counts = _console(stderr=False), Counter(one.status for one in findings)
+        if simulated:
+            console.print("SIMULATED: this is a mock rig.", style="bold yellow")
+        console.print(table)
+        console.print(", ".join(f"{counts[status]} {status}" for status in _STYLES), style="bold")
+    raise typer.Exit(0 if passed(findings) else _FAILED)

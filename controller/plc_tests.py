@@ -1,0 +1,209 @@
+"""The tests that a PLC must pass before anyone stands on its platform.
+
+Each says what it saw, or raises RigError. Each is harmless on a PLC that fails it, provided that
+they run in the order of `controller.commissioning`.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from controller import safety
+from controller.bench import SETTLE_S, Bench
+from protocols.profile import Profile
+from rigs.errors import RigError
+from rigs.platform import HEARTBEAT_PERIOD_S, Order, Ticket, perturb_order
+from rigs.registers import ENABLED, Action, Result, State, StopCause
+
+_MARK = Order(Action.MARK)
+_REACTION_S = 0.25
+_CRUISE_BEFORE_S = 0.8  # for the drive to settle, and the sensor to show a level
+
+
+def _require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise RigError(f"{complaint} Mend the PLC's program, and let nobody stand on the platform.")
+
+
+def gentle_profile(bench: Bench, cruise_s: float, top_speed_m_s: float = 0.2) -> Profile:
+    """A slow move that would fit twice, in case the PLC repeats it."""
+    accel_m_s2 = min(0.5, bench.limits.max_accel_m_s2)
+    for ramp_ms in range(400, 39, -20):
+        profile = Profile(accel_m_s2, ramp_ms / 1000, cruise_s, accel_m_s2, bench.direction)
+        slow = profile.peak_speed_m_s <= min(top_speed_m_s, bench.limits.max_speed_m_s)
+        if slow and 2 * profile.travel_m <= bench.room_m:
+            return profile
+    raise RigError("The limits leave no room for a test move. Check them and the home position.")
+
+
+def reset(bench: Bench) -> str:
+    bench.enable()
+    return "The PLC is enabled, with this computer as its owner."
+
+
+def stop_at_rest(bench: Bench) -> str:
+    delay_s = _provoke(bench, StopCause.HOST)
+    _check_latch(bench)
+    return f"Seen latched after {delay_s * 1000:.0f} ms, until a reset."
+
+
+def watchdog_at_rest(bench: Bench) -> str:
+    delay_s = _provoke(bench, StopCause.WATCHDOG)
+    _check_latch(bench)
+    return f"Seen latched after {delay_s:.2f} s without a heartbeat, until a reset."
+
+
+def _allowed_s(bench: Bench, cause: StopCause) -> float:
+    return _REACTION_S + (bench.status.watchdog_s if cause == StopCause.WATCHDOG else 0)
+
+
+def _provoke(bench: Bench, cause: StopCause) -> float:
+    """Bring a stop about, and return how long the PLC took to show it."""
+    bench.enabled_boot, start_s = None, bench.status.host_s
+    if cause == StopCause.WATCHDOG:
+        bench.beating = False
+    elif bench.rig.is_stepped:
+        bench.platform.stop()  # simulated time would not wait for the stop line's thread
+    else:
+        bench.rig.stop_line.stop()
+    what = "its heartbeat ended" if cause == StopCause.WATCHDOG else "a stop request"
+    allowed_s = _allowed_s(bench, cause)
+    stopped = bench.wait(allowed_s, lambda: bench.status.state not in ENABLED)
+    _require(stopped, f"The PLC was still enabled {allowed_s:g} s after {what}.")
+    found = bench.status.stop_cause
+    _require(found == cause, f"After {what}, the stop cause is {found.name}, not {cause.name}.")
+    return bench.status.host_s - start_s
+
+
+def _check_latch(bench: Bench) -> None:
+    bench.beating = True
+    bench.wait(3 * HEARTBEAT_PERIOD_S)
+    _require(bench.status.state == State.STOPPED, "The PLC did not stay STOPPED until a reset.")
+    result = bench.commit(bench.platform.prepare(_MARK))
+    _require(result == Result.NOT_READY, f"While stopped, the PLC answered {result.name}.")
+    bench.enable()
+
+
+def check_word(bench: Bench) -> str:
+    accepted_ms, ticket = bench.status.accepted_ms, bench.platform.prepare(_MARK)
+    result = bench.commit(Ticket(ticket.sequence, ticket.check ^ 1))
+    _require(result == Result.BAD_CHECK, f"To a wrong check word, the PLC answered {result.name}.")
+    _require(bench.status.accepted_ms == accepted_ms, "A refused command changed accepted_ms.")
+    return "A wrong check word is refused."
+
+
+def sequence(bench: Bench) -> str:
+    before_ms = bench.status.accepted_ms
+    older = bench.execute(_MARK)
+    _require(
+        bench.status.accepted_ms != before_ms, "An accepted command left accepted_ms as it was."
+    )
+    bench.wait(HEARTBEAT_PERIOD_S)
+    latest = bench.execute(_MARK)
+    _check_ignored(bench, None, "acts again and again on one number")
+    _check_ignored(bench, latest, "acted on a repeated commit")
+    _check_ignored(bench, older, "acted on an older number")
+    _check_ignored(bench, latest, "acted on a repeated commit")
+    return "It acts once per number, and ignores a repeated or older commit."
+
+
+def repeated_move(bench: Bench) -> str:
+    ticket = bench.move(gentle_profile(bench, 0.2, top_speed_m_s=0.05))
+    _check_ignored(bench, ticket, "moved on a repeated commit")
+    bench.go_home()
+    return "Committing a finished move again moves nothing."
+
+
+def _check_ignored(bench: Bench, ticket: Ticket | None, complaint: str) -> None:
+    before = bench.status
+
+    def acted() -> bool:
+        now = bench.status
+        return (
+            (now.sequence_echo, now.accepted_ms) != (before.sequence_echo, before.accepted_ms)
+            or (now.state, now.result) != (State.READY, Result.ACCEPTED)
+            or abs(now.position_m - before.position_m) > safety.ARRIVAL_TOLERANCE_M
+        )
+
+    if ticket:
+        bench.panel.latch.check()
+        bench.platform.commit(Ticket(ticket.sequence, ticket.check))
+        bench.platform.sequence = before.sequence_echo
+    _require(not bench.wait(0.4, acted), f"The PLC {complaint}.")
+
+
+def stop_in_motion(bench: Bench) -> str:
+    return _interrupt_move(bench, StopCause.HOST)
+
+
+def watchdog_in_motion(bench: Bench) -> str:
+    return _interrupt_move(bench, StopCause.WATCHDOG)
+
+
+def _interrupt_move(bench: Bench, cause: StopCause) -> str:
+    allowed_s = _allowed_s(bench, cause)
+    profile = gentle_profile(bench, round(_CRUISE_BEFORE_S + allowed_s + 0.8, 1))
+    speed_m_s = profile.peak_speed_m_s
+    decel_m_s2 = max(bench.status.stop_decel_m_s2, profile.decel_m_s2)
+    bench.start(profile)
+    bench.wait(profile.accel_time_s + _CRUISE_BEFORE_S / 2)
+    bench.record()
+    bench.wait(_CRUISE_BEFORE_S / 2)
+    from_m = bench.status.position_m
+    _provoke(bench, cause)
+    at_rest = bench.wait(profile.duration_s, lambda: bench.status.state == State.STOPPED)
+    _require(at_rest, "The PLC did not reach STOPPED.")
+    bench.wait(SETTLE_S)
+    run_m = abs(bench.status.position_m - from_m)
+    longest_m = speed_m_s * allowed_s + speed_m_s**2 / decel_m_s2
+    _require(run_m <= longest_m, f"The platform ran on for {run_m:.3f} m, over {longest_m:.3f} m.")
+    if (braking := bench.measure()) is None:
+        raise RigError("The platform's sensor felt no braking. Check that it is fixed firmly.")
+    seen = (
+        f"From {speed_m_s:.2f} m/s it stopped in {run_m * 1000:.0f} mm, braking at "
+        f"{braking.plateau_m_s2:.2f} m/s² for a declared {decel_m_s2:g}."
+    )
+    _require(0.5 <= braking.plateau_m_s2 / decel_m_s2 <= 2, f"{seen} That is no controlled stop.")
+    _check_latch(bench)
+    bench.go_home()
+    return seen
+
+
+def limits(bench: Bench) -> str:
+    tried = []
+    for what, order in _forbidden_orders(bench):
+        # If it is accepted, the failure stops the platform before it has gathered speed.
+        result = bench.commit(bench.platform.prepare(order))
+        _require(
+            result == Result.OUTSIDE_LIMITS and bench.status.state == State.READY,
+            f"To a move beyond its limit of {what}, the PLC answered {result.name} "
+            f"and is {bench.status.state.name}.",
+        )
+        tried.append(what)
+    return f"It refuses moves beyond its limits of {', '.join(tried)}."
+
+
+def _forbidden_orders(bench: Bench) -> Iterator[tuple[str, Order]]:
+    """Each breaks one of the PLC's own limits, by a hair."""
+    plc = bench.status
+    gentle = gentle_profile(bench, 0.0)
+    twitch = replace(perturb_order(gentle), accel_time_ms=1)
+    if (too_hard := round(plc.max_accel_m_s2 * 1e3) + 1) <= 0xFFFF:
+        yield "acceleration", replace(twitch, accel_mm_s2=too_hard)
+        yield "deceleration", replace(twitch, decel_mm_s2=too_hard)
+    for name, forward, end_m in (
+        ("backward", 0, plc.min_position_m),
+        ("forward", 1, plc.max_position_m),
+    ):
+        beyond_m = end_m + (0.003 if forward else -0.003)
+        # A creep that takes a minute to get there.
+        accel_mm_s2 = math.ceil(abs(beyond_m - plc.position_m) * 1e3 / 60)
+        cruise_ms = round(abs(beyond_m - plc.position_m) * 1e6 / accel_mm_s2) - 1000
+        creep = Order(Action.PERTURB, forward, accel_mm_s2, 1000, max(cruise_ms, 0), accel_mm_s2)
+        yield f"{name} travel", creep
+    yield "homing travel", Order(Action.HOME, 0, 10, speed_mm_s=5, target_um=round(beyond_m * 1e6))
+    too_fast_m_s = plc.max_speed_m_s + 0.002
+    accel_m_s2 = math.ceil(1e3 * too_fast_m_s**2 / (0.9 * bench.room_m)) / 1e3
+    ramp_s = math.ceil(1e3 * too_fast_m_s / accel_m_s2) / 1e3
+    if accel_m_s2 <= bench.limits.max_accel_m_s2 and ramp_s < 65:
+        yield "speed", perturb_order(Profile(accel_m_s2, ramp_s, 0, accel_m_s2, bench.direction))
