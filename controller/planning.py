@@ -22,8 +22,9 @@ def checked_plan(
     protocol: SettingsFile[Protocol], rig: RigSettings, seed: int
 ) -> list[PlannedTrial]:
     """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
-    # With nothing left to a draw, so that no seed can hide a move that does not fit.
-    blocks = tuple(block.model_copy(update={"draw": None}) for block in protocol.settings.blocks)
+    # With nothing left to a draw or a search, so that no move that does not fit can hide.
+    unfolded = {"draw": None, "order": "listed"}
+    blocks = tuple(block.model_copy(update=unfolded) for block in protocol.settings.blocks)
     every_move = make_plan(protocol.settings.model_copy(update={"blocks": blocks}), seed)
     if misfit := first_misfit(every_move, rig.home.position_m, rig.limits):
         trial, key, why = misfit
@@ -36,7 +37,7 @@ def checked_plan(
 
 
 def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:
-    """With no time for the operator, and no stop rule met."""
+    """With no time for the operator, no stop rule met, and every adaptive trial at its most."""
     total_s = 0.0
     for trial, following in zip(plan, [*plan[1:], None], strict=True):
         back = gentle_move(trial.profile.travel_m, rig.home.accel_m_s2, rig.home.speed_m_s)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from daq.store.ledger import Ledger, TrialRecord
 from protocols.plan import PlannedTrial
-from protocols.schedule import remaining_trials
+from protocols.schedule import Attempt, remaining_trials
 
 
 def counted_trials(ledger: Ledger) -> list[TrialRecord]:
@@ -13,11 +13,16 @@ def counted_trials(ledger: Ledger) -> list[TrialRecord]:
 
 
 def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
+    """The first is run next. Stop rules and adaptive blocks may end before the rest are run."""
     stepped = {
         record.slot: None if record.strategy is None else record.strategy == "step"
         for record in counted_trials(ledger)
     }
-    return remaining_trials(plan, stepped, ledger.skipped_slots)
+    attempts = [
+        Attempt(record.slot, record.planned.accel_set_m_s2 or 0.0, bool(record.info.spoiled))
+        for record in ledger.trials.values()
+    ]
+    return remaining_trials(plan, stepped, ledger.skipped_slots, attempts)
 
 
 def repeated_trial(planned: PlannedTrial, ledger: Ledger) -> int | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import TypeVar
 
+from protocols.adaptive import steepest_path
 from protocols.profile import Direction, Profile
 from protocols.schema import Block, Protocol, Span
 
@@ -13,7 +14,10 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class PlannedTrial:
-    """One slot of the plan. A catch trial has its cue, but no acceleration."""
+    """One slot of the plan. A catch trial has its cue, but no acceleration.
+
+    A slot of an adaptive block holds the most that it can be; the schedule sets the real value.
+    """
 
     slot: int
     block_index: int
@@ -58,7 +62,7 @@ def make_plan(protocol: Protocol, seed: int) -> list[PlannedTrial]:
 
 
 def _moves(block: Block, random: Random) -> list[tuple[float, Direction]]:
-    magnitudes = block.magnitudes_m_s2
+    magnitudes = steepest_path(block) if block.order == "adaptive" else block.magnitudes_m_s2
     if block.draw:
         drawn = sorted(_shuffled(range(len(magnitudes)), random)[: block.draw])
         magnitudes = [magnitudes[index] for index in drawn]

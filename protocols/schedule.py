@@ -1,27 +1,81 @@
 """Which trial comes next, given how the earlier ones went."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 
+from protocols.adaptive import next_accel_m_s2
 from protocols.plan import PlannedTrial
 from protocols.schema import StopRule
 
 
+@dataclass(frozen=True)
+class Attempt:
+    """A trial that was started, at the acceleration that was set for it."""
+
+    slot: int
+    accel_m_s2: float
+    spoiled: bool = False
+
+
 def remaining_trials(
-    plan: Sequence[PlannedTrial], stepped: Mapping[int, bool | None], skipped: Collection[int] = ()
+    plan: Sequence[PlannedTrial],
+    stepped: Mapping[int, bool | None],
+    skipped: Collection[int] = (),
+    attempts: Sequence[Attempt] = (),
 ) -> list[PlannedTrial]:
     """The trials still to run, without the rest of any block whose stop rule is met.
 
     `stepped` has an entry for each slot that was run and not spoiled. It is None where there
     is no verdict, and such a trial neither adds to a run of steps nor breaks one.
+
+    An adaptive block also needs `attempts`, oldest first. Its next trial gets the acceleration
+    that the search chooses, and its later ones keep their upper bounds.
     """
     remaining = []
     for _, group in groupby(plan, key=lambda trial: trial.block_index):
         trials = list(group)
         steps = [step for trial in trials if (step := stepped.get(trial.slot)) is not None]
-        if not _is_met(trials[0].block.stop_after, steps):
-            remaining += [t for t in trials if t.slot not in stepped and t.slot not in skipped]
+        left = [t for t in trials if t.slot not in stepped and t.slot not in skipped]
+        if not left or _is_met(trials[0].block.stop_after, steps):
+            continue
+        if trials[0].block.order == "adaptive":
+            own = [one for one in attempts if trials[0].slot <= one.slot <= trials[-1].slot]
+            left = _adapted(left, own, stepped, after_skip=left[0].slot - 1 in skipped)
+        remaining += left
     return remaining
+
+
+def without_steps(plan: Sequence[PlannedTrial]) -> list[PlannedTrial]:
+    """The trials that a person who never steps would get. An adaptive block ends at its ceiling."""
+    return [
+        trial
+        for before, trial in zip([None, *plan], plan, strict=False)
+        if trial.block.order != "adaptive"
+        or before is None
+        or (before.block_index, before.profile) != (trial.block_index, trial.profile)
+    ]
+
+
+def _adapted(
+    left: list[PlannedTrial],
+    attempts: Sequence[Attempt],
+    stepped: Mapping[int, bool | None],
+    after_skip: bool,
+) -> list[PlannedTrial]:
+    first = left[0]
+    whole = [one for one in attempts if not one.spoiled]
+    verdicts = [(a.accel_m_s2, step) for a in whole if (step := stepped.get(a.slot)) is not None]
+    # Only a trial that the person was seen to withstand lets the next one be stronger.
+    limits_m_s2 = [first.profile.accel_m_s2]
+    if attempts and attempts[-1].spoiled:
+        limits_m_s2.append(attempts[-1].accel_m_s2)
+    if whole and (after_skip or stepped.get(whole[-1].slot) is not False):
+        limits_m_s2.append(whole[-1].accel_m_s2)
+    accel_m_s2 = next_accel_m_s2(first.block, verdicts, min(limits_m_s2))
+    if accel_m_s2 is None:
+        return []
+    return [replace(first, profile=replace(first.profile, accel_m_s2=accel_m_s2)), *left[1:]]
 
 
 def _is_met(rule: StopRule, steps: list[bool]) -> bool:

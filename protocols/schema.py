@@ -1,5 +1,6 @@
 """What a protocol file may say. docs/protocols.md explains each key."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -78,6 +79,14 @@ class StopRule(Section):
     steps: Count | None = None
 
 
+class AdaptiveRule(Section):
+    """Limits on the search of a block with `order: adaptive`."""
+
+    max_rise_m_s2: Acceleration = 0.6
+    precision_m_s2: Annotated[Number, Field(ge=0, le=60)] = 0.4
+    max_trials: Annotated[Whole, Field(ge=1, le=100)] = 9
+
+
 class TrialSettings(Section):
     """Set once for the whole protocol, and again in any block that differs."""
 
@@ -100,7 +109,8 @@ class Block(TrialSettings):
     instructions: Text = ""
     practice: bool = False
     accel_m_s2: Accelerations
-    order: Literal["listed", "ascending", "random"] = "listed"
+    order: Literal["listed", "ascending", "random", "adaptive"] = "listed"
+    adaptive: AdaptiveRule = Field(default_factory=AdaptiveRule)
     draw: Count | None = None
     repeats: Count = 1
     catch_trials: Annotated[Whole, Field(ge=0, le=MAX_TRIALS)] = 0
@@ -112,7 +122,14 @@ class Block(TrialSettings):
         return list(given) if isinstance(given, tuple) else given.values
 
     @property
+    def levels_m_s2(self) -> list[float]:
+        """What an adaptive block chooses from: rising, and in the PLC's whole mm/s²."""
+        return sorted({round(accel, 3) for accel in self.magnitudes_m_s2})
+
+    @property
     def trial_count(self) -> int:
+        if self.order == "adaptive":
+            return self.adaptive.max_trials
         directions = 2 if self.direction == "both" else 1
         magnitudes = self.draw or len(self.magnitudes_m_s2)
         return magnitudes * directions * self.repeats + self.catch_trials
@@ -121,7 +138,29 @@ class Block(TrialSettings):
     def _check(self) -> Self:
         if self.draw and self.draw > (count := len(self.magnitudes_m_s2)):
             raise problem(f"there are only {count} accelerations to draw from. Lower it.", "draw")
+        if self.order == "adaptive":
+            self._check_adaptive()
+        elif "adaptive" in self.model_fields_set:
+            raise problem("has no effect in this order. Add 'order: adaptive'.", "adaptive")
         return self
+
+    def _check_adaptive(self) -> None:
+        for key in ("draw", "repeats", "catch_trials"):
+            if getattr(self, key) != Block.model_fields[key].default:
+                raise problem("cannot be used with 'order: adaptive'. Remove it.", key)
+        gaps = [high - low for low, high in pairwise(self.levels_m_s2)]
+        if not gaps:
+            raise problem(
+                "an adaptive block needs levels to choose from, "
+                "such as {from: 0.8, to: 4.4, step: 0.05}.",
+                "accel_m_s2",
+            )
+        if max(gaps) > (rise := self.adaptive.max_rise_m_s2) + 1e-6:
+            raise problem(
+                f"levels {max(gaps):g} apart cannot be climbed with a max_rise_m_s2 of {rise:g}. "
+                "Put them closer together.",
+                "accel_m_s2",
+            )
 
 
 class Protocol(TrialSettings):
@@ -143,6 +182,13 @@ class Protocol(TrialSettings):
     def _check(self) -> Self:
         total = 0
         for index, block in enumerate(self.resolved_blocks()):
+            if block.order == "adaptive" and block.direction == "both":
+                raise problem(
+                    "an adaptive block searches in one direction. Give each direction a block.",
+                    "blocks",
+                    index,
+                    "order",
+                )
             total += block.trial_count
             if total > MAX_TRIALS:
                 raise problem(
