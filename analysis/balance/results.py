@@ -21,6 +21,7 @@ class TrialResult:
     info: TrialInfo
     valid: bool
     strategy: Strategy | None = None
+    """The verdict that counts: the operator's, if there is one that can."""
     reason: str | None = None
     """Why there is no strategy."""
     perturbation: Perturbation | None = None
@@ -29,6 +30,13 @@ class TrialResult:
     flags: tuple[Flag, ...] = ()
     lyapunov: Mapping[str, Exponent] = field(default_factory=dict)
     """Wolf's exponent by channel. Only `analyze_series` fills it in."""
+    automatic_strategy: Strategy | None = None
+    """What the rules found. `evidence` is for this one."""
+
+    @property
+    def corrected(self) -> bool:
+        """Whether the operator's verdict counts, and differs from the automatic one."""
+        return self.strategy not in (None, self.automatic_strategy)
 
     @property
     def accel_measured_m_s2(self) -> float | None:
@@ -71,6 +79,8 @@ class TrialResult:
             "catch": info.catch,
             "valid": self.valid,
             "strategy": self.strategy,
+            "automatic_strategy": self.automatic_strategy,
+            "corrected_strategy": info.corrected_strategy,
             "reason": self.reason,
             "direction": self.direction,
             "accel_set_m_s2": info.accel_set_m_s2,

@@ -1,4 +1,4 @@
-"""From many trials to Step-Acc and the transition group."""
+"""From many trials to Step-Acc, the fitted threshold and the transition group."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,6 +10,7 @@ from analysis.balance.perturbation import Direction
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
+from analysis.balance.step_fit import StepFit, fit_steps
 from analysis.balance.threshold import Group, Threshold, find_threshold
 from analysis.balance.trial import analyze_trial
 from daq.recording import Recording
@@ -29,6 +30,7 @@ class Series:
     trial_indices: tuple[int, ...]
     """The valid trials that count, as positions in `SeriesResult.trials`."""
     threshold: Threshold
+    fit: StepFit
 
     @property
     def label(self) -> str:
@@ -42,6 +44,7 @@ class Series:
             "profile": {name: getattr(self, name) for name in names},
             "trial_indices": list(self.trial_indices),
             **asdict(self.threshold),
+            "fit": asdict(self.fit),
         }
 
 
@@ -57,6 +60,11 @@ class SeriesResult:
     def threshold(self) -> Threshold:
         """That of the first series."""
         return self.series[0].threshold if self.series else find_threshold([], [])
+
+    @property
+    def fit(self) -> StepFit:
+        """That of the first series."""
+        return self.series[0].fit if self.series else fit_steps([], [])
 
     @property
     def step_acc_m_s2(self) -> float | None:
@@ -75,6 +83,7 @@ class SeriesResult:
         document = {
             "simulated": self.simulated,
             **asdict(self.threshold),
+            "fit": asdict(self.fit),
             "profile": series[0]["profile"] if series else None,
             "series": series,
             "trials": [trial.to_json() for trial in self.trials],
@@ -92,7 +101,7 @@ def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULT
             not_delivered.append(recording.source)
             continue
         trial = analyze_trial(recording, settings)
-        if trial.valid and trial.onset_s is not None:
+        if trial.automatic_strategy and trial.onset_s is not None:
             trial = replace(trial, lyapunov=trial_exponents(recording, trial.onset_s, settings))
         trials.append(trial)
     series = tuple(_summarise(trials, members) for members in _split(trials))
@@ -141,6 +150,7 @@ def _summarise(trials: Sequence[TrialResult], indices: Sequence[int]) -> Series:
         decel_m_s2=_shared(trial.info.decel_m_s2 for trial in members),
         trial_indices=tuple(indices),
         threshold=find_threshold([a for a, _ in verdicts], [s for _, s in verdicts]),
+        fit=fit_steps([a for a, _ in verdicts], [s == "step" for _, s in verdicts]),
     )
 
 

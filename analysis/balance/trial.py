@@ -19,7 +19,7 @@ from analysis.balance.quality import Flag, Span, body_flags, channel_flags
 from analysis.balance.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.balance.strategy import Evidence, Strategy, classify
+from analysis.balance.strategy import STRATEGIES, Evidence, Strategy, classify
 from daq.recording import FloatArray, Recording, TrialInfo
 
 CATCH_REASON = "catch trial"
@@ -44,8 +44,8 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     moved = find_perturbation(platform.time_s, platform.values, settings) if platform else None
 
     found = _Findings(list(_missing(recording, channels)))
-    if platform:
-        found.flags += _platform_flags(platform, moved, info, settings)
+    platform_flags = list(_platform_flags(platform, moved, info, settings)) if platform else []
+    found.flags += platform_flags
     if moved:
         _examine_body(found, channels, moved, settings)
     else:
@@ -55,16 +55,27 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     faults = [flag.message for flag in found.flags if flag.invalidates]
     reason = info.spoiled or next(iter(faults), None)
     judged = reason is None and not info.catch
+    automatic = found.strategy if judged else None
+    # An operator can judge a response that the gyros missed, but not the acceleration.
+    measured = moved is not None and not any(flag.invalidates for flag in platform_flags)
+    corrected = next((name for name in STRATEGIES if name == info.corrected_strategy), None)
+    if corrected and measured and not info.spoiled:
+        reason = None
+    elif info.corrected_strategy:
+        message = f"the operator's verdict, {info.corrected_strategy}, cannot count"
+        found.flags.append(Flag("correction_unused", message))
+        corrected = None
     return TrialResult(
         source=recording.source,
         info=info,
         valid=reason is None,
-        strategy=found.strategy if judged else None,
+        strategy=corrected or automatic,
         reason=reason or (CATCH_REASON if info.catch else None),
         perturbation=moved,
         sites=found.sites,
         evidence=found.evidence if judged else None,
         flags=tuple(found.flags),
+        automatic_strategy=automatic,
     )
 
 

@@ -1,5 +1,7 @@
 """The headline in words, so that the terminal and the report say the same."""
 
+from analysis.balance.results import TrialResult
+from analysis.balance.step_fit import StepFit
 from analysis.balance.threshold import Threshold
 
 
@@ -12,6 +14,37 @@ def step_acc_text(threshold: Threshold) -> tuple[str, str]:
         bound = f"{threshold.step_acc_m_s2:.2f} m/s² or less"
         return bound, "The gentlest trial already drew a step."
     return f"{threshold.step_acc_m_s2:.2f} m/s²", "The smallest acceleration that drew a step."
+
+
+def fit_text(fit: StepFit) -> tuple[str, str]:
+    """The 50% threshold, or the bound that stands in for it, and how to read it."""
+    stood, step = fit.highest_stood_m_s2, fit.lowest_step_m_s2
+    if fit.pattern == "no_step":
+        return "not reached", f"No trial up to {stood:.2f} m/s² drew a step, so nothing is fitted."
+    if fit.pattern == "all_step":
+        return (
+            "not found",
+            f"Every trial down to {step:.2f} m/s² drew a step, so nothing is fitted.",
+        )
+    if fit.threshold_m_s2 is None:
+        return "not found", "Steps did not follow the acceleration closely enough for a fit."
+    low, high = (
+        "an open end" if end is None else f"{end:.2f}" for end in (fit.low_m_s2, fit.high_m_s2)
+    )
+    if fit.pattern == "separated":
+        basis = (
+            f"No step below {step:.2f} and only steps above {stood:.2f}, "
+            "so the curve's steepness is assumed."
+        )
+    else:
+        basis = f"The chance of a step goes from 25% to 75% within {fit.width_m_s2:.2f} m/s²."
+    return f"{fit.threshold_m_s2:.2f} m/s²", f"95% interval from {low} to {high}. {basis}"
+
+
+def correction_text(trial: TrialResult) -> str:
+    automatic = trial.automatic_strategy
+    found = f"the automatic verdict was {automatic}" if automatic else "there was no automatic one"
+    return f"The operator's verdict is {trial.strategy}; {found}."
 
 
 def group_text(threshold: Threshold) -> tuple[str, str]:

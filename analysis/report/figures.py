@@ -77,7 +77,10 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
 
 
 def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
-    """Peak rate against measured acceleration, for the valid trials of one series."""
+    """Peak rate against measured acceleration, for the valid trials of one series.
+
+    A trial whose gyros gave no verdict has no markers, even if the operator gave it one.
+    """
     ordered = sorted(trials, key=lambda trial: trial.accel_measured_m_s2 or 0.0)
     accels = np.array([trial.accel_measured_m_s2 for trial in ordered], dtype=float)
     stepped = [trial.strategy == "step" for trial in ordered]
@@ -85,16 +88,17 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
     axes = figure.subplots()
     figure.subplots_adjust(left=0.065, right=0.89, top=0.91, bottom=0.13)
     _mark_ranges(axes, accels.tolist(), [str(trial.strategy) for trial in ordered])
+    drawn = [trial for trial in ordered if trial.automatic_strategy]
     handles = []
     for site in BODY_SITES:
         colour, marker = _COLOURS[site], _MARKERS[site]
         axes.scatter(
-            accels,
-            [trial.sites[site].peak_deg_s for trial in ordered],
+            np.array([trial.accel_measured_m_s2 for trial in drawn], dtype=float),
+            [trial.sites[site].peak_deg_s for trial in drawn],
             s=42,
             marker=marker,
             edgecolors=colour,
-            facecolors=[colour if step else "none" for step in stepped],
+            facecolors=[colour if trial.strategy == "step" else "none" for trial in drawn],
             linewidths=1.3,
             zorder=3,
         )
@@ -105,7 +109,8 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
         handles.append(_key("Filled: step", "o", INK, INK))
         handles.append(Line2D([], [], color=INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
     style_axes(axes)
-    axes.set_ylim(0, 1.1 * max(site.peak_deg_s for t in ordered for site in t.sites.values()))
+    peaks = [site.peak_deg_s for trial in drawn for site in trial.sites.values()]
+    axes.set_ylim(0, 1.1 * max(peaks, default=1.0))
     axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=INK)
     axes.set_ylabel("Early peak of pitch rate (°/s)", fontsize=9, color=INK)
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)

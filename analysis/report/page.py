@@ -14,9 +14,11 @@ from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
 from analysis.balance.strategy import STRATEGIES
-from analysis.balance.wording import group_text, step_acc_text
+from analysis.balance.wording import correction_text, fit_text, group_text, step_acc_text
 from analysis.report.figures import peaks_figure, waveform_figure
+from analysis.report.fit_figure import fit_figure
 from analysis.report.html import write_page
+from analysis.report.lyapunov_figures import exponent_trend_figure
 from analysis.report.spreadsheet import results_csv
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
 from daq.errors import DataError
@@ -73,6 +75,7 @@ def write_report(
         simulated=result.simulated or bool(header and header.simulated),
         sections=sections,
         events=[event for event in events if event.get("event") in _LISTED_EVENTS],
+        correction_text=correction_text,
         clocks=_clocks(delivered),
         channels=LYAPUNOV_CHANNELS,
         settings=asdict(result.settings),
@@ -90,20 +93,27 @@ def _section(
         (pairs[index] for index in series.trial_indices),
         key=lambda pair: pair[0].accel_measured_m_s2 or 0.0,
     )
+    trials = [trial for trial, _ in members]
+    # A corrected trial may lack signals, and its evidence speaks for another strategy.
+    uncorrected = [pair for pair in members if not pair[0].corrected]
     examples = []
     for strategy in STRATEGIES:
-        if alike := [pair for pair in members if pair[0].strategy == strategy]:
-            # The step that sets Step-Acc, and the middle of every other strategy's range.
+        if alike := [pair for pair in uncorrected if pair[0].strategy == strategy]:
+            # The gentlest step, and the middle of every other strategy's range.
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
             figure = waveform_figure(trial, recording, result.settings)
             examples.append((trial, show(strategy, figure)))
-    counts = Counter(trial.strategy for trial, _ in members)
+    counts = Counter(trial.strategy for trial in trials)
+    has_exponents = any(e.lle_bits_s is not None for t in trials for e in t.lyapunov.values())
     return {
         "series": series,
         "step_acc": step_acc_text(series.threshold),
+        "threshold": fit_text(series.fit),
         "group": group_text(series.threshold),
         "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
-        "peaks": show("peaks", peaks_figure([trial for trial, _ in members])),
+        "fit": show("threshold", fit_figure(trials, series.fit)),
+        "peaks": show("peaks", peaks_figure(trials)),
+        "trend": show("lyapunov", exponent_trend_figure(trials)) if has_exponents else None,
         "examples": examples,
     }
 

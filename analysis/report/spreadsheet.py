@@ -15,6 +15,8 @@ _PLAIN = (
     "catch",
     "valid",
     "strategy",
+    "automatic_strategy",
+    "corrected_strategy",
     "reason",
     "direction",
     "accel_set_m_s2",

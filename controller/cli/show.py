@@ -18,11 +18,13 @@ _STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold mage
 
 def show_results(result: SeriesResult, console: Console) -> None:
     """Print the trial table and the headline. Users' text is never read as markup."""
-    from analysis.balance.wording import group_text, step_acc_text
+    from analysis.balance.wording import correction_text, fit_text, group_text, step_acc_text
 
     console.print(_table(result.trials))
     for trial in result.trials:
         notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
+        if trial.corrected:
+            console.print(Text(f"{_name(trial)}: {correction_text(trial)}"))
         if not trial.valid:
             console.print(Text(f"{_name(trial)}: not valid: {trial.reason}", style="red"))
         elif notes:
@@ -36,6 +38,8 @@ def show_results(result: SeriesResult, console: Console) -> None:
     for series in result.series:
         value, remark = step_acc_text(series.threshold)
         console.print(Text.assemble("Step-Acc: ", (value, "bold"), f" ({series.label}). {remark}"))
+        value, remark = fit_text(series.fit)
+        console.print(Text.assemble("50% threshold: ", (value, "bold"), f". {remark}"))
         value, remark = group_text(series.threshold)
         console.print(Text.assemble("Group: ", (value, "bold"), f". {remark}"))
 
@@ -50,11 +54,14 @@ def _table(trials: tuple[TrialResult, ...]) -> Table:
     table.add_column("Latency ms\nankle thigh  back", justify="right", no_wrap=True)
     for trial in trials:
         verdict = trial.strategy or ("catch" if trial.valid else "invalid")
+        shown = Text(verdict, style=_STYLES.get(verdict, "dim" if trial.valid else "red"))
+        if trial.corrected:
+            shown.append(f"\nwas {trial.automatic_strategy or 'invalid'}", "not bold dim default")
         table.add_row(
             Text.assemble(_name(trial), (" practice" if trial.info.practice else "", "dim")),
             _number(trial.info.accel_set_m_s2, ".2f"),
             _number(trial.accel_measured_m_s2, ".2f"),
-            Text(verdict, style=_STYLES.get(verdict, "dim" if trial.valid else "red")),
+            shown,
             " ".join(_number(peak, ".1f").rjust(5) for peak in trial.peak_deg_s.values()),
             " ".join(_number(ms, ".0f").rjust(5) for ms in trial.latency_ms.values()),
         )

@@ -62,7 +62,7 @@ def test_the_page_is_self_contained_and_has_every_figure(report, folder):
     page, _ = report
     links = re.findall(r'(?:src|href)="([^"]*)"', page)
     images = [link for link in links if not link.startswith("#")]
-    assert len(images) == 5
+    assert len(images) == 7
     for image in images:
         assert b"<svg" in base64.b64decode(image.removeprefix("data:image/svg+xml;base64,"))
     assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.csv"]
