@@ -102,10 +102,12 @@ def _program(platform: Platform, clock: Clock) -> Finding:
     name, first = "PLC program", platform.status
     # Long enough to see a live host's heartbeat, or a dead host's watchdog.
     until_s = clock.now_s() + min(first.watchdog_s, 2) + 2 * HEARTBEAT_PERIOD_S
+    echoes = {first.heartbeat_echo}
     while clock.now_s() < until_s:
         clock.sleep(TICK_S)
         platform.poll(beat=False)
-        if platform.status.heartbeat_echo != first.heartbeat_echo:
+        echoes.add(platform.status.heartbeat_echo)
+        if len(echoes) > 2:  # one change may be the last beat of a host that has just left
             return _IN_USE
     status = platform.status
     seen = f"It is {status.state.name}, with a watchdog of {status.watchdog_s:g} s."

@@ -70,6 +70,11 @@ def test_a_wrong_map_leaves_the_sensors_checked(lab, change, advice):
     assert "ankle rate" in {one.name for one in findings}
 
 
+def test_the_last_beat_of_an_ended_session_is_no_controller(lab):
+    lab.server.world.plc.write(0, [1, 7])
+    assert not failures(examine(lab.settings))
+
+
 def test_a_running_session_keeps_its_sensors(lab, monkeypatch):
     status = MockPlc._status
     monkeypatch.setattr(
