@@ -1,0 +1,190 @@
+"""Sway of the centre of pressure in quiet standing. docs/sway.md defines each measure."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import f as f_distribution
+from shapely.geometry.base import BaseGeometry
+
+from analysis.balance.envelope import envelope
+from analysis.signals import low_pass, runs, sample_rate_hz
+from daq.errors import DataError
+from daq.recording import FloatArray
+
+__all__ = ["Sway", "measure_sway", "romberg_ratio"]
+
+MAX_SAMPLES = 300_000
+_PUBLISHED_HZ, _PUBLISHED_S = 20.0, 30.0
+_MIN_GAP_S, _MIN_GAP_STEPS = 0.1, 2.5
+# Wider than a force plate, or stiller than anyone stands: the unit is probably wrong.
+_WIDEST_CM, _NARROWEST_CM = 40.0, 0.1
+_NO_AREA_CM2 = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What was measured, after any filter or resampling."""
+
+    time_s: FloatArray
+    points_cm: FloatArray
+    drawn: NDArray[np.bool_]
+    """For each step from one sample to the next: false across a gap."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sway:
+    path_length_cm: float
+    duration_s: float
+    """Both leave out gaps."""
+    ellipse_area_cm2: float
+    envelope_area_cm2: float
+    rate_hz: float
+    gap_s: float
+    warnings: tuple[str, ...]
+    trace: Trace = field(repr=False)
+    ellipse_cm: FloatArray = field(repr=False)
+    outline: BaseGeometry = field(repr=False)
+
+    @property
+    def velocity_cm_s(self) -> float:
+        return self.path_length_cm / self.duration_s
+
+    @property
+    def length_per_area_1_cm(self) -> float | None:
+        return self.path_length_cm / self.envelope_area_cm2 if self.envelope_area_cm2 else None
+
+    def to_json(self) -> dict[str, Any]:
+        names = (
+            *("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm"),
+            *("path_length_cm", "duration_s", "rate_hz", "gap_s"),
+        )
+        return {**{name: getattr(self, name) for name in names}, "warnings": list(self.warnings)}
+
+
+def measure_sway(
+    time_s: FloatArray,
+    x_cm: FloatArray,
+    y_cm: FloatArray,
+    *,
+    method: Literal["recorded", "published"] = "recorded",
+    low_pass_hz: float | None = None,
+) -> Sway:
+    """The measures of Iijima, Sekine and Tamura (2008), and the 95% prediction ellipse.
+
+    `recorded` uses every sample. `published` takes the first 30 s at 20 Hz, by linear
+    interpolation; the paper names no filter, so none is used unless asked for. A break of over
+    0.1 s and 2.5 samples is a gap, and counts toward neither path, time nor envelope. The ellipse
+    weights each sample by the time that it stands for.
+    """
+    trace, warnings = _usable(time_s, np.column_stack([x_cm, y_cm]))
+    if low_pass_hz is not None:
+        trace = _smoothed(trace, low_pass_hz)
+    if method == "published":
+        trace = _as_published(trace, warnings)
+    steps_s = np.diff(trace.time_s)
+    if trace.drawn.sum() < 3:
+        raise DataError("has fewer than 4 samples of the centre of pressure to measure")
+    if gap_s := float(steps_s[~trace.drawn].sum()):
+        warnings.append(f"Gaps take up {gap_s:.2f} s, which is left out of every measure.")
+
+    centred = trace.points_cm - trace.points_cm.mean(axis=0)
+    span_cm = float(np.ptp(centred, axis=0).max())
+    if not _NARROWEST_CM <= span_cm <= _WIDEST_CM:
+        warnings.append(f"The trace spans {span_cm:.3g} cm. Check the unit and the force plate.")
+    outline = envelope(trace.points_cm, trace.drawn)
+    if outline.area < _NO_AREA_CM2:
+        warnings.append("The trace encloses no area, so it has no length per area.")
+    ellipse_area_cm2, ellipse_cm = _ellipse(trace)
+    return Sway(
+        path_length_cm=float(np.linalg.norm(np.diff(centred, axis=0), axis=1)[trace.drawn].sum()),
+        duration_s=float(steps_s[trace.drawn].sum()),
+        ellipse_area_cm2=ellipse_area_cm2,
+        envelope_area_cm2=outline.area if outline.area >= _NO_AREA_CM2 else 0.0,
+        rate_hz=sample_rate_hz(trace.time_s),
+        gap_s=gap_s,
+        warnings=tuple(warnings),
+        trace=trace,
+        ellipse_cm=ellipse_cm,
+        outline=outline,
+    )
+
+
+def romberg_ratio(eyes_open: Sway, eyes_closed: Sway) -> float | None:
+    """Envelope area with eyes closed over that with eyes open. None if the latter is zero."""
+    if not eyes_open.envelope_area_cm2:
+        return None
+    return eyes_closed.envelope_area_cm2 / eyes_open.envelope_area_cm2
+
+
+def _usable(time_s: FloatArray, points_cm: FloatArray) -> tuple[Trace, list[str]]:
+    if len(time_s) > MAX_SAMPLES:
+        raise DataError(f"has {len(time_s):,} samples, and the limit is {MAX_SAMPLES:,}")
+    known = np.isfinite(time_s) & np.isfinite(points_cm).all(axis=1)
+    if known.sum() < 4:
+        raise DataError("has fewer than 4 samples of the centre of pressure")
+    if np.abs(points_cm[known]).max() > 1e6:
+        raise DataError("the centre of pressure is over 10 km from the plate. Check the columns.")
+    steps_s = np.diff(time_s[known])
+    if (steps_s <= 0).any():
+        raise DataError(f"time does not rise after {time_s[known][np.argmax(steps_s <= 0)]:g} s")
+    longest_s = max(_MIN_GAP_S, _MIN_GAP_STEPS * float(np.median(steps_s)))
+    empty = len(known) - known.sum()
+    warnings = [f"{empty} of {len(known)} samples are empty."] if empty else []
+    return Trace(time_s[known], points_cm[known], steps_s <= longest_s * (1 + 1e-9)), warnings
+
+
+def _at(trace: Trace, time_s: FloatArray) -> FloatArray:
+    return np.column_stack([np.interp(time_s, trace.time_s, axis) for axis in trace.points_cm.T])
+
+
+def _smoothed(trace: Trace, cutoff_hz: float) -> Trace:
+    """Each unbroken stretch is filtered by itself, on an even grid."""
+    rate_hz = sample_rate_hz(trace.time_s)
+    if not 0.01 <= cutoff_hz < 0.45 * rate_hz:
+        raise DataError(
+            f"is sampled at {rate_hz:.4g} Hz, so the low-pass must be from 0.01 Hz to under "
+            f"{0.45 * rate_hz:.4g} Hz, not {cutoff_hz:g}"
+        )
+    points_cm = trace.points_cm.copy()
+    for start, stop in runs(trace.drawn):
+        time_s = trace.time_s[start : stop + 1]
+        length_s = float(time_s[-1] - time_s[0])
+        count = max(len(time_s), min(round(length_s * rate_hz) + 1, 4 * len(time_s)))
+        grid_s = np.linspace(time_s[0], time_s[-1], count)
+        for axis, values in enumerate(_at(trace, grid_s).T):
+            smooth = low_pass(values, (count - 1) / length_s, cutoff_hz)
+            points_cm[start : stop + 1, axis] = np.interp(time_s, grid_s, smooth)
+    return Trace(trace.time_s, points_cm, trace.drawn)
+
+
+def _as_published(trace: Trace, warnings: list[str]) -> Trace:
+    wanted = round(_PUBLISHED_HZ * _PUBLISHED_S)
+    grid_s = trace.time_s[0] + np.arange(wanted) / _PUBLISHED_HZ
+    stretch = np.full(wanted, -1)
+    for number, (start, stop) in enumerate(runs(trace.drawn)):
+        first_s, last_s = trace.time_s[start] - 1e-6, trace.time_s[stop] + 1e-6
+        stretch[(grid_s >= first_s) & (grid_s <= last_s)] = number
+    if grid_s[-1] > trace.time_s[-1] + 1e-6:
+        length_s = trace.time_s[-1] - trace.time_s[0]
+        warnings.append(f"It lasts {length_s:.1f} s, not the paper's 30 s. Areas grow with time.")
+    if (rate_hz := sample_rate_hz(trace.time_s)) < 0.99 * _PUBLISHED_HZ:
+        warnings.append(f"It was sampled at {rate_hz:.3g} Hz, below the paper's 20 Hz.")
+    grid_s, stretch = grid_s[stretch >= 0], stretch[stretch >= 0]
+    return Trace(grid_s, _at(trace, grid_s), np.diff(stretch) == 0)
+
+
+def _ellipse(trace: Trace) -> tuple[float, FloatArray]:
+    """The area and outline of the ellipse that a further sample falls in with 95% chance."""
+    steps_s = np.where(trace.drawn, np.diff(trace.time_s), 0.0)
+    beside_s = np.stack([np.append(steps_s, 0), np.append(0, steps_s)])
+    weights = beside_s.sum(axis=0) / np.maximum(1, (beside_s > 0).sum(axis=0))
+    n = np.count_nonzero(weights)
+    scale = 2 * (n - 1) * (n + 1) / (n * (n - 2)) * f_distribution.ppf(0.95, 2, n - 2)
+    variances, directions = np.linalg.eigh(np.cov(trace.points_cm.T, aweights=weights))
+    radii = np.sqrt(scale * np.maximum(variances, 0))
+    turn = np.linspace(0, 2 * np.pi, 181)
+    ring = (np.column_stack([np.cos(turn), np.sin(turn)]) * radii) @ directions.T
+    return math.pi * float(radii.prod()), ring + np.average(trace.points_cm, 0, weights)

@@ -1,0 +1,152 @@
+"""A study as tidy tables: one thing in each row, one kind of value in each column."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from analysis.stats.observations import Observation, SessionSummary
+from analysis.stats.participants import subject_id
+from analysis.stats.study import STEP_ACC, ArmResult, Comparison, Study
+from daq.safe_csv import csv_bytes
+
+Row = dict[str, Any]
+
+_STATISTICS = (
+    *("analysis", "simulated", "arm", "second_arm", "group", "variable", "statistic"),
+    *("value", "ci_low", "ci_high", "n", "excluded", "note"),
+)
+
+
+def study_tables(study: Study) -> dict[str, bytes]:
+    """The content of each file, by its name."""
+    statistics = [
+        *(row for arm in study.arms for row in _between(arm)),
+        *(row for comparison in study.comparisons for row in _paired(comparison)),
+    ]
+    return {
+        "trials.csv": _csv([_trial(s, trial) for s in study.sessions for trial in s.trials]),
+        "series.csv": _csv([series_row(one) for one in study.observations]),
+        "subjects.csv": _csv(list(_subjects(study))),
+        "statistics.csv": _csv(statistics, _STATISTICS),
+    }
+
+
+def _csv(rows: Sequence[Row], columns: Sequence[str] = ()) -> bytes:
+    names = columns or list(dict.fromkeys(name for row in rows for name in row))
+    return csv_bytes([names, *([row.get(name) for name in names] for row in rows)])
+
+
+def _origin(session: SessionSummary) -> Row:
+    return {
+        "subject": subject_id(session.subject),
+        "session": session.folder,
+        "simulated": session.simulated,
+    }
+
+
+def _trial(session: SessionSummary, trial: Mapping[str, Any]) -> Row:
+    row = _origin(session)
+    for name, value in trial.items():
+        if name in ("latency_ms", "peak_deg_s"):
+            row |= {f"{site}_{name}": number for site, number in value.items()}
+        elif name not in ("simulated", "evidence") and not isinstance(value, dict | list):
+            row[name] = value
+    row["flags"] = " ".join(trial["flags"])
+    for channel, exponent in trial["lyapunov"].items():
+        name = channel.removesuffix("_deg_s").removesuffix("_m_s2")
+        row[f"{name}_lle_bits_s"] = exponent["lle_bits_s"]
+    return row
+
+
+def _step_acc(one: Observation) -> Row:
+    """A bound has a column of its own, so that nobody averages it by mistake."""
+    return {
+        STEP_ACC: one.step_acc_m_s2,
+        "step_acc_above_m_s2": one.series["step_acc_above_m_s2"],
+        "step_acc_at_most_m_s2": one.series[STEP_ACC] if one.kind == "at_most" else None,
+        "group": one.series["group"],
+    }
+
+
+def series_row(one: Observation) -> Row:
+    session, fit = one.session, one.series["fit"]
+    fitted = ("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")
+    return {
+        **_origin(session),
+        "started_utc": session.started_utc,
+        "finished": session.finished,
+        "protocol": session.protocol,
+        "arm": one.arm.label,
+        **asdict(one.arm),
+        "visit": one.visit,
+        "trials": len(one.series["trial_indices"]),
+        **_step_acc(one),
+        "ankle_share": one.series["ankle_share"],
+        **{f"fit_{name}": fit[name] for name in fitted},
+    }
+
+
+def _subjects(study: Study) -> Iterator[Row]:
+    """One row each, with the first visit in the study's main arm."""
+    main, table = study.arms[0].arm, study.participants
+    own: dict[str, list[Observation]] = {}
+    for one in study.observations:
+        own.setdefault(one.subject, []).append(one)
+    blank = dict.fromkeys(("arm", *_step_acc(study.observations[0])))
+    for subject, observations in own.items():
+        first = next((one for one in observations if (one.arm, one.visit) == (main, 1)), None)
+        row: Row = {
+            "subject": subject,
+            "simulated": first.arm.simulated if first else observations[0].arm.simulated,
+            "sessions": len({one.session.identity for one in observations}),
+            **({"arm": main.label, **_step_acc(first)} if first else blank),
+        }
+        for column in table.columns if table else ():
+            name = column
+            while name in row:
+                name = f"participants_{name}"
+            row[name] = table.cell(subject, column) if table else None
+        yield row
+
+
+def _between(result: ArmResult) -> Iterator[Row]:
+    where: Row = {"simulated": result.arm.simulated, "arm": result.arm.label}
+    for row in result.groups:
+        base = where | {"analysis": "group", "group": row.group}
+        yield base | {"variable": "subjects", "statistic": "count", "value": row.subjects}
+        for sex, count in row.sexes.items():
+            yield base | {"variable": f"sex: {sex}", "statistic": "count", "value": count}
+        for name, found in _named(row.step_acc, row.columns):
+            facts = base | {"variable": name, "n": found.n, "excluded": row.subjects - found.n}
+            yield from (facts | _statistic(found, one) for one in ("mean", "sd"))
+    for one in result.associations:
+        base = where | {"analysis": "correlation", "group": "all", "variable": one.column}
+        base |= {"n": one.result.n, "excluded": one.missing + len(result.bounds)}
+        base["note"] = one.result.reason
+        yield base | _statistic(one.result, "r", interval=True)
+        yield base | _statistic(one.result, "p")
+
+
+def _named(step_acc: Any, columns: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    yield STEP_ACC, step_acc
+    yield from ((f"participants_{n}" if n == STEP_ACC else n, v) for n, v in columns.items())
+
+
+def _paired(comparison: Comparison) -> Iterator[Row]:
+    first, second = comparison.arms
+    base: Row = {"simulated": first.simulated, "arm": first.label, "second_arm": second.label}
+    base |= {"variable": STEP_ACC, "n": comparison.test.n, "excluded": len(comparison.bounds)}
+    for name in ("first_mean", "second_mean", "difference", "difference_sd", "t", "df", "p"):
+        row = base | {"analysis": comparison.kind, "note": comparison.test.reason}
+        yield row | _statistic(comparison.test, name, interval=name == "difference")
+    if found := comparison.reliability:
+        base |= {"analysis": "reliability", "note": found.reason}
+        note = "; ".join(filter(None, (found.icc_form, found.reason)))
+        yield base | _statistic(found, "icc", interval=True) | {"note": note}
+        for name in ("sem", "mdc95", "bias", "loa_low", "loa_high"):
+            yield base | _statistic(found, name)
+
+
+def _statistic(result: Any, name: str, *, interval: bool = False) -> Row:
+    row = {"statistic": name, "value": getattr(result, name)}
+    return row | {"ci_low": result.ci_low, "ci_high": result.ci_high} if interval else row

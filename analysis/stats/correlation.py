@@ -1,0 +1,93 @@
+"""Pearson's r, and Bland and Altman's (1995) two correlations for repeated observations."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import betainc, ndtri
+
+from analysis.stats.columns import complete_pairs, is_flat
+from daq.errors import DataError
+from daq.recording import FloatArray
+
+
+@dataclass(frozen=True)
+class Correlation:
+    n: int
+    """Subjects or, within subjects, observations."""
+    r: float | None = None
+    p: float | None = None
+    """Two-sided."""
+    df: int | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    """95%, by Fisher's z with variance 1 / (df - 1)."""
+    slope: float | None = None
+    """Of y on x."""
+    reason: str | None = None
+
+
+def pearson(x: ArrayLike, y: ArrayLike) -> Correlation:
+    """One pair for each subject. Incomplete pairs are left out."""
+    x, y, _ = complete_pairs(x, y)
+    return _weighted(x, y, np.ones(len(x)))
+
+
+def between_subjects(subjects: Sequence[Hashable], x: ArrayLike, y: ArrayLike) -> Correlation:
+    """Do subjects with a high x have a high y? Their means, weighted by their observations."""
+    codes, x, y = _coded(subjects, x, y)
+    return _weighted(_means(codes, x), _means(codes, y), np.bincount(codes).astype(np.float64))
+
+
+def within_subjects(subjects: Sequence[Hashable], x: ArrayLike, y: ArrayLike) -> Correlation:
+    """When one subject's x rises, does their y? Parallel lines, one for each subject."""
+    codes, x, y = _coded(subjects, x, y)
+    df = len(x) - len(np.bincount(codes)) - 1
+    if df < 1:
+        return Correlation(len(x), reason="it needs at least 2 repeated observations")
+    dx, dy = x - _means(codes, x)[codes], y - _means(codes, y)[codes]
+    for name, deviations, values in (("x", dx, x), ("y", dy, y)):
+        if is_flat(deviations, values):
+            return Correlation(len(x), reason=f"{name} does not vary within any subject")
+    return _from_deviations(dx, dy, df)
+
+
+def _coded(
+    subjects: Sequence[Hashable], x: ArrayLike, y: ArrayLike
+) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
+    x, y, kept = complete_pairs(x, y)
+    if len(subjects) != len(kept):
+        raise DataError(f"give one subject for each pair, not {len(subjects)} for {len(kept)}")
+    seen: dict[Hashable, int] = {}
+    codes = [seen.setdefault(s, len(seen)) for s, keep in zip(subjects, kept, strict=True) if keep]
+    return np.array(codes, dtype=np.intp), x, y
+
+
+def _means(codes: NDArray[np.intp], values: FloatArray) -> FloatArray:
+    return np.asarray(np.bincount(codes, values) / np.bincount(codes), dtype=np.float64)
+
+
+def _weighted(x: FloatArray, y: FloatArray, weights: FloatArray) -> Correlation:
+    if len(x) < 3:
+        return Correlation(len(x), reason=f"it needs at least 3 subjects, and has {len(x)}")
+    dx, dy = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    for name, deviations, values in (("x", dx, x), ("y", dy, y)):
+        if is_flat(deviations, values):
+            return Correlation(len(x), reason=f"{name} does not vary between subjects")
+    return _from_deviations(dx * np.sqrt(weights), dy * np.sqrt(weights), len(x) - 2)
+
+
+def _from_deviations(dx: FloatArray, dy: FloatArray, df: int) -> Correlation:
+    size_x, size_y = math.hypot(*dx), math.hypot(*dy)  # which cannot overflow, as squares can
+    r = float(np.clip((dx / size_x) @ (dy / size_y), -1, 1))
+    slope = r * size_y / size_x
+    if not math.isfinite(slope):
+        return Correlation(len(dx), reason="the values are too large to compute with")
+    low = high = None
+    if df > 1 and abs(r) < 1:
+        reach = float(ndtri(0.975)) / math.sqrt(df - 1)
+        low, high = math.tanh(math.atanh(r) - reach), math.tanh(math.atanh(r) + reach)
+    p = float(betainc(df / 2, 0.5, (1 - r) * (1 + r)))
+    return Correlation(len(dx), r, p, df, low, high, slope)

@@ -1,0 +1,114 @@
+"""Analysed sessions, sorted into series that may be compared."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from analysis.stats.participants import subject_id
+
+
+@dataclass(frozen=True)
+class SessionSummary:
+    """All that a study needs from one session, in plain values."""
+
+    folder: str
+    identity: str
+    """The same for every copy of the session."""
+    subject: str
+    started_utc: str
+    simulated: bool
+    finished: bool
+    protocol: str
+    schedules: list[str]
+    """For each series: ascending, random and so on."""
+    events: int
+    series: list[dict[str, Any]]
+    trials: list[dict[str, Any]]
+    """Both as in `SeriesResult.to_json`."""
+
+
+@dataclass(frozen=True)
+class Arm:
+    """What series must share to be pooled."""
+
+    simulated: bool
+    direction: str | None
+    accel_time_s: float
+    cruise_time_s: float | None
+    decel_m_s2: float | None
+    schedule: str
+    condition: str | None
+
+    @property
+    def label(self) -> str:
+        parts = (
+            self.schedule,
+            self.condition,
+            self.direction,
+            f"{1000 * self.accel_time_s:g} ms pulse",
+            None if self.cruise_time_s is None else f"{self.cruise_time_s:g} s cruise",
+            None if self.decel_m_s2 is None else f"braking at {self.decel_m_s2:g} m/s²",
+            "simulated" if self.simulated else None,
+        )
+        return ", ".join(filter(None, parts))
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One series of one session."""
+
+    session: SessionSummary
+    arm: Arm
+    series: Mapping[str, Any]
+    visit: int | None = None
+    """Its place among the subject's sessions in this arm. None for a false start."""
+
+    @property
+    def subject(self) -> str:
+        return subject_id(self.session.subject)
+
+    @property
+    def kind(self) -> Literal["value", "above", "at_most"]:
+        if self.series["step_acc_m_s2"] is None:
+            return "above"
+        return "at_most" if self.series["stepped_at_lowest"] else "value"
+
+    @property
+    def step_acc_m_s2(self) -> float | None:
+        """None if the series gave only a bound."""
+        return self.series["step_acc_m_s2"] if self.kind == "value" else None
+
+
+def observations_of(sessions: Iterable[SessionSummary]) -> list[Observation]:
+    """By subject and date, with visits numbered.
+
+    A session that was broken off before any step is no visit, if the subject has a better one.
+    """
+    alike: dict[tuple[str, Arm], list[Observation]] = {}
+    for session in sorted(sessions, key=lambda s: (subject_id(s.subject), s.started_utc, s.folder)):
+        for one in _series(session):
+            alike.setdefault((one.subject, one.arm), []).append(one)
+    numbered = []
+    for own in alike.values():
+        false_starts = [one.kind == "above" and not one.session.finished for one in own]
+        visit = 0
+        for one, false_start in zip(own, false_starts, strict=True):
+            counts = all(false_starts) or not false_start
+            visit += counts
+            numbered.append(replace(one, visit=visit if counts else None))
+    return numbered
+
+
+def _series(session: SessionSummary) -> Iterator[Observation]:
+    for series, schedule in zip(session.series, session.schedules, strict=True):
+        profile = series["profile"]
+        arm = Arm(
+            simulated=session.simulated,
+            direction=profile["direction"],
+            accel_time_s=profile["accel_time_s"],
+            cruise_time_s=profile["cruise_time_s"],
+            decel_m_s2=profile["decel_m_s2"],
+            schedule=schedule,
+            condition=series["condition"],
+        )
+        yield Observation(session, arm, series)

@@ -1,0 +1,101 @@
+"""Two measurements of the same subjects: do they differ, and how well do they agree?"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtri, stdtr, stdtrit
+
+from analysis.stats.columns import complete_pairs, is_flat
+
+ICC_FORM = "ICC(2,1): two-way random effects, absolute agreement, single measurement"
+
+_Z_95 = 1.96
+
+
+@dataclass(frozen=True)
+class PairedTest:
+    n: int
+    first_mean: float | None = None
+    second_mean: float | None = None
+    difference: float | None = None
+    """The mean of second minus first."""
+    difference_sd: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    t: float | None = None
+    df: int | None = None
+    p: float | None = None
+    """Two-sided."""
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Reliability:
+    n: int
+    icc_form: str = ICC_FORM
+    icc: float | None = None
+    ci_low: float | None = None
+    ci_high: float | None = None
+    sem: float | None = None
+    """The standard error of measurement, including any shift between the two occasions."""
+    mdc95: float | None = None
+    """The smallest change in one person that exceeds that error: 1.96 √2 SEM."""
+    bias: float | None = None
+    loa_low: float | None = None
+    loa_high: float | None = None
+    """Bland and Altman's limits of agreement: the bias ± 1.96 SD of the differences."""
+    reason: str | None = None
+
+
+def paired_t(first: ArrayLike, second: ArrayLike) -> PairedTest:
+    """Student's paired t-test, with a 95% interval. Incomplete pairs are left out."""
+    first, second, _ = complete_pairs(first, second)
+    n, changes = len(first), second - first
+    if n < 2:
+        return PairedTest(n, reason=f"it needs at least 2 pairs, and has {n}")
+    mean, sd = float(changes.mean()), float(changes.std(ddof=1))
+    known = PairedTest(n, float(first.mean()), float(second.mean()), mean, sd)
+    if is_flat(changes - mean, np.append(first, second)):
+        return replace(known, difference_sd=0.0, reason="every pair differs by the same amount")
+    error, df = sd / math.sqrt(n), n - 1
+    reach, t = float(stdtrit(df, 0.975)) * error, mean / error
+    p = float(2 * stdtr(df, -abs(t)))
+    return replace(known, ci_low=mean - reach, ci_high=mean + reach, t=t, df=df, p=p)
+
+
+def reliability(test: ArrayLike, retest: ArrayLike) -> Reliability:
+    """Shrout and Fleiss's ICC(2,1), with McGraw and Wong's 95% interval for their ICC(A,1)."""
+    test, retest, _ = complete_pairs(test, retest)
+    n, changes, means = len(test), retest - test, (test + retest) / 2
+    if n < 3:
+        return Reliability(n, reason=f"it needs at least 3 pairs, and has {n}")
+    bias, sd = float(changes.mean()), float(changes.std(ddof=1))
+    # The mean squares of a table of subjects by two occasions.
+    subjects, occasions, error = 2 * float(means.var(ddof=1)), n * bias**2 / 2, sd**2 / 2
+    sem = math.sqrt(error + max(0.0, (occasions - error) / n))
+    known = Reliability(
+        n,
+        sem=sem,
+        mdc95=_Z_95 * math.sqrt(2) * sem,
+        bias=bias,
+        loa_low=bias - _Z_95 * sd,
+        loa_high=bias + _Z_95 * sd,
+    )
+    if is_flat(means - means.mean(), np.append(test, retest)):
+        return replace(known, reason="the subjects do not differ, so there is no ICC")
+    if is_flat(changes, means):
+        return replace(known, icc=1.0, reason="every retest is the same, so there is no interval")
+    icc = (subjects - error) / (subjects + error + 2 * (occasions - error) / n)
+
+    a = 2 * icc / (n * (1 - icc)) if icc < 1 else math.nan
+    b = 1 + a * (n - 1)
+    df = (a * occasions + b * error) ** 2 / ((a * occasions) ** 2 + (b * error) ** 2 / (n - 1))
+    f_low, f_high = float(fdtri(n - 1, df, 0.975)), float(fdtri(df, n - 1, 0.975))
+    rest = 2 * occasions + (n - 2) * error
+    low = n * (subjects - f_low * error) / (f_low * rest + n * subjects)
+    high = n * (f_high * subjects - error) / (rest + n * f_high * subjects)
+    if not low <= icc <= high:
+        return replace(known, icc=icc, reason="these values give the ICC no interval")
+    return replace(known, icc=icc, ci_low=low, ci_high=high)

@@ -1,0 +1,169 @@
+"""``perturblab study`` and ``perturblab correlate``."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.cli.options import AsJson, print_json
+
+if TYPE_CHECKING:
+    from analysis.stats import Correlation
+    from analysis.stats.study import ArmResult, Comparison
+    from controller.study import StudyRun
+
+
+def study(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Sessions, or folders of sessions.")
+    ],
+    participants: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with a subject column, and age, sway or more."),
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write the tables and the report.")
+    ] = Path("perturblab-study"),
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same files."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Turn many sessions into tables, statistics and one report."""
+    from rich.progress import MofNCompleteColumn, Progress, TaskID
+
+    from controller.study import run_study
+
+    errors = Console(stderr=True, highlight=False)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=errors, redirect_stdout=False) as progress:
+        stages: dict[str, TaskID] = {}
+
+        def show(stage: str, done: int, total: int) -> None:
+            if stage not in stages:
+                stages[stage] = progress.add_task(stage, total=total)
+            progress.update(stages[stage], completed=done)
+
+        run = run_study(folders, out, participants, scheduler=scheduler, on_progress=show)
+    if as_json:
+        print_json(run.to_json())
+    else:
+        _show_study(run, Console(highlight=False))
+    for note in (*map(str, run.left_out), *run.study.warnings):
+        errors.print(Text(note, style="yellow"), soft_wrap=True)
+    Console(stderr=as_json).print(
+        Text(f"Report and tables: {run.report.resolve()}"), soft_wrap=True
+    )
+
+
+def correlate(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, one row for each visit.")],
+    subject: Annotated[str, typer.Option(metavar="COL", help="The column of ids.")],
+    x: Annotated[str, typer.Option("--x", metavar="COL", help="One measure.")],
+    y: Annotated[str, typer.Option("--y", metavar="COL", help="The other.")],
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Correlate repeated measures, between and within subjects (Bland and Altman)."""
+    from analysis.stats import between_subjects, within_subjects
+    from analysis.stats.visits import visits_from
+    from daq.formats import read_table
+
+    visits = visits_from(read_table(file), subject, x, y)
+    data = visits.subjects, visits.x, visits.y
+    between, within = between_subjects(*data), within_subjects(*data)
+    errors = Console(stderr=True, highlight=False)
+    if plot:
+        from analysis.report.study_figures import correlation_figure
+        from analysis.report.style import save_figure
+
+        save_figure(correlation_figure(*data, (x, y), between, within), plot)
+        errors.print(Text(f"Figure: {plot}"), soft_wrap=True)
+    if as_json:
+        found = {"between": asdict(between), "within": asdict(within)}
+        print_json(found | {"excluded_lines": list(visits.excluded_lines)})
+    else:
+        _show_correlations({"Between subjects": between, "Within subjects": within}, Console())
+    if lines := visits.excluded_lines:
+        named = ", ".join(map(str, lines[:20])) + (f" ({len(lines)} in all)" * (len(lines) > 20))
+        note = f"{file}: these lines lack a value, and are left out: {named}"
+        errors.print(Text(note, style="yellow"), soft_wrap=True)
+
+
+def _table(first: str, *numbers: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table.add_column(first, overflow="fold")
+    for title in numbers:
+        table.add_column(title, justify="right", no_wrap=True)
+    return table
+
+
+def _span(low: float | None, high: float | None) -> str:
+    return "-" if low is None else f"{low:.2f} to {high:.2f}"
+
+
+def _show_correlations(found: dict[str, Correlation], console: Console, title: str = "") -> None:
+    table = _table(title, "n", "r", "95% interval", "p")
+    for name, one in found.items():
+        r, p = ("-", "-") if one.r is None else (f"{one.r:.4f}", f"{one.p:.3g}")
+        table.add_row(Text(name), str(one.n), r, _span(one.ci_low, one.ci_high), p)
+    console.print(table)
+    for name, one in found.items():
+        if one.reason:
+            console.print(Text(f"{name}: no value: {one.reason}."))
+
+
+def _show_study(run: StudyRun, console: Console) -> None:
+    found = run.study
+    for arm in found.arms:
+        _show_arm(arm, console)
+    for comparison in found.comparisons:
+        console.print(_comparison_text(comparison))
+    console.print(
+        f"\nSubjects: {len(found.subjects)}. Sessions: {len(found.sessions)} "
+        f"({run.reused} unchanged since the last run). Left out: {len(run.left_out)}."
+    )
+    if found.simulated and not found.mixed:
+        console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
+
+
+def _show_arm(result: ArmResult, console: Console) -> None:
+    console.print(Text(f"\n{result.arm.label}", style="bold"))
+    table = _table("Group", "Subjects", "With a value", "Step-Acc m/s²")
+    for row in result.groups:
+        numbers = (f"{v:.2f}" for v in (row.step_acc.mean, row.step_acc.sd) if v is not None)
+        table.add_row(row.group, str(row.subjects), str(row.step_acc.n), " ± ".join(numbers) or "-")
+    console.print(table)
+    if result.bounds:
+        console.print(Text(f"Only a bound, so not averaged: {', '.join(result.bounds)}"))
+    if any(one.result.r is not None for one in result.associations):
+        console.print()
+        by_column = {one.column: one.result for one in result.associations}
+        _show_correlations(by_column, console, "Step-Acc with")
+
+
+def _comparison_text(one: Comparison) -> Text:
+    test, (first, second) = one.test, one.sides
+    text = Text.assemble((f"\n{one.kind.capitalize()}: {second} minus {first}", "bold"))
+    text.append(f"\n{one.arms[0].label}\nPairs: {test.n}. ")
+    if one.bounds:
+        text.append(f"Left out for a bound: {len(one.bounds)}. ")
+    if test.reason:
+        text.append(f"No test: {test.reason}.")
+    else:
+        span = _span(test.ci_low, test.ci_high)
+        text.append(f"Difference {test.difference:.2f} m/s² ({span}), p = {test.p:.3g}.")
+    if (found := one.reliability) and found.icc is not None:
+        text.append(f"\nICC(2,1) {found.icc:.2f} ({_span(found.ci_low, found.ci_high)}), ")
+        text.append(f"SEM {found.sem:.2f} m/s², MDC95 {found.mdc95:.2f} m/s².")
+    return text

@@ -1,0 +1,5 @@
+"""Many sessions in, one study out."""
+
+from controller.study.runner import StudyRun, run_study
+
+__all__ = ["StudyRun", "run_study"]
