@@ -17,7 +17,7 @@ _SPREAD_Z = np.linspace(-3, 3, 31)
 _SPREADS = 0.05 * np.exp(0.8 * _SPREAD_Z)
 _GRID_POINTS = 240
 _PRIOR_REACH = 2.0
-_TRUSTED_REACH = 1.4
+_THRESHOLD_REACH, _INTERVAL_REACH = 1.1, 1.4
 _SHARES = (0.025, 0.5, 0.975)
 
 
@@ -45,8 +45,8 @@ def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
     P(step) = 0.01 + 0.98 expit(ln(a / threshold) / spread), so one outcome in a hundred may be
     a stray. The threshold's prior is uniform in its logarithm, from half the lowest to twice
     the highest acceleration. The spread's is log-normal, with median 0.05 and log SD 0.8.
-    Estimates are posterior medians. One that lies beyond the tested range by more than a factor
-    of 1.4 would come from the prior alone, and is withheld. The order of trials does not matter.
+    Estimates are posterior medians. Far beyond the tested range they would come from the prior
+    alone, so a threshold is withheld past a factor of 1.1, and an end of its interval past 1.4.
     """
     accels, steps = _checked(accels_m_s2, stepped)
     facts = StepFit(
@@ -59,19 +59,16 @@ def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
     if facts.pattern not in ("overlapping", "separated"):
         return facts
     log_thresholds, mass = _posterior(accels, steps)
-    low, threshold, high = (
-        value if accels.min() / _TRUSTED_REACH <= value <= accels.max() * _TRUSTED_REACH else None
-        for value in np.exp(_quantiles(log_thresholds, mass.sum(axis=1))).tolist()
-    )
-    if threshold is None:
+    low, threshold, high = np.exp(_quantiles(log_thresholds, mass.sum(axis=1))).tolist()
+    if not accels.min() / _THRESHOLD_REACH <= threshold <= accels.max() * _THRESHOLD_REACH:
         return replace(facts, pattern="unordered")
     spread = np.exp(_quantiles(np.log(_SPREADS), mass.sum(axis=0))[1])
     width = float(2 * threshold * np.sinh(spread * np.log(3)))
     return replace(
         facts,
         threshold_m_s2=threshold,
-        low_m_s2=low,
-        high_m_s2=high,
+        low_m_s2=low if low >= accels.min() / _INTERVAL_REACH else None,
+        high_m_s2=high if high <= accels.max() * _INTERVAL_REACH else None,
         width_m_s2=width if facts.pattern == "overlapping" else None,
     )
 

@@ -37,7 +37,7 @@ def fit_text(fit: StepFit) -> tuple[str, str]:
             "so the curve's steepness is assumed."
         )
     else:
-        basis = f"The chance of a step goes from 25% to 75% within {fit.width_m_s2:.2f} m/s²."
+        basis = f"The chance of a step goes from 25% to 75% in roughly {fit.width_m_s2:.2f} m/s²."
     return f"{fit.threshold_m_s2:.2f} m/s²", f"95% interval from {low} to {high}. {basis}"
 
 

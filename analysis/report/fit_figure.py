@@ -38,7 +38,7 @@ def fit_figure(trials: Sequence[TrialResult], fit: StepFit) -> Figure:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=INK)
     axes.set_ylabel("Chance of a step", fontsize=9, color=INK)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    axes.legend(loc="upper left", bbox_to_anchor=(1.015, 1), frameon=False, fontsize=9)
     mark_simulated(figure, any(trial.info.simulated for trial in trials))
     return figure
 
