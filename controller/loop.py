@@ -6,7 +6,8 @@ from contextlib import suppress
 
 from controller import safety
 from controller.archive import Archive
-from controller.panel import Panel
+from controller.panel import Glimpse, Panel
+from controller.progress import counted_trials
 from daq.store.writer import SessionWriter
 from rigs.connection import TICK_S, Connection
 from rigs.errors import RigError
@@ -44,6 +45,7 @@ class ControlLoop:
         try:
             self.halt_if_enabled()
             self._disconnect()
+            self._do_chores()
         finally:
             self.archive.close()
 
@@ -96,13 +98,24 @@ class ControlLoop:
 
     def _pass_time(self, seconds: float) -> None:
         self.rig.sleep(seconds)
-        self.writer.spool(self.rig.sensors.take())
+        rows = self.rig.sensors.take()
+        self.writer.spool(rows)
+        self.panel.watcher(Glimpse(rows, self.status, self.plc_lost, self.rig.platform.bad_replies))
         self._do_chores()
 
     def _do_chores(self) -> None:
         self.archive.collect()
         while not self.panel.notes.empty():
             self.writer.log("note", message=self.panel.notes.get())
+        while not self.panel.corrections.empty():
+            self._correct(*self.panel.corrections.get())
+
+    def _correct(self, strategy: str, number: int | None) -> None:
+        judged = [r for r in counted_trials(self.writer.session.ledger) if not r.planned.catch]
+        for record in judged[-1:] if number is None else [r for r in judged if r.number == number]:
+            message = f"The operator judged trial {record.number} to be {strategy}."
+            self.writer.log("corrected", trial=record.number, strategy=strategy, message=message)
+            self.panel.review()
 
     def wait(self, seconds: float, *, pausable: bool = False) -> bool:
         """False if the operator paused."""

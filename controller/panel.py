@@ -1,12 +1,14 @@
 """What passes between a session and whoever operates it, from any thread."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from queue import SimpleQueue
 
 from controller.safety import StopLatch
+from daq.samples import Rows
 from daq.store.journal import Event
+from rigs.status import Status
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,18 @@ class Prompt:
     """The first one goes ahead."""
 
 
+@dataclass(frozen=True)
+class Glimpse:
+    """What one turn of the control loop saw, for a live display."""
+
+    rows: Mapping[str, Rows]
+    status: Status
+    plc_lost: bool
+    bad_replies: int
+
+
 class Panel:
-    """`listener` hears every journal event in the control loop's thread, so it must not wait.
+    """`listener` hears every journal event. It and `watcher` run in the loop, and must not wait.
 
     An `unattended` panel gives the first choice to every prompt. It is for simulators only.
     """
@@ -33,11 +45,14 @@ class Panel:
     ) -> None:
         self.listener, self.unattended = listener, unattended
         self.has_stop_key = has_stop_key
+        self.watcher: Callable[[Glimpse], None] = lambda _: None
         self.latch = StopLatch()
         self.prompt: Prompt | None = None
         self.choice: str | None = None
         self.pause_wanted = False
         self.notes: SimpleQueue[str] = SimpleQueue()
+        self.corrections: SimpleQueue[tuple[str, int | None]] = SimpleQueue()
+        self._asked: Prompt | None = None  # stays until the session has read the answer
         self._prompts = 0
         self._answering = threading.Lock()
 
@@ -47,6 +62,10 @@ class Panel:
     def pause(self) -> None:
         """No further perturbation starts until the operator goes on. A move is not cut short."""
         self.pause_wanted = True
+
+    def correct(self, strategy: str, trial: int | None = None) -> None:
+        """Overrule the verdict of a trial, by default the last one that counts."""
+        self.corrections.put((strategy, trial))
 
     def answer(self, prompt: Prompt, choice: str) -> bool:
         """Only the first answer to the open prompt counts, so a double press acts once."""
@@ -61,11 +80,17 @@ class Panel:
         with self._answering:
             self._prompts += 1
             self.choice = None
-            self.prompt = prompt = Prompt(self._prompts, kind, text, choices)
+            self.prompt = self._asked = prompt = Prompt(self._prompts, kind, text, choices)
         if self.unattended:
             self.answer(prompt, choices[0])
         return prompt
 
+    def review(self) -> None:
+        """Withdraw a prompt about the next trial, because that trial may now be another."""
+        with self._answering:
+            if self._asked and self._asked.kind in ("posture", "finish"):
+                self.prompt, self.choice = None, "review"
+
     def close_prompt(self) -> None:
         with self._answering:
-            self.prompt = None
+            self.prompt = self._asked = None

@@ -141,12 +141,13 @@ class Session:
         redo = ["redo"] if last else []
         # With no verdict a stop rule is blind, so someone must look.
         blind = last and not last.planned.catch and last.strategy is None
-        attended = self._must_ask or blind or (left or self._plan)[0].block.advance == "operator"
+        by_operator = (left or self._plan)[0].block.advance == "operator"
+        attended = by_operator or blind or self._must_ask or loop.panel.pause_wanted
         if not left:
             text = "That was the last trial."
             choice = loop.ask("finish", text, "finish", *redo) if attended else "finish"
         else:
-            self._trial = Trial(loop, left[0], max(self._ledger.trials, default=0) + 1)
+            self._trial = Trial(loop, left[0], loop.writer.session.next_trial_number())
             instructed = self._announce(self._trial, done=len(counted), left=len(left))
             choice = "go"
             if attended or instructed:

@@ -41,6 +41,7 @@ TRANSITIONS: list[tuple[str, list[Phase], Phase]] = [
     ("next", [Phase.RECORD], Phase.RETURN),
     ("next", [Phase.RETURN], Phase.REST),
     ("redo", [Phase.POSTURE], Phase.POSTURE),
+    ("review", [Phase.POSTURE], Phase.POSTURE),
     ("skip", [Phase.POSTURE], Phase.POSTURE),
     ("finish", [Phase.POSTURE], Phase.DONE),
     ("pause", [Phase.BASELINE, Phase.DELAY, Phase.REST], Phase.PAUSED),

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from controller import safety
 from controller.loop import ControlLoop
 from controller.planning import ANNOUNCE_S
+from controller.progress import counted_trials
 from daq.recording import TrialInfo
 from protocols.plan import PlannedTrial
 from protocols.profile import gentle_move
@@ -55,7 +56,8 @@ class Trial:
         order = Order(Action.MARK) if planned.catch else perturb_order(planned.profile)
         self._ticket = loop.rig.platform.prepare(order)
         if not planned.catch:
-            loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s)
+            done = sum(not r.planned.catch for r in counted_trials(loop.writer.session.ledger))
+            loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s, done)
         return "next"
 
     def baseline(self) -> str:

@@ -13,6 +13,7 @@ _EDGE_JITTER_S = 100e-6
 _EDGE_SEARCH_S = 0.2
 _PLC_CLOCK_WRAP_S = 2**32 / 1000
 _SMALLEST_JUMP_S = 0.010
+_LONGEST_BURST_S = 0.050
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
     samples = rows[~rows["is_edge"]]
     device_s = samples["device_ns"] * 1e-9
     arrival_s = samples["arrival_s"] - start_s
-    jumps = _find_jumps(device_s, arrival_s)
+    jumps = _find_jumps(device_s, arrival_s, sensor.rate_hz)
     time_s = np.empty_like(device_s)
     fits = []
     for first, end in zip([0, *jumps], [*jumps, len(samples)], strict=True):
@@ -77,15 +78,18 @@ def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
     )
 
 
-def _find_jumps(device_s: FloatArray, arrival_s: FloatArray) -> list[int]:
+def _find_jumps(device_s: FloatArray, arrival_s: FloatArray, rate_hz: float) -> list[int]:
     """Where the device's time went back, or ran ahead of the host's. A gap does neither."""
     steps_s = np.diff(device_s)
     delay_s = arrival_s - device_s
     jumps = []
-    for index in np.flatnonzero((steps_s <= 0) | (steps_s > _SMALLEST_JUMP_S)) + 1:
+    long_s = max(_SMALLEST_JUMP_S, 1.5 / rate_hz)
+    for index in np.flatnonzero((steps_s <= 0) | (steps_s > long_s)) + 1:
         gained_s = delay_s[max(index - 500, 0) : index].min() - delay_s[index : index + 500].min()
         step_s = steps_s[index - 1]
-        if step_s <= 0 or gained_s > max(step_s / 2, _SMALLEST_JUMP_S):
+        # The first few samples may all have come late in one burst, which is no gain.
+        least_s = _SMALLEST_JUMP_S if index > 100 else _LONGEST_BURST_S
+        if step_s <= 0 or gained_s > max(step_s / 2, least_s):
             jumps.append(int(index))
     return jumps
 

@@ -72,6 +72,10 @@ class Connection:
             raise RigError(
                 f"The PLC's watchdog is set to {first.watchdog_s:g} s. Set it between 0.3 and 2 s."
             )
+        # A host that has just left may have a last heartbeat that the PLC has yet to echo.
+        self.clock.sleep(2 * TICK_S)
+        platform.poll(beat=False)
+        first = platform.status
         # Long enough to see a live host's heartbeat, or a dead host's watchdog.
         until_s = self.clock.now_s() + first.watchdog_s + 2 * HEARTBEAT_PERIOD_S
         while self.clock.now_s() < until_s:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from controller.terminal.keys import CHOICE_KEYS
+from controller.terminal.keys import CHOICE_KEYS, VERDICT_KEYS
 from daq.store.journal import Event
 
 STRATEGY_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
@@ -113,6 +113,9 @@ def _for_operator(event: Event) -> Text | None:
                 (CHOICE_KEYS[choice].replace("\n", "Enter"), choice) for choice in event["choices"]
             ]
             menu = "   ".join(f"[{key}] {choice}" for key, choice in keys)
+            if "redo" in event["choices"]:
+                verdicts = " ".join(f"[{key}] {name}" for key, name in VERDICT_KEYS.items())
+                menu += f"\n  To correct the last verdict: {verdicts}"
             return Text.assemble(event["text"], (f"\n  {menu}", "cyan"))
         case "returning":
             return Text("Tell the person: the floor now slides back to the start, slowly.")

@@ -53,6 +53,11 @@ class StoredSession:
         names = [path.stem for path in self.folder.glob("trials/*.h5")]
         return sorted({*self.ledger.trials, *(int(name) for name in names if name.isdecimal())})
 
+    def next_trial_number(self) -> int:
+        """Past every file too, since a power cut may have taken the journal's last lines."""
+        spooled = [int(path.name) for path in self.folder.glob("spool/*") if path.name.isdecimal()]
+        return max([0, *self.trial_numbers(), *spooled]) + 1
+
     def recordings(self) -> list[Recording]:
         """Every trial that was started, in order, including interrupted and damaged ones."""
         return [self.recording(number) for number in self.trial_numbers()]
