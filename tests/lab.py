@@ -37,6 +37,17 @@ def mock_settings(change=None):
     return parse_rig(yaml.safe_dump(rig, sort_keys=False), "test rig").settings
 
 
+def operator(*choices):
+    """A listener that gives these answers in turn, and after them always goes ahead."""
+    answers = list(choices)
+
+    def answer(event, panel):
+        if event["event"] == "prompt":
+            assert panel.answer(panel.prompt, answers.pop(0) if answers else event["choices"][0])
+
+    return answer
+
+
 @dataclass
 class Lab:
     server: MockServer

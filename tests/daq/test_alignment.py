@@ -82,6 +82,14 @@ def test_a_gap_stays_a_gap():
     assert np.diff(stream.time_s).max() == pytest.approx(0.301, abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_slow_sensor_with_an_early_gap_has_no_jump(seed):
+    made = np.delete(rows(seed=seed)[::10], 1)
+    made["arrival_s"][0] += 0.02
+    (stream,) = align({"ankle": made}, [SensorFacts("ankle", 100, "host", 0, (None,) * 6)], 0, [])
+    assert stream.clock_jumps_s == ()
+
+
 def test_a_single_sample_and_no_samples():
     assert len(aligned(rows()[:1], "host").time_s) == 1
     assert align({"ankle": rows()[:0]}, [facts("host")], 0.0, []) == ()

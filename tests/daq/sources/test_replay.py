@@ -267,3 +267,25 @@ def test_mock_like_finds_the_recordings_from_another_folder(tmp_path):
     with mock_command(tmp_path / "served", "--like", tmp_path / "like.yaml") as (served, _):
         written = yaml.safe_load(served.read_text(encoding="utf-8"))
     assert written["replay"] == [str(tmp_path.resolve() / "a.csv")] and "sensors" not in written
+
+
+def test_a_replay_keeps_its_place_through_a_fault_and_a_resume(tmp_path, stored):
+    def interrupt(event, panel):
+        moved = len(lab.delivered_m_s2)
+        if event["event"] == "delivered" and moved == 2:
+            panel.latch.request("Stop.")
+        if event["event"] == "delivered" and moved == 3:
+            panel.latch.request("Quit.", final=True)
+
+    with replaying(tmp_path, stored.folder) as lab:
+        assert not lab.run(protocol_text(ACCELS), interrupt)
+        assert lab.resume()
+    assert len(lab.delivered_m_s2) == 4
+    assert_same(moves(StoredSession.open(lab.folder)), moves(stored))
+
+
+def test_a_replay_that_runs_out_faults_before_the_move(tmp_path, stored):
+    with replaying(tmp_path, stored.trial_path(moves(stored)[0].info.number)) as lab:
+        assert not lab.run(protocol_text(ACCELS))
+    assert lab.delivered_m_s2 == [ACCELS[0]]
+    assert "run out after 1 recording" in lab.logged("fault")[-1]["message"]

@@ -1,0 +1,43 @@
+import pytest
+
+from controller.panel import Panel
+from controller.terminal.keys import Keys
+
+
+@pytest.fixture
+def panel():
+    return Panel(lambda _: None)
+
+
+@pytest.mark.parametrize("key", [" ", "\x1b", "\u3000"])
+def test_one_key_stops(panel, key):
+    Keys(panel).press(key, 5.0)
+    assert panel.latch.reason
+
+
+def test_a_held_enter_answers_one_prompt_only(panel):
+    keys, answers = Keys(panel), []
+    for now_s in [10, *(10.5 + 0.03 * n for n in range(100)), 20]:
+        panel.open_prompt("posture", "", ("go", "quit"))
+        keys.press("\r", now_s)
+        answers.append(panel.choice)
+    assert answers == ["go", *[None] * 100, "go"]
+
+
+def test_a_key_pressed_before_the_prompt_does_not_answer_it(panel):
+    Keys(panel).press("\n", 5.0)
+    panel.open_prompt("posture", "", ("go", "quit"))
+    assert panel.choice is None
+
+
+def test_an_answer_to_an_earlier_prompt_is_void(panel):
+    old = panel.open_prompt("posture", "", ("go",))
+    panel.open_prompt("posture", "", ("go",))
+    assert not panel.answer(old, "go")
+    assert panel.choice is None
+
+
+def test_a_digit_corrects_the_last_verdict(panel):
+    panel.open_prompt("posture", "", ("go", "redo"))
+    Keys(panel).press("4", 5.0)
+    assert panel.corrections.get_nowait() == ("step", None)
