@@ -1,6 +1,5 @@
 """Reading a protocol or rig file into its schema, with errors that people can act on."""
 
-import codecs
 import re
 from dataclasses import dataclass
 from importlib.resources import files
@@ -10,6 +9,7 @@ from typing import Generic, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from protocols.encoding import decode
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError, YamlTree
 
@@ -34,24 +34,23 @@ def bundled_files(package: str) -> dict[str, str]:
 
 
 def load_settings(
-    model: type[Model], name_or_path: str | Path, package: str
+    model: type[Model], name_or_path: str | Path, package: str | None = None
 ) -> SettingsFile[Model]:
     """Read a file or, if there is none by that name, the one bundled in `package`."""
-    path, bundled = Path(name_or_path), bundled_files(package)
+    path, bundled = Path(name_or_path), bundled_files(package) if package else {}
     try:
         if str(name_or_path) in bundled and not path.is_file():
             return parse_settings(model, bundled[str(name_or_path)], f"{name_or_path} (bundled)")
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        raise SettingsError(
-            f"{path}: no such file, and not a bundled name. {suggest(path.stem, bundled)}"
-        ) from None
+        advice = f", and not a bundled name. {suggest(path.stem, bundled)}" if bundled else ""
+        raise SettingsError(f"{path}: no such file{advice}") from None
     except OSError as error:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise SettingsError(f"{path}: larger than the limit of {MAX_BYTES // 1000} kB")
-    return parse_settings(model, _decode(content, path), str(path))
+    return parse_settings(model, decode(content, path), str(path))
 
 
 def parse_settings(model: type[Model], text: str, source: str) -> SettingsFile[Model]:
@@ -64,15 +63,6 @@ def parse_settings(model: type[Model], text: str, source: str) -> SettingsFile[M
     # Steps in brackets are the schema's own labels for a choice between shapes.
     keys = [step for step in place if isinstance(step, str) and not step.startswith("[")]
     raise tree.error_at(place, f"{keys[-1] if keys else 'the file'}: {_explain(first)}")
-
-
-def _decode(content: bytes, path: Path) -> str:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None
 
 
 def _explain(error: ErrorDetails) -> str:
@@ -89,6 +79,8 @@ def _explain(error: ErrorDetails) -> str:
             return f"{value!r} is not allowed. Write yes or no."
         case "tuple_type" | "list_type":
             return "should be a list. Start each item with '- '."
+        case "dict_type":
+            return "should be lines of 'name: value'."
         case "too_short" | "string_too_short":
             return "is empty. Give it a value."
         case "int_from_float":

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from daq.formats import ColumnMapping
     from daq.recording import Recording
 
 _PANEL = "What the file does not say (see perturblab inspect)"
@@ -46,7 +47,16 @@ def read_file(
     rate: float | None = None,
 ) -> Recording:
     """Read any signal file. The flags add to the mapping file, and win over it."""
-    from daq.formats import ColumnMapping, read_recording
+    from daq.formats import read_recording
 
-    sites = dict(text.rpartition("=")[::2] for text in sensors or ())
-    return read_recording(path, ColumnMapping(tuple((units or "").split(",")), rate, sites))
+    return read_recording(path, mapping_of(map_file, sensors, units, rate))
+
+
+def mapping_of(
+    map_file: Path | None, sensors: list[str] | None, units: str | None, rate: float | None
+) -> ColumnMapping:
+    from controller.mapping_file import load_mapping, with_flags
+    from daq.formats import ColumnMapping
+
+    mapping = load_mapping(map_file) if map_file else ColumnMapping()
+    return with_flags(mapping, sensors or [], units, rate)

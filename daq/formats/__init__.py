@@ -1,4 +1,4 @@
-"""Files in, recordings out.
+"""Files in, recordings out. docs/files.md describes every format.
 
 Inertial channels are ``<sensor>_acc_<axis>_m_s2`` and ``<sensor>_gyr_<axis>_deg_s``, whatever
 the file calls them. ``<sensor>`` is a site where the file or the mapping names one (``lumbar`` is
@@ -6,7 +6,15 @@ the file calls them. ``<sensor>`` is a site where the file or the mapping names 
 ``acc_x_m_s2`` and so on, with no prefix.
 """
 
-from daq.formats.first import Table, read_recording, read_table
-from daq.formats.mapping import ColumnMapping
+from daq.formats.mapping import ChannelMapping, ColumnMapping, SensorMapping
+from daq.formats.reader import read_recording
+from daq.formats.table import Table, read_table
 
-__all__ = ["ColumnMapping", "Table", "read_recording", "read_table"]
+__all__ = [
+    "ChannelMapping",
+    "ColumnMapping",
+    "SensorMapping",
+    "Table",
+    "read_recording",
+    "read_table",
+]

@@ -1,133 +1,112 @@
-"""Plain trial tables: UTF-8 CSV with ``time_s`` and one column per channel."""
+"""A table as people save it: any separator, decimal mark and encoding, or a workbook."""
 
-import csv
-import io
-import math
+import re
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
 
 from daq.errors import DataError
-from daq.recording import GRAVITY_M_S2, SITES, FloatArray, Recording, Stream
+from daq.formats.body import Body, parse_numbers
+from daq.formats.cells import normalise
+from daq.formats.content import read_content
+from daq.formats.encoding import decode
+from daq.formats.layout import SPACES, Layout, find_layout
+from daq.formats.names import slug
+from daq.formats.workbook import is_workbook, workbook_text
+from daq.recording import FloatArray
 
-_TIME = "time_s"
-_UNITS = (
-    ("acc", "m_s2", "m_s2", 1.0),
-    ("acc", "g", "m_s2", GRAVITY_M_S2),
-    ("gyr", "deg_s", "deg_s", 1.0),
-    ("gyr", "rad_s", "deg_s", math.degrees(1.0)),
-)
-# Column name -> channel name, and the factor into the channel's unit.
-_CHANNELS = {
-    f"{site}_{kind}_{axis}_{unit}": (f"{site}_{kind}_{axis}_{canonical}", factor)
-    for site in SITES
-    for axis in "xyz"
-    for kind, unit, canonical, factor in _UNITS
-} | {name: (name, 1.0) for name in (_TIME, "cop_x_cm", "cop_y_cm")}
+_HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF10, 0xFF5B) if chr(code).isalnum()}
+_DISARMED = re.compile(r"^'(?=\s*[-=+@])")
 
 
-def read_recording(path: Path) -> Recording:
-    """Read a table as one stream, in m/s² and °/s.
+class Table:
+    """Columns by name. Names are trimmed, in NFKC and in lower case."""
 
-    Unknown columns are ignored. An empty or NaN cell is a gap, and a row with no time is left out.
-    """
-    text = _read_text(path)
-    try:
-        header = [name.strip() for name in next(csv.reader(io.StringIO(text)))]
-        columns = _known_columns(path, header)
-        values = _parse_clean(text, len(header), columns)
-        if values is None:
-            values = _parse_by_cell(path, text, header, columns)
-    except csv.Error as error:
-        raise DataError(f"{path}: not a CSV table: {error}") from None
-    if len(values) < 2:
-        raise DataError(f"{path}: line 2: a table needs at least two rows of samples")
-    known = [_CHANNELS[header[column]] for column in columns]
-    channels = {name: values[:, index] * factor for index, (name, factor) in enumerate(known)}
-    time_s = channels.pop(_TIME)
-    return Recording(str(path), (Stream("table", time_s, channels),))
-
-
-def _read_text(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise DataError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        text = content.decode("utf-8").removeprefix("\ufeff")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise DataError(f"{path}: line {line}: not UTF-8 text. Save it as CSV UTF-8.") from None
-    if not text.strip():
-        raise DataError(f"{path}: the file is empty")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _known_columns(path: Path, header: list[str]) -> list[int]:
-    """The columns to read, with time first."""
-    if _TIME not in header:
-        raise DataError(
-            f"{path}: line 1: no {_TIME} column. The first line must name the columns, "
-            f"separated by commas; it starts with {','.join(header)[:40]!r}."
+    def __init__(self, source: str, text: str, layout: Layout, first_line: int = 1) -> None:
+        start, separator = 0, layout.separator
+        if separator == SPACES:
+            text, separator = re.sub(r"(?m)^ +| +$", "", text), "\t"
+            text = re.sub(" +", separator, text)
+        for _ in range(layout.skipped):
+            start = text.find("\n", start) + 1 or len(text)
+        self.source = source
+        self.layout = layout
+        self.names = tuple(
+            " ".join(normalise(label).split()) or f"column_{number}"
+            for number, label in enumerate(layout.labels, 1)
         )
-    found: dict[str, int] = {}
-    for column, name in enumerate(header):
-        if name in _CHANNELS:
-            channel = _CHANNELS[name][0]
-            if channel in found:
-                raise DataError(
-                    f"{path}: line 1: columns {found[channel] + 1} ({header[found[channel]]}) "
-                    f"and {column + 1} ({name}) hold the same channel"
-                )
-            found[channel] = column
-    if len(found) == 1:
-        raise DataError(
-            f"{path}: line 1: no column is a known channel. "
-            "Names look like platform_acc_x_m_s2 and ankle_gyr_y_deg_s."
-        )
-    return [found.pop(_TIME), *found.values()]
+        first_line += layout.skipped
+        self._body = Body(source, text, start, first_line, separator, layout.labels)
+        self.parsed = parse_numbers(self._body)
+
+    def __len__(self) -> int:
+        return len(self.parsed.lines)
+
+    def find(self, name: str) -> str | None:
+        """The table's own name for a column, whatever the case, spaces and punctuation."""
+        if (exact := " ".join(normalise(name).split())) in self.names:
+            return exact
+        alike = [own for own in self.names if slug(own) == slug(exact)]
+        return alike[0] if len(alike) == 1 else None
+
+    def numbers(self, name: str) -> FloatArray:
+        """A column of numbers, with NaN for each empty cell."""
+        column = self._column(name)
+        if fault := self.fault_in(column):
+            raise DataError(f"{self.source}: {fault}")
+        return np.array(self.parsed.columns[column], np.float64)
+
+    def texts(self, name: str) -> list[str]:
+        """A column as typed, but trimmed, and with full-width digits and letters made plain."""
+        return self.texts_in(self._column(name))
+
+    def line_of(self, row: int) -> int:
+        """The file's line, counted from 1, of a row, counted from 0."""
+        return int(self.parsed.lines[row])
+
+    def texts_in(self, column: int) -> list[str]:
+        cells = ("".join(row[column : column + 1]).strip() for row in self._body.rows())
+        return [_DISARMED.sub("", cell).translate(_HALF_WIDTH) for cell in cells]
+
+    def fault_in(self, column: int) -> str:
+        """The place and cause, if the column holds more than numbers."""
+        line, cause = self.parsed.faults.get(column, (0, ""))
+        return cause and f"line {line}: {self.names[column]}: {cause}"
+
+    def _column(self, name: str) -> int:
+        if (found := self.find(name)) is None:
+            raise DataError(f"{self.source}: {no_such_column(name, self.names)}")
+        columns = [index for index, own in enumerate(self.names) if own == found]
+        if len(columns) > 1:
+            raise DataError(
+                f"{self.source}: columns {columns[0] + 1} and {columns[1] + 1} are both "
+                f"named {found}. Rename one."
+            )
+        return columns[0]
 
 
-def _parse_clean(text: str, width: int, columns: list[int]) -> FloatArray | None:
-    """Parse at NumPy's speed. None means that the table needs a look at each cell."""
-    lines = text.rstrip("\n").split("\n")[1:]
-    if not lines or '"' in lines[0] or any(line.count(",") != width - 1 for line in lines):
-        return None
-    try:
-        values = np.loadtxt(
-            lines, delimiter=",", usecols=columns, ndmin=2, comments=None, quotechar='"'
-        )
-    except ValueError:
-        return None
-    time_s = values[:, 0]
-    if np.isinf(values).any() or np.isnan(time_s[0]) or not (np.diff(time_s) > 0).all():
-        return None
-    return values
+def no_such_column(name: str, names: tuple[str, ...]) -> str:
+    close = get_close_matches(normalise(name), names, n=1)
+    close = close or [own for own in names if normalise(name) in own]
+    advice = f" Did you mean '{close[0]}'?" if close else ""
+    return f"no column '{name}'.{advice} The columns are: {listed(names)}."
 
 
-def _parse_by_cell(path: Path, text: str, header: list[str], columns: list[int]) -> FloatArray:
-    reader = csv.reader(io.StringIO(text))
-    next(reader)
-    rows: list[list[float]] = []
-    for cells in reader:
-        if not any(cell.strip() for cell in cells):
-            continue
-        place = f"{path}: line {reader.line_num}"
-        if len(cells) != len(header):
-            raise DataError(f"{place}: {len(cells)} cells, but the header has {len(header)}")
-        row = [_number(place, header[column], cells[column]) for column in columns]
-        if rows and row[0] <= rows[-1][0]:
-            raise DataError(f"{place}: {_TIME} must rise, but goes from {rows[-1][0]} to {row[0]}")
-        if not math.isnan(row[0]):
-            rows.append(row)
-    return np.array(rows, dtype=np.float64)
+def listed(names: tuple[str, ...]) -> str:
+    more = f" and {len(names) - 30} more" if len(names) > 30 else ""
+    return ", ".join(name[:60] for name in names[:30]) + more
 
 
-def _number(place: str, column: str, cell: str) -> float:
-    try:
-        value = float(cell) if cell.strip() else math.nan
-    except ValueError:
-        raise DataError(f"{place}: {column}: {cell[:40]!r} is not a number") from None
-    if math.isinf(value):
-        raise DataError(f"{place}: {column}: {cell[:40]!r} is not a finite number")
-    return value
+def read_table(path: Path | str) -> Table:
+    """Read delimited text, gzipped or not, or the first sheet of a workbook that holds a table."""
+    source = str(path)
+    return parse_table(source, text_of(source, read_content(Path(path))))
+
+
+def text_of(source: str, content: bytes) -> str:
+    return workbook_text(source, content) if is_workbook(content) else decode(source, content)
+
+
+def parse_table(source: str, text: str) -> Table:
+    return Table(source, text, find_layout(source, text))

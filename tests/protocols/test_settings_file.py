@@ -81,7 +81,7 @@ def test_numbers_mean_what_they_say(text, value):
     assert parse(GOOD.replace("rest_s: 5", f"rest_s: {text}")).rest_s == value
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp932"])
 def test_files_as_windows_saves_them(tmp_path, encoding):
     path = tmp_path / "p.yaml"
     path.write_bytes(GOOD.replace("test", "試験").replace("\n", "\r\n").encode(encoding))

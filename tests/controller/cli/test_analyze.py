@@ -19,6 +19,8 @@ from daq.samples import ROW
 from daq.store.header import SessionHeader
 from daq.store.trial_file import write_trial
 from daq.store.writer import SessionWriter
+from protocols.profile import Profile
+from tests.analysis.long_recordings import long_recording
 from tests.analysis.waveforms import trial, write_table
 
 
@@ -81,6 +83,37 @@ def test_out_gets_the_report_and_stdout_stays_json(tables, tmp_path):
     assert (tmp_path / "a" / "b" / "results.csv").is_file()
 
 
+def test_a_folder_or_a_pattern_stands_for_its_tables(tables, tmp_path):
+    for given in (tmp_path, tmp_path / "*.csv"):
+        trials = json.loads(run(given, "--json").stdout)["trials"]
+        assert [one["source"] for one in trials] == [str(path) for path in sorted(tables)]
+
+
+def test_figures_are_saved_beside_the_report(tables, tmp_path):
+    run(tables[0], "--out", tmp_path / "out", "--figures", "svg")
+    assert list((tmp_path / "out").glob("figures/*.svg"))
+
+
+def test_a_long_recording_gives_each_perturbation(tmp_path):
+    recording, onsets_s = long_recording([("ankle", Profile(1)), ("step", Profile(3))], 200)
+    document = json.loads(run(write_table(tmp_path / "long.csv", recording), "--json").stdout)
+    assert [one["strategy"] for one in document["trials"]] == ["ankle", "step"]
+    assert [one["onset_s"] for one in document["trials"]] == pytest.approx(onsets_s, abs=0.01)
+    assert document["trials"][1]["source"].endswith("long.csv#2")
+
+
+def test_one_file_per_sensor_is_one_trial(tmp_path):
+    (stream,) = trial("step", 3, rate_hz=200).streams
+    lines = ["rate_hz: 200", "units: [m/s2, deg/s]", "sensors:"]
+    for name, values in stream.channels.items():
+        site, kind, axis = name.split("_")[:3]
+        np.savetxt(tmp_path / f"t1_{site}.txt", values, header=f"{kind}_{axis}", comments="")
+        lines.append(f"  {site}: {{file: _{site}}}")
+    (tmp_path / "map.yaml").write_text("\n".join(lines), encoding="utf-8")
+    result = run(*tmp_path.glob("*.txt"), "--map", tmp_path / "map.yaml", "--json")
+    assert [one["strategy"] for one in json.loads(result.stdout)["trials"]] == ["step"]
+
+
 def test_people_get_a_table(tables):
     text = run(*tables).stdout
     assert "[b].csv" in text
@@ -106,16 +139,19 @@ def test_a_session_that_cannot_be_written_still_prints_its_results(session):
     assert "--out" in result.stderr
 
 
-def test_bad_input(tables, tmp_path):
+def test_bad_input(tables, session, tmp_path):
     with pytest.raises(DataError, match="one session folder"):
-        run(tables[0], tmp_path)
+        run(tables[0], session)
+    (tmp_path / "empty").mkdir()
     with pytest.raises(DataError, match="not a session folder"):
-        run(tmp_path)
+        run(tmp_path / "empty")
+    with pytest.raises(DataError, match="Add --out"):
+        run(tables[0], "--figures", "svg")
     with pytest.raises(DataError, match="cannot write the report"):
         run(tables[0], "--out", tables[1])
     text = tables[0].read_text(encoding="utf-8")
-    tables[0].write_text(text.replace("thigh_gyr_y_deg_s", "thigh_gyr_y"), encoding="utf-8")
-    with pytest.raises(DataError, match=r"z\.csv: line 1: no column thigh_gyr_y_deg_s"):
+    tables[0].write_text(text.replace("thigh_gyr_y_deg_s", "emg"), encoding="utf-8")
+    with pytest.raises(DataError, match=r"z\.csv: no column thigh_gyr_y_deg_s"):
         run(tables[0])
 
 

@@ -1,0 +1,133 @@
+"""What was understood of a file, and a mapping file for what was not."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq.formats import ColumnMapping, read_recording
+from daq.formats.assign import Assigned
+from daq.formats.interpret import Part, Reading
+from daq.formats.joining import sensor_files
+from daq.formats.reader import is_session_trial, understand
+from daq.formats.units import OURS, Kind, unit_names
+from daq.recording import SITES, FloatArray
+
+_QUANTITY = {"acc": "acceleration", "gyr": "angular rate", "cop": "length", "time": "time"}
+
+
+def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
+    """A JSON document. Lowest and highest values are in the file's own units."""
+    if is_session_trial(path):
+        streams = [
+            _timing(one.time_s, "the trial's clock")
+            | {"channels": [_channel(name, None, name, v) for name, v in one.channels.items()]}
+            for one in read_recording(path).streams
+        ]
+        rest = {key: list[str]() for key in ("left_out", "notes", "problems")}
+        known = {"source": str(path), "format": "perturblab trial", "streams": streams}
+        return {**known, **rest, "mapping": "# This file needs no mapping.\n"}
+    own = dict(sensor_files(path, mapping)).get(path, mapping)
+    reading = understand(path, own)
+    return {
+        "source": str(path),
+        "format": reading.raw.format,
+        "streams": [_part(part) for part in reading.parts],
+        "left_out": [one.column.name for one in reading.left_out],
+        "notes": reading.raw.notes,
+        "problems": reading.problems,
+        "mapping": "\n".join(_draft(reading, own)) + "\n",
+    }
+
+
+def _part(part: Part) -> dict[str, Any]:
+    if part.timing:
+        timing = _timing(part.timing.time_s, part.timing.basis)
+    else:
+        timing = _timing(np.zeros(0), None) | {"samples": len(part.columns[0].column.values)}
+    channels = [
+        _channel(
+            one.column.name,
+            one.unit.name if one.unit else one.stated_unit or None,
+            "-" * (one.sign < 0) + one.channel,
+            one.values(),
+        )
+        for one in part.columns
+    ]
+    return timing | {"channels": channels}
+
+
+def _timing(time_s: FloatArray, basis: str | None) -> dict[str, Any]:
+    found = dict.fromkeys(("rate_hz", "start_s", "end_s", "gaps"))
+    if len(time_s) > 1 and (usual_s := float(np.median(steps_s := np.diff(time_s)))) > 0:
+        gaps = steps_s > max(1.5 * usual_s, 1.5 * float(np.percentile(steps_s, 90)))
+        found = {
+            "rate_hz": round(1 / float(steps_s[~gaps].mean()), 4),
+            "start_s": float(time_s[0]),
+            "end_s": float(time_s[-1]),
+            "gaps": int(gaps.sum()),
+        }
+    return {"samples": len(time_s), "time": basis, **found}
+
+
+def _channel(column: str, unit: str | None, channel: str, values: FloatArray) -> dict[str, Any]:
+    present = values[np.isfinite(values)]
+    low, high = (float(present.min()), float(present.max())) if len(present) else (None, None)
+    return {"column": column, "unit": unit, "channel": channel, "min": low, "max": high}
+
+
+def _draft(reading: Reading, given: ColumnMapping) -> Iterator[str]:
+    """What only the user can know is a question mark, which the mapping's reader refuses."""
+    columns = [one for part in reading.parts for one in part.columns]
+    clocks = [part.clock for part in reading.parts if part.clock]
+    blank: dict[Kind, None] = dict.fromkeys(
+        one.kind
+        for one in (*clocks, *(one for one in columns if one.is_channel))
+        if one.kind and not one.stated_unit
+    )
+    yield "# Replace each question mark. A line that starts with # does nothing."
+    yield "units:" if blank or given.units else "units: []"
+    yield from (f"  - {unit}" for unit in given.units)
+    for kind in blank:
+        likely = reading.unknown_units.get(kind)
+        hint = f". The data looks like {likely}" if likely else ""
+        yield f"  - '?'  # {_QUANTITY[kind]}: {unit_names(kind)}{hint}"
+    if reading.needs_rate or given.rate_hz:
+        yield f"rate_hz: {given.rate_hz or repr('?')}"
+    yield from _draft_sensors(columns, given)
+    yield from _draft_columns(columns, given)
+
+
+def _draft_sensors(columns: list[Assigned], given: ColumnMapping) -> Iterator[str]:
+    sites = {one.own_sensor: one.sensor for one in columns if one.kind in ("acc", "gyr")}
+    axes = {sensor.site: sensor.axes for sensor in given.sensors}
+    placed = {name: site for name, site in sites.items() if site in SITES or site in axes}
+    if sites:
+        yield f"{'' if placed else '# '}sensors:  # by site: {', '.join(SITES)}"
+    for name, site in sites.items():
+        forward, left, up = axes.get(site) or "xyz"
+        entry = f"{{{f'name: {name}, ' if name else ''}forward: {forward}, left: {left}, up: {up}}}"
+        yield f"  {site}: {entry}" if name in placed else f"#   SITE: {entry}"
+
+
+def _draft_columns(columns: list[Assigned], given: ColumnMapping) -> Iterator[str]:
+    lines = []
+    for name, one in given.columns.items():
+        stated = {key: value for key, value in vars(one).items() if value}
+        lines.append(f"  {_quoted(name)}: {json.dumps(stated, ensure_ascii=False)}")
+    for odd in columns:
+        if odd.is_channel and odd.stated_unit and not odd.unit and not odd.given.channel:
+            volts = ", volts_per_unit: '?', zero_v: '?'" * odd.stated_unit.lower().count("v")
+            lines.append(f"  {_quoted(odd.column.name)}: {{unit: '?'{volts}}}")
+    if lines:
+        yield from ("columns:", *lines)
+    elif not any(one.kind in OURS for one in columns):
+        yield "# columns:  # for a sensor in volts, add volts_per_unit and zero_v"
+        for other in columns[:24]:
+            yield f"#   {_quoted(other.column.name)}: {{channel: platform_acc_x, unit: g}}"
+
+
+def _quoted(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)

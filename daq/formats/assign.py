@@ -1,0 +1,140 @@
+"""What each column is, from its label, the format and the mapping."""
+
+from dataclasses import dataclass, replace
+
+from daq.errors import DataError
+from daq.formats.mapping import ChannelMapping, ColumnMapping, SensorMapping
+from daq.formats.names import SITE_WORDS, Meaning, is_counter, meaning_of, slug
+from daq.formats.raw import Column, RawFile
+from daq.formats.table import listed, no_such_column
+from daq.formats.units import OURS, Kind, Unit, find_unit
+from daq.recording import FloatArray
+
+
+@dataclass(eq=False)
+class Assigned:
+    column: Column
+    name: str
+    """The channel's name if the column is of no known kind. Empty if it is left out."""
+    kind: Kind | None = None
+    sensor: str = ""
+    axis: str = ""
+    stated_unit: str = ""
+    given: ChannelMapping = ChannelMapping()  # noqa: RUF009
+    is_counter: bool = False
+    sign: float = 1.0
+    own_sensor: str = ""
+
+    @property
+    def is_channel(self) -> bool:
+        return self.kind in ("acc", "gyr", "cop")
+
+    @property
+    def unit(self) -> Unit | None:
+        unit = find_unit(self.stated_unit)
+        return unit if unit and unit.kind == self.kind else None
+
+    @property
+    def channel(self) -> str:
+        if not (self.kind and self.is_channel):
+            return self.name
+        return f"{self.sensor}_{self.kind}_{self.axis}_{OURS[self.kind]}".removeprefix("_")
+
+    def values(self) -> FloatArray:
+        """Calibrated, but still in the stated unit and on the sensor's own axis."""
+        values = self.column.values
+        if self.given.volts_per_unit is None:
+            return values
+        recorded = find_unit(self.column.unit or meaning_of(self.column.label).unit)
+        volts = values * (recorded.factor if recorded and recorded.kind == "volts" else 1.0)
+        return (volts - self.given.zero_v) / self.given.volts_per_unit
+
+
+def assign(raw: RawFile, mapping: ColumnMapping) -> list[list[Assigned]]:
+    """One list for each group of the file."""
+    columns = [column for group in raw.groups for column in group.columns]
+    given = {slug(name.lower()): one for name, one in mapping.columns.items()}
+    keys = {slug(column.name) for column in columns}
+    for name in mapping.columns:
+        if slug(name.lower()) not in keys:
+            names = tuple(column.name for column in columns)
+            raise DataError(f"{raw.source}: for the mapping, {no_such_column(name, names)}")
+    groups = [
+        [_assign(column, given.get(slug(column.name), ChannelMapping())) for column in one.columns]
+        for one in raw.groups
+    ]
+    everything = [one for group in groups for one in group]
+    _place_sensors(raw.source, everything, mapping.sensors)
+    chosen = {one.channel for one in everything if one.given.channel and one.is_channel}
+    for one in everything:
+        if one.is_channel and not one.given.channel and one.channel in chosen:
+            one.kind = None  # the mapping gives this channel to another column
+        one.stated_unit = one.stated_unit or _unit_for(one.kind, mapping.units)
+    return groups
+
+
+def _assign(column: Column, given: ChannelMapping) -> Assigned:
+    role = given.channel or column.role
+    if role == "ignore":
+        return Assigned(column, "")
+    own = meaning_of(column.label)
+    meaning = meaning_of(role) if role else own
+    stated = meaning.unit if given.channel else ""
+    if given.volts_per_unit is None:
+        stated = stated or _file_unit(column, own)
+    name = column.name
+    if given.channel and not meaning.kind and role != "counter":
+        name = replace(column, label=role).name
+    found = Assigned(column, name, meaning.kind, meaning.sensor, meaning.axis, given.unit or stated)
+    found.given, found.own_sensor = given, meaning.sensor
+    found.is_counter = role == "counter" or (not role and is_counter(column.label))
+    return found
+
+
+def _file_unit(column: Column, own: Meaning) -> str:
+    """A label and a row of units that disagree leave the unit unknown."""
+    in_label, apart = find_unit(own.unit), find_unit(column.unit)
+    if in_label and apart and in_label != apart:
+        return f"{in_label.name} or {apart.name}"
+    return own.unit if in_label else column.unit or own.unit
+
+
+def _unit_for(kind: Kind | None, units: tuple[str, ...]) -> str:
+    return next((text for text in units if (unit := find_unit(text)) and unit.kind == kind), "")
+
+
+def _place_sensors(source: str, columns: list[Assigned], given: tuple[SensorMapping, ...]) -> None:
+    names = tuple(dict.fromkeys(one.sensor for one in columns if one.kind in ("acc", "gyr")))
+    placed = {_sensor_named(source, sensor, names): sensor for sensor in given}
+    if len(placed) < len(given):
+        raise DataError(f"{source}: one sensor is given two sites. Name each, as NAME=SITE.")
+    taken = {*names, *(sensor.site for sensor in given)}
+    for site, words in SITE_WORDS.items():
+        alike = [name for name in names if name in words and name not in placed]
+        if len(alike) == 1 and site not in taken:
+            placed[alike[0]] = SensorMapping(site)
+    for one in columns:
+        own_clock = one.kind == "time" and one.sensor
+        if (one.kind in ("acc", "gyr") or own_clock) and (sensor := placed.get(one.sensor)):
+            one.sensor = sensor.site
+            one.stated_unit = one.given.unit or _unit_for(one.kind, sensor.units) or one.stated_unit
+            if sensor.axes and one.axis:
+                way = [axis[-1] for axis in sensor.axes].index(one.axis)
+                one.axis, one.sign = "xyz"[way], -1.0 if sensor.axes[way][0] == "-" else 1.0
+
+
+def _sensor_named(source: str, sensor: SensorMapping, names: tuple[str, ...]) -> str:
+    wanted = [sensor.name] if sensor.name else [sensor.site, *SITE_WORDS.get(sensor.site, ())]
+    plain = {name.replace("_", ""): name for name in names}
+    for word in wanted:
+        if (key := slug(word).replace("_", "")) in plain:
+            return plain[key]
+    if not sensor.name and (len(names) == 1 or "" in names):
+        return "" if "" in names else names[0]
+    if not names:
+        raise DataError(f"{source}: no column is an acceleration or an angular rate")
+    raise DataError(
+        f"{source}: no sensor '{wanted[0]}'. The sensors are: "
+        f"{listed(tuple(name or '(unnamed)' for name in names))}. "
+        f"Choose one, as in --sensor {names[0]}={sensor.site}."
+    )

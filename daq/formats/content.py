@@ -1,0 +1,80 @@
+"""A file's bytes, unpacked and within the limits."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from daq.errors import DataError
+
+MAX_BYTES = 4_000_000_000
+MAX_VALUES = 500_000_000
+MAX_COLUMNS = 2000
+MAX_LINE = 100_000
+MAX_DEPTH = 20
+MAX_PACKING = 100
+_ALWAYS_UNPACKED = 20_000_000
+_PIECE = 1 << 16
+
+
+def read_content(path: Path) -> bytes:
+    try:
+        if path.exists() and not (path.is_file() or path.is_dir() or path.is_fifo()):
+            raise DataError(f"{path}: is a device, not a file")
+        check_size(str(path), size := path.stat().st_size, size)
+        content = path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{path}: cannot be read: {error.strerror}") from None
+    if content.startswith(b"\x1f\x8b"):
+        return b"".join(unpack(str(path), content))
+    return content
+
+
+def check_size(source: str, size: int, packed_size: int) -> None:
+    if size > MAX_BYTES:
+        raise DataError(f"{source}: larger than the limit of {MAX_BYTES // 10**9} GB. Split it.")
+    if size > max(_ALWAYS_UNPACKED, MAX_PACKING * packed_size):
+        raise DataError(
+            f"{source}: unpacks to more than the limit of {MAX_PACKING} times its size. "
+            "If it is a real recording, save it without compression."
+        )
+
+
+def check_values(source: str, count: int) -> None:
+    if count > MAX_VALUES:
+        raise DataError(f"{source}: more than the limit of {MAX_VALUES:,} values. Split it.")
+
+
+def unpack(source: str, packed: bytes | memoryview) -> Iterator[bytes]:
+    """Inflate gzip or zlib data piece by piece, so that a bomb is refused at its start."""
+    inflater, size = None, 0
+    try:
+        for start in range(0, len(packed), _PIECE):
+            rest = bytes(packed[start : start + _PIECE])
+            while rest := rest if inflater else rest.lstrip(b"\0"):
+                inflater = inflater or zlib.decompressobj(zlib.MAX_WBITS | 32)
+                size += len(piece := inflater.decompress(rest))
+                check_size(source, size, start + _PIECE)
+                yield piece
+                rest, inflater = inflater.unused_data, None if inflater.eof else inflater
+    except zlib.error as error:
+        raise DataError(f"{source}: the compressed data is damaged: {error}") from None
+    if inflater:
+        raise DataError(f"{source}: the compressed data is cut short. Copy the file again.")
+
+
+@contextmanager
+def library_errors(source: str, kind: str) -> Iterator[None]:
+    """Other people's parsers raise anything at all on a damaged file."""
+    try:
+        yield
+    except DataError:
+        raise
+    except ImportError as error:
+        raise DataError(
+            f"{source}: {kind} files need the package {error.name}. "
+            'Install it with: pip install "perturblab[formats]"'
+        ) from None
+    except Exception as error:
+        cause = str(error)[:200] or type(error).__name__
+        raise DataError(f"{source}: cannot be read as {kind}: {cause}") from None

@@ -1,0 +1,40 @@
+"""The trial files in a folder that is no session: an export, a BIDS data set, or plain tables."""
+
+import re
+from pathlib import Path
+
+from daq.errors import DataError
+from daq.formats.bids import SUFFIX
+
+_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".lvm", ".mat", ".tdms", ".c3d", ".xdf", ".h5")
+_NOT_TRIALS = ("results.csv", "readme.txt", "participants.")
+
+
+def trial_files(folder: Path) -> list[Path]:
+    """In the order of their names, with trial 2 before trial 10."""
+    try:
+        found = [one for up in range(4) for one in folder.glob("*/" * up + f"sub-*{SUFFIX}")]
+        subjects = sorted({path.name.partition("_")[0] for path in found})
+        if len(subjects) > 1:
+            raise DataError(
+                f"{folder}: holds {len(subjects)} subjects. Give one, such as {subjects[0]}."
+            )
+        found = found or [path for path in folder.iterdir() if _may_be_trial(path)]
+    except OSError as error:
+        raise DataError(f"{folder}: cannot be read: {error.strerror}") from None
+    if not found:
+        raise DataError(f"{folder}: not a session folder, and it holds no trial files")
+    return sorted(found, key=natural_order)
+
+
+def natural_order(path: Path) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path.as_posix().lower())
+
+
+def _may_be_trial(path: Path) -> bool:
+    name = path.name.lower().removesuffix(".gz")
+    return (
+        name.endswith(_ENDINGS)
+        and not name.startswith((".", "~$", *_NOT_TRIALS))
+        and path.is_file()
+    )

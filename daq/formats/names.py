@@ -1,0 +1,82 @@
+"""What a column's label says: sensor, quantity, axis and unit."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from daq.formats.cells import normalise
+from daq.formats.units import Kind, find_unit
+
+_KINDS: dict[Kind, str] = {
+    "acc": "acc|accel|acceleration|accelerometer",
+    "gyr": "gyr|gyro|gyroscope|ang_?vel|angular_(?:velocity|rate)",
+    "cop": "cop|co_p",
+}
+_CHANNELS = {
+    kind: re.compile(
+        rf"(?:(.*)_)?(?:(?:{words})_?([xyz])|([xyz])_(?:{words})|{short}([xyz]))(?:_(.*))?"
+    )
+    for (kind, words), short in zip(_KINDS.items(), ("(?<!.)a", "(?<!.)g", "(?!)"), strict=True)
+}
+_TIME = re.compile(r"(?:(.*)_)?(?:time|time_?stamps?)|t|times|seconds|zeit|temps|時間|時刻")
+_WHOLE_FILE = ("elapsed", "sample", "unix", "date", "relative")
+_COUNTER = re.compile(r"(packet|sample|frame)(_?(count|counter|number|index|no))?|counter")
+_BRACKETS = re.compile(r"(.*?)[\s_]*(?:\[([^][]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+
+SITE_WORDS = {
+    "back": ("lumbar", "lower_back", "lowerback", "trunk"),
+    "ankle": ("shank",),
+}
+
+
+class Meaning(NamedTuple):
+    kind: Kind | None = None
+    sensor: str = ""
+    axis: str = ""
+    unit: str = ""
+    """As the label spells it."""
+
+
+def slug(text: str) -> str:
+    """Lower-case words joined by underscores: ``AccX 1`` is ``acc_x_1``."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", unicodedata.normalize("NFKC", text))
+    return "_".join(re.findall(r"[^\W_]+", text.lower()))
+
+
+@lru_cache(maxsize=4096)
+def meaning_of(label: str) -> Meaning:
+    if len(label) > 200:
+        return Meaning()
+    label = unicodedata.normalize("NFKC", label).strip()
+    # Capitals part words in AccX, but are an accident in uV and in tIME_s.
+    found = _meaning(normalise(label))
+    return found if found.kind else _meaning(label)
+
+
+def _meaning(label: str) -> Meaning:
+    name, unit = _split_unit(label)
+    if time := _TIME.fullmatch(name):
+        sensor = "" if time[1] in _WHOLE_FILE else time[1] or ""
+        return Meaning("time", sensor, unit=unit or ("s" if name == "seconds" else ""))
+    for kind, pattern in _CHANNELS.items():
+        if found := pattern.fullmatch(name):
+            before, after = found[1] or "", found[5] or ""
+            sensor = before if before.endswith(after) else f"{before}_{after}".strip("_")
+            return Meaning(kind, sensor, found[2] or found[3] or found[4], unit)
+    return Meaning(unit=unit)
+
+
+def _split_unit(label: str) -> tuple[str, str]:
+    if bracketed := _BRACKETS.fullmatch(label):
+        name, inner = _split_unit(bracketed[1])
+        return name, inner or bracketed[2] or bracketed[3] or ""
+    words = slug(label.replace("°", " deg").replace("^", "").replace("μ", "u")).split("_")
+    for start in range(max(1, len(words) - 4), len(words)):
+        if find_unit(unit := "_".join(words[start:])):
+            return "_".join(words[:start]), unit
+    return "_".join(words), ""
+
+
+def is_counter(label: str) -> bool:
+    return bool(_COUNTER.fullmatch(slug(label)))

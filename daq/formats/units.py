@@ -1,0 +1,57 @@
+"""The units that files name, and their size in ours."""
+
+import math
+import re
+from typing import Literal, NamedTuple
+
+from daq.formats.cells import normalise
+from daq.recording import GRAVITY_M_S2
+
+Kind = Literal["acc", "gyr", "cop", "time", "volts"]
+
+OURS: dict[Kind, str] = {"acc": "m_s2", "gyr": "deg_s", "cop": "cm", "time": "s"}
+
+
+class Unit(NamedTuple):
+    name: str
+    kind: Kind
+    factor: float
+
+
+_SPELLINGS = {
+    Unit("m/s2", "acc", 1.0): "m_s2 m_s_2 m_s_s mps2 ms2 ms_2 m_sec2 meters_per_second_squared",
+    Unit("g", "acc", GRAVITY_M_S2): "g_s",
+    Unit("mg", "acc", GRAVITY_M_S2 / 1000): "",
+    Unit("cm/s2", "acc", 0.01): "gal",
+    Unit("mm/s2", "acc", 0.001): "",
+    Unit("deg/s", "gyr", 1.0): "dps deg_sec degree_s degrees_s degrees_sec degrees_per_second",
+    Unit("rad/s", "gyr", math.degrees(1)): "rad_sec radians_s radians_per_second",
+    Unit("mm", "cop", 0.1): "millimeters",
+    Unit("cm", "cop", 1.0): "centimeters",
+    Unit("m", "cop", 100.0): "meters metres",
+    Unit("s", "time", 1.0): "sec secs second seconds 秒",
+    Unit("ms", "time", 1e-3): "msec millis milliseconds",
+    Unit("us", "time", 1e-6): "usec micros microseconds",
+    Unit("ns", "time", 1e-9): "nanoseconds",
+    Unit("V", "volts", 1.0): "volt volts",
+    Unit("mV", "volts", 1e-3): "millivolts",
+    Unit("uV", "volts", 1e-6): "microvolts",
+}
+
+
+def _key(text: str) -> str:
+    text = normalise(text).replace("°", "deg").replace("º", "deg").replace("μ", "u")
+    return "_".join(re.findall(r"[^\W_]+", re.sub(r"[\^*]", "", text)))
+
+
+_UNITS = {
+    key: unit for unit, more in _SPELLINGS.items() for key in (_key(unit.name), *more.split())
+}
+
+
+def find_unit(text: str) -> Unit | None:
+    return _UNITS.get(_key(text))
+
+
+def unit_names(*kinds: Kind) -> str:
+    return ", ".join(unit.name for unit in _SPELLINGS if unit.kind in kinds)

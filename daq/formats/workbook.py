@@ -1,0 +1,62 @@
+"""An Excel workbook, as the tab-separated text of one sheet."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from typing import Any
+
+from daq.errors import DataError
+from daq.formats.content import MAX_COLUMNS, check_size, library_errors
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_MAX_ROWS = 1 << 20  # Excel's own
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", _OLD_EXCEL))
+
+
+def workbook_text(source: str, content: bytes) -> str:
+    """The first visible sheet that holds a table. Each row of the sheet is one line."""
+    if content.startswith(_OLD_EXCEL):
+        raise DataError(f"{source}: an .xls or locked workbook. Save it as plain .xlsx or as CSV.")
+    with library_errors(source, "xlsx"), warnings.catch_warnings(action="ignore"):
+        import openpyxl
+
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            check_size(source, sum(part.file_size for part in archive.infolist()), len(content))
+            if "[Content_Types].xml" not in archive.namelist():
+                raise DataError(f"{source}: a zip archive, not an .xlsx workbook. Unpack it.")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        texts = []
+        for sheet in book.worksheets:
+            if sheet.sheet_state == "visible":
+                texts.append(_sheet_text(source, sheet))
+                if len(re.findall(r"(?m)^.*\S\t+\S", texts[-1][:100_000])) > 1:
+                    return texts[-1]
+        return max(texts, key=len, default="")
+
+
+def _sheet_text(source: str, sheet: Any) -> str:
+    sheet.reset_dimensions()  # many programs state them wrongly
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        if number > _MAX_ROWS or any(cell.value is not None for cell in row[MAX_COLUMNS:]):
+            raise DataError(
+                f"{source}: line {number}: past the limit of {_MAX_ROWS:,} rows "
+                f"and {MAX_COLUMNS} columns"
+            )
+        # The last tab shows that this is the separator, even in a single column.
+        writer.writerow([*map(_cell_text, row[:MAX_COLUMNS]), ""] if row else [])
+    return text.getvalue()
+
+
+def _cell_text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
+        return str(cell.value).zfill(len(cell.number_format))  # an id that is shown as 007
+    return " ".join(str(cell.value).splitlines())

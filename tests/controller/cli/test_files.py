@@ -1,0 +1,272 @@
+"""`inspect`, the mapping file and `export`."""
+
+import json
+import os
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from scipy.io import loadmat
+from typer.testing import CliRunner
+
+from controller.cli.analyze import analyze
+from controller.cli.files import export, inspect
+from controller.cli.reading import read_file
+from daq.errors import DataError
+from daq.formats import read_recording, read_table
+from daq.formats.export import safe_label
+from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.samples import ROW, channel_names
+from daq.store import SessionHeader, StoredSession
+from daq.store.trial_file import write_trial
+from daq.store.writer import SessionWriter
+from protocols import SettingsError
+from tests.analysis.waveforms import trial
+
+PHONE = "x_acc,y_acc,z_acc,timestamp,label\n0,0,9.8,0,[a]\n0,0,9.8,10,b\n"
+INFOS = [
+    TrialInfo(1, "=cmd()", practice=True, accel_set_m_s2=1.0, cue_s=0.2, command_s=0.49),
+    TrialInfo(2, condition="高齢", accel_set_m_s2=2.0, corrected_strategy="hip"),
+    TrialInfo(3, accel_set_m_s2=2.5, spoiled="emergency stop"),
+    TrialInfo(4, accel_set_m_s2=3.0),
+    TrialInfo(5, accel_set_m_s2=3.5),
+]
+
+
+def run(*arguments):
+    app = typer.Typer()
+    for command in (analyze, export, inspect):
+        app.command()(command)
+    result = CliRunner().invoke(app, [str(one) for one in arguments], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def sensor_streams(info):
+    """Four sensors, each on its own clock. In trial 4, one loses samples in the response."""
+    kind = "step" if info.number == 5 else "ankle"
+    (whole,) = trial(kind, info.accel_set_m_s2, rate_hz=200, onset_s=0.5, after_s=2.6).streams
+    for index, site in enumerate(("platform", "ankle", "thigh", "back")):
+        time_s = whole.time_s * (1 + index * 4e-5) + index * 0.0012
+        kept = ~((site == "thigh") & (info.number == 4) & (abs(time_s - 0.8) < 0.1))
+        channels = {n: whole.channels.get(n, 0 * time_s)[kept] for n in channel_names(site)}
+        clock, ranges = ClockFit("trigger", 0.0, 1.0, 1e-4), dict.fromkeys(channels, 900.0)
+        stream = Stream(site, time_s[kept], channels, ranges, clock, np.arange(kept.sum()))
+        yield replace(stream, clock_jumps_s=(0.1,) * (info.number == 2))
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files") / "session"
+    header = SessionHeader(
+        "../田中 1", "me", 1, "2026-01-02T03:04:05Z", True, "p", "", "r", "", "", {}
+    )
+    writer = SessionWriter.create(folder, header)
+    try:
+        for info in INFOS:
+            streams = tuple(sensor_streams(info))
+            rows = {one.name: np.zeros(len(one.time_s), ROW) for one in streams}
+            recording = Recording("", streams, replace(info, simulated=True))
+            write_trial(writer.session.trial_path(info.number), recording, rows)
+        writer.session.trial_path(6).write_bytes(b"damaged")
+    finally:
+        writer.close()
+    return folder
+
+
+@pytest.fixture(scope="module")
+def exported(session):
+    for kind in ("csv", "mat", "bids"):
+        run("export", session, "--format", kind, "--out", session.parent / kind)
+    return session.parent
+
+
+def results(*paths):
+    document = json.loads(run("analyze", *paths, "--json"))
+    for one in document["trials"]:
+        del one["source"]
+    return document
+
+
+@pytest.fixture(scope="module")
+def expected(session):
+    from analysis import analyze_series
+
+    document = analyze_series(StoredSession.open(session).recordings()).to_json()
+    for one in document["trials"]:
+        del one["source"]
+    assert [one["valid"] for one in document["trials"]] == [True, True, False, False, True, False]
+    return json.loads(json.dumps(document))
+
+
+@pytest.mark.parametrize(
+    "pattern", ["csv", "csv/*.csv", "mat/*.mat", "bids", "bids/sub-*/motion/*_motion.tsv"]
+)
+def test_exports_read_back_to_the_same_results(exported, expected, pattern):
+    assert results(*sorted(exported.glob(pattern))) == expected
+
+
+def test_exports_and_trial_files_keep_all_that_the_session_knew(session, exported):
+    stored = StoredSession.open(session).recording(2)
+    for pattern in ("csv/*002*.csv", "mat/*002*", "bids/*/*/*002_motion.tsv", "session/*/002.h5"):
+        read = read_recording(next(exported.glob(pattern)))
+        assert read.info == stored.info
+        for ours, theirs in zip(read.streams, stored.streams, strict=True):
+            np.testing.assert_equal(
+                vars(ours) | {"device_time_ns": None}, vars(theirs) | {"device_time_ns": None}
+            )
+
+
+def test_other_programs_open_the_exports(exported):
+    path = next(exported.glob("csv/*004*.csv"))
+    values = np.loadtxt(path, delimiter=",", skiprows=1)
+    assert path.read_bytes().startswith(b"time_s,platform_acc_x_m_s2,")
+    assert np.diff(values[:, 0]) == pytest.approx(0.005)
+    assert 35 < np.isnan(values[:, 13]).sum() < 45
+    variables = loadmat(next(exported.glob("mat/*003*")), simplify_cells=True)
+    assert variables["info"]["spoiled"] == "emergency stop"
+    assert len(variables["back"]["back_gyr_y_deg_s"]) == len(variables["back"]["time_s"])
+
+
+def test_bids_has_no_header_row_and_lists_each_channel_with_its_unit(exported):
+    for motion in exported.glob("bids/sub-*/motion/*_motion.tsv"):
+        channels = read_table(str(motion).replace("_motion.tsv", "_channels.tsv"))
+        first = motion.read_text(encoding="utf-8").partition("\n")[0].replace("n/a", "nan")
+        assert len([float(cell) for cell in first.split("\t")]) == len(channels)
+        units = set(zip(channels.texts("type"), channels.texts("units"), strict=True))
+        assert units == {("ACCEL", "m/s^2"), ("GYRO", "rad/s"), ("LATENCY", "s"), ("MISC", "s")}
+    events = read_table(next(exported.glob("bids/*/*/*001_events.tsv")))
+    assert events.numbers("onset").tolist() == [0.2, 0.49]
+
+
+def test_bids_passes_the_validator(exported, tmp_path):
+    validator = pytest.importorskip("bids_validator_deno", reason="bids-validator-deno is missing")
+    deno = pytest.importorskip("deno").find_deno_bin()
+    script = Path(validator.__file__).with_name("bids-validator.js")
+    # Its own launcher would allow the network.
+    rights = ["--allow-read", "--allow-env", "--allow-sys", "--allow-run=git", "--deny-net"]
+    done = subprocess.run(
+        [deno, "run", *rights, script, exported / "bids", "--format", "json"],
+        capture_output=True,
+        env={**os.environ, "DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": str(tmp_path)},
+        check=False,
+        timeout=240,
+    )
+    assert done.stdout, done.stderr
+    issues = json.loads(done.stdout)["issues"]["issues"]
+    assert [one for one in issues if one["severity"] == "error"] == []
+    assert done.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("ending", "change", "message"),
+    [
+        ("motion.tsv", lambda text: f"latency\tx\n{text}", "no header row"),
+        ("channels.tsv", None, "channels.tsv is missing"),
+        ("channels.tsv", lambda text: text.replace("rad/s", "rpm"), "'rpm', which is not one of"),
+        ("motion.json", lambda text: text.replace('version": 1', 'version": 2'), "newer"),
+    ],
+)
+def test_faulty_bids_is_refused(exported, tmp_path, ending, change, message):
+    for path in exported.glob("bids/*/*/*run-001*"):
+        shutil.copy(path, tmp_path)
+    path = next(tmp_path.glob(f"*{ending}"))
+    if change:
+        path.write_text(change(path.read_text(encoding="utf-8")), encoding="utf-8")
+    else:
+        path.unlink()
+    with pytest.raises(DataError, match=message):
+        read_recording(next(tmp_path.glob("*motion.tsv")))
+
+
+def test_an_exported_table_is_not_read_without_what_marks_it_spoiled(exported, tmp_path):
+    with pytest.raises(DataError, match=r"marked as spoiled.*\.json"):
+        read_recording(shutil.copy(next(exported.glob("csv/*003*.csv")), tmp_path))
+
+
+def test_export_never_overwrites(session, exported):
+    before = {path: path.stat().st_mtime_ns for path in exported.rglob("*")}
+    for out in (exported / "csv", session, session / "session.json"):
+        with pytest.raises(DataError, match="Nothing is overwritten"):
+            run("export", session, "--format", "csv", "--out", out)
+    assert {path: path.stat().st_mtime_ns for path in exported.rglob("*")} == before
+
+
+def test_a_failed_export_leaves_no_part_of_the_session(session, tmp_path, monkeypatch):
+    def fail_late(self, number, read=StoredSession.recording):
+        if number > 1:
+            raise OSError(28, "No space left on device")
+        return read(self, number)
+
+    monkeypatch.setattr(StoredSession, "recording", fail_late)
+    with pytest.raises(DataError, match="No space left"):
+        run("export", session, "--format", "bids", "--out", tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_labels_are_safe_and_stay_apart():
+    labels = [safe_label(one) for one in ("S01", "S-01", "S_01", "../..", "田中", "佐藤", "")]
+    assert labels[0] == "S01"
+    assert len(set(labels)) == len(labels)
+    assert all(label.isascii() and label.isalnum() for label in labels)
+
+
+def test_a_draft_works_once_its_blanks_are_filled(tmp_path):
+    path, draft = tmp_path / "phone.csv", tmp_path / "map.yaml"
+    path.write_text(PHONE, encoding="utf-8")
+    shown = run("inspect", path, "--draft", draft)
+    assert "Not usable yet" in shown
+    assert "acc_z_m_s2" in shown
+    with pytest.raises(SettingsError, match=r"map\.yaml, line \d: units: '\?' is not a unit"):
+        read_file(path, draft)
+    with pytest.raises(DataError, match="cannot be written"):
+        run("inspect", path, "--draft", draft)
+    text = draft.read_text(encoding="utf-8").replace("'?'", "ms", 1).replace("'?'", "m/s²")
+    draft.write_text(text, encoding="utf-8")
+    found = json.loads(run("inspect", path, "--map", draft, "--sensor", "thigh:z,-y,x", "--json"))
+    assert (found["problems"], found["left_out"]) == ([], ["label"])
+    assert found["streams"][0]["rate_hz"] == 100
+    draft.write_text(found["mapping"], encoding="utf-8")
+    assert read_file(path, draft).streams[0].channels["thigh_acc_x_m_s2"].tolist() == [9.8, 9.8]
+
+
+def test_inspect_shows_trial_files(exported):
+    for pattern in ("session/*/001.h5", "mat/*001*", "csv/*001*.csv"):
+        assert "back_gyr_y_deg_s" in run("inspect", next(exported.glob(pattern)))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("unit: [g]", "line 1: .*Did you mean 'units'"),
+        ("units: [g, m/s2]", "two units of one quantity"),
+        ("rate_hz: 0", "greater than 0"),
+        ("sensors:\n  back: {forward: x, left: -y, up: z}", "line 2: .*mirror image"),
+        ("sensors:\n  back: {forward: x}", "forward, left and up"),
+        ("sensors:\n  back: {file: a}\n  thigh:", "each needs a file of its own"),
+        ("columns:\n  a: {volts_per_unit: 0}", "line 2: volts_per_unit: cannot be 0"),
+        ("columns:\n  a: {channel: ankle_gyro_q, unit: deg/s}", "line 2: .*such as"),
+        ("a: &a [1]\nb: *a", "aliases"),
+    ],
+)
+def test_bad_mappings(tmp_path, text, message):
+    (tmp_path / "m.yaml").write_text(text, encoding="utf-8")
+    with pytest.raises(SettingsError, match=rf"m\.yaml, .*{message}"):
+        read_file(tmp_path / "any.csv", tmp_path / "m.yaml")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ({"units": "g,furlongs"}, "--units: 'furlongs' is not a unit"),
+        ({"sensors": ["back:x,x,z"]}, "--sensor back:x,x,z: each of"),
+        ({"rate": float("nan")}, "--rate"),
+    ],
+)
+def test_bad_flags(flags, message):
+    with pytest.raises(SettingsError, match=message):
+        read_file(Path("any.csv"), **flags)
