@@ -1,0 +1,93 @@
+"""Which way a sensor points, from VQF (Laidig and Seel 2023), without a magnetometer.
+
+The world's z is up. Its x and y are level but arbitrary, and drift slowly about z.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+from vqf import VQF, offlineVQF
+
+from analysis.mobility.inertial import Inertial
+from daq.errors import DataError
+from daq.recording import GRAVITY_M_S2, FloatArray
+
+UP = np.array([0.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Orientation:
+    """One row for each sample."""
+
+    to_world: Rotation
+    up: FloatArray
+    """The unit vector that points up, in the sensor's axes."""
+    gyr_deg_s: FloatArray
+    """In the sensor's axes, less the estimated bias."""
+    free_acc_m_s2: FloatArray
+    """In the world's axes, less gravity."""
+
+    @property
+    def yaw_rate_deg_s(self) -> FloatArray:
+        """About the vertical. A turn to the left is positive."""
+        return np.asarray(np.einsum("ij,ij->i", self.gyr_deg_s, self.up))
+
+
+def orient(sensor: Inertial) -> Orientation:
+    """Uses the whole recording, so it neither lags nor needs a rest at the start."""
+    check_gravity(sensor)
+    gyr = np.ascontiguousarray(np.radians(sensor.gyroscope_deg_s()))
+    acc = np.ascontiguousarray(sensor.acc_m_s2)
+    fused = offlineVQF(gyr, acc, None, 1 / sensor.rate_hz)
+    to_world = _rotations(fused["quat6D"])
+    return Orientation(
+        to_world,
+        up=to_world.apply(UP, inverse=True),
+        gyr_deg_s=np.degrees(gyr - fused["bias"]),
+        free_acc_m_s2=to_world.apply(acc.copy()) - GRAVITY_M_S2 * UP,
+    )
+
+
+class UpTracker:
+    """The causal filter, for streams. Any chunking gives the same answers."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._filter = VQF(1 / rate_hz)
+
+    def update(self, acc_m_s2: FloatArray, gyr_deg_s: FloatArray) -> FloatArray:
+        """Up in the sensor's axes, after each of these evenly spaced samples."""
+        if not len(acc_m_s2):
+            return np.empty((0, 3))
+        gyr, acc = np.radians(gyr_deg_s), np.array(acc_m_s2, dtype=np.float64, order="C")
+        fused = self._filter.updateBatch(np.ascontiguousarray(gyr), acc)
+        return np.asarray(_rotations(fused["quat6D"]).apply(UP, inverse=True))
+
+
+def check_gravity(sensor: Inertial) -> None:
+    size = float(np.median(np.linalg.norm(sensor.acc_m_s2, axis=1)))
+    if not 0.5 < size / GRAVITY_M_S2 < 2.5:
+        raise DataError(
+            f"acceleration is typically {size:.3g} m/s², where gravity alone gives 9.8. "
+            "Check its unit, and that gravity has not been removed."
+        )
+
+
+def unit(vectors: FloatArray) -> FloatArray:
+    """One vector, or rows of them. Zero stays zero."""
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12))
+
+
+def angle_deg(first: FloatArray, second: FloatArray) -> FloatArray:
+    """Between vectors, or rows of them: 0 to 180."""
+    across = np.linalg.norm(np.cross(first, second), axis=-1)
+    return np.asarray(np.degrees(np.arctan2(across, np.sum(first * second, axis=-1))))
+
+
+def main_axis(rows: FloatArray) -> FloatArray:
+    """The unit vector, of either sign, along which the rows are largest."""
+    return np.asarray(np.linalg.eigh(rows.T @ rows)[1][:, -1], dtype=np.float64)
+
+
+def _rotations(scalar_first: FloatArray) -> Rotation:
+    return Rotation.from_quat(np.roll(scalar_first, -1, axis=1))

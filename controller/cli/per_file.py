@@ -1,0 +1,148 @@
+"""What the commands for worn sensors share: options, the loop over files, and the output.
+
+A command defines ``measure(recording) -> Outcome`` and passes it to `for_each_file`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.cli.options import print_json
+from daq.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from analysis.mobility.inertial import Inertial
+    from daq.recording import Recording
+
+
+class Method(StrEnum):
+    improved = "improved"
+    published = "published"
+
+    @property
+    def literal(self) -> Literal["improved", "published"]:
+        return "published" if self is Method.published else "improved"
+
+
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of worn sensors.")]
+MethodOption = Annotated[Method, typer.Option("--method", help="Ours, or exactly the paper's.")]
+Site = Annotated[
+    str | None,
+    typer.Option(
+        "--site",
+        metavar="SITE",
+        help="The sensor to use, or where a file's only, unnamed sensor sat.",
+    ),
+]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
+]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    entry: Mapping[str, Any]
+    """The file's JSON. Its ``reason`` and ``warnings``, if any, also go to standard error."""
+    figure: Callable[[], Figure]
+    """Called only for --plot, so import the plotting code inside it."""
+
+
+def pick_sensor(
+    recording: Recording, site: str | None, wanted: Sequence[str]
+) -> tuple[str, Inertial]:
+    """The sensor at `site`, or else at the first of the `wanted` sites that the file has.
+
+    An unnamed sensor is taken to be there. A file's only sensor is used under its own name,
+    unless that is a site which the method cannot use.
+    """
+    from analysis.mobility.inertial import Inertial, sensors_of
+    from daq.recording import SITES
+
+    present = sensors_of(recording)
+    if not present:
+        raise DataError(
+            f"no sensor with three axes of acceleration, such as {wanted[0]}_acc_x_m_s2 and the "
+            "same for y and z. perturblab inspect shows how the columns were read."
+        )
+    for name in [site] if site else wanted:
+        if name in present:
+            return name, Inertial.from_recording(recording, name)
+    only = present[0] if len(present) == 1 else None
+    if only is not None and only not in SITES:
+        return site or only or wanted[0], Inertial.from_recording(recording, only)
+    raise DataError(
+        f"no sensor at {site or ' or '.join(wanted)}. "
+        f"Choose with --site from: {', '.join(name or '(unnamed)' for name in present)}."
+    )
+
+
+def for_each_file(
+    files: Sequence[Path],
+    read: Callable[[Path], Recording],
+    measure: Callable[[Recording], Outcome],
+    *,
+    columns: Mapping[str, str],
+    plot: Path | None,
+    as_json: bool,
+) -> list[dict[str, Any]]:
+    """Measure, plot and print. `columns` gives the table's titles by key; a list is counted."""
+    entries = []
+    for number, path in enumerate(files, start=1):
+        recording = read(path)
+        try:
+            outcome = measure(recording)
+        except DataError as error:
+            raise DataError(f"{path}: {error}") from None
+        simulated = recording.info.simulated
+        entries.append({"source": str(path), **outcome.entry, "simulated": simulated})
+        if plot:
+            numbered = plot.parent / f"{plot.stem}-{number}{plot.suffix}"
+            _save(outcome.figure(), numbered if len(files) > 1 else plot, simulated)
+    if as_json:
+        print_json({"files": entries})
+    else:
+        Console().print(_table(entries, columns))
+    for entry in entries:
+        for note in filter(None, [entry.get("reason"), *entry.get("warnings", ())]):
+            text = Text(f"{entry['source']}: {note}", style="yellow")
+            Console(stderr=True).print(text, soft_wrap=True)
+    return entries
+
+
+def _save(figure: Figure, path: Path, simulated: bool) -> None:
+    from analysis.report.style import mark_simulated, save_figure
+
+    mark_simulated(figure, simulated)
+    save_figure(figure, path)
+    Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
+
+
+def _table(entries: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    table.add_column("File", overflow="fold")
+    for title in columns.values():
+        table.add_column(title, justify="right", no_wrap=True)
+    for entry in entries:
+        name = entry["source"] + " (simulated)" * entry["simulated"]
+        table.add_row(Text(name), *(Text(_cell(entry[key])) for key in columns))
+    return table
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return str(len(value))
+    if isinstance(value, float):
+        return f"{value:.2f}"
+    return "-" if value is None else str(value)
