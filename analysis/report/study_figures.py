@@ -120,6 +120,7 @@ def _panel(x_label: str, y_label: str, simulated: bool) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(3.7, 2.9))
     figure.subplots_adjust(left=0.18, right=0.97, top=0.97, bottom=0.2 if x_label else 0.15)
     axes = figure.subplots()
+    axes.locator_params(nbins=5)
     _label(axes, x_label, y_label)
     mark_simulated(figure, simulated)
     return figure, axes

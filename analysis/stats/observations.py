@@ -71,7 +71,9 @@ class Observation:
     def kind(self) -> Literal["value", "above", "at_most"]:
         if self.series["step_acc_m_s2"] is None:
             return "above"
-        return "at_most" if self.series["stepped_at_lowest"] else "value"
+        # Unless the order is ascending, a gentler trial that was never given might draw a step.
+        partial = not self.session.finished and self.arm.schedule != "ascending"
+        return "at_most" if partial or self.series["stepped_at_lowest"] else "value"
 
     @property
     def step_acc_m_s2(self) -> float | None:
@@ -82,7 +84,7 @@ class Observation:
 def observations_of(sessions: Iterable[SessionSummary]) -> list[Observation]:
     """By subject and date, with visits numbered.
 
-    A session that was broken off before any step is no visit, if the subject has a better one.
+    A session that was broken off with only a bound is no visit, if the subject has a better one.
     """
     alike: dict[tuple[str, Arm], list[Observation]] = {}
     for session in sorted(sessions, key=lambda s: (subject_id(s.subject), s.started_utc, s.folder)):
@@ -90,7 +92,7 @@ def observations_of(sessions: Iterable[SessionSummary]) -> list[Observation]:
             alike.setdefault((one.subject, one.arm), []).append(one)
     numbered = []
     for own in alike.values():
-        false_starts = [one.kind == "above" and not one.session.finished for one in own]
+        false_starts = [one.kind != "value" and not one.session.finished for one in own]
         visit = 0
         for one, false_start in zip(own, false_starts, strict=True):
             counts = all(false_starts) or not false_start

@@ -21,7 +21,7 @@ def session_warnings(
     for one in observations:
         protocols.setdefault(one.arm, set()).add(one.session.protocol)
         if one.visit is None:
-            yield f"{one.session.folder}: ended before any step, so it is not counted as a visit."
+            yield f"{one.session.folder}: gave only a bound, and is not counted as a visit."
     for arm, names in protocols.items():
         if len(names) > 1:
             yield f"The protocols {', '.join(sorted(names))} are pooled as: {arm.label}."

@@ -4,7 +4,6 @@ import hashlib
 import json
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from daq.store.files import write_whole
 from daq.store.session import HEADER, JOURNAL
 
 
-@cache
 def code_digest() -> str:
     """Of the source itself, since it can change while the version number stays."""
     folders = [Path(package.__path__[0]) for package in (analysis, daq, protocols)]

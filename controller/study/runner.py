@@ -118,9 +118,10 @@ def _analyse(
             on_progress("Reading", len(keys), len(folders))
     cached = set(outcomes)
 
+    code = code_digest() if scheduler else None
     # Absolute, since a cluster's workers have their own working folder.
     jobs = {
-        name: partial(summarise_session, str(Path(name).absolute()), settings, code_digest())
+        name: partial(summarise_session, str(Path(name).absolute()), settings, code)
         for name in keys
         if name not in cached
     }

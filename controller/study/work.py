@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,11 @@ from protocols.schema import Block, Protocol
 from protocols.settings_file import parse_settings
 from protocols.yaml_tree import SettingsError
 
+_own_code = cache(code_digest)
 
-def summarise_session(folder: str, settings: Settings, expected_code: str) -> SessionSummary:
-    if code_digest() != expected_code:
+
+def summarise_session(folder: str, settings: Settings, expected_code: str | None) -> SessionSummary:
+    if expected_code and _own_code() != expected_code:
         raise DataError("the worker has another version of perturblab. Install the same on all")
     session = StoredSession.open(Path(folder))
     header = session.header

@@ -23,8 +23,12 @@ def perturblab(*arguments: object, quiet: bool = False) -> None:
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL if quiet else None)
 
 
-def replay(folder: Path, people: int, ascending: str, random: str) -> None:
-    visits = [("test", ascending, people), ("retest", ascending, 8), ("random", random, 6)]
+def replay(folder: Path, people: int, retests: int, randoms: int, protocol: str) -> None:
+    visits = [
+        ("test", protocol, people),
+        ("retest", protocol, retests),
+        ("random", "random", randoms),
+    ]
     rows: list[tuple[object, ...]] = [
         ("subject", "sex", "age_years", "height_m", "mass_kg", "sway_mm")
     ]
@@ -32,7 +36,7 @@ def replay(folder: Path, people: int, ascending: str, random: str) -> None:
         subject, person = f"S{index + 1:02d}", named_person(f"young-{FIRST_PERSON + index}")
         sizes = (person.age_years, person.height_m, person.mass_kg, 1000 * person.sway_m)
         rows.append((subject, person.sex, *(round(size, 2) for size in sizes)))
-        for number, (visit, protocol, how_many) in enumerate(visits):
+        for number, (visit, schedule, how_many) in enumerate(visits):
             if index >= how_many:
                 continue
             session = folder / "sessions" / f"{subject}-{visit}"
@@ -40,7 +44,7 @@ def replay(folder: Path, people: int, ascending: str, random: str) -> None:
             if not (session / "session.json").exists():
                 who = ("--subject", subject, "--person", person.name, "--seed", 10 * index + number)
                 where = ("--rig", "mock", "--out", session)
-                perturblab("run", protocol, *where, *who, "--yes", quiet=True)
+                perturblab("run", schedule, *where, *who, "--yes", quiet=True)
             elif not (session / "report.html").exists():
                 perturblab("resume", session, "--yes", quiet=True)
 
@@ -54,6 +58,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--people", type=int, default=16)
-    parser.add_argument("--ascending", default="ascending", metavar="PROTOCOL")
-    parser.add_argument("--random", default="random", metavar="PROTOCOL")
+    parser.add_argument("--retests", type=int, default=8)
+    parser.add_argument("--randoms", type=int, default=6)
+    parser.add_argument("--protocol", default="ascending")
     replay(**vars(parser.parse_args()))

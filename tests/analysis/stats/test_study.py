@@ -1,0 +1,149 @@
+import csv
+import io
+from itertools import count
+
+import pytest
+
+from analysis.report.study_tables import study_tables
+from analysis.stats import pearson
+from analysis.stats.observations import SessionSummary
+from analysis.stats.participants import participants_from
+from analysis.stats.study import summarise
+from daq.errors import DataError
+from daq.formats import read_table
+
+_NUMBERS = count()
+
+
+def session(
+    subject,
+    step_acc,
+    *,
+    day=1,
+    group="ankle",
+    lowest=False,
+    schedule="ascending",
+    condition=None,
+    simulated=False,
+    finished=True,
+    **profile,
+):
+    usual = {"direction": "backward", "accel_time_s": 0.1, "cruise_time_s": 1, "decel_m_s2": 1}
+    series = {
+        "condition": condition,
+        "profile": usual | profile,
+        "trial_indices": [],
+        "step_acc_m_s2": step_acc,
+        "step_acc_above_m_s2": None if step_acc else 4.4,
+        "stepped_at_lowest": lowest,
+        "group": group if step_acc and not lowest else None,
+        "ankle_share": None,
+        "fit": dict.fromkeys(("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")),
+    }
+    name, started = f"folder{next(_NUMBERS)}", f"2026-01-{day:02d}T09:00:00+00:00"
+    return SessionSummary(
+        name, name, subject, started, simulated, finished, "p", [schedule], 0, [series], []
+    )
+
+
+@pytest.fixture
+def table(tmp_path):
+    def read(text):
+        (tmp_path / "people.csv").write_text(text, encoding="utf-8")
+        return participants_from(read_table(tmp_path / "people.csv"))
+
+    return read
+
+
+def rows(study, name):
+    return list(csv.DictReader(io.StringIO(study_tables(study)[name].decode("utf-8-sig"))))
+
+
+def test_the_group_table_and_correlations_use_each_first_visit_once(table):
+    people = table("subject,sex,age\na,F,20\nb,M,30\nc,f,50\nd,M,\n")
+    sessions = [session("a", 9.0, day=2), session("a", 3.0), session("b", 3.4)]
+    sessions += [session("c", 2.0, group="hip"), session("d", 2.5, group="hip")]
+    (arm,) = summarise(sessions, people).arms
+    ankle, middle, hip, everyone = arm.groups
+    assert (ankle.step_acc.mean, ankle.step_acc.sd) == pytest.approx((3.2, 0.08**0.5))
+    assert (middle.subjects, middle.step_acc.mean) == (0, None)
+    assert (hip.columns["age"].n, hip.columns["age"].mean) == (1, 50)
+    assert (everyone.subjects, everyone.sexes) == (4, {"f": 2, "m": 2})
+    (age,) = arm.associations
+    assert (age.result, age.missing) == (pearson([20, 30, 50], [3, 3.4, 2]), 1)
+
+
+def test_a_bound_is_never_a_value():
+    sessions = [session("a", 3.0), session("b", None), session("c", 0.6, lowest=True)]
+    study = summarise(sessions + [session(name, 3.5, day=2) for name in "abc"], None)
+    everyone = study.arms[0].groups[-1]
+    assert (everyone.subjects, everyone.values_m_s2, study.arms[0].bounds) == (3, (3,), ("b", "c"))
+    (retest,) = study.comparisons
+    assert (retest.first, retest.second, retest.bounds) == ((3,), (3.5,), ("b", "c"))
+    columns = ("step_acc_m_s2", "step_acc_above_m_s2", "step_acc_at_most_m_s2")
+    found = [[row[name] for name in columns] for row in rows(study, "subjects.csv")]
+    assert found == [["3.0", "", ""], ["", "4.4", ""], ["", "", "0.6"]]
+    means = [row for row in rows(study, "statistics.csv") if row["statistic"] == "mean"]
+    assert [means[-1][name] for name in ("group", "n", "excluded")] == ["all", "1", "2"]
+
+
+def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
+    sessions = [session(name, value) for name, value in zip("abcd", (2, 3, 4, 5), strict=True)]
+    sessions += [session("c", 4.2, day=2), session("a", 2.1, day=3), session("a", 7, day=4)]
+    sessions += [session("d", 4, schedule="random"), session("b", 2.5, schedule="random")]
+    sessions += [session("b", 1, condition="suit"), session("e", 1, condition="suit")]
+    found = {c.kind: (c.sides, c.first, c.second) for c in summarise(sessions, None).comparisons}
+    assert found == {
+        "retest": (("first visit", "second visit"), (2, 4), (2.1, 4.2)),
+        "schedule": (("ascending", "random"), (3, 5), (2.5, 4)),
+        "condition": (("no condition", "suit"), (3,), (1,)),
+    }
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"direction": "forward"}, {"accel_time_s": 0.3}, {"decel_m_s2": 3}, {"simulated": True}],
+)
+def test_unlike_series_are_neither_pooled_nor_paired(other):
+    study = summarise([session("a", 3), session("b", 4), session("a", 1, day=2, **other)], None)
+    assert [arm.groups[-1].values_m_s2 for arm in study.arms] == [(3, 4), (1,)]
+    assert not study.comparisons
+    assert study.mixed == ("simulated" in other) == any("mixed" in w for w in study.warnings)
+
+
+def test_a_false_start_is_not_a_visit():
+    study = summarise([session("a", None, finished=False), session("a", 3, day=2)], None)
+    assert [one.visit for one in study.observations] == [None, 1]
+    assert (study.arms[0].groups[-1].values_m_s2, study.comparisons) == ((3,), ())
+    assert any("not counted as a visit" in warning for warning in study.warnings)
+
+
+def test_an_unfinished_series_gives_a_value_only_if_it_ascends():
+    sessions = [session("a", 3, finished=False, schedule=one) for one in ("ascending", "random")]
+    assert [one.kind for one in summarise(sessions, None).observations] == ["value", "at_most"]
+
+
+def test_ids_are_text_and_mismatches_are_named(table):
+    people = table("subject,age\n7,20\n008,30\n9,40\n9,41\n10,50\n10,50\n,60\n")
+    study = summarise([session(name, 3) for name in ("007", "008", "9", "\uff11\uff10")], people)
+    assert study.to_json()["participants"] == {
+        "without_row": ["007"],
+        "without_session": ["7"],
+        "duplicates": ["9", "10"],
+    }
+    ages = {row["subject"]: row["age"] for row in rows(study, "subjects.csv")}
+    assert ages == {"007": "", "008": "30.0", "9": "", "10": "50.0"}
+    text = " ".join(study.warnings)
+    for expected in ("007 is not matched to 7", "9 is on lines 4, 5", "line 8 has no id"):
+        assert expected in text
+
+
+def test_columns_of_the_participants_table(table):
+    people = table("participant_id,age,mass,group\na,20,60,=1+1\nb,2O,61,x\nc,22,,y\n")
+    assert people.numeric == ("mass",)
+    (note,) = people.notes
+    assert "line 3" in note
+    (row,) = rows(summarise([session("a", 3)], people), "subjects.csv")
+    assert (row["group"], row["participants_group"]) == ("ankle", "'=1+1")
+    with pytest.raises(DataError, match="no column of ids"):
+        table("name,age\na,20\n")
