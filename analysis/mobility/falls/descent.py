@@ -1,0 +1,134 @@
+"""How fast, how far and how tilted a sensor is going down, from past samples only."""
+
+from math import atan2, cos, degrees, hypot, inf, radians, sin
+
+from daq.recording import GRAVITY_M_S2
+
+Vector = tuple[float, float, float]
+
+_VERTICAL_S = 1.2  # each of two stages that average acceleration into gravity
+_UPRIGHT_S = 3.0  # slower than any fall, faster than a change of activity
+_LEAK_S = 2.0  # of the integrated speed, which would drift otherwise
+_SMOOTH_S = 0.04
+_STEADY_S = 0.25
+_STEADY_M_S2, _STEADY_DEG_S = 0.4, 15.0
+_OFFSET_LIMIT_M_S2 = 2.0
+_OFFSET_S = 6.0
+_LONGEST_PUSH_S = 0.05  # across a gap, one sample says little about the acceleration
+_UNLOADED_M_S2 = 2.0
+_TAKEOFF_M_S = 1.1
+# A start in vigorous movement leaves the vertical and the speed unknown for a while.
+_START_S, _ROUGH_M_S2, _ROUGH_DEG_S = 0.3, 7.0, 200.0
+_ROUGH_START_S = 2 * _VERTICAL_S
+
+
+class Descent:
+    """Tracks the vertical in the sensor's own axes, so the mounting does not matter.
+
+    The gyroscope carries the vertical along, and the averaged acceleration corrects it. "Upright"
+    is where the vertical has been over the last few seconds.
+    """
+
+    def __init__(self) -> None:
+        self._rest_m_s2 = GRAVITY_M_S2
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the movement, as after a gap in which anything may have happened."""
+        self._age_s = 0.0
+        self._ready_s = _START_S
+        self.tilt_deg = self.tipping_deg_s = self.speed_m_s = self.drop_m = 0.0
+        self.since_unloaded_s = self.since_takeoff_s = inf
+        self._mean: Vector = (0.0, 0.0, 0.0)
+        self._gravity = self._upright = self._mean
+        self._sinking_m_s2 = self._steady_s = 0.0
+        self._level_m_s2 = self._rest_m_s2
+
+    def advance(self, dt_s: float, acc_m_s2: Vector, gyr_deg_s: Vector) -> None:
+        self._age_s += dt_s
+        self._follow_vertical(dt_s, acc_m_s2, gyr_deg_s)
+        if self._age_s < _START_S and (
+            abs(hypot(*acc_m_s2) - GRAVITY_M_S2) > _ROUGH_M_S2 or hypot(*gyr_deg_s) > _ROUGH_DEG_S
+        ):
+            self._ready_s = _ROUGH_START_S
+        if self._age_s < self._ready_s:
+            return
+        size = hypot(*self._gravity)
+        support_m_s2 = _dot(acc_m_s2, self._gravity) / size if size else 0.0
+        self._follow_rest(dt_s, support_m_s2, hypot(*gyr_deg_s))
+
+        sinking_m_s2 = self._rest_m_s2 - support_m_s2
+        self.speed_m_s += sinking_m_s2 * min(dt_s, _LONGEST_PUSH_S)
+        leak_s = _LEAK_S if self._ready_s == _START_S else min(_LEAK_S, self._age_s / 4)
+        self.speed_m_s -= self.speed_m_s * dt_s / leak_s
+        # Counted from the top of this descent; a creep of 0.1 m/s is drift.
+        self.drop_m = self.drop_m + self.speed_m_s * dt_s if self.speed_m_s > 0.1 else 0.0
+
+        self._sinking_m_s2 += (sinking_m_s2 - self._sinking_m_s2) * dt_s / (_SMOOTH_S + dt_s)
+        unloaded = self._sinking_m_s2 > _UNLOADED_M_S2
+        self.since_unloaded_s = 0.0 if unloaded else self.since_unloaded_s + dt_s
+        launched = self.speed_m_s < -_TAKEOFF_M_S
+        self.since_takeoff_s = 0.0 if launched else self.since_takeoff_s + dt_s
+
+    def _follow_vertical(self, dt_s: float, acc_m_s2: Vector, gyr_deg_s: Vector) -> None:
+        # Plain means at first, so that the first sample has no more say than any other.
+        share = dt_s / min(self._age_s, _VERTICAL_S)
+        young = self._age_s < _VERTICAL_S
+        self._mean = _mix(_turn(self._mean, gyr_deg_s, dt_s), acc_m_s2, share)
+        gravity = _turn(self._gravity, gyr_deg_s, dt_s)
+        self._gravity = self._mean if young else _mix(gravity, self._mean, share)
+        self._upright = _mix(self._upright, self._gravity, dt_s / min(self._age_s, _UPRIGHT_S))
+
+        across = hypot(*_cross(self._gravity, self._upright))
+        tilt_deg = degrees(atan2(across, _dot(self._gravity, self._upright)))
+        self.tipping_deg_s += (tilt_deg - self.tilt_deg - self.tipping_deg_s * dt_s) / (
+            _SMOOTH_S + dt_s
+        )
+        self.tilt_deg = tilt_deg
+
+    def _follow_rest(self, dt_s: float, support_m_s2: float, rate_deg_s: float) -> None:
+        """Learn what this sensor reads at rest: cheap ones are off by 0.1 g, and by posture."""
+        self._level_m_s2 += (support_m_s2 - self._level_m_s2) * dt_s / (_STEADY_S + dt_s)
+        steady = (
+            abs(support_m_s2 - self._level_m_s2) < _STEADY_M_S2
+            and abs(support_m_s2 - GRAVITY_M_S2) < _OFFSET_LIMIT_M_S2
+            and rate_deg_s < _STEADY_DEG_S
+        )
+        self._steady_s = self._steady_s + dt_s if steady else 0.0
+        if self._steady_s > _STEADY_S:
+            share = dt_s / (_STEADY_S + dt_s)
+            self.speed_m_s -= self.speed_m_s * share
+        else:
+            share = min(dt_s, _LONGEST_PUSH_S) / _OFFSET_S
+        offset_m_s2 = self._rest_m_s2 + (support_m_s2 - self._rest_m_s2) * share - GRAVITY_M_S2
+        self._rest_m_s2 = GRAVITY_M_S2 + max(
+            -_OFFSET_LIMIT_M_S2, min(offset_m_s2, _OFFSET_LIMIT_M_S2)
+        )
+
+
+def _dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def _mix(a: Vector, b: Vector, share: float) -> Vector:
+    return a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share
+
+
+def _turn(fixed: Vector, gyr_deg_s: Vector, dt_s: float) -> Vector:
+    """A vector that is fixed in the room, as the sensor sees it after turning (Rodrigues)."""
+    rate_deg_s = hypot(*gyr_deg_s)
+    if rate_deg_s < 1e-9:
+        return fixed
+    axis = gyr_deg_s[0] / rate_deg_s, gyr_deg_s[1] / rate_deg_s, gyr_deg_s[2] / rate_deg_s
+    angle_rad = radians(rate_deg_s * dt_s)
+    c, s = cos(angle_rad), sin(angle_rad)
+    side, along = _cross(fixed, axis), _dot(fixed, axis) * (1 - c)
+    return (
+        fixed[0] * c + side[0] * s + axis[0] * along,
+        fixed[1] * c + side[1] * s + axis[1] * along,
+        fixed[2] * c + side[2] * s + axis[2] * along,
+    )
