@@ -4,6 +4,10 @@ import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
+from daq.recording import FloatArray
+
 
 @dataclass(frozen=True)
 class Exponent:
@@ -21,3 +25,13 @@ class Exponent:
 
     def to_json(self) -> dict[str, Any]:
         return {"lle_nats_s": self.lle_nats_s, **asdict(self)}
+
+
+def why_unusable(values: FloatArray, needed: int) -> str | None:
+    if len(values) < needed:
+        return f"too short: needs {needed} samples"
+    if not np.isfinite(values).all():
+        return "has gaps"
+    if values.max() / 2 - values.min() / 2 <= 0.5e-12 * np.abs(values).max():
+        return "constant"
+    return None

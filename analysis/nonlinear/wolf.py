@@ -3,17 +3,19 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from analysis.nonlinear.exponent import Exponent
+from analysis.nonlinear.exponent import Exponent, why_unusable
+from analysis.nonlinear.neighbours import embed
+from analysis.nonlinear.unfolded import Unfolded
 from daq.recording import FloatArray
 
 _MIN_POINTS = 100
 _MIN_EVOLUTIONS = 10
 _FIRST_ANGLE_RAD = 0.3
 _WIDEST_SEARCH = 5
+_BLOCK_PACES = 5000
 
 
 def wolf(
@@ -50,14 +52,10 @@ def wolf(
         return Exponent(bits_s, dimension, delay, len(values), reason)
 
     needed = span + max(_MIN_POINTS, (_MIN_EVOLUTIONS + 1) * evolve)
-    if len(values) < needed:
-        return result(None, f"too short: needs {needed} samples")
-    if not np.isfinite(values).all():
-        return result(None, "has gaps")
-    if np.ptp(values) <= 1e-12 * np.abs(values).max():
-        return result(None, "constant")
+    if reason := why_unusable(values, needed):
+        return result(None, reason)
 
-    points = sliding_window_view(values / np.ptp(values), span + 1)[:, ::delay].copy()
+    points = embed(values / np.ptp(values), dimension, delay).copy()
     search = _Search(points, evolve, max(dimension * delay, evolve), min_scale, max_scale)
     growth_bits = []
     neighbour = None
@@ -73,6 +71,33 @@ def wolf(
     if len(growth_bits) < _MIN_EVOLUTIONS:
         return result(None, "too few neighbours")
     return result(math.fsum(growth_bits) / len(growth_bits) * rate_hz / evolve)
+
+
+def tuned_wolf(signal: Unfolded) -> float | None:
+    """Wolf's exponent in nats per sample, with limits that suit the signal.
+
+    One run hangs on the luck of each replacement, so a flow gets the mean of several, from
+    different starts. A long signal is cut into blocks, which keeps the time linear.
+    """
+    values, pace = signal.values, signal.pace
+    floor = max(0.001, 4 * signal.noise * math.sqrt(signal.dimension) / np.ptp(values))
+    # For each run: its start and its evolution time in delays, and its longest distance.
+    runs = ((0, 3, 0.08), (1, 3, 0.08), (2, 3, 0.08), (0, 4, 0.07), (2, 4, 0.07))
+    found = [
+        wolf(
+            block[start * pace :],
+            signal.finer,
+            dimension=signal.dimension,
+            delay=signal.delay,
+            evolve=evolve * pace,
+            min_scale=floor,
+            max_scale=max(farthest, 2 * floor),
+        ).lle_nats_s
+        for block in np.array_split(values, math.ceil(len(values) / (_BLOCK_PACES * pace)))
+        for start, evolve, farthest in (runs if signal.smooth else ((0, 2, 0.05),))
+    ]
+    nats = [value for value in found if value is not None]
+    return math.fsum(nats) / len(nats) if nats else None
 
 
 class _Search:

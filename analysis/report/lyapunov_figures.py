@@ -5,10 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from analysis.balance.results import TrialResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.report.style import BLUE, FAINT, INK, mark_simulated, style_axes
+from analysis.nonlinear import Estimate
+from analysis.nonlinear.embedding import DelayChoice, DimensionChoice
+from analysis.nonlinear.rosenstein import Divergence
+from analysis.nonlinear.surrogates import SurrogateTest
+from analysis.report.style import BLUE, FAINT, INK, VERMILION, mark_simulated, style_axes
 
 _CHANNEL_TITLES = ("Ankle pitch rate", "Ankle fore-aft acceleration")
 
@@ -51,6 +56,88 @@ def _trend(axes: Axes, trials: Sequence[TrialResult], channel: str) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.15 * (high - low))  # room for the key
     axes.legend(loc="upper right", ncols=3, frameon=False, fontsize=8, borderaxespad=0)
+
+
+def estimate_figure(estimate: Estimate, simulated: bool = False) -> Figure:
+    """Mutual information, false neighbours, divergence and surrogates, under the result."""
+    remarks = [remark for remark in (estimate.reason, *estimate.warnings) if remark]
+    head_in = 0.8 + 0.17 * len(remarks)
+    height_in = 5.8 + head_in
+    figure = Figure(figsize=(9.2, height_in))
+    (delay, dimension), (growth, tests) = figure.subplots(2, 2)
+    top = 1 - head_in / height_in
+    figure.subplots_adjust(left=0.08, right=0.98, top=top, bottom=0.09, hspace=0.42, wspace=0.22)
+    headline = "No exponent"
+    if estimate.lle_nats_s is not None:
+        headline = f"{estimate.lle_nats_s:.3g} nats/s, {estimate.lle_bits_s:.3g} bits/s"
+    headline += f" ({estimate.method}, {estimate.samples:,} samples)"
+    figure.text(0.08, 1 - 0.3 / height_in, headline, fontsize=12, color=INK)
+    figure.text(
+        0.08, 1 - 0.4 / height_in, "\n".join(remarks), va="top", fontsize=9, color="#8A4B00"
+    )
+
+    _label(delay, "Average mutual information", "Delay (samples)", "Bits")
+    _label(dimension, "False nearest neighbours", "Dimension", "Share (%)")
+    _label(growth, "Divergence of neighbours", "Time (s)", "Mean ln distance (in SD)")
+    _label(tests, "Surrogates", "", "Largest exponent (nats/s)")
+    if estimate.information and estimate.false_neighbours:
+        _information(delay, estimate.information, estimate.delay)
+        _false_neighbours(dimension, estimate.false_neighbours, estimate.dimension)
+    if estimate.divergence and estimate.rate_hz:
+        _divergence(growth, estimate.divergence, estimate.rate_hz)
+    if estimate.surrogates:
+        _surrogates(tests, estimate.surrogates)
+    for axes in figure.axes:
+        if axes.lines:
+            axes.legend(frameon=False, fontsize=8)
+        else:
+            _say(axes, "Not computed")
+    mark_simulated(figure, simulated)
+    return figure
+
+
+def _information(axes: Axes, choice: DelayChoice, used: int | None) -> None:
+    axes.plot(choice.lags, choice.information_bits, color=BLUE, marker=".", markersize=3)
+    axes.set_ylim(bottom=0)
+    _mark_used(axes, used)
+
+
+def _false_neighbours(axes: Axes, choice: DimensionChoice, used: int | None) -> None:
+    percent = 100 * np.array(choice.false_shares)
+    axes.plot(1 + np.arange(len(percent)), percent, color=BLUE, marker="o", markersize=4)
+    axes.set_ylim(-4, 104)
+    _mark_used(axes, used)
+
+
+def _mark_used(axes: Axes, used: int | None) -> None:
+    axes.axvline(used or 0, color=INK, linewidth=0.9, linestyle="--", label=f"Used: {used}")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _divergence(axes: Axes, curve: Divergence, rate_hz: float) -> None:
+    time_s, logs = np.array(curve.steps) / rate_hz, np.array(curve.log_distance)
+    fitted = slice(curve.first, curve.last + 1)
+    slope = curve.nats_per_sample * rate_hz
+    line = logs[fitted].mean() + slope * (time_s[fitted] - time_s[fitted].mean())
+    axes.axvspan(time_s[curve.first], time_s[curve.last], color="#FCF1DC", label="Fitted region")
+    axes.plot(time_s, logs, color=BLUE, marker=".", markersize=3)
+    axes.plot(time_s[fitted], line, color=VERMILION, label=f"Rosenstein: {slope:.3g} nats/s")
+    if np.ptp(logs) < 1:  # a level curve should look level
+        axes.set_ylim(logs.mean() - 1, logs.mean() + 1)
+
+
+def _surrogates(axes: Axes, tests: Sequence[SurrogateTest]) -> None:
+    for place, test in enumerate(tests):
+        spread = np.linspace(-0.2, 0.2, len(test.surrogates_nats_s))
+        axes.plot(place + spread, test.surrogates_nats_s, "o", color=BLUE, mfc="none", markersize=4)
+    axes.axhline(tests[0].signal_nats_s, color=VERMILION, label="The signal")
+    labels = [
+        test.kind.replace("_", " ").capitalize() + ("" if test.p is None else f"\np = {test.p:.3f}")
+        for test in tests
+    ]
+    axes.set_xticks(range(len(tests)), labels)
+    axes.set_xlim(-0.5, len(tests) - 0.5)
+    axes.margins(y=0.2)
 
 
 def _label(axes: Axes, title: str, x: str, y: str) -> None:

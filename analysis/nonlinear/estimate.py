@@ -1,0 +1,190 @@
+"""From a signal to its exponent: the settings, the method, and what makes the result weak."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.nonlinear.embedding import (
+    DelayChoice,
+    DimensionChoice,
+    choose_delay,
+    choose_dimension,
+)
+from analysis.nonlinear.exponent import why_unusable
+from analysis.nonlinear.model import Forecast, forecast, model_exponent
+from analysis.nonlinear.rosenstein import Divergence, divergence
+from analysis.nonlinear.surrogates import SurrogateTest, surrogate_tests
+from analysis.nonlinear.unfolded import Unfolded, is_smooth, standardised, unfold
+from analysis.nonlinear.wolf import tuned_wolf, wolf
+from daq.recording import FloatArray
+
+Method = Literal["auto", "wolf", "rosenstein", "published"]
+
+MIN_SAMPLES, MAX_SAMPLES = 200, 1_000_000
+_PUBLISHED_SAMPLES, _PUBLISHED_DIMENSION, _PUBLISHED_DELAY = 2000, 4, 11
+_MAX_NOISE = 0.005
+_MAX_MODEL_ERROR = 0.05
+_MIN_RISE_NATS = 2.3
+_MAX_BEND = 0.6
+_MAX_FALSE = 0.05
+_MIN_E_FOLDINGS = {"model": 12, "other": 30}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An exponent with its evidence. A reason or a warning has a fixed name before any colon."""
+
+    method: str
+    """The one that was used, which for ``auto`` is ``model`` or ``rosenstein``."""
+    samples: int
+    rate_hz: float | None
+    dimension: int | None = None
+    delay: int | None = None
+    """In samples."""
+    lle_nats_s: float | None = None
+    reason: str | None = None
+    """Why there is no value."""
+    warnings: tuple[str, ...] = ()
+    """Why the value is weak."""
+    surrogates: tuple[SurrogateTest, ...] = ()
+    information: DelayChoice | None = None
+    false_neighbours: DimensionChoice | None = None
+    divergence: Divergence | None = None
+
+    @property
+    def lle_bits_s(self) -> float | None:
+        return None if self.lle_nats_s is None else self.lle_nats_s / math.log(2)
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("lle_nats_s", "lle_bits_s", "dimension", "delay", "method", "samples", "rate_hz")
+        return {
+            **{name: getattr(self, name) for name in names},
+            "reason": self.reason,
+            "warnings": list(self.warnings),
+            "surrogates": [asdict(test) for test in self.surrogates],
+        }
+
+
+def largest_exponent(
+    values: ArrayLike,
+    rate_hz: float,
+    *,
+    method: Method = "auto",
+    dimension: int | None = None,
+    delay: int | None = None,
+    surrogates: int = 0,
+    seed: int = 0,
+) -> Estimate:
+    """The largest Lyapunov exponent of an evenly sampled signal. docs/lyapunov.md has the rules.
+
+    Settings that are not given are chosen from the signal. `surrogates` is how many of each kind
+    to test against, and `seed` fixes them. A signal that allows no estimate gets a reason.
+    """
+    signal = np.asarray(values, dtype=np.float64)
+    if method not in get_args(Method):
+        raise ValueError(f"method must be one of {', '.join(get_args(Method))}")
+    if signal.ndim != 1 or not 0 < rate_hz < math.inf or surrogates < 0:
+        raise ValueError("values must be one row, rate_hz positive and surrogates not negative")
+    if any(setting is not None and setting < 1 for setting in (dimension, delay)):
+        raise ValueError("dimension and delay must be positive")
+    notes: tuple[str, ...] = ()
+    if method == "published":
+        dimension, delay = dimension or _PUBLISHED_DIMENSION, delay or _PUBLISHED_DELAY
+        if len(signal) > _PUBLISHED_SAMPLES:
+            notes = (f"cut: the paper's method takes the first {_PUBLISHED_SAMPLES} samples",)
+        signal = signal[:_PUBLISHED_SAMPLES]
+    asked = Estimate(method, len(signal), rate_hz, dimension, delay, warnings=notes)
+    if len(signal) > MAX_SAMPLES:
+        return replace(asked, reason=f"too long: at most {MAX_SAMPLES} samples")
+    if reason := why_unusable(signal, _needed(dimension or 2, delay or 1)):
+        return replace(asked, reason=reason)
+    return _estimate(standardised(signal), rate_hz, asked, surrogates, seed)
+
+
+def _needed(dimension: int, delay: int) -> int:
+    return max(MIN_SAMPLES, 2 * dimension * delay)
+
+
+def _estimate(
+    values: FloatArray, rate_hz: float, asked: Estimate, surrogates: int, seed: int
+) -> Estimate:
+    information, smooth = choose_delay(values), is_smooth(values)
+    delay = asked.delay or information.delay
+    false = choose_dimension(values, delay)
+    # Two spare coordinates keep a flow's neighbours from being close only by projection.
+    room = max(false.dimension, len(values) // (4 * delay))
+    dimension = asked.dimension or min(false.dimension + 2 * smooth, room)
+    result = replace(
+        asked, dimension=dimension, delay=delay, information=information, false_neighbours=false
+    )
+    if reason := why_unusable(values, _needed(dimension, delay)):
+        return replace(result, reason=reason)
+
+    def unfolded(series: FloatArray) -> Unfolded:
+        return unfold(series, dimension, delay, information.delay, smooth)
+
+    def nats_s(series: FloatArray) -> float | None:
+        if asked.method == "published":
+            return wolf(series, rate_hz, dimension=dimension, delay=delay).lle_nats_s
+        if asked.method == "wolf":
+            nats = tuned_wolf(unfolded(series))
+            return None if nats is None else nats * rate_hz
+        own = curve if series is values else divergence(unfolded(series))
+        return own.nats_per_sample * rate_hz if own else None
+
+    signal = unfolded(values)
+    curve = divergence(signal)
+    skill = forecast(values, false.dimension + 2 * smooth, max(1, information.delay // 2))
+    free = asked.dimension is None and asked.delay is None
+    method = "rosenstein" if asked.method == "auto" else asked.method
+    result = replace(result, method=method, divergence=curve)
+    if free and skill.nonlinear > 0.85 and skill.linear > 0.85 and not (curve and curve.regular):
+        return replace(result, reason="noise: the signal's past does not foretell its future")
+    if curve is None or (found := nats_s(values)) is None:
+        return replace(result, reason="too few neighbours")
+    clean = smooth and signal.noise < _MAX_NOISE and skill.nonlinear < _MAX_MODEL_ERROR
+    if asked.method == "auto" and free and clean and not curve.regular and not _is_noise(skill):
+        nats = model_exponent(values, false.dimension, delay)
+        if nats is not None:
+            found, result = nats * rate_hz, replace(result, method="model")
+    e_foldings = found * len(values) / rate_hz
+    warnings = list(_doubts(result, signal, curve, skill, e_foldings))
+    if asked.delay is None and smooth and not information.at_minimum and not curve.regular:
+        warnings.append("no minimum: mutual information has none, so autocorrelation set the delay")
+    return replace(
+        result,
+        lle_nats_s=found,
+        warnings=(*asked.warnings, *warnings),
+        surrogates=surrogate_tests(values, nats_s, surrogates, seed),
+    )
+
+
+def _is_noise(skill: Forecast) -> bool:
+    return skill.nonlinear > 0.8 * skill.linear
+
+
+def _doubts(
+    result: Estimate, signal: Unfolded, curve: Divergence, skill: Forecast, e_foldings: float
+) -> Iterator[str]:
+    if curve.regular:
+        yield "regular: neighbours stay close, as in a periodic signal, whose exponent is zero"
+        return
+    if _is_noise(skill):
+        yield "noise: a linear rule foretells the signal as well as any, so this may not be chaos"
+    elif signal.noise > _MAX_NOISE:
+        yield f"noisy: the noise is about {signal.noise:.1%} of the signal's SD"
+    enough = _MIN_E_FOLDINGS.get(result.method, _MIN_E_FOLDINGS["other"])
+    if e_foldings < enough:
+        yield f"short: the signal spans {max(0, e_foldings):.0f} e-folding times, under {enough}"
+    if result.method == "model":
+        return
+    if curve.rise_nats < _MIN_RISE_NATS or curve.bend > _MAX_BEND:
+        yield "no linear region: the distance of neighbours does not grow at one rate for long"
+    if result.false_neighbours and result.dimension:
+        share = min(result.false_neighbours.false_shares[: result.dimension])
+        if share > _MAX_FALSE:
+            yield f"false neighbours: {share:.0%} remain at dimension {result.dimension}"

@@ -1,0 +1,159 @@
+"""``perturblab lle``: the largest Lyapunov exponent of one column."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+from rich.text import Text
+
+from controller.cli.options import AsJson, Seed, print_json
+from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
+from daq.errors import DataError
+
+if TYPE_CHECKING:
+    from analysis.nonlinear import Estimate
+    from daq.recording import FloatArray, Recording
+
+
+class Method(StrEnum):
+    auto = "auto"
+    wolf = "wolf"
+    rosenstein = "rosenstein"
+    published = "published"
+
+
+def lle(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Signal files.")],
+    column: Annotated[str, typer.Option(metavar="COL", help="The signal's column.")],
+    method: Annotated[
+        Method,
+        typer.Option(
+            help="auto takes a fitted model if one is sound, or else rosenstein. "
+            "published is Wolf's on 2,000 samples, with dimension 4 and delay 11."
+        ),
+    ] = Method.auto,
+    dimension: Annotated[
+        int | None, typer.Option(min=1, max=20, metavar="M", help="By default, from the signal.")
+    ] = None,
+    delay: Annotated[
+        int | None, typer.Option(min=1, metavar="SAMPLES", help="By default, from the signal.")
+    ] = None,
+    surrogates: Annotated[
+        int,
+        typer.Option(
+            min=0, max=999, metavar="N", help="Test against N of each kind. 19 allow p = 0.05."
+        ),
+    ] = 0,
+    seed: Seed = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
+    ] = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Estimate the largest Lyapunov exponent, with settings chosen from the signal."""
+    from analysis.nonlinear.timed import timed_exponent
+
+    # Everything that can be refused is, before the slow part.
+    if plot:
+        _check_ending(plot)
+    signals = [
+        _signal(path, read_file(path, map_file, sensors, units, rate), column) for path in files
+    ]
+    errors = Console(stderr=True)
+    estimates = [
+        timed_exponent(
+            time_s,
+            values,
+            method=method.value,
+            dimension=dimension,
+            delay=delay,
+            surrogates=surrogates,
+            seed=seed or 0,
+        )
+        for time_s, values, _ in track(
+            signals, "Estimating", console=errors, transient=True, disable=not errors.is_terminal
+        )
+    ]
+    if plot:
+        _save(estimates, [simulated for _, _, simulated in signals], plot)
+    if as_json:
+        entries = [
+            {"source": str(path), "column": column, "simulated": simulated, **estimate.to_json()}
+            for path, (_, _, simulated), estimate in zip(files, signals, estimates, strict=True)
+        ]
+        print_json({"files": entries})
+    else:
+        Console().print(_table(files, estimates))
+    for path, estimate in zip(files, estimates, strict=True):
+        for remark in filter(None, (estimate.reason, *estimate.warnings)):
+            errors.print(Text(f"{path}: {remark}", style="yellow"), soft_wrap=True)
+
+
+def _signal(path: Path, recording: Recording, column: str) -> tuple[FloatArray, FloatArray, bool]:
+    from daq.formats.names import slug
+    from daq.formats.table import no_such_column
+
+    names = tuple(name for stream in recording.streams for name in stream.channels)
+    # The reader renames a column whose unit it converts. The exponent has no use for the unit.
+    wanted = slug(column)
+    stem = wanted.removesuffix("_g").removesuffix("_rad_s").removesuffix("_mm").removesuffix("_m")
+    for guess in (wanted, f"{stem}_m_s2", f"{stem}_deg_s", f"{stem}_cm"):
+        for name in sorted(names, key=lambda name: name != column.lower()):
+            if slug(name) == guess and (stream := recording.stream_of(name)):
+                return stream.time_s, stream.channels[name], recording.info.simulated
+    raise DataError(f"{path}: {no_such_column(column, names)}")
+
+
+def _check_ending(plot: Path) -> None:
+    from analysis.report.style import FIGURE_FORMATS
+
+    if plot.suffix.lower().removeprefix(".") not in FIGURE_FORMATS:
+        raise DataError(f"{plot}: a figure's name must end in .svg, .pdf or .png")
+
+
+def _save(estimates: Sequence[Estimate], simulated: Sequence[bool], plot: Path) -> None:
+    from analysis.report.lyapunov_figures import estimate_figure
+    from analysis.report.style import save_figure
+
+    for number, (estimate, mark) in enumerate(zip(estimates, simulated, strict=True), start=1):
+        path = plot.parent / f"{plot.stem}-{number}{plot.suffix}" if len(estimates) > 1 else plot
+        save_figure(estimate_figure(estimate, mark), path)
+        Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
+
+
+def _table(files: Sequence[Path], estimates: Sequence[Estimate]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    table.add_column("File", overflow="fold")
+    table.add_column("Method", no_wrap=True)
+    for title in ("nats/s", "bits/s", "Dim.", "Delay"):
+        table.add_column(title, justify="right", no_wrap=True)
+    tested = any(estimate.surrogates for estimate in estimates)
+    if tested:
+        table.add_column("p", justify="right", no_wrap=True)
+        table.caption = "p is the largest of the three surrogate tests."
+    table.add_column("Remarks")
+    for path, one in zip(files, estimates, strict=True):
+        cells = [_number(one.lle_nats_s, ".3g"), _number(one.lle_bits_s, ".3g")]
+        cells += [_number(one.dimension, "d"), _number(one.delay, "d")]
+        if tested:
+            ps = [test.p for test in one.surrogates if test.p is not None]
+            cells.append(_number(max(ps, default=None), ".3f"))
+        names = (remark.split(":")[0] for remark in filter(None, (one.reason, *one.warnings)))
+        table.add_row(Text(str(path)), one.method, *cells, ", ".join(names))
+    return table
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "-" if value is None else format(value, spec)

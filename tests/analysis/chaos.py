@@ -1,0 +1,101 @@
+"""Chaotic systems, and their exponents from the equations. Each runs many starts at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class System:
+    rule: Callable
+    """The next state of a map, or the slope of a flow."""
+    start: tuple[float, ...]
+    spread: float
+    nats: float
+    """The largest exponent, per unit of time."""
+    step: float | None = None
+    """The longest step that integrates a flow well. A map has none."""
+
+    def advance(self, state, dt):
+        if self.step is None:
+            return np.array(self.rule(*state))
+        parts = int(np.ceil(dt / self.step - 1e-9))
+        h = dt / parts
+        for _ in range(parts):
+            a = np.array(self.rule(*state))
+            b = np.array(self.rule(*(state + h / 2 * a)))
+            c = np.array(self.rule(*(state + h / 2 * b)))
+            d = np.array(self.rule(*(state + h * c)))
+            state = state + h / 6 * (a + 2 * b + 2 * c + d)
+        return state
+
+    def settled(self, count, seed):
+        rng = np.random.default_rng(seed)
+        state = np.array(self.start)[:, None] + self.spread * rng.random((len(self.start), count))
+        for _ in range(2000):
+            state = self.advance(state, self.step)
+        return state
+
+    def series(self, dt, samples, count=1, seed=0, axis=0):
+        """One coordinate, with a row for each start."""
+        state, rows = self.settled(count, seed), np.empty((count, samples))
+        for index in range(samples):
+            state = self.advance(state, dt)
+            rows[:, index] = state[axis]
+        return rows
+
+    def benettin(self, dt, samples, count=1, seed=0):
+        """The exponent along each row of `series`, from a twin that is kept 1e-8 away."""
+        state = self.settled(count, seed)
+        both, growth = np.hstack([state, state + 1e-8 / np.sqrt(len(state))]), np.zeros(count)
+        for _ in range(samples):
+            both = self.advance(both, dt)
+            apart = both[:, count:] - both[:, :count]
+            stretch = np.linalg.norm(apart, axis=0) / 1e-8
+            both[:, count:] = both[:, :count] + apart / stretch
+            growth += np.log(stretch)
+        return growth / (samples * dt)
+
+
+def _ikeda(x, y):
+    turn = 0.4 - 6 / (1 + x * x + y * y)
+    cos, sin = np.cos(turn), np.sin(turn)
+    return 1 + 0.9 * (x * cos - y * sin), 0.9 * (x * sin + y * cos)
+
+
+def _lorenz(x, y, z):
+    return 10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z
+
+
+def _rossler(x, y, z):
+    return -y - z, x + 0.2 * y, 0.2 + z * (x - 5.7)
+
+
+def _chen(x, y, z):
+    return 35 * (y - x), -7 * x - x * z + 28 * y, x * y - 3 * z
+
+
+def _ueda(x, v, t):
+    return v, -(x**3) - 0.05 * v + 7.5 * np.sin(t), np.ones_like(t)
+
+
+def _rucklidge(x, y, z):
+    return -2 * x + 6.7 * y - y * z, x, y * y - z
+
+
+def _lozi(x, y):
+    return 1 - 1.7 * np.abs(x) + 0.5 * y, x
+
+
+SYSTEMS = {
+    "Lorenz": System(_lorenz, (-5, -5, 15), 10, 0.906, 0.01),
+    "Rössler": System(_rossler, (-6, -2, 0), 3, 0.071, 0.05),
+    "Hénon": System(lambda x, y: (1 - 1.4 * x * x + y, 0.3 * x), (0, 0), 0.2, 0.419),
+    "logistic": System(lambda x: (4 * x * (1 - x),), (0.05,), 0.9, 0.693),
+    "Ikeda": System(_ikeda, (0, 0), 0.2, 0.507),
+    "Chen": System(_chen, (-10, 0, 30), 5, 2.03, 0.005),
+    "Ueda": System(_ueda, (2.5, 0, 0), 0.1, 0.103, 0.05),
+    "Rucklidge": System(_rucklidge, (1, 0, 4.5), 0.5, 0.193, 0.05),
+    "Lozi": System(_lozi, (0, 0), 0.1, 0.470),
+}
