@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from analysis import analyze_trial
 from daq.store.writer import SessionWriter
 
+_SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
 _Entry = tuple[str, dict[str, object]]
 
 
@@ -56,6 +57,10 @@ class Archive:
                 "Judge it by eye, and run `perturblab analyze` afterwards."
             )
             return "warning", {"trial": number, "message": message}
+        flawed = any(flag.name in _SENSOR_FLAGS for flag in result.flags)
+        advice = "Check that sensor, its cable and its range." if flawed else ""
+        if not (result.valid or result.info.spoiled):
+            advice += " The trial does not count: redo it, or go on without it."
         return "verdict", {
             "trial": number,
             "valid": result.valid,
@@ -63,4 +68,5 @@ class Archive:
             "reason": result.reason,
             "accel_measured_m_s2": result.accel_measured_m_s2,
             "flags": [flag.message for flag in result.flags],
+            "advice": advice.strip() or None,
         }

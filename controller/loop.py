@@ -31,6 +31,7 @@ class ControlLoop:
         self.panel.latch.line = rig.stop_line
         self.plc_lost = self._closed = False
         self._enabled_boot: int | None = None
+        self._warn_at = 1
 
     def reconnect(self) -> None:
         self._disconnect()
@@ -65,6 +66,17 @@ class ControlLoop:
             safety.check_interlocks(self.rig.platform, self._enabled_boot, self.rig.settings.limits)
         self.rig.sensors.check()
         self.writer.check()
+        self._warn_of_bad_replies()
+
+    def _warn_of_bad_replies(self) -> None:
+        """At the first, and then ever more rarely."""
+        if (count := self.rig.platform.bad_replies) >= self._warn_at:
+            self._warn_at = 2 * count
+            message = (
+                f"Replies from the PLC lost or garbled so far: {count}. No move was sent twice, "
+                "and the session goes on. If this recurs, check the PLC's cable and its load."
+            )
+            self.writer.log("warning", message=message)
 
     def idle(self) -> None:
         """Go on recording and watching with whatever still works."""

@@ -21,6 +21,7 @@ ARRIVAL_TOLERANCE_M = 0.005
 _OVERRUN_M = 0.02
 _SLACK = 1e-9
 
+RESTARTED = "The PLC restarted. Check its power supply and the platform's position."
 _STOP_MESSAGES = {
     StopCause.NONE: "The PLC switched the platform off. Check its program and its mode switch.",
     StopCause.HOST: "The PLC was told to stop by another program or panel. Find out which.",
@@ -115,7 +116,7 @@ def check_interlocks(platform: Platform, boot_count: int, limits: Limits) -> Non
     """Raise RigError unless the PLC is still as this controller enabled it."""
     status = platform.status
     if status.boot_count != boot_count:
-        raise RigError("The PLC restarted. Check its power supply and the platform's position.")
+        raise RigError(RESTARTED)
     if status.state not in ENABLED:
         raise RigError(_STOP_MESSAGES[status.stop_cause])
     check_inputs(status.inputs)

@@ -106,6 +106,9 @@ class Session:
             self._plan, loop.rig.settings.home.position_m, loop.status
         ):
             raise RigError(f"By the PLC's own limits, {misfit[2]}. Put them in the rig file.")
+        boots = [e["boot_count"] for e in loop.writer.session.events if e["event"] == "connected"]
+        if boots and boots[-1] != loop.status.boot_count:
+            self._log("warning", message=safety.RESTARTED)
         sensors = [asdict(facts) for facts in loop.rig.sensors.facts]
         self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
         settle_intents(loop.writer, loop.status, last_chance=True)

@@ -97,6 +97,8 @@ class Display:
         for flag in event["flags"]:
             if flag != event["reason"]:
                 line.append(f"  ({flag})", style="dim")
+        if event["advice"]:
+            line.append(f"\n{event['advice']}", style="yellow")
         return line
 
 

@@ -61,6 +61,7 @@ def test_flawed_samples_are_kept_and_flagged(lab, fault, flag):
     lab.inject(f"{fault}:ankle@p1+0.2/0.2")
     assert lab.run(ONE)
     assert flag in " ".join(lab.logged("verdict")[0]["flags"])
+    assert "Check that sensor" in lab.logged("verdict")[0]["advice"]
     assert lab.delivered_m_s2 == [2.0]
 
 
@@ -75,6 +76,16 @@ def test_a_bad_reply_to_the_commit_gives_one_move_and_a_good_trial(tmp_path, fau
         assert lab.run(protocol_text([0.4]))
     assert lab.delivered_m_s2 == [0.4]
     assert (lab.logged("fault"), lab.logged("verdict")[0]["strategy"]) == ([], "ankle")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [("wrong-length-reply", "lost or garbled"), ("plc-restart", "PLC restarted")],
+)
+def test_what_is_found_out_on_the_way_is_told(lab, fault, words):
+    lab.inject(f"{fault}@p1+0.1")
+    assert lab.run(protocol_text([0.2]))
+    assert words in lab.logged("warning")[0]["message"]
 
 
 def test_a_lost_commit_is_never_sent_again_unasked(lab):

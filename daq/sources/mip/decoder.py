@@ -3,11 +3,12 @@
 import math
 import struct
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
 from daq.recording import GRAVITY_M_S2
-from daq.samples import NO_ROWS, ROW, Rows
+from daq.samples import ROW, Rows
 from daq.sources.mip import frames
 from daq.sources.mip.frames import Frame, Framer
 
@@ -41,28 +42,40 @@ class Decoder:
         self.replies: deque[Frame] = deque(maxlen=16)
 
     def feed(self, chunk: bytes, arrival_s: float = 0.0) -> Rows:
+        return self.feed_all([(chunk, arrival_s)])
+
+    def feed_all(self, chunks: Iterable[tuple[bytes, float]]) -> Rows:
+        """Each chunk comes with its time of arrival. Converting them together is faster."""
+        payloads: list[bytes] = []
+        arrivals_s: list[float] = []
+        for chunk, arrival_s in chunks:
+            payloads += self._payloads(chunk)
+            arrivals_s += [arrival_s] * (len(payloads) - len(arrivals_s))
+        wire = np.frombuffer(b"".join(payloads), WIRE)
+        rows = np.empty(len(wire), ROW)
+        rows["device_ns"] = wire["time_ns"]
+        rows["arrival_s"] = arrivals_s
+        with np.errstate(all="ignore"):  # a checksum can pass by chance, and any float with it
+            rows["values"][:, :3] = wire["acc_g"] * GRAVITY_M_S2
+            rows["values"][:, 3:] = np.degrees(wire["gyr_rad_s"])
+        rows["is_edge"] = wire["acc_head"] == 0
+        return rows
+
+    def _payloads(self, chunk: bytes) -> list[bytes]:
+        """Those of the chunk's samples and edges, all in the usual layout."""
         payloads = []
         for frame in self.framer.feed(chunk):
             self.frame_count += 1
             descriptor_set, payload = frame
             if descriptor_set < frames.SENSOR_SET:
                 self.replies.append(frame)
-            elif descriptor_set == frames.SENSOR_SET:
-                usual = (
-                    len(payload) == WIRE.itemsize and _HEAD_BYTES.unpack(payload) == _USUAL_HEADS
-                )
-                payloads.append(payload if usual else _in_usual_layout(frame))
-        wire = np.frombuffer(b"".join(payloads), WIRE)
-        if not len(wire):
-            return NO_ROWS
-        rows = np.empty(len(wire), ROW)
-        rows["device_ns"] = wire["time_ns"]
-        rows["arrival_s"] = arrival_s
-        with np.errstate(all="ignore"):  # a checksum can pass by chance, and any float with it
-            rows["values"][:, :3] = wire["acc_g"] * GRAVITY_M_S2
-            rows["values"][:, 3:] = np.degrees(wire["gyr_rad_s"])
-        rows["is_edge"] = wire["acc_head"] == 0
-        return rows
+            elif descriptor_set != frames.SENSOR_SET:
+                continue
+            elif len(payload) == _HEAD_BYTES.size and _HEAD_BYTES.unpack(payload) == _USUAL_HEADS:
+                payloads.append(payload)
+            elif repacked := _in_usual_layout(frame):
+                payloads.append(repacked)
+        return payloads
 
 
 def _in_usual_layout(frame: Frame) -> bytes:

@@ -1,8 +1,8 @@
 """MIP framing: sync bytes, descriptor set, length, fields, and a Fletcher checksum."""
 
 from enum import IntEnum
-from itertools import accumulate
 from typing import NamedTuple
+from zlib import adler32
 
 SYNC = b"\x75\x65"
 
@@ -41,7 +41,12 @@ class Frame(NamedTuple):
 
 
 def checksum(content: bytes) -> bytes:
-    return bytes((sum(content) & 0xFF, sum(accumulate(content)) & 0xFF))
+    # Adler-32 keeps the same two sums, much faster, and 21 bytes cannot make either wrap.
+    first = second = 0
+    for at in range(0, len(content), 21):
+        sums = adler32(content[at : at + 21], second << 16 | first)
+        first, second = sums & 0xFF, sums >> 16 & 0xFF
+    return bytes((first, second))
 
 
 def encode(descriptor_set: int, fields: dict[int, bytes]) -> bytes:

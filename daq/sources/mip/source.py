@@ -120,10 +120,7 @@ class MipSource:
             self._chunks.append((chunk, now_s))
 
     def take(self) -> dict[str, Rows]:
-        batches = [self._decoder.feed(*self._chunks.popleft()) for _ in range(len(self._chunks))]
-        if not batches:
-            return {}
-        rows = np.frombuffer(bytearray().join(b.tobytes() for b in batches), batches[0].dtype)
+        rows = self._decoder.feed_all(self._chunks.popleft() for _ in range(len(self._chunks)))
         rows["values"] = rows["values"][:, self._columns] * self._signs
         return {self._site: rows}
 

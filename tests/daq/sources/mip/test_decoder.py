@@ -1,9 +1,10 @@
 import random
 import struct
+from itertools import accumulate
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from daq.recording import GRAVITY_M_S2
@@ -31,6 +32,12 @@ def decode(content, sizes):
 
 def test_ping_is_the_manuals_bytes():
     assert frames.encode(0x01, {0x01: b""}).hex(" ") == "75 65 01 02 02 01 e0 c6"
+
+
+@given(st.binary(max_size=259))
+@example(b"\xff" * 259)
+def test_the_checksum_is_two_running_sums(content):
+    assert frames.checksum(content) == bytes((sum(content) % 256, sum(accumulate(content)) % 256))
 
 
 @pytest.mark.parametrize("largest_chunk", [1, 7, 300, 10**7])

@@ -1,0 +1,153 @@
+"""Measuring a session that runs in real time, against a mock in another process."""
+
+import json
+import os
+import random
+import threading
+import time
+from collections import Counter
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import numpy as np
+import psutil
+import yaml
+
+from analysis import analyze_trial
+from controller.loop import ControlLoop
+from daq.store import StoredSession
+from rigs.link import ModbusLink
+from rigs.registers import COMMAND, STATUS
+from rigs.schema import bundled_mock, load_rig
+from tests.lab import eventually, mock_command, protocol_text
+
+MINUTES = float(os.environ.get("REALTIME_MINUTES", 10))
+_TRIAL_S = 16.0
+
+
+def long_protocol(minutes):
+    repeats = int(minutes * 60 / _TRIAL_S / 2) + 1
+    waits = {"baseline_s": 2, "foreperiod_s": 1, "record_after_s": 2, "rest_s": 4.5}
+    return protocol_text([2.0, 3.6], {"repeats": repeats}, advance="automatic", **waits)
+
+
+@contextmanager
+def real_time_mock(folder, sensors=4):
+    like = yaml.safe_load(bundled_mock().text)
+    for extra in range(sensors - 4):
+        like["sensors"][f"extra{extra}"] = {**like["sensors"]["back"], "url": f"COM{extra}"}
+    (folder / "like.yaml").write_text(json.dumps(like))
+    with mock_command(folder, "--like", folder / "like.yaml") as (rig, _):
+        yield rig
+
+
+class Meter:
+    """Counts every sample that the control loop takes, between trials too, and the cost."""
+
+    def __init__(self):
+        self.samples, self.lost, self._last_ns = Counter(), 0, {}
+        self.readings = []
+        self.loop = None
+
+    @contextmanager
+    def watching(self):
+        pass_time = ControlLoop._pass_time
+
+        def counted(loop, seconds):
+            if self.loop is None:
+                self.loop, spool = loop, loop.writer.spool
+                loop.writer.spool = lambda rows: self._count(rows) or spool(rows)
+            pass_time(loop, seconds)
+
+        with patch.object(ControlLoop, "_pass_time", counted):
+            yield self
+
+    def _count(self, rows):
+        for site, new in rows.items():
+            stamps_ns = new["device_ns"][~new["is_edge"]]
+            if len(stamps_ns):
+                span_ns = stamps_ns[-1] - self._last_ns.get(site, stamps_ns[0] - 1_000_000)
+                self.lost += round(span_ns / 1e6) - len(stamps_ns)
+                self.samples[site] += len(stamps_ns)
+                self._last_ns[site] = stamps_ns[-1]
+        if not self.readings or time.perf_counter() - self.readings[-1][0] > 1:
+            rss = psutil.Process().memory_info().rss
+            self.readings.append((time.perf_counter(), time.process_time(), rss))
+
+    def check(self, label):
+        wall_s, cpu_s, rss = np.transpose(self.readings)
+        core = (cpu_s[-1] - cpu_s[0]) / (wall_s[-1] - wall_s[0])
+        fifth = len(rss) // 5
+        early_mb, late_mb = (
+            np.median(part) / 1e6 for part in (rss[fifth : 2 * fifth], rss[-fifth:])
+        )
+        faults = [e["message"] for e in self.loop.writer.session.events if e["event"] == "fault"]
+        print(
+            f"\n{label}: {(wall_s[-1] - wall_s[0]) / 60:.1f} min, {self.samples.total()} samples, "
+            f"{self.lost} lost, {core:.1%} of a core, {early_mb:.0f} then {late_mb:.0f} MB, {faults=}"
+        )
+        assert wall_s[-1] - wall_s[0] >= MINUTES * 60
+        assert (self.lost, faults) == (0, [])
+        assert core < 0.25
+        assert late_mb < 1.05 * early_mb
+
+
+def time_stops(meter, rig_path, request_stop, label, count=1000):
+    """Ask for stops while the session records and another thread analyses without a pause.
+
+    Each goes down the whole stop path, but writes 0, so that the session runs on. It is timed
+    from when it was due until the PLC's reply, which is a little longer than until the PLC.
+    """
+    eventually(lambda: meter.loop and meter.loop.writer.session.trial_path(1).exists())
+    recording = StoredSession.open(meter.loop.writer.session.folder).recording(1)
+    arrived, done, delays_ms = threading.Semaphore(0), threading.Event(), []
+    reached_s = [0.0]
+
+    def write_nothing(link, plc):
+        link.write(plc.command_offset + COMMAND.address["stop"], [0])
+        reached_s[0] = time.perf_counter()
+        arrived.release()
+
+    def analyse():
+        while not done.is_set():
+            analyze_trial(recording)
+
+    latch, rng = meter.loop.panel.latch, random.Random(0)
+    analyst = threading.Thread(target=analyse)
+    with (
+        patch("rigs.stop_line.write_stop", write_nothing),
+        patch.object(latch, "check", lambda: None),
+    ):
+        analyst.start()
+        try:
+            for _ in range(count):
+                due_s = request_stop(rng.uniform(0.01, 0.05))
+                assert arrived.acquire(timeout=10)
+                delays_ms.append(1000 * (reached_s[0] - due_s))
+                while arrived.acquire(timeout=0.005):  # a page sends its stop by two routes
+                    pass
+        finally:
+            done.set()
+            analyst.join()
+            time.sleep(0.5)
+            latch.reason, latch.final = None, False
+    bare_ms = _round_trips_ms(rig_path, count)
+    median, p99 = np.percentile(delays_ms, [50, 99])
+    print(
+        f"\n{label}: median {median:.2f} ms, 99th percentile {p99:.2f} ms, worst {max(delays_ms):.1f}; "
+        f"bare Modbus round trip {np.median(bare_ms):.2f} and {np.percentile(bare_ms, 99):.2f} ms"
+    )
+    assert p99 < 20
+
+
+def _round_trips_ms(rig_path, count):
+    plc = load_rig(rig_path).settings.plc
+    link, trips_ms = ModbusLink(plc), []
+    link.open()
+    for _ in range(count):
+        time.sleep(0.002)
+        start_s = time.perf_counter()
+        link.read(plc.status_offset, STATUS.size)
+        trips_ms.append(1000 * (time.perf_counter() - start_s))
+    link.close()
+    return trips_ms

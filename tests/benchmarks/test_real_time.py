@@ -1,0 +1,31 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from tests.benchmarks.realtime import MINUTES, Meter, long_protocol, real_time_mock, time_stops
+from tests.lab import Lab
+
+pytestmark = pytest.mark.benchmark
+
+
+@pytest.mark.parametrize("sensors", [4, 16])
+def test_ten_minutes_lose_no_sample(tmp_path, sensors):
+    with real_time_mock(tmp_path, sensors) as rig, Meter().watching() as meter:
+        assert Lab(None, rig, []).run(long_protocol(MINUTES))
+    meter.check(f"{sensors} sensors")
+
+
+def test_a_stop_reaches_the_plc_within_20_ms(tmp_path):
+    def press_key(in_s):
+        due_s = time.perf_counter() + in_s
+        time.sleep(in_s)
+        meter.loop.panel.stop()
+        return due_s
+
+    with real_time_mock(tmp_path) as rig, Meter().watching() as meter, ThreadPoolExecutor() as pool:
+        pool.submit(Lab(None, rig, []).run, long_protocol(5))
+        try:
+            time_stops(meter, rig, press_key, "Stop from a key")
+        finally:
+            meter.loop.panel.stop()
