@@ -5,8 +5,10 @@ import random
 import numpy as np
 from numpy.typing import NDArray
 
+from rigs.mock.person.activities import ActivityTruth, act, checked_activity
 from rigs.mock.person.control import Control
 from rigs.mock.person.dynamics import Chain
+from rigs.mock.person.gait import seated_reading
 from rigs.mock.person.parameters import STEP_MS, Person, draw_trial_set
 from rigs.mock.person.sites import SITES, Sites
 from rigs.mock.person.stepping import Stepper
@@ -21,7 +23,7 @@ class Body:
     def __init__(self, person: Person, seed: int) -> None:
         self.person = person
         self._seed = seed
-        self._trials = 0
+        self._trials = self._activities = 0
         self._sway_rng = random.Random(f"sway {seed}")
         trial_set = draw_trial_set(person, seed, 0)
         self._chain = Chain(person)
@@ -31,6 +33,8 @@ class Body:
         self._observer: Observer | None = None
         self._unused_m_s2: list[float] = []
         self._readings = [self._sites.step(0.0)] * 2
+        # What is left of an activity's signals. The last sample is held.
+        self._script: NDArray[np.float64] | None = None
 
     @property
     def standing(self) -> bool:
@@ -60,13 +64,17 @@ class Body:
                 self._observer.step(floor_m_s2)
         self._unused_m_s2, self._readings = floor[used:], readings[-2:]
 
+        if self._script is not None:
+            script, count = self._script, len(platform_accel_m_s2)
+            self._script = script[min(count, len(script) - 1) :]
+            return script.take(np.arange(count), axis=0, mode="clip")
         nodes = np.array(readings)[:, None]
         signals: NDArray[np.float64] = nodes[:-1] + (nodes[1:] - nodes[:-1]) * _RAMP
         return signals.reshape(-1, len(SITES), 6)[first : len(floor)]
 
     def begin_trial(self) -> None:
         """Call when a perturbation starts."""
-        self._prepare()
+        self._draw_trial()
         self._trials += 1
         self._observer = Observer(self._chain, self._stepper)
 
@@ -75,10 +83,32 @@ class Body:
         if self._observer is None:
             raise RuntimeError("end_trial() needs a begin_trial() before it")
         response, self._observer = self._observer.response(), None
-        self._prepare()  # now, so that the next trial's lean is there before it starts
+        self._draw_trial()  # now, so that the next trial's lean is there before it starts
         return response
 
-    def _prepare(self) -> None:
+    def prepare(self, activity: str) -> None:
+        """Take the starting pose at once. Call before the first recorded sample."""
+        seated = checked_activity(activity) == "tug"
+        self.finish()
+        if seated:
+            self._script = seated_reading()
+
+    def perform(self, activity: str) -> ActivityTruth:
+        """Call at the cue. The person keeps the activity's last pose until `finish`."""
+        rng = random.Random(f"activity {self._seed} {self._activities}")
+        self._script, truth = act(
+            self.person, checked_activity(activity), self._chain.angles_rad, rng
+        )
+        self._activities += 1
+        self._control.eyes_closed = activity == "stand-eyes-closed"
+        return truth
+
+    def finish(self) -> None:
+        """Go back to quiet standing at once. Call when the recording is over."""
+        self._script = None
+        self._control.eyes_closed = False
+
+    def _draw_trial(self) -> None:
         trial_set = draw_trial_set(self.person, self._seed, self._trials)
         self._stepper.prepare(trial_set)
         self._control.prepare(trial_set)

@@ -16,6 +16,7 @@ _STRAIGHTEN_S = 0.35
 _POSTURE_S = 0.10
 _LEAN_S = 0.5
 _SWAY_S = 0.8
+_EYES_CLOSED_SWAY = 1.5
 # Riding a moving floor, people lean against the stop that must come: this far at most, and
 # most of it by this speed.
 _BRACE_M, _BRACE_M_S = 0.03, 0.3
@@ -59,6 +60,7 @@ class Control:
         self._active_m = self.cop_m = self._rest_m
         self._rear_m, self._front_m = stepper.support_m()
         self._bend_rad = self._lunge_rad = self._sway_m = self._floor_m_s = 0.0
+        self.eyes_closed = False
         self.prepare(trial_set)
 
     def prepare(self, trial_set: TrialSet) -> None:
@@ -101,6 +103,8 @@ class Control:
     def _goal_m(self, rng: random.Random) -> float:
         """Where the person wants their weight. Its slow wander is the quiet sway."""
         kick_m = self._person.sway_m * sqrt(24 * STEP_S / _SWAY_S) * (rng.random() - 0.5)
+        if self.eyes_closed:
+            kick_m *= _EYES_CLOSED_SWAY
         self._sway_m += kick_m - self._sway_m * STEP_S / _SWAY_S
         lean_m = self._lean_m - _BRACE_M * tanh(self._floor_m_s / _BRACE_M_S)
         self._rest_m += (lean_m - self._rest_m) * STEP_S / _LEAN_S

@@ -9,7 +9,7 @@ from rigs.mock.person.stepping import Stepper
 SITES = ("ankle", "thigh", "back")
 
 # Each sensor's distance up its link, in shank lengths.
-_ANKLE_SITE, _THIGH_SITE, _BACK_SITE = 0.2, 0.5, 0.3
+ANKLE_SITE, THIGH_SITE, BACK_SITE = 0.2, 0.5, 0.3
 _SWING_FOLD_RAD = radians(20)  # of shank and thigh each, to clear the floor
 # The trailing leg rolls over its toes, by this much per metre of step.
 _TRAILING_SHANK_RAD_M, _TRAILING_THIGH_RAD_M = radians(32), radians(15)
@@ -72,14 +72,14 @@ class Sites:
             q1 += _JOLT_PITCH_RAD_M * jolt.value
             x1, z1 = _tip_accel(q1, w1, a1 + shank.accel)
             x2, z2 = _tip_accel(q2, w2, a2 + thigh.accel)
-        to_ankle, to_thigh, to_back = l1 * (1 - _ANKLE_SITE), l2 - l1 * _THIGH_SITE, l1 * _BACK_SITE
+        to_ankle, to_thigh, to_back = l1 * (1 - ANKLE_SITE), l2 - l1 * THIGH_SITE, l1 * BACK_SITE
         leg_jolt = jolt.accel * (1.0 if self._stepper.leg == "right" else 0.3)
         ankle_x, ankle_z = hip_x - l2 * x2 - to_ankle * x1, hip_z - l2 * z2 - to_ankle * z1
         thigh_x, thigh_z = hip_x - to_thigh * x2, hip_z - to_thigh * z2
         back_x, back_z = hip_x + to_back * x3, hip_z + to_back * z3
         return (
-            self._read(ankle_x, ankle_z + leg_jolt, q1, w1, l1 * _ANKLE_SITE)
-            + self._read(thigh_x, thigh_z + 0.6 * leg_jolt, q2, w2, l1 + l1 * _THIGH_SITE)
+            self._read(ankle_x, ankle_z + leg_jolt, q1, w1, l1 * ANKLE_SITE)
+            + self._read(thigh_x, thigh_z + 0.6 * leg_jolt, q2, w2, l1 + l1 * THIGH_SITE)
             + self._read(back_x, back_z + 0.3 * jolt.accel, q3, w3, l1 + l2 + to_back)
         )
 

@@ -1,4 +1,4 @@
-"""One trial without the PLC or the sensors: profile, drive and body only."""
+"""One trial or activity without the PLC or the sensors."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from protocols.profile import Profile
 from rigs.mock.drive import STEP_S, Drive
+from rigs.mock.person.activities import ActivityTruth
 from rigs.mock.person.body import Body
+from rigs.mock.person.parameters import Person
 from rigs.mock.person.truth import Response
 
 _VERDICT_AFTER_S = 1.0
@@ -22,6 +24,33 @@ class SimulatedTrial:
     platform_accel_m_s2: NDArray[np.float64]
     signals: NDArray[np.float64]
     response: Response
+
+
+@dataclass(frozen=True)
+class SimulatedActivity:
+    """Noise-free signals at 1 kHz, laid out as `Body.advance` gives them. The cue is at 0 s."""
+
+    time_s: NDArray[np.float64]
+    signals: NDArray[np.float64]
+    truth: ActivityTruth
+
+
+def simulate_activity(
+    person: Person,
+    activity: str,
+    seed: int = 0,
+    before_s: float = 3.0,
+    after_s: float = 3.0,
+    standing_s: float = 30.0,
+) -> SimulatedActivity:
+    """Record from `before_s` before the cue until `after_s` after the activity."""
+    body = Body(person, seed)
+    body.prepare(activity)
+    rest = body.advance(np.zeros(round(before_s / STEP_S)))
+    truth = body.perform(activity)
+    action = body.advance(np.zeros(round(((truth.duration_s or standing_s) + after_s) / STEP_S)))
+    time_s = np.arange(-len(rest), len(action), dtype=np.float64) * STEP_S
+    return SimulatedActivity(time_s, np.concatenate([rest, action]), truth)
 
 
 def simulate_trial(
