@@ -10,14 +10,13 @@ from daq.recording import FloatArray
 from rigs.mock.person.dynamics import Chain, Triple
 from rigs.mock.person.gait import move
 from rigs.mock.person.kinematics import SAMPLE_S
-from rigs.mock.person.parameters import Person
+from rigs.mock.person.parameters import ANKLE_HEIGHT, Person
 from rigs.mock.person.route import Route, draw_pace, plan_tug, plan_walk
 from rigs.mock.person.sites import ANKLE_SITE
 
 Activity = Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed"]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 
-_ANKLE_HEIGHT = 0.039  # of the body's height
 _SETTLE_S = 0.6
 
 
@@ -63,7 +62,7 @@ def act(
     """The signals from the cue until all is still again, or None if the person only stands."""
     chain = Chain(person)
     sensor_height_m = ANKLE_SITE * chain.shank_m
-    leg_length_m = chain.shank_m + chain.thigh_m + _ANKLE_HEIGHT * person.height_m
+    leg_length_m = chain.shank_m + chain.thigh_m + ANKLE_HEIGHT * person.height_m
     if activity not in ("walk", "tug"):
         return None, ActivityTruth(activity, sensor_height_m, leg_length_m)
     route = (plan_walk if activity == "walk" else plan_tug)(draw_pace(person, rng), rng)

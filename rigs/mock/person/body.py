@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rigs.mock.person.activities import ActivityTruth, act, checked_activity
 from rigs.mock.person.control import Control
 from rigs.mock.person.dynamics import Chain
+from rigs.mock.person.falling import Fall
 from rigs.mock.person.gait import seated_reading
 from rigs.mock.person.parameters import STEP_MS, Person, draw_trial_set
 from rigs.mock.person.sites import SITES, Sites
@@ -18,12 +19,17 @@ _RAMP = np.arange(1, STEP_MS + 1)[:, None] / STEP_MS
 
 
 class Body:
-    """Integrates in steps of 5 ms and interpolates, so the signals trail by about one step."""
+    """Integrates in steps of 5 ms and interpolates, so the signals trail by about one step.
+
+    `impacts_s` gains an entry when a fall first meets the floor, in a trial or not. Its clock is
+    the time lived through `advance`.
+    """
 
     def __init__(self, person: Person, seed: int) -> None:
         self.person = person
+        self.impacts_s: list[float] = []
         self._seed = seed
-        self._trials = self._activities = 0
+        self._trials = self._activities = self._steps = 0
         self._sway_rng = random.Random(f"sway {seed}")
         trial_set = draw_trial_set(person, seed, 0)
         self._chain = Chain(person)
@@ -31,6 +37,7 @@ class Body:
         self._control = Control(person, self._chain, self._stepper, trial_set)
         self._sites = Sites(self._chain, self._stepper)
         self._observer: Observer | None = None
+        self._fall: Fall | None = None
         self._unused_m_s2: list[float] = []
         self._readings = [self._sites.step(0.0)] * 2
         # What is left of an activity's signals. The last sample is held.
@@ -40,6 +47,16 @@ class Body:
     def standing(self) -> bool:
         """Whether both feet are in the starting stance, with no step under way."""
         return self._stepper.phase == "stand"
+
+    @property
+    def fallen(self) -> bool:
+        """From the moment that the legs give way until the person has been helped up."""
+        return self._fall is not None
+
+    @property
+    def impacts(self) -> int:
+        """How many falls have met the floor."""
+        return len(self.impacts_s)
 
     @property
     def cop_m(self) -> float:
@@ -58,10 +75,7 @@ class Body:
         readings = self._readings
         for start in range(0, used, STEP_MS):
             floor_m_s2 = sum(floor[start : start + STEP_MS]) / STEP_MS
-            self._control.step(floor_m_s2, self._sway_rng)
-            readings.append(self._sites.step(floor_m_s2))
-            if self._observer is not None:
-                self._observer.step(floor_m_s2)
+            readings.append(self._step(floor_m_s2))
         self._unused_m_s2, self._readings = floor[used:], readings[-2:]
 
         if self._script is not None:
@@ -107,6 +121,36 @@ class Body:
         """Go back to quiet standing at once. Call when the recording is over."""
         self._script = None
         self._control.eyes_closed = False
+        if self._fall:
+            self._stand_up()
+            self._sites = Sites(self._chain, self._stepper)
+            self._readings = [self._sites.step(0.0)] * 2
+
+    def _step(self, floor_m_s2: float) -> tuple[float, ...]:
+        self._steps += 1
+        control, fall = self._control, self._fall
+        was_down = fall is not None and fall.landed
+        if fall:
+            fall.step(floor_m_s2)
+            control.idle(floor_m_s2)
+            self._stepper.fold()
+        else:
+            control.step(floor_m_s2, self._sway_rng)
+            if not self.person.harness and control.balance_lost():
+                self._fall = Fall(self.person, self._chain, control.torques_nm, control.posture_rad)
+        if self._observer:
+            self._observer.step(floor_m_s2)
+        if fall and fall.landed and not was_down:
+            self.impacts_s.append(self._steps * STEP_MS / 1000)
+            if self._observer:
+                self._observer.impact()
+        if fall and fall.over:
+            self._stand_up()
+        return self._sites.step(floor_m_s2)
+
+    def _stand_up(self) -> None:
+        self._fall = None
+        self._control.stand()
 
     def _draw_trial(self) -> None:
         trial_set = draw_trial_set(self.person, self._seed, self._trials)

@@ -46,7 +46,8 @@ class Control:
         self._weight_n = chain.mass_kg * GRAVITY_M_S2
         self._rest_m = stepper.stance_m + trial_set.lean_m
         chain.place(person.knee_flexion_deg, person.hip_flexion_deg, self._rest_m)
-        self._posture_rad = chain.angles_rad
+        self._start_m = self._rest_m
+        self.posture_rad = chain.angles_rad
         # Tonic torques at the knee and hip carry the resting posture.
         _, thigh_nm, trunk_nm = (
             share * self._weight_n * self._rest_m - moment * GRAVITY_M_S2 * sin(angle)
@@ -60,6 +61,7 @@ class Control:
         self._active_m = self.cop_m = self._rest_m
         self._rear_m, self._front_m = stepper.support_m()
         self._bend_rad = self._lunge_rad = self._sway_m = self._floor_m_s = 0.0
+        self.torques_nm: Triple = (0.0, 0.0, 0.0)
         self.eyes_closed = False
         self.prepare(trial_set)
 
@@ -80,7 +82,7 @@ class Control:
         """Sense, decide and move the body through one time step."""
         chain = self._chain
         com_m, speed_m_s = chain.com_m(), chain.fall_speed_m_s()
-        stretch_rad = chain.angles_rad[0] - self._posture_rad[0]
+        stretch_rad = chain.angles_rad[0] - self.posture_rad[0]
         stretch_rad += _ANKLE_DAMPING_S * chain.rates_rad_s[0]
         passive_m = _ANKLE_STIFFNESS * chain.com_height_m * stretch_rad
         self._senses.appendleft((com_m + speed_m_s / chain.fall_rate_1_s, passive_m, floor_m_s2))
@@ -93,12 +95,37 @@ class Control:
         self._active_m += (wanted_m - felt_passive_m - self._active_m) * STEP_S / _ACTIVATION_S
         self._press(self._active_m + passive_m)
         self._bend(self._senses[self._hip_delay][0])
+        self.torques_nm = self._torques_nm(self.cop_m + self._harness_m(com_m, speed_m_s))
         chain.step(
             floor_m_s2,
-            self._torques_nm(self.cop_m + self._harness_m(com_m, speed_m_s)),
+            self.torques_nm,
             self._knee_nm_rad * _JOINT_DAMPING_S,
             self._hip_nm_rad * _JOINT_DAMPING_S,
         )
+
+    def balance_lost(self) -> bool:
+        """Whether no step can help any more, or the body is where a harness would take it."""
+        chain = self._chain
+        com_m = chain.com_m()
+        xcom_m = com_m + chain.fall_speed_m_s() / chain.fall_rate_1_s
+        return self._stepper.outrun(xcom_m) or abs(com_m) > _HARNESS_SLACK * chain.com_height_m
+
+    def idle(self, floor_m_s2: float) -> None:
+        """One time step of a fall, in which only the floor's motion is still felt."""
+        self._senses.appendleft((self._start_m, 0.0, floor_m_s2))
+        self._floor_m_s += self._senses[self._delay][2] * STEP_S
+
+    def stand(self) -> None:
+        """Start afresh from quiet stance."""
+        chain = self._chain
+        self._stepper.stand()
+        chain.angles_rad = self.posture_rad
+        chain.rates_rad_s = chain.accels_rad_s2 = (0.0, 0.0, 0.0)
+        felt = [(self._start_m, 0.0, floor_m_s2) for _, _, floor_m_s2 in self._senses]
+        self._senses.extend(felt)
+        self._rest_m = self._active_m = self.cop_m = self._start_m
+        self._rear_m, self._front_m = self._stepper.support_m()
+        self._bend_rad = self._lunge_rad = self._sway_m = 0.0
 
     def _goal_m(self, rng: random.Random) -> float:
         """Where the person wants their weight. Its slow wander is the quiet sway."""
@@ -145,7 +172,7 @@ class Control:
     def _torques_nm(self, lever_m: float) -> Triple:
         """Net torque on each link. Knee and hip brace in step with the ankle, as one synergy."""
         q1, q2, q3 = self._chain.angles_rad
-        p1, p2, p3 = self._posture_rad
+        p1, p2, p3 = self.posture_rad
         _, thigh_share, trunk_share = self._chain.rigid_shares
         at_knee_rad = self._bend_rad * self._person.knee_share
         knee_rad = p2 - p1 + at_knee_rad - self._lunge_rad

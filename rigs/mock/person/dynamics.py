@@ -33,7 +33,7 @@ class Chain:
         c12, c13, c23 = lengths[0] * moments[1], lengths[0] * moments[2], lengths[1] * moments[2]
         self._inertia = (own[0], own[1], own[2], c12, c13, c23)
         self.moments_kg_m: Triple = (moments[0], moments[1], moments[2])
-        self.shank_m, self.thigh_m = lengths[:2]
+        self.shank_m, self.thigh_m, self.trunk_m = lengths
         self.mass_kg = sum(masses)
         self.com_height_m = sum(moments) / self.mass_kg
 

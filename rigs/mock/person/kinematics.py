@@ -28,8 +28,9 @@ def spline(time_s: FloatArray, knots_s: ArrayLike, values: ArrayLike) -> FloatAr
 
 def ease(time_s: FloatArray, start_s: float, end_s: float) -> FloatArray:
     """From 0 to 1, with a half sine for its rate."""
-    share: FloatArray = np.clip((time_s - start_s) / (end_s - start_s), 0, 1)
-    return (1 - np.cos(np.pi * share)) / 2
+    share = np.clip((time_s - start_s) / (end_s - start_s), 0, 1)
+    eased: FloatArray = (1 - np.cos(np.pi * share)) / 2
+    return eased
 
 
 def smooth(values: FloatArray, sd_s: float) -> FloatArray:

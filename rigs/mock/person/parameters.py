@@ -10,6 +10,7 @@ Leg = Literal["left", "right"]
 GRAVITY_M_S2 = 9.81
 STEP_MS = 5
 STEP_S = STEP_MS / 1000
+ANKLE_HEIGHT = 0.039  # of the body's height
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,10 @@ class Person:
     knee_share: float = 0.0
     weight_shift_s: float = 0.20
     swing_s: float = 0.26
+    longest_step: float = 0.45  # as a share of the height
     right_step_probability: float = 0.7
     sway_m: float = 0.002
+    harness: bool = True
 
 
 @dataclass(frozen=True)

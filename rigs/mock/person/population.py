@@ -32,26 +32,35 @@ _AGED_SUIT = replace(
     hip_gain_deg=40.0,
     knee_share=0.9,
 )
-_BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT)}
-_AGES_YEARS = {"young": (20, 30), "older": (65, 85)}
+_FALLER = replace(
+    _OLDER,
+    name="faller",
+    age_years=82,
+    weight_shift_s=0.30,
+    swing_s=0.36,
+    longest_step=0.06,
+    harness=False,
+)
+_BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT, _FALLER)}
+_AGES_YEARS = {"young": (20, 30), "older": (65, 85), "faller": (75, 90)}
 
 PERSON_NAMES = tuple(_BUNDLED)
 
 
 def named_person(name: str) -> Person:
-    """A bundled person, or `young-N` or `older-N` for the varied person with seed N."""
+    """A bundled person, or `young-N`, `older-N` or `faller-N` for one varied by the seed N."""
     if name in _BUNDLED:
         return _BUNDLED[name]
-    if match := re.fullmatch(r"(young|older)-(-?[0-9]+)", name):
+    if match := re.fullmatch(r"(young|older|faller)-(-?[0-9]+)", name):
         return varied_person(match[1], int(match[2]))
     raise ValueError(
         f"unknown person {name!r}: choose {', '.join(PERSON_NAMES)}, "
-        "or young-N or older-N for an integer N"
+        "or young-N, older-N or faller-N for an integer N"
     )
 
 
 def varied_person(kind: str, seed: int) -> Person:
-    """A `young` or `older` adult, drawn around the bundled one."""
+    """A `young` or `older` adult or a `faller`, drawn around the bundled one."""
     if kind not in _AGES_YEARS:
         raise ValueError(f"unknown kind of person {kind!r}: choose {' or '.join(_AGES_YEARS)}")
     typical = _BUNDLED[kind]
@@ -83,6 +92,8 @@ def varied_person(kind: str, seed: int) -> Person:
         hip_gain_deg=typical.hip_gain_deg * factor(0.15),
         weight_shift_s=typical.weight_shift_s * factor(0.08),
         swing_s=typical.swing_s * factor(0.08),
+        longest_step=typical.longest_step,
         right_step_probability=rng.uniform(0.7, 1) if rng.random() < 0.7 else rng.uniform(0, 0.3),
         sway_m=typical.sway_m * factor(0.2),
+        harness=typical.harness,
     )

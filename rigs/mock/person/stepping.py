@@ -5,19 +5,19 @@ from typing import Literal
 
 from rigs.mock.person.parameters import GRAVITY_M_S2, STEP_S, Leg, Person, TrialSet
 
-Phase = Literal["stand", "unload", "swing", "hold", "shift", "return"]
+Phase = Literal["stand", "unload", "swing", "hold", "shift", "return", "down"]
 
 # Shares of the foot's length, from the ankle: the farthest usable pressure.
 _TOE, _HEEL = 0.70, 0.19
 _DORSIFLEXOR_SHARE = 0.32  # of the calf muscles' strength
-# Shares of the height.
-_SHORTEST_STEP, _LONGEST_STEP = 0.16, 0.45
+_SHORTEST_STEP = 0.16  # of the height
 # The share of the floor's present acceleration that the person expects to go on.
 _TRUST_IN_FLOOR = 0.45
 _LANDING_S = 0.3
 _HOLD_S = 1.1
 _SHIFT_S = 0.9
 _RETURN_S = 0.45
+_FOLD_S = 0.25
 
 
 class Stepper:
@@ -31,7 +31,7 @@ class Stepper:
         self._person = person
         self._tilt_s2 = _TRUST_IN_FLOOR / fall_rate_1_s**2
         self._growth = exp(fall_rate_1_s * (person.swing_s + person.delay_s))
-        self._longest_m = _LONGEST_STEP * person.height_m
+        self._longest_m = person.longest_step * person.height_m
         self.stance_m = person.stance_share * person.foot_length_m
         self.phase: Phase = "stand"
         self.leg: Leg = trial_set.leg
@@ -75,6 +75,22 @@ class Stepper:
             self.weight_m = self.foot_m / 2 * (1 - _ease(min(1.0, self._elapsed_s / _SHIFT_S)))
             if self._elapsed_s >= _SHIFT_S and self.heel_m / 2 < xcom_m < self.toe_m * 0.75:
                 self._lift("return", 0.0)
+
+    def outrun(self, xcom_m: float) -> bool:
+        """Whether the longest step has landed and is still too short."""
+        if self.airborne or abs(self.foot_m) < self._longest_m:
+            return False
+        rear_m, front_m = self.support_m()
+        return xcom_m > front_m if self.foot_m > 0 else xcom_m < rear_m
+
+    def fold(self) -> None:
+        """One time step of a fall, in which the stepping leg folds beside the other."""
+        self.phase, self.airborne = "down", False
+        self.foot_m -= self.foot_m * STEP_S / _FOLD_S
+
+    def stand(self) -> None:
+        self.foot_m = self.weight_m = 0.0
+        self._enter("stand")
 
     def _overrun_m(self, xcom_m: float) -> float:
         """The signed distance beyond the base, or 0 if inside it or no longer step is possible."""

@@ -72,5 +72,7 @@ def simulate_trial(
     response = body.end_trial()
     signals = np.concatenate([baseline, reaction, body.advance(accel_m_s2[verdict:])])
     body.advance(np.zeros(round(_SETTLE_S / STEP_S)))
+    while body.fallen:
+        body.advance(np.zeros(round(_SETTLE_S / STEP_S)))
     time_s = np.arange(-before, end - before, dtype=np.float64) * STEP_S
     return SimulatedTrial(time_s, accel_m_s2[:end], signals[:end], response)

@@ -24,7 +24,8 @@ class Response:
 
     Excursions are the largest rotations in the direction of the fall: of the shank over the
     foot (ankle), and of the trunk over the shank (hip, with whatever the knee adds).
-    `lift_off_s` counts from the start of the trial.
+    `lift_off_s` and `impact_s`, when knee, hand or pelvis first meets the floor, count from the
+    start of the trial.
     """
 
     strategy: Strategy
@@ -32,6 +33,7 @@ class Response:
     lift_off_s: float | None
     ankle_excursion_deg: float
     hip_excursion_deg: float
+    impact_s: float | None = None
 
 
 class Observer:
@@ -44,6 +46,7 @@ class Observer:
         self._ankle_rad, self._hip_rad = [0.0], [0.0]
         self._leg: Leg | None = None
         self._lift_off_s: float | None = None
+        self._impact_s: float | None = None
 
     def step(self, floor_m_s2: float) -> None:
         self._elapsed_s += STEP_S
@@ -55,6 +58,10 @@ class Observer:
             shank, _, trunk = self._chain.angles_rad
             self._ankle_rad.append(shank - self._start_rad[0])
             self._hip_rad.append(trunk - self._start_rad[2] - self._ankle_rad[-1])
+
+    def impact(self) -> None:
+        if self._impact_s is None:
+            self._impact_s = round(self._elapsed_s, 3)
 
     def response(self) -> Response:
         fall = -1.0 if self._floor_m > 0 else 1.0
@@ -68,4 +75,4 @@ class Observer:
             strategy = "hip"
         elif ratio >= _MIXED_RATIO:
             strategy = "mixed"
-        return Response(strategy, self._leg, self._lift_off_s, ankle_deg, hip_deg)
+        return Response(strategy, self._leg, self._lift_off_s, ankle_deg, hip_deg, self._impact_s)

@@ -95,7 +95,7 @@ def test_the_person_is_home_and_quiet_while_the_platform_returns():
     assert np.abs(body.advance(floor_m_s2(home, 6.0)[quiet_from:])[:, :, 3:]).max() < 3
 
 
-@pytest.mark.parametrize("name", PERSON_NAMES)
+@pytest.mark.parametrize("name", [name for name in PERSON_NAMES if named_person(name).harness])
 def test_the_harshest_moves_end_in_quiet_stance(name):
     body = Body(named_person(name), 0)
     for accel, cruise_s, decel, direction in product(
