@@ -11,6 +11,7 @@ from daq.formats import Table
 MAX_COLUMNS = 200
 _LARGEST = 1e100  # beyond this, a number can only be a code for a missing value
 _ID_COLUMNS = ("subject", "subject_id", "participant_id", "participant", "id")
+_NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]+\D{0,6}")  # perhaps with a unit
 _SEX_COLUMNS = ("sex", "gender")
 
 Cell = float | str | None
@@ -104,6 +105,6 @@ def _numbers(table: Table, name: str, notes: list[str]) -> list[Cell] | None:
         return [value if abs(value) < _LARGEST else None for value in table.numbers(name).tolist()]
     except DataError as error:
         texts = [text for text in table.texts(name) if text]
-        if 2 * sum(bool(re.fullmatch(r"[-+−]?[\d.,]+", text)) for text in texts) >= len(texts):
+        if 2 * sum(bool(_NUMBER_LIKE.fullmatch(text)) for text in texts) >= len(texts):
             notes.append(f"{str(error).rstrip('.')}. The column {name} is left out of statistics.")
         return None

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.stats.columns import complete_pairs
-from analysis.stats.participants import subject_id
+from analysis.stats.participants import look_alikes, subject_id
 from daq.errors import DataError
 from daq.formats import Table
 from daq.recording import FloatArray
+
+_SUMMARIES = {
+    *("total", "totals", "subtotal", "grand total", "sum", "mean", "average", "median"),
+    *("summe", "gesamt", "mittelwert", "moyenne", "合計", "総計", "平均"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +23,16 @@ class Visits:
     y: FloatArray
     excluded_lines: tuple[int, ...]
     """Those that lack one of the two measures."""
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if lines := self.excluded_lines:
+            named = ", ".join(map(str, lines[:20])) + (" and more" if len(lines) > 20 else "")
+            found.append(f"Lines that lack a value are left out: {len(lines)} ({named}).")
+        ids = sorted(set(self.subjects))
+        alike = [(one, other) for one, other in look_alikes(ids, ids) if one != other]
+        return found + [f"{one} and {other} count as two subjects." for one, other in alike[:20]]
 
 
 def visits_from(table: Table, subject: str, x: str, y: str) -> Visits:
@@ -31,6 +46,11 @@ def visits_from(table: Table, subject: str, x: str, y: str) -> Visits:
             raise DataError(
                 f"{table.source}: line {table.line_of(row)}: {subject} is empty. "
                 "Give every row its subject."
+            )
+        if ids[row].casefold().rstrip(":") in _SUMMARIES:
+            raise DataError(
+                f"{table.source}: line {table.line_of(row)}: {ids[row]} is a summary of other "
+                "rows, and would count as a subject. Remove the line, or rename the subject."
             )
     excluded = tuple(map(table.line_of, np.flatnonzero(~kept).tolist()))
     return Visits([ids[row] for row in rows], xs, ys, excluded)

@@ -91,13 +91,13 @@ def correlate(
         errors.print(Text(f"Figure: {plot}"), soft_wrap=True)
     if as_json:
         found = {"between": asdict(between), "within": asdict(within)}
-        print_json(found | {"excluded_lines": list(visits.excluded_lines)})
+        print_json(
+            found | {"excluded_lines": list(visits.excluded_lines), "warnings": visits.warnings}
+        )
     else:
         _show_correlations({"Between subjects": between, "Within subjects": within}, Console())
-    if lines := visits.excluded_lines:
-        named = ", ".join(map(str, lines[:20])) + (f" ({len(lines)} in all)" * (len(lines) > 20))
-        note = f"{file}: these lines lack a value, and are left out: {named}"
-        errors.print(Text(note, style="yellow"), soft_wrap=True)
+    for warning in visits.warnings:
+        errors.print(Text(f"{file}: {warning}", style="yellow"), soft_wrap=True)
 
 
 def _table(first: str, *numbers: str) -> Table:

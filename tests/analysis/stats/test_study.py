@@ -145,5 +145,6 @@ def test_columns_of_the_participants_table(table):
     assert "line 3" in note
     (row,) = rows(summarise([session("a", 3)], people), "subjects.csv")
     assert (row["group"], row["participants_group"]) == ("ankle", "'=1+1")
+    assert "left out" in table("id,mass\na,60 kg\nb,61 kg\n").notes[0]
     with pytest.raises(DataError, match="no column of ids"):
         table("name,age\na,20\n")

@@ -69,7 +69,7 @@ def test_a_study_from_start_to_end(tmp_path, monkeypatch):
 def test_correlate_gives_the_recomputed_values(shared_data):
     path = shared_data / "correlation" / "walk_distance_and_ddtw.csv"
     columns = ("--subject", "patient", "--x", "distance_2mwt_m", "--y", "ddtw_score")
-    between, within, _ = json.loads(run(correlate, path, *columns, "--json").stdout).values()
+    between, within, *_ = json.loads(run(correlate, path, *columns, "--json").stdout).values()
     assert (round(between["r"], 4), round(between["p"], 4)) == (-0.6930, 0.0843)
     assert (round(within["r"], 4), round(within["p"], 3)) == (-0.1627, 0.343)
 
@@ -81,6 +81,7 @@ def test_correlate_keeps_ids_as_text_and_counts_what_it_drops(tmp_path):
     document = json.loads(result.stdout)
     assert (document["between"]["n"], document["excluded_lines"]) == (3, [5])
     assert (document["within"]["r"], plot.is_file()) == (None, True)
+    assert "007 and 7 count as two subjects" in result.stderr
     assert "repeated observations" in run(correlate, path, *COLUMNS).stdout
 
 
@@ -90,6 +91,7 @@ def test_correlate_keeps_ids_as_text_and_counts_what_it_drops(tmp_path):
         ("id,a,c\ns,1,2\n", "no column 'b'"),
         ("id,a,b\ns,1,2\ns,2,3\ns,high,3\n", "line 4"),
         ("id,a,b\ns,1,2\n,2,3\n", "line 3: id is empty"),
+        ("id,a,b\ns,1,2\nt,2,3\nTotal,3,5\n", "line 4: Total is a summary"),
         ("id,a,b\ns,1,\n", "no line has a number"),
     ],
 )
