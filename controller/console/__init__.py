@@ -1,0 +1,1 @@
+"""The operator's page. `server.serving` starts it, and needs the ``console`` extra."""

@@ -1,0 +1,83 @@
+"""What a page may send."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from analysis.balance.strategy import Strategy
+from daq.formats.export import Format
+
+Name = Annotated[str, Field(max_length=300)]
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Plain(Message):
+    type: Literal["stop", "pause", "take", "dismiss"]
+
+
+class Beat(Message):
+    type: Literal["beat"]
+    watching: bool
+
+
+class Answer(Message):
+    type: Literal["answer"]
+    run: int
+    prompt: int
+    choice: Name
+
+
+class Note(Message):
+    type: Literal["note"]
+    text: Annotated[str, Field(min_length=1, max_length=2000)]
+
+
+class Correction(Message):
+    type: Literal["correct"]
+    run: int
+    trial: int
+    strategy: Strategy
+
+
+Command = Plain | Beat | Answer | Note | Correction
+COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
+
+
+class RigChoice(Message):
+    rig: Name
+
+
+class PlanChoice(RigChoice):
+    protocol: Name
+
+
+class Start(PlanChoice):
+    page: Name
+    seed: Seed
+    digest: Name
+    subject: Name
+    operator: Name = ""
+    person: Name = "young"
+    speed: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
+    fault: Name = ""
+
+
+class Stored(Message):
+    name: Name
+
+
+class Resume(Stored):
+    page: Name
+
+
+class Export(Stored):
+    format: Format
+
+
+def complaint(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{first['loc'][-1] if first['loc'] else 'The request'}: {first['msg']}."

@@ -1,0 +1,161 @@
+"""The open pages: their commands come in, and the state and the live data go out."""
+
+import asyncio
+import json
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from pydantic import ValidationError
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from controller.console import messages
+from controller.console.desk import Desk
+from controller.console.errors import Refused, explain
+
+_FRAME_S = 0.05
+_MOST_FRAMES = 20
+_CREDIT = 40
+_MOST_PAGES = 32
+
+
+class Page:
+    """Each heartbeat earns it a few updates, so nothing piles up on the way to a slow page."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+        self.frames: deque[dict[str, Any]] = deque(maxlen=_MOST_FRAMES)
+        self.due = asyncio.Event()
+        self.credit = _CREDIT
+        self.notice: str | None = None
+
+
+class Pages:
+    def __init__(self, desk: Desk) -> None:
+        self._desk = desk
+        self._pages: set[Page] = set()
+        self._session: dict[str, Any] | None = None
+        self._results: dict[str, Any] | None = None
+
+    def require_control(self, key: str) -> None:
+        holder = self._desk.attendance.holder
+        if not (isinstance(holder, Page) and holder.key == key):
+            raise Refused("This page does not have control. Take control first.")
+
+    async def pump(self) -> None:
+        """Keep the state fresh. An event, such as the cue, does not wait for the next frame."""
+        loop, woken = asyncio.get_running_loop(), asyncio.Event()
+
+        def wake() -> None:
+            with suppress(RuntimeError):  # the server has gone; the session must still be saved
+                loop.call_soon_threadsafe(woken.set)
+
+        self._desk.wake = wake
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_FRAME_S):
+                    await woken.wait()
+            woken.clear()
+            try:
+                self._digest()
+            except Exception as error:
+                self._desk.hold(explain(error))
+
+    def _digest(self) -> None:
+        run = self._desk.run
+        self._session, frame = run.digest() if run else (None, None)
+        self._results = run.results if run else None
+        for page in self._pages:
+            if frame:
+                page.frames.append(frame)
+            page.due.set()
+
+    async def serve(self, socket: WebSocket) -> None:
+        key, desk = socket.query_params.get("page", ""), self._desk
+        if not 0 < len(key) <= 100 or len(self._pages) >= _MOST_PAGES:
+            await socket.close(1008)
+            return
+        await socket.accept()
+        self._pages.add(page := Page(key))
+        if desk.attendance.arrive(page, key, in_session=desk.active is not None):
+            desk.hold("The page was closed or reloaded.")
+        sender = asyncio.create_task(self._send(socket, page))
+        try:
+            # Nothing in this loop waits for the page to read, so a stop always gets through.
+            while (received := await socket.receive())["type"] == "websocket.receive":
+                try:
+                    self._obey(page, messages.COMMAND.validate_json(received.get("text") or ""))
+                except ValidationError as error:
+                    page.notice = messages.complaint(error)
+                except Refused as error:
+                    page.notice = str(error)
+        finally:
+            desk.attendance.leave(page)
+            desk.hold(desk.attendance.absence())
+            self._pages.discard(page)
+            sender.cancel()
+
+    def _obey(self, page: Page, command: messages.Command) -> None:
+        desk, attendance = self._desk, self._desk.attendance
+        if command.type == "stop":
+            desk.stop()
+        elif isinstance(command, messages.Beat):
+            page.credit = _CREDIT
+            attendance.beat(page, watching=command.watching)
+            desk.hold(attendance.absence())
+        elif command.type == "take":
+            if page is not attendance.holder:
+                desk.hold("Another page took control.")
+                attendance.take(page, page.key)
+        elif page is not attendance.holder:
+            raise Refused("This page does not have control. Take control first.")
+        elif command.type == "dismiss":
+            desk.refuse_in_session()
+            desk.run = None
+        else:
+            self._operate(command)
+
+    def _operate(self, command: messages.Command) -> None:
+        run = self._desk.active
+        if run is None or run.stage == "saving":
+            raise Refused("No session is running.")
+        match command:
+            case messages.Answer(run=run.number):
+                if absence := self._desk.attendance.absence():
+                    raise Refused(f"{absence} Answer again.")
+                run.answer(command.prompt, command.choice)
+            case messages.Correction(run=run.number):
+                run.panel.correct(command.strategy, command.trial)
+            case messages.Note():
+                run.panel.notes.put(command.text)
+            case messages.Plain(type="pause"):
+                run.panel.pause()
+
+    async def _send(self, socket: WebSocket, page: Page) -> None:
+        sent: dict[str, Any] = {}
+        with suppress(WebSocketDisconnect, RuntimeError):
+            while await page.due.wait():
+                page.due.clear()
+                if page.credit <= 0:
+                    continue
+                now = self._state(page)
+                update = {k: v for k, v in now.items() if k not in sent or sent[k] != v}
+                if page.frames:
+                    update["frames"] = list(page.frames)
+                    page.frames.clear()
+                if page.notice:
+                    update["notice"], page.notice = page.notice, None
+                # Even an empty update answers a heartbeat, so that the page knows that it is live.
+                if update or page.credit == _CREDIT:
+                    sent, page.credit = now, page.credit - 1
+                    await socket.send_text(json.dumps(update, allow_nan=False))
+
+    def _state(self, page: Page) -> dict[str, Any]:
+        attendance = self._desk.attendance
+        other = "other" if attendance.holder else "nobody"
+        return {
+            "control": "mine" if page is attendance.holder else other,
+            "silence_s": attendance.silence_s,
+            "session": self._session,
+            "results": self._results,
+        }

@@ -1,0 +1,139 @@
+"""The console's addresses. Whatever reads a file or takes time runs in a worker thread."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from importlib.resources import files
+from json import dumps
+from pathlib import PurePath
+from typing import Any
+
+from pydantic import ValidationError
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool as in_thread
+from starlette.requests import Request
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
+from starlette.routing import Route, WebSocketRoute
+
+from controller.cli.analyze import analyze_and_report
+from controller.console import messages
+from controller.console.desk import Desk
+from controller.console.errors import Refused, explain
+from controller.console.guard import ASSETS, REPORT_POLICY
+from controller.console.pages import Pages
+from controller.console.shelf import REPORT
+from controller.planning import new_seed
+from daq.errors import DataError
+from daq.store import StoredSession
+
+# Named here, since Windows' registry may call a script plain text, which a browser will not run.
+_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+
+
+class Api:
+    """Each method takes a request's body, and returns the answer as JSON values."""
+
+    def __init__(self, desk: Desk, pages: Pages) -> None:
+        self._desk, self._pages = desk, pages
+
+    async def library(self, _: bytes) -> object:
+        return await in_thread(self._desk.library.to_json)
+
+    async def sessions(self, _: bytes) -> object:
+        self._desk.refuse_in_session()
+        return await in_thread(self._desk.shelf.to_json)
+
+    async def plan(self, body: bytes) -> object:
+        wanted = messages.PlanChoice.model_validate_json(body)
+        self._desk.refuse_in_session()
+        return await in_thread(self._desk.library.plan, wanted.protocol, wanted.rig, new_seed())
+
+    async def doctor(self, body: bytes) -> object:
+        wanted = messages.RigChoice.model_validate_json(body)
+        with self._desk.doing("checking the rig"):
+            return await in_thread(self._desk.library.check, wanted.rig)
+
+    async def start(self, body: bytes) -> None:
+        wanted, desk = messages.Start.model_validate_json(body), self._desk
+        self._pages.require_control(wanted.page)
+        with desk.doing("starting a session"):
+            desk.start(wanted, await in_thread(desk.library.pair, wanted.protocol, wanted.rig))
+
+    async def resume(self, body: bytes) -> None:
+        wanted, desk = messages.Resume.model_validate_json(body), self._desk
+        self._pages.require_control(wanted.page)
+        with desk.doing("starting a session"):
+            desk.resume(await in_thread(lambda: StoredSession.open(desk.shelf.find(wanted.name))))
+
+    async def report(self, body: bytes) -> None:
+        wanted = messages.Stored.model_validate_json(body)
+        with self._desk.doing("writing a report"):
+            await in_thread(lambda: analyze_and_report(self._desk.shelf.find(wanted.name)))
+
+    async def export(self, body: bytes) -> object:
+        wanted = messages.Export.model_validate_json(body)
+        with self._desk.doing("writing an export"):
+            return await in_thread(self._desk.shelf.export, wanted.name, wanted.format)
+
+
+def _post(action: Callable[[bytes], Awaitable[object]]) -> Route:
+    async def respond(request: Request) -> Response:
+        body, status = await request.body(), 200
+        try:
+            answer = await action(body)
+        except ValidationError as error:
+            answer, status = {"error": messages.complaint(error)}, 400
+        except Exception as error:
+            answer, status = {"error": explain(error)}, 409 if isinstance(error, Refused) else 400
+        return Response(dumps(answer), status, media_type="application/json")
+
+    return Route(f"/api/{action.__name__}", respond, methods=["POST"])
+
+
+def make_app(desk: Desk, token: str) -> Starlette:
+    pages = Pages(desk)
+    api = Api(desk, pages)
+    static = (files(__package__) / "static").iterdir()
+    assets = {file.name: file.read_text("utf-8") for file in static if file.is_file()}
+    index = assets.pop("index.html").replace("{assets}", ASSETS + token)
+
+    async def home(_: Request) -> Response:
+        return HTMLResponse(index)
+
+    async def asset(request: Request) -> Response:
+        if (name := request.path_params["name"]) not in assets:
+            return PlainTextResponse("Not found", 404)
+        return Response(assets[name], media_type=_TYPES.get(PurePath(name).suffix))
+
+    async def stop(_: Request) -> Response:
+        desk.stop()
+        return Response("null", media_type="application/json")
+
+    def stored_file(request: Request) -> Response:
+        name, file = request.path_params["name"], request.path_params["file"]
+        try:
+            path = desk.shelf.file(name, file)
+        except DataError:
+            return PlainTextResponse("There is no such report or export.", 404)
+        headers = {"Content-Security-Policy": REPORT_POLICY}
+        if file == REPORT:
+            return FileResponse(path, headers=headers, media_type="text/html")
+        return FileResponse(path, headers=headers, filename=f"{name}_{file}")
+
+    @asynccontextmanager
+    async def pumping(_: Any) -> AsyncIterator[None]:
+        pump = asyncio.create_task(pages.pump())
+        yield
+        pump.cancel()
+
+    before = (api.library, api.plan, api.doctor, api.start)
+    afterwards = (api.sessions, api.resume, api.report, api.export)
+    routes = [
+        Route("/api/stop", stop, methods=["POST"]),
+        WebSocketRoute("/socket", pages.serve),
+        Route("/", home),
+        Route(ASSETS + "{token}/{name}", asset),
+        Route("/sessions/{name}/{file}", stored_file),
+        *map(_post, before + afterwards),
+    ]
+    return Starlette(routes=routes, lifespan=pumping)

@@ -1,0 +1,74 @@
+// The connection to the console, and the heartbeat without which no perturbation starts.
+
+const BEAT_MS = 200;
+const RETRY_MS = 700;
+const token = encodeURIComponent(new URLSearchParams(location.search).get("token"));
+
+// The key is in storage only between unloading and loading, so that a reload has it and a
+// duplicated tab does not.
+export const page = sessionStorage.getItem("page") ?? crypto.randomUUID();
+sessionStorage.removeItem("page");
+
+export const state = { control: "nobody", silence_s: 1.5, session: null, results: null };
+
+let socket;
+let heardMs = null;
+
+export const address = (path) => `${path}?token=${token}`;
+export const hasHeard = () => heardMs !== null;
+export const isLive = () =>
+  socket?.readyState === WebSocket.OPEN &&
+  hasHeard() &&
+  performance.now() - heardMs < 1000 * state.silence_s;
+export const inControl = () => isLive() && state.control === "mine";
+
+export function send(message) {
+  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
+}
+
+export async function post(name, body = {}, options = {}) {
+  let response;
+  try {
+    response = await fetch(address(`/api/${name}`), {
+      method: "POST",
+      body: JSON.stringify(body),
+      referrerPolicy: "strict-origin", // under no-referrer, some browsers withhold the origin
+      ...options,
+    });
+  } catch {
+    throw new Error("The console does not answer. Check the window in which it was started.");
+  }
+  const isJson = response.headers.get("content-type") === "application/json";
+  const answer = isJson ? await response.json() : { error: await response.text() };
+  if (!response.ok) throw new Error(answer.error);
+  return answer;
+}
+
+// A page that is hidden, or shows old data, is not being watched.
+function beat() {
+  send({ type: "beat", watching: document.visibilityState === "visible" && isLive() });
+}
+
+/** `show` gets each update's live frames and notice. If it throws, the page counts as stale. */
+export function connect(show) {
+  const open = () => {
+    socket = new WebSocket(`ws://${location.host}${address("/socket")}&page=${page}`);
+    socket.onclose = () => setTimeout(open, RETRY_MS);
+    socket.onmessage = ({ data }) => {
+      const { frames = [], notice, ...changes } = JSON.parse(data);
+      const wasLive = isLive();
+      Object.assign(state, changes);
+      show(frames, notice);
+      heardMs = performance.now();
+      if (!wasLive || changes.control) beat();
+    };
+  };
+  open();
+  setInterval(beat, BEAT_MS);
+  document.addEventListener("visibilitychange", beat);
+  addEventListener("pageshow", () => sessionStorage.removeItem("page"));
+  addEventListener("pagehide", () => {
+    sessionStorage.setItem("page", page);
+    socket.close();
+  });
+}

@@ -1,0 +1,114 @@
+// The last ten seconds of the sensors, their health, and where the platform is.
+
+import { $, capital, el, fill, fixed, mark, setText, showText } from "./dom.js";
+import { PLATFORM, SITES, axes, marker, reach, stroke, surface } from "./plot.js";
+
+const WINDOW_S = 10;
+const GAP_S = 0.15;
+const STALE_S = 1;
+const GRADES = { ok: "ok", gaps: "warn", clipped: "warn", silent: "fail" };
+const INPUTS = { estop: "E-stop pressed", harness: "Harness", limit: "Limit switch", drive: "Drive fault" };
+
+let bins = {};
+let latest = null;
+let seenMs = 0;
+let dirty = true;
+
+export function resetLive() {
+  [bins, latest, dirty] = [{}, null, true];
+}
+
+export function takeFrames(frames) {
+  for (const frame of frames) {
+    if (latest && frame.now_s < latest.now_s - 1) bins = {}; // a new connection has a new clock
+    for (const site of Object.keys({ ...bins, ...frame.bins })) {
+      const all = [...(bins[site] ?? []), ...(frame.bins[site] ?? [])];
+      bins[site] = all.filter(([time]) => time > frame.now_s - WINDOW_S);
+    }
+    [latest, seenMs, dirty] = [frame, performance.now() - 1000 * frame.age_s, true];
+  }
+}
+
+/** One line for each stretch of data, so that a gap shows as a gap. */
+function stretches(site) {
+  const found = [];
+  let [before, level] = [-Infinity, 0];
+  for (const [time, low, high] of bins[site] ?? []) {
+    if (time - before > GAP_S) found.push([]);
+    const ends = low + high > 2 * level ? [low, high] : [high, low];
+    const at = Math.min(time - latest.now_s, 0);
+    found.at(-1).push([at, ends[0]], [at, ends[1]]);
+    [before, level] = [time, (low + high) / 2];
+  }
+  return found;
+}
+
+function draw(id, styles, scales, options) {
+  const sheet = surface($(id));
+  const lines = Object.entries(styles).flatMap(([site, style]) =>
+    stretches(site).map((points) => [points, { ...style, width: 1.3 }]),
+  );
+  const most = reach(lines.flatMap(([points]) => points.map(([, value]) => value)), 0);
+  // A few fixed scales, so that the plot does not breathe.
+  const top = scales.find((scale) => scale >= most) ?? most;
+  const plot = axes(sheet, [0, sheet.height], [-WINDOW_S, 0], [-top, top], options);
+  for (const [points, style] of lines) plot.line(points, style);
+}
+
+function drawLegend() {
+  const legend = document.querySelector(".legend");
+  legend.replaceChildren();
+  for (const [site, style] of Object.entries(SITES)) {
+    const canvas = el("canvas");
+    legend.append(el("span", {}, canvas, site));
+    const { pen } = surface(canvas);
+    stroke(pen, [[0, 5], [22, 5]], style);
+    marker(pen, 27, 5.5, style, false);
+  }
+}
+
+function linkRow({ lost, inputs, bad_replies: bad, state }) {
+  if (lost) return ["PLC", "fail", "Link lost"];
+  if (inputs.length) return ["PLC", "fail", INPUTS[inputs[0]] ?? inputs[0]];
+  return bad ? ["PLC", "warn", `${state}, ${bad} bad replies`] : ["PLC", "ok", state];
+}
+
+function showHealth(stale) {
+  const rows = (latest?.sensors ?? []).map(({ site, health, rate_hz: rate }) => [
+    capital(site),
+    GRADES[health],
+    health === "ok" ? `${rate} Hz` : capital(health),
+  ]);
+  rows.push(latest ? linkRow(latest.plc) : ["PLC"]);
+  fill("devices", stale ? rows.map(([name]) => [name, "unknown", "no data"]) : rows, (shown) =>
+    shown.map(([name, grade, text]) => {
+      const calm = grade === "ok" || grade === "unknown";
+      return el("li", {}, mark(grade), name, calm ? el("span", { className: "soft" }, text) : el("b", {}, text));
+    }),
+  );
+  const known = !stale && !latest.plc.lost;
+  setText("position", known ? `${fixed(100 * latest.plc.position_m, 1)} cm` : "–");
+  $("carriage").hidden = !known;
+  if (known) {
+    const { position_m: at, travel_m: [low, high] } = latest.plc;
+    $("carriage").style.left = `${100 * Math.min(Math.max((at - low) / (high - low), 0), 1)}%`;
+  }
+}
+
+export function showLive(running, connected) {
+  const age = (performance.now() - seenMs) / 1000;
+  const stale = !latest || !running || !connected || age > STALE_S;
+  for (const card of document.querySelectorAll(".ages")) card.classList.toggle("stale", stale);
+  const why = latest && running ? `No data for ${age.toFixed(0)} s` : "No live data";
+  showText("no-data", stale ? why : "");
+  showHealth(stale);
+  if (!dirty) return;
+  dirty = false;
+  draw("rates", SITES, [20, 50, 100, 200, 400]);
+  draw("accel", { platform: PLATFORM }, [2, 4, 6, 10], { xTitle: "Time, s" });
+}
+
+new ResizeObserver(() => {
+  dirty = true;
+  drawLegend();
+}).observe($("live"));

@@ -1,0 +1,66 @@
+// Chooses the view, and keeps the header true.
+
+import { showStop } from "./stop.js";
+import { $, notice, once, setText, showText } from "./dom.js";
+import { connect, hasHeard, inControl, isLive, send, state } from "./link.js";
+import { resetLive, takeFrames } from "./live.js";
+import { showSession } from "./session.js";
+import { listSessions } from "./sessions.js";
+import { forgetVisit, isSimulated, loadLibrary, showSetup } from "./setup.js";
+import { cue, showSound } from "./sound.js";
+
+const CONTROL = {
+  mine: "This page has control",
+  other: "Watching: another page has control",
+  nobody: "No page has control",
+};
+let tab = "setup";
+let view = null;
+let run = null;
+
+function enter(next, session) {
+  view = document.body.dataset.view = next;
+  for (const name of ["setup", "sessions"]) $(`tab-${name}`).ariaPressed = String(name === next);
+  if (next === "session") document.activeElement.blur();
+  if (next === "setup") loadLibrary();
+  if (next === "sessions") listSessions();
+  if (next !== "session" && session?.error) showText("start-error", session.error);
+}
+
+function show() {
+  const { session } = state;
+  // One that failed before it had a folder leaves nothing to look at but its error.
+  const shown = session && (session.stage !== "ended" || session.opened) ? session : null;
+  if (shown && shown.number !== run) resetLive();
+  if (shown?.opened) forgetVisit();
+  if (shown) [run, tab] = [shown.number, "setup"];
+  const next = shown ? "session" : tab;
+  if (next !== view) enter(next, session);
+
+  const simulated = shown ? shown.simulated : view === "setup" && isSimulated();
+  document.body.classList.toggle("simulated", simulated);
+  $("simulated").hidden = !simulated;
+  const title = simulated ? "SIMULATED · perturblab" : "perturblab";
+  if (document.title !== title) document.title = title;
+  document.body.classList.toggle("lost", !isLive());
+  setText("control", isLive() ? CONTROL[state.control] : "No connection");
+  $("control").classList.toggle("alert", !isLive());
+  $("take").hidden = !isLive() || inControl();
+  showStop();
+  showSound();
+  if (shown) showSession(shown);
+  else showSetup();
+}
+
+connect((frames, refusal) => {
+  cue(state.session, inControl());
+  if (refusal) notice(refusal);
+  takeFrames(frames);
+  show();
+});
+// Time passes with no news too: data goes stale, and a new prompt becomes answerable.
+setInterval(() => hasHeard() && show(), 100);
+
+$("take").onclick = once(() => send({ type: "take" }));
+$("tab-setup").onclick = () => (tab = "setup");
+$("tab-sessions").onclick = () => (tab = "sessions");

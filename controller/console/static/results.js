@@ -1,0 +1,109 @@
+// The last verdict with its traces, and the series so far.
+
+import { $, el, fill, fixed, once, setText } from "./dom.js";
+import { inControl, send, state } from "./link.js";
+import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
+
+const STRATEGIES = ["ankle", "mixed", "hip", "step"];
+let drawn = null;
+
+function showVerdict({ verdict, number: run, stage }) {
+  setText("verdict-title", verdict ? `Last verdict: trial ${verdict.trial}` : "Last verdict");
+  const { strategy, automatic, summary, reason, spoiled, flags = [] } = verdict ?? {};
+  const otherwise = spoiled ? "Not counted" : summary ? "Recorded" : "No verdict";
+  setText("verdict", verdict ? (strategy ?? otherwise) : "–");
+  $("verdict").classList.toggle("small", !strategy);
+  const measured = verdict?.accel_measured_m_s2;
+  const sentences = [
+    summary,
+    !strategy && reason,
+    strategy && strategy !== automatic && `Corrected from ${automatic ?? "no verdict"}`,
+    measured && `Measured ${fixed(measured, 2)} m/s²`,
+    ...flags,
+  ].filter(Boolean);
+  const whole = (text) => `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`;
+  setText("verdict-detail", sentences.map(whole).join(" "));
+
+  const trial = verdict?.correctable && stage === "running" ? verdict.trial : null;
+  const choice = (name) =>
+    el("button", {
+      textContent: name,
+      title: `Correct the verdict to ${name}`,
+      ariaPressed: String(name === strategy),
+      disabled: !inControl(),
+      onclick: once(() => name === strategy || send({ type: "correct", run, trial, strategy: name })),
+    });
+  fill("corrections", [run, trial, strategy, inControl()], () => (trial ? STRATEGIES.map(choice) : []));
+}
+
+function blank(sheet, text) {
+  sheet.pen.font = sheet.pen.font.replace("11px", "13px");
+  label(sheet.pen, text, sheet.width / 2, sheet.height / 2, "center");
+}
+
+function drawTraces(traces) {
+  const sheet = surface($("traces"));
+  if (!traces?.platform) return blank(sheet, "No traces to show");
+  const times = [-0.3, reach(Object.values(traces).map((points) => points.at(-1)[0]), 1)];
+  const range = (sites, least) => {
+    const values = sites.flatMap((site) => (traces[site] ?? []).map(([, value]) => value));
+    return [1.08 * Math.min(-least, ...values), 1.08 * Math.max(least, ...values)];
+  };
+  const split = 0.66 * (sheet.height - 10);
+  const rates = axes(sheet, [0, split], times, range(Object.keys(SITES), 5), { yTitle: "Pitch rate, °/s" });
+  for (const [site, style] of Object.entries(SITES)) rates.line(traces[site] ?? [], style);
+  const floor = axes(sheet, [split, sheet.height], times, range(["platform"], 0.5), { xTitle: "From onset, s" });
+  floor.line(traces.platform, { ...PLATFORM, width: 1.3 });
+  label(sheet.pen, "Platform, m/s²", floor.right, floor.bottom - 4, "right");
+}
+
+function drawPeaks(series) {
+  const sheet = surface($("peaks"));
+  if (!series) return blank(sheet, "Peaks appear as trials count");
+  const { pen } = sheet;
+  const { points, step_acc_m_s2: step, interval_m_s2: interval } = series;
+  const right = 1.1 * reach(points.map((point) => point.accel_m_s2), 2);
+  const top = 1.12 * reach(points.flatMap((point) => Object.values(point.peak_deg_s)), 20);
+  const titles = { xTitle: "Measured acceleration, m/s²", yTitle: "Peak, °/s (filled: step)" };
+  const plot = axes(sheet, [0, sheet.height], [0, right], [0, top], titles);
+  if (interval) {
+    const [from, to] = [interval[0] ?? 0, Math.min(interval[1] ?? right, right)].map(plot.x);
+    pen.fillStyle = "#cc79a730";
+    pen.fillRect(from, plot.top, to - from, plot.bottom - plot.top);
+  }
+  if (step !== null) {
+    plot.line([[step, 0], [step, top]], { colour: INK, dash: [4, 3], width: 1 });
+    label(pen, "Step-Acc", plot.right, plot.top - 12, "right");
+  }
+  for (const { accel_m_s2: accel, peak_deg_s: peaks, strategy } of points) {
+    for (const [site, style] of Object.entries(SITES)) {
+      if (typeof peaks[site] !== "number") continue;
+      marker(pen, plot.x(accel), plot.y(peaks[site]), style, strategy === "step");
+    }
+  }
+}
+
+function showSeries({ series, error }) {
+  setText("step-acc", series?.step_acc[0] ?? "–");
+  setText("threshold", series?.fit[0] ?? "–");
+  $("step-acc").title = series?.step_acc[1] ?? "";
+  $("threshold").title = series?.fit[1] ?? "";
+  const count = series?.points.length;
+  const ends = series?.interval_m_s2?.map((end) => (end === null ? "open" : fixed(end, 2)));
+  const interval = ends ? `95% interval (shaded): ${ends.join(" to ")}. ` : "";
+  const basis = series && `${interval}${count} trial${count === 1 ? "" : "s"}, ${series.label}.`;
+  setText("series-detail", error ?? basis);
+}
+
+export function showResults(session) {
+  showVerdict(session);
+  const trial = session.verdict?.trial;
+  if (drawn?.results === state.results && drawn.trial === trial) return;
+  drawn = { results: state.results, trial };
+  const results = state.results ?? {};
+  showSeries(results);
+  drawTraces(results.last && results.last.trial === trial ? results.last.traces : null);
+  drawPeaks(results.series);
+}
+
+new ResizeObserver(() => (drawn = null)).observe($("last"));

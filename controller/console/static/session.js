@@ -1,0 +1,82 @@
+// The view during a session and just after it.
+
+import { $, capital, el, fill, fixed, once, setText } from "./dom.js";
+import { inControl, isLive, send } from "./link.js";
+import { showLive } from "./live.js";
+import { showPrompt } from "./prompts.js";
+import { showResults } from "./results.js";
+import { tools } from "./sessions.js";
+import { LOST, describe } from "./wording.js";
+
+const UNDER_WAY = ["arm", "baseline", "cue", "delay", "perturb", "record"];
+
+function showNext(session) {
+  const { phase, prompt, done, stage, block } = session;
+  const current = UNDER_WAY.includes(phase) || prompt?.kind === "activity";
+  // Until a trial is announced it is not known: the last verdict may change it.
+  const known = stage === "running" && (current || prompt?.kind === "posture");
+  const trial = known ? session.upcoming : null;
+  const moves = trial?.accel_m_s2 > 0;
+  const over = session.finished || prompt?.kind === "finish";
+  setText("next-title", trial ? `${current ? "Now" : "Next"}: trial ${trial.number}` : "Next");
+  const name = trial ? capital(trial.activity ?? "catch trial") : over ? "Nothing left" : "–";
+  setText("next-value", moves ? fixed(trial.accel_m_s2, 2) : name);
+  $("next-value").classList.toggle("words", !moves);
+  setText("next-unit", moves ? "m/s²" : "");
+  const details = trial && [
+    moves && capital(trial.direction),
+    block?.block,
+    trial.practice && block?.block !== "practice" && "practice",
+    block?.condition,
+    trial.repeats && `repeats trial ${trial.repeats}`,
+  ];
+  setText("next-detail", details?.filter(Boolean).join(" · "));
+  const total = over ? done : session.upcoming && session.upcoming.done + session.upcoming.left;
+  $("progress").value = total ? done / total : 0;
+  setText("progress-text", total && !over ? `${done} done, of at most ${total}` : `${done} done`);
+}
+
+function logLine({ event, utc, message }) {
+  const time = new Date(utc).toLocaleTimeString([], { timeStyle: "short", hourCycle: "h23" });
+  return el("li", { className: event }, el("time", {}, time), message);
+}
+
+function showAfterwards({ stage, name, finished, reported, done }) {
+  const ended = stage === "ended";
+  $("actions").hidden = ended;
+  $("afterwards").hidden = !ended;
+  fill("afterwards", [ended, name, finished, reported, done, inControl()], () => {
+    if (!ended) return [];
+    const onclick = once(() => send({ type: "dismiss" }));
+    const close = el("button", { id: "dismiss", onclick, disabled: !inControl() }, "New session");
+    return [...tools({ name, finished, reported }, "primary"), close];
+  });
+}
+
+export function showSession(session) {
+  const isRunning = session.stage === "running";
+  const lost = !isLive() && session.stage !== "ended";
+  const { headline, tone, lead, detail } = lost ? LOST : describe(session);
+  setText("subject-shown", session.subject);
+  setText("pairing", `${session.protocol} · ${session.rig}`);
+  setText("headline", headline);
+  setText("lead", lead);
+  setText("detail", detail);
+  $("state").dataset.tone = tone;
+  showNext(session);
+  showPrompt(session);
+  showAfterwards(session);
+  showLive(isRunning, isLive());
+  showResults(session);
+  fill("log", session.log, (log) => log.map(logLine).reverse());
+  $("note").disabled = !isRunning || !inControl();
+}
+
+$("note-form").onsubmit = (event) => {
+  event.preventDefault();
+  const text = $("note").value.trim();
+  if (!inControl()) return;
+  if (text) send({ type: "note", text });
+  $("note").value = "";
+  $("note").blur(); // so that the space bar stops again
+};

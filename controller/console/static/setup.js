@@ -1,0 +1,154 @@
+// Before a session: the visit, its plan and the rig's checks.
+
+import { $, capital, el, fixed, mark, setText, showText } from "./dom.js";
+import { inControl, page, post } from "./link.js";
+
+const GRADES = ["fail", "warn", "ok"];
+let mock = null;
+let plan = null;
+let asked = 0;
+let busy = false;
+let checkedRig = null;
+
+const rig = () => (mock ? "mock" : $("rig").value);
+export const isSimulated = () => Boolean(mock || plan?.simulated);
+
+function offer(id, entries) {
+  const chosen = $(id).value;
+  $(id).replaceChildren(...entries.map(([value, text]) => el("option", { value }, text)));
+  if (entries.some(([value]) => value === chosen)) $(id).value = chosen;
+}
+
+export async function loadLibrary() {
+  const own = (name) => name.includes("/");
+  const named = (names, remark) =>
+    names.map((name) => [name, own(name) ? name.split("/")[1] : `${name} (${remark})`]);
+  try {
+    const library = await post("library");
+    const first = mock === null;
+    const rigs = library.rigs.filter((name) => name !== "mock");
+    offer("protocol", named(library.protocols, "bundled"));
+    offer("rig", named(rigs, "bundled example"));
+    for (const id of ["person", "fault"]) offer(id, Object.entries(library.mock[id]));
+    setText("sessions-folder", library.folder);
+    if (first && !library.protocols.some(own)) $("protocol").value = "ascending";
+    await choose(first ? !rigs.some(own) : mock);
+  } catch (error) {
+    showText("plan-error", error.message);
+  }
+}
+
+async function choose(useMock) {
+  mock = useMock;
+  $("use-mock").ariaPressed = String(mock);
+  $("use-lab").ariaPressed = String(!mock);
+  $("mock-options").hidden = !mock;
+  $("lab-options").hidden = mock;
+  if (checkedRig !== rig()) showFindings(null);
+  const mine = ++asked;
+  plan = null;
+  const answer = await post("plan", { protocol: $("protocol").value, rig: rig() }).catch((e) => e);
+  if (mine !== asked) return; // another choice has been made since
+  plan = answer instanceof Error ? null : answer;
+  showText("plan-error", plan ? "" : answer.message);
+  $("plan").hidden = !plan;
+  if (plan) showPlan();
+}
+
+function showPlan() {
+  const { trials } = plan;
+  const most = (key) => Math.max(...trials.map((trial) => trial[key]));
+  const any = (key) => trials.some((trial) => trial[key]);
+  const bound = any("adaptive") ? "≤ " : "";
+  setText("plan-name", plan.name);
+  setText("plan-description", plan.description);
+  const facts = {
+    Trials: `${bound}${plan.max_trials}`,
+    "Rig time": `${bound}${Math.ceil(plan.duration_s / 60)} min`,
+    Strongest: `${fixed(most("accel_m_s2"), 2)} m/s²`,
+    "Longest move": `${fixed(100 * most("travel_m"), 0)} cm`,
+    Seed: plan.seed,
+  };
+  $("plan-facts").replaceChildren(
+    ...Object.entries(facts).map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))),
+  );
+  const notes = [
+    any("automatic") ? "Some trials start by themselves, after the rest." : "Each trial waits for your Go.",
+    any("adaptive") && "* Adaptive: this is the path if the person never steps.",
+  ];
+  setText("plan-note", notes.filter(Boolean).join(" "));
+  const strongest = most("accel_m_s2") || 1;
+  $("plan-trials").replaceChildren(...trials.map((trial, index) => planRow(trial, index, strongest)));
+}
+
+function planRow(trial, index, strongest) {
+  const moves = trial.accel_m_s2 > 0;
+  const number = (text) => el("td", { className: "n" }, text);
+  const bar = el("i");
+  bar.style.width = `${(100 * trial.accel_m_s2) / strongest}%`;
+  return el(
+    "tr",
+    { className: trial.practice ? "practice" : "" },
+    number(`${index + 1}${trial.adaptive ? "*" : ""}`),
+    el("td", {}, trial.block),
+    el("td", {}, capital(moves ? trial.direction : (trial.activity ?? "none (catch)"))),
+    number(moves && fixed(trial.accel_m_s2, 2)),
+    el("td", { className: "bar" }, bar),
+    number(moves && fixed(100 * trial.travel_m, 1)),
+  );
+}
+
+function showFindings(findings, summary = "Not checked yet. The checks move nothing.") {
+  const graded = (grade) => (findings ?? []).filter(({ status }) => status === grade);
+  const [failed, warned, passed] = GRADES.map((grade) => graded(grade).length);
+  setText("doctor-summary", findings ? `${passed} passed, ${warned} warned, ${failed} failed.` : summary);
+  const item = ({ name, status, detail }) =>
+    el("li", {}, mark(status), el("div", {}, el("b", {}, capital(name)), el("p", { className: "soft" }, detail)));
+  $("findings").replaceChildren(...GRADES.flatMap(graded).map(item));
+}
+
+$("doctor").onclick = async () => {
+  [busy, checkedRig] = [true, rig()];
+  showFindings(null, "Checking. Keep the sensors still and upright.");
+  try {
+    const findings = await post("doctor", { rig: checkedRig });
+    showFindings(checkedRig === rig() ? findings : null);
+  } catch (error) {
+    showFindings(null, error.message);
+  }
+  busy = false;
+};
+
+$("visit").onsubmit = async (event) => {
+  event.preventDefault();
+  if (busy || !plan) return;
+  busy = true;
+  showText("start-error", "");
+  const fields = ["subject", "operator", "protocol", "person", "speed", "fault"];
+  const typed = Object.fromEntries(fields.map((id) => [id, $(id).value]));
+  try {
+    await post("start", { ...typed, page, rig: rig(), seed: plan.seed, digest: plan.digest });
+  } catch (error) {
+    showText("start-error", error.message);
+    await loadLibrary();
+  }
+  busy = false;
+};
+
+/** The next person must not inherit this one's id or checks. */
+export function forgetVisit() {
+  $("subject").value = "";
+  checkedRig = null;
+  showText("start-error", "");
+}
+
+export function showSetup() {
+  $("start").disabled = busy || !plan || !inControl();
+  $("doctor").disabled = busy || !inControl();
+  setText("start", isSimulated() ? "Start a simulated session" : "Start the session");
+}
+
+$("use-mock").onclick = () => choose(true);
+$("use-lab").onclick = () => choose(false);
+$("protocol").onchange = $("rig").onchange = () => choose(mock);
+$("reread").onclick = loadLibrary;

@@ -1,0 +1,74 @@
+// The session's state in words. A phase, prompt or choice that is not listed shows as itself.
+
+import { capital } from "./dom.js";
+
+const PHASES = {
+  connect: ["Connecting", "calm", "Opening the PLC and the sensors."],
+  confirm: ["Switch on?", "ask"],
+  home: ["Going home", "motion", "Tell the person: the floor may slide to the start, slowly."],
+  posture: ["Ready", "ask"],
+  arm: ["Stand still", "motion", "The platform is armed."],
+  baseline: ["Stand still", "motion", "Recording quiet standing. The cue comes next."],
+  cue: ["Cue", "motion", "The platform is about to move."],
+  delay: ["Cue", "motion", "The platform is about to move."],
+  perturb: ["Perturbation", "motion", "Watch the person."],
+  record: ["Perturbation", "motion", "Watch the person. The response is being recorded."],
+  return: ["Returning", "motion", "Tell the person: the floor slides back to the start, slowly."],
+  rest: ["Rest", "calm", "To cut it short, pause and go on."],
+  paused: ["Paused", "held"],
+  stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
+  fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
+};
+const BY_PROMPT = { finish: "All trials done", activity: "Recording" };
+const CHOICES = { quit: "End session", redo: "Redo last", skip: "Skip next" };
+const GO = { confirm: "Switch on", paused: "Go on" };
+
+export const LOST = {
+  headline: "No connection",
+  tone: "lost",
+  lead: "This page is out of date, and its STOP may not arrive.",
+  detail: "Use the emergency stop if the platform must stop. Trying to connect again.",
+};
+
+export function choiceLabel(kind, choice) {
+  return (choice === "go" ? GO[kind] : CHOICES[choice]) ?? capital(choice);
+}
+
+export function describe(session) {
+  const { stage, phase, prompt, upcoming } = session;
+  if (stage === "starting") {
+    return { headline: "Connecting", tone: "calm", detail: PHASES.connect[2] };
+  }
+  if (stage === "saving") {
+    return { headline: "Saving", tone: "calm", detail: "The report is being written." };
+  }
+  if (stage === "ended") return ended(session);
+
+  let [headline, tone, detail] = PHASES[phase] ?? [capital(phase), "calm"];
+  let lead = "";
+  if (upcoming && !upcoming.accel_m_s2 && headline === "Perturbation") headline = "Recording";
+  if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
+  if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
+  if (tone === "halt") {
+    const [what, ...check] = (session.trouble ?? "").split(/(?<=\.) /);
+    [lead, detail] = [what, [...check, detail].join(" ")];
+  } else if (phase === "paused") {
+    lead = session.held;
+  } else if (prompt?.kind === "posture" && session.block_is_new) {
+    const { condition, instructions } = session.block;
+    lead = [condition && `Condition: ${condition}.`, instructions].filter(Boolean).join(" ");
+  } else if (session.pausing && (!prompt || prompt.kind === "activity")) {
+    lead = `${session.held ?? ""} Pausing before the next perturbation.`;
+  }
+  return { headline, tone, lead, detail };
+}
+
+function ended({ finished, error, name }) {
+  const more = finished ? "" : " It can be resumed.";
+  return {
+    headline: finished ? "Session complete" : "Session ended early",
+    tone: error ? "halt" : finished ? "ask" : "held",
+    lead: error,
+    detail: `It is saved in sessions/${name}.${more}`,
+  };
+}

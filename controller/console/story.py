@@ -1,0 +1,78 @@
+"""The journal's events, folded into what the page shows of a session."""
+
+from collections import deque
+from typing import Any
+
+from controller.progress import counted_trials
+from daq.store.journal import Event
+from daq.store.ledger import Ledger
+
+_LOG_LINES = 60
+
+
+class Story:
+    """It passes events on as they are where it can, so that a new kind of trial needs no code."""
+
+    def __init__(self) -> None:
+        self.phase = "connect"
+        self._ledger = Ledger()
+        self._log: deque[Event] = deque(maxlen=_LOG_LINES)
+        self._upcoming: Event | None = None
+        self._block: Event | None = None
+        self._block_starts_at: int | None = None
+        self._trouble: str | None = None
+        self._judged: int | None = None
+        self._cues = 0
+
+    def apply(self, event: Event) -> None:
+        self._ledger.apply(event)
+        if "message" in event:
+            self._log.append({key: event.get(key) for key in ("event", "utc", "message")})
+        match event["event"]:
+            case "phase":
+                self.phase = event["phase"]
+            case "block":
+                self._block, self._block_starts_at = event, None
+            case "upcoming":
+                self._upcoming = event
+                self._block_starts_at = self._block_starts_at or event["number"]
+            case "cue":
+                self._cues += 1
+            case "stop" | "fault":
+                self._trouble = event["message"]
+            case "verdict" | "warning" if record := self._ledger.trials.get(event.get("trial", 0)):
+                # A trial that was paused before its move has nothing to show.
+                if record.delivered is not False or event.get("summary"):
+                    self._judged = record.number
+
+    def to_json(self) -> dict[str, Any]:
+        upcoming = self._upcoming
+        return {
+            "phase": self.phase,
+            "upcoming": upcoming,
+            "block": self._block,
+            "block_is_new": bool(upcoming and upcoming["number"] == self._block_starts_at),
+            "done": len(counted_trials(self._ledger)),
+            "trouble": self._trouble,
+            "cues": self._cues,
+            "verdict": self._verdict(),
+            "log": list(self._log),
+        }
+
+    def _verdict(self) -> dict[str, Any] | None:
+        if self._judged is None:
+            return None
+        record = self._ledger.trials[self._judged]
+        found: Event = record.verdict or {"reason": "it could not be analysed"}
+        spoiled = record.info.spoiled
+        return {
+            "trial": record.number,
+            "strategy": None if spoiled else record.strategy,
+            "automatic": found.get("strategy"),
+            "summary": found.get("summary"),
+            "reason": spoiled or found.get("reason"),
+            "spoiled": bool(spoiled),
+            "flags": [flag for flag in found.get("flags", ()) if flag != found.get("reason")],
+            "accel_measured_m_s2": found.get("accel_measured_m_s2"),
+            "correctable": not (spoiled or record.planned.catch or found.get("summary")),
+        }
