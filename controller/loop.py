@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from controller import safety
 from controller.archive import Archive
+from controller.fall_guard import FallGuard
 from controller.panel import Glimpse, Panel
 from controller.progress import counted_trials
 from daq.store.writer import SessionWriter
@@ -16,6 +17,7 @@ from rigs.registers import ENABLED, Action, Result, State
 from rigs.status import Status
 
 _ECHO_TIMEOUT_S = 0.6
+_GUARD_AFTER_STOP_S = 3.0  # a stop can bring about a fall too
 
 
 class ControlLoop:
@@ -32,6 +34,8 @@ class ControlLoop:
         self.plc_lost = self._closed = False
         self._enabled_boot: int | None = None
         self._warn_at = 1
+        sets_output = rig.settings.on_fall == "stop-and-set-output"
+        self._guard = FallGuard(self.panel.latch, sets_output=sets_output)
 
     def reconnect(self) -> None:
         self._disconnect()
@@ -111,6 +115,10 @@ class ControlLoop:
     def _pass_time(self, seconds: float) -> None:
         self.rig.sleep(seconds)
         rows = self.rig.sensors.take()
+        if self._enabled_boot is not None:
+            self._guard.armed_until_s = self.now_s() + _GUARD_AFTER_STOP_S
+        if self.rig.settings.on_fall != "nothing" and self._guard.watch(rows, self.now_s()):
+            self.writer.log("fall", host_s=self.now_s(), message="The fall detector fired.")
         self.writer.spool(rows)
         self.panel.watcher(Glimpse(rows, self.status, self.plc_lost, self.rig.platform.bad_replies))
         self._do_chores()

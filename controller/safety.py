@@ -37,6 +37,7 @@ _STOP_MESSAGES = {
     ),
     StopCause.DRIVE: "The drive reports a fault. Help the person off and read the drive's display.",
     StopCause.STALL: "The platform stalled. Help the person off and look for an obstruction.",
+    StopCause.FALL: "The PLC was told of a fall. See to the person.",
     StopCause.CONFLICT: "Another controller wrote to the PLC. Find it and disconnect it.",
 }
 

@@ -8,7 +8,16 @@ from dataclasses import dataclass
 from protocols.profile import Profile
 from rigs.errors import BadReply, RigError
 from rigs.link import ModbusLink
-from rigs.registers import COMMAND, PARAMETERS, STATUS, Action, check_word, is_ahead
+from rigs.registers import (
+    ACTIVITY_ADDRESS,
+    ACTIVITY_CODES,
+    COMMAND,
+    PARAMETERS,
+    STATUS,
+    Action,
+    check_word,
+    is_ahead,
+)
 from rigs.schema import Home, Plc
 from rigs.status import Status
 
@@ -160,6 +169,13 @@ class Platform:
         except BadReply:
             self._note_bad_reply()
 
+    def instruct_simulator(self, activity: str | None) -> None:
+        """Does nothing on a real rig, where the operator tells the person."""
+        if self.status.simulator:
+            with suppress(BadReply):
+                code = ACTIVITY_CODES[activity] if activity else 0
+                self._link.write(self._plc.command_offset + ACTIVITY_ADDRESS, [code])
+
     def stop(self) -> None:
         try:
             write_stop(self._link, self._plc)
@@ -167,5 +183,5 @@ class Platform:
             self._note_bad_reply()
 
 
-def write_stop(link: ModbusLink, plc: Plc) -> None:
-    link.write(plc.command_offset + COMMAND.address["stop"], [1])
+def write_stop(link: ModbusLink, plc: Plc, register: str = "stop") -> None:
+    link.write(plc.command_offset + COMMAND.address[register], [1])

@@ -38,6 +38,7 @@ class StopCause(IntEnum):
     DRIVE = 6
     STALL = 7
     CONFLICT = 8
+    FALL = 9
 
 
 class Result(IntEnum):
@@ -119,8 +120,13 @@ COMMAND = Block(
     Register("target_um", "i32"),
     Register("check"),
     Register("sequence"),
+    Register("fall"),
 )
 PARAMETERS = slice(COMMAND.address["action"], COMMAND.address["check"])
+
+# Only a simulator has this register. It tells the mock's person what to do: 0 is to stand.
+ACTIVITY_ADDRESS = COMMAND.size
+ACTIVITY_CODES = {"walk": 1, "tug": 2, "stand-eyes-open": 3, "stand-eyes-closed": 4}
 
 STATUS = Block(
     Register("magic", "u32"),

@@ -156,6 +156,7 @@ class RigSettings(Section):
     """The MIP sensors. It is empty if the samples come from `analog` or `replay`."""
     analog: Analog | None = None
     replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
+    on_fall: Literal["nothing", "stop", "stop-and-set-output"] = "nothing"
     simulation: Simulation | None = None
 
     @property
@@ -181,6 +182,10 @@ class RigSettings(Section):
             raise problem(f"cannot be used together with {given[0]}. Keep one of them.", given[1])
         if given == ["sensors"]:
             _check_sites(list(self.sensors), "sensors")
+        if self.analog and self.on_fall != "nothing":
+            needed = {f"back_{kind}_{axis}" for kind in ("acc", "gyr") for axis in "xyz"}
+            if missing := sorted(needed - self.analog.channels.keys()):
+                raise problem(f"the fall detector needs {missing[0]}. Wire it.", "on_fall")
         urls = [sensor.url for sensor in self.sensors.values()]
         for index, (site, sensor) in enumerate(self.sensors.items()):
             if sensor.url in urls[:index]:

@@ -25,17 +25,21 @@ class StopLine:
             self._link = ModbusLink(plc)
             self._link.open()
             self._read()
-        self._requests: SimpleQueue[bool] = SimpleQueue()
+        self._requests: SimpleQueue[str | None] = SimpleQueue()
         self._thread = threading.Thread(target=self._serve, name="stop line", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
         """Returns at once. Safe from any thread, and from a signal handler."""
-        self._requests.put(True)
+        self._requests.put("stop")
+
+    def report_fall(self) -> None:
+        """A stop that also sets the PLC's fall output."""
+        self._requests.put("fall")
 
     def close(self) -> None:
         """Stops that were already asked for are sent first."""
-        self._requests.put(False)
+        self._requests.put(None)
         self._thread.join()
         if not self._plc.is_serial:
             self._link.close()
@@ -47,19 +51,19 @@ class StopLine:
     def _serve(self) -> None:
         while True:
             try:
-                if not self._requests.get(timeout=_KEEP_ALIVE_S):
+                if not (register := self._requests.get(timeout=_KEEP_ALIVE_S)):
                     return
-                self._send()
+                self._send(register)
             except Empty:
                 if not self._plc.is_serial:  # some PLCs drop a connection that idles
                     self._reopen()
                     self._read()
 
-    def _send(self) -> None:
+    def _send(self, register: str) -> None:
         """A stop may be repeated freely. If none gets through, the watchdog is still there."""
         for _ in range(2):
             try:
-                return write_stop(self._link, self._plc)
+                return write_stop(self._link, self._plc, register)
             except RigError:
                 if not self._plc.is_serial:
                     self._link.close()

@@ -17,7 +17,7 @@ Seed = Annotated[
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulators only.")]
 
-PERSON_HELP = "The mock's person: young, older, aged-suit, young-N, older-N or nobody."
+PERSON_HELP = "The mock's person: young, older, aged-suit, faller, young-N, older-N or nobody."
 FAULT_HELP = "A fault for the mock to act out, such as estop@p3+0.5. May be repeated."
 
 

@@ -7,6 +7,7 @@ from protocols.profile import Direction, Profile, gentle_move
 from rigs.mock.drive import STEP_S, Drive
 from rigs.mock.motion import Move, braking
 from rigs.registers import (
+    ACTIVITY_ADDRESS,
     COMMAND,
     ENABLED,
     MAGIC,
@@ -51,7 +52,8 @@ class MockPlc:
         self._brake()
         self._boot_count += 1
         self._words = [0] * COMMAND.size
-        self._written = False
+        self._written = self.fall_output = False
+        self.activity = 0
         self.state, self._cause, self._result = State.OFF, StopCause.NONE, Result.NONE
         self._clock_ms = self._accepted_ms = self._sequence = self._heartbeat = self._owner = 0
         self._beat_ms = -2 * WATCHDOG_MS
@@ -67,6 +69,9 @@ class MockPlc:
 
     def write(self, address: int, words: list[int]) -> bool:
         at = address - self._settings.plc.command_offset
+        if (at, len(words)) == (ACTIVITY_ADDRESS, 1):
+            self.activity = words[0]
+            return True
         if not 0 <= at <= COMMAND.size - len(words):
             return False
         self._words[at : at + len(words)] = words
@@ -116,6 +121,13 @@ class MockPlc:
             self._heartbeat, self._beat_ms = command["heartbeat"], self._clock_ms
         if self.state in ENABLED and command["host_id"] != self._owner:
             self._latch(StopCause.CONFLICT)
+        if command["fall"]:
+            self._words[COMMAND.address["fall"]] = 0
+            command["stop"] = 1
+            self._latch(StopCause.FALL)
+            if not self.fall_output:
+                self.fall_output = True
+                self._on_event("fall_output", None)
         if is_ahead(command["sequence"], self._sequence):
             self._sequence = command["sequence"]
             self._result = self._execute(command)
@@ -153,6 +165,7 @@ class MockPlc:
         if self._clock_ms - self._beat_ms > WATCHDOG_MS:
             return Result.NO_HEARTBEAT
         self.state, self._cause, self._owner = State.READY, StopCause.NONE, host_id
+        self.fall_output = False
         self._on_event("reset", None)
         return Result.ACCEPTED
 

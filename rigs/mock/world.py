@@ -8,9 +8,10 @@ import numpy as np
 from daq.recording import GRAVITY_M_S2
 from rigs.mock.imu import MockImu
 from rigs.mock.motion import Move
-from rigs.mock.person import SITES, Body, Person
+from rigs.mock.person import ACTIVITIES, SITES, Body, Person
+from rigs.mock.person.activities import Activity
 from rigs.mock.plc import MockPlc
-from rigs.registers import ENABLED, State, StopCause
+from rigs.registers import ACTIVITY_CODES, ENABLED, State, StopCause
 from rigs.schema import RigSettings
 
 TruthEvent = dict[str, Any]
@@ -18,7 +19,13 @@ TruthEvent = dict[str, Any]
 _HISTORY_MS = 32  # more than the longest burst and link delay
 _RESPONSE_MS = 1000
 # The truth file names four causes; `reason` gives the PLC's finer one.
-_CAUSES = {"harness": "estop", "drive": "limit", "stall": "limit", "conflict": "host"}
+_CAUSES = {
+    "harness": "estop",
+    "drive": "limit",
+    "stall": "limit",
+    "conflict": "host",
+    "fall": "host",
+}
 
 
 class World:
@@ -44,6 +51,8 @@ class World:
         }
         self._floor_m_s2: list[float] = []
         self._response_ms: int | None = None
+        self._activity: Activity | None = None
+        self._pulses = 0
         self._signals = np.zeros((_HISTORY_MS, 1 + len(SITES), 6))
         self._signals[:, :, 2] = GRAVITY_M_S2
         self._at_rest = self._signals[:1].copy()
@@ -59,6 +68,7 @@ class World:
     def advance(self, milliseconds: int) -> dict[str, bytes]:
         """Let time pass, and return what each sensor sent."""
         self._signals = self._signals[-_HISTORY_MS:]
+        self._follow_instruction()
         for _ in range(milliseconds):
             accel_m_s2 = self.plc.scan()
             self._floor_m_s2.append(accel_m_s2)
@@ -74,6 +84,24 @@ class World:
             for site, imu in self.imus.items()
         }
 
+    def _follow_instruction(self) -> None:
+        wanted = next(
+            (name for name in ACTIVITIES if ACTIVITY_CODES[name] == self.plc.activity), None
+        )
+        if self._body and wanted != self._activity:
+            self._activity, self._pulses = wanted, 0
+            self._body.finish()
+            if wanted:
+                self._body.prepare(wanted)
+
+    def _on_pulse(self) -> None:
+        for imu in self.imus.values():
+            imu.pulse(self.now_s)
+        self._pulses += 1
+        if self._body and self._activity and self._pulses == 2:  # the first starts the recording
+            self._move_body()
+            self._body.perform(self._activity)
+
     @staticmethod
     def _segment(site: str) -> int:
         """Any further sensor rides on the back."""
@@ -84,7 +112,10 @@ class World:
         new = self._at_rest.repeat(len(floor_m_s2), axis=0)
         new[:, :, 0] = floor_m_s2[:, None]
         if self._body:
+            impacts = self._body.impacts
             new[:, 1:] = self._body.advance(floor_m_s2)
+            for time_s in self._body.impacts_s[impacts:]:
+                self._on_truth({"event": "impact", "time_s": time_s, "simulated": True})
         self._signals = np.concatenate([self._signals, new])
 
     def _report_response(self) -> None:
@@ -96,8 +127,7 @@ class World:
 
     def _on_plc_event(self, name: str, detail: object) -> None:
         if name == "pulse":
-            for imu in self.imus.values():
-                imu.pulse(self.now_s)
+            self._on_pulse()
         if isinstance(detail, StopCause):
             reason = detail.name.lower()
             self._report(name, cause=_CAUSES.get(reason, reason), reason=reason)

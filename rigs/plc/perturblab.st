@@ -6,13 +6,13 @@
 
    To adapt it:
    1. Serve command_words and status_words as Modbus holding registers.
-   2. Link the axis, the inputs and the trigger output. Scale the axis in millimetres, positive
+   2. Link the axis, the inputs and the two outputs. Scale the axis in millimetres, positive
       the way the person faces.
    3. Set the constants under "Your rig", and call the program from a task of SCAN_MS.
    4. Match the motion blocks to your vendor's library. Some need further inputs, or a jerk. *)
 
 VAR_GLOBAL RETAIN
-    command_words : ARRAY[0..13] OF WORD;
+    command_words : ARRAY[0..14] OF WORD;
     boot_count : UINT;
 END_VAR
 
@@ -28,6 +28,8 @@ VAR_GLOBAL
     drive_ok : BOOL;
     (* A transistor output, written in the same task. *)
     trigger_out : BOOL;
+    (* Set when the host reports a fall, until the next reset. *)
+    fall_out : BOOL;
 END_VAR
 
 FUNCTION HighWord : WORD
@@ -90,7 +92,7 @@ END_FUNCTION
 
 PROGRAM Perturblab
 VAR_EXTERNAL
-    command_words : ARRAY[0..13] OF WORD;
+    command_words : ARRAY[0..14] OF WORD;
     boot_count : UINT;
     status_words : ARRAY[0..25] OF WORD;
     platform_axis : AXIS_REF;
@@ -100,6 +102,7 @@ VAR_EXTERNAL
     limits_ok : BOOL;
     drive_ok : BOOL;
     trigger_out : BOOL;
+    fall_out : BOOL;
 END_VAR
 VAR CONSTANT
     (* Your rig *)
@@ -137,6 +140,7 @@ VAR CONSTANT
     CMD_TARGET_UM : INT := 10;
     CMD_CHECK : INT := 12;
     CMD_SEQUENCE : INT := 13;
+    CMD_FALL : INT := 14;
 
     STS_MAGIC : INT := 0;
     STS_MAP_VERSION : INT := 2;
@@ -181,6 +185,7 @@ VAR CONSTANT
     CAUSE_DRIVE : UINT := 6;
     CAUSE_STALL : UINT := 7;
     CAUSE_CONFLICT : UINT := 8;
+    CAUSE_FALL : UINT := 9;
 
     RESULT_NONE : UINT := 0;
     RESULT_ACCEPTED : UINT := 1;
@@ -205,9 +210,9 @@ VAR
     axis_position : MC_ReadActualPosition;
     axis_speed : MC_ReadActualVelocity;
 
-    cmd : ARRAY[0..13] OF WORD;
+    cmd : ARRAY[0..14] OF WORD;
     sts : ARRAY[0..25] OF WORD;
-    heartbeat, host_id, stop_word, wanted, sense, check, sequence : UINT;
+    heartbeat, host_id, stop_word, fall_word, wanted, sense, check, sequence : UINT;
     accel_mm_s2, accel_time_ms, cruise_time_ms, decel_mm_s2, speed_mm_s : UINT;
     target_um, position_um : DINT;
 
@@ -236,6 +241,12 @@ END_VAR
     target_um := DWORD_TO_DINT(Joined(cmd[CMD_TARGET_UM + HI], cmd[CMD_TARGET_UM + LO]));
     check := WORD_TO_UINT(cmd[CMD_CHECK]);
     sequence := WORD_TO_UINT(cmd[CMD_SEQUENCE]);
+    fall_word := WORD_TO_UINT(cmd[CMD_FALL]);
+    IF fall_word <> 0 THEN
+        command_words[CMD_FALL] := WORD#0;
+        stop_word := 1;
+        fall_out := started; (* a word kept through a power cut must not fire anything *)
+    END_IF;
 
     IF NOT started THEN
         (* What the registers kept from before is neither a command nor a heartbeat. *)
@@ -298,6 +309,8 @@ END_VAR
         cause := CAUSE_DRIVE;
     ELSIF enabled AND host_id <> owner_id THEN
         cause := CAUSE_CONFLICT;
+    ELSIF fall_word <> 0 THEN
+        cause := CAUSE_FALL;
     ELSIF stop_word <> 0 THEN
         cause := CAUSE_HOST;
     ELSIF enabled AND silence_ms > UINT_TO_UDINT(WATCHDOG_MS) THEN
@@ -327,6 +340,7 @@ END_VAR
             state := STATE_READY;
             stop_cause := CAUSE_NONE;
             owner_id := resetting_host;
+            fall_out := FALSE;
         END_IF;
         resetting := verdict = RESULT_NONE;
 

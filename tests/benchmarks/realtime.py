@@ -84,7 +84,7 @@ class Meter:
         faults = [e["message"] for e in self.loop.writer.session.events if e["event"] == "fault"]
         print(
             f"\n{label}: {(wall_s[-1] - wall_s[0]) / 60:.1f} min, {self.samples.total()} samples, "
-            f"{self.lost} lost, {core:.1%} of a core, {early_mb:.0f} then {late_mb:.0f} MB, {faults=}"
+            f"{self.lost} lost, {core:.1%} of a core, {early_mb:.0f} then {late_mb:.0f} MB"
         )
         assert wall_s[-1] - wall_s[0] >= MINUTES * 60
         assert (self.lost, faults) == (0, [])
@@ -103,8 +103,8 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
     arrived, done, delays_ms = threading.Semaphore(0), threading.Event(), []
     reached_s = [0.0]
 
-    def write_nothing(link, plc):
-        link.write(plc.command_offset + COMMAND.address["stop"], [0])
+    def write_nothing(link, plc, register):
+        link.write(plc.command_offset + COMMAND.address[register], [0])
         reached_s[0] = time.perf_counter()
         arrived.release()
 
@@ -134,7 +134,7 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
     bare_ms = _round_trips_ms(rig_path, count)
     median, p99 = np.percentile(delays_ms, [50, 99])
     print(
-        f"\n{label}: median {median:.2f} ms, 99th percentile {p99:.2f} ms, worst {max(delays_ms):.1f}; "
+        f"\n{label}: median {median:.2f} ms, p99 {p99:.2f} ms, worst {max(delays_ms):.1f}; "
         f"bare Modbus round trip {np.median(bare_ms):.2f} and {np.percentile(bare_ms, 99):.2f} ms"
     )
     assert p99 < 20
