@@ -1,0 +1,126 @@
+"""Stride length and walking speed, from the shank or the thigh."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from analysis.mobility.events import LONGEST_STRIDE_S, overlaps_gap
+from analysis.mobility.inertial import Inertial, Method
+from analysis.mobility.orientation import orient
+from analysis.mobility.shank import USUAL_HEIGHT_M, shank_strides
+from analysis.mobility.thigh import thigh_strides
+from daq.errors import DataError
+from daq.recording import FloatArray
+
+_RATE_HZ = 200.0
+_SHORTEST_M, _LONGEST_M = 0.08, 3.0
+_HIGHEST_M = 0.6
+
+
+@dataclass(frozen=True)
+class Stride:
+    start_s: float
+    end_s: float
+    length_m: float
+    speed_m_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Gait:
+    """One leg's strides. Without any, `reason` says why and the means are None."""
+
+    method: Method
+    segment: Literal["shank", "thigh"]
+    strides: tuple[Stride, ...]
+    sensor_height_m: float | None
+    """Above the ankle joint: as given, fitted or assumed. None for the thigh."""
+    reason: str | None
+    warnings: tuple[str, ...]
+    time_s: FloatArray = field(repr=False)
+    forward_deg_s: FloatArray = field(repr=False)
+    """The segment's pitch rate, positive in the forward swing."""
+
+    @property
+    def stride_length_m(self) -> float | None:
+        return self._distance_m / len(self.strides) if self.strides else None
+
+    @property
+    def speed_m_s(self) -> float | None:
+        """Distance over time, of all strides together."""
+        return self._distance_m / self._duration_s if self.strides else None
+
+    @property
+    def cadence_steps_min(self) -> float | None:
+        return 120 * len(self.strides) / self._duration_s if self.strides else None
+
+    @property
+    def _distance_m(self) -> float:
+        return sum(stride.length_m for stride in self.strides)
+
+    @property
+    def _duration_s(self) -> float:
+        return sum(stride.end_s - stride.start_s for stride in self.strides)
+
+    def to_json(self) -> dict[str, Any]:
+        names = "method segment stride_length_m speed_m_s cadence_steps_min sensor_height_m reason"
+        return {name: getattr(self, name) for name in names.split()} | {
+            "warnings": list(self.warnings),
+            "strides": [asdict(stride) for stride in self.strides],
+        }
+
+
+def measure_gait(
+    sensor: Inertial,
+    segment: Literal["shank", "thigh"] = "shank",
+    *,
+    sensor_height_m: float | None = None,
+    leg_length_m: float | None = None,
+    method: Method = "improved",
+) -> Gait:
+    """The thigh needs `leg_length_m`, from hip to floor. The modules shank and thigh say how.
+
+    Without `sensor_height_m`, from the ankle joint to a shank sensor, the default fits it and
+    the published method assumes 0.10 m. A stride that a gap touches is left out.
+    """
+    _check_metres("sensor height", sensor_height_m, 0.0, _HIGHEST_M, "above the ankle joint")
+    _check_metres("leg length", leg_length_m, 0.3, 1.5, "from hip to floor")
+    sensor = sensor.slowed_to(_RATE_HZ)
+    pose, warnings = orient(sensor), list(sensor.gap_warnings())
+    if segment == "shank":
+        shank = shank_strides(sensor, pose, sensor_height_m, method)
+        found, forward, height_m = shank.strides, shank.forward_deg_s, shank.height_m
+    elif leg_length_m is None:
+        raise DataError("strides from the thigh need the leg's length (--leg-length)")
+    else:
+        (found, forward), height_m = thigh_strides(sensor, pose, leg_length_m, method), None
+
+    strides = []
+    for first, last, length_m in found:
+        start_s, end_s = float(sensor.time_s[first]), float(sensor.time_s[last])
+        likely = _SHORTEST_M <= length_m <= _LONGEST_M and end_s - start_s <= LONGEST_STRIDE_S
+        if likely and not overlaps_gap(start_s, end_s, sensor.gaps_s):
+            strides.append(Stride(start_s, end_s, length_m, length_m / (end_s - start_s)))
+    if strides and len(strides) < len(found):
+        warnings.append(
+            f"{len(found) - len(strides)} of {len(found)} strides are left out: in a gap, "
+            "on the spot, or too long to be one stride."
+        )
+    if strides and height_m is not None and sensor_height_m is None:
+        if method == "published":
+            warnings.append(f"The sensor is taken to be {USUAL_HEIGHT_M:.2f} m above the ankle.")
+        elif not -0.05 < height_m < 0.45:
+            warnings.append(f"The sensor seems {height_m:.2f} m above the ankle. Is it on a shank?")
+    return Gait(
+        method,
+        segment,
+        tuple(strides),
+        height_m if strides else sensor_height_m,
+        None if strides else "No strides found: no run of leg swings that cover ground.",
+        tuple(warnings),
+        sensor.time_s,
+        forward,
+    )
+
+
+def _check_metres(name: str, value: float | None, low: float, high: float, where: str) -> None:
+    if value is not None and not low <= value <= high:
+        raise DataError(f"the {name} is {value:g}. Give metres {where}, {low:g} to {high:g}.")

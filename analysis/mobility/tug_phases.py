@@ -1,0 +1,154 @@
+"""The default way to find a Timed Up and Go: two turns, a rise before and a sitting after."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.mobility.events import USUAL_STRIDE_S, bridged
+from analysis.mobility.inertial import Inertial, smooth
+from analysis.mobility.orientation import Orientation, angle_deg, unit
+from analysis.mobility.transfers import MOVING_DEG_S, Rise, back_rise, first_stir, thigh_rise
+from analysis.mobility.turns import Turn, find_turns, sharpen
+from analysis.signals import low_pass, runs
+from daq.recording import FloatArray
+
+_SEATED_THIGH_DEG, _BOW_DEG = 25.0, 15.0
+"""The larger of rising and sitting down must reach this."""
+_SHORTEST_WALK_S = 0.4
+_HALT_S = 0.5
+_MOVING_M_S2 = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Worn:
+    sensor: Inertial
+    pose: Orientation
+
+    def walking_up(self, start: int, stop: int) -> FloatArray:
+        return unit(np.median(self.pose.up[start:stop], axis=0))
+
+    def speed_deg_s(self) -> FloatArray:
+        return low_pass(np.linalg.norm(self.pose.gyr_deg_s, axis=1), self.sensor.rate_hz, 5.0)
+
+    def moving(self) -> NDArray[np.bool_]:
+        rate_hz = self.sensor.rate_hz
+        push = np.linalg.norm(smooth(self.pose.free_acc_m_s2, rate_hz, 3.0), axis=1)
+        push -= np.percentile(push, 5)  # an accelerometer's scale is never exact
+        return bridged(
+            (self.speed_deg_s() > MOVING_DEG_S) | (push > _MOVING_M_S2), _HALT_S * rate_hz
+        )
+
+
+@dataclass(frozen=True)
+class Phases:
+    bounds: tuple[int, ...]
+    """The seven samples that part the six phases."""
+    turns_deg: tuple[float, float]
+
+
+class Search:
+    """Both sensors, if there are two, share one grid."""
+
+    def __init__(self, back: Worn | None, thigh: Worn | None, hemiplegic: bool) -> None:
+        lead = back or thigh
+        assert lead is not None
+        self.back, self.thigh, self.lead = back, thigh, lead
+        self.rate_hz, self.yaw_deg_s = lead.sensor.rate_hz, lead.pose.yaw_rate_deg_s
+        stride_s = USUAL_STRIDE_S * (2 if hemiplegic else 1)
+        self.turns = find_turns(self.yaw_deg_s, self.rate_hz, stride_s, pause_s=2.5 * stride_s)
+
+    def tests(self) -> list[Phases]:
+        if len(self.turns) < 2:
+            return []
+        moving = (self.thigh or self.lead).moving()
+        speed = (self.thigh or self.lead).speed_deg_s()
+        found: list[Phases] = []
+        free = 0
+        for index, (out, home) in enumerate(pairwise(self.turns)):
+            if out.start < free:
+                continue
+            first = _middle(self.turns[index - 1]) if index else 0
+            later = self.turns[index + 2 : index + 3]
+            last = _middle(later[0]) if later else len(moving)
+            if test := self._test(out, home, (max(first, free), last), moving, speed):
+                found.append(test)
+                free = test.bounds[-1]
+        return found
+
+    def _test(
+        self,
+        out: Turn,
+        home: Turn,
+        within: tuple[int, int],
+        moving: NDArray[np.bool_],
+        speed_deg_s: FloatArray,
+    ) -> Phases | None:
+        (first, last), between = within, (out.stop + home.start) // 2
+        out = sharpen(out, self.yaw_deg_s, self.rate_hz, (first, between))
+        home = sharpen(home, self.yaw_deg_s, self.rate_hz, (between, last))
+        shortest = _SHORTEST_WALK_S * self.rate_hz
+        if moving[out.stop : home.start].sum() < shortest:
+            return None
+        walk = out.start, home.start
+        before, after = np.arange(first, _middle(out)), np.arange(last - 1, out.stop, -1)
+        rise, sit = (self._rise(samples, walk, speed_deg_s) for samples in (before, after))
+        least_deg = _SEATED_THIGH_DEG if self.thigh else _BOW_DEG
+        if rise is None or sit is None or max(rise.size_deg, sit.size_deg) < least_deg:
+            return None
+
+        stand, walk1 = int(before[rise.start]), int(before[rise.upright])
+        for start, stop in runs(~moving[walk1 : out.start]):
+            if moving[walk1 : walk1 + start].sum() < self.rate_hz:  # stood before setting off
+                walk1 += stop
+                break
+        lowering, seated = int(after[sit.upright]), int(after[sit.start])
+        # People start to sit before they have quite turned. The overlap counts as turning.
+        sitting = max(lowering, min(home.stop, (lowering + seated) // 2))
+        bounds = (stand, walk1, out.start, out.stop, home.start, sitting, seated)
+        if np.diff(bounds).min() <= 0 or out.start - walk1 < shortest:
+            return None
+        # The way out and the way back are the same 3 m.
+        walked = sorted([moving[walk1 : out.start].sum(), moving[out.stop : home.start].sum()])
+        if walked[1] > 3 * walked[0] + self.rate_hz:
+            return None
+        return Phases(bounds, (out.angle_deg, home.angle_deg))
+
+    def _rise(
+        self, samples: NDArray[np.intp], walk: tuple[int, int], speed_deg_s: FloatArray
+    ) -> Rise | None:
+        """Places in `samples`, which run backwards for sitting down."""
+        rate_hz, back, thigh = self.rate_hz, self.back, self.thigh
+        if len(samples) < rate_hz:
+            return None
+        if thigh is None:
+            return back_rise(self.lead.pose.up[samples], self.lead.walking_up(*walk), rate_hz)
+        legs = thigh_rise(thigh.pose.up[samples], thigh.walking_up(*walk), rate_hz)
+        if legs is None:
+            return None
+        start = first_stir(legs.start, speed_deg_s[samples], rate_hz)
+        if back:
+            first = max(0, legs.start - round(3 * rate_hz))
+            near = samples[first : legs.upright + round(rate_hz)]
+            if bow := back_rise(back.pose.up[near], back.walking_up(*walk), rate_hz):
+                start = min(legs.start, first + bow.start)
+        return Rise(start, legs.upright, legs.size_deg)
+
+
+def swings_like_a_thigh(worn: Worn) -> bool:
+    """Between the turns a thigh swings through tens of degrees, and a back through a few."""
+    rate_hz, up = worn.sensor.rate_hz, worn.pose.up
+    turns = Search(worn, None, hemiplegic=False).turns
+    if len(turns) < 2:
+        return False
+    walk = max(pairwise(turns), key=lambda pair: worn.moving()[pair[0].stop : pair[1].start].sum())
+    first, last = walk[0].start, _middle(walk[1])
+    swing_deg = angle_deg(up, smooth(up, rate_hz, 0.25))[first:last]
+    away_deg = angle_deg(up, worn.walking_up(first, last))
+    # Only a thigh rests at right angles to the way it walks.
+    return bool(np.median(swing_deg) > 5 or np.median(away_deg[: round(rate_hz / 2)]) > 50)
+
+
+def _middle(turn: Turn) -> int:
+    return (turn.start + turn.stop) // 2

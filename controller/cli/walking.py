@@ -1,0 +1,172 @@
+"""``perturblab tug``, ``steps`` and ``gait``."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.options import AsJson
+from controller.cli.per_file import (
+    Files,
+    Method,
+    MethodOption,
+    Outcome,
+    Plot,
+    Site,
+    for_each_file,
+    pick_sensor,
+)
+from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
+from daq.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from analysis.mobility import Gait, Inertial, Steps, TimedUpAndGo
+    from daq.recording import Recording
+
+_TUG_COLUMNS = {
+    "stand_up_start_s": "Rise\nat s",
+    "walk1_start_s": "Walk\nat s",
+    "turn1_start_s": "Turn\nat s",
+    "walk2_start_s": "Walk\nat s",
+    "turn2_start_s": "Turn\nat s",
+    "sit_down_start_s": "Sit\nat s",
+    "seated_s": "Seated\nat s",
+    "total_s": "Total\ns",
+}
+_STEPS_COLUMNS = {"steps": "Steps", "cadence_steps_min": "Cadence\n1/min", "bouts_s": "Bouts"}
+_GAIT_COLUMNS = {
+    "site": "Site",
+    "strides": "Strides",
+    "stride_length_m": "Length\nm",
+    "speed_m_s": "Speed\nm/s",
+    "cadence_steps_min": "Cadence\n1/min",
+}
+_LEG_WORDS = ("ankle", "shank", "shin", "thigh", "foot")
+
+
+def tug(
+    files: Files,
+    hemiplegic: Annotated[
+        bool, typer.Option("--hemiplegic", help="Let a turn falter for twice as long.")
+    ] = False,
+    method: MethodOption = Method.improved,
+    site: Site = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Time the six phases of a Timed Up and Go, from the back, the thigh or both."""
+    from analysis.mobility.tug import time_up_and_go
+
+    def measure(recording: Recording) -> Outcome:
+        worn = _tug_sensors(recording, site)
+        test = time_up_and_go(
+            back=worn.get("back"),
+            thigh=worn.get("thigh"),
+            hemiplegic=hemiplegic,
+            method=method.literal,
+        )
+        return Outcome(test.to_json(), partial(_figure, test))
+
+    read = partial(read_file, map_file=map_file, sensors=sensors, units=units, rate=rate)
+    for_each_file(files, read, measure, columns=_TUG_COLUMNS, plot=plot, as_json=as_json)
+
+
+def steps(
+    files: Files,
+    method: MethodOption = Method.improved,
+    site: Site = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Count steps, slow and uneven ones too, from an accelerometer at the waist."""
+    from analysis.mobility.steps import count_steps
+
+    def measure(recording: Recording) -> Outcome:
+        name, sensor = pick_sensor(recording, site, ["back"])
+        counted = count_steps(sensor, method=method.literal)
+        entry = {"site": name, **counted.to_json()}
+        if any(word in name for word in _LEG_WORDS):
+            entry["warnings"] += ("This count is made for the waist. On a leg, use gait.",)
+        return Outcome(entry, partial(_figure, counted))
+
+    read = partial(read_file, map_file=map_file, sensors=sensors, units=units, rate=rate)
+    for_each_file(files, read, measure, columns=_STEPS_COLUMNS, plot=plot, as_json=as_json)
+
+
+def gait(
+    files: Files,
+    site: Site = None,
+    leg_length: Annotated[
+        float | None, typer.Option(metavar="M", help="Hip to floor. Needed for the thigh.")
+    ] = None,
+    sensor_height: Annotated[
+        float | None,
+        typer.Option(metavar="M", help="Ankle joint to shank sensor. Fitted if not given."),
+    ] = None,
+    method: MethodOption = Method.improved,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Measure stride length and walking speed, from the shank (site ankle) or the thigh."""
+    from analysis.mobility.gait import measure_gait
+
+    def measure(recording: Recording) -> Outcome:
+        name, sensor = pick_sensor(recording, site, ["ankle", "thigh"])
+        if name in ("back", "platform"):
+            raise DataError(f"strides need a sensor on the shank or the thigh, not the {name}")
+        walk = measure_gait(
+            sensor,
+            "thigh" if "thigh" in name else "shank",
+            sensor_height_m=sensor_height,
+            leg_length_m=leg_length,
+            method=method.literal,
+        )
+        entry = {"site": name, **walk.to_json()}
+        if leg_length is not None and walk.segment == "shank" and not site:
+            entry["warnings"].append("--leg-length is not used without --site thigh.")
+        return Outcome(entry, partial(_figure, walk))
+
+    read = partial(read_file, map_file=map_file, sensors=sensors, units=units, rate=rate)
+    for_each_file(files, read, measure, columns=_GAIT_COLUMNS, plot=plot, as_json=as_json)
+
+
+def _tug_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
+    from analysis.mobility.inertial import Inertial, sensors_of
+    from analysis.mobility.tug import likely_site
+
+    present = sensors_of(recording)
+    if not site and {"back", "thigh"} <= set(present):
+        both = {name: Inertial.from_recording(recording, name) for name in ("back", "thigh")}
+        return {name: one for name, one in both.items() if one.gyr_deg_s is not None} or both
+    name, sensor = pick_sensor(recording, site, ["back", "thigh"])
+    if "thigh" in name:
+        return {"thigh": sensor}
+    if name == "platform" or any(word in name for word in _LEG_WORDS):
+        raise DataError(f"a Timed Up and Go needs the back or the thigh, not {name}")
+    told = name == "back" and (site or "back" in present)
+    return {"back" if told else likely_site(sensor): sensor}
+
+
+def _figure(result: TimedUpAndGo | Steps | Gait) -> Figure:
+    from analysis.mobility import Gait, Steps
+    from analysis.report.mobility_figures import gait_figure, steps_figure, tug_figure
+
+    if isinstance(result, Gait):
+        return gait_figure(result)
+    return steps_figure(result) if isinstance(result, Steps) else tug_figure(result)
