@@ -12,7 +12,7 @@ from daq.formats.assign import Assigned
 from daq.formats.interpret import Part, Reading
 from daq.formats.joining import sensor_files
 from daq.formats.reader import is_session_trial, understand
-from daq.formats.units import OURS, Kind, unit_names
+from daq.formats.units import OURS, Kind, find_unit, unit_names
 from daq.recording import SITES, FloatArray
 
 _QUANTITY = {"acc": "acceleration", "gyr": "angular rate", "cop": "length", "time": "time"}
@@ -124,9 +124,14 @@ def _draft_columns(columns: list[Assigned], given: ColumnMapping) -> Iterator[st
     if lines:
         yield from ("columns:", *lines)
     elif not any(one.kind in OURS for one in columns):
-        yield "# columns:  # for a sensor in volts, add volts_per_unit and zero_v"
+        yield "# columns:  # a channel is such as platform_acc_x or back_gyr_y"
         for other in columns[:24]:
-            yield f"#   {_quoted(other.column.name)}: {{channel: platform_acc_x, unit: g}}"
+            known = find_unit(other.stated_unit)
+            unit = ", unit: '?'"
+            if known and known.kind == "volts":
+                unit += ", volts_per_unit: '?', zero_v: '?'"
+            unit = "" if known and known.kind in OURS else unit
+            yield f"#   {_quoted(other.column.name)}: {{channel: '?'{unit}}}"
 
 
 def _quoted(name: str) -> str:

@@ -87,8 +87,10 @@ class _Channel(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.channel and self.unit and not meaning_of(self.channel).kind:
-            raise problem("with a unit, give one such as back_gyr_y or time.", "channel")
+        if self.channel == "?" or (
+            self.channel and self.unit and not meaning_of(self.channel).kind
+        ):
+            raise problem("is not a channel. Give one such as back_gyr_y or time.", "channel")
         if self.volts_per_unit == 0:
             raise problem("cannot be 0.", "volts_per_unit")
         if self.zero_v and self.volts_per_unit is None:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
@@ -71,4 +71,16 @@ class Section(BaseModel):
         for key in value:
             if key not in known:
                 raise problem(f"unknown key. {suggest(key, known)}", key)
+        kinds = dict(
+            zip(known, (field.annotation for field in cls.model_fields.values()), strict=True)
+        )
+        return {key: _as_choice(item, kinds[key]) for key, item in value.items()}
+
+
+def _as_choice(value: object, kind: object) -> object:
+    """A word from a fixed list may be typed in capitals, or in full-width letters."""
+    if not isinstance(value, str):
         return value
+    word = unicodedata.normalize("NFKC", value).strip().lower()
+    choices = [one for part in (kind, *get_args(kind)) for one in get_args(part)]
+    return word if kind is bool or word in choices else value

@@ -14,15 +14,18 @@ Place = tuple[str | int, ...]
 
 MAX_DEPTH = 20
 
+# Text that is pasted, or typed in Japanese, has other spaces and colons than YAML's.
+_KEY = re.compile(r"(?m)^([ \xa0]*+(?:-[ \xa0])?[a-z0-9_]++)(:[\xa0\u3000]|\uff1a\u3000?)")
+
 
 class SettingsError(ValueError):
-    """A protocol or rig file that cannot be used. The message names file, line and cause."""
+    """A protocol, rig or mapping file that cannot be used. The message names file, line and cause."""
 
 
 class YamlTree:
     def __init__(self, text: str, source: str) -> None:
         self.source = source
-        self._text = text
+        self._text = text = _KEY.sub(_plain_key, text)
         self._lines: dict[Place, int] = {(): 1}
         try:
             self.value = self._read_document(yaml.parse(text, Loader=yaml.SafeLoader))
@@ -128,6 +131,10 @@ class YamlTree:
             self._lines[*place, key] = _line(event)
             mapping[key] = self._read(next(events), events, (*place, key))
         return mapping
+
+
+def _plain_key(found: re.Match[str]) -> str:
+    return found[1].replace("\xa0", " ") + ": "
 
 
 def _line(event: yaml.Event) -> int:

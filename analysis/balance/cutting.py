@@ -179,7 +179,7 @@ def _perturbations(moves: list[_Move]) -> list[int]:
 def _is_gentler(move: _Move, perturbation: _Move) -> bool:
     """Whether a move has a return's shape: weak, and slower to start or as slow to stop."""
     push, before = move.push, perturbation.push
-    if push.peak_m_s2 > max(_RETURN_M_S2, before.peak_m_s2 / 2):
+    if push.peak_m_s2 > max(_RETURN_M_S2, before.peak_m_s2 / 2 if move.brake else 0.0):
         return False
     if push.width_s > 1.5 * before.width_s:
         return True

@@ -104,6 +104,8 @@ def parse_numbers(body: Body) -> Numbers:
     check_values(body.source, width * most)
     found, count = Numbers(np.empty((width, most)), np.empty(most, np.int64)), 0
     for line, block in body.blocks():
+        if not block.strip(f"\n {body.separator}"):
+            continue
         wanted = [column for column in range(width) if column not in found.faults]
         values = _at_once(body, block, wanted)
         if values is None:
@@ -119,7 +121,7 @@ def parse_numbers(body: Body) -> Numbers:
 
 def _at_once(body: Body, block: str, wanted: list[int]) -> FloatArray | None:
     separator, width = body.separator, len(body.labels)
-    if '"' in block or not wanted or block.isspace():
+    if '"' in block or not wanted:
         return None
     if body.has_decimal_commas and separator != ",":
         if "." in block:

@@ -52,7 +52,7 @@ def export_session(session: StoredSession, kind: Format, out: Path) -> int:
 def safe_label(subject: str) -> str:
     """ASCII letters and digits. If others were lost, a hash keeps two subjects apart."""
     label = re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", subject))[:40]
-    if label == subject:
+    if label and label == subject:
         return label
     return f"{label}x{hashlib.sha256(subject.encode(errors='replace')).hexdigest()[:6]}"
 

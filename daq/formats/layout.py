@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from daq.errors import DataError
@@ -104,33 +105,43 @@ def _rows(lines: list[str], separator: str) -> list[_Row]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one that splits the most lines. A tie goes against the comma, which may be decimal."""
     lines = [line for line in lines if line.strip()]
     lines = [line for line in lines if not line.startswith(_COMMENTS)] or lines
-    scores = {}
+    splits = {}
     for separator in "\t;,|":
         if any(separator in line for line in lines[-5:]):
-            widths = [len(cells) for cells in csv.reader(lines, delimiter=separator)]
-            if (
-                2 * len(split := [width for width in widths if width > 1]) > len(widths) - 2
-                and split
-            ):
-                scores[separator] = len(split), max(Counter(split).values())
-    if scores.keys() == {","} and _is_one_column(lines):
+            rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+            # The wrong separator cuts through quoted text.
+            split = [row for row in rows if len(row) > 1 and not _has_open_quote(row)]
+            if split and 2 * len(split) > len(lines) - 2:
+                splits[separator] = split
+    if splits.keys() == {","} and _is_one_column(lines):
         return ";"
-    if scores:
-        most = max(split for split, _ in scores.values())
-        # A title may hold any mark, so a few more lines that split prove nothing.
-        close = [mark for mark, (split, _) in scores.items() if split >= 0.7 * most]
-        return max(close, key=lambda mark: scores[mark][1] - 2 * (mark == ","))
+    if splits:
+        return _best(splits) if len(splits) > 1 else splits.popitem()[0]
     last = lines[-1].split() if lines else []
     return SPACES if len(last) > 1 and all(map(is_number, last)) else "\t"
 
 
+def _best(splits: dict[str, list[list[str]]]) -> str:
+    """By rows of one width, and by numbers. In a tie the comma loses, since it may be decimal."""
+    numbers = {mark: sum(map(is_number, chain(*rows[-5:]))) for mark, rows in splits.items()}
+
+    def score(mark: str) -> int:
+        alike = max(Counter(map(len, splits[mark])).values())
+        return alike + 3 * (mark == max(numbers, key=numbers.__getitem__))
+
+    return max(splits, key=score)
+
+
+def _has_open_quote(row: list[str]) -> bool:
+    return '"' in "".join(row) and sum(cell.count('"') % 2 for cell in row) > 1
+
+
 def _is_one_column(lines: list[str]) -> bool:
     """Decimal commas below a single name."""
-    last_text = max((i for i, line in enumerate(lines) if not is_number(line)), default=None)
-    return last_text is not None and last_text < len(lines) - 1 and "," not in lines[last_text]
+    text = next((line for line in reversed(lines) if not is_number(line)), ",")
+    return "," not in text and is_number(lines[-1])
 
 
 def _timed_header(rows: list[_Row]) -> int | None:

@@ -25,7 +25,8 @@ def _quietly(source: str, kind: str) -> Iterator[None]:
 def read_tdms(source: str, content: bytes) -> RawFile:
     groups: dict[tuple[object, ...], Group] = {}
     with _quietly(source, "TDMS"):
-        with import_module("nptdms").TdmsFile.open(io.BytesIO(content)) as file:
+        nptdms = import_module("nptdms")
+        with nptdms.TdmsFile.open(io.BytesIO(content)) as file:
             channels = [channel for group in file.groups() for channel in group.channels()]
             check_values(source, sum(map(len, channels)))
             names = [channel.name for channel in channels]

@@ -38,6 +38,7 @@ class Meaning(NamedTuple):
     """As the label spells it."""
 
 
+@lru_cache(maxsize=4096)
 def slug(text: str) -> str:
     """Lower-case words joined by underscores: ``AccX 1`` is ``acc_x_1``."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", unicodedata.normalize("NFKC", text))

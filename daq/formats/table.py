@@ -19,6 +19,10 @@ from daq.recording import FloatArray
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF10, 0xFF5B) if chr(code).isalnum()}
 _DISARMED = re.compile(r"^'(?=\s*[-=+@])")
 
+_FOOTER = re.compile(
+    r'(?i)(?:\n(?:```|"?(?:total|sum|mean|average|合計|平均)"?[,;\t].*+))++[\s,;]*\Z'
+)
+
 
 class Table:
     """Columns by name. Names are trimmed, in NFKC and in lower case."""
@@ -30,6 +34,8 @@ class Table:
             text = re.sub(" +", separator, text)
         for _ in range(layout.skipped):
             start = text.find("\n", start) + 1 or len(text)
+        if footer := _FOOTER.search(text, max(start, len(text) - 5000)):
+            text = text[: footer.start()]
         self.source = source
         self.layout = layout
         self.names = tuple(

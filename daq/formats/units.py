@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from daq.formats.cells import normalise
@@ -49,6 +50,7 @@ _UNITS = {
 }
 
 
+@lru_cache(maxsize=256)
 def find_unit(text: str) -> Unit | None:
     return _UNITS.get(_key(text))
 

@@ -88,6 +88,20 @@ def test_files_as_windows_saves_them(tmp_path, encoding):
     assert load_settings(Protocol, path, "protocols").settings.name == "試験"
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("ascending", "Ascending"),
+        ("ascending", "\uff41scending"),
+        ("rest_s: ", "rest_s:\xa0"),
+        ("rest_s: ", "rest_s\uff1a"),
+        ("order: ", "order:\u3000"),
+    ],
+)
+def test_other_keyboards_give_the_same_protocol(old, new):
+    assert parse(GOOD.replace(old, new)) == parse(GOOD)
+
+
 def test_a_misspelt_bundled_name_gets_a_suggestion():
     with pytest.raises(SettingsError, match="Did you mean 'ascending'"):
         plan_protocol("acending")

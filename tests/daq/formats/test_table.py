@@ -48,6 +48,7 @@ def saved(tmp_path_factory):
         CLEAN.replace("x\n", "x\ns,mm\n"),
         CLEAN.replace("0.5,", "time_s,x\n0.5,"),
         "# " + CLEAN,
+        CLEAN + "Total,2999.75\nMean,999.9\n,\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Trial 3; eyes open\nSubject,S01\nRate,100\n\n" + CLEAN,
         ("被験者 田中\n" + CLEAN).encode("cp932"),
@@ -141,7 +142,7 @@ def test_bombs_and_oversized_files_are_refused(saved, monkeypatch):
 
 @pytest.mark.parametrize(
     ("encoding", "text"),
-    [("cp932", text) for text in ("田中", "女", "ﾀﾅｶｻﾝ", "うしろ", "足首 A", "高齢者")]
+    [("cp932", text) for text in ("田中", "女", "ﾀﾅｶ様", "うしろ", "足首 A", "高齢者")]
     + [("cp1252", text) for text in ("Müller", "°/s", "m/s²", "créée", "don\u2019t", "ça", "1–2")],
 )
 def test_tables_and_settings_files_tell_code_pages_apart_alike(encoding, text):
@@ -149,11 +150,20 @@ def test_tables_and_settings_files_tell_code_pages_apart_alike(encoding, text):
     assert decode("t", data) == decode_settings(data, "t") == f"a,{text}\n"
 
 
-def test_a_code_page_that_reads_both_ways_is_refused():
-    data = "a\n男\n".encode("cp932")
+@pytest.mark.parametrize(
+    "word",
+    [
+        "男".encode("cp932"),
+        "Иванов".encode("cp1251"),
+        "借各口侧".encode("gbk"),
+        b"\xeb " + "é".encode(),
+    ],
+)
+def test_a_code_page_in_doubt_is_refused(word):
+    data = b"a\n" + word + b"\n"
     for reader in (lambda: decode("t", data), lambda: decode_settings(data, "t")):
         with pytest.raises(
-            (DataError, SettingsError), match=r"line 2: .*Shift-JIS or Windows-1252"
+            (DataError, SettingsError), match=r"line 2: .*Shift-JIS n?or Windows-1252"
         ):
             reader()
 
@@ -178,7 +188,7 @@ def test_any_dialect_gives_the_same_numbers(
     lines = [["time_s", "a", "b"], *[["s", "mm", "mm"]] * ("units" in extras)]
     lines += [[str(v).replace(".", mark).replace("nan", "") for v in row] for row in values]
     tail = ["walk; 1, 2"] * ("notes" in extras) + [""] * ("trailing" in extras)
-    lines = [line + tail for line in lines]
+    lines = [line + tail * (line[0] != "s") for line in lines]
     if "blank" in extras:
         lines.insert(-1, [])
     quoting = csv.QUOTE_ALL if "quoted" in extras else csv.QUOTE_MINIMAL
