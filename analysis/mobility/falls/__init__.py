@@ -1,5 +1,6 @@
-"""Fall detection before the impact, from a sensor at the waist."""
+"""Fall detection before the impact, from a sensor at the waist. See docs/falls.md."""
 
 from analysis.mobility.falls.detector import FallDetector
+from analysis.mobility.falls.offline import Fall, Falls, find_falls
 
-__all__ = ["FallDetector"]
+__all__ = ["Fall", "FallDetector", "Falls", "find_falls"]

@@ -1,6 +1,6 @@
 """How fast, how far and how tilted a sensor is going down, from past samples only."""
 
-from math import atan2, cos, degrees, hypot, inf, radians, sin
+from math import atan2, cos, degrees, exp, hypot, inf, radians, sin
 
 from daq.recording import GRAVITY_M_S2
 
@@ -51,18 +51,21 @@ class Descent:
             abs(hypot(*acc_m_s2) - GRAVITY_M_S2) > _ROUGH_M_S2 or hypot(*gyr_deg_s) > _ROUGH_DEG_S
         ):
             self._ready_s = _ROUGH_START_S
-        if self._age_s < self._ready_s:
+        if self._age_s < _START_S:
             return
+        ready = self._age_s >= self._ready_s
         size = hypot(*self._gravity)
         support_m_s2 = _dot(acc_m_s2, self._gravity) / size if size else 0.0
-        self._follow_rest(dt_s, support_m_s2, hypot(*gyr_deg_s))
+        if ready:
+            self._follow_rest(dt_s, support_m_s2, hypot(*gyr_deg_s))
 
         sinking_m_s2 = self._rest_m_s2 - support_m_s2
         self.speed_m_s += sinking_m_s2 * min(dt_s, _LONGEST_PUSH_S)
         leak_s = _LEAK_S if self._ready_s == _START_S else min(_LEAK_S, self._age_s / 4)
-        self.speed_m_s -= self.speed_m_s * dt_s / leak_s
+        self.speed_m_s *= exp(-dt_s / leak_s)
         # Counted from the top of this descent; a creep of 0.1 m/s is drift.
-        self.drop_m = self.drop_m + self.speed_m_s * dt_s if self.speed_m_s > 0.1 else 0.0
+        descending = ready and self.speed_m_s > 0.1
+        self.drop_m = self.drop_m + self.speed_m_s * dt_s if descending else 0.0
 
         self._sinking_m_s2 += (sinking_m_s2 - self._sinking_m_s2) * dt_s / (_SMOOTH_S + dt_s)
         unloaded = self._sinking_m_s2 > _UNLOADED_M_S2

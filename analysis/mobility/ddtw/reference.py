@@ -1,0 +1,68 @@
+"""The healthy pattern of one muscle, and its file."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from analysis.mobility.ddtw.cycles import POINTS
+from analysis.mobility.inertial import Method
+from daq.errors import DataError
+from daq.formats.encoding import decode
+from daq.recording import FloatArray
+from daq.store.files import write_whole
+
+_LARGEST_BYTES = 1_000_000
+
+_Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+class Reference(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    format_version: Literal[1] = 1
+    muscle: str
+    method: Method
+    cycles: int = Field(ge=1)
+    healthy_scores: tuple[Annotated[float, Field(ge=0)], ...]
+    """Of each walk that went into it, scored without its own part in the pattern."""
+    pattern: tuple[_Percent, ...] = Field(min_length=POINTS, max_length=POINTS)
+
+    @property
+    def curve(self) -> FloatArray:
+        return np.array(self.pattern)
+
+
+def save_reference(reference: Reference, path: Path) -> None:
+    """Replaces an earlier reference, but no other file."""
+    if path.exists():
+        try:
+            load_reference(path)
+        except DataError:
+            raise DataError(f"{path}: exists and is not a reference. Choose a new name.") from None
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, reference.model_dump_json(indent=2).encode("utf-8"))
+    except OSError as error:
+        raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def load_reference(path: Path) -> Reference:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise DataError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > _LARGEST_BYTES:
+        raise DataError(f"{path}: over 1 MB, so not a saved reference")
+    try:
+        return Reference.model_validate_json(decode(str(path), content))
+    except ValidationError as error:
+        first = error.errors()[0]
+        if first["loc"] == ("format_version",):
+            raise DataError(
+                f"{path}: format_version is {first['input']!r}. Upgrade perturblab to open it."
+            ) from None
+        place = "".join(f"{part}: " for part in first["loc"])
+        raise DataError(f"{path}: not a saved reference: {place}{first['msg']}") from None

@@ -1,0 +1,129 @@
+"""Which of a sensor's directions point up and forward when its wearer stands."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import correlate
+
+from analysis.mobility.inertial import Inertial, smooth
+from analysis.mobility.orientation import UP, angle_deg, main_axis, orient, unit
+from analysis.signals import low_pass, rms
+from daq.errors import DataError
+from daq.recording import FloatArray
+
+_FORWARD = np.array([1.0, 0.0, 0.0])
+_RATE_HZ = 50.0
+_WINDOW_S, _HOP_S = 3.5, 0.5
+_BOUNCE_M_S2, _REGULARITY, _STEP_TO_STRIDE_S = 0.3, 0.3, (0.35, 2.0)
+_STEADY_DEG = 12.0
+_SWING_DEG = {"back": 12.0, "thigh": 25.0, "ankle": 35.0}  # RMS, beyond any walk's
+_SAME_UP_DEG, _SAME_FORWARD_DEG = 30.0, 45.0
+_CLEAR_CORRELATION, _CLEAR_SKEW = 0.6, 0.4
+
+Source = Literal["axes", "walking", "standing"]
+
+
+@dataclass(frozen=True, eq=False)
+class Mounting:
+    """Unit vectors in the sensor's axes."""
+
+    found_from: Source
+    up: FloatArray
+    forward: FloatArray | None
+
+
+FILE_AXES = Mounting("axes", UP, _FORWARD)
+
+
+def find_mounting(sensor: Inertial, site: str, standing_at_s: float | None) -> Mounting:
+    """The file's own axes, unless a walk contradicts them or a moment of standing is given."""
+    slow = sensor.slowed_to(_RATE_HZ)
+    fused = slow.gyr_deg_s is not None
+    vertical = orient(slow).up if fused else smooth(slow.acc_m_s2, slow.rate_hz, 0.5)
+    walking = _walking(slow, vertical, site)
+    if standing_at_s is not None:
+        up = _standing(sensor, standing_at_s)
+    elif walking.any():
+        up = unit(vertical[walking].mean(axis=0))
+    else:
+        return FILE_AXES
+    forward, clear = _heading(slow, walking, up, site) if walking.any() else (None, False)
+    if angle_deg(up, UP) < _SAME_UP_DEG:
+        # z does point up, more exactly than a walk can show, and it takes clear proof to doubt x.
+        up = UP if standing_at_s is None else up
+        if forward is None or not clear or angle_deg(forward, _FORWARD) < _SAME_FORWARD_DEG:
+            if standing_at_s is None:
+                return FILE_AXES
+            forward = _FORWARD
+    found_from: Source = "walking" if standing_at_s is None else "standing"
+    return Mounting(found_from, up, None if forward is None else _level(forward, up))
+
+
+def _level(vector: FloatArray, up: FloatArray) -> FloatArray:
+    return unit(vector - (vector @ up) * up)
+
+
+def _standing(sensor: Inertial, at_s: float) -> FloatArray:
+    near = (np.abs(sensor.time_s - at_s) <= 0.5) & ~sensor.in_gap()
+    if not near.any():
+        raise DataError(
+            f"no samples at {at_s:g} s, the time given for standing. "
+            f"The recording runs from {sensor.time_s[0]:.2f} to {sensor.time_s[-1]:.2f} s."
+        )
+    return unit(sensor.acc_m_s2[near].mean(axis=0))
+
+
+def _walking(sensor: Inertial, vertical: FloatArray, site: str) -> NDArray[np.bool_]:
+    """Where the sensor bounces in a rhythm while its mean attitude holds."""
+    rate_hz = sensor.rate_hz
+    size = low_pass(np.linalg.norm(sensor.acc_m_s2, axis=1), rate_hz, 4.0)
+    length = round(_WINDOW_S * rate_hz)
+    lags = np.arange(*(round(lag_s * rate_hz) for lag_s in _STEP_TO_STRIDE_S))
+    walking, missing = np.zeros(len(size), dtype=np.bool_), sensor.in_gap()
+    windows = []
+    for start in range(0, len(size) - length + 1, round(_HOP_S * rate_hz)):
+        part = slice(start, start + length)
+        if size[part].std() < _BOUNCE_M_S2 or missing[part].mean() > 0.2:
+            continue
+        bounce = size[part] - size[part].mean()
+        echo = correlate(bounce, bounce, method="direct")[length - 1 :]
+        # A slow swell also resembles itself a moment later, but has no trough before that.
+        after_trough = np.minimum.accumulate(echo)[lags] < 0
+        if (echo[lags] * after_trough).max() < _REGULARITY * echo[0]:
+            continue
+        first, second = (half.mean(axis=0) for half in np.array_split(vertical[part], 2))
+        swing_deg = rms(angle_deg(vertical[part], first + second))
+        if angle_deg(first, second) < _STEADY_DEG and swing_deg < _SWING_DEG[site]:
+            windows.append((part, unit(first + second) * echo[0]))
+    if windows:
+        # Fidgeting in a chair has a rhythm too, but is weaker and in another attitude.
+        attitudes = np.array([attitude for _, attitude in windows])
+        off_deg = angle_deg(attitudes, attitudes.sum(axis=0))
+        for index in np.flatnonzero(off_deg < off_deg.min() + _STEADY_DEG):
+            walking[windows[index][0]] = True
+    return walking
+
+
+def _heading(
+    sensor: Inertial, walking: NDArray[np.bool_], up: FloatArray, site: str
+) -> tuple[FloatArray | None, bool]:
+    """Forward, and whether the movement shows it as clearly as a real walk does."""
+    if site == "back":
+        # As an inverted pendulum, the body gains forward speed while it sinks.
+        rate_hz = sensor.rate_hz
+        acc = smooth(sensor.acc_m_s2, rate_hz, 3.0) - smooth(sensor.acc_m_s2, rate_hz, 0.5)
+        speed = np.cumsum(acc @ up)
+        sinking = (low_pass(speed, rate_hz, 0.5) - speed)[walking]
+        forward = _level(sinking @ acc[walking], up)
+        ahead = acc[walking] @ forward
+        return forward, bool(unit(sinking) @ unit(ahead) > _CLEAR_CORRELATION)
+    if sensor.gyr_deg_s is None:
+        return None, False
+    rates = sensor.gyr_deg_s[walking]
+    left = main_axis(rates - np.outer(rates @ up, up))
+    # A leg swings forward faster than it goes back, and that swing is a negative pitch rate.
+    pitch = rates @ left
+    skew = np.mean(pitch**3) / max(rms(pitch), 1.0) ** 3
+    return unit(np.cross(-left if skew > 0 else left, up)), bool(abs(skew) > _CLEAR_SKEW)

@@ -1,0 +1,68 @@
+"""``perturblab falls``: falls, detected before the impact."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from controller.cli.options import AsJson
+from controller.cli.per_file import (
+    Files,
+    Method,
+    MethodOption,
+    Outcome,
+    Plot,
+    Site,
+    for_each_file,
+    pick_sensor,
+)
+from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from daq.recording import Recording
+
+
+def falls(
+    files: Files,
+    method: MethodOption = Method.improved,
+    site: Site = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Detect falls before the impact, from a sensor at the waist. Not checked on real falls."""
+    from analysis.mobility.falls import find_falls
+
+    def measure(recording: Recording) -> Outcome:
+        name, sensor = pick_sensor(recording, site, ["back"])
+        result = find_falls(sensor, method.literal)
+
+        def figure() -> Figure:
+            from analysis.report.falls_figure import falls_figure
+
+            return falls_figure(sensor, result)
+
+        return Outcome({"site": name, **result.to_json()}, figure)
+
+    entries = for_each_file(
+        files,
+        lambda path: read_file(path, map_file, sensors, units, rate),
+        measure,
+        columns={"site": "Sensor", "triggers_s": "Falls"},
+        plot=plot,
+        as_json=as_json,
+    )
+    for entry in [] if as_json else entries:
+        for trigger_s, impact_s in zip(entry["triggers_s"], entry["impacts_s"], strict=True):
+            impact = (
+                "no impact followed"
+                if impact_s is None
+                else f"impact at {impact_s:.3f} s, lead {1000 * (impact_s - trigger_s):.0f} ms"
+            )
+            typer.echo(f"{entry['source']}: trigger at {trigger_s:.3f} s, {impact}")

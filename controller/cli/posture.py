@@ -1,0 +1,119 @@
+"""``perturblab posture``: segment angles, and standing, sitting and lying over time."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from controller.cli.options import AsJson
+from controller.cli.per_file import (
+    Files,
+    Method,
+    MethodOption,
+    Outcome,
+    Plot,
+    Site,
+    for_each_file,
+    pick_sensor,
+)
+from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of, read_file
+from daq.errors import DataError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from analysis.mobility.inertial import Inertial
+    from analysis.mobility.posture import Posture
+    from daq.recording import Recording
+
+_SITES = ("back", "thigh", "ankle")
+_COLUMNS = {
+    "standing_s": "Stand\ns",
+    "standing_or_sitting_s": "Stand or\nsit s",
+    "sitting_s": "Sit\ns",
+    "sitting_or_lying_s": "Sit or\nlie s",
+    "lying_s": "Lie\ns",
+    "bouts": "Bouts",
+}
+
+
+def posture(
+    files: Files,
+    method: MethodOption = Method.improved,
+    site: Site = None,
+    standing_at: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="A time of standing still, which sets the angles' zero."),
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Save the angles at every sample.")
+    ] = None,
+    plot: Plot = None,
+    as_json: AsJson = False,
+    map_file: MapFile = None,
+    sensors: Sensors = None,
+    units: Units = None,
+    rate: Rate = None,
+) -> None:
+    """Follow trunk, thigh and shank angles, and standing, sitting and lying."""
+    from analysis.mobility.posture import measure_posture
+
+    mapped = mapping_of(map_file, sensors, units, rate).sensors
+    known_axes = [sensor.site for sensor in mapped if sensor.axes]
+    numbers = count(1)
+
+    def measure(recording: Recording) -> Outcome:
+        worn = _worn(recording, site)
+        result = measure_posture(
+            worn, method.literal, standing_at_s=standing_at, known_axes=known_axes
+        )
+        if csv:
+            numbered = csv.parent / f"{csv.stem}-{next(numbers)}{csv.suffix}"
+            _save(result, numbered if len(files) > 1 else csv, files)
+
+        def figure() -> Figure:
+            from analysis.report.posture_figure import posture_figure
+
+            return posture_figure(result)
+
+        return Outcome(result.to_json(), figure)
+
+    for_each_file(
+        files,
+        lambda path: read_file(path, map_file, sensors, units, rate),
+        measure,
+        columns=_COLUMNS,
+        plot=plot,
+        as_json=as_json,
+    )
+
+
+def _worn(recording: Recording, site: str | None) -> dict[str, Inertial]:
+    from analysis.mobility.inertial import Inertial, sensors_of
+
+    present = [name for name in sensors_of(recording) if name in _SITES]
+    if present and not site:
+        return {name: Inertial.from_recording(recording, name) for name in present}
+    name, sensor = pick_sensor(recording, site, _SITES)
+    if name not in _SITES:
+        raise DataError(f"say where {name} sat: --sensor {name}=back, or thigh, or ankle")
+    return {name: sensor}
+
+
+def _save(result: Posture, path: Path, inputs: list[Path]) -> None:
+    from daq.safe_csv import csv_bytes
+    from daq.store.files import write_whole
+
+    if path.is_dir():
+        raise DataError(f"--csv {path} is a folder. Give a file's name.")
+    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+        raise DataError(f"--csv {path} would overwrite a recording")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, csv_bytes(result.rows()))
+    except OSError as error:
+        raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+    typer.echo(f"Angles: {path}", err=True)
