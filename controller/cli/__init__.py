@@ -8,7 +8,22 @@ from typing import Annotated
 
 import typer
 
-from controller.cli import analyze, commission, mock, plan, run
+from controller.cli import (
+    analyze,
+    commission,
+    console,
+    ddtw,
+    falls,
+    files,
+    lle,
+    mock,
+    plan,
+    posture,
+    run,
+    study,
+    sway,
+    walking,
+)
 from daq.errors import DataError, SourceError
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
@@ -25,8 +40,10 @@ def _add(group: str, *commands: Callable[..., None]) -> None:
 
 _add("Start here", run.demo, plan.init, plan.check)
 _add("Set up a rig", commission.doctor, commission.commission)
-_add("Run a session", run.run, run.resume, mock.mock)
-_add("Results", analyze.analyze)
+_add("Run a session", run.run, console.console, run.resume, mock.mock)
+_add("Results", analyze.analyze, lle.lle, sway.sway, study.study, study.correlate)
+_add("Mobility", walking.tug, walking.steps, walking.gait, posture.posture, falls.falls, ddtw.ddtw)
+_add("Files", files.inspect, files.export)
 
 
 def _show_version(wanted: bool) -> None:
