@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.ndimage import gaussian_filter
 
-from analysis.nonlinear.neighbours import embed, nearest, spread_out
+from analysis.nonlinear.neighbours import Indices, embed, nearest, spread_out
 from daq.recording import FloatArray
 
 MAX_DIMENSION = 8
@@ -58,7 +59,7 @@ def choose_delay(values: FloatArray) -> DelayChoice:
     return DelayChoice(delay, bool(minima), tuple(lags.tolist()), tuple(bits))
 
 
-def _information_bits(cells: np.typing.NDArray[np.intp]) -> float:
+def _information_bits(cells: Indices) -> float:
     counts = np.bincount(cells, minlength=_BINS**2).reshape(_BINS, _BINS)
     joint = gaussian_filter(counts / len(cells), 1.5)
     independent = np.outer(joint.sum(axis=1), joint.sum(axis=0))
@@ -93,10 +94,21 @@ def choose_dimension(values: FloatArray, delay: int) -> DimensionChoice:
 
 def correlation_time(values: FloatArray) -> int:
     """The first lag at which the autocorrelation is under 1/e, up to a tenth of the signal."""
-    power = np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2
-    correlation = np.fft.irfft(power)[: max(2, len(values) // 10)]
-    below = np.flatnonzero(correlation < correlation[0] / math.e)
+    correlation = _autocorrelation(values)[: max(2, len(values) // 10)]
+    below = np.flatnonzero(correlation < 1 / math.e)
     return int(below[0]) if len(below) else len(correlation)
+
+
+def repeats(values: FloatArray) -> bool:
+    """Whether the signal matches itself a quarter to a half of its length later."""
+    lags = np.arange(len(values) // 4, len(values) // 2)
+    return bool((_autocorrelation(values)[lags] / (1 - lags / len(values))).max() > 0.97)
+
+
+def _autocorrelation(values: FloatArray) -> FloatArray:
+    size = 2 * next_fast_len(len(values), real=True)
+    sums = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), size)) ** 2)
+    return np.asarray(sums[: len(values)] / sums[0], dtype=np.float64)
 
 
 def mean_period(values: FloatArray) -> int:

@@ -18,7 +18,7 @@ from analysis.nonlinear.exponent import why_unusable
 from analysis.nonlinear.model import Forecast, forecast, model_exponent
 from analysis.nonlinear.rosenstein import Divergence, divergence
 from analysis.nonlinear.surrogates import SurrogateTest, surrogate_tests
-from analysis.nonlinear.unfolded import Unfolded, is_smooth, standardised, unfold
+from analysis.nonlinear.unfolded import Unfolded, is_smooth, roughness, standardised, unfold
 from analysis.nonlinear.wolf import tuned_wolf, wolf
 from daq.recording import FloatArray
 
@@ -27,7 +27,8 @@ Method = Literal["auto", "wolf", "rosenstein", "published"]
 MIN_SAMPLES, MAX_SAMPLES = 200, 1_000_000
 _PUBLISHED_SAMPLES, _PUBLISHED_DIMENSION, _PUBLISHED_DELAY = 2000, 4, 11
 _MAX_NOISE = 0.005
-_MAX_MODEL_ERROR = 0.05
+_MAX_MODEL_NOISE, _MAX_MODEL_ERROR = 0.015, 0.05
+_MIN_CYCLES = 12
 _MIN_RISE_NATS = 2.3
 _MAX_BEND = 0.6
 _MAX_FALSE = 0.05
@@ -124,8 +125,11 @@ def _estimate(
     if reason := why_unusable(values, _needed(dimension, delay)):
         return replace(result, reason=reason)
 
+    skill = forecast(values, false.dimension + 2 * smooth, max(1, information.delay // 2))
+    noise = min(roughness(values), skill.nonlinear)
+
     def unfolded(series: FloatArray) -> Unfolded:
-        return unfold(series, dimension, delay, information.delay, smooth)
+        return unfold(series, dimension, delay, information.delay, smooth, noise)
 
     def nats_s(series: FloatArray) -> float | None:
         if asked.method == "published":
@@ -138,7 +142,6 @@ def _estimate(
 
     signal = unfolded(values)
     curve = divergence(signal)
-    skill = forecast(values, false.dimension + 2 * smooth, max(1, information.delay // 2))
     free = asked.dimension is None and asked.delay is None
     method = "rosenstein" if asked.method == "auto" else asked.method
     result = replace(result, method=method, divergence=curve)
@@ -146,7 +149,7 @@ def _estimate(
         return replace(result, reason="noise: the signal's past does not foretell its future")
     if curve is None or (found := nats_s(values)) is None:
         return replace(result, reason="too few neighbours")
-    clean = smooth and signal.noise < _MAX_NOISE and skill.nonlinear < _MAX_MODEL_ERROR
+    clean = smooth and noise < _MAX_MODEL_NOISE and skill.nonlinear < _MAX_MODEL_ERROR
     if asked.method == "auto" and free and clean and not curve.regular and not _is_noise(skill):
         nats = model_exponent(values, false.dimension, delay)
         if nats is not None:
@@ -164,21 +167,26 @@ def _estimate(
 
 
 def _is_noise(skill: Forecast) -> bool:
-    return skill.nonlinear > 0.8 * skill.linear
+    return skill.linear > 1e-3 and skill.nonlinear > 0.8 * skill.linear
 
 
 def _doubts(
     result: Estimate, signal: Unfolded, curve: Divergence, skill: Forecast, e_foldings: float
 ) -> Iterator[str]:
-    if curve.regular:
+    few_cycles = len(signal.values) < _MIN_CYCLES * signal.period
+    if curve.regular and not few_cycles:
         yield "regular: neighbours stay close, as in a periodic signal, whose exponent is zero"
         return
     if _is_noise(skill):
         yield "noise: a linear rule foretells the signal as well as any, so this may not be chaos"
     elif signal.noise > _MAX_NOISE:
         yield f"noisy: the noise is about {signal.noise:.1%} of the signal's SD"
+    elif not signal.smooth and skill.nonlinear > 2 * _MAX_NOISE:
+        yield f"noisy: {skill.nonlinear:.1%} of the signal's SD is noise, or too fine to foretell"
     enough = _MIN_E_FOLDINGS.get(result.method, _MIN_E_FOLDINGS["other"])
-    if e_foldings < enough:
+    if few_cycles:
+        yield f"short: the signal has under {_MIN_CYCLES} cycles"
+    elif e_foldings < enough:
         yield f"short: the signal spans {max(0, e_foldings):.0f} e-folding times, under {enough}"
     if result.method == "model":
         return

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.nonlinear.embedding import mean_period
+from analysis.nonlinear.embedding import mean_period, repeats
 from analysis.nonlinear.exponent import Exponent, why_unusable
 from analysis.nonlinear.neighbours import Indices, embed, nearest, spread_out
 from analysis.nonlinear.unfolded import Unfolded
@@ -149,11 +149,11 @@ def _stays_close(signal: Unfolded, steps: Indices, curve: FloatArray) -> bool:
     strangers = math.log(2 * signal.dimension) / 2
     low = later.mean() < strangers - 1.2
     level = later[len(later) // 2 :].mean() - later[:2].mean() < _FLAT_NATS
-    return bool(np.ptp(curve) < 0.05 or (low and level))
+    return bool(np.ptp(curve) < 0.2 or (level and (low or repeats(signal.values))))
 
 
 def _region(signal: Unfolded, steps: Indices, curve: FloatArray) -> tuple[int, int]:
-    first, share = 1, 0.3
+    first, share = 0, 0.3
     if not signal.smooth or signal.noise * math.sqrt(2 * signal.dimension) > np.exp(curve[0]) / 3:
         passed = steps >= (signal.dimension - 1) * signal.delay
         risen = curve - curve[0]
@@ -177,7 +177,8 @@ def _follow(
             travel = (points[ahead] - points[behind]) / (ahead - behind)[:, None]
             per_sample = travel / (_dot(travel, travel)[:, None] + 1e-300)
             lead = np.clip(np.rint(_dot(offset, per_sample)), -2 * reach, 2 * reach)
-            there = np.clip(there - lead.astype(np.intp), 0, end)
+            moved = np.clip(there - lead.astype(np.intp), 0, end)
+            there = np.where(np.abs(moved - here) > signal.period, moved, there)
             offset = points[there] - origin
             offset -= np.clip(_dot(offset, per_sample), -0.6, 0.6)[:, None] * travel
         curve[index] = np.log(_dot(offset, offset) + signal.resolution**2).mean() / 2

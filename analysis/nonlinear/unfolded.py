@@ -33,7 +33,9 @@ class Unfolded:
     """Distances under this mean nothing."""
 
 
-def unfold(values: FloatArray, dimension: int, delay: int, pace: int, smooth: bool) -> Unfolded:
+def unfold(
+    values: FloatArray, dimension: int, delay: int, pace: int, smooth: bool, noise: float
+) -> Unfolded:
     """A coarsely sampled flow is interpolated, or no two passes would have samples side by side."""
     finer = max(1, min(math.ceil(_FINE_PACE / pace), _MAX_FINE_SAMPLES // len(values)))
     finer = finer if smooth else 1
@@ -49,7 +51,7 @@ def unfold(values: FloatArray, dimension: int, delay: int, pace: int, smooth: bo
         pace=pace * finer,
         period=mean_period(values) * finer,
         smooth=smooth,
-        noise=_noise(values) if smooth else 0.0,
+        noise=noise if smooth else 0.0,
         resolution=max(1e-6, float(np.diff(np.unique(values)).min()) / 2),
     )
 
@@ -64,7 +66,7 @@ def is_smooth(values: FloatArray) -> bool:
     return bool(np.std(np.diff(values, 2)) < _MAX_FLOW_BEND * np.std(values))
 
 
-def _noise(values: FloatArray, order: int = 8) -> float:
-    """The SD of white noise. High differences cancel a smooth signal and leave only that."""
+def roughness(values: FloatArray, order: int = 8) -> float:
+    """A bound on the SD of white noise, which is what high differences leave of a flow."""
     typical = np.median(np.abs(np.diff(values, order))) / 0.6745
     return float(typical / math.sqrt(math.comb(2 * order, order)))

@@ -76,13 +76,14 @@ def wolf(
 def tuned_wolf(signal: Unfolded) -> float | None:
     """Wolf's exponent in nats per sample, with limits that suit the signal.
 
-    One run hangs on the luck of each replacement, so a flow gets the mean of several, from
+    One run hangs on the luck of each replacement, so a short flow gets the mean of several, from
     different starts. A long signal is cut into blocks, which keeps the time linear.
     """
     values, pace = signal.values, signal.pace
-    floor = max(0.001, 4 * signal.noise * math.sqrt(signal.dimension) / np.ptp(values))
+    floor = max(0.001, 2 * signal.noise * math.sqrt(signal.dimension) / np.ptp(values))
     # For each run: its start and its evolution time in delays, and its longest distance.
     runs = ((0, 3, 0.08), (1, 3, 0.08), (2, 3, 0.08), (0, 4, 0.07), (2, 4, 0.07))
+    count = math.ceil(_BLOCK_PACES * pace / len(values))
     found = [
         wolf(
             block[start * pace :],
@@ -94,7 +95,7 @@ def tuned_wolf(signal: Unfolded) -> float | None:
             max_scale=max(farthest, 2 * floor),
         ).lle_nats_s
         for block in np.array_split(values, math.ceil(len(values) / (_BLOCK_PACES * pace)))
-        for start, evolve, farthest in (runs if signal.smooth else ((0, 2, 0.05),))
+        for start, evolve, farthest in (runs[:count] if signal.smooth else ((0, 2, 0.05),))
     ]
     nats = [value for value in found if value is not None]
     return math.fsum(nats) / len(nats) if nats else None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -99,3 +100,11 @@ SYSTEMS = {
     "Rucklidge": System(_rucklidge, (1, 0, 4.5), 0.5, 0.193, 0.05),
     "Lozi": System(_lozi, (0, 0), 0.1, 0.470),
 }
+
+
+@cache
+def sample(name, dt=1, samples=5000):
+    """One series, which the tests share and so cannot change."""
+    values = SYSTEMS[name].series(dt, samples, seed=100)[0]
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,78 @@
+"""Errors with no setting given, on starts that played no part in choosing the rules."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from analysis.nonlinear import largest_exponent
+from tests.analysis.chaos import SYSTEMS
+
+pytestmark = pytest.mark.benchmark
+
+FIRST_HELD_OUT_SEED = 2000
+CLASSIC = [
+    *(("Lorenz", dt) for dt in (0.005, 0.01, 0.02, 0.05)),
+    *(("Rössler", dt) for dt in (0.05, 0.1, 0.2)),
+    ("Hénon", 1),
+    ("logistic", 1),
+]
+# The first two were never looked at while the rules were chosen.
+FURTHER = [("Rucklidge", 0.1), ("Lozi", 1), ("Chen", 0.01), ("Ikeda", 1), ("Ueda", 0.1)]
+
+
+@cache
+def fresh(name, dt, count):
+    """Every other series has the hardest length. Each has its own scale and offset."""
+    seed = FIRST_HELD_OUT_SEED + (CLASSIC + FURTHER).index((name, dt))
+    rng = np.random.default_rng(seed)
+    return [
+        (row[: rng.integers(5000, 10_001) if index % 2 else 5000] + rng.normal(0, 1000))
+        * 10 ** rng.uniform(-6, 6)
+        for index, row in enumerate(SYSTEMS[name].series(dt, 10_000, count, seed))
+    ]
+
+
+def errors_of(name, dt, count, truth, capsys):
+    """Prints a row of the manual's table, and returns the default's errors."""
+    cells, errors = [], {}
+    for method in ("auto", "wolf", "rosenstein"):
+        found = [largest_exponent(row, 1 / dt, method=method) for row in fresh(name, dt, count)]
+        error = errors[method] = np.array([one.lle_nats_s / truth - 1 for one in found])
+        missed = [one for one, off in zip(found, error, strict=True) if abs(off) > 0.15]
+        cell = f"{100 * error.min():+.0f} to {100 * error.max():+.0f}"
+        warned = sum(bool(one.warnings) for one in missed)
+        cells.append(cell + (f" ({len(missed)} missed, {warned} warned)" if missed else ""))
+    with capsys.disabled():
+        print(f"\n| {name} | {dt} | {truth:.3f} | {' | '.join(cells)} |", flush=True)
+    return errors["auto"]
+
+
+@pytest.mark.parametrize(("name", "dt"), CLASSIC)
+def test_the_default_is_within_15_percent(name, dt, capsys):
+    assert np.abs(errors_of(name, dt, 10, SYSTEMS[name].nats, capsys)).max() < 0.15
+
+
+@pytest.mark.parametrize(("name", "dt"), FURTHER)
+def test_further_systems_against_their_equations(name, dt, capsys, request):
+    if name == "Ueda":
+        request.applymarker(pytest.mark.xfail(reason="too few cycles for so large an attractor"))
+    truth = SYSTEMS[name].benettin(dt, 5000, count=100).mean()
+    assert np.abs(errors_of(name, dt, 4, truth, capsys)).max() < 0.15
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("name", "dt"), [("Lorenz", 0.01), ("Rössler", 0.1), *CLASSIC[-2:]])
+def test_closer_than_the_peers_defaults(name, dt, capsys):
+    nolds, neurokit = pytest.importorskip("nolds"), pytest.importorskip("neurokit2")
+    values = SYSTEMS[name].series(dt, 5000, seed=FIRST_HELD_OUT_SEED)[0]
+    np.random.seed(0)  # nolds fits its line to random subsets
+    per_sample = (
+        largest_exponent(values, 1).lle_nats_s,
+        nolds.lyap_r(values),
+        neurokit.complexity_lyapunov(values)[0],
+    )
+    errors = np.array(per_sample) / dt / SYSTEMS[name].nats - 1
+    with capsys.disabled():
+        print(f"\n{name}: ours, nolds and NeuroKit2 are off by {np.round(100 * errors)}%.")
+    assert abs(errors[0]) < np.abs(errors[1:]).min()

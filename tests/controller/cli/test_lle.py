@@ -1,0 +1,87 @@
+import json
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from analysis.nonlinear import wolf
+from controller.cli.lle import lle
+from daq.errors import DataError
+from tests.analysis.chaos import sample
+
+app = typer.Typer()
+app.command()(lle)
+
+
+def run(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def entries(*arguments):
+    return json.loads(run(*arguments, "--json"))["files"]
+
+
+def table(path, values, column="x", dt=0.5):
+    rows = np.column_stack([dt * np.arange(len(values)), values])
+    np.savetxt(path, rows, delimiter=",", header=f"time_s,{column}", comments="")
+    return path
+
+
+@pytest.fixture
+def henon(tmp_path):
+    return table(tmp_path / "henon.csv", sample("Hénon")[:2000])
+
+
+def test_a_file_without_an_estimate_does_not_sink_the_others(henon, tmp_path):
+    flat = table(tmp_path / "flat.csv", np.ones(500))
+    bad, good = entries(flat, henon, "--column", "x", "--plot", tmp_path / "lle.svg")
+    assert (bad["lle_nats_s"], bad["lle_bits_s"], bad["reason"]) == (None, None, "constant")
+    assert good["lle_nats_s"] == pytest.approx(0.419 / 0.5, rel=0.1)
+    assert good["lle_bits_s"] == pytest.approx(good["lle_nats_s"] / np.log(2))
+    assert (good["dimension"], good["delay"], good["reason"]) == (2, 1, None)
+    assert sorted(path.name for path in tmp_path.glob("*.svg")) == ["lle-1.svg", "lle-2.svg"]
+
+
+def test_given_settings_are_used(henon):
+    (entry,) = entries(henon, "--column", "X", "--method", "wolf", "--dimension", 3, "--delay", 2)
+    assert (entry["method"], entry["dimension"], entry["delay"]) == ("wolf", 3, 2)
+
+
+def test_published_is_wolf_with_the_papers_settings(tmp_path):
+    values = sample("Lorenz", 0.01)
+    path = table(tmp_path / "lorenz.csv", values, dt=0.001)
+    (entry,) = entries(path, "--column", "x", "--method", "published")
+    expected = wolf(values[:2000], 1000, dimension=4, delay=11)
+    assert entry["lle_bits_s"] == pytest.approx(expected.lle_bits_s)
+    assert (entry["samples"], entry["dimension"], entry["delay"]) == (2000, 4, 11)
+    assert entry["warnings"][0].startswith("cut")
+
+
+def test_a_table_without_time_needs_a_rate(tmp_path):
+    path = tmp_path / "bare.csv"
+    np.savetxt(path, sample("logistic"), header="x", comments="")
+    with pytest.raises(DataError, match="--rate"):
+        run(path, "--column", "x")
+    (entry,) = entries(path, "--column", "x", "--rate", 10)
+    assert entry["lle_bits_s"] == pytest.approx(10, rel=0.05)
+
+
+@pytest.mark.parametrize("column", ["ankle_gyr_y_rad_s", "ankle_acc_x_g", "Knee Angle (deg)"])
+def test_a_column_is_found_by_the_name_in_the_file(tmp_path, column):
+    path = table(tmp_path / "trial.csv", sample("Hénon")[:1000], column, dt=0.01)
+    assert entries(path, "--column", column)[0]["lle_nats_s"] == pytest.approx(41.9, rel=0.15)
+
+
+def test_bad_input_is_named(henon):
+    with pytest.raises(DataError, match=r"henon\.csv: no column 'y'"):
+        run(henon, "--column", "y")
+    with pytest.raises(DataError, match=r"must end in \.svg"):
+        run(henon, "--column", "x", "--plot", "figure.doc")
+
+
+def test_people_get_a_table_with_units(henon):
+    shown = run(henon, "--column", "x", "--surrogates", 3)
+    assert all(word in shown for word in ("nats/s", "bits/s", "rosenstein", "0.250"))
