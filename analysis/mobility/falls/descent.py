@@ -6,6 +6,9 @@ from daq.recording import GRAVITY_M_S2
 
 Vector = tuple[float, float, float]
 
+UNLOADED_M_S2 = 2.0
+"""Downward acceleration that counts as a loss of support."""
+
 _VERTICAL_S = 1.2  # each of two stages that average acceleration into gravity
 _UPRIGHT_S = 3.0  # slower than any fall, faster than a change of activity
 _LEAK_S = 2.0  # of the integrated speed, which would drift otherwise
@@ -15,7 +18,7 @@ _STEADY_M_S2, _STEADY_DEG_S = 0.4, 15.0
 _OFFSET_LIMIT_M_S2 = 2.0
 _OFFSET_S = 6.0
 _LONGEST_PUSH_S = 0.05  # across a gap, one sample says little about the acceleration
-_UNLOADED_M_S2 = 2.0
+_FOOTFALL_M_S2 = 3.0
 _TAKEOFF_M_S = 1.1
 # A start in vigorous movement leaves the vertical and the speed unknown for a while.
 _START_S, _ROUGH_M_S2, _ROUGH_DEG_S = 0.3, 7.0, 200.0
@@ -37,11 +40,12 @@ class Descent:
         """Forget the movement, as after a gap in which anything may have happened."""
         self._age_s = 0.0
         self._ready_s = _START_S
-        self.tilt_deg = self.tipping_deg_s = self.speed_m_s = self.drop_m = 0.0
+        self.tilt_deg = self.tipping_deg_s = self.speed_m_s = 0.0
+        self.drop_m = self.unbraked_drop_m = 0.0
         self.since_unloaded_s = self.since_takeoff_s = inf
         self._mean: Vector = (0.0, 0.0, 0.0)
         self._gravity = self._upright = self._mean
-        self._sinking_m_s2 = self._steady_s = 0.0
+        self.sinking_m_s2 = self._steady_s = 0.0
         self._level_m_s2 = self._rest_m_s2
 
     def advance(self, dt_s: float, acc_m_s2: Vector, gyr_deg_s: Vector) -> None:
@@ -67,8 +71,11 @@ class Descent:
         descending = ready and self.speed_m_s > 0.1
         self.drop_m = self.drop_m + self.speed_m_s * dt_s if descending else 0.0
 
-        self._sinking_m_s2 += (sinking_m_s2 - self._sinking_m_s2) * dt_s / (_SMOOTH_S + dt_s)
-        unloaded = self._sinking_m_s2 > _UNLOADED_M_S2
+        self.sinking_m_s2 += (sinking_m_s2 - self.sinking_m_s2) * dt_s / (_SMOOTH_S + dt_s)
+        # On stairs the descent goes on, but every footfall brakes it.
+        unbraked = descending and self.sinking_m_s2 > -_FOOTFALL_M_S2
+        self.unbraked_drop_m = self.unbraked_drop_m + self.speed_m_s * dt_s if unbraked else 0.0
+        unloaded = self.sinking_m_s2 > UNLOADED_M_S2
         self.since_unloaded_s = 0.0 if unloaded else self.since_unloaded_s + dt_s
         launched = self.speed_m_s < -_TAKEOFF_M_S
         self.since_takeoff_s = 0.0 if launched else self.since_takeoff_s + dt_s
