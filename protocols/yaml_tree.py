@@ -19,7 +19,7 @@ _KEY = re.compile(r"(?m)^([ \xa0]*+(?:-[ \xa0])?[a-z0-9_]++)(:[\xa0\u3000]|\uff1
 
 
 class SettingsError(ValueError):
-    """A protocol, rig or mapping file that cannot be used. The message names file, line and cause."""
+    """A settings file that cannot be used. The message names file, line and cause."""
 
 
 class YamlTree:

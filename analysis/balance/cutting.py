@@ -164,7 +164,7 @@ def _perturbations(moves: list[_Move]) -> list[int]:
     chosen = []
     for index, move in enumerate(moves):
         push = move.push
-        homeward = math.isnan(away_m) or away_m * push.speed_m_s < 0
+        homeward = move.has_equal_ramps if math.isnan(away_m) else away_m * push.speed_m_s < 0
         creeps = push.peak_m_s2 < _CREEP_M_S2 and (push.width_s > 0.2 or not move.brake)
         if creeps or (homeward and last is not None and _is_gentler(move, last)):
             away_m = 0.0 if homeward and move.brake else away_m
@@ -179,7 +179,8 @@ def _perturbations(moves: list[_Move]) -> list[int]:
 def _is_gentler(move: _Move, perturbation: _Move) -> bool:
     """Whether a move has a return's shape: weak, and slower to start or as slow to stop."""
     push, before = move.push, perturbation.push
-    if push.peak_m_s2 > max(_RETURN_M_S2, before.peak_m_s2 / 2 if move.brake else 0.0):
+    most_m_s2 = max(_RETURN_M_S2, before.peak_m_s2 / 2 if move.brake else 0.0)
+    if max(push.peak_m_s2, (move.brake or push).peak_m_s2) > most_m_s2:
         return False
     if push.width_s > 1.5 * before.width_s:
         return True

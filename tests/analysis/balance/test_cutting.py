@@ -6,7 +6,7 @@ import pytest
 from analysis import analyze_trial
 from analysis.balance.cutting import cut_trials
 from daq.recording import Recording, TrialInfo
-from protocols.profile import Profile
+from protocols.profile import Profile, gentle_move
 from tests.analysis.long_recordings import long_recording
 from tests.analysis.waveforms import altered, platform, trial
 
@@ -45,6 +45,13 @@ def test_slow_perturbations_are_not_taken_for_returns():
     for home in (None, (0.1, 0.15)):
         recording, onsets_s = long_recording(series, 200, home)
         assert [one.onset_s for one in results(recording)] == pytest.approx(onsets_s, abs=0.01)
+
+
+def test_a_slow_first_perturbation_counts_but_a_first_homing_does_not():
+    series = [("ankle", Profile(0.4, 0.3, 0.5, 2.0)), ("ankle", Profile(2.0))]
+    assert len(cut_trials(long_recording(series, 200, None)[0])) == 2
+    series[0] = ("ankle", gentle_move(0.2, 0.3, 0.15))
+    assert len(cut_trials(long_recording(series, 200, None)[0])) == 1
 
 
 def test_a_lost_start_spoils_one_trial_only():
