@@ -100,6 +100,8 @@ class Desk:
         session: Callable[[Panel], bool],
         history: Sequence[Event] = (),
     ) -> None:
+        if self._ending:
+            raise Refused("The console is closing.")
         self.run = Run(next(self._numbers), folder, heading, self.attendance, self.wake, history)
         if self._ending:  # it came too early to see this run
             self.end(self._ending)

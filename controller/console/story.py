@@ -71,6 +71,7 @@ class Story:
             "automatic": found.get("strategy"),
             "summary": found.get("summary"),
             "reason": spoiled or found.get("reason"),
+            "advice": found.get("advice"),
             "spoiled": bool(spoiled),
             "flags": [flag for flag in found.get("flags", ()) if flag != found.get("reason")],
             "accel_measured_m_s2": found.get("accel_measured_m_s2"),

@@ -17,14 +17,14 @@ const CONTROL = {
 let tab = "setup";
 let view = null;
 let run = null;
+let failed = null;
 
-function enter(next, session) {
+function enter(next) {
   view = document.body.dataset.view = next;
   for (const name of ["setup", "sessions"]) $(`tab-${name}`).ariaPressed = String(name === next);
   if (next === "session") document.activeElement.blur();
   if (next === "setup") loadLibrary();
   if (next === "sessions") listSessions();
-  if (next !== "session" && session?.error) showText("start-error", session.error);
 }
 
 function show() {
@@ -33,9 +33,13 @@ function show() {
   const shown = session && (session.stage !== "ended" || session.opened) ? session : null;
   if (shown && shown.number !== run) resetLive();
   if (shown?.opened) forgetVisit();
+  if (session && !shown && session.number !== failed) {
+    [failed, tab] = [session.number, "setup"];
+    showText("start-error", session.error);
+  }
   if (shown) [run, tab] = [shown.number, "setup"];
   const next = shown ? "session" : tab;
-  if (next !== view) enter(next, session);
+  if (next !== view) enter(next);
 
   const simulated = shown ? shown.simulated : view === "setup" && isSimulated();
   document.body.classList.toggle("simulated", simulated);

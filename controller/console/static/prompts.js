@@ -8,11 +8,14 @@ import { choiceLabel } from "./wording.js";
 
 // A prompt takes no answer until it has been in view for this long, which outlasts a double click.
 const SETTLE_MS = 600;
+// An Enter that ends some typing was meant for the note, even if the note did not have the focus.
+const TYPING_MS = 1500;
 // Longer than a keyboard waits before it repeats a held key.
 const REPEAT_MS = 700;
 
 let open = null;
 let enterMs = -Infinity;
+let typedMs = -Infinity;
 
 const isArmed = (asked) =>
   asked === open && inControl() && performance.now() > asked.readyMs && !document.hidden;
@@ -56,12 +59,14 @@ export function showPrompt(session) {
 }
 
 addEventListener("keydown", (event) => {
+  if (event.key.trim().length === 1) typedMs = event.timeStamp;
   if (event.key === "Enter") {
+    const typing = event.timeStamp - typedMs < TYPING_MS;
     const hasty = event.repeat || event.timeStamp - enterMs < REPEAT_MS;
     enterMs = event.timeStamp;
     if (event.target === $("stop") || event.isComposing) return;
     if (hasty) event.preventDefault();
-    else if (event.target === document.body && open) answer(open, open.choices[0]);
+    else if (event.target === document.body && open && !typing) answer(open, open.choices[0]);
   } else if (!isField(event.target) && !event.ctrlKey && !event.metaKey && state.session) {
     if (event.key.toLowerCase() === "p") $("pause").click();
     if (event.key.toLowerCase() === "n") {

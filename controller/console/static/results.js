@@ -1,6 +1,6 @@
 // The last verdict with its traces, and the series so far.
 
-import { $, el, fill, fixed, once, setText } from "./dom.js";
+import { $, capital, el, fill, fixed, once, setText } from "./dom.js";
 import { inControl, send, state } from "./link.js";
 import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
 
@@ -9,7 +9,7 @@ let drawn = null;
 
 function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Last verdict: trial ${verdict.trial}` : "Last verdict");
-  const { strategy, automatic, summary, reason, spoiled, flags = [] } = verdict ?? {};
+  const { strategy, automatic, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
   const otherwise = spoiled ? "Not counted" : summary ? "Recorded" : "No verdict";
   setText("verdict", verdict ? (strategy ?? otherwise) : "–");
   $("verdict").classList.toggle("small", !strategy);
@@ -19,9 +19,10 @@ function showVerdict({ verdict, number: run, stage }) {
     !strategy && reason,
     strategy && strategy !== automatic && `Corrected from ${automatic ?? "no verdict"}`,
     measured && `Measured ${fixed(measured, 2)} m/s²`,
-    ...flags,
+    ...(spoiled ? [] : [...flags, advice]),
   ].filter(Boolean);
-  const whole = (text) => `${text[0].toUpperCase()}${text.slice(1).replace(/\.$/, "")}.`;
+  // A channel's name, such as ankle_gyr_y_deg_s, keeps its small letter.
+  const whole = (text) => text.replace(/^[a-z](?!\w*_)/, capital).replace(/\.?$/, ".");
   setText("verdict-detail", sentences.map(whole).join(" "));
 
   const trial = verdict?.correctable && stage === "running" ? verdict.trial : null;
@@ -33,6 +34,7 @@ function showVerdict({ verdict, number: run, stage }) {
       disabled: !inControl(),
       onclick: once(() => name === strategy || send({ type: "correct", run, trial, strategy: name })),
     });
+  $("correct").hidden = !trial;
   fill("corrections", [run, trial, strategy, inControl()], () => (trial ? STRATEGIES.map(choice) : []));
 }
 
@@ -73,7 +75,7 @@ function drawPeaks(series) {
   }
   if (step !== null) {
     plot.line([[step, 0], [step, top]], { colour: INK, dash: [4, 3], width: 1 });
-    label(pen, "Step-Acc", plot.right, plot.top - 12, "right");
+    label(pen, "Dashed: Step-Acc", plot.right, plot.top - 12, "right");
   }
   for (const { accel_m_s2: accel, peak_deg_s: peaks, strategy } of points) {
     for (const [site, style] of Object.entries(SITES)) {

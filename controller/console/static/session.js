@@ -1,7 +1,7 @@
 // The view during a session and just after it.
 
 import { $, capital, el, fill, fixed, once, setText } from "./dom.js";
-import { inControl, isLive, send } from "./link.js";
+import { inControl, isLive, send, state } from "./link.js";
 import { showLive } from "./live.js";
 import { showPrompt } from "./prompts.js";
 import { showResults } from "./results.js";
@@ -69,7 +69,8 @@ export function showSession(session) {
   showLive(isRunning, isLive());
   showResults(session);
   fill("log", session.log, (log) => log.map(logLine).reverse());
-  $("note").disabled = !isRunning || !inControl();
+  // Not for a moment's staleness: the field would lose the focus, and its Enter would mean Go.
+  $("note").disabled = !isRunning || state.control !== "mine";
 }
 
 $("note-form").onsubmit = (event) => {

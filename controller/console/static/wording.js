@@ -53,7 +53,7 @@ export function describe(session) {
     const [what, ...check] = (session.trouble ?? "").split(/(?<=\.) /);
     [lead, detail] = [what, [...check, detail].join(" ")];
   } else if (phase === "paused") {
-    lead = session.held;
+    [lead, detail] = [session.held, detail?.replace("Paused. ", "")];
   } else if (prompt?.kind === "posture" && session.block_is_new) {
     const { condition, instructions } = session.block;
     lead = [condition && `Condition: ${condition}.`, instructions].filter(Boolean).join(" ");

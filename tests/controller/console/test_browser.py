@@ -1,0 +1,266 @@
+"""The page in real Chromium, against a mock rig."""
+
+import zipfile
+from contextlib import ExitStack
+
+import pytest
+
+from analysis import analyze_series
+from analysis.balance.wording import fit_text, step_acc_text
+from daq.store import StoredSession
+from tests.controller.console.browser import PATIENCE_S, Operator, chromium, console_for
+from tests.lab import eventually, protocol_text, read_lines, serving
+
+MARKUP = '<img src=x onerror="document.title=1">'
+COUNT_TONES = """() => {
+    const start = OscillatorNode.prototype.start;
+    window.tones = 0;
+    OscillatorNode.prototype.start = function (...all) { tones++; start.apply(this, all); };
+}"""
+SET_VISIBILITY = """(value) => {
+    Object.defineProperty(document, "visibilityState", { value, configurable: true });
+    document.dispatchEvent(new Event("visibilitychange"));
+}"""
+FITS = """() => [document.documentElement, document.querySelector("main")].every(
+    (box) => box.scrollHeight <= box.clientHeight && box.scrollWidth <= box.clientWidth)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Serves a mock rig and a console, and opens the page."""
+    with ExitStack() as stack:
+
+        def open_page(protocol=None, speed=12):
+            lab = stack.enter_context(serving(tmp_path, speed=speed))
+            console = stack.enter_context(console_for(tmp_path / "lab", lab.rig_path, protocol))
+            operator = Operator(browser, console.link)
+            stack.callback(operator.close)
+            opened.append(operator)
+            return lab, console, operator
+
+        opened = []
+        yield open_page
+        assert [operator.errors for operator in opened] == [[]]
+
+
+def logged(console, name):
+    return read_lines(console.desk.run.folder / "events.jsonl", name)
+
+
+def test_a_full_visit(visit, tmp_path):
+    lab, console, operator = visit(protocol_text((1.0, 1.5, 4.4)))
+    page = operator.page
+    page.click("#doctor")
+    operator.sees("#doctor-summary", "0 failed")
+    assert page.locator("#plan-trials tr").count() == 3
+    operator.start(MARKUP)
+
+    operator.button("confirm").dblclick()
+    operator.button("posture")
+    assert page.is_visible("#simulated") and page.inner_text("#subject-shown") == MARKUP
+    assert len(logged(console, "answer")) == 1
+
+    page.keyboard.down("Enter")
+    operator.sees("#next-title", "Next: trial 2")
+    operator.button("posture")
+    page.keyboard.down("Enter")  # still held, so this is a repeat
+    page.keyboard.up("Enter")
+    page.click("#corrections >> text=hip")
+    operator.sees("#verdict-detail", "Corrected from ankle")
+    assert lab.delivered_m_s2 == [1.0]
+
+    operator.answer("posture", "skip")
+    operator.answer("posture")
+    operator.answer("finish", "redo")
+    page.keyboard.press("n")
+    page.keyboard.type(f"a b {MARKUP}\n")
+    operator.sees("#log", f"a b {MARKUP}")
+    operator.answer("posture")
+    operator.button("finish", "finish")
+    assert page.evaluate(FITS)
+    operator.answer("finish", "finish")
+    operator.sees("#headline", "Session complete")
+    assert lab.delivered_m_s2 == [1.0, 4.4, 4.4] and not lab.true("stop")
+
+    folder = console.desk.run.folder
+    result = analyze_series(StoredSession.open(folder).recordings())
+    operator.sees("#series-detail", "2 trials")
+    assert page.inner_text("#step-acc") == step_acc_text(result.threshold)[0]
+    assert page.inner_text("#threshold") == fit_text(result.fit)[0]
+    assert len(console.desk.run.results["last"]["traces"]) == 4
+
+    with page.expect_popup() as opened:
+        page.click("#afterwards >> text=Report")
+    assert MARKUP in opened.value.inner_text("h1")
+    opened.value.close()
+    page.click("#dismiss")
+    page.click("#tab-sessions")
+    operator.sees("#session-rows", MARKUP)
+    with page.expect_download() as download:
+        page.click("#session-rows >> text=CSV")
+    with zipfile.ZipFile(download.value.path()) as archive:
+        assert sum(name.endswith(".csv") for name in archive.namelist()) == 3
+    assert page.locator("main img, aside img").count() == 0
+    stored = [path for path in (tmp_path / "lab").rglob("*") if path.is_file()]
+    assert not any(console.token.encode() in path.read_bytes() for path in stored)
+
+
+def test_a_stop_in_motion_after_the_cue_has_sounded(visit):
+    # A move of 30 s, so that no machine is too slow to stop it.
+    lab, console, operator = visit(protocol_text([0.2], cruise_time_s=30), speed=1.2)
+    page = operator.page
+    page.evaluate(COUNT_TONES)
+    operator.start()
+    operator.answer("confirm")
+    operator.answer("posture")
+    operator.sees("#devices", "perturbing")
+    operator.stop()
+    operator.sees("#headline", "Stopped")
+    operator.button("reset", "reset")
+    assert [stop["cause"] for stop in lab.true("stop")] == ["host"]
+    assert -55 < float(page.inner_text("#position").split()[0].replace("−", "-")) <= 0
+    assert page.evaluate("tones") == len(logged(console, "cue")) == 1
+    operator.sees("#verdict", "Not counted")
+
+
+def test_space_never_presses_go_and_escape_stops_from_a_note(visit):
+    lab, console, operator = visit()
+    page = operator.page
+    operator.start()
+    operator.answer("confirm")
+    operator.button("posture").focus()
+    page.keyboard.press("Space")
+    operator.answer("reset", "reset")
+    operator.button("confirm")
+    # With the POST blocked, the WebSocket must carry the stop alone.
+    page.route("**/api/stop*", lambda route: route.abort())
+    page.fill("#note", "half a")
+    page.keyboard.press("Space")
+    assert page.input_value("#note") == "half a "
+    page.keyboard.press("Escape")
+    operator.button("reset", "reset")
+    assert [event["choice"] for event in logged(console, "answer")] == ["go", "reset"]
+    assert len(logged(console, "stop")) == 2 and lab.delivered_m_s2 == []
+
+
+def test_a_fault_then_a_reset_and_a_later_resume(visit):
+    lab, console, operator = visit()
+    page = operator.page
+    lab.inject("estop@p1+0.3/0.5")
+    operator.start()
+    operator.answer("confirm")
+    operator.answer("posture")
+    operator.sees("#headline", "Fault")
+    operator.sees(".says", "The emergency stop was pressed. See to the person")
+    assert page.evaluate(FITS)
+    operator.answer("reset", "reset")
+    operator.answer("confirm")
+    operator.sees("#next-detail", "repeats trial 1")
+    operator.answer("posture")
+    operator.answer("posture", "quit")
+    page.click("#dismiss")
+    page.click("#tab-sessions")
+    page.click("#session-rows >> text=Resume")
+    operator.answer("confirm")
+    operator.sees("#series-detail", "1 trial")
+    operator.answer("posture")
+    operator.button("finish", "finish")
+    assert lab.delivered_m_s2 == [1.0, 1.0, 2.0] and len(logged(console, "resumed")) == 1
+
+
+def test_a_lost_page_starts_no_perturbation(visit, browser):
+    # Each Go is followed by half a minute of standing, in which the page is lost.
+    lab, console, operator = visit(protocol_text(baseline_s=60, advance="automatic"), speed=2)
+    page, attendance = operator.page, console.desk.attendance
+
+    def go():
+        operator.answer("posture")
+        operator.sees("#headline", "Stand still")
+
+    def wait_for_pause(count):
+        eventually(lambda: len(logged(console, "spoiled")) == count)
+
+    operator.start()
+    operator.answer("confirm")
+    go()
+    page.reload()
+    operator.sees("#lead", "closed or reloaded")
+    operator.answer("paused")  # so it has control again
+
+    go()
+    page.evaluate(SET_VISIBILITY, "hidden")
+    wait_for_pause(2)
+    page.evaluate(SET_VISIBILITY, "visible")
+    operator.answer("paused")
+
+    go()
+    debugger = page.context.new_cdp_session(page)
+    debugger.send("Debugger.enable")
+    debugger.send("Debugger.pause")  # the script hangs, while its socket stays open
+    attendance.silence_s = 0.5
+    wait_for_pause(3)
+    attendance.silence_s = PATIENCE_S
+    debugger.send("Debugger.disable")
+    operator.answer("paused")
+
+    go()
+    page.close()
+    wait_for_pause(4)
+    other = Operator(browser, console.link)
+    other.sees("#headline", "Paused")
+    assert other.page.is_disabled("[data-choice=go]")
+    other.page.click("#take")
+    other.answer("paused")
+    other.button("posture")
+    assert lab.delivered_m_s2 == [] and not logged(console, "intent")
+
+    # With its socket dead, the page looks stale, and its STOP still arrives by POST.
+    attendance.silence_s = 0.5
+    other.page.evaluate("() => { WebSocket.prototype.send = () => {}; }")
+    other.sees("#headline", "No connection")
+    other.page.wait_for_selector("#live.stale")
+    other.stop()
+    assert eventually(lambda: lab.true("stop"))[0]["cause"] == "host"
+    other.close()
+
+
+def test_errors_in_files_and_at_the_start_show_in_the_page(visit, tmp_path):
+    _, console, operator = visit("name: x\nblocks:\n  - acel_m_s2: 2\n")
+    operator.sees("#plan-error", "test.yaml, line 3")
+    assert operator.page.is_disabled("#start")
+    (tmp_path / "lab/protocols/test.yaml").write_text(protocol_text(), encoding="utf-8")
+    operator.page.click("#reread")
+    operator.start("a\tb")
+    operator.sees("#start-error", "must be one line of text")
+    assert not console.desk.run.folder.exists()
+
+
+def test_a_prompt_of_a_new_kind_needs_nothing_new_in_the_page(visit, monkeypatch):
+    def record_a_walk(_, panel):
+        def log(name, **fields):
+            panel.listener({"event": name, **fields})
+
+        log("upcoming", number=1, done=0, left=1, accel_m_s2=0, activity="walk")
+        log("trial_started", trial=1, slot=0, host_s=0, planned={})
+        panel.open_prompt("activity", "Walk to the wall.", ("done",))
+        eventually(lambda: panel.choice or panel.latch.final)
+        log("recorded", trial=1)
+        log("verdict", trial=1, strategy=None, summary="12 steps in 7 s.")
+        return True
+
+    monkeypatch.setattr("controller.console.desk.start_session", record_a_walk)
+    _, console, operator = visit()
+    operator.start()
+    operator.sees("#next-value", "Walk")
+    operator.sees(".says", "Walk to the wall.")
+    operator.page.click("#pause")
+    operator.sees(".says", "Pausing")
+    operator.answer("activity", "done")
+    operator.sees("#verdict-detail", "12 steps in 7 s.")
+    assert console.desk.run.panel.pause_wanted

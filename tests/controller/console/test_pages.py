@@ -1,0 +1,164 @@
+"""Control, the heartbeat and the stop, against a mock rig and with no browser."""
+
+import pytest
+
+from controller.console.library import MOCK_CHOICES
+from controller.console.shelf import Shelf
+from rigs.mock.faults import parse_fault
+from rigs.mock.process import check_person
+from rigs.registers import State
+from tests.controller.console.browser import PATIENCE_S, console_for
+from tests.controller.console.client import CHOSEN, client_of, post, socket_to
+from tests.lab import eventually, protocol_text, read_lines
+
+
+@pytest.fixture
+def console(lab, tmp_path):
+    protocol = protocol_text((1.0, 1.5, 2.0), advance="automatic")
+    with console_for(tmp_path / "lab", lab.rig_path, protocol) as served:
+        yield served
+
+
+@pytest.fixture
+def client(console):
+    """In control of a session that waits for its first Go."""
+    with client_of(console) as page:
+        page.start()
+        page.answer("confirm")
+        page.prompted("posture")
+        yield page
+
+
+def logged(console, name):
+    return read_lines(console.desk.run.folder / "events.jsonl", name)
+
+
+def fall_silent(console, when):
+    """From inside the control loop, so that the moment does not depend on the machine."""
+    panel = console.desk.run.panel
+    watcher = panel.watcher
+
+    def watch(glimpse):
+        if when(glimpse):
+            console.desk.attendance.silence_s, panel.watcher = -1, watcher
+        watcher(glimpse)
+
+    panel.watcher = watch
+
+
+def test_silence_lets_the_move_finish_and_holds_automatic_advance(lab, console, client):
+    fall_silent(console, lambda glimpse: glimpse.status.state == State.PERTURBING)
+    client.answer("posture")
+    session = client.prompted("paused")
+    assert (session["held"], session["done"]) == ("The page went silent.", 1)
+    assert lab.delivered_m_s2 == [1.0] and not lab.true("stop")
+
+    client.reply(session)
+    assert "silent" in client.notice()
+    console.desk.attendance.silence_s = PATIENCE_S
+    client.answer("paused")
+    client.answer("posture")
+    assert client.session(lambda s: s["stage"] == "ended")["finished"]
+    assert lab.delivered_m_s2 == [1.0, 1.5, 2.0]
+
+
+def test_silence_after_the_cue_withdraws_a_go(lab, console, client):
+    fall_silent(console, lambda _: logged(console, "cue"))
+    client.answer("posture")
+    assert client.prompted("paused")["verdict"] is None
+    assert lab.delivered_m_s2 == []
+
+
+def test_a_hidden_page_cannot_answer(lab, client):
+    client.reply(client.session(lambda s: s["held"], watching=False))
+    assert "out of view" in client.notice(watching=False)
+    assert client.prompted("posture") and lab.delivered_m_s2 == []
+
+
+def test_an_answer_counts_once_and_only_for_its_own_prompt(console, client):
+    asked = client.prompted("posture")
+    client.reply(asked, "skip")
+    client.reply(asked, "skip")
+    following = client.session(lambda s: s["prompt"] not in (None, asked["prompt"]))
+    client.reply(asked, "go")
+    client.reply(following | {"number": 99}, "go")
+    client.reply(following, "launch")
+    client.answer("posture", "quit")
+    client.session(lambda s: s["stage"] != "running")
+    assert [event["choice"] for event in logged(console, "answer")] == ["go", "skip", "quit"]
+
+
+@pytest.mark.parametrize("route", ["socket", "post"])
+def test_any_page_can_stop_and_do_nothing_else(lab, console, client, route):
+    with client_of(console, "b") as other:
+        assert other.state["control"] == "other"
+        other.reply(other.prompted("posture"))
+        assert "does not have control" in other.notice()
+        if route == "socket":
+            other.send("stop")
+        else:
+            assert post(console, "stop")[0] == 200
+        assert other.prompted("reset")["phase"] == "stopped"
+    assert lab.true("stop")[0]["cause"] == "host" and lab.delivered_m_s2 == []
+
+
+def test_control_returns_to_a_reloaded_page_and_passes_only_when_taken(console, client):
+    client.socket.close()
+    eventually(lambda: console.desk.run.panel.pause_wanted)
+    with client_of(console, "b") as other:
+        assert other.state["control"] == "nobody"
+        with client_of(console, "a") as reloaded:
+            assert reloaded.state["control"] == "mine"
+            other.send("take")
+            other.until(lambda state: state["control"] == "mine")
+            reloaded.until(lambda state: state["control"] == "other")
+        with client_of(console, "a") as again:
+            assert again.state["control"] == "other"
+
+
+def test_nothing_else_runs_during_a_session(console, client):
+    visit = CHOSEN | {"page": "a", "subject": "S02", "seed": 1, "digest": ""}
+    stored = {"name": console.desk.run.folder.name, "page": "a", "format": "csv"}
+    for action in ("doctor", "start", "resume", "export", "report"):
+        refusal = (409, {"error": "A session is running. End it first."})
+        assert post(console, action, **visit | stored) == refusal
+
+
+def test_a_start_needs_control_an_idle_console_and_the_plan_that_was_shown(console, tmp_path):
+    with client_of(console) as page:
+        visit = page.visit()
+        assert "control" in post(console, "start", **visit | {"page": "b"})[1]["error"]
+        assert "empty" in post(console, "start", **visit | {"subject": " "})[1]["error"]
+        with console.desk.doing("checking the rig"):
+            assert "checking the rig" in post(console, "start", **visit)[1]["error"]
+        (tmp_path / "lab/protocols/test.yaml").write_text(protocol_text([4]), encoding="utf-8")
+        assert "has changed" in post(console, "start", **visit)[1]["error"]
+    assert console.desk.run is None
+
+
+def test_a_page_that_reads_nothing_holds_up_nothing(console, client):
+    with socket_to(console, "slow", max_queue=None) as slow:
+        client.answer("posture")
+        assert client.session(lambda s: s["stage"] == "ended")["done"] == 3
+        assert all(not event["flags"] for event in logged(console, "verdict"))
+        received = 0
+        with pytest.raises(TimeoutError):
+            while slow.recv(timeout=0.05):
+                received += 1
+    assert 0 < received <= 40
+
+
+@pytest.mark.parametrize("subject", ["../../up", "CON", "a:b\\c*?", "...", "山田 太郎" * 40])
+def test_any_subject_makes_a_safe_folder_name(tmp_path, subject):
+    first = Shelf(tmp_path).new_folder(subject, simulated=False)
+    first.mkdir()
+    assert first.parent == tmp_path and first.name[0].isdigit()
+    assert not set(first.name) & set('./\\:*?"<>| ')
+    assert Shelf(tmp_path).new_folder(subject, simulated=False) != first
+
+
+def test_the_mock_knows_every_choice_on_offer():
+    for person in MOCK_CHOICES["person"]:
+        check_person(person)
+    faults = [parse_fault(text, ["thigh"]) for text in MOCK_CHOICES["fault"] if text]
+    assert {fault.after_perturbation for fault in faults} == {2}
