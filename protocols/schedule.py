@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from protocols.adaptive import next_accel_m_s2
 from protocols.plan import PlannedTrial
@@ -68,8 +68,7 @@ def _adapted(
     verdicts = [(a.accel_m_s2, step) for a in whole if (step := stepped.get(a.slot)) is not None]
     # Only a trial that the person was seen to withstand lets the next one be stronger.
     limits_m_s2 = [first.profile.accel_m_s2]
-    if attempts and attempts[-1].spoiled:
-        limits_m_s2.append(attempts[-1].accel_m_s2)
+    limits_m_s2 += [a.accel_m_s2 for a in takewhile(lambda a: a.spoiled, reversed(attempts))]
     if whole and (after_skip or stepped.get(whole[-1].slot) is not False):
         limits_m_s2.append(whole[-1].accel_m_s2)
     accel_m_s2 = next_accel_m_s2(first.block, verdicts, min(limits_m_s2))

@@ -99,6 +99,13 @@ def test_a_redo_repeats_and_a_correction_counts():
     assert journal.next == 2.2
 
 
+def test_a_redo_is_no_stronger_even_if_a_later_trial_was_started():
+    journal = Journal(plan()).do("ankle", None, "ankle", "killed")
+    journal.log("corrected", trial=2, strategy="hip")
+    journal.log("spoiled", trial=3, reason="the operator had it repeated")
+    assert journal.next == 1.6
+
+
 def test_a_stop_rule_ends_the_search_and_the_next_one_starts_afresh():
     trials = plan(f"{LEVELS}, stop_after: {{steps: 1}}", after=f"  - {{order: adaptive, {LEVELS}}}")
     journal = Journal(trials).do("ankle", "ankle", "step")
