@@ -11,7 +11,7 @@ import { cue, showSound } from "./sound.js";
 
 const CONTROL = {
   mine: "This page has control",
-  other: "Watching: another page has control",
+  other: "Another page has control",
   nobody: "No page has control",
 };
 let tab = "setup";

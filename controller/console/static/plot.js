@@ -65,7 +65,8 @@ function ticks([low, high], most) {
   for (let n = Math.ceil(low / step); n * step <= high + 1e-9; n++) {
     found.push([n * step, fixed(n * step, digits)]);
   }
-  return found.length > 1 || most > 8 ? found : ticks([low, high], most + 1);
+  // One tick shows no scale, so look for finer ones unless there is no room for two.
+  return found.length > 1 || most < 1.4 ? found : ticks([low, high], most + 1);
 }
 
 /** Axes between two heights of a surface. With no `xTitle`, x has no labels. */

@@ -51,10 +51,14 @@ function drawTraces(traces) {
     const values = sites.flatMap((site) => (traces[site] ?? []).map(([, value]) => value));
     return [1.08 * Math.min(-least, ...values), 1.08 * Math.max(least, ...values)];
   };
-  const split = 0.66 * (sheet.height - 10);
-  const rates = axes(sheet, [0, split], times, range(Object.keys(SITES), 5), { yTitle: "Pitch rate, °/s" });
+  const roomy = sheet.height > 140;
+  const split = roomy ? 0.66 * (sheet.height - 10) : sheet.height;
+  const xTitle = "From onset, s";
+  const titles = { yTitle: "Pitch rate, °/s", xTitle: !roomy && xTitle };
+  const rates = axes(sheet, [0, split], times, range(Object.keys(SITES), 5), titles);
   for (const [site, style] of Object.entries(SITES)) rates.line(traces[site] ?? [], style);
-  const floor = axes(sheet, [split, sheet.height], times, range(["platform"], 0.5), { xTitle: "From onset, s" });
+  if (!roomy) return;
+  const floor = axes(sheet, [split, sheet.height], times, range(["platform"], 0.5), { xTitle });
   floor.line(traces.platform, { ...PLATFORM, width: 1.3 });
   label(sheet.pen, "Platform, m/s²", floor.right, floor.bottom - 4, "right");
 }
