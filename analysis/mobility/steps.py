@@ -20,7 +20,7 @@ from analysis.mobility.events import USUAL_STRIDE_S, stride_period_s
 from analysis.mobility.inertial import Inertial, Method, smooth
 from analysis.mobility.orientation import angle_deg, check_gravity, main_axis, unit
 from analysis.signals import low_pass
-from daq.recording import FloatArray
+from daq.recording import GRAVITY_M_S2, FloatArray
 
 _RATE_HZ = 50.0
 _WINDOW_S, _BAND_HZ = 4.0, (0.5, 3.0)
@@ -33,6 +33,7 @@ _LEAST_PUSH_M_S2, _LEAST_STEADY_PUSH_M_S2 = 0.3, 0.12
 _RIPPLE, _DOUBTFUL = 0.1, 0.15
 """Shares of a neighbouring push."""
 _TIPPED_DEG = 25.0
+_BOWED_DEG, _LIFTED_M = 20.0, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,17 +125,13 @@ def _bouts(sensor: Inertial, push: FloatArray, stride_s: FloatArray) -> list[NDA
     # A steady rhythm vouches for pushes that would be too faint alone.
     steady = _is_steady(push, stride_s, rate_hz)[peaks]
     least = np.where(steady, _LEAST_STEADY_PUSH_M_S2, _LEAST_PUSH_M_S2)
-    real = (sizes > least) & ~sensor.in_gap()[peaks]
+    real = (sizes > np.maximum(least, _from_sway_m_s2(sensor)[peaks])) & ~sensor.in_gap()[peaks]
     peaks, sizes = peaks[real], sizes[real]
 
     spread = np.zeros(len(push))
     spread[peaks] = sizes
     clear = sizes > _DOUBTFUL * maximum_filter1d(spread, 2 * longest)[peaks]
-    # Rising, sitting down and bending push too, but they tip the trunk.
-    gravity, reach = smooth(sensor.acc_m_s2, rate_hz, 0.7), round(0.5 * rate_hz)
-    before, after = (gravity[np.clip(peaks + by, 0, len(push) - 1)] for by in (-reach, reach))
-    clear &= angle_deg(before, after) < _TIPPED_DEG
-
+    clear &= ~_is_transfer(sensor, push, peaks)
     groups = np.split(np.flatnonzero(clear), np.flatnonzero(np.diff(peaks[clear]) > longest) + 1)
     return [peaks[group[0] : group[-1] + 1] for group in groups if len(group) >= _FEWEST_STEPS]
 
@@ -154,6 +151,27 @@ def _peaks(push: FloatArray, stride: FloatArray, reach: int) -> tuple[NDArray[np
             faint = (apart < 1) & (sizes[near] < _RIPPLE * sizes[i])
             keep[near] &= ~((apart < _CLOSEST_STRIDES) | faint) | (apart == 0)
     return peaks[keep], sizes[keep]
+
+
+def _is_transfer(sensor: Inertial, push: FloatArray, peaks: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """Rising, sitting down and bending push too, but they tip the trunk and lift it far."""
+    rate_hz = sensor.rate_hz
+    around = np.clip(peaks + np.round(rate_hz * np.linspace(-1, 1, 9)[:, None]), 0, len(push) - 1)
+    gravity = smooth(sensor.acc_m_s2, rate_hz, 0.7)[around.astype(np.intp)]
+    height_m = push
+    for _ in range(2):
+        height_m = np.cumsum(height_m - low_pass(height_m, rate_hz, 0.1)) / rate_hz
+    lifted = np.ptp(height_m[around.astype(np.intp)], axis=0) > _LIFTED_M
+    bowed = angle_deg(gravity[:, None], gravity[None]).max(axis=(0, 1)) > _BOWED_DEG
+    return np.asarray((angle_deg(gravity[2], gravity[-3]) > _TIPPED_DEG) | (lifted & bowed))
+
+
+def _from_sway_m_s2(sensor: Inertial) -> FloatArray:
+    """Level acceleration a adds a²/2g to the size, so hard swaying mimics faint pushes."""
+    quick, slow = (smooth(sensor.acc_m_s2, sensor.rate_hz, cutoff_hz) for cutoff_hz in (3.0, 0.3))
+    level = np.sum(np.cross(quick, unit(slow)) ** 2, axis=1)
+    peak = 2 * uniform_filter1d(level, round(_WINDOW_S * sensor.rate_hz))
+    return np.asarray(1.5 * peak / (2 * GRAVITY_M_S2))
 
 
 def _is_steady(push: FloatArray, stride_s: FloatArray, rate_hz: float) -> NDArray[np.bool_]:

@@ -55,7 +55,6 @@ def _is_stride(cycle_deg: FloatArray) -> bool:
 
 def _integrated(forward_deg_s: FloatArray, rate_hz: float) -> FloatArray:
     band = butter(2, (0.3, min(20.0, 0.45 * rate_hz)), "bandpass", fs=rate_hz, output="sos")
-    passed = sosfiltfilt(
-        band, forward_deg_s, padlen=min(len(forward_deg_s) - 1, round(5 * rate_hz))
-    )
+    padding = min(len(forward_deg_s) - 1, round(5 * rate_hz))
+    passed = sosfiltfilt(band, forward_deg_s, padtype="even", padlen=padding)
     return np.asarray(cumulative_trapezoid(passed, dx=1 / rate_hz, initial=0))

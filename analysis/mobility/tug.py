@@ -6,7 +6,7 @@ from typing import Any, Literal
 from analysis.mobility.events import overlaps_gap
 from analysis.mobility.inertial import Inertial, Method, interpolate
 from analysis.mobility.orientation import angle_deg, orient
-from analysis.mobility.tug_phases import Phases, Search, Worn, swings_like_a_thigh
+from analysis.mobility.tug_phases import Phases, Search, Worn, rises_like_a_thigh
 from analysis.mobility.tug_published import published_phases
 from daq.errors import DataError
 from daq.recording import FloatArray
@@ -113,7 +113,7 @@ def time_up_and_go(
 def likely_site(sensor: Inertial) -> Literal["back", "thigh"]:
     """Where a sensor sat during a Timed Up and Go, for a file that does not say."""
     sensor = sensor.slowed_to(_RATE_HZ)
-    return "thigh" if swings_like_a_thigh(Worn(sensor, orient(sensor))) else "back"
+    return "thigh" if rises_like_a_thigh(Worn(sensor, orient(sensor))) else "back"
 
 
 def _on_one_grid(given: dict[str, Inertial | None]) -> dict[str, Inertial]:

@@ -136,18 +136,23 @@ class Search:
         return Rise(start, legs.upright, legs.size_deg)
 
 
-def swings_like_a_thigh(worn: Worn) -> bool:
-    """Between the turns a thigh swings through tens of degrees, and a back through a few."""
+def rises_like_a_thigh(worn: Worn) -> bool:
+    """A thigh goes straight from its seated posture to its walking one. A back bows on the way."""
     rate_hz, up = worn.sensor.rate_hz, worn.pose.up
-    turns = Search(worn, None, hemiplegic=False).turns
-    if len(turns) < 2:
-        return False
-    walk = max(pairwise(turns), key=lambda pair: worn.moving()[pair[0].stop : pair[1].start].sum())
-    first, last = walk[0].start, _middle(walk[1])
-    swing_deg = angle_deg(up, smooth(up, rate_hz, 0.25))[first:last]
-    away_deg = angle_deg(up, worn.walking_up(first, last))
-    # Only a thigh rests at right angles to the way it walks.
-    return bool(np.median(swing_deg) > 5 or np.median(away_deg[: round(rate_hz / 2)]) > 50)
+    for out, home in pairwise(Search(worn, None, hemiplegic=False).turns):
+        walking = worn.walking_up(out.start, _middle(home))
+        rise = thigh_rise(up[: _middle(out)], walking, rate_hz)
+        if rise is None or rise.size_deg < _SEATED_THIGH_DEG:
+            continue
+        first = max(0, rise.start - round(2 * rate_hz))
+        way = smooth(up[first : rise.upright + round(2 * rate_hz)], rate_hz, 0.7)
+        detour = angle_deg(way, way[0]) + angle_deg(way, walking) - angle_deg(way[0], walking)
+        # A phone may roll about in a pocket, but no back swings so fast or sits so far over.
+        swing_deg_s = np.linalg.norm(np.cross(worn.pose.gyr_deg_s, up), axis=1)
+        brisk = np.median(swing_deg_s[out.start : home.stop]) > 35
+        if detour.max() < 2 * _BOW_DEG or brisk or angle_deg(way[0], walking) > 50:
+            return True
+    return False
 
 
 def _middle(turn: Turn) -> int:

@@ -12,7 +12,7 @@ from daq.recording import FloatArray
 _TURNING_DEG_S = 8.0
 _LEAST_PART_DEG = 20.0
 _LEAST_DEG, _WHOLE_DEG, _MOST_DEG = 100.0, 135.0, 260.0
-_TAIL_S = 0.35
+_TAIL_S = 0.28
 """So much of a turn's easing in and out is too slight for an observer to see."""
 
 
@@ -23,6 +23,7 @@ class Turn:
     start: int
     stop: int
     angle_deg: float
+    halts: tuple[int, ...] = ()
 
 
 def find_turns(
@@ -44,7 +45,8 @@ def find_turns(
             continue
         if turns and _goes_on(turns[-1], part, pause_s * rate_hz):
             first = turns.pop()
-            part = Turn(first.start, part.stop, first.angle_deg + part.angle_deg)
+            halts = (*first.halts, (first.stop + part.start) // 2)
+            part = Turn(first.start, part.stop, first.angle_deg + part.angle_deg, halts)
         turns.append(part)
     return [turn for turn in turns if abs(turn.angle_deg) >= _LEAST_DEG]
 
@@ -70,10 +72,20 @@ def _goes_on(turn: Turn, part: Turn, pause: float) -> bool:
 
 
 def sharpen(turn: Turn, yaw_deg_s: FloatArray, rate_hz: float, within: tuple[int, int]) -> Turn:
-    """Fit a rate that builds up, holds and dies away. Steps' twists average out of a fit."""
+    """The turn's own start and end. Where it halts, its first and last parts give them."""
     margin = round(0.5 * rate_hz)
     first, last = max(within[0], turn.start - margin), min(within[1], turn.stop + margin)
-    heading = np.cumsum(yaw_deg_s[first:last]) / rate_hz
+    edges = (first, *turn.halts, last)
+    start = first + _fit(yaw_deg_s[first : edges[1]], rate_hz)[0]
+    stop = edges[-2] + _fit(yaw_deg_s[edges[-2] : last], rate_hz)[1]
+    return Turn(max(start, turn.start), min(stop, turn.stop - 1), turn.angle_deg)
+
+
+def _fit(yaw_deg_s: FloatArray, rate_hz: float) -> tuple[int, int]:
+    """Fit a rate that builds up, holds and dies away. Steps' twists average out of a fit."""
+    if len(yaw_deg_s) < 0.3 * rate_hz:
+        return 0, len(yaw_deg_s)
+    heading = np.cumsum(yaw_deg_s) / rate_hz
     time_s = np.arange(len(heading)) / rate_hz
 
     def misfit(guess: FloatArray) -> FloatArray:
@@ -87,7 +99,8 @@ def sharpen(turn: Turn, yaw_deg_s: FloatArray, rate_hz: float, within: tuple[int
     span_s = float(time_s[-1])
     halfway_s = float(time_s[np.abs(heading - heading[-1] / 2).argmin()])
     bounds = (0.0, 0.1, 0.2), (span_s, span_s, 1.0)
-    middle_s, half_s, eased = least_squares(misfit, (halfway_s, span_s / 4, 0.6), bounds=bounds).x
+    middle_s, half_s, eased = least_squares(
+        misfit, (halfway_s, max(span_s / 4, 0.11), 0.6), bounds=bounds
+    ).x
     half_s -= min(_TAIL_S, eased * half_s / 2)
-    start, stop = (first + round((middle_s + by) * rate_hz) for by in (-half_s, half_s))
-    return Turn(max(start, first), min(stop, last - 1), turn.angle_deg)
+    return round((middle_s - half_s) * rate_hz), round((middle_s + half_s) * rate_hz)
