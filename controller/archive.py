@@ -4,9 +4,13 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from analysis import analyze_trial
+from analysis.assessment import assess
+from daq.recording import Recording
 from daq.store.writer import SessionWriter
 
 _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
+_CHECK_SENSOR = "Check that sensor, its cable and its range."
+_REDO = "The trial does not count: redo it, or go on without it."
 _Entry = tuple[str, dict[str, object]]
 
 
@@ -48,7 +52,9 @@ class Archive:
 
     def _save_and_judge(self, number: int) -> _Entry:
         try:
-            result = analyze_trial(self._writer.save_trial(number))
+            recording = self._writer.save_trial(number)
+            judge = _assessment if recording.info.activity else _verdict
+            return "verdict", {"trial": number, **judge(recording)}
         except OSError:
             raise
         except Exception as error:  # no defect in the analysis may end a person's visit
@@ -57,16 +63,30 @@ class Archive:
                 "Judge it by eye, and run `perturblab analyze` afterwards."
             )
             return "warning", {"trial": number, "message": message}
-        flawed = any(flag.name in _SENSOR_FLAGS for flag in result.flags)
-        advice = "Check that sensor, its cable and its range." if flawed else ""
-        if not (result.valid or result.info.spoiled):
-            advice += " The trial does not count: redo it, or go on without it."
-        return "verdict", {
-            "trial": number,
-            "valid": result.valid,
-            "strategy": result.strategy,
-            "reason": result.reason,
-            "accel_measured_m_s2": result.accel_measured_m_s2,
-            "flags": [flag.message for flag in result.flags],
-            "advice": advice.strip() or None,
-        }
+
+
+def _verdict(recording: Recording) -> dict[str, object]:
+    result = analyze_trial(recording)
+    advice = [_CHECK_SENSOR] if any(flag.name in _SENSOR_FLAGS for flag in result.flags) else []
+    advice += [] if result.valid or result.info.spoiled else [_REDO]
+    return {
+        "valid": result.valid,
+        "strategy": result.automatic_strategy,
+        "reason": result.reason,
+        "accel_measured_m_s2": result.accel_measured_m_s2,
+        "flags": [flag.message for flag in result.flags],
+        "advice": " ".join(advice) or None,
+    }
+
+
+def _assessment(recording: Recording) -> dict[str, object]:
+    found = assess(recording)
+    return {
+        "valid": found.reason is None,
+        "strategy": None,
+        "reason": found.reason,
+        "accel_measured_m_s2": None,
+        "flags": list(found.warnings),
+        "advice": _REDO if found.reason and not found.info.spoiled else None,
+        "summary": found.summary,
+    }

@@ -131,7 +131,7 @@ class ControlLoop:
             self._correct(*self.panel.corrections.get())
 
     def _correct(self, strategy: str, number: int | None) -> None:
-        judged = [r for r in counted_trials(self.writer.session.ledger) if not r.planned.catch]
+        judged = [r for r in counted_trials(self.writer.session.ledger) if r.planned.perturbs]
         for record in judged[-1:] if number is None else [r for r in judged if r.number == number]:
             message = f"The operator judged trial {record.number} to be {strategy}."
             self.writer.log("corrected", trial=record.number, strategy=strategy, message=message)
@@ -179,6 +179,18 @@ class ControlLoop:
             self.panel.close_prompt()
         self.writer.log("answer", choice=self.panel.choice)
         return self.panel.choice
+
+    def offer(self, kind: str, text: str, choice: str, seconds: float) -> None:
+        """Wait for so long, or until the operator has had enough."""
+        prompt = self.panel.open_prompt(kind, text, (choice,), optional=True)
+        until_s = self.now_s() + seconds
+        try:
+            self.writer.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            while self.panel.choice is None and self.now_s() < until_s:
+                self.tick()
+        finally:
+            self.panel.close_prompt()
+        self.writer.log("answer", choice=choice)
 
     def execute(self, order: Order) -> Status:
         return self.commit(self.rig.platform.prepare(order))

@@ -72,16 +72,18 @@ class Panel:
         with self._answering:
             if prompt is not self.prompt or choice not in prompt.choices:
                 return False
-            self.pause_wanted = False
+            self.pause_wanted = self.pause_wanted and choice == "done"  # that one starts nothing
             self.prompt, self.choice = None, choice
             return True
 
-    def open_prompt(self, kind: str, text: str, choices: tuple[str, ...]) -> Prompt:
+    def open_prompt(
+        self, kind: str, text: str, choices: tuple[str, ...], *, optional: bool = False
+    ) -> Prompt:
         with self._answering:
             self._prompts += 1
             self.choice = None
             self.prompt = self._asked = prompt = Prompt(self._prompts, kind, text, choices)
-        if self.unattended:
+        if self.unattended and not optional:
             self.answer(prompt, choices[0])
         return prompt
 

@@ -41,6 +41,6 @@ def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:
     total_s = 0.0
     for trial, following in zip(plan, [*plan[1:], None], strict=True):
         back = gentle_move(trial.profile.travel_m, rig.home.accel_m_s2, rig.home.speed_m_s)
-        total_s += trial.recording_s + (0 if trial.catch else ANNOUNCE_S + back.duration_s)
+        total_s += trial.recording_s + (ANNOUNCE_S + back.duration_s if trial.moves else 0)
         total_s += trial.rest_before_s(following)
     return total_s

@@ -143,7 +143,7 @@ class Session:
         last = counted[-1] if counted else None
         redo = ["redo"] if last else []
         # With no verdict a stop rule is blind, so someone must look.
-        blind = last and not last.planned.catch and last.strategy is None
+        blind = last and last.planned.perturbs and last.strategy is None
         by_operator = (left or self._plan)[0].block.advance == "operator"
         attended = by_operator or blind or self._must_ask or loop.panel.pause_wanted
         if not left:
@@ -152,6 +152,8 @@ class Session:
         else:
             self._trial = Trial(loop, left[0], loop.writer.session.next_trial_number())
             instructed = self._announce(self._trial, done=len(counted), left=len(left))
+            # The person leaves the platform for an activity, and must be seen to be back on it.
+            instructed |= bool(left[0].block.activity or (last and last.planned.activity))
             choice = "go"
             if attended or instructed:
                 text = f"Check the posture. {left[0].block.posture}"
@@ -188,6 +190,7 @@ class Session:
             accel_m_s2=planned.profile.accel_m_s2,
             direction=planned.profile.direction,
             practice=planned.block.practice,
+            activity=planned.block.activity,
             repeats=progress.repeated_trial(planned, self._ledger),
         )
         return is_new and bool(planned.block.instructions or planned.block.condition)

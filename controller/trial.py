@@ -36,12 +36,16 @@ class Trial:
     def arm(self) -> str:
         loop, planned = self._loop, self.planned
         safety.check_move(planned.profile, loop.status, loop.rig.settings.limits)
+        activity = planned.block.activity
+        if activity:
+            _instruct_simulator(loop, activity)
         info = TrialInfo(
+            activity=activity,
             block=planned.block_name,
             condition=planned.block.condition,
             practice=planned.block.practice,
             catch=planned.catch,
-            direction=None if planned.catch else planned.profile.direction,
+            direction=planned.profile.direction if planned.moves else None,
             accel_set_m_s2=planned.profile.accel_m_s2,
             accel_time_s=planned.profile.accel_time_s,
             cruise_time_s=planned.profile.cruise_time_s,
@@ -53,10 +57,10 @@ class Trial:
         loop.writer.start_spool(self.number)
         self.recording = True
         self._log_pulse("pulse", loop.execute(Order(Action.MARK)))
-        order = Order(Action.MARK) if planned.catch else perturb_order(planned.profile)
+        order = perturb_order(planned.profile) if planned.moves else Order(Action.MARK)
         self._ticket = loop.rig.platform.prepare(order)
-        if not planned.catch:
-            done = sum(not r.planned.catch for r in counted_trials(loop.writer.session.ledger))
+        if planned.moves:
+            done = sum(r.planned.perturbs for r in counted_trials(loop.writer.session.ledger))
             loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s, done)
         return "next"
 
@@ -87,15 +91,21 @@ class Trial:
 
     def record(self) -> str:
         loop, profile = self._loop, self.planned.profile
-        if self.planned.catch:
-            loop.wait(profile.duration_s)
-        loop.wait_for_rest(profile.duration_s)
-        loop.wait(self.planned.block.record_after_s - _LAST_PULSE_S)
+        block = self.planned.block
+        if block.activity:
+            text = f"Recording for up to {block.duration_s:g} s. End it once the person is still."
+            loop.offer("activity", text, "done", block.duration_s - _LAST_PULSE_S)
+        else:
+            loop.wait(profile.duration_s if self.planned.catch else 0)
+            loop.wait_for_rest(profile.duration_s)
+            loop.wait(block.record_after_s - _LAST_PULSE_S)
         _check_arrival(loop, self._start_m + profile.sign * profile.travel_m)
         self._log_pulse("pulse", loop.execute(Order(Action.MARK)))
         loop.wait(_LAST_PULSE_S)
         self._log("recorded")
         self.file_away()
+        if block.activity:
+            _instruct_simulator(loop, None)
         loop.wait_for_archive()
         return "next"
 
@@ -131,6 +141,13 @@ def return_home(loop: ControlLoop) -> str:
             "The platform did not get home. Help the person off and look for an obstruction.",
         )
     return "next"
+
+
+def _instruct_simulator(loop: ControlLoop, activity: str | None) -> None:
+    """A mock's person changes pose in an instant, which must fall outside any recording."""
+    if loop.status.simulator:
+        loop.rig.platform.instruct_simulator(activity)
+        loop.wait(0.1)
 
 
 def _check_arrival(loop: ControlLoop, target_m: float) -> None:

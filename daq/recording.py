@@ -68,6 +68,12 @@ class TrialInfo:
     simulated: bool = False
     corrected_strategy: str | None = None
     """The operator's verdict, which counts in place of the automatic one."""
+    activity: str | None = None
+    """What the person did in a trial that only records, such as ``walk`` or ``tug``."""
+
+    @property
+    def perturbs(self) -> bool:
+        return not (self.catch or self.activity)
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,8 +19,8 @@ def problem(cause: str, *inside: str | int) -> PydanticCustomError:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
-    close = get_close_matches(word.lower(), choices, n=1)
-    close = close or [choice for choice in choices if word and choice.startswith(word.lower())]
+    longer = [choice for choice in choices if word and choice.startswith(word.lower())]
+    close = get_close_matches(word.lower(), longer or choices, n=1, cutoff=0 if longer else 0.6)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
 
 

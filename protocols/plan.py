@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 
 @dataclass(frozen=True)
 class PlannedTrial:
-    """One slot of the plan. A catch trial has its cue, but no acceleration.
+    """One slot of the plan. A catch trial or an activity has its cue, but no acceleration.
 
     A slot of an adaptive block holds the most that it can be; the schedule sets the real value.
     """
@@ -27,7 +27,11 @@ class PlannedTrial:
 
     @property
     def catch(self) -> bool:
-        return self.profile.accel_m_s2 == 0
+        return not (self.moves or self.block.activity)
+
+    @property
+    def moves(self) -> bool:
+        return self.profile.accel_m_s2 > 0
 
     @property
     def block_name(self) -> str:
@@ -35,6 +39,8 @@ class PlannedTrial:
 
     @property
     def recording_s(self) -> float:
+        if self.block.activity:
+            return self.block.baseline_s + self.block.duration_s
         waiting_s = self.block.baseline_s + self.foreperiod_s
         return waiting_s + self.profile.duration_s + self.block.record_after_s
 
@@ -62,6 +68,8 @@ def make_plan(protocol: Protocol, seed: int) -> list[PlannedTrial]:
 
 
 def _moves(block: Block, random: Random) -> list[tuple[float, Direction]]:
+    if block.activity:
+        return [(0.0, "backward")] * block.repeats
     magnitudes = steepest_path(block) if block.order == "adaptive" else block.magnitudes_m_s2
     if block.draw:
         drawn = sorted(_shuffled(range(len(magnitudes)), random)[: block.draw])
@@ -81,7 +89,7 @@ def _moves(block: Block, random: Random) -> list[tuple[float, Direction]]:
 
 
 def _foreperiod_s(block: Block, random: Random) -> float:
-    given = block.foreperiod_s
+    given = 0.0 if block.activity else block.foreperiod_s
     if isinstance(given, Span):
         return round(given.min + random.random() * (given.max - given.min), 3)
     return given

@@ -104,11 +104,19 @@ class TrialSettings(Section):
     stop_after: StopRule = Field(default_factory=StopRule)
 
 
+_ACTIVITY_KEYS = {
+    *("name", "instructions", "practice", "activity", "duration_s", "repeats", "condition"),
+    *("baseline_s", "rest_s", "rest_after_s", "advance", "posture"),
+}
+
+
 class Block(TrialSettings):
     name: Name | None = None
     instructions: Text = ""
     practice: bool = False
-    accel_m_s2: Accelerations
+    activity: Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed"] | None = None
+    duration_s: Annotated[Number, Field(ge=2, le=600)] = 30.0
+    accel_m_s2: Accelerations = (0.0,)
     order: Literal["listed", "ascending", "random", "adaptive"] = "listed"
     adaptive: AdaptiveRule = Field(default_factory=AdaptiveRule)
     draw: Count | None = None
@@ -130,12 +138,13 @@ class Block(TrialSettings):
     def trial_count(self) -> int:
         if self.order == "adaptive":
             return self.adaptive.max_trials
-        directions = 2 if self.direction == "both" else 1
+        directions = 2 if self.direction == "both" and not self.activity else 1
         magnitudes = self.draw or len(self.magnitudes_m_s2)
         return magnitudes * directions * self.repeats + self.catch_trials
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self._check_kind()
         if self.draw and self.draw > (count := len(self.magnitudes_m_s2)):
             raise problem(f"there are only {count} accelerations to draw from. Lower it.", "draw")
         if self.order == "adaptive":
@@ -143,6 +152,18 @@ class Block(TrialSettings):
         elif "adaptive" in self.model_fields_set:
             raise problem("has no effect in this order. Add 'order: adaptive'.", "adaptive")
         return self
+
+    def _check_kind(self) -> None:
+        given = self.model_fields_set
+        if self.activity:
+            for key in sorted(given - _ACTIVITY_KEYS):
+                raise problem(
+                    "is for moves, and a block with an activity has none. Remove it.", key
+                )
+        elif "accel_m_s2" not in given:
+            raise problem("is missing. Add it, or an activity in its place.", "accel_m_s2")
+        elif "duration_s" in given:
+            raise problem("is only for a block with an activity. Remove it.", "duration_s")
 
     def _check_adaptive(self) -> None:
         for key in ("draw", "repeats", "catch_trials"):

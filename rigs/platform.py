@@ -170,11 +170,10 @@ class Platform:
             self._note_bad_reply()
 
     def instruct_simulator(self, activity: str | None) -> None:
-        """Does nothing on a real rig, where the operator tells the person."""
-        if self.status.simulator:
-            with suppress(BadReply):
-                code = ACTIVITY_CODES[activity] if activity else 0
-                self._link.write(self._plc.command_offset + ACTIVITY_ADDRESS, [code])
+        """Only for a simulator. On a real rig, the operator tells the person."""
+        with suppress(BadReply):
+            code = ACTIVITY_CODES[activity] if activity else 0
+            self._link.write(self._plc.command_offset + ACTIVITY_ADDRESS, [code])
 
     def stop(self) -> None:
         try:

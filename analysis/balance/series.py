@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from statistics import median
 from typing import Any
 
+from analysis.assessment import Assessment, assess, romberg_of
 from analysis.balance.perturbation import Direction
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
@@ -55,6 +56,12 @@ class SeriesResult:
     not_delivered: tuple[str, ...] = ()
     """Sources of the recordings that ended before the platform was told to move."""
     settings: Settings = DEFAULTS
+    assessments: tuple[Assessment, ...] = ()
+    """The trials in which the platform stood still, such as a walk."""
+
+    @property
+    def romberg_ratio(self) -> float | None:
+        return romberg_of(self.assessments)
 
     @property
     def threshold(self) -> Threshold:
@@ -76,7 +83,7 @@ class SeriesResult:
 
     @property
     def simulated(self) -> bool:
-        return any(trial.info.simulated for trial in self.trials)
+        return any(one.info.simulated for part in (self.trials, self.assessments) for one in part)
 
     def to_json(self) -> dict[str, Any]:
         series = [one.to_json() for one in self.series]
@@ -87,6 +94,8 @@ class SeriesResult:
             "profile": series[0]["profile"] if series else None,
             "series": series,
             "trials": [trial.to_json() for trial in self.trials],
+            "assessments": [one.to_json() for one in self.assessments],
+            "romberg_ratio": self.romberg_ratio,
             "not_delivered": list(self.not_delivered),
             "settings": asdict(self.settings),
         }
@@ -95,17 +104,20 @@ class SeriesResult:
 
 def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULTS) -> SeriesResult:
     """Analyse trials in the order given, and summarise each series among them."""
-    trials, not_delivered = [], []
+    trials, assessments, not_delivered = [], [], []
     for recording in recordings:
         if recording.info.delivered is False:
             not_delivered.append(recording.source)
+            continue
+        if recording.info.activity:
+            assessments.append(assess(recording))
             continue
         trial = analyze_trial(recording, settings)
         if trial.automatic_strategy and trial.onset_s is not None:
             trial = replace(trial, lyapunov=trial_exponents(recording, trial.onset_s, settings))
         trials.append(trial)
     series = tuple(_summarise(trials, members) for members in _split(trials))
-    return SeriesResult(tuple(trials), series, tuple(not_delivered), settings)
+    return SeriesResult(tuple(trials), series, tuple(not_delivered), settings, tuple(assessments))
 
 
 def _pulse_s(trial: TrialResult) -> float:

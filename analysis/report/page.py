@@ -15,11 +15,12 @@ from analysis.balance.series import Series, SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
 from analysis.balance.strategy import STRATEGIES
 from analysis.balance.wording import correction_text, fit_text, group_text, step_acc_text
+from analysis.report.assessment_figures import assessment_figures
 from analysis.report.figures import peaks_figure, waveform_figure
 from analysis.report.fit_figure import fit_figure
 from analysis.report.html import write_page
 from analysis.report.lyapunov_figures import exponent_trend_figure
-from analysis.report.spreadsheet import results_csv
+from analysis.report.spreadsheet import assessments_csv, results_csv
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
 from daq.errors import DataError
 from daq.recording import Recording
@@ -53,18 +54,21 @@ def write_report(
     if header and header.simulated:
         marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
         result = replace(result, trials=tuple(marked))
-    write_whole(folder / "results.csv", results_csv(result, header.subject if header else None))
+    subject = header.subject if header else None
+    write_whole(folder / "results.csv", results_csv(result, subject))
+    if result.assessments:
+        write_whole(folder / "assessments.csv", assessments_csv(result, subject))
 
     delivered = [one for one in recordings if one.info.delivered is not False]
-    pairs = list(zip(result.trials, delivered, strict=True))
+    pairs = list(zip(result.trials, [r for r in delivered if not r.info.activity], strict=True))
 
-    def show(number: int, name: str, figure: Figure) -> str:
+    def show(prefix: str, name: str, figure: Figure) -> str:
         if figures:
-            save_figure(figure, folder / "figures" / f"series-{number}-{name}.{figures}")
+            save_figure(figure, folder / "figures" / f"{prefix}-{name}.{figures}")
         return data_url(figure)
 
     sections = [
-        _section(series, pairs, result, partial(show, number))
+        _section(series, pairs, result, partial(show, f"series-{number}"))
         for number, series in enumerate(result.series, 1)
     ]
     return write_page(
@@ -74,6 +78,10 @@ def write_report(
         header=header,
         simulated=result.simulated or bool(header and header.simulated),
         sections=sections,
+        assessments=[
+            (one, [show(f"trial-{one.info.number}", *named) for named in assessment_figures(one)])
+            for one in result.assessments
+        ],
         events=[event for event in events if event.get("event") in _LISTED_EVENTS],
         correction_text=correction_text,
         clocks=_clocks(delivered),

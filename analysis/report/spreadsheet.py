@@ -53,3 +53,13 @@ def results_csv(result: SeriesResult, subject: str | None) -> bytes:
         )
         rows.append(row)
     return csv_bytes(rows)
+
+
+def assessments_csv(result: SeriesResult, subject: str | None) -> bytes:
+    """One row for each measure, and one for a trial that gave none."""
+    keys = ("simulated", "number", "activity", "block", "condition", "practice", "valid", "reason")
+    rows: list[tuple[object, ...]] = [("subject", *keys, "measure", "value")]
+    for one in result.to_json()["assessments"]:
+        for measure in one["measures"].items() or [(None, None)]:
+            rows.append((subject, *(one[key] for key in keys), *measure))
+    return csv_bytes(rows)

@@ -93,12 +93,15 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
         "condition": trial.block.condition,
         "practice": trial.block.practice,
         "catch": trial.catch,
+        "activity": trial.block.activity,
         "adaptive": trial.block.order == "adaptive",
         **vars(profile),
         "foreperiod_s": trial.foreperiod_s,
         "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
         "travel_m": round(profile.travel_m, 9),
-        "duration_s": round(profile.duration_s, 9),
+        "duration_s": trial.block.duration_s
+        if trial.block.activity
+        else round(profile.duration_s, 9),
     }
 
 
@@ -108,7 +111,7 @@ def _table(trials: list[dict[str, Any]]) -> Table:
         "foreperiod_s": ("Delay\ns", ".1f"),
         "peak_speed_m_s": ("Speed\nm/s", ".2f"),
         "travel_m": ("Travel\nm", ".3f"),
-        "duration_s": ("Move\ns", ".2f"),
+        "duration_s": ("Lasts\ns", ".2f"),
     }
     table = Table("Trial", "Block", "Direction", box=box.SIMPLE_HEAD, pad_edge=False)
     for heading, _ in numbers.values():
@@ -117,8 +120,11 @@ def _table(trials: list[dict[str, Any]]) -> Table:
         table.add_row(
             f"{trial['number']}{'*' if trial['adaptive'] else ''}",
             ", ".join(filter(None, (trial["block"], trial["condition"]))),
-            "none (catch)" if trial["catch"] else trial["direction"],
-            *(format(trial[key], spec) for key, (_, spec) in numbers.items()),
+            trial["activity"] or ("none (catch)" if trial["catch"] else trial["direction"]),
+            *(
+                format(trial[key], spec) if trial[key] or not trial["activity"] else ""
+                for key, (_, spec) in numbers.items()
+            ),
             style="dim" if trial["practice"] else None,
         )
     return table

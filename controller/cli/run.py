@@ -126,7 +126,7 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         raise typer.Exit(_STOPPED) from None
     if as_json:
         print_json({**result.to_json(), "finished": finished, "report": str(report)})
-    elif result.trials:
+    elif result.trials or result.assessments:
         console.print()
         show_results(result, console)
     console.print(f"Report: {report.resolve()}", soft_wrap=True)

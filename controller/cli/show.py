@@ -20,7 +20,12 @@ def show_results(result: SeriesResult, console: Console) -> None:
     """Print the trial table and the headline. Users' text is never read as markup."""
     from analysis.balance.wording import correction_text, fit_text, group_text, step_acc_text
 
-    console.print(_table(result.trials))
+    for one in result.assessments:
+        console.print(Text(f"{one.info.number}: {one.summary}", style="red" if one.reason else ""))
+    if result.romberg_ratio:
+        console.print(Text(f"Romberg ratio of the trunk's sway: {result.romberg_ratio:.2f}"))
+    if result.trials:
+        console.print(_table(result.trials))
     for trial in result.trials:
         notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
         if trial.corrected:
@@ -33,7 +38,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
         console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
     if result.simulated:
         console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
-    if not result.series:
+    if not result.series and (result.trials or not result.assessments):
         console.print(Text("Step-Acc: unknown, as no valid trial counts towards it."))
     for series in result.series:
         value, remark = step_acc_text(series.threshold)

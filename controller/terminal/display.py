@@ -86,11 +86,13 @@ class Display:
     def _verdict(self, event: Event) -> Text:
         upcoming = self._upcoming.get(event["trial"])
         line = Text(f"Trial {event['trial']:>2}  ")
-        if upcoming:
+        if upcoming and "summary" not in event:
             line.append(f"{_move(upcoming):<20}")
         if (measured := event["accel_measured_m_s2"]) is not None:
             line.append(f"measured {measured:.2f}  ")
-        if event["strategy"]:
+        if "summary" in event:
+            line.append(event["summary"], style=None if event["valid"] else "red")
+        elif event["strategy"]:
             line.append(event["strategy"], style=STRATEGY_STYLES[event["strategy"]])
         else:
             line.append(f"no verdict: {event['reason']}", style="dim" if event["valid"] else "red")
@@ -104,7 +106,7 @@ class Display:
 
 def _move(upcoming: Event) -> str:
     if not upcoming["accel_m_s2"]:
-        return "catch trial"
+        return str(upcoming["activity"] or "catch trial")
     return f"{upcoming['accel_m_s2']:.2f} m/s² {upcoming['direction']}"
 
 

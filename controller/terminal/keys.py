@@ -11,7 +11,8 @@ from controller.panel import Panel
 
 # A Japanese input method sends a wide space.
 STOP_KEYS = (" ", "\x1b", "\u3000")
-CHOICE_KEYS = {"go": "\n", "finish": "\n", "reset": "\n", "skip": "k", "redo": "r", "quit": "q"}
+CHOICE_KEYS = dict.fromkeys(("go", "finish", "reset", "done"), "\n")
+CHOICE_KEYS |= {"skip": "k", "redo": "r", "quit": "q"}
 VERDICT_KEYS = {"1": "ankle", "2": "mixed", "3": "hip", "4": "step"}
 
 _REPEAT_S = 0.7  # longer than a keyboard waits before it repeats a held key

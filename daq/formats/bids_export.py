@@ -35,6 +35,7 @@ _EVENT_COLUMNS = {
             "cue": "The warning signal.",
             "perturbation": "The command to move. The platform starts a little later.",
             "catch": "The moment at which the platform would have moved.",
+            "activity": "The start of a walk, a Timed Up and Go or quiet standing.",
         },
     },
     "accel_set": {"Description": "The set acceleration, as a magnitude.", "Units": "m/s^2"},
@@ -108,7 +109,7 @@ def _events(recording: Recording, start_s: float) -> Iterator[tuple[object, ...]
         if info.accel_set_m_s2 and info.accel_time_s and info.decel_m_s2 and not info.spoiled:
             ramps_s = info.accel_time_s * (1 + info.accel_set_m_s2 / info.decel_m_s2)
             duration_s = round(ramps_s + (info.cruise_time_s or 0), 6)
-        kind = "catch" if info.catch else "perturbation"
+        kind = "perturbation" if info.perturbs else "catch" if info.catch else "activity"
         yield round(info.command_s - start_s, 6), duration_s, kind, *shared
 
 

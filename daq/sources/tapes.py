@@ -65,7 +65,7 @@ def _recordings(path: Path) -> Iterator[tuple[Path, Recording]]:
         recording, record = session.recording(number), session.ledger.trials.get(number)
         # By the journal: leaving out a trial whose file is damaged would shift all the others.
         info = record.info if record else recording.info
-        if info.delivered and not info.catch and not info.spoiled:
+        if info.delivered and info.perturbs and not info.spoiled:
             found = True
             yield session.trial_path(number), recording
     if not found:
@@ -76,7 +76,7 @@ def _tape(name: Path, recording: Recording) -> Tape:
     info = recording.info
     if not recording.streams:
         raise DataError(f"{name}: cannot be replayed: {info.spoiled or 'it has no samples'}")
-    if info.catch or info.delivered is False:
+    if not info.perturbs or info.delivered is False:
         raise DataError(f"{name}: cannot be replayed: the platform did not move in this trial")
     zero_s = _start_of_motion_s(name, recording) if info.command_s is None else info.command_s
     first_s = min(float(stream.time_s[0]) for stream in recording.streams)

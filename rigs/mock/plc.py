@@ -165,7 +165,7 @@ class MockPlc:
         if self._clock_ms - self._beat_ms > WATCHDOG_MS:
             return Result.NO_HEARTBEAT
         self.state, self._cause, self._owner = State.READY, StopCause.NONE, host_id
-        self.fall_output = False
+        self.fall_output, self.activity = False, 0
         self._on_event("reset", None)
         return Result.ACCEPTED
 

@@ -48,6 +48,8 @@ def parse(text):
         ("order: ascending", "repeats: 999", 4, "past 999 trials"),
         ("order: ascending", "repeats: 1.5", 5, "whole number"),
         ("order: ascending", "practice: maybe", 5, "yes or no"),
+        ("order: ascending", "activity: tug", 6, "a block with an activity has none"),
+        ("order: ascending", "duration_s: 9", 5, "only for a block with an activity"),
         ("order: ascending", "draw: 3", 5, "only 2"),
         ("    accel_m_s2: [1, 2]\n", "", 4, "accel_m_s2: is missing"),
         ("    order", "\torder", 5, "Indent with spaces"),

@@ -1,0 +1,142 @@
+"""Trials in which the platform stood still: a walk, a Timed Up and Go, quiet standing."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from statistics import mean
+from typing import Any
+
+import numpy as np
+
+from analysis.balance.sway import Sway, measure_sway
+from analysis.mobility import (
+    Gait,
+    Inertial,
+    Steps,
+    TimedUpAndGo,
+    count_steps,
+    measure_gait,
+    time_up_and_go,
+)
+from analysis.mobility.inertial import smooth
+from daq.errors import DataError
+from daq.recording import Recording, TrialInfo
+
+Part = TimedUpAndGo | Steps | Gait | Sway
+
+TITLES = {
+    "walk": "Walk",
+    "tug": "Timed Up and Go",
+    "stand-eyes-open": "Standing, eyes open",
+    "stand-eyes-closed": "Standing, eyes closed",
+}
+_SWAY_CUTOFF_HZ = 3.0
+_LEVER_CM = 100.0
+_STILL_DEG = 10.0
+_SHOWN = {
+    "total_s": "{:.1f} s",
+    "steps": "{:.0f} steps",
+    "cadence_steps_min": "{:.0f} steps/min",
+    "stride_length_m": "stride {:.2f} m",
+    "speed_m_s": "{:.2f} m/s",
+    "trunk_velocity_cm_s": "trunk sway {:.2f} cm/s",
+    "trunk_envelope_area_cm2": "envelope {:.2f} cm²",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """It has `measures`, or else a `reason` why not."""
+
+    source: str
+    info: TrialInfo
+    measures: Mapping[str, float | None] = field(default_factory=dict)
+    reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    parts: tuple[Part, ...] = field(default=(), repr=False)
+
+    @property
+    def title(self) -> str:
+        return TITLES.get(self.info.activity or "", "Recording")
+
+    @property
+    def summary(self) -> str:
+        known = {name: value for name, value in self.measures.items() if value is not None}
+        shown = [form.format(known[name]) for name, form in _SHOWN.items() if name in known]
+        return f"{self.title}: {self.reason or ', '.join(shown)}"
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("number", "activity", "block", "condition", "practice", "simulated")
+        return {
+            "source": self.source,
+            **{name: getattr(self.info, name) for name in names},
+            "valid": self.reason is None,
+            "reason": self.reason,
+            "warnings": list(self.warnings),
+            "measures": dict(self.measures),
+        }
+
+
+def assess(recording: Recording) -> Assessment:
+    """Use the default method for the trial's activity. Bad data gives a reason, not an error."""
+    source, info = recording.source, recording.info
+    if info.spoiled:
+        return Assessment(source, info, reason=info.spoiled)
+    method = {"walk": _walk, "tug": _tug}.get(info.activity or "", _standing)
+    try:
+        measures, parts = method(recording)
+    except DataError as error:
+        return Assessment(source, info, reason=str(error))
+    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
+    return Assessment(source, info, measures, None, warnings, parts)
+
+
+def romberg_of(assessments: Iterable[Assessment]) -> float | None:
+    """The mean envelope area with eyes closed, over that with eyes open."""
+    areas: dict[str | None, list[float]] = {"stand-eyes-open": [], "stand-eyes-closed": []}
+    for one in assessments:
+        if (area := one.measures.get("trunk_envelope_area_cm2")) and not one.info.practice:
+            areas.setdefault(one.info.activity, []).append(area)
+    opened, closed = areas["stand-eyes-open"], areas["stand-eyes-closed"]
+    return mean(closed) / mean(opened) if opened and closed else None
+
+
+_Found = tuple[dict[str, float | None], tuple[Part, ...]]
+
+
+def _walk(recording: Recording) -> _Found:
+    steps = count_steps(Inertial.from_recording(recording, "back"))
+    gait = measure_gait(Inertial.from_recording(recording, "ankle"))
+    if steps.reason:
+        raise DataError(steps.reason)
+    measures = {
+        "steps": steps.steps,
+        "cadence_steps_min": steps.cadence_steps_min,
+        "stride_length_m": gait.stride_length_m,
+        "speed_m_s": gait.speed_m_s,
+    }
+    return measures, (steps, gait) if gait.strides else (steps,)
+
+
+def _tug(recording: Recording) -> _Found:
+    back, thigh = (Inertial.from_recording(recording, site) for site in ("back", "thigh"))
+    test = time_up_and_go(back=back, thigh=thigh)
+    if test.reason:
+        raise DataError(test.reason)
+    return {"total_s": test.total_s, **test.boundaries_s}, (test,)
+
+
+def _standing(recording: Recording) -> _Found:
+    """The rig has no force plate, so the trunk's tilt stands in for the centre of pressure."""
+    back = Inertial.from_recording(recording, "back").slowed_to(50)
+    kept = (back.time_s >= (recording.info.command_s or 0)) & ~back.in_gap()
+    if kept.sum() < back.rate_hz:
+        raise DataError("less than 1 s was recorded")
+    acc = smooth(back.acc_m_s2, back.rate_hz, _SWAY_CUTOFF_HZ)[kept]
+    # An accelerometer that leans forward feels gravity toward its back.
+    tilt_rad = -np.arctan2(acc[:, :2], acc[:, 2:])
+    if np.degrees(np.ptp(tilt_rad, axis=0).max()) > _STILL_DEG:
+        raise DataError(f"the person did not stand still: the trunk swung over {_STILL_DEG:g}°")
+    x_cm, y_cm = _LEVER_CM * tilt_rad.T
+    sway = measure_sway(back.time_s[kept], x_cm, y_cm)
+    names = ("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm")
+    return {f"trunk_{name}": getattr(sway, name) for name in names}, (sway,)
