@@ -1,10 +1,11 @@
 """Set up .venv and run something in it. Needs only Python 3.11 or later.
 
-python3 dev.py demo    run the ascending protocol on the mock rig
-python3 dev.py test    run the tests (further arguments go to pytest)
-python3 dev.py lint    run ruff, mypy and import-linter
-python3 dev.py bench   measure the figures in docs/figures.md
-python3 dev.py ...     any other perturblab command, such as: check ascending
+python3 dev.py demo      run the ascending protocol on the mock rig
+python3 dev.py console   open the operator's page
+python3 dev.py test      run the tests (further arguments go to pytest)
+python3 dev.py lint      run ruff, mypy and import-linter
+python3 dev.py bench     measure the figures in docs/figures.md
+python3 dev.py ...       any other perturblab command, such as: check ascending
 """
 
 import hashlib
@@ -21,7 +22,7 @@ PYTHON = str(BIN / "python")
 # Each task names the extra that it needs, and its commands.
 TASKS = {
     "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto"]]),
-    "bench": ("test", [[PYTHON, "-m", "pytest", "-m", "benchmark", "-s", "-q"]]),
+    "bench": ("bench", [[PYTHON, "-m", "pytest", "-m", "benchmark", "-s", "-q"]]),
     "lint": (
         "lint",
         [
@@ -68,7 +69,7 @@ def main(arguments: list[str]) -> int:
         print(__doc__)
         return 0
     if arguments[0] not in TASKS:
-        install("")
+        install("console" if arguments[0] == "console" else "")
         return run([str(BIN / "perturblab"), *arguments])
     extra, commands = TASKS[arguments[0]]
     install(extra)
