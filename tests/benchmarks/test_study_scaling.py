@@ -1,3 +1,4 @@
+import os
 import time
 
 import pytest
@@ -14,18 +15,19 @@ def test_time_grows_linearly_from_20_to_200_sessions(tmp_path, capsys):
         for n in range(200)
     ]
 
-    def timed(count, out):
-        start = time.perf_counter()
-        run = run_study(folders[:count], tmp_path / out)
-        assert len(run.study.sessions) == count
-        return time.perf_counter() - start
+    def timed(count):
+        """Processor time, with the workers', which other programs disturb far less."""
+        clock = time.perf_counter if os.name == "nt" else lambda: sum(os.times()[:4])
+        start = clock()
+        assert len(run_study(folders[:count], tmp_path / f"out-{count}").study.sessions) == count
+        return clock() - start
 
-    timed(2, "warm-up")
-    taken_s = {n: min(timed(n, f"out-{n}-{k}") for k in range(2)) for n in (20, 65, 110, 200)}
-    again_s = timed(200, "out-200-0")
+    timed(2)
+    taken_s = {count: timed(count) for count in (20, 110, 200)}
+    again_s = timed(200)
     with capsys.disabled():
         times = ", ".join(f"{count} in {seconds:.1f} s" for count, seconds in taken_s.items())
-        print(f"\nSessions on {core_count()} cores: {times}; 200 unchanged in {again_s:.1f} s.")
+        print(f"\nSessions, {core_count()} workers: {times}; 200 unchanged in {again_s:.1f} s.")
     assert taken_s[200] < 10 * taken_s[20]
     # Starting the workers could hide a square law, which would double the second half's cost.
     assert taken_s[200] - taken_s[110] < 1.7 * (taken_s[110] - taken_s[20])
