@@ -69,12 +69,12 @@ def measure_sway(
     x_cm: FloatArray,
     y_cm: FloatArray,
     *,
-    method: Literal["recorded", "published"] = "recorded",
+    method: Literal["improved", "published"] = "improved",
     low_pass_hz: float | None = None,
 ) -> Sway:
     """The measures of Iijima, Sekine and Tamura (2008), and the 95% prediction ellipse.
 
-    `recorded` uses every sample. `published` takes the first 30 s at 20 Hz, by linear
+    `improved` uses every sample. `published` takes the first 30 s at 20 Hz, by linear
     interpolation; the paper names no filter, so none is used unless asked for. A break of over
     0.1 s and 2.5 samples is a gap, and counts toward neither path, time nor envelope. The ellipse
     weights each sample by the time that it stands for.

@@ -1,4 +1,4 @@
-"""What the commands for worn sensors share: options, the loop over files, and the output.
+"""What the commands that take FILE... share: options, the loop over files, and the output.
 
 A command defines ``measure(recording) -> Outcome`` and passes it to `for_each_file`.
 """
