@@ -102,18 +102,21 @@ def lle(
 
 
 def _signal(path: Path, recording: Recording, column: str) -> tuple[FloatArray, FloatArray, bool]:
-    from daq.formats.names import slug
+    from daq.formats.names import meaning_of, slug
     from daq.formats.table import no_such_column
 
-    names = tuple(name for stream in recording.streams for name in stream.channels)
-    # The reader renames a column whose unit it converts. The exponent has no use for the unit.
-    wanted = slug(column)
-    stem = wanted.removesuffix("_g").removesuffix("_rad_s").removesuffix("_mm").removesuffix("_m")
-    for guess in (wanted, f"{stem}_m_s2", f"{stem}_deg_s", f"{stem}_cm"):
-        for name in sorted(names, key=lambda name: name != column.lower()):
-            if slug(name) == guess and (stream := recording.stream_of(name)):
-                return stream.time_s, stream.channels[name], recording.info.simulated
-    raise DataError(f"{path}: {no_such_column(column, names)}")
+    streams = {name: stream for stream in recording.streams for name in stream.channels}
+    wanted = meaning_of(column)
+    found = (
+        [name for name in streams if name == column.lower()]
+        or [name for name in streams if slug(name) in (slug(column), slug(column.lower()))]
+        # The reader renames the columns that it understands, and converts their units.
+        or [name for name in streams if wanted.kind and meaning_of(name)[:3] == wanted[:3]]
+    )
+    if len(found) != 1:
+        raise DataError(f"{path}: {no_such_column(column, tuple(streams))}")
+    stream = streams[found[0]]
+    return stream.time_s, stream.channels[found[0]], recording.info.simulated
 
 
 def _check_ending(plot: Path) -> None:

@@ -69,7 +69,7 @@ def test_a_table_without_time_needs_a_rate(tmp_path):
     assert entry["lle_bits_s"] == pytest.approx(10, rel=0.05)
 
 
-@pytest.mark.parametrize("column", ["ankle_gyr_y_rad_s", "ankle_acc_x_g", "Knee Angle (deg)"])
+@pytest.mark.parametrize("column", ["ankle_gyr_y_rad_s", "COPx[cm]", "Knee Angle (deg)"])
 def test_a_column_is_found_by_the_name_in_the_file(tmp_path, column):
     path = table(tmp_path / "trial.csv", sample("Hénon")[:1000], column, dt=0.01)
     assert entries(path, "--column", column)[0]["lle_nats_s"] == pytest.approx(41.9, rel=0.15)
