@@ -93,7 +93,7 @@ def _describe(trial: PlannedTrial) -> dict[str, Any]:
         "practice": trial.block.practice,
         "adaptive": trial.block.order == "adaptive",
         "automatic": trial.block.advance == "automatic",
-        "activity": getattr(trial.block, "activity", None),
+        "activity": trial.block.activity,
         "accel_m_s2": trial.profile.accel_m_s2,
         "direction": trial.profile.direction,
         "travel_m": trial.profile.travel_m,

@@ -29,8 +29,7 @@ class Results:
         records = [
             record
             for record in session.ledger.trials.values()
-            if record.verdict and not record.verdict.get("summary")
-            if record.delivered is not False
+            if record.verdict and record.delivered is not False and not record.planned.activity
         ]
         for record in records:
             known = self._trials.get(record.number)

@@ -114,12 +114,10 @@ class Run:
     # The rest runs in the event loop.
 
     def answer(self, number: int, choice: str) -> None:
-        prompt, paused = self.panel.prompt, self.panel.pause_wanted
-        if prompt and prompt.number == number and self.panel.answer(prompt, choice):
-            if paused and prompt.kind == "activity":  # ending a recording is not going on
-                self.panel.pause()
-            else:
-                self._held = None
+        if (prompt := self.panel.prompt) and prompt.number == number:
+            self.panel.answer(prompt, choice)
+        if not self.panel.pause_wanted:
+            self._held = None
 
     def digest(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
         """The session as it now stands, and a frame of live data if there is any."""

@@ -42,7 +42,7 @@ class Story:
                 self._trouble = event["message"]
             case "verdict" | "warning" if record := self._ledger.trials.get(event.get("trial", 0)):
                 # A trial that was paused before its move has nothing to show.
-                if record.delivered is not False or event.get("summary"):
+                if record.delivered is not False:
                     self._judged = record.number
 
     def to_json(self) -> dict[str, Any]:
@@ -75,5 +75,5 @@ class Story:
             "spoiled": bool(spoiled),
             "flags": [flag for flag in found.get("flags", ()) if flag != found.get("reason")],
             "accel_measured_m_s2": found.get("accel_measured_m_s2"),
-            "correctable": not (spoiled or record.planned.catch or found.get("summary")),
+            "correctable": record.planned.perturbs and not spoiled,
         }

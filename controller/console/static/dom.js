@@ -31,6 +31,8 @@ export function fill(id, data, build) {
 /** A handler that ignores the second click of a double click. */
 export const once = (act) => (event) => event.detail > 1 || act(event);
 
+export const activityName = (name) =>
+  name === "tug" ? "Timed Up and Go" : capital(name.replaceAll("-", " "));
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
 export const fixed = (value, digits) =>
   (Number(value.toFixed(digits)) || 0).toFixed(digits).replace("-", "−");

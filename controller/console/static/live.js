@@ -6,6 +6,7 @@ import { PLATFORM, SITES, axes, marker, reach, stroke, surface } from "./plot.js
 const WINDOW_S = 10;
 const GAP_S = 0.15;
 const STALE_S = 1;
+const REDRAW_MS = 80; // the page shares its processor with the control loop
 const GRADES = { ok: "ok", gaps: "warn", clipped: "warn", silent: "fail" };
 const INPUTS = { estop: "E-stop pressed", harness: "Harness", limit: "Limit switch", drive: "Drive fault" };
 
@@ -13,6 +14,7 @@ let bins = {};
 let latest = null;
 let seenMs = 0;
 let dirty = true;
+let drawnMs = 0;
 
 export function resetLive() {
   [bins, latest, dirty] = [{}, null, true];
@@ -29,15 +31,16 @@ export function takeFrames(frames) {
   }
 }
 
-/** One line for each stretch of data, so that a gap shows as a gap. */
-function stretches(site) {
+/** One line for each stretch of data, so that a gap shows as a gap. A bin thinner than `unseen` is a point. */
+function stretches(site, unseen) {
   const found = [];
   let [before, level] = [-Infinity, 0];
   for (const [time, low, high] of bins[site] ?? []) {
     if (time - before > GAP_S) found.push([]);
     const ends = low + high > 2 * level ? [low, high] : [high, low];
     const at = Math.min(time - latest.now_s, 0);
-    found.at(-1).push([at, ends[0]], [at, ends[1]]);
+    if (high - low < unseen) found.at(-1).push([at, (low + high) / 2]);
+    else found.at(-1).push([at, ends[0]], [at, ends[1]]);
     [before, level] = [time, (low + high) / 2];
   }
   return found;
@@ -45,14 +48,15 @@ function stretches(site) {
 
 function draw(id, styles, scales, options) {
   const sheet = surface($(id));
-  const lines = Object.entries(styles).flatMap(([site, style]) =>
-    stretches(site).map((points) => [points, { ...style, width: 1.3 }]),
-  );
-  const most = reach(lines.flatMap(([points]) => points.map(([, value]) => value)), 0);
+  const all = Object.keys(styles).flatMap((site) => bins[site] ?? []);
+  const most = reach(all.map(([, low, high]) => Math.max(-low, high)), 0);
   // A few fixed scales, so that the plot does not breathe.
   const top = scales.find((scale) => scale >= most) ?? most;
   const plot = axes(sheet, [0, sheet.height], [-WINDOW_S, 0], [-top, top], options);
-  for (const [points, style] of lines) plot.line(points, style);
+  for (const [site, style] of Object.entries(styles)) {
+    const lines = stretches(site, (4 * top) / sheet.height);
+    for (const points of lines) plot.line(points, { ...style, width: 1.4 });
+  }
 }
 
 function drawLegend() {
@@ -102,8 +106,8 @@ export function showLive(running, connected) {
   const why = latest && running ? `No data for ${age.toFixed(0)} s` : "No live data";
   showText("no-data", stale ? why : "");
   showHealth(stale);
-  if (!dirty) return;
-  dirty = false;
+  if (!dirty || performance.now() - drawnMs < REDRAW_MS) return;
+  [dirty, drawnMs] = [false, performance.now()];
   draw("rates", SITES, [20, 50, 100, 200, 400]);
   draw("accel", { platform: PLATFORM }, [2, 4, 6, 10], { xTitle: "Time, s" });
 }

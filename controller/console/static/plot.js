@@ -24,7 +24,7 @@ export function surface(canvas) {
   pen.clearRect(0, 0, width, height);
   pen.font = `11px ${getComputedStyle(canvas).fontFamily}`;
   pen.textBaseline = "middle";
-  pen.lineJoin = "round";
+  pen.lineJoin = "bevel";
   return { pen, width, height };
 }
 

@@ -10,13 +10,13 @@ let drawn = null;
 function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Last verdict: trial ${verdict.trial}` : "Last verdict");
   const { strategy, automatic, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
-  const otherwise = spoiled ? "Not counted" : summary ? "Recorded" : "No verdict";
+  const otherwise = spoiled ? "Not counted" : summary && !reason ? "Recorded" : "No verdict";
   setText("verdict", verdict ? (strategy ?? otherwise) : "–");
   $("verdict").classList.toggle("small", !strategy);
   const measured = verdict?.accel_measured_m_s2;
   const sentences = [
     summary,
-    !strategy && reason,
+    !strategy && !summary?.includes(reason) && reason,
     strategy && strategy !== automatic && `Corrected from ${automatic ?? "no verdict"}`,
     measured && `Measured ${fixed(measured, 2)} m/s²`,
     ...(spoiled ? [] : [...flags, advice]),

@@ -1,6 +1,6 @@
 // The view during a session and just after it.
 
-import { $, capital, el, fill, fixed, once, setText } from "./dom.js";
+import { $, activityName, capital, el, fill, fixed, once, setText } from "./dom.js";
 import { inControl, isLive, send, state } from "./link.js";
 import { showLive } from "./live.js";
 import { showPrompt } from "./prompts.js";
@@ -19,7 +19,7 @@ function showNext(session) {
   const moves = trial?.accel_m_s2 > 0;
   const over = session.finished || prompt?.kind === "finish";
   setText("next-title", trial ? `${current ? "Now" : "Next"}: trial ${trial.number}` : "Next");
-  const name = trial ? capital(trial.activity ?? "catch trial") : over ? "Nothing left" : "–";
+  const name = trial ? activityName(trial.activity ?? "catch trial") : over ? "Nothing left" : "–";
   setText("next-value", moves ? fixed(trial.accel_m_s2, 2) : name);
   $("next-value").classList.toggle("words", !moves);
   setText("next-unit", moves ? "m/s²" : "");

@@ -1,6 +1,6 @@
 // Before a session: the visit, its plan and the rig's checks.
 
-import { $, capital, el, fixed, mark, setText, showText } from "./dom.js";
+import { $, activityName, capital, el, fixed, mark, setText, showText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
 
 const GRADES = ["fail", "warn", "ok"];
@@ -91,7 +91,7 @@ function planRow(trial, index, strongest) {
     { className: trial.practice ? "practice" : "" },
     number(`${index + 1}${trial.adaptive ? "*" : ""}`),
     el("td", {}, trial.block),
-    el("td", {}, capital(moves ? trial.direction : (trial.activity ?? "none (catch)"))),
+    el("td", {}, moves ? capital(trial.direction) : activityName(trial.activity ?? "none (catch)")),
     number(moves && fixed(trial.accel_m_s2, 2)),
     el("td", { className: "bar" }, bar),
     number(moves && fixed(100 * trial.travel_m, 1)),

@@ -46,7 +46,10 @@ export function describe(session) {
 
   let [headline, tone, detail] = PHASES[phase] ?? [capital(phase), "calm"];
   let lead = "";
-  if (upcoming && !upcoming.accel_m_s2 && headline === "Perturbation") headline = "Recording";
+  if (upcoming && !upcoming.accel_m_s2 && tone === "motion" && !["home", "return"].includes(phase)) {
+    detail = "The platform does not move in this trial.";
+    if (headline === "Perturbation") headline = "Recording";
+  }
   if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
   if (tone === "halt") {

@@ -241,26 +241,19 @@ def test_errors_in_files_and_at_the_start_show_in_the_page(visit, tmp_path):
     assert not console.desk.run.folder.exists()
 
 
-def test_a_prompt_of_a_new_kind_needs_nothing_new_in_the_page(visit, monkeypatch):
-    def record_a_walk(_, panel):
-        def log(name, **fields):
-            panel.listener({"event": name, **fields})
-
-        log("upcoming", number=1, done=0, left=1, accel_m_s2=0, activity="walk")
-        log("trial_started", trial=1, slot=0, host_s=0, planned={})
-        panel.open_prompt("activity", "Walk to the wall.", ("done",))
-        eventually(lambda: panel.choice or panel.latch.final)
-        log("recorded", trial=1)
-        log("verdict", trial=1, strategy=None, summary="12 steps in 7 s.")
-        return True
-
-    monkeypatch.setattr("controller.console.desk.start_session", record_a_walk)
-    _, console, operator = visit()
+def test_a_trial_that_only_records_is_ended_from_the_page(visit):
+    protocol = "name: walk\nbaseline_s: 1\nblocks:\n  - {activity: walk, duration_s: 300}\n"
+    lab, console, operator = visit(protocol, speed=8)
+    operator.sees("#plan-trials", "Walk")
     operator.start()
+    operator.answer("confirm")
     operator.sees("#next-value", "Walk")
-    operator.sees(".says", "Walk to the wall.")
+    operator.answer("posture")
+    operator.button("activity", "done")
     operator.page.click("#pause")
     operator.sees(".says", "Pausing")
     operator.answer("activity", "done")
-    operator.sees("#verdict-detail", "12 steps in 7 s.")
-    assert console.desk.run.panel.pause_wanted
+    operator.button("paused")
+    (verdict,) = logged(console, "verdict")
+    operator.sees("#verdict-detail", verdict["summary"].removesuffix("."))
+    assert operator.page.is_hidden("#correct") and lab.delivered_m_s2 == []
