@@ -195,4 +195,4 @@ def _doubts(
     if result.false_neighbours and result.dimension:
         share = min(result.false_neighbours.false_shares[: result.dimension])
         if share > _MAX_FALSE:
-            yield f"false neighbours: {share:.0%} or more remain, up to dimension {result.dimension}"
+            yield f"false neighbours: {share:.0%} or more, up to dimension {result.dimension}"

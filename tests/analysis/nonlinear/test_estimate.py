@@ -85,7 +85,9 @@ def test_white_noise_has_no_exponent(method):
 
 
 def test_coloured_noise_is_called_out_and_its_information_has_no_minimum():
-    estimate = largest_exponent(lfilter([1], [1, -0.95], NOISE), 100)
+    values = lfilter([1], [1, -0.95], NOISE)
+    assert "noise" in names(largest_exponent(values, 100))
+    estimate = largest_exponent(values, 100, dimension=4)
     assert math.isfinite(estimate.lle_nats_s)
     assert {"noise", "no linear region", "no minimum"} <= names(estimate)
 
