@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from daq.recording import FloatArray
 
-_BLOCK = 256  # cycles at a time, so that three diagonals stay in the cache
+_CELLS = 24_000  # of a diagonal across a block of cycles, so that three stay in the cache
 _Steps = list[tuple[int, NDArray[np.bool_], NDArray[np.bool_]]]
 
 
@@ -23,11 +23,13 @@ def warp(
     The template is one row, or one for each. The local cost is the absolute difference. Matched
     points lie at most `band` apart. Of equally good steps, the diagonal wins.
     """
-    template = np.broadcast_to(template, series.shape)
+    template = np.atleast_2d(template)
+    block = max(_CELLS // (series.shape[1] if band is None else max(band + 1, 8)), 1)
     costs, lengths = np.empty(len(series)), np.empty(len(series), dtype=np.int_)
-    for start in range(0, len(series), _BLOCK):
-        part = slice(start, start + _BLOCK)
-        costs[part], lengths[part] = _sweep(series[part], template[part], band, None)
+    for start in range(0, len(series), block):
+        part = slice(start, start + block)
+        own = template[part] if len(template) > 1 else template
+        costs[part], lengths[part] = _sweep(series[part], own, band, None)
     return costs, lengths
 
 

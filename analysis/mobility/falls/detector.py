@@ -1,6 +1,6 @@
 """Detect a fall before the impact, sample by sample, from a sensor at the waist."""
 
-from math import hypot, inf
+from math import dist, hypot, inf
 from typing import get_args
 
 import numpy as np
@@ -15,6 +15,7 @@ HOLD_OFF_S = 3.0
 LONGEST_GAP_S = 0.25
 
 _TICK_S = 0.0049  # faster samples are averaged to about 200 Hz
+_SPLICE_M_S2 = 3.0
 _IMPOSSIBLE = 1e5  # in m/s² or °/s: a corrupt sample
 
 _FREE_FALL_M_S2, _PUBLISHED_DEG_S = 3.0, 30.0
@@ -23,7 +24,7 @@ _FREE_FALL_M_S2, _PUBLISHED_DEG_S = 3.0, 30.0
 _TILTS_DEG, _SPEEDS_M_S = (20.0, 30.0, 50.0), (1.6, 1.0, 0.7)
 _AHEAD_S, _AHEAD_LIMIT_M_S = 0.06, 0.3
 _LEAST_DROP_M, _STRIDE_DIP_M = 0.09, 0.16
-_TIPPING_DEG_S = 40.0
+_TIPPING_DEG_S, _PLUNGE_M_S2 = 40.0, 4.5
 _UNLOADED_WITHIN_S = 0.4
 _FLIGHT_S, _LANDING_TILT_DEG = 0.9, 50.0
 _COLLAPSE_M_S, _SEAT_M = 1.05, 0.38
@@ -47,6 +48,7 @@ class FallDetector:
         self._published = method == "published"
         self._descent = Descent()
         self._last_s: float | None = None
+        self._last = [0.0] * 6
         self._since_trigger_s = inf
         self._tick_s = 0.0
         self._sums = [0.0] * 6
@@ -70,8 +72,13 @@ class FallDetector:
         usable = np.isfinite(times) & (np.abs(values) < _IMPOSSIBLE).all(axis=1)
         triggers = []
         for now_s, sample in zip(times[usable].tolist(), values[usable].tolist(), strict=True):
-            dt_s = 0.0 if self._last_s is None else max(now_s - self._last_s, 0.0)
-            self._last_s = now_s
+            dt_s = 0.0 if self._last_s is None else now_s - self._last_s
+            # A clock that jumps back may only have been reset, unless the signal jumps with it.
+            spliced = dt_s < -LONGEST_GAP_S and dist(sample[:3], self._last[:3]) > _SPLICE_M_S2
+            if spliced or dt_s > LONGEST_GAP_S:
+                self._descent.restart()
+                self._tick_s, self._sums = 0.0, [0.0] * 6
+            self._last_s, self._last, dt_s = now_s, sample, max(dt_s, 0.0)
             self._since_trigger_s += dt_s
             falling = _in_free_fall(sample) if self._published else self._follow(dt_s, sample)
             if falling and self._since_trigger_s >= HOLD_OFF_S:
@@ -81,8 +88,6 @@ class FallDetector:
 
     def _follow(self, dt_s: float, sample: list[float]) -> bool:
         if dt_s > LONGEST_GAP_S:
-            self._descent.restart()
-            self._tick_s, self._sums = 0.0, [0.0] * 6
             return False
         self._tick_s += dt_s
         self._sums = [total + value * dt_s for total, value in zip(self._sums, sample, strict=True)]
@@ -110,7 +115,9 @@ def _is_falling(now: Descent) -> bool:
     past_seat = now.unbraked_drop_m + stopping_m >= _SEAT_M and now.speed_m_s >= _COLLAPSE_M_S
     if past_seat and now.sinking_m_s2 > UNLOADED_M_S2:
         return True
-    if now.drop_m + stopping_m < _STRIDE_DIP_M or now.tipping_deg_s < _TIPPING_DEG_S:
+    tipping = now.tipping_deg_s >= _TIPPING_DEG_S and now.drop_m + stopping_m >= _STRIDE_DIP_M
+    plunging = now.sinking_m_s2 >= _PLUNGE_M_S2 and now.drop_m >= _STRIDE_DIP_M
+    if not (tipping or plunging):
         return False
     soon_m_s = now.speed_m_s + min(_AHEAD_S * max(now.sinking_m_s2, 0.0), _AHEAD_LIMIT_M_S)
     return soon_m_s >= float(np.interp(now.tilt_deg, _TILTS_DEG, _SPEEDS_M_S, left=inf))

@@ -20,8 +20,9 @@ _CHUNK = 50_000
 class Fall:
     trigger_s: float
     impact_s: float | None
-    """The largest acceleration from 0.15 s before the trigger to 1 s after, if over 1.6 g."""
+    """When the acceleration rose through 1.6 g toward its peak, if it did."""
     impact_m_s2: float | None
+    """That peak: the largest from 0.15 s before the trigger to 1 s after."""
 
     @property
     def lead_time_s(self) -> float | None:
@@ -71,4 +72,6 @@ def _with_impact(trigger_s: float, time_s: FloatArray, size_m_s2: FloatArray) ->
     peak = first + int(np.argmax(size_m_s2[first:last]))
     if size_m_s2[peak] < IMPACT_M_S2:
         return Fall(trigger_s, None, None)
-    return Fall(trigger_s, float(time_s[peak]), float(size_m_s2[peak]))
+    below = np.flatnonzero(size_m_s2[first:peak] < IMPACT_M_S2)
+    onset = first + below[-1] + 1 if below.size else first
+    return Fall(trigger_s, float(time_s[onset]), float(size_m_s2[peak]))

@@ -1,0 +1,139 @@
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from analysis.mobility import Inertial
+from analysis.mobility.falls import FallDetector, find_falls
+from daq.errors import DataError
+from protocols.profile import Profile
+from rigs.mock.person import Body, named_person, simulate_trial
+from tests.analysis.mobility.public_checks import sensors_without_falls
+from tests.analysis.mobility.waist import DAILY, FALLS, sense
+
+RATES_HZ = (50, 200, 1000)
+
+
+def triggers_s(*samples, method="improved"):
+    return FallDetector(method).feed(*samples)
+
+
+@cache
+def damaged():
+    """Two falls, with missing values, a gap, a repeated time and a clock that jumps back."""
+    first, second = sense(FALLS["slip"][0], 300, seed=1), sense(FALLS["topple"][0], 100, seed=1)
+    time_s, acc, gyr = (np.concatenate(pair) for pair in zip(first, second, strict=True))
+    acc[::37, 1], gyr[5::91, 2], time_s[11::53] = np.nan, np.inf, np.nan
+    acc[200:400], time_s[600], gyr[700] = np.nan, time_s[599], 1e30
+    return time_s, acc, gyr
+
+
+@pytest.mark.parametrize("name", FALLS)
+def test_one_trigger_before_the_impact(name):
+    path, impact_s = FALLS[name]
+    for seed, rate_hz in enumerate(RATES_HZ):
+        (trigger_s,) = triggers_s(*sense(path, rate_hz, seed))
+        assert 0.12 < impact_s - trigger_s < 0.5
+
+
+@pytest.mark.parametrize("name", DAILY)
+def test_quiet_in_daily_movement(name):
+    for seed, rate_hz in enumerate(RATES_HZ):
+        assert triggers_s(*sense(DAILY[name], rate_hz, seed)) == []
+
+
+def test_a_start_in_mid_stride_is_no_fall():
+    samples = sense(DAILY["jogging"], 100)
+    for start in range(250, 290, 4):
+        assert triggers_s(*(part[start:] for part in samples)) == []
+
+
+def test_damage_does_not_hide_a_fall():
+    impacts_s = FALLS["slip"][1], FALLS["topple"][1]
+    leads_s = np.subtract(impacts_s, triggers_s(*damaged()))
+    assert np.all((leads_s > 0.12) & (leads_s < 0.5))
+
+
+def test_a_clock_that_is_reset_in_mid_fall():
+    time_s, acc, gyr = sense(FALLS["slip"][0])
+    (expected_s,) = triggers_s(time_s, acc, gyr)
+    found_s = triggers_s(np.where(time_s > 3.15, time_s - 3, time_s), acc, gyr)
+    assert found_s == pytest.approx([expected_s - 3], abs=0.02)
+
+
+@settings(max_examples=15)
+@given(st.lists(st.integers(0, 3200), max_size=60), st.sampled_from(["improved", "published"]))
+def test_any_chunking_gives_the_same_triggers(cuts, method):
+    detector = FallDetector(method)
+    chunks = ([part[a:b] for part in damaged()] for a, b in pairwise([0, *sorted(cuts), None]))
+    found = [trigger_s for chunk in chunks for trigger_s in detector.feed(*chunk)]
+    assert found
+    assert found == triggers_s(*damaged(), method=method)
+
+
+def test_a_trigger_comes_with_its_own_sample():
+    time_s, acc, gyr = sense(FALLS["faint"][0], 1000)
+    (trigger_s,) = triggers_s(time_s, acc, gyr)
+    past = time_s <= trigger_s
+    assert triggers_s(time_s[past], acc[past], gyr[past]) == [trigger_s]
+
+
+@pytest.mark.parametrize(
+    ("acc", "gyr", "expected"),
+    [
+        ([3, -3, 3], [0, 30, 0], [7.0]),
+        ([0, 0, 3.1], [0, 90, 0], []),
+        ([0, 0, 0], [0, 29, 0], []),
+    ],
+)
+def test_the_published_rule(acc, gyr, expected):
+    assert triggers_s([7.0], [acc], [gyr], method="published") == expected
+
+
+def test_impact_and_lead_time_are_on_the_files_clock():
+    path, impact_s = FALLS["slip"]
+    time_s, acc, gyr = sense(path)
+    (fall,) = find_falls(Inertial.from_arrays(time_s + 1.6e9, acc, gyr)).falls
+    assert fall.impact_s - 1.6e9 == pytest.approx(impact_s, abs=0.015)
+    assert 0.15 < fall.lead_time_s < 0.35
+    cut = find_falls(
+        Inertial.from_arrays(*(part[time_s < impact_s] for part in (time_s, acc, gyr)))
+    )
+    assert cut.to_json()["impacts_s"] == cut.to_json()["lead_times_s"] == [None]
+
+
+def test_refusals():
+    time_s, acc, gyr = sense(DAILY["jogging"])
+    with pytest.raises(ValueError, match="shapes"):
+        triggers_s(time_s, acc.T, gyr.T)
+    with pytest.raises(ValueError, match="published"):
+        FallDetector("paper")
+    with pytest.raises(DataError, match="gyroscope"):
+        find_falls(Inertial.from_arrays(time_s, acc))
+    with pytest.raises(DataError, match="unit"):
+        find_falls(Inertial.from_arrays(time_s, acc / 9.81, gyr))
+
+
+@pytest.mark.parametrize("direction", ["backward", "forward"])
+def test_the_mock_persons(direction):
+    def trial(name, accel_m_s2, after_s=2.0):
+        profile = Profile(accel_m_s2, direction=direction)
+        run = simulate_trial(Body(named_person(name), seed=2), profile, after_s=after_s)
+        return run.response, triggers_s(run.time_s, run.signals[:, 2, :3], run.signals[:, 2, 3:])
+
+    for name, accel_m_s2 in [("young", 2.8), ("young", 6), ("older", 6), ("aged-suit", 4.5)]:
+        assert trial(name, accel_m_s2)[1] == []
+    for accel_m_s2, after_s in [(3.4, 10.0), (6, 2.0)]:  # the first includes being helped up
+        response, (trigger_s,) = trial("faller", accel_m_s2, after_s)
+        assert response.impact_s - trigger_s >= 0.16
+
+
+@pytest.mark.parametrize("folder", ["tug", "walk_back", "walk_stroke"])
+def test_no_trigger_in_public_recordings(shared_data, folder):
+    """The benchmark adds the shanks and the feet."""
+    worn = [one for one in sensors_without_falls(shared_data, folder) if one[1] in ("", "back")]
+    assert len(worn) >= 9
+    assert [name for name, _, sensor in worn if find_falls(sensor).falls] == []
