@@ -84,12 +84,19 @@ def test_white_noise_has_no_exponent(method):
     assert (estimate.lle_nats_s, names(estimate)) == (None, {"noise"})
 
 
-def test_coloured_noise_is_called_out_and_its_information_has_no_minimum():
+def test_coloured_noise_is_called_out():
     values = lfilter([1], [1, -0.95], NOISE)
     assert "noise" in names(largest_exponent(values, 100))
     estimate = largest_exponent(values, 100, dimension=4)
     assert math.isfinite(estimate.lle_nats_s)
-    assert {"noise", "no linear region", "no minimum"} <= names(estimate)
+    assert {"noise", "no linear region"} <= names(estimate)
+
+
+def test_mutual_information_without_a_minimum_still_gives_a_delay():
+    estimate = largest_exponent(STEPS > 1500, 100)
+    assert (np.diff(estimate.information.information_bits) < 0).all()
+    assert math.isfinite(estimate.lle_nats_s)
+    assert "no minimum" in names(estimate)
 
 
 def test_weak_estimates_say_why():
