@@ -156,7 +156,8 @@ def _estimate(
             found, result = nats * rate_hz, replace(result, method="model")
     e_foldings = found * len(values) / rate_hz
     warnings = list(_doubts(result, signal, curve, skill, e_foldings))
-    if asked.delay is None and smooth and not information.at_minimum and not curve.regular:
+    periodic = any(warning.startswith("regular") for warning in warnings)
+    if asked.delay is None and smooth and not information.at_minimum and not periodic:
         warnings.append("no minimum: mutual information has none, so autocorrelation set the delay")
     return replace(
         result,
