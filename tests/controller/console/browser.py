@@ -10,12 +10,13 @@ with chromium() as browser, console_for(folder, rig_path, protocol) as console:
 
 import os
 import shutil
+import time
 from contextlib import contextmanager
 
 import pytest
 
 from controller.console.server import serving
-from tests.lab import protocol_text
+from tests.lab import eventually, protocol_text
 
 PATIENCE_S = 90
 """It only keeps a broken test from hanging, and a loaded machine from looking like a lost page."""
@@ -32,6 +33,16 @@ _QUIET = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+_SKIP_SETTLING = """() => {
+    window.clock ??= { now: performance.now.bind(performance), ahead: 0 };
+    clock.ahead += 600;
+    performance.now = () => clock.now() + clock.ahead;
+}"""
+
+
+def _appears(locator):
+    """Playwright's own waits look only twice a second."""
+    eventually(lambda: locator.is_visible() or time.sleep(0.03), PATIENCE_S)
 
 
 def _lacking(what):
@@ -75,10 +86,14 @@ def console_for(folder, rig_path=None, protocol=None, silence_s=PATIENCE_S):
 
 
 class Operator:
-    """One tab. `page` is playwright's, and `errors` holds what the page's script threw."""
+    """One tab. `page` is playwright's, and `errors` holds what the page's script threw.
 
-    def __init__(self, browser, link, height=768):
-        self.page = browser.new_page(viewport={"width": 1366, "height": height})
+    While `hurried`, the page's clock is put forward past the wait that each new prompt has.
+    """
+
+    def __init__(self, browser, link, hurried=False):
+        self.hurried = hurried
+        self.page = browser.new_page(viewport={"width": 1366, "height": 768})
         self.page.set_default_timeout(1000 * PATIENCE_S)
         self.errors = []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -95,21 +110,24 @@ class Operator:
 
     def button(self, kind, choice="go"):
         """A prompt's button, once it can be pressed."""
-        button = self.page.locator(f"[data-kind={kind}][data-choice={choice}]:enabled")
-        button.wait_for()
+        selector = f"[data-kind={kind}][data-choice={choice}]"
+        if self.hurried:
+            _appears(self.page.locator(selector))
+            self.page.evaluate(_SKIP_SETTLING)
+        _appears(button := self.page.locator(f"{selector}:enabled"))
         return button
 
     def answer(self, kind, choice="go"):
         button = self.button(kind, choice).element_handle()
         button.click()
-        button.wait_for_element_state("hidden")
+        eventually(button.is_hidden, PATIENCE_S)
 
     def stop(self):
         """A bare press of the mouse on STOP, with none of playwright's waiting before it."""
         self.page.mouse.click(1230, 130)
 
     def sees(self, selector, text):
-        self.page.locator(selector, has_text=text).first.wait_for()
+        _appears(self.page.locator(selector, has_text=text).first)
 
     def close(self):
         self.page.context.close()

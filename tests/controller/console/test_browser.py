@@ -36,10 +36,10 @@ def visit(browser, tmp_path):
     """Serves a mock rig and a console, and opens the page."""
     with ExitStack() as stack:
 
-        def open_page(protocol=None, speed=12):
+        def open_page(protocol=None, speed=30):
             lab = stack.enter_context(serving(tmp_path, speed=speed))
             console = stack.enter_context(console_for(tmp_path / "lab", lab.rig_path, protocol))
-            operator = Operator(browser, console.link)
+            operator = Operator(browser, console.link, hurried=True)
             stack.callback(operator.close)
             opened.append(operator)
             return lab, console, operator
@@ -61,6 +61,7 @@ def test_a_full_visit(visit, tmp_path):
     assert page.locator("#plan-trials tr").count() == 3
     operator.start(MARKUP)
 
+    operator.hurried = False
     operator.button("confirm").dblclick()
     operator.button("posture")
     assert page.is_visible("#simulated") and page.inner_text("#subject-shown") == MARKUP
@@ -75,6 +76,7 @@ def test_a_full_visit(visit, tmp_path):
     operator.sees("#verdict-detail", "Corrected from ankle")
     assert lab.delivered_m_s2 == [1.0]
 
+    operator.hurried = True
     operator.answer("posture", "skip")
     operator.answer("posture")
     operator.answer("finish", "redo")
@@ -113,7 +115,7 @@ def test_a_full_visit(visit, tmp_path):
 
 def test_a_stop_in_motion_after_the_cue_has_sounded(visit):
     # A move of 30 s, so that no machine is too slow to stop it.
-    lab, console, operator = visit(protocol_text([0.2], cruise_time_s=30), speed=1.2)
+    lab, console, operator = visit(protocol_text([0.2], cruise_time_s=30), speed=1.5)
     page = operator.page
     page.evaluate(COUNT_TONES)
     operator.start()
