@@ -44,7 +44,7 @@ TRANSITIONS: list[tuple[str, list[Phase], Phase]] = [
     ("review", [Phase.POSTURE], Phase.POSTURE),
     ("skip", [Phase.POSTURE], Phase.POSTURE),
     ("finish", [Phase.POSTURE], Phase.DONE),
-    ("pause", [Phase.BASELINE, Phase.DELAY, Phase.REST], Phase.PAUSED),
+    ("pause", [Phase.BASELINE, Phase.DELAY, Phase.PERTURB, Phase.REST], Phase.PAUSED),
     ("go", [Phase.PAUSED], Phase.POSTURE),
     ("stop", _ACTIVE, Phase.STOPPED),
     ("fail", _ACTIVE, Phase.FAULT),

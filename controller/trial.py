@@ -86,6 +86,9 @@ class Trial:
             host_s=loop.now_s(),
         )
         loop.writer.sync()
+        if loop.panel.pause_wanted:  # the disk may have taken a while
+            self._log("not_delivered")
+            return "pause"
         self._log_pulse("delivered", loop.commit(ticket))
         return "next"
 

@@ -82,12 +82,13 @@ def test_skip_and_redo(lab):
     assert [event["repeats"] for event in lab.logged("upcoming")] == [None, None, 1, None, None]
 
 
-def test_a_pause_after_the_cue_withholds_the_move(lab):
+@pytest.mark.parametrize("moment", ["cue", "intent"])
+def test_a_pause_after_the_cue_withholds_the_move(lab, moment):
     answer = operator("go", "go", "quit")
 
     def script(event, panel):
         answer(event, panel)
-        if event["event"] == "cue":
+        if event["event"] == moment:
             panel.pause()
 
     assert not lab.run(protocol_text(), script, unattended=False)
