@@ -33,7 +33,8 @@ def console(
     """Open the operator's page, from which a whole visit is run."""
     if missing := [name for name in _WEB_STACK if find_spec(name) is None]:
         raise SettingsError(
-            f'The console needs {", ".join(missing)}. Run: pip install "perturblab[console]"'
+            f"The console needs {', '.join(missing)}. "
+            'In the perturblab source folder, run: pip install ".[console]"'
         )
     import webbrowser
 

@@ -54,7 +54,9 @@ def on_cluster(
     address: str, jobs: Mapping[str, Callable[[], Result]]
 ) -> Iterator[tuple[str, Result | Exception]]:
     if find_spec("distributed") is None:
-        raise DataError('--scheduler needs Dask: pip install "perturblab[dask]"')
+        raise DataError(
+            '--scheduler needs Dask. In the perturblab source folder, run: pip install ".[dask]"'
+        )
     from distributed import Client
 
     try:

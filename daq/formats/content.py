@@ -73,7 +73,7 @@ def library_errors(source: str, kind: str) -> Iterator[None]:
     except ImportError as error:
         raise DataError(
             f"{source}: {kind} files need the package {error.name}. "
-            'Install it with: pip install "perturblab[formats]"'
+            'In the perturblab source folder, run: pip install ".[formats]"'
         ) from None
     except Exception as error:
         cause = str(error)[:200] or type(error).__name__

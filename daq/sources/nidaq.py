@@ -78,7 +78,7 @@ class NidaqSource:
         except ImportError:
             raise SourceError(
                 "The rig file's analog sensors need the nidaqmx package. "
-                'Install it with: pip install "perturblab[nidaq]"'
+                'In the perturblab source folder, run: pip install ".[nidaq]"'
             ) from None
         try:
             self._task = nidaqmx.Task()

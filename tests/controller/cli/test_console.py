@@ -50,7 +50,7 @@ def test_a_signal_stops_the_platform_and_saves(tmp_path, number):
 
 def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "uvicorn", None)
-    with pytest.raises(SettingsError, match=r"needs uvicorn.*perturblab\[console\]"):
+    with pytest.raises(SettingsError, match=r"needs uvicorn.*\.\[console\]"):
         console()
 
 

@@ -148,7 +148,7 @@ def test_binary_formats_are_known_by_content(tmp_path, write):
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nptdms", None)
     (tmp_path / "a.tdms").write_bytes(b"TDSm" + bytes(40))
-    with pytest.raises(DataError, match=r"nptdms.*perturblab\[formats\]"):
+    with pytest.raises(DataError, match=r"nptdms.*\.\[formats\]"):
         read_recording(tmp_path / "a.tdms")
 
 

@@ -263,7 +263,7 @@ def test_a_missing_package_or_driver_is_explained(monkeypatch):
     with pytest.raises(SourceError, match="need NI's NI-DAQmx driver"):
         source_with().open()
     monkeypatch.setitem(sys.modules, "nidaqmx", None)
-    with pytest.raises(SourceError, match=r"pip install \"perturblab\[nidaq\]\""):
+    with pytest.raises(SourceError, match=r"pip install \"\.\[nidaq\]\""):
         source_with().open()
 
 
