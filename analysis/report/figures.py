@@ -86,7 +86,7 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
     stepped = [trial.strategy == "step" for trial in ordered]
     figure = Figure(figsize=(10.4, 4.0))
     axes = figure.subplots()
-    figure.subplots_adjust(left=0.065, right=0.89, top=0.91, bottom=0.13)
+    figure.subplots_adjust(left=0.065, right=0.88, top=0.91, bottom=0.13)
     _mark_ranges(axes, accels.tolist(), [str(trial.strategy) for trial in ordered])
     drawn = [trial for trial in ordered if trial.automatic_strategy]
     handles = []

@@ -101,11 +101,11 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
     eventually(lambda: meter.loop and meter.loop.writer.session.trial_path(1).exists())
     recording = StoredSession.open(meter.loop.writer.session.folder).recording(1)
     arrived, done, delays_ms = threading.Semaphore(0), threading.Event(), []
-    reached_s = [0.0]
+    reached_s = []
 
     def write_nothing(link, plc, register):
         link.write(plc.command_offset + COMMAND.address[register], [0])
-        reached_s[0] = time.perf_counter()
+        reached_s.append(time.perf_counter())
         arrived.release()
 
     def analyse():
@@ -121,10 +121,11 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
         analyst.start()
         try:
             for _ in range(count):
+                reached_s.clear()
                 due_s = request_stop(rng.uniform(0.01, 0.05))
                 assert arrived.acquire(timeout=10)
                 delays_ms.append(1000 * (reached_s[0] - due_s))
-                while arrived.acquire(timeout=0.005):  # a page sends its stop by two routes
+                while arrived.acquire(timeout=0.03):  # a page sends its stop by two routes
                     pass
         finally:
             done.set()

@@ -24,7 +24,7 @@ def test_a_stop_reaches_the_plc_within_20_ms(tmp_path):
         return due_s
 
     with real_time_mock(tmp_path) as rig, Meter().watching() as meter, ThreadPoolExecutor() as pool:
-        pool.submit(Lab(None, rig, []).run, long_protocol(5))
+        pool.submit(Lab(None, rig, []).run, long_protocol(10))
         try:
             time_stops(meter, rig, press_key, "Stop from a key")
         finally:
