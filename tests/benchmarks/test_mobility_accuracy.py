@@ -1,11 +1,12 @@
 """The figures for tug, steps and gait in docs/mobility.md."""
 
 from collections import defaultdict
+from itertools import product
 
 import numpy as np
 import pytest
 
-from analysis.mobility import measure_gait, time_up_and_go
+from analysis.mobility import count_steps, footfalls, measure_gait, time_up_and_go
 from analysis.mobility.tug import BOUNDARIES
 from tests.analysis.mobility import public, walkers
 
@@ -59,18 +60,72 @@ def test_simulated_tug(method, sites):
     assert np.isfinite(errors).all()
 
 
+def show_steps(name, pairs):
+    """No one is held out: the rules for steps were revised with everyone in view."""
+    errors = np.array([error for _, error in pairs])
+    print(f"\nsteps, {name} ({len(errors)}): {mean_share(errors)}")
+    return errors
+
+
 def test_steps(shared_data, method):
-    stroke = show(
-        "steps, stroke", method, public.stroke_step_errors(shared_data, method), mean_share
-    )
-    for name, test in (("straight walks", "Test5"), ("daily activities", "Test11")):
-        show(
-            f"steps, {name}", method, public.bout_step_errors(shared_data, test, method), mean_share
+    stroke = [*public.stroke_step_errors(shared_data, method)]
+    assert show_steps(f"stroke, {method}", stroke).mean() <= 0.04 or method == "published"
+    for reference in ("INDIP", "Stereophoto"):
+        straight, daily = (
+            [*public.bout_step_errors(shared_data, test, method, reference)]
+            for test in ("Test5", "Test11")
         )
-    if method == "improved":
-        uncut = public.whole_recording_step_errors(shared_data, "Test11")
-        show("steps, daily activities, uncut", method, uncut, mean_share)
-    assert method == "published" or stroke.mean() <= 0.04
+        show_steps(f"straight walks, {reference}, {method}", straight)
+        show_steps(f"daily activities, {reference}, {method}", daily)
+        show_steps(f"all, {reference}, {method}", stroke + straight + daily)
+    tight = public.bout_step_errors(shared_data, "Test11", method, spare_s=0)
+    show_steps(f"daily activities, INDIP, nothing to spare, {method}", tight)
+
+
+@pytest.mark.parametrize("reference", ["INDIP", "Stereophoto"])
+def test_steps_in_uncut_recordings(shared_data, reference):
+    straight, daily = (
+        [*public.whole_recording_step_errors(shared_data, test, reference)]
+        for test in ("Test5", "Test11")
+    )
+    assert show_steps(f"straight walks, {reference}, uncut", straight).mean() <= 0.04
+    show_steps(f"daily activities, {reference}, uncut", daily)
+    everything = [*public.stroke_step_errors(shared_data), *straight, *daily]
+    show_steps(f"all, {reference}, uncut", everything)
+
+
+def test_steps_leaving_one_person_out(shared_data, monkeypatch):
+    """Each person is scored with the thresholds that suit the other two best."""
+    grid = {
+        "_LEAST_SHIFT": (0, 0.15, 0.25, 0.35),
+        "_ECHO_STRIDES": (0.3, 0.35, 0.4, 0.45),
+        "_LONGEST_PAUSE_S": (2.5, 3.0),
+    }
+    errors = []
+    for values in product(*grid.values()):
+        for name, value in zip(grid, values, strict=True):
+            monkeypatch.setattr(footfalls, name, value)
+        rows, cut = zip(*public.bout_step_errors(shared_data, "Test11"), strict=True)
+        _, uncut = zip(*public.whole_recording_step_errors(shared_data, "Test11"), strict=True)
+        errors.append([cut, uncut])
+    errors, people = np.array(errors), np.array([row["subject"] for row in rows])
+    left_out = np.full(errors.shape[1:], np.nan)
+    for person in set(people):
+        best = errors[..., people != person].mean(axis=(1, 2)).argmin()
+        left_out[:, people == person] = errors[best][:, people == person]
+    for name, each in zip(("cut", "uncut"), left_out, strict=True):
+        print(f"\nsteps, daily activities, one person left out, {name}: {mean_share(each)}")
+    assert np.isfinite(left_out).all()
+
+
+def test_simulated_steps():
+    errors = []
+    for seed, person in enumerate(PEOPLE):
+        signals, truth = walkers.mock(person, "walk")
+        steps = count_steps(walkers.wear(signals["back"], seed)).steps
+        errors.append(steps - len(truth.step_times_s))
+    print(f"\nsteps too many, simulated walks: {errors}")
+    assert np.abs(errors).max() <= 1
 
 
 def test_how_far_the_step_references_agree(shared_data):

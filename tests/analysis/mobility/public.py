@@ -16,7 +16,7 @@ def index(folder, name="index.csv"):
 
 
 def held_out(row):
-    """People who played no part in choosing the rules of tug and steps."""
+    """People who played no part in choosing the rules of tug."""
     subject = row["subject"]
     return subject == "HA002" or (subject[0] in "sp" and int(subject[-2:]) % 2 == 0)
 
@@ -45,22 +45,23 @@ def stroke_step_errors(data, method="improved"):
         yield row, abs(steps / int(row["derived_steps"]) - 1)
 
 
-def bout_step_errors(data, test, method="improved"):
-    """Each bout that the INDIP system labelled, cut out with 0.3 s to spare."""
+def bout_step_errors(data, test, method="improved", reference="INDIP", spare_s=0.3):
+    """Each bout that the reference system labelled, cut out with a little to spare."""
     for row in index(data / "walk_back"):
-        if row["reference"] == "INDIP" and f"_{test}_" in row["file"]:
+        if row["reference"] == reference and f"_{test}_" in row["file"]:
             back = sensor(data / "walk_back" / row["file"])
-            start_s, end_s = float(row["start_s"]) - 0.3, float(row["end_s"]) + 0.3
+            start_s, end_s = float(row["start_s"]) - spare_s, float(row["end_s"]) + spare_s
             kept = (back.time_s >= start_s) & (back.time_s <= end_s)
             steps = count_steps(Inertial(back.time_s[kept], back.acc_m_s2[kept]), method=method)
             yield row, abs(steps.steps / int(row["initial_contacts"]) - 1)
 
 
-def whole_recording_step_errors(data, test):
+def whole_recording_step_errors(data, test, reference="INDIP"):
     """The same bouts, but counted in the whole recording, as a user would."""
+    count = cache(lambda name: count_steps(sensor(data / "walk_back" / name)))
     for row in index(data / "walk_back"):
-        if row["reference"] == "INDIP" and f"_{test}_" in row["file"]:
-            times_s = count_steps(sensor(data / "walk_back" / row["file"])).step_times_s
+        if row["reference"] == reference and f"_{test}_" in row["file"]:
+            times_s = count(row["file"]).step_times_s
             start_s, end_s = float(row["start_s"]) - 0.3, float(row["end_s"]) + 0.3
             steps = sum(start_s <= time_s <= end_s for time_s in times_s)
             yield row, abs(steps / int(row["initial_contacts"]) - 1)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from analysis.mobility import count_steps
+from daq.recording import GRAVITY_M_S2
 from tests.analysis.mobility import public
 from tests.analysis.mobility.walkers import (
     acc_only,
@@ -79,13 +80,48 @@ def test_none_in_standing_swaying_or_rising(method):
 def test_the_mock_person(person):
     signals, truth = mock(person, "walk")
     found = count_steps(wear(signals["back"], 1, rate_hz=1000, start_s=-2)).step_times_s
-    # The last step only brings the feet together.
-    assert found == pytest.approx(truth.step_times_s[:-1], abs=0.15)
+    assert found == pytest.approx(truth.step_times_s, abs=0.15)
+
+
+def test_faint_first_and_last_steps_count_beside_a_walk():
+    truth = 2 + 0.6 * np.arange(12)
+    time_s, acc, gyr = waist(truth, 12, 2.0)
+    # They shift the weight like any other step, but hardly lift it.
+    acc[:, 2] = waist(truth, 12, 0.6)[1][:, 2] + waist(truth[1:-1], 12, 3.5)[1][:, 2] - GRAVITY_M_S2
+    steps = count_steps(wear((time_s, acc, gyr), 1))
+    assert steps.step_times_s == pytest.approx(truth, abs=0.12)
+
+
+def test_a_walk_does_not_run_on_through_rising_from_a_chair():
+    truth = 1 + 0.6 * np.arange(10)
+    time_s, walk, _ = waist(truth, 60)
+    beat = np.where(time_s > 8, time_s % 4, 0)
+    height_m = 0.4 * (ease(beat, 0.4, 1.5) - ease(beat, 2.2, 3.3))
+    bow = sum(ease(beat, at, at + 0.7) - ease(beat, at + 0.7, at + 1.5) for at in (0, 2.2))
+    lift = np.gradient(np.gradient(height_m, time_s), time_s)
+    _, acc, gyr = segment(time_s, pitch_deg=25 * bow, free_acc=(0, 0, lift))
+    steps = count_steps(wear((time_s, acc + walk - segment(time_s)[1], gyr), 1))
+    assert steps.step_times_s == pytest.approx(truth, abs=0.12)
+
+
+def test_a_bob_on_the_same_feet_is_no_step():
+    truth = np.array([2.0, 2.6, 3.4, 3.9, 4.8])
+    time_s, acc, gyr = waist(truth, 10, 2.0)
+    bob = waist([6.3, 6.9], 10, 1.0)[1] - segment(time_s)[1]
+    steps = count_steps(wear((time_s, acc + bob * [0, 0, 1], gyr), 1))
+    assert steps.step_times_s == pytest.approx(truth, abs=0.12)
 
 
 def test_target_on_real_stroke_survivors_and_straight_walks(shared_data):
     assert np.mean([error for _, error in public.stroke_step_errors(shared_data)]) <= 0.04
     assert np.mean([error for _, error in public.bout_step_errors(shared_data, "Test5")]) <= 0.04
+
+
+def test_target_over_all_real_walking(shared_data):
+    errors = [*public.stroke_step_errors(shared_data)]
+    for test in ("Test5", "Test11"):
+        errors += public.bout_step_errors(shared_data, test)
+    assert np.mean([error for _, error in errors]) <= 0.04
 
 
 @pytest.mark.xfail(strict=True, reason="the target is missed in short bouts of housework")
