@@ -33,6 +33,7 @@ class ControlLoop:
         self.panel.latch.line = rig.stop_line
         self.plc_lost = self._closed = False
         self._enabled_boot: int | None = None
+        self._found: Status | None = None
         self._warn_at = 1
         sets_output = rig.settings.on_fall == "stop-and-set-output"
         self._guard = FallGuard(self.panel.latch, sets_output=sets_output)
@@ -68,6 +69,8 @@ class ControlLoop:
         self.panel.latch.check()
         if self._enabled_boot is not None:
             safety.check_interlocks(self.rig.platform, self._enabled_boot, self.rig.settings.limits)
+        elif self._found:
+            safety.check_unchanged(self.status, self._found)
         self.rig.sensors.check()
         self.writer.check()
         self._warn_of_bad_replies()
@@ -212,9 +215,14 @@ class ControlLoop:
             )
         return self.status
 
+    def watch_while_off(self) -> None:
+        self._found = self.status
+        safety.check_inputs(self.status.inputs)
+
     def enable(self) -> None:
         self.tick()  # the PLC wants a heartbeat first
         self._enabled_boot = self.execute(Order(Action.RESET)).boot_count
+        self._found = None
 
     def release(self) -> None:
         """Hand the PLC back, so that the end of the heartbeat is not a fault."""

@@ -22,6 +22,10 @@ _OVERRUN_M = 0.02
 _SLACK = 1e-9
 
 RESTARTED = "The PLC restarted. Check its power supply and the platform's position."
+UNCONFIRMED = (
+    "The PLC has not confirmed the stop. Its watchdog should stop the platform: "
+    "if it still moves, press the emergency stop."
+)
 _STOP_MESSAGES = {
     StopCause.NONE: "The PLC switched the platform off. Check its program and its mode switch.",
     StopCause.HOST: "The PLC was told to stop by another program or panel. Find out which.",
@@ -111,6 +115,15 @@ def check_move(profile: Profile, status: Status, limits: Limits) -> None:
 def check_inputs(inputs: Inputs) -> None:
     for flag in inputs:
         raise RigError(_STOP_MESSAGES[StopCause[str(flag.name)]])
+
+
+def check_unchanged(status: Status, before: Status) -> None:
+    """While the platform is off: the operator's go-ahead must not clear what they never saw."""
+    check_inputs(status.inputs)
+    if status.boot_count != before.boot_count:
+        raise RigError(RESTARTED)
+    if status.stop_cause not in (before.stop_cause, StopCause.NONE):
+        raise RigError(_STOP_MESSAGES[status.stop_cause])
 
 
 def check_interlocks(platform: Platform, boot_count: int, limits: Limits) -> None:

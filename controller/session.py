@@ -120,7 +120,7 @@ class Session:
             _LONGEST_STOP_S,
             "The platform is still moving. Press the emergency stop.",
         )
-        safety.check_inputs(loop.status.inputs)
+        loop.watch_while_off()
         return "next"
 
     def _confirm(self) -> str:
@@ -218,7 +218,10 @@ class Session:
         loop, latch = self._loop, self._loop.panel.latch
         if self._trial:
             self._trial.spoil(self._trouble.split(". ")[0].removesuffix("."))
-        loop.idle_for(_LONGEST_STOP_S, until=loop.is_halted)
+        loop.idle_for(_LONGEST_STOP_S, until=lambda: loop.is_halted() or loop.plc_lost)
+        if not loop.is_halted():
+            self._log("warning", message=safety.UNCONFIRMED)
+            loop.idle_for(_LONGEST_STOP_S if loop.plc_lost else 0)  # for its watchdog and brakes
         loop.idle_for(_AFTERMATH_S)  # how the person takes the stop belongs in the recording
         settle_intents(loop.writer, loop.status, last_chance=False)
         if self._trial:

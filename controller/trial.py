@@ -105,6 +105,9 @@ class Trial:
         _check_arrival(loop, self._start_m + profile.sign * profile.travel_m)
         self._log_pulse("pulse", loop.execute(Order(Action.MARK)))
         loop.wait(_LAST_PULSE_S)
+        end_s = loop.now_s()
+        while not loop.rig.sensors.all_heard_since(end_s):  # a silent sensor raises
+            loop.tick()
         self._log("recorded")
         self.file_away()
         if block.activity:

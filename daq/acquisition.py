@@ -59,6 +59,9 @@ class Acquisition:
         self._silent = [s for s, heard_s in self._heard_s.items() if pumped_s - heard_s > SILENCE_S]
         return rows
 
+    def all_heard_since(self, time_s: float) -> bool:
+        return all(heard_s >= time_s for heard_s in self._heard_s.values())
+
     def check(self) -> None:
         """Raise SourceError if any sensor had failed by the last `take`."""
         for error in list(self._failures.values()):

@@ -51,9 +51,14 @@ class StopLine:
     def _serve(self) -> None:
         while True:
             try:
-                if not (register := self._requests.get(timeout=_KEEP_ALIVE_S)):
+                requests = [self._requests.get(timeout=_KEEP_ALIVE_S)]
+                # A held key must not queue a timeout for every repeat on a dead link.
+                requests += [self._requests.get() for _ in range(self._requests.qsize())]
+                for register in ("fall", "stop"):
+                    if register in requests:
+                        self._send(register)
+                if None in requests:
                     return
-                self._send(register)
             except Empty:
                 if not self._plc.is_serial:  # some PLCs drop a connection that idles
                     self._reopen()

@@ -117,9 +117,9 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
     try:
         with console.status("Writing the report"):
             result, report = analyze_and_report(folder)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
         typer.echo(
-            f"The recordings are safe, but there is no report: {error}\n"
+            f"The recordings are safe, but there is no report: {str(error) or 'interrupted'}\n"
             f'To try again: perturblab analyze "{folder}"',
             err=True,
         )

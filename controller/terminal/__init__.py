@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -12,6 +13,7 @@ from controller.panel import Panel
 from controller.terminal.display import Display
 from controller.terminal.keys import listening
 
+_HUNG_AFTER_S = 15.0
 _SIGNALS = [
     getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, n)
 ]
@@ -32,14 +34,16 @@ def terminal_panel(console: Console, *, unattended: bool) -> Iterator[Panel]:
 
 @contextmanager
 def _stopping_on_signals(panel: Panel) -> Iterator[None]:
-    received = 0
+    first_s: float | None = None
 
     def stop(number: int, _: object) -> None:
-        nonlocal received
+        nonlocal first_s
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
         panel.latch.request(f"{name} stopped the platform and ended the session.", final=True)
-        received += 1
-        if received == 5:  # the loop is hung; the samples so far are in the spool
+        first_s = first_s or time.perf_counter()
+        # A frightened operator presses it many times, and the trial must still be saved.
+        if time.perf_counter() - first_s > _HUNG_AFTER_S:
+            os.write(2, b"\nperturblab hung. The samples so far are kept: use perturblab resume.\n")
             os._exit(3)
 
     before = {number: signal.signal(number, stop) for number in _SIGNALS}

@@ -76,14 +76,15 @@ if sys.platform == "win32":
                 return ""
             key = msvcrt.getwch()
             if key in "\x00\xe0":  # an arrow or function key; its second half looks like a letter
-                msvcrt.getwch()
-                return ""
+                second = msvcrt.getwch()  # unless the first was a French keyboard's à
+                return second if second in STOP_KEYS else ""
             return key
 
         yield read
 
 else:
     import select
+    import signal
     import termios
     import tty
 
@@ -96,12 +97,25 @@ else:
                 return ""
             if not (pressed := os.read(descriptor, 1024)):
                 raise EOFError
-            return pressed.decode(errors="ignore")
+            # Delete, the arrows and the like are Esc and then characters that are no key presses.
+            keys, escape, _ = pressed.decode(errors="ignore").partition("\x1b")
+            return keys + escape
 
         usual = termios.tcgetattr(descriptor)
         tty.setcbreak(descriptor)
+        ours = termios.tcgetattr(descriptor)
+        # After Ctrl-Z the shell leaves the terminal in line mode, where Space would wait for Enter.
+        ours[tty.CC][termios.VSUSP] = bytes((os.fpathconf(descriptor, "PC_VDISABLE"),))
+
+        def take_over(*_: object) -> None:
+            with suppress(termios.error):
+                termios.tcsetattr(descriptor, termios.TCSANOW, ours)
+
+        take_over()
+        before = signal.signal(signal.SIGCONT, take_over)
         try:
             yield read
         finally:
+            signal.signal(signal.SIGCONT, before)
             with suppress(termios.error):
                 termios.tcsetattr(descriptor, termios.TCSAFLUSH, usual)

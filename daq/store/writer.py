@@ -2,8 +2,8 @@
 
 import shutil
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -24,19 +24,31 @@ _RESERVE_BYTES = 8_000_000
 
 def check_new_folder(folder: Path, needed_bytes: int) -> None:
     """Refuse a folder that holds anything, or that has no room for the session."""
-    if (folder / HEADER).exists():
-        raise DataError(
-            f"{folder}: already holds a session, which is never overwritten. Choose another "
-            f'--out, or go on with it: perturblab resume "{folder}"'
-        )
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise DataError(f"{folder}: is not an empty folder. Choose a new one with --out.")
+    with _reachable(folder):
+        if (folder / HEADER).exists():
+            raise DataError(
+                f"{folder}: already holds a session, which is never overwritten. Choose another "
+                f'--out, or go on with it: perturblab resume "{folder}"'
+            )
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise DataError(f"{folder}: is not an empty folder. Choose a new one with --out.")
     check_space(folder, needed_bytes)
 
 
+@contextmanager
+def _reachable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(f"{folder}: cannot be used: {error.strerror}") from None
+
+
 def check_space(folder: Path, needed_bytes: int) -> None:
-    existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    free_bytes, needed_bytes = shutil.disk_usage(existing).free, needed_bytes + 2 * _RESERVE_BYTES
+    with _reachable(folder):
+        path = folder.absolute()
+        existing = next((one for one in (path, *path.parents) if one.exists()), path)
+        free_bytes = shutil.disk_usage(existing).free
+    needed_bytes += 2 * _RESERVE_BYTES
     if free_bytes < needed_bytes:
         raise DataError(
             f"{folder}: the disk has {free_bytes / 1e6:.0f} MB free and the session needs "

@@ -85,7 +85,32 @@ def test_a_bad_reply_to_the_commit_gives_one_move_and_a_good_trial(tmp_path, fau
 def test_what_is_found_out_on_the_way_is_told(lab, fault, words):
     lab.inject(f"{fault}@p1+0.1")
     assert lab.run(protocol_text([0.2]))
-    assert words in lab.logged("warning")[0]["message"]
+    assert words in lab.logged("warning")[-1]["message"]
+
+
+def test_a_stop_that_the_plc_cannot_confirm_is_not_passed_off_as_done(lab):
+    lab.inject("connection-reset@p1+0.1")
+    assert lab.run(protocol_text([0.2]))
+    assert "press the emergency stop" in lab.logged("warning")[0]["message"]
+
+
+def test_a_trip_while_the_operator_is_asked_to_confirm_needs_a_reset_of_its_own(lab):
+    def trip(event, panel):
+        if event.get("kind") == "confirm":
+            lab.inject("harness/0.1")
+        elif event.get("kind") == "reset":
+            panel.answer(panel.prompt, "quit")
+
+    assert not lab.run(ONE, trip, unattended=False)
+    assert "harness" in lab.logged("fault")[0]["message"]
+    assert lab.true("reset") == []
+
+
+def test_a_trial_does_not_end_while_a_sensor_is_behind(lab):
+    lab.inject("sensor-silent:thigh@p1+2.1/0.4")
+    assert lab.run(protocol_text([0.2]))
+    ends_s = [stream.time_s[-1] for stream in recordings(lab)[0].streams]
+    assert np.ptp(ends_s) < 0.05
 
 
 def test_a_lost_commit_is_never_sent_again_unasked(lab):

@@ -52,6 +52,11 @@ def test_without_a_terminal_nothing_runs_unless_told_yes(protocol, tmp_path):
     assert not (tmp_path / "session").exists()
 
 
+def test_a_folder_that_cannot_be_is_bad_input(protocol, tmp_path):
+    done = perturblab(*run_arguments(protocol, "mock", "--yes", "--out", tmp_path / ("x" * 300)))
+    assert (done.returncode, "cannot be" in done.stderr) == (2, True)
+
+
 def test_a_rig_that_is_off_is_a_rig_fault_and_leaves_no_folder(protocol, tmp_path):
     with mock_command(tmp_path) as (rig, _):
         pass
@@ -77,7 +82,9 @@ def test_a_host_that_ends_or_hangs_stops_the_platform_and_can_resume(
     with mock_command(tmp_path, "--speed", 6) as (rig, truth):
         with started(*run_arguments(protocol, rig, "--yes")) as host:
             eventually(lambda: len(read_lines(folder / "events.jsonl", "delivered")) == 2)
-            host.send_signal(getattr(signal, name))
+            for _ in range(6 if name == "SIGINT" else 1):  # as a frightened operator would
+                host.send_signal(getattr(signal, name))
+                threading.Event().wait(0.01)
             assert eventually(lambda: read_lines(truth, "stop"))[0]["cause"] == cause
             if name == "SIGSTOP":
                 host.kill()
@@ -108,6 +115,8 @@ def test_a_disk_that_fills_ends_the_session_cleanly_and_it_can_resume(protocol, 
 
 @posix_only
 def test_an_operator_at_a_terminal_starts_stops_and_quits(protocol, tmp_path):
+    import termios
+
     ours, theirs = os.openpty()
     screen, journal = bytearray(), tmp_path / "session" / "events.jsonl"
 
@@ -132,7 +141,8 @@ def test_an_operator_at_a_terminal_starts_stops_and_quits(protocol, tmp_path):
         assert read_lines(truth) == []
         answer(2, b"\n")
         eventually(lambda: read_lines(truth, "perturbation"))
-        os.write(ours, b" ")
+        os.write(ours, b"\x1a ")  # Ctrl-Z must not take the stop key away
+        assert termios.tcgetattr(theirs)[6][termios.VSUSP] != b"\x1a"
         answer(3, b"q")
         assert host.wait(90) == 3
     assert [event["cause"] for event in read_lines(truth, "stop")] == ["host"]

@@ -1,7 +1,11 @@
+import os
+import sys
+
 import pytest
 
 from controller.panel import Panel
-from controller.terminal.keys import Keys
+from controller.terminal.keys import Keys, listening
+from tests.lab import eventually
 
 
 @pytest.fixture
@@ -41,3 +45,16 @@ def test_a_digit_corrects_the_last_verdict(panel):
     panel.open_prompt("posture", "", ("go", "redo"))
     Keys(panel).press("4", 5.0)
     assert panel.corrections.get_nowait() == ("step", None)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_the_delete_key_is_not_taken_for_the_digit_in_its_code(panel, monkeypatch):
+    ours, theirs = os.openpty()
+    panel.open_prompt("posture", "", ("go", "redo"))
+    with os.fdopen(theirs, "rb") as terminal:
+        monkeypatch.setattr(sys, "stdin", terminal)
+        with listening(panel):
+            os.write(ours, b"\x1b[3~")
+            eventually(lambda: panel.latch.reason)
+    os.close(ours)
+    assert panel.corrections.empty()
