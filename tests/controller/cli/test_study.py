@@ -91,7 +91,7 @@ def test_correlate_keeps_ids_as_text_and_counts_what_it_drops(tmp_path):
         ("id,a,c\ns,1,2\n", "no column 'b'"),
         ("id,a,b\ns,1,2\ns,2,3\ns,high,3\n", "line 4"),
         ("id,a,b\ns,1,2\n,2,3\n", "line 3: id is empty"),
-        ("id,a,b\ns,1,2\nt,2,3\nTotal,3,5\n", "line 4: Total is a summary"),
+        ("id,a,b\ns,1,2\nt,2,3\nTotal,3,5\nu,1,1\n", "line 4: Total is a summary"),
         ("id,a,b\ns,1,\n", "no line has a number"),
     ],
 )

@@ -57,7 +57,7 @@ def test_steps_from_an_accelerometer_alone(tmp_path, standing):
     signals, truth = mock("young", "walk")
     path = table(tmp_path / "walk.csv", {"": signals["back"]}, kinds=("acc_{}_m_s2",))
     walk, none = entries("steps", path, standing, "--plot", tmp_path / "steps.svg")
-    assert walk["steps"] == len(truth.step_times_s) - 1
+    assert walk["steps"] == len(truth.step_times_s)
     assert (none["steps"], none["cadence_steps_min"]) == (0, None)
     with pytest.raises(DataError, match=r"walk\.csv: no angular rate"):
         run("tug", path)
