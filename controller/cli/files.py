@@ -50,7 +50,9 @@ def inspect(
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A session folder.")],
-    kind: Annotated[ExportFormat, typer.Option("--format", case_sensitive=False)],
+    kind: Annotated[
+        ExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
     """Write a session's trials as CSV, MAT or Motion-BIDS."""

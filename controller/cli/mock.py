@@ -26,7 +26,7 @@ def mock(
     ] = None,
     person: Annotated[str, typer.Option(metavar="NAME", help=PERSON_HELP)] = "young",
     speed: Annotated[
-        float, typer.Option(metavar="X", min=0.1, max=1e6, help="Times real time.")
+        float, typer.Option(metavar="X", min=0.1, max=1e6, help="Multiple of real time.")
     ] = 1,
     seed: Seed = 0,
     fault: Annotated[list[str] | None, typer.Option(metavar="SPEC", help=FAULT_HELP)] = None,

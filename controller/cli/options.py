@@ -13,11 +13,20 @@ ProtocolName = Annotated[
 RigName = Annotated[str, typer.Option("--rig", metavar="RIG", help="A rig file, or mock.")]
 Seed = Annotated[
     int | None,
-    typer.Option(min=0, max=2**32 - 1, metavar="N", show_default=False, help="Fixes all chance."),
+    typer.Option(
+        min=0,
+        max=2**32 - 1,
+        metavar="N",
+        show_default=False,
+        help="The same seed gives the same random draws.",
+    ),
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulators only.")]
 
-PERSON_HELP = "The mock's person: young, older, aged-suit, faller, young-N, older-N or nobody."
+PERSON_HELP = (
+    "The mock's person: young, older, aged-suit, faller or nobody. "
+    "young-N, older-N and faller-N vary with the number N."
+)
 FAULT_HELP = "A fault for the mock to act out, such as estop@p3+0.5. May be repeated."
 
 

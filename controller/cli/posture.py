@@ -46,7 +46,9 @@ def posture(
     site: Site = None,
     standing_at: Annotated[
         float | None,
-        typer.Option(metavar="S", help="A time of standing still, which sets the angles' zero."),
+        typer.Option(
+            metavar="S", help="A time of standing still, in seconds. It sets the angles' zero."
+        ),
     ] = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Save the angles at every sample.")

@@ -35,7 +35,9 @@ _STOPPED = 3
 
 
 def demo(
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A new folder for it.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new folder. By default, perturblab-demo.")
+    ] = None,
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
@@ -50,7 +52,7 @@ def run(
     rig: RigName,
     subject: Annotated[str, typer.Option(metavar="ID", help="The person's id.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the session.")],
-    operator: Annotated[str, typer.Option(metavar="NAME", help="For the record.")] = "",
+    operator: Annotated[str, typer.Option(metavar="NAME", help="Your name, for the report.")] = "",
     seed: Seed = None,
     yes: Yes = False,
     as_json: AsJson = False,
@@ -63,7 +65,7 @@ def run(
             metavar="X",
             min=0.1,
             max=1e6,
-            help="Times real time. By default 1, or flat out with --yes.",
+            help="Multiple of real time. By default 1, or the fastest with --yes.",
             rich_help_panel=_MOCK_ONLY,
         ),
     ] = None,

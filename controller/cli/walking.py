@@ -109,11 +109,14 @@ def gait(
     files: Files,
     site: Site = None,
     leg_length: Annotated[
-        float | None, typer.Option(metavar="M", help="Hip to floor. Needed for the thigh.")
+        float | None,
+        typer.Option(metavar="M", help="Hip to floor, in metres. Needed for the thigh."),
     ] = None,
     sensor_height: Annotated[
         float | None,
-        typer.Option(metavar="M", help="Ankle joint to shank sensor. Fitted if not given."),
+        typer.Option(
+            metavar="M", help="Ankle joint to shank sensor, in metres. Fitted by default."
+        ),
     ] = None,
     method: MethodOption = Method.improved,
     plot: Plot = None,
