@@ -99,7 +99,7 @@ class Connection:
         before = self._bytes_received()
         self.clock.sleep(seconds)
         if isinstance(self.clock, SteppedClock):
-            # The bytes travel apart from the clock's reply, and a busy machine may delay them.
+            # The bytes travel apart from the clock's reply, so they may come later.
             deadline_s = time.perf_counter() + _CATCH_UP_S
             self.sensors.pump()
             while self._bytes_received() - before < self.clock.bytes_sent:

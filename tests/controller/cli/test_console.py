@@ -35,7 +35,7 @@ def test_a_signal_stops_the_platform_and_saves(tmp_path, number):
             client.start()
             client.answer("confirm")
             while not lab.delivered_m_s2:
-                # A loaded machine may make this page seem lost, and then it must go on again.
+                # A slow computer may make this page seem lost, and then it must go on again.
                 if (session := client.session())["prompt"]:
                     client.reply(session)
             process.send_signal(number)

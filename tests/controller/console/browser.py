@@ -19,7 +19,7 @@ from controller.console.server import serving
 from tests.lab import eventually, protocol_text
 
 PATIENCE_S = 90
-"""It only keeps a broken test from hanging, and a loaded machine from looking like a lost page."""
+"""It only keeps a broken test from hanging, and a slow computer from looking like a lost page."""
 
 _QUIET = [
     "--disable-background-networking",
