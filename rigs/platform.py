@@ -150,7 +150,7 @@ class Platform:
                     == words
                 ):
                     sequence = (self.sequence + 1) & 0xFFFF
-                    return Ticket(sequence, check_word(words, sequence))
+                    return Ticket(sequence, check_word(words, sequence, self.host_id))
             except BadReply:
                 self._note_bad_reply()
                 self.poll(beat=True)

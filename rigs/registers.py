@@ -152,9 +152,9 @@ STATUS = Block(
 )
 
 
-def check_word(parameters: Sequence[int], sequence: int) -> int:
-    """Ties a commit to the parameters that its sender read back."""
-    return (sum(parameters) + sequence) & 0xFFFF
+def check_word(parameters: Sequence[int], sequence: int, host_id: int) -> int:
+    """Ties a commit to its sender, and to the parameters that it read back."""
+    return (sum(parameters) + sequence + host_id) & 0xFFFF
 
 
 def is_ahead(number: int, other: int, bits: int = 16) -> bool:

@@ -138,7 +138,8 @@ class MockPlc:
             self._latch(StopCause.HOST)
 
     def _execute(self, command: dict[str, int]) -> Result:
-        if command["check"] != check_word(self._words[PARAMETERS], command["sequence"]):
+        expected = check_word(self._words[PARAMETERS], command["sequence"], command["host_id"])
+        if command["check"] != expected:
             return Result.BAD_CHECK
         if command["stop"] or self.move:
             return Result.NOT_READY

@@ -8,7 +8,7 @@ from rigs.mock.faults import INPUT_FAULTS, LINK_FAULTS, Fault
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import Port
 from rigs.mock.world import World
-from rigs.registers import COMMAND, Inputs
+from rigs.registers import COMMAND, PARAMETERS, Inputs, check_word
 
 _TIME_JUMP_S = -2.0
 
@@ -71,8 +71,11 @@ class Saboteur:
             # It beats as another host and commits whatever parameters are there.
             offset = self._modbus.settings.command_offset
             words = plc.read(offset, COMMAND.size) or []
-            for name in ("heartbeat", "host_id", "check", "sequence"):
-                words[COMMAND.address[name]] += 7
+            at = COMMAND.address
+            for name in ("heartbeat", "host_id", "sequence"):
+                words[at[name]] += 7
+            sequence, host_id = words[at["sequence"]], words[at["host_id"]]
+            words[at["check"]] = check_word(words[PARAMETERS], sequence, host_id)
             plc.write(offset, [word & 0xFFFF for word in words])
         elif fault.kind == "sensor-unplugged":
             self._sensor_ports[site].hang_up()

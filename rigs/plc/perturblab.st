@@ -349,7 +349,7 @@ END_VAR
     ELSIF IsAhead(sequence, sequence_echo)
             AND (stop_word <> 0 OR (pulse_left_ms = 0 AND NOT just_ended)) THEN
         taken_sequence := sequence;
-        total := UINT_TO_UDINT(sequence);
+        total := UINT_TO_UDINT(sequence) + UINT_TO_UDINT(host_id);
         FOR word_index := CMD_ACTION TO CMD_CHECK - 1 DO
             total := total + UINT_TO_UDINT(WORD_TO_UINT(cmd[word_index]));
         END_FOR;

@@ -43,7 +43,7 @@ class Host:
         self.write(3, words)
         assert self.read(3, 9) == words
         sequence = (self.read(ECHO, 1)[0] + 1) % 65536
-        self.write(12, [(sum(words) + sequence + spoil) % 65536, sequence])
+        self.write(12, [(sum(words) + sequence + 7 + spoil) % 65536, sequence])
         self.clock.sleep(0.01)
         echo, result = self.read(ECHO, 2)
         assert echo == sequence

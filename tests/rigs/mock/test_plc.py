@@ -32,7 +32,7 @@ class Bench:
     def order(self, order, step=1):
         words = COMMAND.encode(vars(order), "high_first")
         self.sequence = (self.sequence + step) % 65536
-        self.plc.write(3, [*words, check_word(words, self.sequence), self.sequence])
+        self.plc.write(3, [*words, check_word(words, self.sequence, 7), self.sequence])
         self.run(1)
         return self["result"]
 
@@ -44,6 +44,14 @@ def test_a_number_acts_once_and_an_old_one_never():
         bench.run(2500)
     assert bench.events.count("perturbation") == 1
     assert bench["position_um"] == pytest.approx(-Profile(1).travel_m * 1e6, abs=200)
+
+
+def test_another_hosts_commit_is_refused_even_if_the_owner_beats_in_the_same_scan():
+    bench = Bench()
+    words = COMMAND.encode(vars(perturb_order(Profile(1))), "high_first")
+    bench.plc.write(0, [50, 8, 0, *words, check_word(words, 2, 8), 2])
+    bench.run(1)  # the owner's heartbeat lands first
+    assert (bench["result"], bench["state"]) == (Result.BAD_CHECK, State.READY)
 
 
 def test_the_sequence_wraps():
