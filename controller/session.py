@@ -206,6 +206,7 @@ class Session:
     def _paused(self) -> str:
         if self._trial:
             self._trial.spoil("paused before the platform moved")
+            self._loop.tick()  # for the samples that have come since the last one
             self._trial.file_away()
         self._must_ask = True
         choice = self._loop.ask("paused", "Paused. Nothing moves until you go on.", "go", "quit")

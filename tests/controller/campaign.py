@@ -183,13 +183,14 @@ def check_motion(timeline, killed):
     enabled = False  # a stop that the PLC latches before its reset is cleared by that reset
     for event in timeline:
         name = event["event"]
-        enabled = name == "reset" or (enabled and name != "host connected")
         if name == "host killed":
             unseen, gate = False, "reset"
+        elif name in ("reset", "host connected"):
+            enabled = name == "reset"
         elif name == "host intent":
             asked = [event]
         elif name in ("host stop", "host fault") or (name == "stop" and enabled):
-            gate, halted_s = "latched", event["time_s"]
+            gate, halted_s, enabled = "latched", event["time_s"], False
         elif name == "host resumed" or (name == "host answer" and event["choice"] == "reset"):
             gate, asked = "reset", []
         elif name == "host answer" and event["choice"] == "go" and gate == "reset":
