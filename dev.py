@@ -4,7 +4,7 @@ python3 dev.py demo      run the ascending protocol on the mock rig
 python3 dev.py console   open the operator's page
 python3 dev.py test      run the tests (further arguments go to pytest)
 python3 dev.py lint      run ruff, mypy and import-linter
-python3 dev.py bench     measure the figures in docs/figures.md
+python3 dev.py bench     measure the figures in docs/ (pick some with -k NAME)
 python3 dev.py ...       any other perturblab command, such as: check ascending
 """
 

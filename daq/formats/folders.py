@@ -7,7 +7,7 @@ from daq.errors import DataError
 from daq.formats.bids import SUFFIX
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".lvm", ".mat", ".tdms", ".c3d", ".xdf", ".h5")
-_NOT_TRIALS = ("results.csv", "readme.txt", "participants.")
+_NOT_TRIALS = ("results.csv", "assessments.csv", "readme.txt", "participants.")
 
 
 def trial_files(folder: Path) -> list[Path]:

@@ -43,7 +43,7 @@ class Falls:
             "impacts_s": [fall.impact_s for fall in self.falls],
             "impacts_m_s2": [fall.impact_m_s2 for fall in self.falls],
             "lead_times_s": [fall.lead_time_s for fall in self.falls],
-            "reason": None if self.falls else "No fall: none found.",
+            "reason": None if self.falls else "Falls: none found.",
             "warnings": list(self.warnings),
         }
 
