@@ -6,6 +6,7 @@ The world's z is up. Its x and y are level but arbitrary, and drift slowly about
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 from vqf import VQF, offlineVQF
 
@@ -65,7 +66,9 @@ class UpTracker:
 
 
 def check_gravity(sensor: Inertial) -> None:
-    size = float(np.median(np.linalg.norm(sensor.acc_m_s2, axis=1)))
+    # A runner is in the air for half of the time, so only the mean over a step shows gravity.
+    sizes = uniform_filter1d(np.linalg.norm(sensor.acc_m_s2, axis=1), round(sensor.rate_hz))
+    size = float(np.median(sizes))
     if not 0.5 < size / GRAVITY_M_S2 < 2.5:
         raise DataError(
             f"acceleration is typically {size:.3g} m/s², where gravity alone gives 9.8. "

@@ -11,6 +11,12 @@ def still(time_s):
     return np.tile([0.0, 0.0, 9.81], (len(time_s), 1))
 
 
+def test_a_runner_in_flight_for_half_of_the_time_has_not_lost_gravity():
+    time_s = np.arange(2000) / 100
+    acc = still(time_s) * np.pi * np.maximum(0, np.sin(2 * np.pi * 2.7 * time_s))[:, None]
+    assert count_steps(Inertial.from_arrays(time_s, acc)).steps == pytest.approx(54, abs=1)
+
+
 def test_uneven_repeated_and_missing_samples():
     time_s = np.r_[0, np.cumsum(np.tile([0.004, 0.0, 0.016], 200))] + 1000
     acc, gyr = still(time_s), np.ones((len(time_s), 3))
