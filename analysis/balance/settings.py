@@ -28,6 +28,8 @@ class Settings:
     lean_hold_s: float = 0.5
     roll_deg: float = 3.0
     """The other leg stepped if this one held that lean, and rolled this far ahead of the back."""
+    lone_lean_deg: float = 4.0
+    """This smaller lean is enough if the back stays under half of it."""
 
     bend_deg: float = 0.6
     """With less bending at the hip than this, the body is rigid."""

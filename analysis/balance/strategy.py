@@ -22,6 +22,9 @@ _REACTION = round(0.15 * GRID_HZ)
 """No foot leaves the floor sooner; until then the legs move only because the platform does."""
 _TOGETHER = round(0.4 * GRID_HZ)
 """Shank and thigh reach their peaks at different moments of one swing."""
+_LAG = round(0.08 * GRID_HZ)
+"""The most that the trunk of a rigid body trails the legs."""
+_DRIFT_DEG_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,7 @@ def classify(
     strategy: Strategy
     leg: Literal["instrumented", "other"] | None = None
     rolled = lean_deg >= settings.lean_deg and roll_deg >= settings.roll_deg
+    rolled = rolled or _rolled_alone((ankle + thigh) / 2, back, settings)
     if swing is not None and not (rolled and _one_way(ankle[swing:], thigh[swing:])):
         strategy, leg = "step", "instrumented"
         sentence = (
@@ -134,6 +138,11 @@ def _swing_start(
     outruns = (slower >= slow / 2) & (faster >= 1.2 * back_top)
     # A rigid body is not a swing, however fast it turns.
     apart = nearby(thigh - back) >= slow / 2
+    # Nor are legs that only lead the back a little, or that slow down while it goes on.
+    low = np.minimum(0, minimum_filter1d(back, 2 * _LAG + 1))
+    high = np.maximum(0, maximum_filter1d(back, 2 * _LAG + 1))
+    own = np.maximum(*(np.abs(leg - np.clip(leg, low, high)) for leg in (ankle, thigh)))
+    apart &= nearby(own) >= slow / 2
     swinging = (faster >= slow) & apart & (outruns | (slower >= settings.swing_deg_s))
     if not swinging.any():
         return None
@@ -159,8 +168,7 @@ def _stance_roll(
     With both feet in place, a leg that stays far from upright puts the weight outside the feet.
     """
     angle = np.cumsum(leg) / GRID_HZ
-    hold = round(settings.lean_hold_s * GRID_HZ)
-    held = minimum_filter1d(np.abs(angle), hold, mode="constant")
+    held = _held(np.abs(angle), settings)
     middle = int(held.argmax())
     pushed = round(pulse_s * GRID_HZ) + _REACTION
     # While the first response lasts, turning with the back is just the ankle strategy.
@@ -168,6 +176,25 @@ def _stance_roll(
     early = np.arange(len(leg)) < first_stop
     ahead = np.sign(angle[middle]) * leg - np.where(early, 1.0, 0.5) * np.abs(back)
     return float(held[middle]), float(np.maximum(ahead[pushed : middle + 1], 0).sum()) / GRID_HZ
+
+
+def _rolled_alone(leg: FloatArray, back: FloatArray, settings: Settings) -> bool:
+    """A short step leaves the standing leg leaning under an upright trunk, as no sway does."""
+    angle, back_angle = np.cumsum(leg) / GRID_HZ, np.cumsum(back) / GRID_HZ
+    alone = np.where(np.abs(back_angle) < np.abs(angle) / 2, np.abs(angle), 0.0)
+    held = _held(alone, settings)
+    middle = int(held.argmax())
+    way = np.sign(angle[middle])
+    ahead = np.minimum(way * leg, way * (leg - back))[_REACTION : middle + 1]
+    return bool(held[middle] >= settings.lone_lean_deg and ahead.max(initial=0.0) > _DRIFT_DEG_S)
+
+
+def _held(lean_deg: FloatArray, settings: Settings) -> FloatArray:
+    """The least lean around each moment. A recording cut too soon to show a hold ends on one."""
+    hold = round(settings.lean_hold_s * GRID_HZ)
+    cut = len(lean_deg) < settings.min_response_s * GRID_HZ + hold
+    padded = np.pad(lean_deg, (0, hold if cut else 0), "edge")
+    return np.asarray(minimum_filter1d(padded, hold, mode="constant")[: len(lean_deg)])
 
 
 def _in_place(ankle: FloatArray, thigh: FloatArray, back: FloatArray) -> _InPlace:

@@ -26,6 +26,8 @@ CATCH_REASON = "catch trial"
 
 _SHORTEST_RESPONSE_S = 0.3
 _LONGEST_MOVE_S = 60.0
+_SLACK_S = 0.05
+"""A recording cut to a round length ends a sample early, and its onset is only estimated."""
 
 
 @dataclass
@@ -182,5 +184,5 @@ def _gyro_flags(
     yield from channel_flags(gyro, needed, needed, settings)
     recorded_s = float(gyro.time_s[-1]) - onset_s
     if gyro.time_s[-1] < needed[1] or recorded_s < _SHORTEST_RESPONSE_S:
-        too_short = recorded_s < settings.min_response_s or gyro.time_s[-1] < stop_s
+        too_short = recorded_s + _SLACK_S < max(settings.min_response_s, stop_s - onset_s)
         yield Flag("cut_short", f"{gyro.name} ends {recorded_s:.2f} s after onset", bool(too_short))

@@ -85,6 +85,30 @@ def test_a_rigid_body_is_not_a_step_however_far_it_turns():
     assert classify(turn, turn, turn, 0.1)[0] == "ankle"
 
 
+def test_a_fast_body_is_not_a_step_because_its_trunk_lags_or_holds():
+    legs = 110 * bump(T, 0.03, 0.35)
+    assert classify(legs, legs, 100 * bump(T, 0.1, 0.35), 0.1)[0] == "ankle"
+    assert classify(legs, legs, legs + 110 * bump(T, 0.2, 0.35), 0.1)[0] == "mixed"
+
+
+def test_a_modest_roll_that_stays_under_an_upright_trunk_is_a_step():
+    push = 30 * bump(T, 0.04, 0.25) - 9 * bump(T, 0.3, 0.5)
+    legs = push + 16 * bump(T, 0.25, 0.5)
+    strategy, evidence = classify(legs, legs, push, 0.1)
+    assert (strategy, evidence.stepping_leg) == ("step", "other")
+
+
+def test_a_roll_is_a_step_though_the_recording_ends_before_it_has_been_held():
+    push = 25 * bump(T, 0.04, 0.25) - 10 * bump(T, 0.3, 0.6)
+    legs = push + 40 * bump(T, 0.4, 0.6)
+    assert classify(legs[:1050], legs[:1050], push[:1050], 0.1)[0] == "step"
+
+
+def test_legs_whose_gyros_drift_have_not_stepped():
+    push = 30 * bump(T, 0.04, 0.25) - 15 * bump(T, 0.3, 0.5)
+    assert classify(push + 2, push + 2, push, 0.1)[0] == "ankle"
+
+
 def test_a_trunk_that_only_lags_is_the_ankle_strategy():
     legs = 20 * bump(T, 0.0, 0.3)
     back = 22 * bump(T, 0.06, 0.3) - 5 * bump(T, 0.0, 0.08)

@@ -177,6 +177,11 @@ def test_what_cannot_be_judged_is_invalid_with_a_reason(recording, flag):
     assert flag in [one.name for one in result.flags if one.invalidates]
 
 
+def test_a_recording_cut_one_second_after_onset_is_judged():
+    result = analyze_trial(cut(trial("hip"), lambda t: t < 1.99))
+    assert (result.strategy, set(result.flag_names)) == ("hip", {"cut_short"})
+
+
 def test_a_recording_that_starts_after_the_pulse_is_not_read_as_a_forward_move():
     assert not analyze_trial(cut(trial(), lambda t: t > 1.05)).valid
 
