@@ -8,7 +8,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
 from rigs.mock.motion import braking
 from rigs.mock.plc import MockPlc
-from rigs.registers import COMMAND, Result, State, StopCause
+from rigs.registers import COMMAND, Result, State, StopCause, check_word
 from rigs.schema import Mounting
 from tests.lab import serving
 
@@ -68,7 +68,8 @@ def deaf_to(cause):
 
 
 def trusts_any_check(usual, plc, command):
-    return usual(plc, command | {"check": (sum(plc._words[3:12]) + command["sequence"]) % 65536})
+    right = check_word(plc._words[3:12], command["sequence"], command["host_id"])
+    return usual(plc, command | {"check": right})
 
 
 def acts_on_every_commit(usual, plc, address, words):

@@ -104,6 +104,7 @@ def test_a_repeated_commit_moves_nothing(host):
 
 
 def test_what_the_page_forbids_is_refused(host):
+    host.write(1, [7])
     assert host.command(RESET) == NO_HEARTBEAT
     assert host.command(*GENTLE) == NOT_READY
     host.enable()
