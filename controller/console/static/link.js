@@ -23,7 +23,9 @@ export const isLive = () =>
 export const inControl = () => isLive() && state.control === "mine";
 
 export function send(message) {
-  if (socket?.readyState === WebSocket.OPEN) socket.send(JSON.stringify(message));
+  const open = socket?.readyState === WebSocket.OPEN;
+  if (open) socket.send(JSON.stringify(message));
+  return open;
 }
 
 export async function post(name, body = {}, options = {}) {

@@ -4,12 +4,14 @@ import { $, setText } from "./dom.js";
 import { post, send } from "./link.js";
 
 const CONFIRM_MS = 1500;
+const HEAD_START_MS = 25;
 let failed = false;
 let pending = 0;
 
-/** By both routes at once. Neither waits for the other. */
+/** By two routes, neither of which waits for the other's answer. */
 async function stop() {
-  send({ type: "stop" });
+  // A request and a repaint keep a small processor busy, so the faster route gets a head start.
+  if (send({ type: "stop" })) await new Promise((go) => setTimeout(go, HEAD_START_MS));
   if (pending > 2) return; // a held key must not use up the browser's connections
   pending += 1;
   $("stop").classList.add("sent");
