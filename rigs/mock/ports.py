@@ -88,6 +88,11 @@ class TerminalPort:
     """A pseudo-terminal, which programs open as they would a serial port."""
 
     in_use = True  # there is no telling
+    url: str
+    plugged: bool
+    _ours: int
+    _theirs: int
+    _respond: Responder
 
     def __init__(self, selector: selectors.BaseSelector, prefix: str, respond: Responder) -> None:
         if sys.platform == "win32":
@@ -98,7 +103,7 @@ class TerminalPort:
         self._ours, self._theirs = os.openpty()
         tty.setraw(self._theirs)
         os.set_blocking(self._ours, False)
-        self.url: str = prefix + os.ttyname(self._theirs)
+        self.url = prefix + os.ttyname(self._theirs)
         self.plugged = True
         selector.register(self._ours, selectors.EVENT_READ, self._receive)
 
