@@ -18,7 +18,7 @@ from daq.acquisition import Acquisition
 from daq.errors import SourceError
 from daq.samples import NO_ROWS, Rows
 from rigs.clock import Clock, SteppedClock, WallClock
-from rigs.connection import TICK_S
+from rigs.connection import TICK_S, pass_time
 from rigs.errors import BadReply, RigError
 from rigs.link import ModbusLink
 from rigs.platform import HEARTBEAT_PERIOD_S, Platform
@@ -174,9 +174,10 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
         list(pool.map(start, devices))
         until_s = clock.now_s() + _LISTEN_S
         while clock.now_s() < until_s and len(errors) < len(devices):
-            clock.sleep(TICK_S)
-            for device in devices:
-                if device not in errors and (error := _listen(device, clock, rows)):
+            working = [device for device in devices if device not in errors]
+            pass_time(clock, working, TICK_S)
+            for device in working:
+                if error := _listen(device, rows):
                     errors[device] = error
     for device in devices:
         discarded = sum(source.bytes_discarded for source in device.sources)
@@ -189,9 +190,7 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
                 )
 
 
-def _listen(device: Acquisition, clock: Clock, rows: dict[str, list[Rows]]) -> SourceError | None:
-    if isinstance(clock, SteppedClock):
-        device.pump()
+def _listen(device: Acquisition, rows: dict[str, list[Rows]]) -> SourceError | None:
     for site, new in device.take().items():
         rows[site].append(new)
     try:

@@ -1,7 +1,7 @@
 """An open rig: its clock, its PLC, its stop line and its sensors."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from daq.acquisition import Acquisition
@@ -96,17 +96,7 @@ class Connection:
             self._replay.fire()
         elif self._replay and self.platform.status.state == State.HOMING:
             self._replay.rest()
-        before = self._bytes_received()
-        self.clock.sleep(seconds)
-        if isinstance(self.clock, SteppedClock):
-            # The bytes travel apart from the clock's reply, so they may come later.
-            deadline_s = time.perf_counter() + _CATCH_UP_S
-            self.sensors.pump()
-            while self._bytes_received() - before < self.clock.bytes_sent:
-                if time.perf_counter() > deadline_s:
-                    break
-                time.sleep(0.0002)
-                self.sensors.pump()
+        pass_time(self.clock, [self.sensors], seconds)
 
     def expect_perturbation(self, in_s: float, done: int | None = None) -> None:
         """Lets a replay line its recording up with the move to come.
@@ -118,9 +108,24 @@ class Connection:
             self._refuse_real_replay(self.platform.status)
             self._replay.cue(self.clock.now_s() + in_s, done)
 
-    def _bytes_received(self) -> int:
-        return sum(source.bytes_received for source in self.sensors.sources)
-
     def close(self) -> None:
         """Every part is closed, even if one of them fails."""
         self._cleanup.close()
+
+
+def pass_time(clock: Clock, devices: Sequence[Acquisition], seconds: float) -> None:
+    """Sleep. On a stepped clock nothing pumps in the background, so pump until all has come."""
+
+    def received() -> int:
+        return sum(source.bytes_received for device in devices for source in device.sources)
+
+    before = received()
+    clock.sleep(seconds)
+    # The bytes travel apart from the clock's reply, and may come after it.
+    deadline_s = time.perf_counter() + _CATCH_UP_S
+    while isinstance(clock, SteppedClock):
+        for device in devices:
+            device.pump()
+        if received() - before >= clock.bytes_sent or time.perf_counter() > deadline_s:
+            return
+        time.sleep(0.0002)

@@ -21,6 +21,7 @@ def invoke(*arguments):
 def test_doctor_passes_its_own_mock():
     done = invoke("doctor", "--rig", "mock", "--json")
     document = json.loads(done.stdout)
+    assert [check for check in document["checks"] if check["status"] == "fail"] == []
     assert (done.exit_code, document["ok"], document["simulated"]) == (0, True, True)
     assert document["checks"][0].keys() == {"name", "status", "detail"}
 
