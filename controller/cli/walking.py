@@ -167,9 +167,6 @@ def _tug_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
 
 
 def _figure(result: TimedUpAndGo | Steps | Gait) -> Figure:
-    from analysis.mobility import Gait, Steps
-    from analysis.report.mobility_figures import gait_figure, steps_figure, tug_figure
+    from analysis.report.assessment_figures import figure_of
 
-    if isinstance(result, Gait):
-        return gait_figure(result)
-    return steps_figure(result) if isinstance(result, Steps) else tug_figure(result)
+    return figure_of(result)[1]
