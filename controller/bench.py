@@ -22,7 +22,6 @@ from rigs.schema import Limits
 from rigs.status import Status
 
 SETTLE_S = 0.6
-_ECHO_TIMEOUT_S = 0.6
 _LONGEST_STOP_S = 5.0
 
 
@@ -74,7 +73,7 @@ class Bench:
     def commit(self, ticket: Ticket) -> Result:
         self.panel.latch.check()
         self.platform.commit(ticket)
-        if not self.wait(_ECHO_TIMEOUT_S, lambda: self.status.sequence_echo == ticket.sequence):
+        if not self.wait(ticket.timeout_s, lambda: self.status.sequence_echo == ticket.sequence):
             raise RigError("The PLC did not echo a command's number. Check its handshake.")
         return self.status.result
 

@@ -16,7 +16,6 @@ from rigs.platform import Order, Ticket
 from rigs.registers import ENABLED, Action, Result, State
 from rigs.status import Status
 
-_ECHO_TIMEOUT_S = 0.6
 _GUARD_AFTER_STOP_S = 3.0  # a stop can bring about a fall too
 
 
@@ -204,7 +203,7 @@ class ControlLoop:
         self.rig.platform.commit(ticket)
         self.wait_for(
             lambda: self.status.sequence_echo == ticket.sequence,
-            _ECHO_TIMEOUT_S,
+            ticket.timeout_s,
             "The PLC did not confirm a command, which was not sent again. Check the link.",
         )
         if self.status.result != Result.ACCEPTED:

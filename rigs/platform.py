@@ -22,6 +22,8 @@ from rigs.schema import Home, Plc
 from rigs.status import Status
 
 HEARTBEAT_PERIOD_S = 0.1
+ECHO_TIMEOUT_S = 0.6
+RESET_TIMEOUT_S = 6.0  # a drive may take seconds to switch on
 _TRIES = 3
 _STALE_S = 0.75
 
@@ -63,8 +65,10 @@ def home_order(home: Home) -> Order:
 class Ticket:
     """The right to commit parameters that the PLC is known to hold. It is good once."""
 
-    def __init__(self, sequence: int, check: int) -> None:
+    def __init__(self, sequence: int, check: int, timeout_s: float = ECHO_TIMEOUT_S) -> None:
         self.sequence, self.check, self.used = sequence, check, False
+        self.timeout_s = timeout_s
+        """How long its echo may take."""
 
 
 class Platform:
@@ -150,7 +154,8 @@ class Platform:
                     == words
                 ):
                     sequence = (self.sequence + 1) & 0xFFFF
-                    return Ticket(sequence, check_word(words, sequence, self.host_id))
+                    timeout_s = RESET_TIMEOUT_S if order.action == Action.RESET else ECHO_TIMEOUT_S
+                    return Ticket(sequence, check_word(words, sequence, self.host_id), timeout_s)
             except BadReply:
                 self._note_bad_reply()
                 self.poll(beat=True)

@@ -97,10 +97,10 @@ class Lab:
 
 
 @contextmanager
-def serving(folder, change=None, person="young", speed=1000, seed=1, serial=False):
+def serving(folder, change=None, person="young", speed=1000, seed=1, **options):
     truth = []
     simulation = Simulation(person=person, seed=seed, speed=speed)
-    server = MockServer(mock_settings(change), simulation, truth.append, serial=serial)
+    server = MockServer(mock_settings(change), simulation, truth.append, **options)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "rig.yaml").write_text(server.rig_text(), encoding="utf-8")
     thread = threading.Thread(target=server.serve, daemon=True)

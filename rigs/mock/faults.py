@@ -6,24 +6,19 @@ from dataclasses import dataclass
 
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
+from rigs.mock.imu import IMU_FAULTS
 from rigs.mock.modbus import REPLY_FAULTS
-from rigs.registers import Inputs
+from rigs.mock.plc import PLC_FAULTS
 
 LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
-INPUT_FAULTS = {
-    "estop": Inputs.ESTOP,
-    "harness": Inputs.HARNESS,
-    "limit-switch": Inputs.LIMIT,
-    "drive-fault": Inputs.DRIVE,
-}
 SENSOR_FAULTS = (
     "sensor-unplugged",
     "sensor-silent",
     "sensor-corrupt",
-    "sensor-clipped",
     "sensor-time-jump",
+    *IMU_FAULTS,
 )
-FAULTS = (*LINK_FAULTS, "plc-restart", "second-controller", "stall", *INPUT_FAULTS, *SENSOR_FAULTS)
+FAULTS = (*LINK_FAULTS, "plc-restart", "second-controller", *PLC_FAULTS, *SENSOR_FAULTS)
 
 _SECONDS = r"\d+(?:\.\d+)?"
 _SPELLING = re.compile(

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Set
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from daq.sources.mip import frames
 from daq.sources.mip.decoder import HEADS, SAMPLE_FIELDS, WIRE
 from daq.sources.mip.frames import Command, Frame, Framer
 from rigs.schema import Sensor
+
+IMU_FAULTS = ("sensor-clipped",)
 
 MAX_DRIFT = 100e-6
 MAX_BURST_S = 0.016
@@ -51,6 +54,10 @@ class MockImu:
         self._next_tick = self._last_tick_by(0.0) + 1
         self.saturated = False
         self.clock_jump_s = 0.0
+
+    def act_out(self, faults: Set[str]) -> None:
+        """From now on, have these faults and no others."""
+        self.saturated = "sensor-clipped" in faults
 
     def true_time_s(self, device_ns: FloatArray) -> FloatArray:
         return (device_ns * 1e-9 - self._device_s_at_zero) / (1 + self.drift)

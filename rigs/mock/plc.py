@@ -1,7 +1,7 @@
 """The mock PLC's program: one scan a millisecond, behind the register map."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 from protocols.profile import Direction, Profile, gentle_move
 from rigs.mock.drive import STEP_S, Drive
@@ -23,6 +23,14 @@ from rigs.registers import (
     is_ahead,
 )
 from rigs.schema import RigSettings
+
+_INPUT_FAULTS = {
+    "estop": Inputs.ESTOP,
+    "harness": Inputs.HARNESS,
+    "limit-switch": Inputs.LIMIT,
+    "drive-fault": Inputs.DRIVE,
+}
+PLC_FAULTS = ("stall", *_INPUT_FAULTS)
 
 WATCHDOG_MS = 750
 STOP_DECEL_M_S2 = 1.0
@@ -57,6 +65,11 @@ class MockPlc:
         self.state, self._cause, self._result = State.OFF, StopCause.NONE, Result.NONE
         self._clock_ms = self._accepted_ms = self._sequence = self._heartbeat = self._owner = 0
         self._beat_ms = -2 * WATCHDOG_MS
+
+    def act_out(self, faults: Set[str]) -> None:
+        """From now on, have these faults and no others."""
+        self.inputs = Inputs(sum(bit for kind, bit in _INPUT_FAULTS.items() if kind in faults))
+        self.jammed = "stall" in faults
 
     def read(self, address: int, count: int) -> list[int] | None:
         """None if the registers are not all within one block."""

@@ -4,11 +4,11 @@ import random
 from collections.abc import Mapping
 from queue import SimpleQueue
 
-from rigs.mock.faults import INPUT_FAULTS, LINK_FAULTS, Fault
+from rigs.mock.faults import LINK_FAULTS, Fault
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import Port
 from rigs.mock.world import World
-from rigs.registers import COMMAND, PARAMETERS, Inputs, check_word
+from rigs.registers import COMMAND, PARAMETERS, check_word
 
 _TIME_JUMP_S = -2.0
 
@@ -83,9 +83,7 @@ class Saboteur:
             self._world.imus[site].clock_jump_s += _TIME_JUMP_S
 
     def _hold(self) -> None:
-        plc = self._world.plc
-        plc.inputs = Inputs(sum(bit for kind, bit in INPUT_FAULTS.items() if self._is_active(kind)))
-        plc.jammed = self._is_active("stall")
+        self._world.plc.act_out({fault.kind for fault, _ in self._active})
         for site, imu in self._world.imus.items():
-            imu.saturated = self._is_active("sensor-clipped", site)
+            imu.act_out({f.kind for f, _ in self._active if (f.target or "ankle") == site})
             self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)

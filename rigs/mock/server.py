@@ -12,9 +12,10 @@ from protocols.yaml_tree import SettingsError
 from rigs.clock import STEP_REPLY, STEP_REQUEST
 from rigs.mock.modbus import ModbusConversation, ModbusServer
 from rigs.mock.person import named_person
+from rigs.mock.plc import MockPlc
 from rigs.mock.ports import Port, Responder, SocketPort, TerminalPort
 from rigs.mock.saboteur import Saboteur
-from rigs.mock.world import TruthEvent, World
+from rigs.mock.world import MakePlc, TruthEvent, World
 from rigs.schema import RigSettings, Simulation
 
 NOBODY = "nobody"
@@ -41,10 +42,11 @@ class MockServer:
         on_truth: Callable[[TruthEvent], None],
         *,
         serial: bool = False,
+        make_plc: MakePlc = MockPlc,
     ) -> None:
         self._like, self._simulation = like, simulation
         person = None if simulation.person == NOBODY else named_person(simulation.person)
-        self.world = World(like, person, simulation.seed, on_truth)
+        self.world = World(like, person, simulation.seed, on_truth, make_plc)
         self._jitter = random.Random(simulation.seed)
         self._late_s = 0.0
         self._selector = selectors.DefaultSelector()

@@ -15,6 +15,7 @@ from rigs.registers import ACTIVITY_CODES, ENABLED, State, StopCause
 from rigs.schema import RigSettings
 
 TruthEvent = dict[str, Any]
+MakePlc = Callable[[RigSettings, float, Callable[[str, object], None]], MockPlc]
 
 _HISTORY_MS = 32  # more than the longest burst and link delay
 _RESPONSE_MS = 1000
@@ -37,11 +38,12 @@ class World:
         person: Person | None,
         seed: int,
         on_truth: Callable[[TruthEvent], None],
+        make_plc: MakePlc = MockPlc,
     ) -> None:
         self.now_ms = 0
         self.perturbation_times_s: list[float] = []
         self._on_truth = on_truth
-        self.plc = MockPlc(settings, person.mass_kg if person else 0.0, self._on_plc_event)
+        self.plc = make_plc(settings, person.mass_kg if person else 0.0, self._on_plc_event)
         self._body = Body(person, seed) if person else None
         self.imus = {
             site: MockImu(
