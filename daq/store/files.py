@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,11 +41,26 @@ class AppendFile:
     """A file that only grows, with nothing held back in this process unless a write fails.
 
     What a full disk refuses is kept and written by a later call, so no record is left cut.
+    `sync` may run in any thread, and neither `append` nor `close` waits for it.
     """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("ab", buffering=0)
         self._backlog = bytearray()
+        try:
+            # Windows locks a descriptor for the whole of an fsync, against writes too.
+            self._for_sync = path.open("ab", buffering=0)
+        except OSError:
+            self._file.close()
+            raise
+        self._lock = threading.Lock()
+        self._syncs_running = 0
+        self._closed = False
+
+    @property
+    def unwritten(self) -> int:
+        """How many bytes the disk has refused so far, which are in memory only."""
+        return len(self._backlog)
 
     def append(self, content: bytes = b"") -> None:
         self._backlog += content
@@ -52,7 +68,26 @@ class AppendFile:
             del self._backlog[: self._file.write(self._backlog)]
 
     def sync(self) -> None:
-        os.fsync(self._file.fileno())
+        """Put what has been written on the disk. Does nothing once the file is closed."""
+        with self._lock:
+            if self._closed:
+                return
+            self._syncs_running += 1
+        try:
+            os.fsync(self._for_sync.fileno())
+        finally:
+            with self._lock:
+                self._syncs_running -= 1
+                last = self._closed and not self._syncs_running
+            if last:
+                self._for_sync.close()
 
     def close(self) -> None:
-        self._file.close()
+        with self._lock:
+            self._closed = True
+            idle = not self._syncs_running  # or else the last sync closes its descriptor
+        try:
+            self._file.close()
+        finally:
+            if idle:
+                self._for_sync.close()
