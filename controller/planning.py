@@ -2,13 +2,16 @@
 
 import secrets
 from collections.abc import Sequence
+from pathlib import Path
 
 from controller.safety import first_misfit
+from protocols.own_copies import is_bare
 from protocols.plan import PlannedTrial, make_plan
 from protocols.profile import gentle_move
 from protocols.schema import Protocol
-from protocols.settings_file import SettingsFile
-from rigs.schema import RigSettings
+from protocols.settings_file import SettingsFile, load_settings
+from protocols.slips import find_slips
+from rigs.schema import RigFile, RigSettings, load_rig
 
 ANNOUNCE_S = 1.5
 """From announcing the return home to starting it."""
@@ -16,6 +19,19 @@ ANNOUNCE_S = 1.5
 
 def new_seed() -> int:
     return secrets.randbelow(1_000_000)
+
+
+def load_plan_files(
+    protocol: str | Path, rig: str | Path
+) -> tuple[SettingsFile[Protocol], RigFile]:
+    """A bare name is also looked for around the other file. Go on with the rig's `path`."""
+    rig_file = load_rig(rig, near=None if is_bare(protocol) else Path(protocol))
+    return load_settings(Protocol, protocol, "protocols", rig_file.path), rig_file
+
+
+def plan_warnings(protocol: SettingsFile[Protocol]) -> list[str]:
+    """What is allowed but looks like a slip of the finger, each with its file and line."""
+    return protocol.tree.messages(find_slips(protocol.settings))
 
 
 def checked_plan(

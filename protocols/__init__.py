@@ -12,5 +12,5 @@ __all__ = ["PlannedTrial", "Profile", "SettingsError", "plan_protocol"]
 
 
 def plan_protocol(name_or_path: str | Path, seed: int = 0) -> list[PlannedTrial]:
-    """The trials of a protocol file or a bundled protocol, in order."""
+    """The trials of a protocol, in order. A bare name is the lab's own copy, or else bundled."""
     return make_plan(load_settings(Protocol, name_or_path, "protocols").settings, seed)

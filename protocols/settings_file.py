@@ -1,7 +1,8 @@
 """Reading a protocol or rig file into its schema, with errors that people can act on."""
 
+import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -11,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from protocols.encoding import decode
 from protocols.fields import suggest
+from protocols.own_copies import is_bare, own_copies, own_files
 from protocols.yaml_tree import SettingsError, YamlTree
 
 MAX_BYTES = 200_000
@@ -25,6 +27,13 @@ class SettingsFile(Generic[Model]):
     settings: Model
     text: str
     tree: YamlTree
+    path: Path | None = None
+    """Absolute. None for a bundled file, and for the text that a session stored."""
+
+    @property
+    def source(self) -> str:
+        """Names the file for people."""
+        return str(self.path or self.tree.source)
 
 
 def bundled_files(package: str) -> dict[str, str]:
@@ -33,24 +42,59 @@ def bundled_files(package: str) -> dict[str, str]:
     return {file.name[:-5]: file.read_text("utf-8") for file in sorted(found, key=lambda f: f.name)}
 
 
+def load_bundled(model: type[Model], name: str, package: str) -> SettingsFile[Model]:
+    """The file that ships in `package`, whatever copies the lab has."""
+    return parse_settings(model, bundled_files(package)[name], f"{name} (bundled)")
+
+
 def load_settings(
-    model: type[Model], name_or_path: str | Path, package: str | None = None
+    model: type[Model], name: str | Path, package: str | None = None, near: Path | None = None
 ) -> SettingsFile[Model]:
-    """Read a file or, if there is none by that name, the one bundled in `package`."""
-    path, bundled = Path(name_or_path), bundled_files(package) if package else {}
+    """Read a file. A bare name means the lab's own copy, or else the one bundled in `package`.
+
+    Own copies are looked for around the current folder, and around the file `near`.
+    """
+    path = Path(name)
+    if package and is_bare(name) and (copy := find_own_copy(str(name), package, near)):
+        path = copy
+    elif package and str(name) in bundled_files(package) and is_bare(name):
+        return load_bundled(model, str(name), package)
+    elif package and not os.path.lexists(path):
+        names = dict.fromkeys(
+            [*bundled_files(package), *(p.stem for p in own_files(package, near))]
+        )
+        raise SettingsError(
+            f"{path}: no such file, and not a bundled name. {suggest(path.stem, names)}"
+        )
+    loaded = parse_settings(model, _read(path), str(path))
+    return replace(loaded, path=path.resolve() if ".." in path.parts else path.absolute())
+
+
+def find_own_copy(
+    name: str, package: str, near: Path | None = None, here: Path | None = None
+) -> Path | None:
+    """Raises SettingsError if there are two that differ, since either could be the one meant."""
+    copies = own_copies(name, package, near, here)
+    for other in copies[1:]:
+        if _read(other).splitlines() != _read(copies[0]).splitlines():
+            raise SettingsError(
+                f"{name}: could be {copies[0]} or {other}, and they differ. "
+                "Give the path of the one that you mean, or rename the other."
+            )
+    return copies[0] if copies else None
+
+
+def _read(path: Path) -> str:
     try:
-        if str(name_or_path) in bundled and not path.is_file():
-            return parse_settings(model, bundled[str(name_or_path)], f"{name_or_path} (bundled)")
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        advice = f", and not a bundled name. {suggest(path.stem, bundled)}" if bundled else ""
-        raise SettingsError(f"{path}: no such file{advice}") from None
+        raise SettingsError(f"{path}: no such file") from None
     except OSError as error:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise SettingsError(f"{path}: larger than the limit of {MAX_BYTES // 1000} kB")
-    return parse_settings(model, decode(content, path), str(path))
+    return decode(content, path)
 
 
 def parse_settings(model: type[Model], text: str, source: str) -> SettingsFile[Model]:

@@ -5,12 +5,14 @@ No scalar is interpreted here. The schema knows which ones are numbers, so ``no`
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import yaml
 
 Place = tuple[str | int, ...]
+
+Remark = tuple[Place, str]
 
 MAX_DEPTH = 20
 
@@ -38,12 +40,20 @@ class YamlTree:
             ) from None
 
     def error_at(self, place: Place, cause: str) -> SettingsError:
-        """An error on the line of `place`, or of as much of it as the file holds."""
+        return self._error(self._line_of(place), cause)
+
+    def messages(self, remarks: Iterable[Remark]) -> list[str]:
+        """Each remark once, with its file and line, in the order of the lines."""
+        found = dict.fromkeys((self._line_of(place), cause) for place, cause in remarks)
+        return [str(self._error(*one)) for one in sorted(found, key=lambda one: one[0])]
+
+    def _line_of(self, place: Place) -> int:
+        """The line of `place`, or of as much of it as the file holds."""
         known: Place = ()
         for step in place:
             if (*known, step) in self._lines:
                 known = (*known, step)
-        return self._error(self._lines[known], cause)
+        return self._lines[known]
 
     def _error(self, line: int, cause: str) -> SettingsError:
         return SettingsError(f"{self.source}, line {line}: {cause}")

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from daq.mounting import mounting_matrix
 from daq.recording import SITES, FloatArray
 from protocols.fields import Name, Number, Section, Text, Whole, problem, suggest
-from protocols.settings_file import SettingsFile, bundled_files, load_settings, parse_settings
+from protocols.settings_file import SettingsFile, load_bundled, load_settings, parse_settings
 from rigs.analog import Analog
 from rigs.registers import COMMAND, STATUS
 
@@ -209,12 +209,17 @@ def _check_sites(sites: list[str], section: str) -> None:
 RigFile = SettingsFile[RigSettings]
 
 
-def load_rig(name_or_path: str | Path) -> RigFile:
-    """Paths in the file count from its own folder, and are absolute in the settings."""
-    rig = load_settings(RigSettings, name_or_path, "rigs")
-    if not rig.settings.replay:
+def load_rig(name_or_path: str | Path, near: Path | None = None) -> RigFile:
+    """Paths in the file count from its own folder, and are absolute in the settings.
+
+    ``mock`` is always the built-in mock. `near` is the protocol's path, if it was given as one.
+    """
+    if name_or_path == "mock":
+        return bundled_mock()
+    rig = load_settings(RigSettings, name_or_path, "rigs", near)
+    if not (rig.settings.replay and rig.path):
         return rig
-    folder = Path(name_or_path).resolve().parent
+    folder = rig.path.resolve().parent
     paths = [str(folder / path) for path in rig.settings.replay]
     return replace(rig, settings=rig.settings.model_copy(update={"replay": paths}))
 
@@ -224,4 +229,4 @@ def parse_rig(text: str, source: str) -> RigFile:
 
 
 def bundled_mock() -> RigFile:
-    return parse_rig(bundled_files("rigs")["mock"], "mock (bundled)")
+    return load_bundled(RigSettings, "mock", "rigs")
