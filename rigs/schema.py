@@ -45,6 +45,7 @@ PlcUrl = Annotated[Text, AfterValidator(_check_plc_url)]
 
 class Plc(Section):
     url: PlcUrl
+    stop_url: PlcUrl | None = None
     unit_id: Annotated[Whole, Field(ge=0, le=255)] = 1
     word_order: Literal["high_first", "low_first"] = "high_first"
     command_offset: Annotated[Whole, Field(ge=0, le=65536 - COMMAND.size)] = 0
