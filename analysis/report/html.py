@@ -1,14 +1,17 @@
 """Filling in the templates. Whatever users typed is escaped."""
 
+from contextlib import suppress
 from pathlib import Path, PurePath
 
 import jinja2
 
 from analysis.balance.results import TrialResult
-from daq.store.files import write_whole
+from analysis.report.output import Output
+from daq.store.files import FileInUse, write_whole
 
 
-def write_page(path: Path, template: str, **values: object) -> Path:
+def write_page(output: Output, path: Path, template: str, **values: object) -> Path:
+    """Returns where the page went. It names each file of `output` that is out of date."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("analysis.report"),
         autoescape=True,
@@ -18,9 +21,17 @@ def write_page(path: Path, template: str, **values: object) -> Path:
     )
     environment.filters["fixed"] = _fixed
     environment.filters["trial_name"] = _trial_name
-    page = environment.get_template(template).render(**values)
-    write_whole(path, page.encode("utf-8", errors="replace"))
-    return path
+
+    def page() -> bytes:
+        text = environment.get_template(template).render(**values, out_of_date=output.notes)
+        return text.encode("utf-8", errors="replace")
+
+    known = len(output.notes)
+    written = output.write(path, page())
+    if len(output.notes) > known:  # it has to speak of its own earlier version too
+        with suppress(FileInUse):
+            write_whole(written, page())
+    return written
 
 
 def _fixed(value: float | None, decimals: int) -> str:

@@ -20,11 +20,11 @@ from analysis.report.figures import peaks_figure, waveform_figure
 from analysis.report.fit_figure import fit_figure
 from analysis.report.html import write_page
 from analysis.report.lyapunov_figures import exponent_trend_figure
+from analysis.report.output import Output
 from analysis.report.spreadsheet import assessments_csv, results_csv
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
 from daq.errors import DataError
 from daq.recording import Recording
-from daq.store.files import write_whole
 from daq.store.header import SessionHeader
 
 _LISTED_EVENTS = ("fault", "stop", "note", "resumed", "warning", "delivery_unknown", "corrected")
@@ -47,7 +47,21 @@ def write_report(
 
     `recordings` are those that `result` was made from, in the same order. With `figures`
     ("svg", "pdf" or "png"), each figure of the page is also saved in figures/.
+    A file that another program holds open is written under another name, as the page then says.
     """
+    return write_report_to(Output(), folder, result, recordings, header, events, figures)
+
+
+def write_report_to(
+    output: Output,
+    folder: Path,
+    result: SeriesResult,
+    recordings: Sequence[Recording],
+    header: SessionHeader | None,
+    events: Sequence[Mapping[str, Any]],
+    figures: str | None,
+) -> Path:
+    """As `write_report`, for a caller that passes on the notes of `output`."""
     if figures not in (None, *FIGURE_FORMATS):
         raise DataError(f"figures cannot be saved as '{figures}'. Choose svg, pdf or png.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -55,16 +69,16 @@ def write_report(
         marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
         result = replace(result, trials=tuple(marked))
     subject = header.subject if header else None
-    write_whole(folder / "results.csv", results_csv(result, subject))
+    output.write(folder / "results.csv", results_csv(result, subject))
     if result.assessments:
-        write_whole(folder / "assessments.csv", assessments_csv(result, subject))
+        output.write(folder / "assessments.csv", assessments_csv(result, subject))
 
     delivered = [one for one in recordings if one.info.delivered is not False]
     pairs = list(zip(result.trials, [r for r in delivered if not r.info.activity], strict=True))
 
     def show(prefix: str, name: str, figure: Figure) -> str:
         if figures:
-            save_figure(figure, folder / "figures" / f"{prefix}-{name}.{figures}")
+            save_figure(figure, folder / "figures" / f"{prefix}-{name}.{figures}", output)
         return data_url(figure)
 
     sections = [
@@ -72,6 +86,7 @@ def write_report(
         for number, series in enumerate(result.series, 1)
     ]
     return write_page(
+        output,
         folder / "report.html",
         "report.html",
         result=result,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from analysis.report.html import write_page
+from analysis.report.output import Output
 from analysis.report.study_figures import (
     agreement_figure,
     groups_figure,
@@ -15,18 +16,16 @@ from analysis.report.study_figures import (
 from analysis.report.study_tables import series_row, study_tables
 from analysis.report.style import data_url
 from analysis.stats.study import ArmResult, Comparison, Study
-from daq.store.files import write_whole
 
 _MOST_SCATTERS = 12
 
 
-def write_study(folder: Path, study: Study, left_out: Sequence[str]) -> Path:
+def write_study(output: Output, folder: Path, study: Study, left_out: Sequence[str]) -> Path:
     """Returns the report's path. `left_out` has a sentence for each folder that was not used."""
     folder.mkdir(parents=True, exist_ok=True)
-    tables = study_tables(study)
-    for name, content in tables.items():
-        write_whole(folder / name, content)
+    tables = [output.write(folder / name, table) for name, table in study_tables(study).items()]
     return write_page(
+        output,
         folder / "report.html",
         "study.html",
         study=study,
@@ -34,7 +33,7 @@ def write_study(folder: Path, study: Study, left_out: Sequence[str]) -> Path:
         arms=[_arm(result) for result in study.arms],
         comparisons=[_comparison(one) for one in study.comparisons],
         series=[series_row(one) for one in study.observations],
-        tables=list(tables),
+        tables=[table.name for table in tables],
         version=version("perturblab"),
         p_text=_p_text,
         spread=_spread,

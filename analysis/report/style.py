@@ -2,14 +2,15 @@
 
 import base64
 import io
+import logging
 from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from analysis.report.output import Output
 from daq.errors import DataError
-from daq.store.files import write_whole
 
 # Okabe and Ito's colours. Shape or position always carries the same meaning as colour.
 BLUE, GREEN, VERMILION, ORANGE, PURPLE = "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7"
@@ -49,13 +50,20 @@ def data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode("ascii")
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """As SVG, PDF or PNG, by the name's ending."""
+def save_figure(figure: Figure, path: Path, output: Output | None = None) -> Path:
+    """As SVG, PDF or PNG, by the name's ending. Returns where it went.
+
+    With no `output` to take the note that `path` was held open, it goes to standard error.
+    """
+    own = Output()
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FIGURE_FORMATS:
         raise DataError(f"{path}: a figure's name must end in .svg, .pdf or .png")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, render(figure, kind))
+        written = (output or own).write(path, render(figure, kind))
     except OSError as error:
         raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+    for note in own.notes:
+        logging.getLogger(__name__).warning(note)
+    return written

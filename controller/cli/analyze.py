@@ -5,6 +5,7 @@ from __future__ import annotations
 import glob
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -82,23 +83,30 @@ def analyze(
         show_results(result, console)
     if destination := out or folder:
         try:
-            report = _write(destination, result, given, figures and figures.value)
+            report, out_of_date = _write(destination, result, given, figures and figures.value)
         except DataError as error:
             if out or figures:
                 raise
-            warning = Text(f"{error}. Choose another folder with --out.", style="yellow")
-            Console(stderr=True).print(warning, soft_wrap=True)
+            warn(f"{error}. Choose another folder with --out.")
         else:
+            warn(*out_of_date)
             console.print(Text(f"Report: {report}"), soft_wrap=True)
 
 
 def analyze_and_report(folder: Path) -> tuple[SeriesResult, Path]:
     """Analyse a stored session, and write its report and results.csv into it."""
+    result, report, out_of_date = report_session(folder)
+    warn(*out_of_date)
+    return result, report
+
+
+def report_session(folder: Path) -> tuple[SeriesResult, Path, list[str]]:
+    """As `analyze_and_report`, but the caller says which files were left out of date."""
     from analysis import analyze_series
 
     given = _read_session(folder)
     result = analyze_series(given.recordings)
-    return result, _write(folder, result, given)
+    return result, *_write(folder, result, given)
 
 
 def _read_session(folder: Path) -> _Input:
@@ -152,10 +160,23 @@ def _complete(recording: Recording) -> Recording:
     return recording
 
 
-def _write(folder: Path, result: SeriesResult, given: _Input, figures: str | None = None) -> Path:
-    from analysis.report import write_report
+def _write(
+    folder: Path, result: SeriesResult, given: _Input, figures: str | None = None
+) -> tuple[Path, list[str]]:
+    from analysis.report.output import Output
+    from analysis.report.page import write_report_to
 
+    output = Output()
     try:
-        return write_report(folder, result, given.recordings, given.header, given.events, figures)
+        report = write_report_to(
+            output, folder, result, given.recordings, given.header, given.events, figures
+        )
     except OSError as error:
         raise DataError(f"{folder}: cannot write the report: {error.strerror or error}") from None
+    return report, output.notes
+
+
+def warn(*messages: str) -> None:
+    with suppress(OSError):  # the window may have been closed
+        for message in messages:
+            Console(stderr=True).print(Text(message, style="yellow"), soft_wrap=True)

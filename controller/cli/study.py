@@ -57,7 +57,7 @@ def study(
         print_json(run.to_json())
     else:
         _show_study(run, Console(highlight=False))
-    for note in (*map(str, run.left_out), *run.study.warnings):
+    for note in (*map(str, run.left_out), *run.study.warnings, *run.out_of_date):
         errors.print(Text(note, style="yellow"), soft_wrap=True)
     Console(stderr=as_json).print(
         Text(f"Report and tables: {run.report.resolve()}"), soft_wrap=True
@@ -87,7 +87,7 @@ def correlate(
         from analysis.report.study_figures import correlation_figure
         from analysis.report.style import save_figure
 
-        save_figure(correlation_figure(*data, (x, y), between, within), plot)
+        plot = save_figure(correlation_figure(*data, (x, y), between, within), plot)
         errors.print(Text(f"Figure: {plot}"), soft_wrap=True)
     if as_json:
         found = {"between": asdict(between), "within": asdict(within)}

@@ -33,6 +33,8 @@ class StudyRun:
     left_out: tuple[LeftOut, ...]
     reused: int
     """How many of the study's sessions came from the cache."""
+    out_of_date: tuple[str, ...] = ()
+    """A sentence for each file that another program held open, with the new file's name."""
 
     def to_json(self) -> dict[str, Any]:
         from analysis.report.study_tables import series_row
@@ -44,6 +46,7 @@ class StudyRun:
             "analysed": len(self.study.sessions) - self.reused,
             "reused": self.reused,
             "left_out": [asdict(one) for one in self.left_out],
+            "out_of_date": list(self.out_of_date),
             **self.study.to_json(),
             "series": [series_row(one) for one in self.study.observations],
         }
@@ -62,7 +65,8 @@ def run_study(
 
     Workers are spawned, so a script must call this under ``if __name__ == "__main__":``.
     """
-    from analysis.report.study_page import write_study  # so that workers load no Matplotlib
+    from analysis.report.output import Output  # here, so that workers load no Matplotlib
+    from analysis.report.study_page import write_study
 
     table = participants_from(read_table(participants)) if participants else None
     found, left_out = find_sessions(folders)
@@ -74,15 +78,16 @@ def run_study(
         reasons = "\n".join(map(str, left_out[:_MOST_NAMED]))
         raise DataError(f"no session could be used.\n{reasons}")
 
-    study = summarise(sessions, table)
+    study, output = summarise(sessions, table), Output()
     try:
-        report = write_study(out, study, [str(one) for one in left_out])
+        report = write_study(output, out, study, [str(one) for one in left_out])
     except OSError as error:
         raise DataError(
             f"{error.filename2 or error.filename or out}: cannot be written: {error.strerror}. "
-            "Close it if it is open in a spreadsheet, or choose another --out."
+            "Choose another --out."
         ) from None
-    return StudyRun(study, report, tuple(left_out), sum(s.folder in cached for s in sessions))
+    reused = sum(session.folder in cached for session in sessions)
+    return StudyRun(study, report, tuple(left_out), reused, tuple(output.notes))
 
 
 def _check_out(out: Path, participants: Path | None) -> None:

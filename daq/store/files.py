@@ -1,30 +1,64 @@
 """Writing files so that a crash leaves either the whole file or none of it."""
 
+import errno
 import os
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_PATIENCE_S = 10.0
+_RETRY_S = 0.05
+
+
+class FileInUse(PermissionError):
+    """Windows replaces no file that a program such as Excel or a virus scanner holds open."""
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path, which is synced and renamed to `path` if the block succeeds."""
+def replacing(path: Path, *, patience_s: float = _PATIENCE_S) -> Iterator[Path]:
+    """Give a scratch path, which is synced and renamed to `path` if the block succeeds.
+
+    Waits up to `patience_s` for another program to let go of either, so the control loop passes 0.
+    """
     scratch = path.with_name(path.name + ".part")
-    try:
-        yield scratch
+
+    def put_in_place() -> None:
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
         scratch.replace(path)
+
+    if scratch.exists():
+        _once_free(scratch.unlink, path, patience_s)
+    try:
+        yield scratch
+        _once_free(put_in_place, path, patience_s)
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # if it is still held, the next write removes it
+            scratch.unlink()
     sync_folder(path.parent)
 
 
-def write_whole(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
+def write_whole(path: Path, content: bytes, *, patience_s: float = _PATIENCE_S) -> None:
+    with replacing(path, patience_s=patience_s) as scratch:
         scratch.write_bytes(content)
+
+
+def _once_free(action: Callable[[], object], path: Path, patience_s: float) -> None:
+    deadline_s = time.monotonic() + patience_s
+    while True:
+        try:
+            action()
+            return
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EBUSY):  # the latter on a network share
+                raise
+            if time.monotonic() >= deadline_s:
+                cause = "it is open in another program, or read-only"
+                raise FileInUse(error.errno, cause, str(path)) from error
+        time.sleep(_RETRY_S)
 
 
 def sync_folder(folder: Path) -> None:

@@ -22,6 +22,7 @@ from daq.store.writer import SessionWriter
 from protocols.profile import Profile
 from tests.analysis.long_recordings import long_recording
 from tests.analysis.waveforms import trial, write_table
+from tests.held_files import FOR_GOOD, hold_files
 
 
 def run(*arguments):
@@ -177,3 +178,25 @@ def test_the_commands_load_no_heavy_code_until_they_run():
         "sys.exit(bool({'scipy', 'matplotlib', 'analysis'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_files_that_are_open_in_other_programs_block_nothing(session, monkeypatch, capsys):
+    names = ["results.csv", "figures/series-1-peaks.svg", "report.html"]
+    (session / "figures").mkdir()
+    held = hold_files(monkeypatch)
+    for path in (session / name for name in names):
+        path.write_text("old", encoding="utf-8")
+        held[path.name] = FOR_GOOD
+    done = run(session, "--figures", "svg", "--json")
+    assert done.exit_code == 0 and json.loads(done.stdout)["trials"]
+    page = (session / "report (new copy).html").read_text(encoding="utf-8")
+    for path in (session / name for name in names):
+        new = path.with_stem(f"{path.stem} (new copy)")
+        assert (path.read_text(encoding="utf-8"), new.stat().st_size > 100) == ("old", True)
+        for text in (done.stderr, page):
+            assert f"{path.name} is out of date" in text and str(new) in text
+
+    del held["report.html"]
+    assert analyze_and_report(session)[1] == session / "report.html"
+    assert capsys.readouterr().err.count("is out of date") == 1
+    assert list(session.glob("report*")) == [session / "report.html"]

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from controller.cli.study import correlate, study
 from daq.errors import DataError
 from tests.controller.study.sessions import write_session
+from tests.held_files import FOR_GOOD, hold_files
 from tests.lab import protocol_text
 
 COLUMNS = ("--subject", "id", "--x", "a", "--y", "b")
@@ -121,3 +122,21 @@ def test_the_worked_example(tmp_path):
     assert float(series["step_acc_m_s2"]) > 4
     (subject,) = rows(tmp_path / "replay" / "study" / "subjects.csv")
     assert (subject["simulated"], 20 <= float(subject["age_years"]) <= 30) == ("true", True)
+
+
+def test_a_table_that_is_open_in_excel_blocks_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.study.runner.on_cores", in_turn)
+    monkeypatch.setattr("analysis.report.study_page.data_url", lambda _: "")
+    write_session(tmp_path / "data", "a", 2.5)
+    (out := tmp_path / "out").mkdir()
+    (out / "trials.csv").touch()
+    hold_files(monkeypatch)["trials.csv"] = FOR_GOOD
+    result = run(study, tmp_path / "data", "--out", out, "--json")
+    (note,) = json.loads(result.stdout)["out_of_date"]
+    assert note.startswith("trials.csv is out of date") and note in result.stderr
+    assert rows(out / "trials (new copy).csv") and rows(out / "series.csv")
+    assert "trials.csv is out of date" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def in_turn(jobs):
+    return ((name, job()) for name, job in jobs.items())
