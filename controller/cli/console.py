@@ -39,9 +39,10 @@ def console(
     import webbrowser
 
     from controller.console.server import serving
+    from controller.terminal.window import no_selecting
 
     # The handlers outlast the server, so that a second Ctrl-C cannot cut the saving short.
-    with ExitStack() as handlers, serving(folder, port) as served:
+    with no_selecting(), ExitStack() as handlers, serving(folder, port) as served:
         received = _end_on_signals(served.desk.end, handlers)
         print(served.link, flush=True)
         typer.echo("Keep this window open. Ctrl-C stops the platform and ends it.", err=True)

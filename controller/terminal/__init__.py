@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +11,7 @@ from rich.console import Console
 from controller.panel import Panel
 from controller.terminal.display import Display
 from controller.terminal.keys import listening
+from controller.terminal.window import has_keyboard, no_selecting
 
 _HUNG_AFTER_S = 15.0
 _SIGNALS = [
@@ -22,12 +22,13 @@ _SIGNALS = [
 @contextmanager
 def terminal_panel(console: Console, *, unattended: bool) -> Iterator[Panel]:
     """A panel with the keyboard, the screen and the process's signals wired to it."""
-    has_keyboard = sys.stdin is not None and sys.stdin.isatty()
+    has_stop_key = has_keyboard()
     with ExitStack() as stack:
+        stack.enter_context(no_selecting())
         display = stack.enter_context(Display(console, unattended=unattended))
-        panel = Panel(display.post, unattended=unattended, has_stop_key=has_keyboard)
+        panel = Panel(display.post, unattended=unattended, has_stop_key=has_stop_key)
         stack.enter_context(_stopping_on_signals(panel))
-        if has_keyboard:
+        if has_stop_key:
             stack.enter_context(listening(panel))
         yield panel
 

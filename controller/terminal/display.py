@@ -10,10 +10,15 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
 from controller.terminal.keys import CHOICE_KEYS, VERDICT_KEYS
+from controller.terminal.window import sound_cue
 from daq.store.journal import Event
 
 STRATEGY_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
-_MESSAGE_STYLES = {"fault": "bold red", "stop": "bold red", "note": "dim"}
+_MESSAGE_STYLES = {
+    **dict.fromkeys(("fault", "stop", "balance_lost"), "bold red"),
+    "plan": "bold",
+    "note": "dim",
+}
 
 
 class Display:
@@ -65,7 +70,7 @@ class Display:
                 self._task, completed=event["done"], total=event["done"] + event["left"]
             )
         elif event["event"] == "cue" and not self._unattended:
-            self._console.bell()
+            sound_cue(self._console)
 
     def _line(self, event: Event) -> Text | None:
         name = event["event"]
