@@ -4,16 +4,17 @@ import math
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_core import PydanticCustomError
 
 from daq.formats import ChannelMapping, ColumnMapping, SensorMapping
 from daq.formats.cells import normalise
 from daq.formats.names import meaning_of, slug
 from daq.formats.units import OURS, find_unit, unit_names
 from daq.mounting import mounting_matrix
-from protocols.fields import Name, Number, Section, problem
+from protocols.fields import Name, Number, Problems, Section, problem, rule
 from protocols.settings_file import load_settings
 from protocols.yaml_tree import SettingsError
 
@@ -71,12 +72,17 @@ class _Sensor(Section):
         given = [axis for axis in (self.forward, self.left, self.up) if axis]
         return _axes(given) if given else None
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _ = self.axes
+    @rule
+    def _check_axes(self) -> Problems:
+        try:
+            _ = self.axes
+        except PydanticCustomError as error:
+            yield error
+
+    @rule
+    def _check_offset(self) -> Problems:
         if self.offset_s and not self.file:
-            raise problem("shifts a sensor's own file. Add file, or remove it.", "offset_s")
-        return self
+            yield problem("shifts a sensor's own file. Add file, or remove it.", "offset_s")
 
 
 class _Channel(Section):
@@ -85,17 +91,19 @@ class _Channel(Section):
     volts_per_unit: Number | None = None
     zero_v: Number = 0.0
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         if self.channel == "?" or (
             self.channel and self.unit and not meaning_of(self.channel).kind
         ):
-            raise problem("is not a channel. Give one such as back_gyr_y or time.", "channel")
+            yield problem("is not a channel. Give one such as back_gyr_y or time.", "channel")
+
+    @rule
+    def _check_volts(self) -> Problems:
         if self.volts_per_unit == 0:
-            raise problem("cannot be 0.", "volts_per_unit")
+            yield problem("cannot be 0.", "volts_per_unit")
         if self.zero_v and self.volts_per_unit is None:
-            raise problem("needs volts_per_unit beside it.", "zero_v")
-        return self
+            yield problem("needs volts_per_unit beside it.", "zero_v")
 
 
 def _short_form(value: object) -> object:
@@ -113,12 +121,11 @@ class _MappingFile(Section):
         default_factory=dict
     )
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         marks = [sensor.file for sensor in self.sensors.values()]
         if any(marks) and (None in marks or len(set(marks)) < len(marks)):
-            raise problem("with one file per sensor, each needs a file of its own.", "sensors")
-        return self
+            yield problem("with one file per sensor, each needs a file of its own.", "sensors")
 
 
 def load_mapping(path: Path) -> ColumnMapping:

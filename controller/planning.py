@@ -4,13 +4,14 @@ import secrets
 from collections.abc import Sequence
 from pathlib import Path
 
-from controller.safety import first_misfit
+from controller.misfits import find_misfits, misfits_in_faulty_file
 from protocols.own_copies import is_bare
 from protocols.plan import PlannedTrial, make_plan
 from protocols.profile import gentle_move
 from protocols.schema import Protocol
-from protocols.settings_file import SettingsFile, load_settings
+from protocols.settings_file import SettingsFile, WrongValues, load_settings
 from protocols.slips import find_slips
+from protocols.yaml_tree import SettingsError
 from rigs.schema import RigFile, RigSettings, load_rig
 
 ANNOUNCE_S = 1.5
@@ -24,9 +25,28 @@ def new_seed() -> int:
 def load_plan_files(
     protocol: str | Path, rig: str | Path
 ) -> tuple[SettingsFile[Protocol], RigFile]:
-    """A bare name is also looked for around the other file. Go on with the rig's `path`."""
-    rig_file = load_rig(rig, near=None if is_bare(protocol) else Path(protocol))
-    return load_settings(Protocol, protocol, "protocols", rig_file.path), rig_file
+    """A bare name is also looked for around the other file. Go on with the rig's `path`.
+
+    A SettingsError lists what is wrong with both files.
+    """
+    try:
+        rig_file = load_rig(rig, near=None if is_bare(protocol) else Path(protocol))
+    except WrongValues as error:
+        try:
+            load_settings(Protocol, protocol, "protocols", Path(error.tree.source))
+        except SettingsError as other:
+            raise SettingsError(f"{other}\n{error}") from None
+        raise
+    return load_protocol(protocol, rig_file), rig_file
+
+
+def load_protocol(name: str | Path, rig: RigFile) -> SettingsFile[Protocol]:
+    """If the file has errors, the moves that do not fit the rig are listed with them."""
+    try:
+        return load_settings(Protocol, name, "protocols", rig.path)
+    except WrongValues as error:
+        misfits = misfits_in_faulty_file(error.tree, rig.settings)
+        raise error.tree.error([*error.remarks, *misfits]) from None
 
 
 def plan_warnings(protocol: SettingsFile[Protocol]) -> list[str]:
@@ -38,18 +58,14 @@ def checked_plan(
     protocol: SettingsFile[Protocol], rig: RigSettings, seed: int
 ) -> list[PlannedTrial]:
     """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
-    # With nothing left to a draw or a search, so that no move that does not fit can hide.
-    unfolded = {"draw": None, "order": "listed"}
-    blocks = tuple(block.model_copy(update=unfolded) for block in protocol.settings.blocks)
-    every_move = make_plan(protocol.settings.model_copy(update={"blocks": blocks}), seed)
-    if misfit := first_misfit(every_move, rig.home.position_m, rig.limits):
-        trial, key, why = misfit
-        in_block = key in blocks[trial.block_index].model_fields_set
-        raise protocol.tree.error_at(
-            ("blocks", trial.block_index, key) if in_block else (key,),
-            f"{key}: the rig '{rig.name}' cannot do this: {why}. Make the move smaller.",
-        )
+    if misfits := list(find_misfits(protocol.settings, rig)):
+        raise protocol.tree.error(misfits)
     return make_plan(protocol.settings, seed)
+
+
+def strongest_m_s2(plan: Sequence[PlannedTrial]) -> float:
+    """An adaptive block counts with the most that its search can reach."""
+    return max(trial.profile.accel_m_s2 for trial in plan)
 
 
 def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:

@@ -2,12 +2,26 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
-from typing import Annotated, Any, get_args
+from functools import cache
+from inspect import isfunction
+from typing import Annotated, Any, Self, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
-from pydantic_core import PydanticCustomError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+Problems = Iterator[PydanticCustomError]
+_Rule = TypeVar("_Rule", bound=Callable[[Any], Problems])
 
 _NUMBER = re.compile(r"[+-]?(\d{1,15}\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 
@@ -17,11 +31,26 @@ def problem(cause: str, *inside: str | int) -> PydanticCustomError:
     return PydanticCustomError("problem", "{cause}", {"cause": cause, "inside": inside})
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
+def rule(method: _Rule) -> _Rule:
+    """Marks a section's method that yields the problems between its values.
+
+    It also runs when other values are wrong, and ends where it first reads one of those.
+    """
+    vars(method)["is_rule"] = True
+    return method
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
     choices = list(choices)
     longer = [choice for choice in choices if word and choice.startswith(word.lower())]
     close = get_close_matches(word.lower(), longer or choices, n=1, cutoff=0 if longer else 0.6)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+    return close[0] if close else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    close = closest(word, choices)
+    return f"Did you mean '{close}'?" if close else f"Choose from: {', '.join(choices)}."
 
 
 def _to_number(value: object) -> object:
@@ -56,25 +85,73 @@ Name = Annotated[Text, Field(min_length=1, max_length=200)]
 
 
 class Section(BaseModel):
-    """A mapping in which every key must be known."""
+    """A mapping in which every key must be known. It reports all of its errors together."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, value: Any) -> Any:
-        known = [field.alias or name for name, field in cls.model_fields.items()]
+    def _validate(cls, value: Any, handler: Callable[[Any], Self]) -> Self:
         if isinstance(value, cls):
             return value
+        names = {field.alias or name: name for name, field in cls.model_fields.items()}
         if not isinstance(value, dict):
-            raise problem(f"should be lines of 'key: value', with keys such as {known[0]}.")
-        for key in value:
-            if key not in known:
-                raise problem(f"unknown key. {suggest(key, known)}", key)
-        kinds = dict(
-            zip(known, (field.annotation for field in cls.model_fields.values()), strict=True)
-        )
-        return {key: _as_choice(item, kinds[key]) for key, item in value.items()}
+            example = next(iter(names))
+            raise problem(f"should be lines of 'key: value', with keys such as {example}.")
+        given = {
+            key: _as_choice(item, cls.model_fields[names[key]].annotation)
+            for key, item in value.items()
+            if key in names
+        }
+        unknown = [key for key in value if key not in names]
+        errors = [_details(problem(f"unknown key. {suggest(key, names)}", key)) for key in unknown]
+        # A misspelt key is one error, and does not also make the right key missing.
+        misspelt = {key for word in unknown if (key := closest(word, names))} - given.keys()
+        section = None
+        try:
+            section = handler(given)
+        except ValidationError as error:
+            errors += [
+                _details(PydanticCustomError(one["type"], one["msg"], one.get("ctx")), **one)
+                for one in error.errors()
+                if misspelt.isdisjoint(one["loc"][:1])
+            ]
+        if section is None or errors:
+            section = cls._sound_part(given, misspelt)
+        for check in _rules(cls):
+            with suppress(*([AttributeError] if errors else [])):
+                for found in check(section):
+                    errors.append(_details(found))
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
+        return section
+
+    @classmethod
+    def _sound_part(cls, given: dict[str, object], misspelt: set[str]) -> Self:
+        """A section in which reading a wrong or missing value raises AttributeError."""
+        section = cls.model_construct()
+        for name, field in cls.model_fields.items():
+            if (key := field.alias or name) in given or key in misspelt:
+                section.model_fields_set.add(name)
+                vars(section).pop(name, None)
+                with suppress(KeyError, ValidationError):
+                    vars(section)[name] = _adapter(cls, name).validate_python(given[key])
+        return section
+
+
+@cache
+def _rules(kind: type) -> list[Callable[[Any], Problems]]:
+    members = (member for base in kind.__mro__ for member in vars(base).values())
+    return [member for member in members if isfunction(member) and hasattr(member, "is_rule")]
+
+
+@cache
+def _adapter(kind: type[BaseModel], name: str) -> TypeAdapter[Any]:
+    return TypeAdapter(kind.model_fields[name].rebuild_annotation())
+
+
+def _details(error: PydanticCustomError, /, **where: Any) -> InitErrorDetails:
+    return {"type": error, "loc": where.get("loc", ()), "input": where.get("input")}
 
 
 def _as_choice(value: object, kind: object) -> object:

@@ -1,11 +1,11 @@
 """What a protocol file may say. docs/protocols.md explains each key."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from protocols.fields import Name, Number, Section, Text, Whole, problem
+from protocols.fields import Name, Number, Problems, Section, Text, Whole, problem, rule
 
 MAX_TRIALS = 999
 
@@ -19,21 +19,21 @@ class Series(Section):
     to: Acceleration
     step: Acceleration
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         if self.to < self.start:
-            raise problem(f"{self.to:g} is below 'from'. Swap the two.", "to")
+            yield problem(f"{self.to:g} is below 'from'. Swap the two.", "to")
+            return
         steps = (self.to - self.start) / self.step
         if steps >= MAX_TRIALS:
-            raise problem(f"gives more than {MAX_TRIALS} values. Make it larger.", "step")
-        if abs(steps - round(steps)) > 1e-6:
+            yield problem(f"gives more than {MAX_TRIALS} values. Make it larger.", "step")
+        elif abs(steps - round(steps)) > 1e-6:
             last = self.start + int(steps) * self.step
-            raise problem(
+            yield problem(
                 f"steps of {self.step:g} from {self.start:g} never land on {self.to:g}. "
                 f"Use {last:g} or another step.",
                 "to",
             )
-        return self
 
     @property
     def values(self) -> list[float]:
@@ -45,11 +45,10 @@ class Span(Section):
     min: Annotated[Number, Field(ge=0, le=60)]
     max: Annotated[Number, Field(ge=0, le=60)]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         if self.max < self.min:
-            raise problem(f"{self.max:g} is below 'min'. Swap the two.", "max")
-        return self
+            yield problem(f"{self.max:g} is below 'min'. Swap the two.", "max")
 
 
 def _shape(value: Any) -> str:
@@ -142,42 +141,52 @@ class Block(TrialSettings):
         magnitudes = self.draw or len(self.magnitudes_m_s2)
         return magnitudes * directions * self.repeats + self.catch_trials
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        self._check_kind()
-        if self.draw and self.draw > (count := len(self.magnitudes_m_s2)):
-            raise problem(f"there are only {count} accelerations to draw from. Lower it.", "draw")
-        if self.order == "adaptive":
-            self._check_adaptive()
-        elif "adaptive" in self.model_fields_set:
-            raise problem("has no effect in this order. Add 'order: adaptive'.", "adaptive")
-        return self
+    @rule
+    def _check_draw(self) -> Problems:
+        if self.draw and self.order != "adaptive" and "accel_m_s2" in self.model_fields_set:
+            count = len(self.magnitudes_m_s2)
+            if self.draw > count:
+                yield problem(
+                    f"there are only {count} accelerations to draw from. Lower it.", "draw"
+                )
 
-    def _check_kind(self) -> None:
+    @rule
+    def _check_kind(self) -> Problems:
         given = self.model_fields_set
         if self.activity:
             for key in sorted(given - _ACTIVITY_KEYS):
-                raise problem(
+                yield problem(
                     "is for moves, and a block with an activity has none. Remove it.", key
                 )
         elif "accel_m_s2" not in given:
-            raise problem("is missing. Add it, or an activity in its place.", "accel_m_s2")
+            yield problem("is missing. Add it, or an activity in its place.", "accel_m_s2")
         elif "duration_s" in given:
-            raise problem("is only for a block with an activity. Remove it.", "duration_s")
+            yield problem("is only for a block with an activity. Remove it.", "duration_s")
 
-    def _check_adaptive(self) -> None:
-        for key in ("draw", "repeats", "catch_trials"):
-            if getattr(self, key) != Block.model_fields[key].default:
-                raise problem("cannot be used with 'order: adaptive'. Remove it.", key)
+    @rule
+    def _check_order(self) -> Problems:
+        if self.activity:
+            return
+        if self.order == "adaptive":
+            for key in ("draw", "repeats", "catch_trials"):
+                if getattr(self, key) != Block.model_fields[key].default:
+                    yield problem("cannot be used with 'order: adaptive'. Remove it.", key)
+        elif "adaptive" in self.model_fields_set:
+            yield problem("has no effect in this order. Add 'order: adaptive'.", "adaptive")
+
+    @rule
+    def _check_levels(self) -> Problems:
+        if self.order != "adaptive" or "accel_m_s2" not in self.model_fields_set:
+            return
         gaps = [high - low for low, high in pairwise(self.levels_m_s2)]
         if not gaps:
-            raise problem(
+            yield problem(
                 "an adaptive block needs levels to choose from, "
                 "such as {from: 0.8, to: 4.4, step: 0.05}.",
                 "accel_m_s2",
             )
-        if max(gaps) > (rise := self.adaptive.max_rise_m_s2) + 1e-6:
-            raise problem(
+        elif max(gaps) > (rise := self.adaptive.max_rise_m_s2) + 1e-6:
+            yield problem(
                 f"levels {max(gaps):g} apart cannot be climbed with a max_rise_m_s2 of {rise:g}. "
                 "Put them closer together.",
                 "accel_m_s2",
@@ -199,22 +208,27 @@ class Protocol(TrialSettings):
             for block in self.blocks
         ]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        total = 0
-        for index, block in enumerate(self.resolved_blocks()):
-            if block.order == "adaptive" and block.direction == "both":
-                raise problem(
+    @rule
+    def _check_directions(self) -> Problems:
+        for index, block in enumerate(self.blocks):
+            settings = block if "direction" in block.model_fields_set else self
+            if block.order == "adaptive" and settings.direction == "both":
+                yield problem(
                     "an adaptive block searches in one direction. Give each direction a block.",
                     "blocks",
                     index,
                     "order",
                 )
+
+    @rule
+    def _check_length(self) -> Problems:
+        total = 0
+        for index, block in enumerate(self.resolved_blocks()):
             total += block.trial_count
             if total > MAX_TRIALS:
-                raise problem(
+                yield problem(
                     f"this block takes the session past {MAX_TRIALS} trials. Shorten it.",
                     "blocks",
                     index,
                 )
-        return self
+                return

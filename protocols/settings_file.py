@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +14,7 @@ from pydantic_core import ErrorDetails
 from protocols.encoding import decode
 from protocols.fields import suggest
 from protocols.own_copies import is_bare, own_copies, own_files
-from protocols.yaml_tree import SettingsError, YamlTree
+from protocols.yaml_tree import Remark, SettingsError, YamlTree
 
 MAX_BYTES = 200_000
 
@@ -34,6 +35,17 @@ class SettingsFile(Generic[Model]):
     def source(self) -> str:
         """Names the file for people."""
         return str(self.path or self.tree.source)
+
+
+class WrongValues(SettingsError):
+    """The file is YAML, so a caller can look in `tree` for further errors."""
+
+    def __init__(self, tree: YamlTree, remarks: list[Remark]) -> None:
+        super().__init__(str(tree.error(remarks)))
+        self.tree, self.remarks = tree, remarks
+
+    def __reduce__(self) -> tuple[type[SettingsError], tuple[str]]:
+        return SettingsError, (str(self),)  # for the way back from another process
 
 
 def bundled_files(package: str) -> dict[str, str]:
@@ -100,13 +112,23 @@ def _read(path: Path) -> str:
 def parse_settings(model: type[Model], text: str, source: str) -> SettingsFile[Model]:
     tree = YamlTree(text, source)
     try:
-        return SettingsFile(model.model_validate(tree.value), text, tree)
+        settings = model.model_validate(tree.value)
     except ValidationError as error:
-        first = error.errors()[0]
-    place = (*first["loc"], *first.get("ctx", {}).get("inside", ()))
-    # Steps in brackets are the schema's own labels for a choice between shapes.
-    keys = [step for step in place if isinstance(step, str) and not step.startswith("[")]
-    raise tree.error_at(place, f"{keys[-1] if keys else 'the file'}: {_explain(first)}")
+        raise WrongValues(tree, list(_remarks(error.errors()))) from None
+    if tree.unclear:
+        raise WrongValues(tree, [])
+    return SettingsFile(settings, text, tree)
+
+
+def _remarks(errors: list[ErrorDetails]) -> Iterator[Remark]:
+    for error in errors:
+        if error["type"] == "too_short" and error["input"]:
+            continue  # it is empty only because its items are wrong
+        place = (*error["loc"], *error.get("ctx", {}).get("inside", ()))
+        # Steps in brackets are the schema's own labels for a choice between shapes.
+        place = tuple(step for step in place if step not in ("[plain]", "[mapping]", "[key]"))
+        keys = [step for step in place if isinstance(step, str)]
+        yield place, f"{keys[-1] if keys else 'the file'}: {_explain(error)}"
 
 
 def _explain(error: ErrorDetails) -> str:

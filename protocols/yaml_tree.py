@@ -15,6 +15,7 @@ Place = tuple[str | int, ...]
 Remark = tuple[Place, str]
 
 MAX_DEPTH = 20
+MAX_ERRORS = 20
 
 # Text that is pasted, or typed in Japanese, has other spaces and colons than YAML's.
 _KEY = re.compile(r"(?m)^([ \xa0]*+(?:-[ \xa0])?[a-z0-9_]++)(:[\xa0\u3000]|\uff1a\u3000?)")
@@ -29,6 +30,8 @@ class YamlTree:
         self.source = source
         self._text = text = _KEY.sub(_plain_key, text)
         self._lines: dict[Place, int] = {(): 1}
+        self.unclear: dict[Place, list[tuple[int, str]]] = {}
+        """Values that can be read in two ways, with the line and cause of each error."""
         try:
             self.value = self._read_document(yaml.parse(text, Loader=yaml.SafeLoader))
         except yaml.MarkedYAMLError as error:
@@ -39,13 +42,28 @@ class YamlTree:
                 line, "this is not a text file, or holds a control character"
             ) from None
 
-    def error_at(self, place: Place, cause: str) -> SettingsError:
-        return self._error(self._line_of(place), cause)
+    def error(self, remarks: Iterable[Remark]) -> SettingsError:
+        """One error for all that is wrong with the file."""
+        found = [one for errors in self.unclear.values() for one in errors]
+        found += [(self._line_of(place), cause) for place, cause in remarks if self.is_clear(place)]
+        lines = self._in_order(found)
+        if (more := len(lines) - MAX_ERRORS) > 1:
+            lines[MAX_ERRORS:] = [f"{self.source}: and {more} more errors. Mend these first."]
+        return SettingsError("\n".join(lines))
+
+    def is_clear(self, place: Place) -> bool:
+        return not any(place[:length] in self.unclear for length in range(len(place) + 1))
 
     def messages(self, remarks: Iterable[Remark]) -> list[str]:
-        """Each remark once, with its file and line, in the order of the lines."""
-        found = dict.fromkeys((self._line_of(place), cause) for place, cause in remarks)
-        return [str(self._error(*one)) for one in sorted(found, key=lambda one: one[0])]
+        """Each remark with its file and line."""
+        return self._in_order((self._line_of(place), cause) for place, cause in remarks)
+
+    def _in_order(self, found: Iterable[tuple[int, str]]) -> list[str]:
+        once = dict.fromkeys(found)
+        return [str(self._error(*one)) for one in sorted(once, key=lambda one: one[0])]
+
+    def _note_unclear(self, place: Place, event: yaml.Event, cause: str) -> None:
+        self.unclear.setdefault(place, []).append((_line(event), cause))
 
     def _line_of(self, place: Place) -> int:
         """The line of `place`, or of as much of it as the file holds."""
@@ -104,10 +122,10 @@ class YamlTree:
             items.append(self._read(event, events, (*place, len(items))))
             if isinstance(event, yaml.ScalarEvent):
                 scalars.append(event)
-        self._refuse_decimal_commas(scalars)
+        self._refuse_decimal_commas(scalars, place)
         return items
 
-    def _refuse_decimal_commas(self, scalars: list[yaml.ScalarEvent]) -> None:
+    def _refuse_decimal_commas(self, scalars: list[yaml.ScalarEvent], place: Place) -> None:
         """``[1,5, 2,5]`` would be four accelerations, two of them violent."""
         tight = [
             (left, right)
@@ -120,8 +138,9 @@ class YamlTree:
         whole_numbers_only = len(tight) == len(scalars) - 1 and len(scalars) % 2
         if tight and not whole_numbers_only:
             left, right = tight[0]
-            raise self._error(
-                _line(left),
+            self._note_unclear(
+                place,
+                left,
                 f"'{left.value},{right.value}' could be one number or two. Write "
                 f"{left.value}.{right.value}, or put a space after the comma.",
             )
@@ -133,12 +152,13 @@ class YamlTree:
                 raise self._error(_line(event), "a key must be a plain word, such as name:")
             key = event.value
             if key in mapping:
-                raise self._error(
-                    _line(event),
+                self._note_unclear(
+                    (*place, key),
+                    event,
                     f"duplicate key '{key}': it is already on line {self._lines[*place, key]}. "
                     "Keep one of the two.",
                 )
-            self._lines[*place, key] = _line(event)
+            self._lines.setdefault((*place, key), _line(event))
             mapping[key] = self._read(next(events), events, (*place, key))
         return mapping
 

@@ -2,12 +2,12 @@
 
 import math
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from daq.recording import GRAVITY_M_S2
-from protocols.fields import Name, Number, Section, Whole, problem, suggest
+from protocols.fields import Name, Number, Problems, Section, Whole, closest, problem, rule, suggest
 
 REQUIRED = ("platform_acc_x", "ankle_gyr_y", "thigh_gyr_y", "back_gyr_y")
 
@@ -44,19 +44,24 @@ class AnalogChannel(Section):
         (key,) = self.sensitivity_keys
         return self.sign * _ALL_UNITS[key] / float(getattr(self, key))
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check_input(self) -> Problems:
         if not re.fullmatch(r"[^/,:]+/ai\d+", self.input, re.IGNORECASE):
-            raise problem(
+            yield problem(
                 f"'{self.input}' is not one analog input. Write one such as Dev1/ai0.", "input"
             )
+
+    @rule
+    def _check_sign(self) -> Problems:
         if self.sign not in (1, -1):
-            raise problem("must be 1 or -1.", "sign")
+            yield problem("must be 1 or -1.", "sign")
+
+    @rule
+    def _check_range(self) -> Problems:
         if self.max_v <= self.min_v:
-            raise problem("must be above min_v.", "max_v")
-        if not self.min_v < self.zero_v < self.max_v:
-            raise problem("must be between min_v and max_v.", "zero_v")
-        return self
+            yield problem("must be above min_v.", "max_v")
+        elif not self.min_v < self.zero_v < self.max_v:
+            yield problem("must be between min_v and max_v.", "zero_v")
 
 
 def place_of(channel: str) -> tuple[str, int]:
@@ -73,21 +78,24 @@ class Analog(Section):
     def sites(self) -> set[str]:
         return {place_of(name)[0] for name in self.channels}
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         missing = [name for name in REQUIRED if name not in self.channels]
+        meant: set[str | None] = set()
         users: dict[str, str] = {}
         for name, channel in self.channels.items():
             if not (parts := _CHANNEL.fullmatch(name)):
                 advice = suggest(name, missing) if missing else "Write one such as back_acc_z."
-                raise problem(f"is not a channel's name. {advice}", "channels", name)
+                yield problem(f"is not a channel's name. {advice}", "channels", name)
+                meant.add(closest(name, missing))
+                continue
             keys, given = _UNITS[parts[2]], channel.sensitivity_keys
             if len(given) != 1 or given[0] not in keys:
-                raise problem(f"needs one sensitivity: {' or '.join(keys)}.", "channels", name)
+                yield problem(f"needs one sensitivity: {' or '.join(keys)}.", "channels", name)
             if (user := users.setdefault(channel.input.lower(), name)) != name:
-                raise problem(
+                yield problem(
                     f"{user} has this input. Give each its own.", "channels", name, "input"
                 )
-        if missing:
-            raise problem(f"there is no {missing[0]} channel. Add it.", "channels")
-        return self
+        for name in missing:
+            if name not in meant:
+                yield problem(f"there is no {name} channel. Add it.", "channels")

@@ -10,7 +10,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from daq.mounting import mounting_matrix
 from daq.recording import SITES, FloatArray
-from protocols.fields import Name, Number, Section, Text, Whole, problem, suggest
+from protocols.fields import (
+    Name,
+    Number,
+    Problems,
+    Section,
+    Text,
+    Whole,
+    closest,
+    problem,
+    rule,
+    suggest,
+)
 from protocols.settings_file import SettingsFile, load_bundled, load_settings, parse_settings
 from rigs.analog import Analog
 from rigs.registers import COMMAND, STATUS
@@ -80,11 +91,10 @@ class Limits(Section):
     max_speed_m_s: Annotated[Positive, Field(le=30)]
     max_accel_m_s2: Annotated[Positive, Field(le=60)]
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         if self.max_position_m <= self.min_position_m:
-            raise problem("must be above min_position_m.", "max_position_m")
-        return self
+            yield problem("must be above min_position_m.", "max_position_m")
 
 
 class Home(Section):
@@ -104,13 +114,12 @@ class Mounting(Section):
     def matrix(self) -> FloatArray:
         return mounting_matrix(self.forward, self.left, self.up)
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         try:
             _ = self.matrix
         except ValueError as error:
-            raise problem(f"{error}.") from None
-        return self
+            yield problem(f"{error}.")
 
 
 class Sensor(Section):
@@ -123,12 +132,11 @@ class Sensor(Section):
     accel_range_g: Positive = 8.0
     gyro_range_deg_s: Positive = 1000.0
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         needed = 440 * self.rate_hz  # 44 bytes a sample, 10 bits a byte
         if self.baud < needed:
-            raise problem(f"{self.rate_hz} Hz needs at least {needed} baud. Raise it.", "baud")
-        return self
+            yield problem(f"{self.rate_hz} Hz needs at least {needed} baud. Raise it.", "baud")
 
 
 class Simulation(Section):
@@ -169,42 +177,54 @@ class RigSettings(Section):
             return _REPLAY_HZ * len(SITES)
         return sum(sensor.rate_hz for sensor in self.sensors.values())
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check_home(self) -> Problems:
         limits = self.limits
         if not limits.min_position_m <= self.home.position_m <= limits.max_position_m:
-            raise problem("home is outside the limits. Move it inside.", "home", "position_m")
+            yield problem("home is outside the limits. Move it inside.", "home", "position_m")
         if self.home.speed_m_s > limits.max_speed_m_s:
-            raise problem("is above max_speed_m_s. Lower it.", "home", "speed_m_s")
+            yield problem("is above max_speed_m_s. Lower it.", "home", "speed_m_s")
+
+    @rule
+    def _check_source(self) -> Problems:
         given = [key for key in ("sensors", "analog", "replay") if key in self.model_fields_set]
         if not given:
-            raise problem("is missing. Add it, or analog or replay in its place.", "sensors")
+            yield problem("is missing. Add it, or analog or replay in its place.", "sensors")
         if len(given) > 1:
-            raise problem(f"cannot be used together with {given[0]}. Keep one of them.", given[1])
+            yield problem(f"cannot be used together with {given[0]}. Keep one of them.", given[1])
         if given == ["sensors"]:
-            _check_sites(list(self.sensors), "sensors")
+            yield from _check_sites(list(self.sensors), "sensors")
+
+    @rule
+    def _check_fall_channels(self) -> Problems:
         if self.analog and self.on_fall != "nothing":
             needed = {f"back_{kind}_{axis}" for kind in ("acc", "gyr") for axis in "xyz"}
             if missing := sorted(needed - self.analog.channels.keys()):
-                raise problem(f"the fall detector needs {missing[0]}. Wire it.", "on_fall")
+                yield problem(f"the fall detector needs {missing[0]}. Wire it.", "on_fall")
+
+    @rule
+    def _check_ports(self) -> Problems:
         urls = [sensor.url for sensor in self.sensors.values()]
         for index, (site, sensor) in enumerate(self.sensors.items()):
             if sensor.url in urls[:index]:
-                raise problem(
+                yield problem(
                     "two sensors have this port. Give each its own.", "sensors", site, "url"
                 )
-        return self
 
 
-def _check_sites(sites: list[str], section: str) -> None:
+def _check_sites(sites: list[str], section: str) -> Problems:
     missing = [site for site in SITES if site not in sites]
-    for site in sites:
-        if missing and site not in SITES:
-            raise problem(f"a required site is missing. {suggest(site, missing)}", section, site)
-        if not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
-            raise problem("a site's name takes only a to z, digits and _.", section, site)
-    if missing:
-        raise problem(f"there is no {missing[0]} sensor. Add it.", section)
+    others = [site for site in sites if site not in SITES]
+    meant = {site: closest(site, missing) for site in others}
+    unexplained = [site for site in missing if site not in meant.values()]
+    for site in others:
+        if meant[site] or unexplained:
+            yield problem(f"a required site is missing. {suggest(site, missing)}", section, site)
+            unexplained = unexplained if meant[site] else unexplained[1:]
+        elif not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
+            yield problem("a site's name takes only a to z, digits and _.", section, site)
+    for site in unexplained:
+        yield problem(f"there is no {site} sensor. Add it.", section)
 
 
 RigFile = SettingsFile[RigSettings]

@@ -8,9 +8,14 @@ import typer
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 ProtocolName = Annotated[
     str,
-    typer.Argument(metavar="PROTOCOL", help="A YAML file, or a bundled name such as ascending."),
+    typer.Argument(
+        metavar="PROTOCOL",
+        help="A YAML file, or a name such as ascending: your own copy, or else the bundled one.",
+    ),
 ]
-RigName = Annotated[str, typer.Option("--rig", metavar="RIG", help="A rig file, or mock.")]
+RigName = Annotated[
+    str, typer.Option("--rig", metavar="RIG", help="A rig file, its name, or mock.")
+]
 Seed = Annotated[
     int | None,
     typer.Option(

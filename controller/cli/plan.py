@@ -10,13 +10,18 @@ from rich.console import Console
 from rich.table import Table
 
 from controller.cli.options import AsJson, ProtocolName, RigName, Seed, print_json
-from controller.planning import checked_plan, new_seed, session_duration_s
+from controller.planning import (
+    checked_plan,
+    load_plan_files,
+    new_seed,
+    plan_warnings,
+    session_duration_s,
+    strongest_m_s2,
+)
 from daq.errors import DataError
 from protocols.plan import PlannedTrial
 from protocols.schedule import without_steps
-from protocols.schema import Protocol
-from protocols.settings_file import bundled_files, load_settings
-from rigs.schema import load_rig
+from protocols.settings_file import bundled_files
 
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")]) -> None:
@@ -46,7 +51,8 @@ def check(
     protocol: ProtocolName, rig: RigName = "mock", seed: Seed = None, as_json: AsJson = False
 ) -> None:
     """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing."""
-    loaded, settings = load_settings(Protocol, protocol, "protocols"), load_rig(rig).settings
+    loaded, rig_file = load_plan_files(protocol, rig)
+    settings, warnings = rig_file.settings, plan_warnings(loaded)
     seed = new_seed() if seed is None else seed
     plan = checked_plan(loaded, settings, seed)
     trials = [_describe(number, trial) for number, trial in enumerate(without_steps(plan), 1)]
@@ -55,7 +61,10 @@ def check(
     if as_json:
         summary = {"max_travel_m": round(travel_m, 9), "session_duration_s": round(duration_s, 1)}
         names = {"protocol": loaded.settings.name, "rig": settings.name, "seed": seed}
-        print_json({**names, **summary, "max_trials": len(plan), "trials": trials})
+        names |= {"protocol_file": loaded.source, "rig_file": rig_file.source}
+        summary |= {"max_accel_m_s2": strongest_m_s2(plan), "max_trials": len(plan)}
+        print_json({**names, **summary, "warnings": warnings, "trials": trials})
+        _warn(warnings)
         return
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(loaded.settings.name, style="bold")
@@ -65,12 +74,27 @@ def check(
     for trial in searches.values():
         console.print(_search_note(trial))
     count, time = ("At most ", "At most") if searches else ("", "About")
+    console.print(f"Protocol file: {loaded.source}\nRig file: {rig_file.source}", soft_wrap=True)
+    moves = (
+        f"The strongest move is {strongest_m_s2(plan):g} m/s². "
+        f"The longest move is {travel_m:.3f} m."
+        if travel_m
+        else "The platform does not move."
+    )
     console.print(
-        f"{count}{len(plan)} trials, which the rig '{settings.name}' can do. The longest move is "
-        f"{travel_m:.3f} m.\n{time} {duration_s / 60:.1f} min, plus the operator's time."
+        f"{count}{len(plan)} trials, which the rig '{settings.name}' can do.\n{moves}\n"
+        f"{time} {duration_s / 60:.1f} min, plus the operator's time."
     )
     if plan != checked_plan(loaded, settings, seed + 1):
         console.print(f"The plan depends on chance. To run this very one, give --seed {seed}.")
+    _warn(warnings)
+
+
+def _warn(warnings: list[str]) -> None:
+    """Last, so that a long table does not push them out of sight."""
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    for warning in warnings:
+        console.print(f"Warning: {warning}", style="bold yellow", soft_wrap=True)
 
 
 def _search_note(last: PlannedTrial) -> str:

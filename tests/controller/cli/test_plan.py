@@ -65,3 +65,20 @@ def test_light_commands_load_nothing_heavy(arguments):
     assert "typer" in imports
     for heavy in ("scipy", "matplotlib", "h5py", "rigs.mock", "pymodbus"):
         assert f" {heavy}" not in imports
+
+
+def test_check_names_the_files_and_the_strongest_move_and_warns_of_a_slip(tmp_path):
+    assert perturblab("init", tmp_path).returncode == 0
+    path = tmp_path / "protocols" / "ascending.yaml"
+    path.write_text("name: mine\nblocks:\n  - {practice: yes, accel_m_s2: [0.3, 4, 0.5]}\n")
+    rig = tmp_path / "rigs" / "lab.yaml"
+    done = perturblab("check", "ascending", "--rig", rig, "--json")
+    plan = json.loads(done.stdout)
+    assert (plan["protocol_file"], plan["rig_file"]) == (str(path), str(rig))
+    (warning,) = plan["warnings"]
+    assert warning.startswith(f"{path}, line 3: ") and warning in done.stderr
+    assert (done.returncode, plan["max_accel_m_s2"]) == (0, 4)
+    done = perturblab("check", path)
+    assert done.returncode == 0 and warning in done.stderr
+    for words in (str(path), "mock (bundled)", "The strongest move is 4 m/s²"):
+        assert words in done.stdout
