@@ -1,19 +1,22 @@
 """The protocols and rigs on offer. The page names an entry of these lists, and never a path."""
 
 import hashlib
+import os
 from dataclasses import asdict, dataclass
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from controller.doctor import examine
 from controller.launch import FASTEST, MOCK, own_mock
-from controller.planning import checked_plan, session_duration_s
+from controller.planning import checked_plan, load_protocol, plan_warnings, session_duration_s
+from protocols.own_copies import SUFFIXES, own_copies
 from protocols.plan import PlannedTrial
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
-from protocols.settings_file import SettingsFile, bundled_files, load_settings
+from protocols.settings_file import SettingsFile, bundled_files, find_own_copy, load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema import RigFile, Simulation, bundled_mock, load_rig
+from rigs.schema import RigFile, RigSettings, Simulation, load_rig
 
 MOCK_CHOICES = {
     "person": {"young": "Young adult", "older": "Older adult", "aged-suit": "In an ageing suit"},
@@ -46,24 +49,49 @@ class Library:
         self._folder = folder
 
     def to_json(self) -> dict[str, Any]:
-        lists = {kind: list(self._entries(kind)) for kind in ("protocols", "rigs")}
+        lists = {kind: self._entries(kind) for kind in ("protocols", "rigs")}
         return {**lists, "mock": MOCK_CHOICES, "folder": str(self._folder)}
 
-    def _entries(self, kind: str) -> dict[str, str]:
-        """The lab's own files come first, as ``kind/name.yaml``."""
+    def _entries(self, kind: str) -> list[str]:
+        """Own files come first, as ``kind/name.yaml``. A copy hides the bundled file."""
         found = sorted((self._folder / kind).glob("*"))
-        own = [p for p in found if p.suffix.lower() in (".yaml", ".yml") and p.is_file()]
-        return {f"{kind}/{p.name}": str(p) for p in own} | {n: n for n in bundled_files(kind)}
+        own = [path for path in found if path.suffix.lower() in SUFFIXES and path.is_file()]
+        entries = [f"{kind}/{path.name}" for path in own]
+        listed = {path.resolve() for path in own}
+        for name in bundled_files(kind):
+            copies = [] if name == MOCK else own_copies(name, kind, self._near(kind), self._folder)
+            if not copies:
+                entries.append(name)
+            for path in copies:
+                if path.resolve() not in listed:
+                    entries.append("./" + Path(os.path.relpath(path, self._folder)).as_posix())
+        return entries
 
-    def _source(self, kind: str, name: str) -> str:
-        if (source := self._entries(kind).get(name)) is None:
+    def _near(self, kind: str) -> Path | None:
+        return self._folder / "rigs" / "lab.yaml" if kind == "protocols" else None
+
+    def _own_path(self, kind: str, name: str) -> Path | None:
+        """None for a bundled file. The working folder has no say, since it may be another."""
+        if name in bundled_files(kind):
+            if name == MOCK:
+                return None
+            return find_own_copy(name, kind, self._near(kind), self._folder)
+        if name not in self._entries(kind):
             raise SettingsError(f"{name}: is not among the {kind} of {self._folder}")
-        return source
+        return self._folder / name
+
+    def _rig(self, name: str) -> tuple[RigFile, str]:
+        """With the name by which a session gets this very file."""
+        if path := self._own_path("rigs", name):
+            return load_rig(path), str(path)
+        source = MOCK if name == MOCK else str(files("rigs") / f"{name}.yaml")
+        return load_bundled(RigSettings, name, "rigs"), source
 
     def pair(self, protocol: str, rig: str) -> Pairing:
-        loaded = load_settings(Protocol, self._source("protocols", protocol), "protocols")
-        source = self._source("rigs", rig)
-        return Pairing(loaded, bundled_mock() if source == MOCK else load_rig(source), source)
+        path, (rig_file, source) = self._own_path("protocols", protocol), self._rig(rig)
+        if path:
+            return Pairing(load_protocol(path, rig_file), rig_file, source)
+        return Pairing(load_bundled(Protocol, protocol, "protocols"), rig_file, source)
 
     def plan(self, protocol: str, rig: str, seed: int) -> dict[str, Any]:
         pairing = self.pair(protocol, rig)
@@ -73,6 +101,9 @@ class Library:
             "name": pairing.protocol.settings.name,
             "description": pairing.protocol.settings.description,
             "simulated": rig == MOCK or settings.simulation is not None,
+            "protocol_file": pairing.protocol.source,
+            "rig_file": pairing.rig.source,
+            "warnings": plan_warnings(pairing.protocol),
             "seed": seed,
             "digest": pairing.digest,
             "max_trials": len(plan),
@@ -81,8 +112,8 @@ class Library:
         }
 
     def check(self, rig: str) -> list[dict[str, str]]:
-        if (source := self._source("rigs", rig)) != MOCK:
-            return [asdict(finding) for finding in examine(load_rig(source).settings)]
+        if rig != MOCK:
+            return [asdict(finding) for finding in examine(self._rig(rig)[0].settings)]
         with own_mock(Simulation(person="young", seed=1, speed=FASTEST)) as served:
             return [asdict(finding) for finding in examine(served.settings)]
 

@@ -4,6 +4,7 @@ from collections import deque
 from typing import Any
 
 from controller.progress import counted_trials
+from controller.safety import UNCONFIRMED
 from daq.store.journal import Event
 from daq.store.ledger import Ledger
 
@@ -23,6 +24,7 @@ class Story:
         self._trouble: str | None = None
         self._judged: int | None = None
         self._cues = 0
+        self._unconfirmed = False
 
     def apply(self, event: Event) -> None:
         self._ledger.apply(event)
@@ -31,6 +33,10 @@ class Story:
         match event["event"]:
             case "phase":
                 self.phase = event["phase"]
+            case "connected":
+                self._unconfirmed = False
+            case "warning" if event.get("message") == UNCONFIRMED:
+                self._unconfirmed = True
             case "block":
                 self._block, self._block_starts_at = event, None
             case "upcoming":
@@ -54,6 +60,7 @@ class Story:
             "block_is_new": bool(upcoming and upcoming["number"] == self._block_starts_at),
             "done": len(counted_trials(self._ledger)),
             "trouble": self._trouble,
+            "unconfirmed": self._unconfirmed,
             "cues": self._cues,
             "verdict": self._verdict(),
             "log": list(self._log),

@@ -1,6 +1,6 @@
 // Chooses the view, and keeps the header true.
 
-import { showStop } from "./stop.js";
+import { hearPlc, showStop } from "./stop.js";
 import { $, notice, once, setText, showText } from "./dom.js";
 import { connect, hasHeard, inControl, isLive, send, state } from "./link.js";
 import { resetLive, takeFrames } from "./live.js";
@@ -58,6 +58,7 @@ function show() {
 
 connect((frames, refusal) => {
   cue(state.session, inControl());
+  hearPlc(frames);
   if (refusal) notice(refusal);
   takeFrames(frames);
   show();

@@ -1,7 +1,7 @@
 // The buttons that answer the session's prompts. One press gives one answer, to the prompt
 // that was in view when the press began.
 
-import { $, el, fill, once } from "./dom.js";
+import { $, el, fill, mark, once } from "./dom.js";
 import { inControl, send, state } from "./link.js";
 import { isField } from "./stop.js";
 import { choiceLabel } from "./wording.js";
@@ -34,6 +34,7 @@ function button(asked, choice) {
   const node = el(
     "button",
     { className: first ? "primary" : "", onclick: once(() => answer(asked, choice)) },
+    choice === "allow" && mark("warn"),
     choiceLabel(asked.kind, choice),
     first && el("kbd", {}, "Enter"),
   );
@@ -65,7 +66,8 @@ addEventListener("keydown", (event) => {
     const hasty = event.repeat || event.timeStamp - enterMs < REPEAT_MS;
     enterMs = event.timeStamp;
     if (event.target === $("stop") || event.isComposing) return;
-    if (hasty) event.preventDefault();
+    // An exception to a safeguard takes a click, even if its button has the focus.
+    if (hasty || event.target.dataset?.choice === "allow") event.preventDefault();
     else if (event.target === document.body && open && !typing) answer(open, open.choices[0]);
   } else if (!isField(event.target) && !event.ctrlKey && !event.metaKey && state.session) {
     if (event.key.toLowerCase() === "p") $("pause").click();

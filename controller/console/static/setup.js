@@ -22,16 +22,16 @@ function offer(id, entries) {
 export async function loadLibrary() {
   const own = (name) => name.includes("/");
   const named = (names, remark) =>
-    names.map((name) => [name, own(name) ? name.split("/")[1] : `${name} (${remark})`]);
+    names.map((name) => [name, own(name) ? name.replace(/^(protocols|rigs)\//, "") : `${name} (${remark})`]);
   try {
     const library = await post("library");
     const first = mock === null;
     const rigs = library.rigs.filter((name) => name !== "mock");
-    offer("protocol", named(library.protocols, "bundled"));
-    offer("rig", named(rigs, "bundled example"));
+    // Nothing is chosen for the operator: the first in a list may be the strongest.
+    offer("protocol", [["", "Choose a protocol"], ...named(library.protocols, "bundled")]);
+    offer("rig", [["", "Choose a rig file"], ...named(rigs, "bundled example")]);
     for (const id of ["person", "fault"]) offer(id, Object.entries(library.mock[id]));
     setText("sessions-folder", library.folder);
-    if (first && !library.protocols.some(own)) $("protocol").value = "ascending";
     await choose(first ? !rigs.some(own) : mock);
   } catch (error) {
     showText("plan-error", error.message);
@@ -47,6 +47,12 @@ async function choose(useMock) {
   if (checkedRig !== rig()) showFindings(null);
   const mine = ++asked;
   plan = null;
+  const missing = [!$("protocol").value && "a protocol", !rig() && "a rig"].filter(Boolean);
+  showText("no-plan", missing.length ? `Choose ${missing.join(" and ")} to see the plan.` : "");
+  if (missing.length) {
+    $("plan").hidden = $("plan-error").hidden = true;
+    return;
+  }
   const answer = await post("plan", { protocol: $("protocol").value, rig: rig() }).catch((e) => e);
   if (mine !== asked) return; // another choice has been made since
   plan = answer instanceof Error ? null : answer;
@@ -62,6 +68,9 @@ function showPlan() {
   const bound = any("adaptive") ? "≤ " : "";
   setText("plan-name", plan.name);
   setText("plan-description", plan.description);
+  setText("plan-files", `Protocol file: ${plan.protocol_file}\nRig file: ${plan.rig_file}`);
+  $("plan-warnings").hidden = !plan.warnings.length;
+  $("plan-warnings").replaceChildren(...plan.warnings.map((text) => el("li", {}, mark("warn"), text)));
   const facts = {
     Trials: `${bound}${plan.max_trials}`,
     "Rig time": `${bound}${Math.ceil(plan.duration_s / 60)} min`,
@@ -135,16 +144,17 @@ $("visit").onsubmit = async (event) => {
   busy = false;
 };
 
-/** The next person must not inherit this one's id or checks. */
+/** The next person must not inherit this one's id, protocol, rig or checks. */
 export function forgetVisit() {
-  $("subject").value = "";
-  checkedRig = null;
+  for (const id of ["subject", "protocol", "rig"]) $(id).value = "";
+  checkedRig = plan = null;
+  $("plan").hidden = true;
   showText("start-error", "");
 }
 
 export function showSetup() {
   $("start").disabled = busy || !plan || !inControl();
-  $("doctor").disabled = busy || !inControl();
+  $("doctor").disabled = busy || !rig() || !inControl();
   setText("start", isSimulated() ? "Start a simulated session" : "Start the session");
 }
 

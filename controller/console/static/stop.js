@@ -1,30 +1,55 @@
-// STOP: the button and its keys. It depends on nothing else in the page.
+// STOP: the button, its keys, and the alarm when the PLC does not confirm it.
+// Sending it depends on nothing else in the page.
 
 import { $, setText } from "./dom.js";
-import { post, send } from "./link.js";
+import { isLive, post, send, state } from "./link.js";
 
 const CONFIRM_MS = 1500;
 const HEAD_START_MS = 25;
-let failed = false;
+const HALTED = ["stopped", "off"];
 let pending = 0;
+// The first press that the PLC has not confirmed, and when the PLC was last seen to obey.
+let pressedMs = null;
+let obeyedMs = -Infinity;
+let halted = false;
 
 /** By two routes, neither of which waits for the other's answer. */
 async function stop() {
+  const sent = send({ type: "stop" });
+  if (pressedMs === null && (!isLive() || state.session?.stage === "running")) {
+    pressedMs = performance.now();
+    setTimeout(showStop, CONFIRM_MS + 10);
+  }
   // A request and a repaint keep a small processor busy, so the faster route gets a head start.
-  if (send({ type: "stop" })) await new Promise((go) => setTimeout(go, HEAD_START_MS));
+  if (sent) await new Promise((go) => setTimeout(go, HEAD_START_MS));
   if (pending > 2) return; // a held key must not use up the browser's connections
   pending += 1;
   $("stop").classList.add("sent");
-  try {
-    await post("stop", {}, { keepalive: true, signal: AbortSignal.timeout(CONFIRM_MS) });
-    failed = false;
-  } catch {
-    failed = true;
-    setTimeout(() => (failed = false), 15000);
-  }
+  // Its answer says that the console heard, and not that the PLC did, so only the frames count.
+  await post("stop", {}, { keepalive: true, signal: AbortSignal.timeout(CONFIRM_MS) }).catch(() => {});
   pending -= 1;
   setTimeout(() => $("stop").classList.remove("sent"), 250);
-  showStop();
+}
+
+/** Takes each update's frames, which hold the PLC's own word. */
+export function hearPlc(frames) {
+  const { session } = state;
+  const now = performance.now();
+  const plc = frames.at(-1)?.plc;
+  if (plc) halted = !plc.lost && HALTED.includes(plc.state);
+  if (plc) obeyedMs = halted || (!plc.lost && plc.state === "stopping") ? now : -Infinity;
+  if (pressedMs === null) return;
+  // A platform that is still off just after the press may be about to be switched on.
+  const settled = ["stopped", "fault"].includes(session?.phase) || now - pressedMs > CONFIRM_MS;
+  const idle = !session || session.finished || (session.stage !== "running" && (halted || !session.opened));
+  if (idle || (settled && obeyedMs >= pressedMs)) pressedMs = null;
+}
+
+function alarm() {
+  const late = pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS;
+  if (late && obeyedMs < pressedMs) return "Not confirmed. Press the emergency stop.";
+  if (state.session?.unconfirmed && !halted) return "Not confirmed. If it moves, press the emergency stop.";
+  return null;
 }
 
 export const isField = (node) => node instanceof HTMLInputElement;
@@ -51,9 +76,9 @@ export function showStop() {
   const deaf = !document.hasFocus();
   let hint = isTyping() ? "Esc, while you type" : "Space or Esc";
   if (deaf) hint = "Keys are off: click the page";
-  if (failed) hint = "Not confirmed. Press the emergency stop.";
-  setText("stop-hint", hint);
-  $("stop-hint").classList.toggle("alert", failed || deaf);
+  const failed = alarm();
+  setText("stop-hint", failed ?? hint);
+  $("stop-hint").classList.toggle("alert", Boolean(failed) || deaf);
 }
 
 addEventListener("keydown", onKey, true);

@@ -19,8 +19,14 @@ const PHASES = {
   stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
   fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
 };
-const BY_PROMPT = { finish: "All trials done", activity: "Recording" };
-const CHOICES = { quit: "End session", redo: "Redo last", skip: "Skip next" };
+const BY_PROMPT = { finish: "All trials done", activity: "Recording", stronger: "Leave out the next move?" };
+const CHOICES = {
+  quit: "End session",
+  redo: "Redo last",
+  skip: "Skip next",
+  omit: "Leave out all such moves",
+  allow: "Allow this one move",
+};
 const GO = { confirm: "Switch on", paused: "Go on" };
 
 export const LOST = {
@@ -52,6 +58,7 @@ export function describe(session) {
   }
   if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
+  if (prompt?.kind === "stronger") tone = "held";
   if (tone === "halt") {
     const [what, ...check] = (session.trouble ?? "").split(/(?<=\.) /);
     [lead, detail] = [what, [...check, detail].join(" ")];

@@ -75,7 +75,7 @@ def chromium():
 
 @contextmanager
 def console_for(folder, rig_path=None, protocol=None, silence_s=PATIENCE_S):
-    """A console whose page opens on this rig file (or else the mock) and this protocol's text."""
+    """A console that offers this rig file (or else the mock) and this protocol's text."""
     for kind in ("protocols", "rigs"):
         (folder / kind).mkdir(parents=True, exist_ok=True)
     (folder / "protocols" / "test.yaml").write_text(protocol or protocol_text(), encoding="utf-8")
@@ -104,7 +104,14 @@ class Operator:
         if "Content Security Policy" in message.text:
             self.errors.append(message.text)
 
+    def choose(self):
+        """The files of `console_for`. Without a rig file, the page opens on the mock."""
+        self.page.select_option("#protocol", "protocols/test.yaml")
+        if self.page.is_visible("#rig"):
+            self.page.select_option("#rig", "rigs/test.yaml")
+
     def start(self, subject="S01"):
+        self.choose()
         self.page.fill("#subject", subject)
         self.page.click("#start")
 

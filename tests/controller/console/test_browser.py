@@ -21,6 +21,10 @@ SET_VISIBILITY = """(value) => {
     Object.defineProperty(document, "visibilityState", { value, configurable: true });
     document.dispatchEvent(new Event("visibilitychange"));
 }"""
+LATER = """async () => {
+    clock.ahead += 2000;
+    await new Promise((go) => setTimeout(go, 250));
+}"""
 FITS = """() => [document.documentElement, document.querySelector("main")].every(
     (box) => box.scrollHeight <= box.clientHeight && box.scrollWidth <= box.clientWidth)"""
 
@@ -56,6 +60,11 @@ def logged(console, name):
 def test_a_full_visit(visit, tmp_path):
     lab, console, operator = visit(protocol_text((1.0, 1.5, 4.4)))
     page = operator.page
+    operator.sees("#no-plan", "Choose a protocol and a rig")
+    assert page.is_disabled("#start") and page.is_disabled("#doctor")
+    operator.choose()
+    operator.sees("#plan-files", str(tmp_path / "lab" / "protocols" / "test.yaml"))
+    operator.sees("#plan-warnings", "4.4 m/s² is a sudden jump")
     page.click("#doctor")
     operator.sees("#doctor-summary", "0 failed")
     assert page.locator("#plan-trials tr").count() == 3
@@ -102,6 +111,7 @@ def test_a_full_visit(visit, tmp_path):
     assert MARKUP in opened.value.inner_text("h1")
     opened.value.close()
     page.click("#dismiss")
+    operator.sees("#no-plan", "Choose a protocol and a rig")
     page.click("#tab-sessions")
     operator.sees("#session-rows", MARKUP)
     with page.expect_download() as download:
@@ -149,6 +159,32 @@ def test_space_never_presses_go_and_escape_stops_from_a_note(visit):
     operator.button("reset", "reset")
     assert [event["choice"] for event in logged(console, "answer")] == ["go", "reset"]
     assert len(logged(console, "stop")) == 2 and lab.delivered_m_s2 == []
+    page.evaluate(LATER)
+    assert "emergency" not in page.inner_text("#stop-hint")
+
+
+def test_stop_raises_the_alarm_until_the_plc_confirms(visit, monkeypatch):
+    _, console, operator = visit()
+    operator.start()
+    operator.answer("confirm")
+    operator.button("posture")
+    with monkeypatch.context() as patch:
+        # Both routes are answered, and yet the PLC stays on.
+        patch.setattr(console.desk, "stop", lambda: None)
+        operator.stop()
+        operator.sees("#stop-hint", "Press the emergency stop")
+    operator.stop()
+    operator.button("reset", "reset")
+    assert "emergency" not in operator.page.inner_text("#stop-hint")
+
+
+def test_a_lost_plc_raises_the_alarm_with_no_press(visit):
+    lab, _, operator = visit()
+    operator.start()
+    operator.answer("confirm")
+    operator.button("posture")
+    lab.inject("LOST")
+    operator.sees("#stop-hint", "If it moves, press the emergency stop")
 
 
 def test_a_fault_then_a_reset_and_a_later_resume(visit):
@@ -234,6 +270,7 @@ def test_a_lost_page_starts_no_perturbation(visit, browser):
 
 def test_errors_in_files_and_at_the_start_show_in_the_page(visit, tmp_path):
     _, console, operator = visit("name: x\nblocks:\n  - acel_m_s2: 2\n")
+    operator.choose()
     operator.sees("#plan-error", "test.yaml, line 3")
     assert operator.page.is_disabled("#start")
     (tmp_path / "lab/protocols/test.yaml").write_text(protocol_text(), encoding="utf-8")
@@ -246,6 +283,7 @@ def test_errors_in_files_and_at_the_start_show_in_the_page(visit, tmp_path):
 def test_a_trial_that_only_records_is_ended_from_the_page(visit):
     protocol = "name: walk\nbaseline_s: 1\nblocks:\n  - {activity: walk, duration_s: 300}\n"
     lab, console, operator = visit(protocol, speed=8)
+    operator.choose()
     operator.sees("#plan-trials", "Walk")
     operator.start()
     operator.answer("confirm")
