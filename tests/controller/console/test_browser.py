@@ -183,7 +183,7 @@ def test_a_lost_plc_raises_the_alarm_with_no_press(visit):
     operator.start()
     operator.answer("confirm")
     operator.button("posture")
-    lab.inject("LOST")
+    lab.inject("connection-reset/3000")
     operator.sees("#stop-hint", "If it moves, press the emergency stop")
 
 
