@@ -122,6 +122,9 @@ class Section(BaseModel):
             with suppress(*([AttributeError] if errors else [])):
                 for found in check(section):
                     errors.append(_details(found))
+        missing = [error for error in errors if _says_missing(error)]
+        if len(missing) == len(unknown) - len(misspelt):  # such as 'start' in place of 'from'
+            errors = [error for error in errors if not _says_missing(error)]
         if errors:
             raise ValidationError.from_exception_data(cls.__name__, errors)
         return section
@@ -152,6 +155,15 @@ def _adapter(kind: type[BaseModel], name: str) -> TypeAdapter[Any]:
 
 def _details(error: PydanticCustomError, /, **where: Any) -> InitErrorDetails:
     return {"type": error, "loc": where.get("loc", ()), "input": where.get("input")}
+
+
+def _says_missing(details: InitErrorDetails) -> bool:
+    """Whether it is about a key that this very section lacks."""
+    error, depth = details["type"], len(details.get("loc", ()))
+    assert isinstance(error, PydanticCustomError)
+    return (error.type, depth) == ("missing", 1) or (
+        not depth and error.message().startswith("is missing")
+    )
 
 
 def _as_choice(value: object, kind: object) -> object:

@@ -78,6 +78,11 @@ blocks:
     assert errors(text) == [(2, "decel_m_s2"), *[(line, "accel_m_s2") for line in (5, 7, 9)]]
 
 
+def test_a_key_under_another_name_is_one_error(errors):
+    text = "name: x\nblocks:\n  - strength: 2\n  - accel_m_s2: {begin: 1, to: 2, step: 1}\n  - {}\n"
+    assert errors(text) == [(3, "strength"), (4, "begin"), (5, "accel_m_s2")]
+
+
 def test_the_list_is_capped(errors):
     assert len(errors("name: x\nblocks:\n" + "  - {accel_m_s2: x}\n" * 50)) == 20
     assert errors.lines[-1].endswith("p.yaml: and 30 more errors. Mend these first.")
