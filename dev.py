@@ -3,12 +3,14 @@
 python3 dev.py demo      run the ascending protocol on the mock rig
 python3 dev.py console   open the operator's page
 python3 dev.py test      run the tests (further arguments go to pytest)
+python3 dev.py lowest    run some tests on the oldest libraries allowed (or name the tests)
 python3 dev.py lint      run ruff, mypy and import-linter
 python3 dev.py bench     measure the figures in docs/ (pick some with -k NAME)
 python3 dev.py ...       any other perturblab command, such as: check ascending
 """
 
 import hashlib
+import re
 import signal
 import subprocess
 import sys
@@ -18,6 +20,23 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if sys.platform == "win32" else "bin")
 PYTHON = str(BIN / "python")
+LOWEST_VENV = VENV / "lowest"
+LOWEST_PYTHON = str(LOWEST_VENV / BIN.name / "python")
+
+# Quick tests that, between them, use every library.
+LOWEST_TESTS = [
+    "tests/controller/cli/test_help.py",
+    "tests/controller/cli/test_run.py::test_a_session_on_its_own_mock_ends_in_a_report",
+    "tests/controller/cli/test_sway.py",
+    "tests/controller/cli/test_walking.py",
+    "tests/controller/console/test_guard.py",
+    "tests/controller/study/test_runner.py::test_a_cluster_gives_the_same_study",
+    "tests/daq/formats",
+    "tests/daq/sources/test_nidaq.py",
+    "tests/daq/store/test_format_1.py",
+    "tests/protocols/test_settings_file.py",
+    "tests/rigs/test_link.py",
+]
 
 # Each task names the extra that it needs, and its commands.
 TASKS = {
@@ -36,16 +55,48 @@ TASKS = {
 
 
 def install(extra: str) -> None:
-    """Install the project, unless it already is for this pyproject.toml and this folder."""
-    stamp = VENV / f"installed-{extra or 'base'}"
-    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
-    if stamp.exists() and stamp.read_text() == wanted:
-        return
-    print(f"Installing into {VENV}. This takes a minute or two, once.", file=sys.stderr)
     target = f".[{extra}]" if extra else "."
     steps = [[PYTHON, "-m", "pip", "install", "--quiet", "--editable", target]]
     if not any(BIN.glob("pip*")):
         steps.insert(0, [sys.executable, "-m", "venv", str(VENV)])
+    set_up(VENV / f"installed-{extra or 'base'}", steps)
+
+
+def install_lowest() -> None:
+    if sys.version_info[:2] != (3, 11):
+        sys.exit("The oldest libraries need the oldest Python. Run: python3.11 dev.py lowest")
+    pins = lowest_versions((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    add = [LOWEST_PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", LOWEST_PYTHON]
+    steps = [
+        [sys.executable, "-m", "venv", "--clear", str(LOWEST_VENV)],
+        [LOWEST_PYTHON, "-m", "pip", "install", "--quiet", "uv"],  # much quicker than pip
+        [*add, *pins, "editables", "hypothesis", "pytest-xdist"],
+        [*add, "--no-build-isolation", "--no-deps", "--editable", "."],
+    ]
+    set_up(LOWEST_VENV / "installed", steps)
+
+
+def lowest_versions(pyproject: str) -> list[str]:
+    """Each lower bound as an exact version. Whatever users install must have one."""
+    import tomllib  # here, since an older Python must get as far as the message in `main`
+
+    settings = tomllib.loads(pyproject)
+    extras = settings["project"]["optional-dependencies"]
+    requirements = [*settings["build-system"]["requires"], *settings["project"]["dependencies"]]
+    for extra in re.findall(r"[\w-]+", extras["all"][0])[1:]:
+        requirements += extras[extra]
+    requirements += [one for one in extras["test"] if one.startswith("pytest>=")]
+    if unbounded := [one for one in requirements if not re.match(r"[^;<]+[>=]=", one)]:
+        sys.exit(f"pyproject.toml: give a lower bound first for {', '.join(unbounded)}")
+    return [one.replace(">=", "==", 1) for one in requirements]
+
+
+def set_up(stamp: Path, steps: list[list[str]]) -> None:
+    """Take these steps, unless they already were for this pyproject.toml and this folder."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return
+    print(f"Installing into {stamp.parent}. This takes a minute or two, once.", file=sys.stderr)
     for step in steps:
         if subprocess.call(step, cwd=ROOT, stdout=sys.stderr):
             sys.exit("The set-up failed; see the message above. Delete .venv to start afresh.")
@@ -68,6 +119,10 @@ def main(arguments: list[str]) -> int:
     if not arguments or arguments[0] in ("-h", "--help"):
         print(__doc__)
         return 0
+    if arguments[0] == "lowest":
+        install_lowest()
+        tests = [] if any(one.startswith("tests") for one in arguments) else LOWEST_TESTS
+        return run([LOWEST_PYTHON, "-m", "pytest", "-n", "auto", *tests, *arguments[1:]], ROOT)
     if arguments[0] not in TASKS:
         install("console" if arguments[0] == "console" else "")
         return run([str(BIN / "perturblab"), *arguments])
