@@ -9,7 +9,7 @@ from analysis.balance.channels import REQUIRED
 from controller.findings import Finding, graded
 from daq.alignment import align
 from daq.recording import GRAVITY_M_S2, FloatArray, Stream
-from daq.samples import Rows, SensorFacts, channel_names
+from daq.samples import DeviceFacts, Rows, SensorFacts, channel_names
 
 _FEWEST_SAMPLES = 30
 _MOVING_DEG_S = 5.0
@@ -33,7 +33,44 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
     if wired.keys() & names[:3]:
         means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
         findings.append(_gravity(facts.site, np.array(means)))
+    if facts.device:
+        findings += _device(facts.site, facts.device)
     return findings
+
+
+def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
+    low_pass_hz, rotation_deg = device["low_pass_hz"], device["rotation_before_deg"]
+    accel_g, gyro_deg_s = device["accel_range_g"], device["gyro_range_deg_s"]
+    identity = f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
+    low_pass = f"low-pass at {low_pass_hz:g} Hz" if low_pass_hz else "low-pass off"
+    parts = {
+        "model": identity if device["model"] else None,
+        "accelerometer range": f"±{accel_g:g} g" if accel_g else None,
+        "gyro range": f"±{gyro_deg_s:g} °/s" if gyro_deg_s else None,
+        "low-pass filter": None if low_pass_hz is None else low_pass,
+        "rotation": None if rotation_deg is None else "own axes",
+    }
+    seen = [", ".join(filter(None, parts.values()))]
+    if rotation_deg and any(rotation_deg):
+        seen.append(
+            f"Its saved rotation ({', '.join(f'{a:g}°' for a in rotation_deg)}) is not used"
+        )
+    if device["baud_before"]:
+        seen.append(f"It was switched from {device['baud_before']} baud")
+    if unknown := [name for name, text in parts.items() if text is None]:
+        seen.append(f"Unknown: {', '.join(unknown)}")
+    yield graded(
+        f"{site} settings",
+        " ".join(f"{sentence}." for sentence in seen if sentence),
+        "Check them in SensorConnect: no filter, no rotation, and the rig file's ranges.",
+        warn=bool(unknown),
+    )
+    if device["trigger_rests_high"]:
+        detail = (
+            "The line rests high, so it is inverted, and trials would be aligned through the "
+            "computer's clock. Use a level shifter that does not invert."
+        )
+        yield Finding(f"{site} trigger", "warn", detail)
 
 
 def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -> Iterator[Finding]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from daq.recording import ClockFit, FloatArray, Stream
 from daq.samples import Rows, SensorFacts, channel_names
+from daq.trigger_line import MAX_DRIFT, LineFault, fit_edges
 
-_MAX_DRIFT = 200e-6
-_EDGE_JITTER_S = 100e-6
-_EDGE_SEARCH_S = 0.2
+_DRIFT_SHOWS_AFTER_S = 10.0
+_PLC_TICK_S = 0.001
 _PLC_CLOCK_WRAP_S = 2**32 / 1000
 _SMALLEST_JUMP_S = 0.010
 _LONGEST_BURST_S = 0.050
@@ -37,18 +37,18 @@ def align(
 ) -> tuple[Stream, ...]:
     """One stream per site that gave samples, with time counted from the host's `start_s`.
 
-    The trigger line is used only if every sensor saw it and no clock jumped, so that one
-    trial never mixes two kinds of alignment.
+    The trigger line is used only if it can be trusted at every sensor, so that one trial never
+    mixes two kinds of alignment. If not, each stream's `clock_note` says why.
     """
     present = [s for s in sensors if s.site in rows and not rows[s.site]["is_edge"].all()]
-    by_host = [_align_by_host(rows[sensor.site], sensor, start_s) for sensor in present]
-    by_trigger = [
-        _align_by_trigger(stream, rows[stream.name], pulses_s)
-        for stream, sensor in zip(by_host, present, strict=True)
-        if sensor.sync == "trigger"
-    ]
-    aligned = [stream for stream in by_trigger if stream is not None]
-    return tuple(aligned if len(aligned) == len(by_host) else by_host)
+    by_host = tuple(_align_by_host(rows[sensor.site], sensor, start_s) for sensor in present)
+    if not (pulses_s and any(sensor.sync == "trigger" for sensor in present)):
+        return by_host
+    try:
+        return _align_by_trigger(by_host, present, rows, pulses_s)
+    except LineFault as fault:
+        note = f"aligned through the computer's clock, because {fault}"
+        return tuple(replace(stream, clock_note=note) for stream in by_host)
 
 
 def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
@@ -103,43 +103,56 @@ def _fit_arrivals(device_s: FloatArray, arrival_s: FloatArray, sensor: SensorFac
     drift = 0.0
     if len(fastest) >= 3 and sensor.sync != "shared":
         slope = np.polyfit(elapsed_s[fastest], delay_s[fastest], 1)[0]
-        drift = float(np.clip(slope, -_MAX_DRIFT, _MAX_DRIFT))
+        drift = float(np.clip(slope, -MAX_DRIFT, MAX_DRIFT))
     excess_s = delay_s - drift * device_s
     offset_s = float(excess_s.min())
     if sensor.sync == "shared":
         return ClockFit("shared", offset_s, 1.0, 0.0)
     # How far the typical second's best arrival is from the line shows how well it is known.
     scatter_s = float(np.median(excess_s[fastest])) - offset_s
-    drift_doubt_s = _MAX_DRIFT * min(float(elapsed_s[-1]), 10.0)
+    drift_doubt_s = MAX_DRIFT * min(float(elapsed_s[-1]), _DRIFT_SHOWS_AFTER_S)
     uncertainty_s = sensor.latency_s + 1 / sensor.rate_hz + scatter_s + drift_doubt_s
     return ClockFit("host", offset_s, 1 + drift, uncertainty_s)
 
 
-def _align_by_trigger(stream: Stream, rows: Rows, pulses_s: list[float]) -> Stream | None:
-    """Fit the device's stamps of the pulses to the PLC's. The host's fit only pairs them."""
-    edges_s = rows["device_ns"][rows["is_edge"]] * 1e-9
-    if stream.clock_jumps_s or not len(edges_s):
-        return None
-    assert stream.clock is not None and stream.device_time_ns is not None
-    rough_s = stream.clock.offset_s + stream.clock.rate * edges_s
-    pairs = [
-        (edges_s[near[0]], pulse_s)
-        for pulse_s in pulses_s
-        # Two edges for one pulse mean a bouncing or noisy line: trust neither.
-        if len(near := np.flatnonzero(abs(rough_s - pulse_s) < _EDGE_SEARCH_S)) == 1
-    ]
-    if not pairs:
-        return None
-    seen_s, sent_s = np.transpose(pairs)
-    rate, rate_doubt = 1.0, _MAX_DRIFT
-    if np.ptp(sent_s) > 2 * _EDGE_JITTER_S / _MAX_DRIFT:
-        rate = float(np.polyfit(seen_s - seen_s[0], sent_s, 1)[0])
-        rate_doubt = 2 * _EDGE_JITTER_S / float(np.ptp(sent_s))
-    if abs(rate - 1) > 5 * _MAX_DRIFT:
-        return None
-    offset_s = float(np.mean(sent_s - rate * seen_s))
-    time_s = offset_s + rate * 1e-9 * stream.device_time_ns
-    beyond_s = max(sent_s[0] - time_s[0], time_s[-1] - sent_s[-1], 0.0)
-    misfit_s = np.abs(offset_s + rate * seen_s - sent_s).max()
-    uncertainty_s = float(_EDGE_JITTER_S + misfit_s + rate_doubt * beyond_s)
-    return replace(stream, time_s=time_s, clock=ClockFit("trigger", offset_s, rate, uncertainty_s))
+def _align_by_trigger(
+    by_host: Sequence[Stream],
+    sensors: Sequence[SensorFacts],
+    rows: Mapping[str, Rows],
+    pulses_s: list[float],
+) -> tuple[Stream, ...]:
+    """Fit each device's stamps of the pulses to the PLC's, and check that against `by_host`."""
+    fits = []
+    for stream, sensor in zip(by_host, sensors, strict=True):
+        if sensor.sync != "trigger":
+            raise LineFault(f"the {sensor.site} sensor has no trigger_pin")
+        if stream.clock_jumps_s:
+            raise LineFault(f"the {sensor.site} sensor's clock jumped")
+        if sensor.device and sensor.device["trigger_rests_high"]:
+            raise LineFault(f"the {sensor.site} sensor's trigger line is inverted")
+        assert stream.clock is not None
+        edges_s = rows[sensor.site]["device_ns"][rows[sensor.site]["is_edge"]] * 1e-9
+        fits.append(fit_edges(sensor.site, edges_s, np.array(pulses_s), stream.clock))
+    # The host hears of a pulse late, by a time that is unknown but the same for every sensor.
+    # So an edge may seem early, but not later than the pulse or than another sensor's edge.
+    lags_s = [fit.lag_s for fit in fits]
+    latest_s = min(_PLC_TICK_S, min(lags_s) + MAX_DRIFT * _DRIFT_SHOWS_AFTER_S)
+    aligned = []
+    for stream, fit in zip(by_host, fits, strict=True):
+        assert stream.clock is not None and stream.device_time_ns is not None
+        if fit.lag_s > latest_s + stream.clock.uncertainty_s:
+            raise LineFault(
+                f"the {stream.name} sensor's trigger edges come "
+                f"{1000 * (fit.lag_s - min(0, *lags_s)):.0f} ms late "
+                "(an inverted line, a relay, or too small a latency_s?)"
+            )
+        time_s = fit.offset_s + fit.rate * 1e-9 * stream.device_time_ns
+        if fit.doubt:  # then only the host's fit bounds the line's delay
+            moved_s = abs(time_s - stream.time_s).max() + np.ptp(lags_s)
+            uncertainty_s = float(stream.clock.uncertainty_s + moved_s)
+            note = f"the {stream.name} sensor's trigger edges {fit.doubt}"
+        else:
+            uncertainty_s, note = fit.uncertainty_s(time_s), ""
+        clock = ClockFit("trigger", fit.offset_s, fit.rate, uncertainty_s)
+        aligned.append(replace(stream, time_s=time_s, clock=clock, clock_note=note))
+    return tuple(aligned)

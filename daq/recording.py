@@ -41,6 +41,8 @@ class Stream:
     device_time_ns: NDArray[np.int64] | None = None
     clock_jumps_s: tuple[float, ...] = ()
     """Where the device's clock jumped. Each stretch between jumps is aligned by itself."""
+    clock_note: str = ""
+    """Why the trial is aligned less exactly than its trigger line should allow."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,26 @@ def channel_names(site: str) -> list[str]:
     return [f"{site}_{kind}_{axis}_{unit}" for kind, unit in kinds for axis in "xyz"]
 
 
+class DeviceFacts(TypedDict):
+    """What a digital sensor reported while it was set up. None is unknown, or does not apply.
+
+    A plain dictionary, so that it comes back from the journal as it went in.
+    """
+
+    model: str | None
+    serial_number: str | None
+    firmware: str | None
+    baud_before: int | None
+    """The rate that it was found at, if that had to be changed."""
+    rotation_before_deg: list[float] | None
+    """Roll, pitch and yaw of the rotation that it applied to its output until we cleared it."""
+    low_pass_hz: float | None
+    """0 if the filter is off."""
+    accel_range_g: float | None
+    gyro_range_deg_s: float | None
+    trigger_rests_high: bool | None
+
+
 @dataclass(frozen=True)
 class SensorFacts:
     """What it takes to turn one site's rows into a stream."""
@@ -37,6 +57,7 @@ class SensorFacts:
     """The most that the link can delay even its fastest sample."""
     ranges: tuple[float | None, ...]
     """Full scale of each of the six values."""
+    device: DeviceFacts | None = None
 
 
 class Source(Protocol):

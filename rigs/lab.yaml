@@ -26,7 +26,7 @@ sensors:
     url: COM4                # on Linux, /dev/ttyACM0 or the like
     mounting: {forward: x, left: -y, up: -z}   # the sensor's axis that points each way
     trigger_pin: 1           # leave out if the PLC's trigger line is not wired
-    accel_range_g: 8         # as the sensor is set; used to flag clipping
+    accel_range_g: 8         # the sensor is set to these ranges
     gyro_range_deg_s: 1000
   ankle:
     url: COM5

@@ -8,7 +8,7 @@ import numpy as np
 from analysis.balance.channels import Channel
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.signals import rms, runs
-from daq.recording import FloatArray
+from daq.recording import FloatArray, Recording
 
 Span = tuple[float, float]
 
@@ -55,6 +55,15 @@ def channel_flags(
             + _among(len(jumps)),
             bool(harmful),
         )
+
+
+def alignment_flags(recording: Recording) -> Iterator[Flag]:
+    """Say why a trigger line did not give its usual precision. A spoiled trial lacks pulses."""
+    noted = [stream for stream in recording.streams if stream.clock_note]
+    if noted and not recording.info.spoiled:
+        worst_s = max((stream.clock.uncertainty_s for stream in noted if stream.clock), default=0)
+        message = f"{noted[0].clock_note}; times are within {1000 * worst_s:.1f} ms"
+        yield Flag("trigger_line", message)
 
 
 def body_flags(

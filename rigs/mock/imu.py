@@ -1,6 +1,7 @@
-"""A mock MicroStrain sensor: its errors, its clock, its commands and its bursts."""
+"""A mock MicroStrain sensor: its errors, its clock, its trigger line and its bursts."""
 
 import math
+import random
 import struct
 from collections.abc import Set
 
@@ -8,16 +9,23 @@ import numpy as np
 
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.sources.mip import frames
-from daq.sources.mip.decoder import HEADS, SAMPLE_FIELDS, WIRE
-from daq.sources.mip.frames import Command, Frame, Framer
+from daq.sources.mip.decoder import HEADS, WIRE
+from daq.sources.mip.frames import Framer
+from rigs.mock.imu_settings import ACCELEROMETER, BASE_RATE_HZ, GYRO, ImuSettings
 from rigs.schema import Sensor
 
-IMU_FAULTS = ("sensor-clipped",)
+IMU_FAULTS = (
+    "sensor-clipped",
+    "trigger-dead",
+    "trigger-stray",
+    "trigger-inverted",
+    "trigger-relay",
+)
 
 MAX_DRIFT = 100e-6
 MAX_BURST_S = 0.016
 
-_BASE_RATE_HZ = 1000
+_PULSE_S = 0.020
 _NOISE = np.repeat([0.01, 0.08], 3)  # m/s² and °/s
 _BIAS = np.repeat([0.03, 0.25], 3)
 _FRAME = np.dtype([("head", ">u4"), *WIRE.descr, ("checksum", "u1", (2,))])
@@ -25,14 +33,11 @@ _HEAD = int.from_bytes(frames.SYNC + bytes((frames.SENSOR_SET, WIRE.itemsize)))
 _CHECKED = _FRAME.itemsize - 2
 _CHECKSUM_WEIGHTS = np.array([[1, _CHECKED - at] for at in range(_CHECKED)], np.uint8)
 _TO_WIRE_UNITS = np.repeat([1 / GRAVITY_M_S2, math.pi / 180], 3)
-_UNKNOWN_COMMAND, _BAD_PARAMETER = 1, 3
-
-_TRIGGER_COMMANDS = (
-    Command.GPIO,
-    Command.EVENT_TRIGGER,
-    Command.EVENT_ACTION,
-    Command.EVENT_CONTROL,
-)
+# Euler angles and a built-in test's result, which the last user left streaming.
+_OTHER_PACKETS = {
+    frames.FILTER_SET: frames.encode(frames.FILTER_SET, {0x05: struct.pack(">3fH", 0, 0, 0, 1)}),
+    frames.SYSTEM_SET: frames.encode(frames.SYSTEM_SET, {0x01: bytes(16)}),
+}
 
 
 class MockImu:
@@ -44,20 +49,34 @@ class MockImu:
         turn = _small_rotation(rng.normal(0, math.radians(tilt_deg), 3)) @ sensor.mounting.matrix
         self._to_own_axes = np.kron(np.eye(2), turn)
         self._bias = rng.normal(0, _BIAS)
-        self._range = np.repeat([sensor.accel_range_g * GRAVITY_M_S2, sensor.gyro_range_deg_s], 3)
         self._framer = Framer()
-        self._running = self._enabled = True
-        self._decimation = 1
-        self._settings: dict[int, bytes] = {}
+        self.settings = ImuSettings(sensor)
+        self._apply_settings()
+        self._faults: Set[str] = frozenset()
+        # Apart from the noise's generator, so that a faulty line leaves the samples as they are.
+        self._line_rng = random.Random(self._device_s_at_zero)
         self._edges_s: list[float] = []
         self._flush_s = 0.0
         self._next_tick = self._last_tick_by(0.0) + 1
-        self.saturated = False
         self.clock_jump_s = 0.0
 
     def act_out(self, faults: Set[str]) -> None:
         """From now on, have these faults and no others."""
-        self.saturated = "sensor-clipped" in faults
+        self._faults = faults
+        rests_high = "trigger-inverted" in faults and "trigger-dead" not in faults
+        self.settings.high_pins = {self._pin} if rests_high else set()
+
+    def _apply_settings(self) -> None:
+        settings = self.settings
+        ranges = [settings.ranges[ACCELEROMETER] * GRAVITY_M_S2, settings.ranges[GYRO]]
+        self._range = np.repeat(ranges, 3)
+        cutoffs_hz = [settings.cutoff_hz(field) for field in (frames.ACCELERATION, frames.RATE)]
+        kept = [math.exp(-math.tau * hz / BASE_RATE_HZ) if hz else 0.0 for hz in cutoffs_hz]
+        self._filter_keeps = np.repeat(kept, 3) if any(kept) else None
+        self._filtered: FloatArray | None = None
+        angles_rad = settings.rotation_rad
+        self._to_vehicle = np.kron(np.eye(2), _euler(*angles_rad)) if any(angles_rad) else None
+        self._other_packets = b"".join(p for s, p in _OTHER_PACKETS.items() if settings.streams[s])
 
     def true_time_s(self, device_ns: FloatArray) -> FloatArray:
         return (device_ns * 1e-9 - self._device_s_at_zero) / (1 + self.drift)
@@ -66,19 +85,24 @@ class MockImu:
         return float(self._device_s_at_zero + true_s * (1 + self.drift))
 
     def _last_tick_by(self, true_s: float) -> int:
-        return math.floor(self._device_s(true_s) * _BASE_RATE_HZ)
+        return math.floor(self._device_s(true_s) * BASE_RATE_HZ)
 
     def pulse(self, true_s: float) -> None:
-        """A rising edge on the trigger line. It gives a packet only if set up to."""
-        gpio, trigger, action, control = (self._settings.get(c, b"") for c in _TRIGGER_COMMANDS)
-        if (
-            self._pin is not None
-            and gpio[1:4] == bytes((self._pin, 4, 1))
-            and trigger[2:] == bytes((1, self._pin, 4))
-            and action[2:4] == trigger[1:2] + b"\x02"
-            and control[1:] == trigger[1:2] + b"\x01"
-        ):
-            self._edges_s.append(true_s + self._rng.normal(0, 10e-6))
+        """The PLC raises the trigger line. An edge gives a packet only if set up to."""
+        if self._pin is None or not self.settings.stamps(self._pin):
+            return
+        between = self._line_rng.uniform
+        edges_s = [true_s + self._rng.normal(0, 10e-6)]
+        if "trigger-inverted" in self._faults:
+            edges_s[0] += _PULSE_S
+        if "trigger-relay" in self._faults:
+            edges_s[0] += between(0.004, 0.008)
+            edges_s.append(edges_s[0] + between(0.001, 0.002))
+        if "trigger-dead" in self._faults:
+            edges_s.clear()
+        if "trigger-stray" in self._faults:
+            edges_s.append(true_s + between(0.01, 0.12))
+        self._edges_s = sorted(self._edges_s + edges_s)
 
     def stream(self, now_ms: int, signals: FloatArray) -> bytes:
         """The bytes that reach the host by now. `signals` are the true ones, 1 ms apart."""
@@ -93,22 +117,38 @@ class MockImu:
         self._next_tick += len(ticks)
         edges_s = [edge_s for edge_s in self._edges_s if edge_s <= sent_by_s]
         del self._edges_s[: len(edges_s)]
-        if not (self._running and self._enabled):
+        if not self.settings.running:
             return b""
-        if self._decimation > 1:
-            ticks = ticks[ticks % self._decimation == 0]
-        device_ns = ticks.astype(np.float64) * (1e9 / _BASE_RATE_HZ)
+        if not self.settings.streams[frames.SENSOR_SET]:
+            return self._other_packets
+        device_ns = ticks.astype(np.float64) * (1e9 / BASE_RATE_HZ)
         row = np.maximum(self.true_time_s(device_ns) * 1000 - now_ms + len(signals) - 1, 0)
         before = row.astype(int)
         values = signals[before] + (signals[before + 1] - signals[before]) * (row - before)[:, None]
-        return self._sample_frames(device_ns, values) + b"".join(map(self._edge_frame, edges_s))
+        output = self._measure(values)
+        if self.settings.decimation > 1:
+            sent = ticks % self.settings.decimation == 0
+            device_ns, output = device_ns[sent], output[sent]
+        edges = b"".join(map(self._edge_frame, edges_s))
+        return self._sample_frames(device_ns, output) + edges + self._other_packets
 
-    def _sample_frames(self, device_ns: FloatArray, values: FloatArray) -> bytes:
+    def _measure(self, values: FloatArray) -> FloatArray:
         own = values @ self._to_own_axes + self._bias
         own += self._rng.standard_normal(own.shape) * _NOISE
-        if self.saturated:
+        if "sensor-clipped" in self._faults:
             own *= 1e4
-        own = np.minimum(np.maximum(own, -self._range), self._range) * _TO_WIRE_UNITS
+        own = np.minimum(np.maximum(own, -self._range), self._range)
+        if self._filter_keeps is not None:  # one pole, as the manual describes it
+            for sample in own:
+                if self._filtered is not None:
+                    sample += self._filter_keeps * (self._filtered - sample)
+                self._filtered = sample
+        if self._to_vehicle is not None:
+            own = own @ self._to_vehicle
+        return np.asarray(own, np.float64)
+
+    def _sample_frames(self, device_ns: FloatArray, output: FloatArray) -> bytes:
+        own = output * _TO_WIRE_UNITS
         wire = np.empty(len(own), _FRAME)
         wire["head"] = _HEAD
         for name, head in HEADS.items():
@@ -126,35 +166,16 @@ class MockImu:
 
     def receive(self, chunk: bytes) -> bytes:
         """Carry out the commands in these bytes, and return the replies."""
-        return b"".join(self._answer(frame) for frame in self._framer.feed(chunk))
-
-    def _answer(self, frame: Frame) -> bytes:
-        replies = b""
-        for name, data in frame.fields().items():
-            error, extra = self._carry_out(frame.descriptor_set << 8 | name, data)
-            fields = {frames.ACK: bytes((name, error)), **extra}
-            replies += frames.encode(frame.descriptor_set, fields)
+        replies = b"".join(map(self.settings.answer, self._framer.feed(chunk)))
+        self._apply_settings()
         return replies
 
-    def _carry_out(self, command: int, data: bytes) -> tuple[int, dict[int, bytes]]:
-        if command in (Command.IDLE, Command.RESUME):
-            self._running = command == Command.RESUME
-        elif command == Command.BASE_RATE:
-            return 0, {frames.BASE_RATE_REPLY: data[:1] + _BASE_RATE_HZ.to_bytes(2)}
-        elif command == Command.MESSAGE_FORMAT:
-            if len(data) != 12 or data[:3] != bytes((1, frames.SENSOR_SET, 3)):
-                return _BAD_PARAMETER, {}
-            names, decimations = zip(*struct.iter_unpack(">BH", data[3:]), strict=True)
-            if names != SAMPLE_FIELDS or len(set(decimations)) > 1 or 0 in decimations:
-                return _BAD_PARAMETER, {}
-            self._decimation = decimations[0]
-        elif command == Command.STREAM_CONTROL:
-            self._enabled = data[2:] == b"\x01"
-        elif command in _TRIGGER_COMMANDS:
-            self._settings[command] = data
-        elif command != Command.PING:
-            return _UNKNOWN_COMMAND, {}
-        return 0, {}
+
+def _euler(roll_rad: float, pitch_rad: float, yaw_rad: float) -> FloatArray:
+    # The Cayley transform turns by twice the arctangent of half of what it is given.
+    turns = np.diag(2 * np.tan(np.array([roll_rad, pitch_rad, yaw_rad]) / 2))
+    roll, pitch, yaw = map(_small_rotation, turns)
+    return yaw @ pitch @ roll
 
 
 def _small_rotation(angles_rad: FloatArray) -> FloatArray:

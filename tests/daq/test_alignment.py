@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from analysis.balance.quality import alignment_flags
 from daq.alignment import Pulse, align, pulse_times_s
+from daq.recording import Recording, TrialInfo
 from daq.samples import ROW, SensorFacts
 
 TRUE_S = np.arange(8000) / 1000
@@ -49,7 +53,8 @@ def test_offset_and_rate_are_fitted_and_kept_with_the_raw_time(drift):
 
 def test_one_pulse_is_used_with_a_wider_uncertainty():
     stream = aligned(rows(pulses_s=[0.02]), "trigger", [0.02])
-    assert 0.0005 < abs(stream.time_s - TRUE_S).max() < stream.clock.uncertainty_s
+    assert stream.clock.method == "trigger"
+    assert abs(stream.time_s - TRUE_S).max() < 0.001 < stream.clock.uncertainty_s
 
 
 def test_stray_edges_are_not_taken_for_pulses():
@@ -61,6 +66,102 @@ def test_one_loose_wire_puts_every_sensor_on_the_host_clock():
     made = {"ankle": rows(pulses_s=PULSES_S), "back": rows()}
     streams = align(made, [facts("trigger", site) for site in made], 0.0, PULSES_S)
     assert [stream.clock.method for stream in streams] == ["host", "host"]
+    (flag,) = alignment_flags(Recording("", streams))
+    assert "the back sensor saw 0 trigger edges for 3 pulses" in flag.message
+    assert not flag.invalidates
+    assert not list(alignment_flags(Recording("", streams, TrialInfo(spoiled="stopped"))))
+
+
+def shifted(by_s):
+    return np.add(PULSES_S, by_s)
+
+
+@pytest.mark.parametrize(
+    ("edges_s", "why"),
+    [
+        ([3.08], "1 trigger edges for 3 pulses"),
+        ([3.001], "1 trigger edges for 3 pulses"),
+        (shifted([0.08, 0.03, 0.05]), "not at the PLC's times"),
+        (shifted([0, 0.02, 0.02]), "not at the PLC's times"),
+        (shifted(0.02), "21 ms late"),
+        (shifted(0.008), "9 ms late"),
+        ([*PULSES_S, *shifted(0.001)], "bouncing"),
+        ([*PULSES_S, *shifted(0.021)], "bouncing"),
+        (np.arange(0, 8, 0.02), "noisy"),  # mains hum, which has an edge at every pulse
+    ],
+)
+def test_a_bad_line_is_not_used_and_the_reason_is_kept(edges_s, why):
+    stream = aligned(rows(pulses_s=edges_s), "trigger")
+    assert stream.clock.method == "host"
+    assert why in stream.clock_note
+    assert abs(stream.time_s - TRUE_S).max() < stream.clock.uncertainty_s
+
+
+@pytest.mark.parametrize("stray_s", [-0.08, -0.004, 0.004, 0.08])
+def test_a_stray_edge_for_the_only_pulse(stray_s):
+    stream = aligned(rows(pulses_s=[3 + stray_s]), "trigger", [3.0])
+    assert abs(stream.time_s - TRUE_S).max() < stream.clock.uncertainty_s < 0.012
+    assert stream.clock_note
+
+
+@pytest.mark.parametrize("late_s", [-0.001, 0.005, 0.04, 0.6])
+def test_a_host_that_hears_of_the_pulse_late_does_not_cost_a_good_line(late_s):
+    stream = aligned(rows(pulses_s=PULSES_S), "trigger", shifted(late_s))
+    assert (stream.clock.method, stream.clock_note) == ("trigger", "")
+    assert stream.time_s - late_s == pytest.approx(TRUE_S, abs=1e-6)
+
+
+def test_a_late_host_does_not_hide_an_inverted_line():
+    made = {"ankle": rows(pulses_s=PULSES_S), "back": rows(pulses_s=shifted(0.02))}
+    sensors = [facts("trigger", site) for site in made]
+    streams = align(made, sensors, 0.0, list(shifted(0.04)))
+    assert "back sensor's trigger edges come 20 ms late" in streams[0].clock_note
+    # With all inverted alike, only the level at rest shows it.
+    made["ankle"] = made["back"]
+    sensors = [replace(sensor, device={"trigger_rests_high": True}) for sensor in sensors]
+    streams = align(made, sensors, 0.0, list(shifted(0.04)))
+    assert streams[0].clock.method == "host"
+    assert "inverted" in streams[0].clock_note
+
+
+def spoilt_edges(pulses_s, rng):
+    """What a line gives. A steady delay of a few ms, which nothing can see, is left out."""
+    edges_s = pulses_s + rng.normal(0, 10e-6, len(pulses_s))
+    near_s = rng.choice([-1, 1], 3) * 10 ** rng.uniform(-3.7, -0.7, 3)
+    match rng.integers(7):
+        case 0:  # dead, with strays
+            return (rng.choice(pulses_s, 3) + near_s)[: rng.integers(4)]
+        case 1:  # strays beside the good ones
+            return [*edges_s, *(rng.choice(pulses_s, 3) + near_s)[: rng.integers(1, 4)]]
+        case 2:  # a stray in the place of one
+            edges_s[rng.integers(len(edges_s))] += near_s[0]
+        case 3:  # inverted, from some pulse on
+            edges_s[rng.integers(len(edges_s)) :] += 0.02
+        case 4:  # a relay that bounces
+            edges_s += rng.uniform(0.002, 0.012) + rng.uniform(0, 0.002, len(edges_s))
+            return [*edges_s, *edges_s + rng.uniform(0.0002, 0.002, len(edges_s))]
+        case 5:  # a relay that does not
+            edges_s += rng.uniform(0.009, 0.015) + rng.uniform(0, 0.002, len(edges_s))
+    return edges_s
+
+
+def test_the_true_error_never_exceeds_the_stated_uncertainty():
+    rng, methods = np.random.default_rng(0), []
+    for case in range(400):
+        pulses_s = np.array([0.3, rng.uniform(1.5, 6.5), 7.7])[: rng.choice([1, 2, 3, 3, 3])]
+        late_s = rng.choice([0, rng.uniform(0, 0.05)])
+        edges_s = {"ankle": pulses_s, "back": np.sort(spoilt_edges(pulses_s, rng))}
+        if not late_s and case % 2:
+            edges_s["ankle"] = edges_s["back"]
+        made = {s: rows(rng.uniform(-1e-4, 1e-4), e, case) for s, e in edges_s.items()}
+        streams = align(made, [facts("trigger", s) for s in made], 0.0, list(pulses_s + late_s))
+        # Time zero is the PLC's, as the host placed it, or the host's own.
+        assert any(
+            all(abs(s.time_s - zero_s - TRUE_S).max() < s.clock.uncertainty_s for s in streams)
+            for zero_s in ([late_s] if not any(s.clock_note for s in streams) else [late_s, 0])
+        ), case
+        methods.append(streams[1].clock.method)
+    assert 80 < methods.count("trigger") < 320
 
 
 @pytest.mark.parametrize("jump_s", [-400, -0.5, -0.002, 0.05, 3600])

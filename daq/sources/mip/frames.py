@@ -6,10 +6,10 @@ from zlib import adler32
 
 SYNC = b"\x75\x65"
 
-SENSOR_SET = 0x80
+SENSOR_SET, FILTER_SET, SYSTEM_SET = 0x80, 0x82, 0xA0
 ACCELERATION, RATE, EVENT_SOURCE, TIME = 0x04, 0x05, 0xD0, 0xD5
 ACK = 0xF1
-BASE_RATE_REPLY = 0x8E
+WRITE, READ = 1, 2  # a command's function; 3 would save to the device's flash
 
 
 class Command(IntEnum):
@@ -17,14 +17,34 @@ class Command(IntEnum):
 
     PING = 0x0101
     IDLE = 0x0102
+    DEVICE_INFO = 0x0103
     RESUME = 0x0106
+    PORT_SPEED = 0x0109
     BASE_RATE = 0x0C0E
     MESSAGE_FORMAT = 0x0C0F
     STREAM_CONTROL = 0x0C11
     EVENT_CONTROL = 0x0C2B
     EVENT_TRIGGER = 0x0C2E
     EVENT_ACTION = 0x0C2F
+    ROTATION = 0x0C31
     GPIO = 0x0C41
+    GPIO_STATE = 0x0C42
+    OLD_LOW_PASS = 0x0C50
+    RANGE = 0x0C52
+    RANGE_CHOICES = 0x0C53
+    LOW_PASS = 0x0C54
+
+
+# The field that holds a reply's data, beside the acknowledgement.
+REPLY_FIELDS: dict[int, int] = {
+    Command.DEVICE_INFO: 0x81,
+    Command.BASE_RATE: 0x8E,
+    Command.ROTATION: 0xB1,
+    Command.GPIO_STATE: 0xC2,
+    Command.RANGE: 0xD2,
+    Command.RANGE_CHOICES: 0xD3,
+    Command.LOW_PASS: 0xD4,
+}
 
 
 class Frame(NamedTuple):

@@ -1,4 +1,5 @@
 import sys
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -19,14 +20,30 @@ def test_set_up_commands_byte_for_byte(lab, monkeypatch):
     source.open()
     commands = [frame[:-2].hex() for frame in bytes(sent).split(b"\x75\x65")[1:]]
     source.close()
-    assert commands == [
-        "01020202",  # idle
-        "0c03030e80",  # base rate
+    base_rate = "0c03030e80"  # asked again whenever a reply is slow
+    assert base_rate in commands
+    assert [command for command, _ in groupby(c for c in commands if c != base_rate)] == [
+        "01020202",  # idle, until it is heard
+        "01020203",  # who are you?
         "0c0e0e0f018003d50001040001050001",  # time, acceleration and rate, undecimated
+        "0c050511018200",  # no other streams
+        "0c05051101a000",
+        "0c05052b010000",  # and no events
+        "0c03033102",  # read the rotation
+        "0c0f0f3101" + "00" * 12,  # and clear it
+        "0c0b0b54018004000000000000",  # filters off
+        "0c0b0b54018005000000000000",
+        "0c03035301",  # the accelerometer's ranges
+        "0c050552010102",  # take the second
+        "0c0404520201",  # and read it back
+        "0c03035302",  # likewise for the gyro
+        "0c050552010203",
+        "0c0404520202",
         "0c0707410101040102",  # pin 1 stamps rising edges
         "0c07072e0101010104",  # trigger 1 is that edge
         "0c0c0c2f0101010280000002d0d5",  # and sends its source and time
         "0c05052b010101",
+        "0c0404420201",  # the pin's level at rest
         "0c050511018001",
         "01020206",  # resume
     ]
@@ -85,7 +102,8 @@ def test_a_hang_up_names_the_sensor_and_keeps_what_came_before(tmp_path):
         source = make_sources(lab.settings)[2]
         sensors = Acquisition([source], lambda: 0.0)
         sensors.open()
-        eventually(lambda: sensors.pump() or source.bytes_received > 3000)
+        enough = source.bytes_received + 6000
+        eventually(lambda: sensors.pump() or source.bytes_received > enough)
     for _ in range(10):
         sensors.pump()
     assert len(sensors.take()["thigh"]) > 40
