@@ -10,6 +10,7 @@ python3 dev.py ...       any other perturblab command, such as: check ascending
 """
 
 import hashlib
+import os
 import re
 import signal
 import subprocess
@@ -121,6 +122,7 @@ def main(arguments: list[str]) -> int:
         return 0
     if arguments[0] == "lowest":
         install_lowest()
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles SciPy anew
         tests = [] if any(one.startswith("tests") for one in arguments) else LOWEST_TESTS
         return run([LOWEST_PYTHON, "-m", "pytest", "-n", "auto", *tests, *arguments[1:]], ROOT)
     if arguments[0] not in TASKS:
