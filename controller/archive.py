@@ -1,7 +1,7 @@
 """Saving and judging finished trials, away from the control loop."""
 
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from analysis import analyze_trial
 from analysis.assessment import assess
@@ -23,6 +23,10 @@ class Archive:
     @property
     def busy(self) -> bool:
         return bool(self._jobs)
+
+    def wait(self, seconds: float) -> None:
+        """In real time, and no longer than until the oldest job is done."""
+        wait(list(self._jobs)[:1], seconds)
 
     def submit(self, number: int) -> None:
         if not self._writer.has_backlog:  # else `catch_up` will, once the disk has room

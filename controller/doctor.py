@@ -17,15 +17,16 @@ from controller.sensor_health import judge_sensor
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
 from daq.samples import NO_ROWS, Rows
-from rigs.clock import Clock, SteppedClock, WallClock
-from rigs.connection import TICK_S, pass_time
-from rigs.errors import BadReply, RigError
+from rigs.clock import TICK_S, Clock, open_clock
+from rigs.errors import BadReply, PlcInUse, RigError
 from rigs.link import ModbusLink
 from rigs.platform import HEARTBEAT_PERIOD_S, Platform
-from rigs.registers import COMMAND, ENABLED, MAP_VERSION, STATUS
+from rigs.plc_check import check_plc
+from rigs.registers import COMMAND, MAP_VERSION, STATUS
 from rigs.schema import Plc, RigSettings
 from rigs.sources import make_sources
 from rigs.status import Status
+from rigs.stop_line import StopLine
 
 _ROUND_TRIPS = 50
 _MOST_LOST = 3
@@ -40,10 +41,9 @@ _IN_USE = Finding(
 
 def examine(settings: RigSettings) -> list[Finding]:
     """Whatever is wrong with the rig is a finding, not an exception."""
-    clock_url = settings.simulation and settings.simulation.clock_url
     findings: list[Finding] = []
     try:
-        with closing(SteppedClock(clock_url) if clock_url else WallClock()) as clock:
+        with closing(open_clock(settings)) as clock:
             findings += _check_plc(settings, clock)
             if _IN_USE not in findings:
                 findings += _check_sensors(settings, clock)
@@ -55,7 +55,7 @@ def examine(settings: RigSettings) -> list[Finding]:
 def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
     plc, name = settings.plc, "PLC link"
     try:
-        with closing(ModbusLink(plc)) as link:
+        with closing(ModbusLink(plc, clock)) as link:
             link.open()
             name = "register map"
             platform = Platform(plc, link, clock.now_s)
@@ -68,11 +68,13 @@ def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
                 link.read(plc.command_offset, COMMAND.size)
                 yield Finding(name, "ok", f"Version {MAP_VERSION}, {plc.word_order}.")
             name = "PLC program"
-            yield _program(platform, clock)
-            if settings.replay and not platform.status.simulator:
-                yield Finding("replay", "fail", "The PLC is real, so remove the rig file's replay.")
+            yield (program := _program(platform, clock, settings))
             yield _inputs(platform.status)
             yield _limits(settings, platform.status)
+            yield _timeout(plc, link)
+            if program != _IN_USE:  # a second connection may throw that controller out
+                name = "stop line"
+                yield _stop_line(plc, link, clock)
     except RigError as error:
         yield Finding(name, "fail", str(error))
 
@@ -98,27 +100,35 @@ def _round_trips(link: ModbusLink, plc: Plc) -> Finding:
     )
 
 
-def _program(platform: Platform, clock: Clock) -> Finding:
-    name, first = "PLC program", platform.status
-    # Long enough to see a live host's heartbeat, or a dead host's watchdog.
-    until_s = clock.now_s() + min(first.watchdog_s, 2) + 2 * HEARTBEAT_PERIOD_S
-    echoes = {first.heartbeat_echo}
-    while clock.now_s() < until_s:
-        clock.sleep(TICK_S)
-        platform.poll(beat=False)
-        echoes.add(platform.status.heartbeat_echo)
-        if len(echoes) > 2:  # one change may be the last beat of a host that has just left
-            return _IN_USE
+def _program(platform: Platform, clock: Clock, settings: RigSettings) -> Finding:
+    try:
+        check_plc(platform, clock, settings)
+    except PlcInUse:
+        return _IN_USE
+    except RigError as error:
+        return Finding("PLC program", "fail", str(error))
     status = platform.status
     seen = f"It is {status.state.name}, with a watchdog of {status.watchdog_s:g} s."
-    if status.clock_ms == first.clock_ms:
-        return Finding(name, "fail", "Its clock stands still. Check that its program runs.")
-    if isinstance(clock, SteppedClock) and not status.simulator:
-        return Finding(name, "fail", "It is real, so remove the rig file's simulation section.")
-    if not 0.3 <= status.watchdog_s <= 2:
-        return Finding(name, "fail", f"{seen} Set that between 0.3 and 2 s.")
-    advice = "No heartbeat comes, so that watchdog does not work. Let nobody stand on the platform."
-    return graded(name, seen, advice, fail=status.state in ENABLED)
+    return Finding("PLC program", "ok", seen)
+
+
+def _timeout(plc: Plc, link: ModbusLink) -> Finding:
+    return graded(
+        "timeout",
+        f"A reply is awaited for {link.timeout_s:g} s.",
+        f"With the rig file's {plc.timeout_s:g} s, a lost reply could set the watchdog off. "
+        "Lower plc.timeout_s.",
+        warn=link.timeout_s < plc.timeout_s and "timeout_s" in plc.model_fields_set,
+    )
+
+
+def _stop_line(plc: Plc, link: ModbusLink, clock: Clock) -> Finding:
+    with closing(StopLine(plc, link, clock)) as line:
+        if line.problem:
+            return Finding("stop line", "fail" if plc.stop_url else "warn", line.problem)
+    if plc.is_serial and not plc.stop_url:
+        return Finding("stop line", "ok", "Stops share the serial line, and go first on it.")
+    return Finding("stop line", "ok", "Stops have a connection of their own.")
 
 
 def _inputs(status: Status) -> Finding:
@@ -165,8 +175,7 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
         except SourceError as error:
             errors[device] = error
             return
-        if not isinstance(clock, SteppedClock):
-            device.pump_in_background()
+        clock.keep_reading(device)
 
     with ExitStack() as stack:
         pool = stack.enter_context(ThreadPoolExecutor(len(devices)))
@@ -175,7 +184,7 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
         until_s = clock.now_s() + _LISTEN_S
         while clock.now_s() < until_s and len(errors) < len(devices):
             working = [device for device in devices if device not in errors]
-            pass_time(clock, working, TICK_S)
+            clock.sleep(TICK_S)
             for device in working:
                 if error := _listen(device, rows):
                     errors[device] = error

@@ -1,35 +1,48 @@
 """The fall detector at work on the rig. It is no substitute for the harness."""
 
-from collections.abc import Mapping
-
-import numpy as np
+import math
 
 from analysis.mobility.falls import FallDetector
 from controller.safety import StopLatch
 from daq.samples import Rows
+from rigs.connection import Connection
 
 _SITE = "back"
+_AFTER_STOP_S = 3.0  # a stop can bring about a fall too
 
 
 class FallGuard:
-    """Always follows the back sensor, but acts only up to `armed_until_s`."""
+    """Runs as the back sensor is read, so that it waits for no PLC and no disk."""
 
-    def __init__(self, latch: StopLatch, *, sets_output: bool) -> None:
-        self._latch, self._sets_output = latch, sets_output
+    def __init__(self, rig: Connection, latch: StopLatch) -> None:
+        self._rig, self._latch = rig, latch
         self._detector = FallDetector()
-        self.armed_until_s = -np.inf
+        self._until_s = -math.inf
+        self.fired_s: float | None = None
+        if rig.settings.on_fall != "nothing":
+            rig.sensors.watch(_SITE, self._watch)
 
-    def watch(self, rows: Mapping[str, Rows], now_s: float) -> bool:
-        """Whether it has just stopped the session."""
-        if _SITE not in rows:
-            return False
-        samples = rows[_SITE][~rows[_SITE]["is_edge"]]
+    @property
+    def is_on_duty(self) -> bool:
+        """While the platform is switched on, and just afterwards."""
+        return self._rig.clock.now_s() <= self._until_s
+
+    @property
+    def wants_output(self) -> bool:
+        return self.fired_s is not None and self._rig.settings.on_fall == "stop-and-set-output"
+
+    def go_on_duty(self) -> None:
+        self._until_s = math.inf
+
+    def wind_down(self) -> None:
+        self._until_s = min(self._until_s, self._rig.clock.now_s() + _AFTER_STOP_S)
+
+    def _watch(self, rows: Rows) -> None:
+        samples = rows[~rows["is_edge"]]
         values = samples["values"]
         triggers_s = self._detector.feed(samples["device_ns"] * 1e-9, values[:, :3], values[:, 3:])
-        if not triggers_s or now_s > self.armed_until_s:
-            return False
-        if self._sets_output and (line := self._latch.line):
-            line.report_fall()
-        # Final, since the same perturbation must not come again without a second thought.
-        self._latch.request("A fall was detected. See to the person.", final=True)
-        return True
+        if triggers_s and self.is_on_duty:
+            self.fired_s = self._rig.clock.now_s()
+            if self.wants_output:
+                self._rig.stop_line.report_fall()
+            self._latch.request("A fall was detected. See to the person.", final=True)

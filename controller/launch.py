@@ -5,18 +5,21 @@ import sys
 import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from controller.edited_files import EditedFiles
 from controller.loop import ControlLoop
 from controller.panel import Panel
-from controller.planning import checked_plan
-from controller.progress import trials_left
+from controller.planning import checked_plan, plan_warnings
+from controller.progress import strongest_move, trials_left
 from controller.session import Session
+from controller.standby import keep_awake
 from daq.errors import DataError
 from daq.samples import ROW
+from daq.store import StoredSession
 from daq.store.header import SessionHeader
 from daq.store.writer import SessionWriter, check_new_folder, check_space
 from protocols.plan import PlannedTrial
@@ -24,12 +27,13 @@ from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, parse_settings
 from protocols.yaml_tree import SettingsError
 from rigs.connection import Connection
-from rigs.schema import RigFile, RigSettings, Simulation, bundled_mock, load_rig, parse_rig
+from rigs.schema import RigFile, RigSettings, Simulation, load_rig, parse_rig
 from rigs.status import Status
 
 MOCK = "mock"
 FASTEST = 1000.0
 
+_ON_FALL = ("nothing", "stop", "stop-and-set-output")
 _LIBRARIES = ("perturblab", "numpy", "scipy", "pymodbus", "pyserial", "transitions", "h5py")
 
 
@@ -53,7 +57,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
     """Whether the whole protocol was run. No folder is made until the rig has answered."""
     _check_label("--subject", visit.subject, required=True)
     _check_label("--operator", visit.operator, required=False)
-    rig = bundled_mock() if visit.rig == MOCK else load_rig(visit.rig)
+    rig = load_rig(visit.rig)
     plan = checked_plan(visit.protocol, rig.settings, visit.seed)
     check_new_folder(visit.folder, _needed_bytes(plan, rig.settings))
     with ExitStack() as stack:
@@ -70,32 +74,40 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             protocol_name=visit.protocol.settings.name,
             protocol_text=visit.protocol.text,
             rig_name=rig.settings.name,
-            rig_source=MOCK if visit.rig == MOCK else str(Path(visit.rig).resolve()),
+            rig_source=_source_of(rig, visit.rig),
             rig_text=rig.text,
             versions=_versions(),
         )
-        writer = stack.enter_context(closing(SessionWriter.create(visit.folder, header)))
-        writer.listener = panel.listener
-        writer.log("started", subject=header.subject, seed=header.seed, simulated=header.simulated)
-        return _run(connection, writer, panel, plan)
+        writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
+        writer.log(
+            "started",
+            subject=header.subject,
+            seed=header.seed,
+            simulated=header.simulated,
+            protocol_source=visit.protocol.path and str(visit.protocol.path),
+        )
+        return _run(connection, writer, panel, visit.protocol, rig, plan)
 
 
 def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> bool:
     """Go on with the stored protocol and seed, wherever the journal ends."""
     with ExitStack() as stack:
-        writer = stack.enter_context(closing(SessionWriter(folder)))
+        writer = stack.enter_context(_writing(SessionWriter(folder), panel))
         header, ledger = writer.session.header, writer.session.ledger
         if ledger.finished:
             return True
-        protocol = parse_settings(Protocol, header.protocol_text, f"{folder}: its protocol")
-        source = rig_path or header.rig_source
+        protocol = _stored_protocol(writer.session)
+        source, last_text = _last_rig(writer.session)
+        source = rig_path or source
         # The file as it is today, since a port may have changed; else as it was.
         if source != MOCK and (rig_path or Path(source).is_file()):
-            rig = load_rig(source)
+            rig = load_rig(source, near=protocol.path)
+            source = _source_of(rig, source)
         else:
-            rig = parse_rig(header.rig_text, f"{folder}: its rig file")
+            rig = parse_rig(last_text, MOCK if source == MOCK else f"the copy stored in {folder}")
         plan = checked_plan(protocol, rig.settings, header.seed)
         check_space(folder, _needed_bytes(trials_left(plan, ledger), rig.settings))
+        changed = source != MOCK and rig.text != last_text
         if source == MOCK:
             if rig.settings.simulation is None:
                 raise DataError(f"{folder}: is a real session, which cannot go on with a mock")
@@ -103,16 +115,62 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
             wanted = rig.settings.simulation.model_copy(update={"speed": speed, "clock_url": None})
             rig = stack.enter_context(own_mock(wanted))
         connection = stack.enter_context(_connected(rig, panel))
-        changed = source != MOCK and rig.text != header.rig_text
-        writer.listener = panel.listener
         writer.log(
             "resumed",
             message="The session was resumed" + (" with a changed rig file." if changed else "."),
             simulated=header.simulated,
+            rig_source=source,
             rig_text=rig.text if changed else None,
             versions=_versions(),
         )
-        return _run(connection, writer, panel, plan)
+        if changed and (looser := _what_is_looser(rig.settings, last_text)):
+            writer.log("warning", message=f"The rig file is less strict than before: {looser}.")
+        return _run(connection, writer, panel, protocol, rig, plan)
+
+
+def _source_of(rig: RigFile, given: str) -> str:
+    return str(rig.path.resolve()) if rig.path else MOCK if given == MOCK else ""
+
+
+def _stored_protocol(session: StoredSession) -> SettingsFile[Protocol]:
+    """The text that the session began with, and the place that it came from."""
+    protocol = parse_settings(
+        Protocol, session.header.protocol_text, f"{session.folder}: its protocol"
+    )
+    source = next((e.get("protocol_source") for e in session.events if e["event"] == "started"), "")
+    return replace(protocol, path=Path(source) if source else None)
+
+
+def _last_rig(session: StoredSession) -> tuple[str, str]:
+    """The source and the text of the rig file that was used last. The source may be empty."""
+    source, text = session.header.rig_source, session.header.rig_text
+    for event in (event for event in session.events if event["event"] == "resumed"):
+        # Older journals have the text of a changed file, but not where it was.
+        source = event.get("rig_source", "" if event.get("rig_text") else source)
+        text = event.get("rig_text") or text
+    return source, text
+
+
+def _what_is_looser(rig: RigSettings, text_before: str) -> str:
+    before = parse_rig(text_before, "the last rig file").settings
+    keys = [
+        f"{key} is {now:g} and was {was:g}"
+        for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True)
+        if (now < was if key.startswith("min") else now > was)
+    ]
+    if _ON_FALL.index(rig.on_fall) < _ON_FALL.index(before.on_fall):
+        keys.append(f"on_fall is {rig.on_fall} and was {before.on_fall}")
+    return ", ".join(keys)
+
+
+@contextmanager
+def _writing(writer: SessionWriter, panel: Panel) -> Iterator[SessionWriter]:
+    writer.listener = panel.listener
+    try:
+        yield writer
+    finally:
+        writer.close()
+        panel.unsaved = writer.unsaved and f"Not everything was saved. {writer.unsaved}"
 
 
 @contextmanager
@@ -140,13 +198,28 @@ def _connected(rig: RigFile, panel: Panel) -> closing[Connection]:
     return closing(Connection(rig.settings, vet))
 
 
-def _run(rig: Connection, writer: SessionWriter, panel: Panel, plan: list[PlannedTrial]) -> bool:
+def _run(
+    connection: Connection,
+    writer: SessionWriter,
+    panel: Panel,
+    protocol: SettingsFile[Protocol],
+    rig: RigFile,
+    plan: list[PlannedTrial],
+) -> bool:
+    detection = "off" if rig.settings.on_fall == "nothing" else "on"
+    writer.log(
+        "plan",
+        message=f"Protocol: {protocol.source}\nRig: {rig.source}, fall detection {detection}\n"
+        + strongest_move(plan, writer.session.ledger),
+    )
+    for message in plan_warnings(protocol):
+        writer.log("warning", message=message)
     # Otherwise the stop line may wait 5 ms for its turn, several times, behind the analysis.
     usual_s = sys.getswitchinterval()
     sys.setswitchinterval(0.0005)
     try:
-        with closing(ControlLoop(rig, writer, panel)) as loop:
-            return Session(loop, plan).run()
+        with keep_awake(), closing(ControlLoop(connection, writer, panel)) as loop:
+            return Session(loop, plan, EditedFiles(protocol, rig)).run()
     finally:
         sys.setswitchinterval(usual_s)
 

@@ -1,22 +1,27 @@
 """The control loop. All waiting goes through it, so the heartbeat stops if it ever hangs."""
 
+import errno
 import time
 from collections.abc import Callable
+from concurrent import futures
 from contextlib import suppress
 
 from controller import safety
 from controller.archive import Archive
+from controller.balance_loss import note_loss
 from controller.fall_guard import FallGuard
 from controller.panel import Glimpse, Panel
 from controller.progress import counted_trials
 from daq.store.writer import SessionWriter
-from rigs.connection import TICK_S, Connection
+from rigs.clock import TICK_S
+from rigs.connection import Connection
 from rigs.errors import RigError
 from rigs.platform import Order, Ticket
-from rigs.registers import ENABLED, Action, Result, State
+from rigs.registers import ENABLED, Action, Inputs, Result, State, StopCause
 from rigs.status import Status
 
-_GUARD_AFTER_STOP_S = 3.0  # a stop can bring about a fall too
+_LONGEST_SYNC_S = 5.0
+_RETRY_S = 0.2
 
 
 class ControlLoop:
@@ -25,6 +30,7 @@ class ControlLoop:
     def __init__(self, rig: Connection, writer: SessionWriter, panel: Panel) -> None:
         self.writer, self.panel = writer, panel
         self.archive = Archive(writer)
+        self.on_correction: Callable[[], None] = lambda: None
         self._attach(rig)
 
     def _attach(self, rig: Connection) -> None:
@@ -33,9 +39,10 @@ class ControlLoop:
         self.plc_lost = self._closed = False
         self._enabled_boot: int | None = None
         self._found: Status | None = None
-        self._warn_at = 1
-        sets_output = rig.settings.on_fall == "stop-and-set-output"
-        self._guard = FallGuard(self.panel.latch, sets_output=sets_output)
+        self._warn_at, self._retry_s = 1, 0.0
+        self._guard = FallGuard(rig, self.panel.latch)
+        self._fall_logged_s: float | None = None
+        self._stop_line_problem: str | None = None
 
     def reconnect(self) -> None:
         self._disconnect()
@@ -50,7 +57,7 @@ class ControlLoop:
         try:
             self.halt_if_enabled()
             self._disconnect()
-            self._do_chores()
+            self.do_chores()
         finally:
             self.archive.close()
 
@@ -73,6 +80,9 @@ class ControlLoop:
         self.rig.sensors.check()
         self.writer.check()
         self._warn_of_bad_replies()
+        if (problem := self.rig.stop_line.problem) != self._stop_line_problem:
+            self._stop_line_problem = problem
+            self.writer.log("warning", message=problem)
 
     def _warn_of_bad_replies(self) -> None:
         """At the first, and then ever more rarely."""
@@ -88,56 +98,85 @@ class ControlLoop:
         """Go on recording and watching with whatever still works."""
         if self._closed:
             time.sleep(TICK_S)
-            self._do_chores()
+            self.do_chores()
             return
         try:
             self._pass_time(TICK_S)
         except RigError:
             self._disconnect()
-        if not self.plc_lost:
-            try:
-                # While the PLC has not heard the stop, its watchdog must not be fed.
-                stopped = self.status.state not in ENABLED
-                if not stopped:
-                    self.rig.platform.stop()
-                self.rig.platform.poll(beat=stopped)
-            except RigError:
-                self.plc_lost = True
+        if self._closed or self.now_s() < self._retry_s:
+            return
+        try:
+            if self.plc_lost:
+                self.rig.link.open()  # only to stop and to look: a reset checks the PLC afresh
+            # While the PLC has not heard the stop, its watchdog must not be fed.
+            stopped = self.status.state not in ENABLED
+            if not stopped or self.fall_output_pending:
+                self._stop_by_main_link()
+            before = self.status
+            self.rig.platform.poll(beat=stopped)
+            self.plc_lost &= self.status is before
+        except RigError:
+            self.plc_lost, self._retry_s = True, self.now_s() + _RETRY_S
+
+    def _stop_by_main_link(self) -> None:
+        fall = self.fall_output_pending
+        if self.rig.platform.stop(fall=fall) and fall:
+            self.rig.stop_line.fall_output_set = True
+
+    @property
+    def fall_output_pending(self) -> bool:
+        return self._guard.wants_output and not self.rig.stop_line.fall_output_set
 
     def is_halted(self) -> bool:
         """Whether the PLC says that the platform stands still and will not start."""
         return self.status.state in (State.STOPPED, State.OFF)
 
     def idle_for(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
-        for _ in range(round(seconds / TICK_S)):
-            if until():
+        until_s = self.now_s() + seconds
+        for _ in range(round(seconds / TICK_S)):  # a clock that has been closed stands still
+            if until() or self.now_s() >= until_s:
                 return
             self.idle()
 
     def _pass_time(self, seconds: float) -> None:
         self.rig.sleep(seconds)
         rows = self.rig.sensors.take()
-        if self._enabled_boot is not None:
-            self._guard.armed_until_s = self.now_s() + _GUARD_AFTER_STOP_S
-        if self.rig.settings.on_fall != "nothing" and self._guard.watch(rows, self.now_s()):
-            self.writer.log("fall", host_s=self.now_s(), message="The fall detector fired.")
         self.writer.spool(rows)
         self.panel.watcher(Glimpse(rows, self.status, self.plc_lost, self.rig.platform.bad_replies))
-        self._do_chores()
+        self.do_chores()
 
-    def _do_chores(self) -> None:
+    def do_chores(self) -> None:
+        self.notice_loss()
         self.archive.collect()
         while not self.panel.notes.empty():
             self.writer.log("note", message=self.panel.notes.get())
         while not self.panel.corrections.empty():
             self._correct(*self.panel.corrections.get())
 
+    def notice_loss(self) -> None:
+        """Put a fall or a harness catch on record, also one that follows another stop."""
+        in_trial = self.writer.is_recording
+        if (fired_s := self._guard.fired_s) != self._fall_logged_s:
+            self._fall_logged_s = fired_s
+            self.writer.log("fall", host_s=fired_s, message="The fall detector fired.")
+            note_loss(self.writer, "fall", in_trial=in_trial)
+        caught = Inputs.HARNESS in self.status.inputs or self.status.stop_cause == StopCause.HARNESS
+        if caught and self._guard.is_on_duty:
+            note_loss(self.writer, "harness", in_trial=in_trial)
+
     def _correct(self, strategy: str, number: int | None) -> None:
-        judged = [r for r in counted_trials(self.writer.session.ledger) if r.planned.perturbs]
-        for record in judged[-1:] if number is None else [r for r in judged if r.number == number]:
+        ledger = self.writer.session.ledger
+        trials = counted_trials(ledger)
+        if self.writer.is_recording:  # an operator who sees a step does not wait for the verdict
+            latest = next(reversed(ledger.trials.values()))
+            trials += [latest] if latest.delivered and not latest.spoiled else []
+        judged = [r for r in trials if r.planned.perturbs and number in (None, r.number)]
+        for record in judged[-1:]:
             message = f"The operator judged trial {record.number} to be {strategy}."
             self.writer.log("corrected", trial=record.number, strategy=strategy, message=message)
             self.panel.review()
+            self.on_correction()
 
     def wait(self, seconds: float, *, pausable: bool = False) -> bool:
         """False if the operator paused."""
@@ -151,16 +190,25 @@ class ControlLoop:
     def wait_for(self, done: Callable[[], bool], timeout_s: float, complaint: str) -> None:
         until_s = self.now_s() + timeout_s
         while not done():
-            if self.now_s() > until_s:
+            if self.status.host_s > until_s:  # by the PLC's word, not while its replies are lost
                 raise RigError(complaint)
             self.tick()
 
+    # These two wait in real time. A simulator's stands still, so no run depends on the machine.
+
     def wait_for_archive(self) -> None:
         while self.archive.busy:
-            if self.rig.is_stepped:
-                # Simulated time stands still, so that a run does not depend on the machine.
-                time.sleep(0.002)
-            self.tick(0.0 if self.rig.is_stepped else TICK_S)
+            self.archive.wait(TICK_S)
+            self.tick(0.0)
+
+    def wait_for_sync(self) -> None:
+        """Until the journal so far is on the disk."""
+        synced, until_s = self.writer.sync(), self.now_s() + _LONGEST_SYNC_S
+        while not futures.wait([synced], TICK_S).done:
+            if self.now_s() > until_s:
+                raise TimeoutError(errno.ETIMEDOUT, f"it took over {_LONGEST_SYNC_S:g} s")
+            self.tick(0.0)
+        self.writer.check()
 
     def wait_for_rest(self, expected_s: float) -> None:
         self.wait_for(
@@ -200,7 +248,7 @@ class ControlLoop:
     def commit(self, ticket: Ticket) -> Status:
         """Commit once, and return the status that echoes it."""
         self.panel.latch.check()
-        self.rig.platform.commit(ticket)
+        self.rig.platform.commit(ticket, wanted=lambda: not self.panel.latch.reason)
         self.wait_for(
             lambda: self.status.sequence_echo == ticket.sequence,
             ticket.timeout_s,
@@ -222,20 +270,23 @@ class ControlLoop:
         self.tick()  # the PLC wants a heartbeat first
         self._enabled_boot = self.execute(Order(Action.RESET)).boot_count
         self._found = None
+        self._guard.go_on_duty()
 
     def release(self) -> None:
         """Hand the PLC back, so that the end of the heartbeat is not a fault."""
         if self._enabled_boot is not None:
             self._enabled_boot = None
+            self._guard.wind_down()
             self.execute(Order(Action.RELEASE))
 
     def halt(self) -> None:
         """Stop by both ways that there are. Neither waits for the other, or for the disk."""
         self._enabled_boot = None
+        self._guard.wind_down()
         if not self._closed:
             self.rig.stop_line.stop()
             with suppress(RigError):
-                self.rig.platform.stop()
+                self._stop_by_main_link()
 
     def halt_if_enabled(self) -> None:
         if self._enabled_boot is not None or self.status.state in ENABLED:

@@ -50,6 +50,8 @@ class Panel:
         self.prompt: Prompt | None = None
         self.choice: str | None = None
         self.pause_wanted = False
+        self.unsaved: str | None = None
+        """Once the session has ended: what the disk did not take, if anything."""
         self.notes: SimpleQueue[str] = SimpleQueue()
         self.corrections: SimpleQueue[tuple[str, int | None]] = SimpleQueue()
         self._asked: Prompt | None = None  # stays until the session has read the answer
@@ -64,7 +66,7 @@ class Panel:
         self.pause_wanted = True
 
     def correct(self, strategy: str, trial: int | None = None) -> None:
-        """Overrule the verdict of a trial, by default the last one that counts."""
+        """Overrule the verdict of a trial, by default the last one that moved and counts."""
         self.corrections.put((strategy, trial))
 
     def answer(self, prompt: Prompt, choice: str) -> bool:
@@ -90,7 +92,7 @@ class Panel:
     def review(self) -> None:
         """Withdraw a prompt about the next trial, because that trial may now be another."""
         with self._answering:
-            if self._asked and self._asked.kind in ("posture", "finish"):
+            if self._asked and self._asked.kind in ("posture", "finish", "stronger"):
                 self.prompt, self.choice = None, "review"
 
     def close_prompt(self) -> None:

@@ -112,6 +112,12 @@ def check_move(profile: Profile, status: Status, limits: Limits) -> None:
             raise RigError(f"The move was not sent: {found[1]}. Check the home position.")
 
 
+def longest_stop_s(status: Status) -> float:
+    """From asking for a stop until the PLC should have reported rest."""
+    braking_s = status.max_speed_m_s / max(status.stop_decel_m_s2, 0.1)
+    return max(status.watchdog_s + braking_s + 1, 3.0)
+
+
 def check_inputs(inputs: Inputs) -> None:
     for flag in inputs:
         raise RigError(_STOP_MESSAGES[StopCause[str(flag.name)]])

@@ -1,36 +1,45 @@
 """One trial after another. A resumed session is the same thing with a longer journal."""
 
+import errno
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 
-from controller import progress, safety
+from controller import safety
+from controller.balance_loss import note_loss
 from controller.delivery import settle_intents
+from controller.edited_files import EditedFiles
 from controller.loop import ControlLoop
+from controller.next_trial import NextTrial
+from controller.progress import strongest_move
 from controller.states import Phase, SessionMachine
 from controller.trial import Trial, distance_from_home_m, return_home
 from daq.errors import SourceError
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
-from rigs.registers import AT_REST
+from rigs.registers import AT_REST, Inputs, State, StopCause
 
 _UNATTENDED_RESETS = 5
-_LONGEST_STOP_S = 3.0
+_SHIFTED_M = 0.02
 _AFTERMATH_S = 1.0
+_ALARM_AFTER_S = 0.8  # if the PLC is not even braking by then
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
 
 
 class Session:
     """Each phase is a method that does its work and returns a trigger for the state machine."""
 
-    def __init__(self, loop: ControlLoop, plan: Sequence[PlannedTrial]) -> None:
+    def __init__(self, loop: ControlLoop, plan: Sequence[PlannedTrial], edits: EditedFiles) -> None:
         self._loop, self._plan = loop, plan
         self._log = loop.writer.log
         self._ledger = loop.writer.session.ledger
-        self._trial: Trial | None = None
-        self._must_ask = True
-        self._block_shown: int | None = None
+        self._next = NextTrial(loop, plan, edits)
         self._halts_in_a_row = 0
         self._trouble = ""
+
+    @property
+    def _trial(self) -> Trial | None:
+        return self._next.trial
 
     def run(self) -> bool:
         """Whether the whole protocol was run."""
@@ -44,6 +53,7 @@ class Session:
                 if phase in (Phase.STOPPED, Phase.FAULT):
                     raise
                 trigger = self._explain(error)
+                self._loop.notice_loss()
             machine.fire(trigger)
         return self._ledger.finished
 
@@ -82,8 +92,9 @@ class Session:
             self._trouble = str(error)
         elif isinstance(error, OSError):
             self._loop.writer.note_failure(error)
+            advice = "Free some space" if error.errno in _DISK_FULL else "Check the disk"
             self._trouble = (
-                f"The disk refused a write ({error.strerror}). Free some space, then reset: "
+                f"The disk refused a write ({error.strerror}). {advice}, then reset: "
                 "whatever could not be written is held in memory until then."
             )
         else:
@@ -112,104 +123,68 @@ class Session:
         sensors = [asdict(facts) for facts in loop.rig.sensors.facts]
         self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
         settle_intents(loop.writer, loop.status, last_chance=True)
+        self._note_unseen_catch()
         loop.wait_for_archive()
         loop.archive.catch_up()
         loop.wait_for_archive()
         loop.wait_for(
             lambda: loop.status.state in AT_REST,
-            _LONGEST_STOP_S,
+            safety.longest_stop_s(loop.status),
             "The platform is still moving. Press the emergency stop.",
         )
         loop.watch_while_off()
         return "next"
 
+    def _note_unseen_catch(self) -> None:
+        """The harness may have taken the person while the link or this program was down."""
+        status, trials = self._loop.status, list(self._ledger.trials.values())
+        caught = status.stop_cause == StopCause.HARNESS or Inputs.HARNESS in status.inputs
+        if caught and trials and trials[-1].delivered is not False and not trials[-1].recorded:
+            note_loss(self._loop.writer, "harness", in_trial=False)
+
     def _confirm(self) -> str:
-        distance_m = abs(distance_from_home_m(self._loop))
-        move = (
-            f"It will move {distance_m:.2f} m to home, slowly." if distance_m else "It is at home."
+        loop = self._loop
+        distance_m = distance_from_home_m(loop)
+        move = f"It will move {abs(distance_m):.2f} m to home, slowly."
+        text = (
+            f"Switch the platform on? {move if distance_m else 'It is at home.'} "
+            f"{strongest_move(self._plan, self._ledger)} "
+            "Check the harness, and that the track is clear."
         )
-        text = f"Switch the platform on? {move} Check the harness, and that the track is clear."
-        return self._loop.ask("confirm", text, "go", "quit")
+        choice = loop.ask("confirm", text, "go", "quit")
+        shifted = abs(distance_from_home_m(loop) - distance_m) > _SHIFTED_M
+        return "review" if choice == "go" and shifted else choice
 
     def _home(self) -> str:
         self._loop.enable()
-        self._must_ask = True
+        self._next.must_ask, self._next.allowed = True, None
         return return_home(self._loop)
 
     def _posture(self) -> str:
-        loop = self._loop
-        left = progress.trials_left(self._plan, self._ledger)
-        counted = progress.counted_trials(self._ledger)
-        last = counted[-1] if counted else None
-        redo = ["redo"] if last else []
-        # With no verdict a stop rule is blind, so someone must look.
-        blind = last and last.planned.perturbs and last.strategy is None
-        by_operator = (left or self._plan)[0].block.advance == "operator"
-        attended = by_operator or blind or self._must_ask or loop.panel.pause_wanted
-        if not left:
-            text = "That was the last trial."
-            choice = loop.ask("finish", text, "finish", *redo) if attended else "finish"
-        else:
-            self._trial = Trial(loop, left[0], loop.writer.session.next_trial_number())
-            instructed = self._announce(self._trial, done=len(counted), left=len(left))
-            # The person leaves the platform for an activity, and must be seen to be back on it.
-            instructed |= bool(left[0].block.activity or (last and last.planned.activity))
-            choice = "go"
-            if attended or instructed:
-                text = f"Check the posture. {left[0].block.posture}"
-                choice = loop.ask("posture", text, "go", "skip", *redo, "quit")
-        self._must_ask = choice != "go"
-        if choice == "skip":
-            self._log("skipped", slot=left[0].slot)
-        elif choice == "redo" and last:
-            self._log("spoiled", trial=last.number, reason="the operator had it repeated")
-        elif choice == "finish":
-            loop.release()
+        choice = self._next.agree()
+        if choice in ("finish", "quit"):
+            self._loop.release()
+        if choice == "finish":
             self._log("finished")
-        elif choice == "quit":
-            loop.release()
         return choice
-
-    def _announce(self, trial: Trial, done: int, left: int) -> bool:
-        """Say what comes next. True if there are instructions for the operator to pass on."""
-        planned = trial.planned
-        is_new = planned.block_index != self._block_shown
-        self._block_shown = planned.block_index
-        if is_new:
-            self._log(
-                "block",
-                block=planned.block_name,
-                condition=planned.block.condition,
-                instructions=planned.block.instructions,
-            )
-        self._log(
-            "upcoming",
-            number=trial.number,
-            done=done,
-            left=left,
-            accel_m_s2=planned.profile.accel_m_s2,
-            direction=planned.profile.direction,
-            practice=planned.block.practice,
-            activity=planned.block.activity,
-            repeats=progress.repeated_trial(planned, self._ledger),
-        )
-        return is_new and bool(planned.block.instructions or planned.block.condition)
 
     def _rest(self) -> str:
         assert self._trial is not None
-        self._halts_in_a_row = 0
-        left = progress.trials_left(self._plan, self._ledger)
+        self._halts_in_a_row, self._next.allowed = 0, None
+        left = self._next.left()
         rest_s = self._trial.planned.rest_before_s(left[0] if left else None)
         self._log("resting", seconds=rest_s)
         return "next" if self._loop.wait(rest_s, pausable=True) else "pause"
 
     def _paused(self) -> str:
+        why = "Paused."
         if self._trial:
+            why = self._trial.withdrawn or why
             self._trial.spoil("paused before the platform moved")
             self._loop.tick()  # for the samples that have come since the last one
             self._trial.file_away()
-        self._must_ask = True
-        choice = self._loop.ask("paused", "Paused. Nothing moves until you go on.", "go", "quit")
+        self._next.must_ask = True
+        choice = self._loop.ask("paused", f"{why} Nothing moves until you go on.", "go", "quit")
         if choice == "quit":
             self._loop.release()
         return choice
@@ -219,11 +194,15 @@ class Session:
         loop, latch = self._loop, self._loop.panel.latch
         if self._trial:
             self._trial.spoil(self._trouble.split(". ")[0].removesuffix("."))
-        loop.idle_for(_LONGEST_STOP_S, until=lambda: loop.is_halted() or loop.plc_lost)
+        longest_s = safety.longest_stop_s(loop.status)
+        loop.idle_for(_ALARM_AFTER_S, until=loop.is_halted)
+        loop.idle_for(longest_s, until=lambda: loop.status.state != State.STOPPING or loop.plc_lost)
         if not loop.is_halted():
             self._log("warning", message=safety.UNCONFIRMED)
-            loop.idle_for(_LONGEST_STOP_S if loop.plc_lost else 0)  # for its watchdog and brakes
+            loop.idle_for(longest_s, until=loop.is_halted)  # for its watchdog and brakes
         loop.idle_for(_AFTERMATH_S)  # how the person takes the stop belongs in the recording
+        if loop.fall_output_pending:
+            self._log("warning", message="The fall output could not be set. Check the PLC's link.")
         settle_intents(loop.writer, loop.status, last_chance=False)
         if self._trial:
             self._trial.file_away()
@@ -231,6 +210,8 @@ class Session:
         if latch.final or (loop.panel.unattended and self._halts_in_a_row > _UNATTENDED_RESETS):
             return "quit"
         text = "Nothing moves until you reset and confirm."
+        if loop.writer.has_backlog:
+            text += " If you quit now, the samples that wait in memory are lost."
         choice = loop.ask("reset", text, "reset", "quit", halted=True)
         latch.reason = None
         return choice

@@ -30,6 +30,7 @@ _ACTIVE: list[Phase] = [phase for phase in Phase if phase not in _INACTIVE]
 # trigger, from, to
 TRANSITIONS: list[tuple[str, list[Phase], Phase]] = [
     ("next", [Phase.CONNECT], Phase.CONFIRM),
+    ("review", [Phase.CONFIRM], Phase.CONFIRM),
     ("go", [Phase.CONFIRM], Phase.HOME),
     ("next", [Phase.HOME, Phase.REST], Phase.POSTURE),
     ("go", [Phase.POSTURE], Phase.ARM),

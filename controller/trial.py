@@ -1,5 +1,6 @@
 """The phases of one trial, from arming to the return home. Each returns the next trigger."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 
 from controller import safety
@@ -21,11 +22,20 @@ _SETTLE_S = 1.0
 class Trial:
     """One attempt at a slot of the plan. It can commit its perturbation only once."""
 
-    def __init__(self, loop: ControlLoop, planned: PlannedTrial, number: int) -> None:
+    def __init__(
+        self, loop: ControlLoop, planned: PlannedTrial, number: int, reconsider: Callable[[], None]
+    ) -> None:
+        """`reconsider` gets the last word before the commit, and may pause the session."""
         self._loop, self.planned, self.number = loop, planned, number
         self.recording = False
+        self.withdrawn: str | None = None
+        self._reconsider, self._committed = reconsider, False
         self._ticket: Ticket | None = None
         self._start_m = loop.status.position_m
+
+    @property
+    def is_armed(self) -> bool:
+        return self.recording and not self._committed
 
     def _log(self, name: str, **fields: object) -> None:
         self._loop.writer.log(name, trial=self.number, **fields)
@@ -35,7 +45,7 @@ class Trial:
 
     def arm(self) -> str:
         loop, planned = self._loop, self.planned
-        safety.check_move(planned.profile, loop.status, loop.rig.settings.limits)
+        self._check_start()
         activity = planned.block.activity
         if activity:
             _instruct_simulator(loop, activity)
@@ -64,6 +74,16 @@ class Trial:
             loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s, done)
         return "next"
 
+    def _check_start(self) -> None:
+        loop = self._loop
+        if abs(distance_m := distance_from_home_m(loop)) > safety.ARRIVAL_TOLERANCE_M:
+            raise RigError(
+                f"The platform is {abs(distance_m) * 1000:.0f} mm from home, though it was not "
+                "told to move. Help the person off, and find what pushed it."
+            )
+        safety.check_move(self.planned.profile, loop.status, loop.rig.settings.limits)
+        self._start_m = loop.status.position_m
+
     def baseline(self) -> str:
         return "next" if self._loop.wait(self.planned.block.baseline_s, pausable=True) else "pause"
 
@@ -77,7 +97,6 @@ class Trial:
     def perturb(self) -> str:
         loop, ticket = self._loop, self._ticket
         assert ticket is not None
-        safety.check_move(self.planned.profile, loop.status, loop.rig.settings.limits)
         self._log(
             "intent",
             sequence=ticket.sequence,
@@ -85,10 +104,15 @@ class Trial:
             host_id=loop.rig.platform.host_id,
             host_s=loop.now_s(),
         )
-        loop.writer.sync()
-        if loop.panel.pause_wanted:  # the disk may have taken a while
+        loop.wait_for_sync()
+        # Last of all, since the disk may have taken a while.
+        self._check_start()
+        loop.do_chores()
+        self._reconsider()
+        if loop.panel.pause_wanted:
             self._log("not_delivered")
             return "pause"
+        self._committed = True
         self._log_pulse("delivered", loop.commit(ticket))
         return "next"
 
@@ -116,7 +140,8 @@ class Trial:
         return "next"
 
     def spoil(self, reason: str) -> None:
-        if self.recording:
+        """A loss of balance is a result, so it spoils nothing."""
+        if self.recording and not self._loop.writer.session.ledger.trials[self.number].lost_to_move:
             self._log("spoiled", reason=reason)
 
     def file_away(self) -> None:
@@ -136,9 +161,11 @@ def return_home(loop: ControlLoop) -> str:
     """Announce the move, since the person is still on board, then make it gently."""
     if distance_m := distance_from_home_m(loop):
         home = loop.rig.settings.home
-        profile = gentle_move(-distance_m, home.accel_m_s2, home.speed_m_s)
         loop.writer.log("returning", distance_m=round(abs(distance_m), 4))
         loop.wait(ANNOUNCE_S)
+        way_m = home.position_m - loop.status.position_m
+        profile = gentle_move(way_m, home.accel_m_s2, home.speed_m_s)
+        safety.check_move(profile, loop.status, loop.rig.settings.limits)
         loop.execute(home_order(home))
         loop.wait_for_rest(profile.duration_s)
         loop.wait_for(

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from daq.errors import SourceError
 from daq.samples import Rows, SensorFacts, Source
 
@@ -24,6 +26,9 @@ class Acquisition:
         self._silent: list[str] = []
         self._closing = threading.Event()
         self._reader: threading.Thread | None = None
+        self._watched: tuple[Source, str, Callable[[Rows], None]] | None = None
+        self._collected: dict[str, list[Rows]] = {}
+        self._collecting = threading.Lock()
 
     @property
     def facts(self) -> list[SensorFacts]:
@@ -34,6 +39,12 @@ class Acquisition:
         self._on_every_source(lambda source: source.open())
         self._pumped_s = self._now_s()
         self._heard_s = {facts.site: self._pumped_s for facts in self.facts}
+
+    def watch(self, site: str, watcher: Callable[[Rows], None]) -> None:
+        """Show it the site's rows as they arrive, however long it is until the next `take`."""
+        for source in self.sources:
+            if any(facts.site == site for facts in source.facts):
+                self._watched = source, site, watcher
 
     def pump_in_background(self) -> None:
         self._reader = threading.Thread(target=self._pump_often, name="sensors", daemon=True)
@@ -47,12 +58,26 @@ class Acquisition:
                     source.pump(self._now_s())
                 except SourceError as error:
                     self._failures[source] = error
+        if self._watched:
+            with self._collecting:
+                self._collect(self._watched[0])
         self._pumped_s = started_s
+
+    def _collect(self, source: Source) -> None:
+        for site, rows in source.take().items():
+            if len(rows):
+                self._collected.setdefault(site, []).append(rows)
+                if self._watched and site == self._watched[1]:
+                    self._watched[2](rows)
 
     def take(self) -> dict[str, Rows]:
         """The new rows by site. Sensors that still work go on yielding after one has failed."""
         pumped_s = self._pumped_s
-        rows = {site: new for s in self.sources for site, new in s.take().items() if len(new)}
+        with self._collecting:
+            for source in self.sources:
+                self._collect(source)
+            collected, self._collected = self._collected, {}
+        rows = {s: np.concatenate(new) if new[1:] else new[0] for s, new in collected.items()}
         for site, new in rows.items():
             self._heard_s[site] = float(new["arrival_s"][-1])
         # Measured to the last pump, so that a stall of this process is not blamed on a sensor.

@@ -72,6 +72,8 @@ class TrialInfo:
     """The operator's verdict, which counts in place of the automatic one."""
     activity: str | None = None
     """What the person did in a trial that only records, such as ``walk`` or ``tug``."""
+    balance_lost: str | None = None
+    """``harness`` if that caught the person, or ``fall`` if one was detected. Either is a step."""
 
     @property
     def perturbs(self) -> bool:

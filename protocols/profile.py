@@ -42,6 +42,15 @@ class Profile:
         ramps_s = self.accel_time_s + self.decel_time_s
         return self.peak_speed_m_s * (ramps_s / 2 + self.cruise_time_s)
 
+    def is_as_strong_as(self, other: "Profile") -> bool:
+        """In any one way: its push, the speed that it reaches, or its braking."""
+        brakes_harder = self.decel_m_s2 > max(other.decel_m_s2, other.accel_m_s2)
+        return self.accel_m_s2 > 0 and (
+            self.accel_m_s2 >= other.accel_m_s2
+            or self.peak_speed_m_s >= other.peak_speed_m_s - 1e-9
+            or brakes_harder
+        )
+
     def at(self, time_s: float) -> tuple[float, float, float]:
         """Signed displacement (m), speed (m/s) and acceleration (m/s²) since the start."""
         left_s = self.duration_s - time_s

@@ -1,11 +1,12 @@
 """Which trial comes next, given how the earlier ones went."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
 
 from protocols.adaptive import next_accel_m_s2
 from protocols.plan import PlannedTrial
+from protocols.profile import Profile
 from protocols.schema import StopRule
 
 
@@ -23,6 +24,7 @@ def remaining_trials(
     stepped: Mapping[int, bool | None],
     skipped: Collection[int] = (),
     attempts: Sequence[Attempt] = (),
+    too_strong: Callable[[Profile], object] = lambda _: False,
 ) -> list[PlannedTrial]:
     """The trials still to run, without the rest of any block whose stop rule is met.
 
@@ -30,7 +32,8 @@ def remaining_trials(
     is no verdict, and such a trial neither adds to a run of steps nor breaks one.
 
     An adaptive block also needs `attempts`, oldest first. Its next trial gets the acceleration
-    that the search chooses, and its later ones keep their upper bounds.
+    that the search chooses, and its later ones keep their upper bounds. It never chooses a
+    move that is `too_strong`.
     """
     remaining = []
     for _, group in groupby(plan, key=lambda trial: trial.block_index):
@@ -41,7 +44,7 @@ def remaining_trials(
             continue
         if trials[0].block.order == "adaptive":
             own = [one for one in attempts if trials[0].slot <= one.slot <= trials[-1].slot]
-            left = _adapted(left, own, stepped, after_skip=left[0].slot - 1 in skipped)
+            left = _adapted(left, own, stepped, too_strong, after_skip=left[0].slot - 1 in skipped)
         remaining += left
     return remaining
 
@@ -61,9 +64,18 @@ def _adapted(
     left: list[PlannedTrial],
     attempts: Sequence[Attempt],
     stepped: Mapping[int, bool | None],
+    too_strong: Callable[[Profile], object],
     after_skip: bool,
 ) -> list[PlannedTrial]:
     first = left[0]
+    levels = tuple(
+        level
+        for level in first.block.levels_m_s2
+        if not too_strong(replace(first.profile, accel_m_s2=level))
+    )
+    if not levels:
+        return []
+    block = first.block.model_copy(update={"accel_m_s2": levels})
     whole = [one for one in attempts if not one.spoiled]
     verdicts = [(a.accel_m_s2, step) for a in whole if (step := stepped.get(a.slot)) is not None]
     # Only a trial that the person was seen to withstand lets the next one be stronger.
@@ -71,7 +83,7 @@ def _adapted(
     limits_m_s2 += [a.accel_m_s2 for a in takewhile(lambda a: a.spoiled, reversed(attempts))]
     if whole and (after_skip or stepped.get(whole[-1].slot) is not False):
         limits_m_s2.append(whole[-1].accel_m_s2)
-    accel_m_s2 = next_accel_m_s2(first.block, verdicts, min(limits_m_s2))
+    accel_m_s2 = next_accel_m_s2(block, verdicts, min(limits_m_s2))
     if accel_m_s2 is None:
         return []
     return [replace(first, profile=replace(first.profile, accel_m_s2=accel_m_s2)), *left[1:]]

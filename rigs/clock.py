@@ -1,15 +1,26 @@
-"""The control loop's time: the wall clock, or a simulator's that moves only when asked."""
+"""The control loop's time: the wall clock, or a simulator's that moves only when asked.
+
+All that differs between the two is here, so that the control code need not ask which it has.
+"""
 
 import socket
 import struct
+import threading
 import time
+from collections.abc import Callable
 from typing import Protocol
 
+from daq.acquisition import Acquisition
 from rigs.errors import RigError
-from rigs.schema import tcp_address
+from rigs.schema import RigSettings, tcp_address
+
+TICK_S = 0.02
 
 STEP_REQUEST = struct.Struct(">d")  # seconds to advance
 STEP_REPLY = struct.Struct(">dI")  # the time now, and the sensor bytes sent on the way
+
+_CATCH_UP_S = 0.1
+_LEAST_PATIENCE_S = 1.0  # a slow machine must not pass for a lost reply
 
 
 class Clock(Protocol):
@@ -17,7 +28,24 @@ class Clock(Protocol):
 
     def sleep(self, seconds: float) -> None: ...
 
+    def patience_s(self, timeout_s: float) -> float:
+        """How much real time to give a device that has `timeout_s` to answer."""
+
+    def charge(self, seconds: float) -> None:
+        """The caller has just been held up for so long, and the rig has not stood still."""
+
+    def keep_reading(self, sensors: Acquisition) -> None:
+        """From now on, pump these sensors as time passes."""
+
+    def keep_pace_with(self, catch_up: Callable[[], None]) -> None:
+        """Let no time pass faster than another thread works. `catch_up` waits for it."""
+
     def close(self) -> None: ...
+
+
+def open_clock(settings: RigSettings) -> Clock:
+    url = settings.simulation and settings.simulation.clock_url
+    return SteppedClock(url) if url else WallClock()
 
 
 class WallClock:
@@ -30,6 +58,18 @@ class WallClock:
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 
+    def patience_s(self, timeout_s: float) -> float:
+        return timeout_s
+
+    def charge(self, seconds: float) -> None:
+        pass
+
+    def keep_reading(self, sensors: Acquisition) -> None:
+        sensors.pump_in_background()
+
+    def keep_pace_with(self, catch_up: Callable[[], None]) -> None:
+        pass
+
     def close(self) -> None:
         pass
 
@@ -40,8 +80,9 @@ class SteppedClock:
     def __init__(self, url: str) -> None:
         self._url = url
         self._now_s = 0.0
-        self.bytes_sent = 0
-        """What the sensors sent during the last sleep."""
+        self._owner = threading.current_thread()
+        self._sensors: list[Acquisition] = []
+        self._catch_up: Callable[[], None] = lambda: None
         try:
             self._socket = socket.create_connection(tcp_address(url), timeout=60)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -57,15 +98,44 @@ class SteppedClock:
         return self._now_s
 
     def sleep(self, seconds: float) -> None:
+        self._catch_up()
+        expected = self._bytes_received() + self._step(seconds)
+        # The bytes travel apart from the clock's reply, and may come after it.
+        deadline_s = time.perf_counter() + _CATCH_UP_S
+        while self._sensors:
+            for sensors in self._sensors:
+                sensors.pump()
+            if self._bytes_received() >= expected or time.perf_counter() > deadline_s:
+                return
+            time.sleep(0.0002)
+
+    def _step(self, seconds: float) -> int:
         try:
             self._socket.sendall(STEP_REQUEST.pack(seconds))
-            self._now_s, self.bytes_sent = STEP_REPLY.unpack(self._replies.read(STEP_REPLY.size))
+            self._now_s, sent = STEP_REPLY.unpack(self._replies.read(STEP_REPLY.size))
         except (OSError, ValueError, struct.error):
             self.close()
             self._now_s += seconds  # so that whoever waits for a time still gets there
             raise RigError(
                 f"The mock rig at {self._url} has ended, or another controller is using it."
             ) from None
+        return int(sent)
+
+    def _bytes_received(self) -> int:
+        return sum(source.bytes_received for one in self._sensors for source in one.sources)
+
+    def patience_s(self, timeout_s: float) -> float:
+        return max(timeout_s, _LEAST_PATIENCE_S)
+
+    def charge(self, seconds: float) -> None:
+        if threading.current_thread() is self._owner:  # its time goes on while others wait
+            self.sleep(seconds)
+
+    def keep_reading(self, sensors: Acquisition) -> None:
+        self._sensors.append(sensors)
+
+    def keep_pace_with(self, catch_up: Callable[[], None]) -> None:
+        self._catch_up = catch_up
 
     def close(self) -> None:
         self._replies.close()

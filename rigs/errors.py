@@ -7,3 +7,7 @@ class RigError(RuntimeError):
 
 class BadReply(RigError):
     """A reply was lost or made no sense. The request may or may not have been carried out."""
+
+
+class PlcInUse(RigError):
+    """Another controller is sending its heartbeat."""

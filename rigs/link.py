@@ -1,22 +1,29 @@
 """A Modbus connection that sends each request once and believes only a matching reply."""
 
 import logging
+import select
 import socket
 import struct
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
+from rigs.clock import Clock
 from rigs.errors import BadReply, RigError
 from rigs.schema import Plc, tcp_address
 
 _READ, _WRITE = 3, 16
+_BUSY = 6
+_READ_REQUEST_BYTES = 8
 _QUIET_S = 0.05
+_SLICE_S = 0.01
+_LEAST_OVERDUE_S = 0.03
 
 # Its complaints would land in the middle of the operator's screen; ours say more.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -25,10 +32,16 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 class ModbusLink:
     """Never reconnects by itself: after a break, someone must check the PLC again."""
 
-    def __init__(self, plc: Plc) -> None:
-        self._plc = plc
-        self._turn = threading.Lock()  # contended only on a serial line, which the stop shares
+    def __init__(self, plc: Plc, clock: Clock) -> None:
+        self._plc, self._clock = plc, clock
+        self.timeout_s = plc.timeout_s
+        self._turn = threading.RLock()
+        self.stop_waits = False
+        self._sent, self._heard, self._sent_s = b"", b"", 0.0
+        self._round_trips_s: deque[float] = deque(maxlen=8)
+        self._echo_unknown = plc.is_serial
         self._client: ModbusTcpClient | ModbusSerialClient
+        timeout_s = clock.patience_s(plc.timeout_s)
         # With retries, the library would send a write again, and a write may be a move.
         if plc.is_serial:
             self._client = ModbusSerialClient(
@@ -36,12 +49,16 @@ class ModbusLink:
                 baudrate=plc.baud,
                 parity=plc.parity[0].upper(),
                 stopbits=plc.stop_bits,
-                timeout=plc.timeout_s,
+                handle_local_echo=True,
+                timeout=timeout_s,
                 retries=0,
+                trace_packet=self._note_request,
             )
         else:
             host, port = tcp_address(plc.url)
-            self._client = ModbusTcpClient(host, port=port, timeout=plc.timeout_s, retries=0)
+            self._client = ModbusTcpClient(host, port=port, timeout=timeout_s, retries=0)
+        # The library's own wait cannot be cut short.
+        self._receive, self._client.recv = self._client.recv, self._await_bytes  # type: ignore[method-assign]
 
     @property
     def is_open(self) -> bool:
@@ -62,53 +79,132 @@ class ModbusLink:
 
     def read(self, address: int, count: int) -> list[int]:
         unit = self._plc.unit_id
-        reply = self._exchange(
+        reply = self._request(
             lambda: self._client.read_holding_registers(address, count=count, device_id=unit),
             lambda reply: reply.function_code == _READ and len(reply.registers) == count,
         )
         return list(reply.registers)
 
-    def write(self, address: int, words: list[int]) -> None:
+    def write(
+        self, address: int, words: list[int], wanted: Callable[[], bool] = lambda: True
+    ) -> None:
+        """While the PLC says that it is busy and did nothing, ask again if it is still `wanted`."""
         echo = (_WRITE, address, len(words))
-        self._exchange(
+        self._request(
             lambda: self._client.write_registers(address, words, device_id=self._plc.unit_id),
             lambda reply: (reply.function_code, reply.address, reply.count) == echo,
+            wanted,
         )
+
+    @contextmanager
+    def for_a_stop(self) -> Iterator[None]:
+        """Have the link next. An exchange whose reply is overdue is given up for it."""
+        self.stop_waits = True
+        with self._turn:
+            self.stop_waits = False
+            yield
+
+    def _request(
+        self,
+        send: Callable[[], ModbusPDU],
+        matches: Callable[[ModbusPDU], bool],
+        wanted: Callable[[], bool] = lambda: True,
+    ) -> ModbusPDU:
+        for _ in range(round(self.timeout_s / _SLICE_S)):
+            while self.stop_waits:  # a lock is not fair, and this thread has just had it
+                time.sleep(0.001)
+            with self._turn:
+                if reply := self._exchange(send, matches):
+                    return reply
+            time.sleep(_SLICE_S)
+            self._clock.charge(_SLICE_S)
+            if not wanted():
+                break
+        raise BadReply(f"The PLC at {self._plc.url} keeps answering that it is busy.")
 
     def _exchange(
         self, send: Callable[[], ModbusPDU], matches: Callable[[ModbusPDU], bool]
-    ) -> ModbusPDU:
-        with self._turn:
+    ) -> ModbusPDU | None:
+        """None if the PLC is busy."""
+        try:
+            if not self.is_open:
+                raise ConnectionError
+            self._sent_s = time.perf_counter()
             try:
-                if not self.is_open:
-                    raise ConnectionError
-                try:
-                    reply = send()
-                except ConnectionException:
-                    raise ConnectionError from None
-                except (ModbusException, struct.error, ValueError, IndexError):
-                    raise self._bad_reply("no usable reply came") from None
-                if reply.isError():
-                    raise self._bad_reply(
-                        f"it answered with Modbus exception {reply.exception_code}; "
-                        "check unit_id and the offsets in the rig file"
-                    )
-                if not matches(reply):
-                    raise self._bad_reply("its reply did not match the request")
-            except OSError:
-                self.close()
-                raise RigError(
-                    f"The connection to the PLC at {self._plc.url} was lost. Without it, the PLC's "
-                    "watchdog stops the platform. Check the PLC's power and its cable."
-                ) from None
-            return reply
+                reply = send()
+            except ConnectionException:
+                raise ConnectionError from None
+            except (ModbusException, struct.error, ValueError, IndexError):
+                self._charge_timeout()
+                raise self._bad_reply("no usable reply came") from None
+            self._round_trips_s.append(time.perf_counter() - self._sent_s)
+            if reply.isError() and reply.exception_code == _BUSY:
+                return None
+            if reply.isError():
+                raise self._bad_reply(
+                    f"it answered with Modbus exception {reply.exception_code}; "
+                    "check unit_id and the offsets in the rig file"
+                )
+            if not matches(reply):
+                raise self._bad_reply("its reply did not match the request")
+        except OSError:
+            self.close()
+            raise RigError(
+                f"The connection to the PLC at {self._plc.url} was lost. Without it, the PLC's "
+                "watchdog stops the platform. Check the PLC's power and its cable."
+            ) from None
+        return reply
+
+    def _await_bytes(self, size: int | None) -> bytes:
+        while not self._has_bytes():
+            waited_s = time.perf_counter() - self._sent_s
+            if waited_s > self._clock.patience_s(self.timeout_s) or self._must_give_way(waited_s):
+                return b""
+        content = self._receive(size)
+        if self._echo_unknown:
+            self._learn_echo(content)
+        return content
+
+    def _has_bytes(self) -> bool:
+        port = self._client.socket
+        if port is None:
+            raise ConnectionError
+        if isinstance(port, socket.socket):
+            return bool(select.select([port], [], [], _SLICE_S)[0])
+        time.sleep(0.0005)
+        return bool(port.in_waiting)
+
+    def _must_give_way(self, waited_s: float) -> bool:
+        return self.stop_waits and waited_s > max(
+            _LEAST_OVERDUE_S, 2 * max(self._round_trips_s, default=0)
+        )
+
+    def _charge_timeout(self) -> None:
+        for slices in range(round(self.timeout_s / _SLICE_S)):
+            if self.stop_waits and slices * _SLICE_S >= _LEAST_OVERDUE_S:
+                return
+            self._clock.charge(_SLICE_S)
+
+    def _note_request(self, sending: bool, packet: bytes) -> bytes:
+        if sending:
+            self._sent, self._heard = packet, b""
+        return packet
+
+    def _learn_echo(self, content: bytes) -> None:
+        """Many RS-485 adapters hear themselves. The first read shows whether this one does."""
+        self._heard += content
+        if len(self._heard) >= len(self._sent) == _READ_REQUEST_BYTES:
+            self._echo_unknown = False
+            echoes = self._heard.startswith(self._sent)
+            self._client.transaction.comm_params.handle_local_echo = echoes
 
     def _bad_reply(self, what: str) -> BadReply:
         """A serial reply carries no request number, so let any straggler pass before going on."""
         port = self._client.socket
         if port is not None and not isinstance(port, socket.socket):
-            for _ in range(5):
+            for _ in range(0 if self.stop_waits else 5):
                 time.sleep(_QUIET_S)
-                if not port.read(port.in_waiting):
+                self._clock.charge(_QUIET_S)
+                if not port.read(port.in_waiting) or self.stop_waits:
                     break
         return BadReply(f"The PLC at {self._plc.url} is not answering properly: {what}.")

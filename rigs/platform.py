@@ -12,6 +12,7 @@ from rigs.registers import (
     ACTIVITY_ADDRESS,
     ACTIVITY_CODES,
     COMMAND,
+    ENABLED,
     PARAMETERS,
     STATUS,
     Action,
@@ -26,6 +27,7 @@ ECHO_TIMEOUT_S = 0.6
 RESET_TIMEOUT_S = 6.0  # a drive may take seconds to switch on
 _TRIES = 3
 _STALE_S = 0.75
+_RIDE_OUT_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,11 @@ class Ticket:
         """How long its echo may take."""
 
 
+def longest_timeout_s(status: Status) -> float:
+    """With a longer wait for a reply, one lost request could set the watchdog off."""
+    return max(round((status.watchdog_s - HEARTBEAT_PERIOD_S) / 2, 3), HEARTBEAT_PERIOD_S)
+
+
 class Platform:
     """Used by one thread. It reads on creation, and writes nothing until `beat` is called."""
 
@@ -82,6 +89,7 @@ class Platform:
         self._beat_s: float | None = None
         self._awaited_heartbeat: int | None = None
         self.status = self._first_status()
+        link.timeout_s = min(plc.timeout_s, longest_timeout_s(self.status))
         self._heartbeat = self.status.heartbeat_echo
         self.sequence = self.status.sequence_echo
         """The last number committed."""
@@ -102,7 +110,7 @@ class Platform:
     def poll(self, *, beat: bool) -> None:
         """Refresh `status`, first sending the heartbeat if asked and due.
 
-        One bad reply is ridden out. RigError comes when the status can no longer be trusted.
+        A few bad replies are ridden out. RigError comes when the status can no longer be trusted.
         """
         try:
             if beat:
@@ -111,7 +119,8 @@ class Platform:
         except BadReply as error:
             self._note_bad_reply()
             self._failures_in_a_row += 1
-            if self._failures_in_a_row >= _TRIES:
+            blind_s = self._now_s() - self.status.host_s
+            if self._failures_in_a_row >= _TRIES and blind_s > _RIDE_OUT_S:
                 raise RigError(f"{error} Check its cable and its load.") from None
             return
         self._failures_in_a_row = 0
@@ -138,7 +147,8 @@ class Platform:
     def _is_fresh(self, status: Status) -> bool:
         if status.boot_count != self.status.boot_count:
             return True
-        awaited = self._awaited_heartbeat
+        # No heartbeat is sent while a stop is awaited, and an old reply cannot show one.
+        awaited = self._awaited_heartbeat if status.state in ENABLED else None
         if awaited is not None and is_ahead(awaited, status.heartbeat_echo):
             return False
         return is_ahead(status.clock_ms, self.status.clock_ms, bits=32)
@@ -164,13 +174,14 @@ class Platform:
             "plc.command_offset, and that nothing else writes to those registers."
         )
 
-    def commit(self, ticket: Ticket) -> None:
+    def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> None:
         """Send the commit, once. Whatever the reply, only the echo in `status` tells its fate."""
         if ticket.used:
             raise RuntimeError("a command must never be committed twice")
         ticket.used, self.sequence = True, ticket.sequence
         try:
-            self._write("check", [ticket.check, ticket.sequence])
+            address = self._plc.command_offset + COMMAND.address["check"]
+            self._link.write(address, [ticket.check, ticket.sequence], wanted)
         except BadReply:
             self._note_bad_reply()
 
@@ -180,11 +191,14 @@ class Platform:
             code = ACTIVITY_CODES[activity] if activity else 0
             self._link.write(self._plc.command_offset + ACTIVITY_ADDRESS, [code])
 
-    def stop(self) -> None:
+    def stop(self, *, fall: bool = False) -> bool:
+        """Whether the PLC acknowledged the write."""
         try:
-            write_stop(self._link, self._plc)
+            write_stop(self._link, self._plc, "fall" if fall else "stop")
         except BadReply:
             self._note_bad_reply()
+            return False
+        return True
 
 
 def write_stop(link: ModbusLink, plc: Plc, register: str = "stop") -> None:

@@ -39,6 +39,13 @@ class TrialResult:
         return self.strategy not in (None, self.automatic_strategy)
 
     @property
+    def outcome(self) -> str | None:
+        """``harness`` or ``in_place``. None after a step, since steps are not counted."""
+        if self.strategy in (None, "step"):
+            return "harness" if self.info.balance_lost == "harness" else None
+        return "in_place"
+
+    @property
     def accel_measured_m_s2(self) -> float | None:
         return self.perturbation.accel_m_s2 if self.perturbation else None
 
@@ -81,6 +88,8 @@ class TrialResult:
             "strategy": self.strategy,
             "automatic_strategy": self.automatic_strategy,
             "corrected_strategy": info.corrected_strategy,
+            "balance_lost": info.balance_lost,
+            "outcome": self.outcome,
             "reason": self.reason,
             "direction": self.direction,
             "accel_set_m_s2": info.accel_set_m_s2,

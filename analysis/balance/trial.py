@@ -60,6 +60,8 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     automatic = found.strategy if judged else None
     # An operator can judge a response that the gyros missed, but not the acceleration.
     measured = moved is not None and not any(flag.invalidates for flag in platform_flags)
+    if info.balance_lost and measured and not info.spoiled:
+        judged, automatic, reason = automatic == "step", "step", None
     corrected = next((name for name in STRATEGIES if name == info.corrected_strategy), None)
     if corrected and measured and not info.spoiled:
         reason = None

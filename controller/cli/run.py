@@ -22,9 +22,9 @@ from controller.cli.options import (
     print_json,
 )
 from controller.cli.show import show_results
-from controller.planning import new_seed
+from controller.planning import load_plan_files, new_seed
 from protocols.schema import Protocol
-from protocols.settings_file import load_settings
+from protocols.settings_file import load_bundled
 from protocols.yaml_tree import SettingsError
 
 if TYPE_CHECKING:
@@ -42,9 +42,13 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run the ascending protocol on the mock rig, and write its report."""
+    from controller.launch import FASTEST, MOCK, Visit, start_session
+
     names = (f"perturblab-demo-{n}" if n > 1 else "perturblab-demo" for n in count(1))
     out = out or next(Path(name) for name in names if not Path(name).exists())
-    run("ascending", "mock", "demo", out, seed=seed, yes=True, as_json=as_json)
+    protocol = load_bundled(Protocol, "ascending", "protocols")
+    visit = Visit(protocol, MOCK, "demo", out, seed or 0, mock_speed=FASTEST)
+    _attend(lambda panel: start_session(visit, panel), out, True, as_json)
 
 
 def run(
@@ -78,9 +82,10 @@ def run(
 
     if rig != MOCK and (person or speed or fault):
         raise SettingsError("--person, --speed and --fault go only with --rig mock.")
+    protocol_file, rig_file = load_plan_files(protocol, rig)
     visit = Visit(
-        protocol=load_settings(Protocol, protocol, "protocols"),
-        rig=rig,
+        protocol=protocol_file,
+        rig=str(rig_file.path or rig),
         subject=subject,
         folder=out,
         seed=new_seed() if seed is None else seed,
@@ -112,6 +117,8 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
     console = Console(stderr=as_json, highlight=False, markup=False, emoji=False)
     with terminal_panel(console, unattended=yes) as panel:
         finished = session(panel)
+    if panel.unsaved:
+        typer.secho(panel.unsaved, err=True, fg="red", bold=True)
     if not finished:
         Console(stderr=True, highlight=False, markup=False).print(
             f'The session is not finished. To go on: perturblab resume "{folder}"', soft_wrap=True
@@ -120,8 +127,9 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         with console.status("Writing the report"):
             result, report = analyze_and_report(folder)
     except (Exception, KeyboardInterrupt) as error:
+        lead = "There is" if panel.unsaved else "The recordings are safe, but there is"
         typer.echo(
-            f"The recordings are safe, but there is no report: {str(error) or 'interrupted'}\n"
+            f"{lead} no report: {str(error) or 'interrupted'}\n"
             f'To try again: perturblab analyze "{folder}"',
             err=True,
         )
@@ -132,4 +140,4 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         console.print()
         show_results(result, console)
     console.print(f"Report: {report.resolve()}", soft_wrap=True)
-    raise typer.Exit(0 if finished else _STOPPED)
+    raise typer.Exit(0 if finished and not panel.unsaved else _STOPPED)

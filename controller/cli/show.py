@@ -18,7 +18,7 @@ _STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold mage
 
 def show_results(result: SeriesResult, console: Console) -> None:
     """Print the trial table and the headline. Users' text is never read as markup."""
-    from analysis.balance.wording import correction_text, fit_text, group_text, step_acc_text
+    from analysis.balance.wording import fit_text, group_text, step_acc_text
 
     for one in result.assessments:
         console.print(Text(f"{one.info.number}: {one.summary}", style="red" if one.reason else ""))
@@ -27,13 +27,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
     if result.trials:
         console.print(_table(result.trials))
     for trial in result.trials:
-        notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
-        if trial.corrected:
-            console.print(Text(f"{_name(trial)}: {correction_text(trial)}"))
-        if not trial.valid:
-            console.print(Text(f"{_name(trial)}: not valid: {trial.reason}", style="red"))
-        elif notes:
-            console.print(Text(f"{_name(trial)}: {'; '.join(notes)}", style="dim"))
+        _show_remarks(trial, console)
     if result.not_delivered:
         console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
     if result.simulated:
@@ -47,6 +41,21 @@ def show_results(result: SeriesResult, console: Console) -> None:
         console.print(Text.assemble("50% threshold: ", (value, "bold"), f". {remark}"))
         value, remark = group_text(series.threshold)
         console.print(Text.assemble("Group: ", (value, "bold"), f". {remark}"))
+
+
+def _show_remarks(trial: TrialResult, console: Console) -> None:
+    from analysis.balance.wording import correction_text
+
+    notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
+    if trial.info.balance_lost:
+        how = "caught by the harness" if trial.info.balance_lost == "harness" else "a fall"
+        console.print(Text(f"{_name(trial)}: balance was lost: {how}", style="red"))
+    if trial.corrected:
+        console.print(Text(f"{_name(trial)}: {correction_text(trial)}"))
+    if not trial.valid:
+        console.print(Text(f"{_name(trial)}: not valid: {trial.reason}", style="red"))
+    elif notes:
+        console.print(Text(f"{_name(trial)}: {'; '.join(notes)}", style="dim"))
 
 
 def _table(trials: tuple[TrialResult, ...]) -> Table:

@@ -12,7 +12,7 @@ from controller.panel import Panel
 # A Japanese input method sends a wide space.
 STOP_KEYS = (" ", "\x1b", "\u3000")
 CHOICE_KEYS = dict.fromkeys(("go", "finish", "reset", "done"), "\n")
-CHOICE_KEYS |= {"skip": "k", "redo": "r", "quit": "q"}
+CHOICE_KEYS |= {"skip": "k", "redo": "r", "quit": "q", "omit": "o", "allow": "a"}
 VERDICT_KEYS = {"1": "ankle", "2": "mixed", "3": "hip", "4": "step"}
 
 _REPEAT_S = 0.7  # longer than a keyboard waits before it repeats a held key
@@ -33,9 +33,9 @@ class Keys:
             self._panel.stop()
         elif key == "p":
             self._panel.pause()
+        elif not repeated and key in VERDICT_KEYS:
+            self._panel.correct(VERDICT_KEYS[key])
         elif not repeated and (prompt := self._panel.prompt):
-            if key in VERDICT_KEYS and "redo" in prompt.choices:
-                self._panel.correct(VERDICT_KEYS[key])
             for choice in prompt.choices:
                 if CHOICE_KEYS[choice] == key:
                     self._panel.answer(prompt, choice)

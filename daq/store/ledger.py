@@ -7,6 +7,9 @@ from daq.recording import TrialInfo
 from daq.samples import SensorFacts
 from daq.store.journal import Event
 
+# Before there was an event for it, a loss of balance only spoiled its trial with these words.
+_SPOILED_BY_LOSS = {"The harness input is active": "harness", "A fall was detected": "fall"}
+
 
 @dataclass
 class TrialRecord:
@@ -26,10 +29,19 @@ class TrialRecord:
     spoiled: str | None = None
     verdict: Event | None = None
     corrected_strategy: str | None = None
+    loss: str | None = None
+    """How balance was lost, at any time from this trial's start until the next one's."""
+    lost_to_move: bool = False
+
+    @property
+    def balance_lost(self) -> str | None:
+        """The loss, if it is this trial's result."""
+        return self.loss if self.lost_to_move and self.delivered else None
 
     @property
     def strategy(self) -> str | None:
-        return self.corrected_strategy or (self.verdict["strategy"] if self.verdict else None)
+        found = self.verdict["strategy"] if self.verdict else None
+        return self.corrected_strategy or ("step" if self.balance_lost else found)
 
     @property
     def pulses_s(self) -> list[float]:
@@ -37,6 +49,7 @@ class TrialRecord:
 
     @property
     def info(self) -> TrialInfo:
+        ended = self.recorded or self.balance_lost
         return replace(
             self.planned,
             number=self.number,
@@ -44,7 +57,8 @@ class TrialRecord:
             command_s=self.command_s,
             delivered=self.delivered,
             corrected_strategy=self.corrected_strategy,
-            spoiled=self.spoiled or (None if self.recorded else "the recording was interrupted"),
+            spoiled=self.spoiled or (None if ended else "the recording was interrupted"),
+            balance_lost=self.balance_lost,
         )
 
     def apply(self, event: Event) -> None:
@@ -68,6 +82,7 @@ class TrialRecord:
                 self.recorded = True
             case "spoiled":
                 self.spoiled = self.spoiled or event["reason"]
+                self.loss = self.loss or _SPOILED_BY_LOSS.get(event["reason"])
             case "verdict":
                 self.verdict = event
             case "corrected":
@@ -94,6 +109,11 @@ class Ledger:
                 )
             case "skipped":
                 self.skipped_slots.add(event["slot"])
+            case "balance_lost" if self.trials:
+                latest = next(reversed(self.trials.values()))
+                latest.loss = event["cause"]
+                if event["trial"]:  # whatever cut it short, it has its result
+                    latest.lost_to_move, latest.spoiled = True, None
             case "finished":
                 self.finished = True
             case _ if event.get("trial") in self.trials:

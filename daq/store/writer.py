@@ -3,6 +3,7 @@
 import shutil
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Self
@@ -68,6 +69,8 @@ class SessionWriter:
         self._spool: dict[str, AppendFile] = {}
         self._ended: list[AppendFile] = []
         self._failure: OSError | None = None
+        self._sync_failure: OSError | None = None
+        self._urgent_sync = ThreadPoolExecutor(1, thread_name_prefix="journal sync")
         self.listener: Callable[[Event], None] = lambda _: None
         self._closing = threading.Event()
         with ExitStack() as cleanup:
@@ -110,10 +113,16 @@ class SessionWriter:
         self._append(self._journal, encode_event(event))
         self.listener(event)
 
-    def sync(self) -> None:
-        """Return only when the journal so far is on the disk."""
-        self.check()
-        self._journal.sync()
+    def sync(self) -> Future[None]:
+        """Done once the journal so far is on the disk, or `check` knows why it is not."""
+        return self._urgent_sync.submit(self._sync, self._journal)
+
+    def _sync(self, file: AppendFile) -> None:
+        try:
+            file.sync()
+        except OSError as error:  # the system says so once, and may have dropped the data
+            self._sync_failure = error
+            self.note_failure(error)
 
     def start_spool(self, number: int) -> None:
         folder = self.session.spool_folder(number)
@@ -136,6 +145,25 @@ class SessionWriter:
     def has_backlog(self) -> bool:
         """Whether some rows of an ended trial are still in memory only."""
         return bool(self._ended)
+
+    @property
+    def is_recording(self) -> bool:
+        return bool(self._spool)
+
+    @property
+    def unsaved(self) -> str | None:
+        """What has not reached the disk, in words for the operator."""
+        samples_kb = sum(file.unwritten for file in (*self._ended, *self._spool.values())) / 1000
+        parts = [f"the last {samples_kb:.0f} kB of samples"] if samples_kb else []
+        parts += ["the end of the journal"] if self._journal.unwritten else []
+        if parts:
+            return f"The disk refused {' and '.join(parts)}."
+        if error := self._sync_failure:
+            return (
+                f"The disk reported an error ({error.strerror}), so files may be damaged. "
+                "Copy the folder to another disk, and analyse the copy."
+            )
+        return None
 
     def _append(self, file: AppendFile, content: bytes) -> None:
         try:
@@ -183,8 +211,16 @@ class SessionWriter:
     def close(self) -> None:
         self._closing.set()
         self._syncer.join()
+        self._urgent_sync.shutdown()
         folder = self.session.folder
-        steps = (self._reserve.unlink, self.end_spool, self._journal.sync, (folder / "spool").rmdir)
+        with suppress(OSError):
+            self._reserve.unlink()
+        self.end_spool()
+        for file in (*self._ended, self._journal):
+            with suppress(OSError):  # `unsaved` will tell
+                file.append()
+            self._sync(file)
+        steps = [*(file.close for file in self._ended), (folder / "spool").rmdir]
         for step in (*steps, self._cleanup.close, (folder / ".lock").unlink):
             with suppress(OSError):
                 step()
@@ -193,5 +229,4 @@ class SessionWriter:
         """Bound what a power cut can take, without making the control loop wait for the disk."""
         while not self._closing.wait(_SYNC_PERIOD_S):
             for file in (self._journal, *self._spool.values()):
-                with suppress(OSError, ValueError):  # a failing disk shows in the next write
-                    file.sync()
+                self._sync(file)

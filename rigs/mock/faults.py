@@ -1,5 +1,6 @@
 """The faults that the mock can act out, and how they are written on its command line."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import IMU_FAULTS
 from rigs.mock.modbus import REPLY_FAULTS
 from rigs.mock.plc import PLC_FAULTS
+from rigs.mock.ports import CROWDING_FAULTS
 
 LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
 SENSOR_FAULTS = (
@@ -18,7 +20,18 @@ SENSOR_FAULTS = (
     "sensor-time-jump",
     *IMU_FAULTS,
 )
-FAULTS = (*LINK_FAULTS, "plc-restart", "second-controller", *PLC_FAULTS, *SENSOR_FAULTS)
+# These are how a rig is built, so they do not end by themselves.
+TRAITS = (*CROWDING_FAULTS, "echo")
+FAULTS = (
+    *LINK_FAULTS,
+    *TRAITS,
+    "busy",
+    "link-down",
+    "plc-restart",
+    "second-controller",
+    *PLC_FAULTS,
+    *SENSOR_FAULTS,
+)
 
 _SECONDS = r"\d+(?:\.\d+)?"
 _SPELLING = re.compile(
@@ -59,6 +72,5 @@ def parse_fault(text: str, sites: Sequence[str]) -> Fault:
         advice = suggest(target, targets) if targets else "It takes none."
         raise SettingsError(f"fault '{text}': unknown target. {advice}")
     at_s = float(match["delay"] or match["at"] or 0)
-    return Fault(
-        kind, target, int(match["after"] or 0), at_s, float(match["lasts"] or Fault.lasts_s)
-    )
+    lasts_s = float(match["lasts"] or (math.inf if kind in TRAITS else Fault.lasts_s))
+    return Fault(kind, target, int(match["after"] or 0), at_s, lasts_s)

@@ -11,7 +11,7 @@ from rigs.registers import COMMAND, Action
 from rigs.schema import Plc
 
 _READ, _WRITE_ONE, _WRITE = 3, 6, 16
-_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE = 1, 2, 3
+_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _BUSY = 1, 2, 3, 6
 
 REPLY_FAULTS = (
     "lost-request",
@@ -38,6 +38,7 @@ class ModbusServer:
         self._plc, self.settings = plc, settings
         self.pending_faults: list[tuple[str, bool]] = []
         """Each hits one exchange: the next, or if flagged the next commit of a perturbation."""
+        self.busy = self.echoes = self.unreachable = False
 
     def take_fault(self, request: bytes) -> str | None:
         for fault in self.pending_faults:
@@ -55,6 +56,8 @@ class ModbusServer:
     def answer(self, request: bytes) -> bytes:
         function = request[0]
         refusal = bytes((function | 0x80,))
+        if self.busy:
+            return refusal + bytes((_BUSY,))
         if function not in (_READ, _WRITE_ONE, _WRITE):
             return refusal + bytes((_BAD_FUNCTION,))
         address, count = int.from_bytes(request[1:3]), int.from_bytes(request[3:5])
@@ -83,8 +86,10 @@ class ModbusConversation:
 
     def receive(self, chunk: bytes) -> bytes:
         """Raises ConnectionResetError when a fault breaks the connection."""
+        if self._server.unreachable:
+            return b""
         self._received += chunk
-        replies = b""
+        replies = chunk if self._rtu and self._server.echoes else b""
         while parts := (self._next_rtu() if self._rtu else self._next_tcp()):
             transaction, unit, request = parts
             if unit == self._server.settings.unit_id and request:

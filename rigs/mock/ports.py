@@ -11,6 +11,9 @@ from contextlib import suppress
 Responder = Callable[[bytes], bytes]
 _BUFFER_BYTES = 1 << 20
 
+# What a PLC with room for one connection does about a second.
+CROWDING_FAULTS = ("second-link-closed", "second-link-ignored", "first-link-dropped")
+
 
 class SocketPort:
     """Listens on loopback. `greet` gives each new connection the function that answers it."""
@@ -21,13 +24,14 @@ class SocketPort:
         scheme: str,
         greet: Callable[[], Responder],
         *,
-        exclusive: bool,
+        most_peers: int,
     ) -> None:
-        self._selector, self._greet, self._exclusive = selector, greet, exclusive
+        self._selector, self._greet, self._most_peers = selector, greet, most_peers
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._peers: dict[socket.socket, Responder] = {}
         self.url = f"{scheme}://127.0.0.1:{self._listener.getsockname()[1]}"
         self.plugged = True
+        self.crowding: str | None = None
         selector.register(self._listener, selectors.EVENT_READ, self._accept)
 
     @property
@@ -38,13 +42,17 @@ class SocketPort:
         for peer in list(self._peers):
             self._receive(peer)  # it may have hung up a moment ago
         peer, _ = self._listener.accept()
-        if not self.plugged or (self._exclusive and self._peers):
+        crowding = self.crowding if self._peers else None
+        full = len(self._peers) >= self._most_peers or crowding == "second-link-closed"
+        if full or not self.plugged:
             peer.close()
             return
+        if crowding == "first-link-dropped":
+            self.hang_up()
         peer.setblocking(False)
         peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         peer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
-        self._peers[peer] = self._greet()
+        self._peers[peer] = (lambda _: b"") if crowding == "second-link-ignored" else self._greet()
         self._selector.register(peer, selectors.EVENT_READ, lambda: self._receive(peer))
 
     def _receive(self, peer: socket.socket) -> None:
@@ -90,6 +98,7 @@ class TerminalPort:
     in_use = True  # there is no telling
     url: str
     plugged: bool
+    crowding: str | None = None
     _ours: int
     _theirs: int
     _respond: Responder

@@ -4,9 +4,9 @@ import random
 from collections.abc import Mapping
 from queue import SimpleQueue
 
-from rigs.mock.faults import LINK_FAULTS, Fault
+from rigs.mock.faults import LINK_FAULTS, TRAITS, Fault
 from rigs.mock.modbus import ModbusServer
-from rigs.mock.ports import Port
+from rigs.mock.ports import CROWDING_FAULTS, Port
 from rigs.mock.world import World
 from rigs.registers import COMMAND, PARAMETERS, check_word
 
@@ -26,7 +26,7 @@ class Saboteur:
 
     @property
     def busy(self) -> bool:
-        return bool(self._active)
+        return any(fault.kind not in TRAITS for fault, _ in self._active)
 
     def add(self, fault: Fault) -> None:
         """Safe from any thread."""
@@ -83,7 +83,11 @@ class Saboteur:
             self._world.imus[site].clock_jump_s += _TIME_JUMP_S
 
     def _hold(self) -> None:
-        self._world.plc.act_out({fault.kind for fault, _ in self._active})
+        kinds = {fault.kind for fault, _ in self._active}
+        self._world.plc.act_out(kinds)
+        self._modbus.busy, self._modbus.echoes = "busy" in kinds, "echo" in kinds
+        self._modbus.unreachable = "link-down" in kinds
+        self._plc_port.crowding = next((kind for kind in CROWDING_FAULTS if kind in kinds), None)
         for site, imu in self._world.imus.items():
             imu.act_out({f.kind for f, _ in self._active if (f.target or "ankle") == site})
             self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)

@@ -23,7 +23,7 @@ NOBODY = "nobody"
 # A controller that stops asking for time is taken for hung after this long, and time goes on
 # without it. It is longer than the Modbus timeout, which a controller may be sitting out.
 _PATIENCE_S = 4.0
-_STEPPED_TIMEOUT_S = 1.5
+_PLC_CONNECTIONS = 8
 _FREE_STEP_S = 0.004
 _LONGEST_STEP_MS = 50
 
@@ -53,21 +53,30 @@ class MockServer:
         self._stopping = threading.Event()
         self._free_from_s = self._due_s = time.perf_counter()
         modbus = ModbusServer(self.world.plc, like.plc)
-        self._plc_port = self._open(
-            ("tcp", "rtu://"), lambda: ModbusConversation(modbus, rtu=serial).receive, serial
-        )
+        self._plc_ports = {
+            key: self._open_plc(modbus, serial)
+            for key in ("url", "stop_url")
+            if getattr(like.plc, key)
+        }
         self._sensor_ports = {site: self._open_sensor(site, serial) for site in like.sensors}
-        self._clock_port = SocketPort(self._selector, "tcp", self._greet_host, exclusive=True)
-        self._ports = [self._plc_port, self._clock_port, *self._sensor_ports.values()]
-        self.saboteur = Saboteur(self.world, modbus, self._plc_port, self._sensor_ports)
+        self._clock_port = SocketPort(self._selector, "tcp", self._greet_host, most_peers=1)
+        self._ports = [*self._plc_ports.values(), self._clock_port, *self._sensor_ports.values()]
+        self.saboteur = Saboteur(self.world, modbus, self._plc_ports["url"], self._sensor_ports)
 
-    def _open(self, forms: tuple[str, str], greet: Callable[[], Responder], serial: bool) -> Port:
+    def _open_plc(self, modbus: ModbusServer, serial: bool) -> Port:
+        def greet() -> Responder:
+            return ModbusConversation(modbus, rtu=serial).receive
+
         if serial:
-            return TerminalPort(self._selector, forms[1], greet())
-        return SocketPort(self._selector, forms[0], greet, exclusive=forms[0] == "socket")
+            return TerminalPort(self._selector, "rtu://", greet())
+        return SocketPort(self._selector, "tcp", greet, most_peers=_PLC_CONNECTIONS)
 
     def _open_sensor(self, site: str, serial: bool) -> Port:
-        return self._open(("socket", ""), lambda: self.world.imus[site].receive, serial)
+        if serial:
+            return TerminalPort(self._selector, "", self.world.imus[site].receive)
+        return SocketPort(
+            self._selector, "socket", lambda: self.world.imus[site].receive, most_peers=1
+        )
 
     def rig_text(self) -> str:
         """A rig file that reaches this mock. Analog sensors and a replay stay as they are."""
@@ -75,15 +84,14 @@ class MockServer:
             raise SettingsError("--speed: must be 1, since analog sensors are read in real time.")
         rig = self._like.model_dump(exclude_unset=True, exclude_none=True, exclude={"description"})
         rig["name"] = "mock"
-        rig["plc"]["url"] = self._plc_port.url
-        if isinstance(self._plc_port, TerminalPort):
+        rig["plc"] |= {key: port.url for key, port in self._plc_ports.items()}
+        if isinstance(self._plc_ports["url"], TerminalPort):
             rig["plc"]["parity"] = "none"  # pseudo-terminals refuse any other
         for site, port in self._sensor_ports.items():
             rig["sensors"][site]["url"] = port.url
         rig["simulation"] = self._simulation.model_dump(exclude={"clock_url"})
         if self._simulation.speed != 1:
             rig["simulation"]["clock_url"] = self._clock_port.url
-            rig["plc"].setdefault("timeout_s", _STEPPED_TIMEOUT_S)
         heading = "# A SIMULATED rig. It is there only while the mock that wrote this runs.\n"
         return heading + yaml.safe_dump(rig, sort_keys=False, allow_unicode=True)
 

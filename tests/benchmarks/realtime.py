@@ -16,6 +16,7 @@ import yaml
 from analysis import analyze_trial
 from controller.loop import ControlLoop
 from daq.store import StoredSession
+from rigs.clock import WallClock
 from rigs.link import ModbusLink
 from rigs.registers import COMMAND, STATUS
 from rigs.schema import bundled_mock, load_rig
@@ -143,7 +144,7 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
 
 def _round_trips_ms(rig_path, count):
     plc = load_rig(rig_path).settings.plc
-    link, trips_ms = ModbusLink(plc), []
+    link, trips_ms = ModbusLink(plc, WallClock()), []
     link.open()
     for _ in range(count):
         time.sleep(0.002)

@@ -1,13 +1,16 @@
 import pytest
 
+from rigs.mock.ports import CROWDING_FAULTS
 from tests.lab import protocol_text, serving
 
 ARMED = "stop-and-set-output"
 
 
-def lead_time_s(folder, person, direction, speed=1000):
+def lead_time_s(folder, person, direction, speed=1000, faults=()):
     """From the PLC's output to the impact, in one fall."""
     with serving(folder, lambda rig: rig.update(on_fall=ARMED), person, speed) as lab:
+        for fault in faults:
+            lab.inject(fault)
         assert not lab.run(protocol_text([4.4, 1.0], direction=direction, record_after_s=3))
     assert lab.delivered_m_s2 == [4.4]
     assert "A fall was detected" in lab.logged("stop")[0]["message"]
@@ -18,6 +21,13 @@ def lead_time_s(folder, person, direction, speed=1000):
 @pytest.mark.parametrize("direction", ["backward", "forward"])
 def test_a_fall_ends_the_session_and_sets_the_output_in_time(tmp_path, direction):
     assert lead_time_s(tmp_path, "faller", direction) >= 0.1
+
+
+@pytest.mark.parametrize("plc", [None, *CROWDING_FAULTS])
+def test_a_lost_reply_does_not_hold_the_output_up_on_any_plc(tmp_path, plc):
+    """The fall is detected 1.06 s into the move, while this reply is awaited for 0.25 s."""
+    faults = filter(None, [plc, "lost-reply@p1+1.0"])
+    assert lead_time_s(tmp_path, "faller", "backward", faults=faults) >= 0.1
 
 
 @pytest.mark.parametrize("person", ["young", "older"])

@@ -1,5 +1,6 @@
 """What the operator is told, and what becomes of the trial, for each fault."""
 
+import errno
 import sys
 import time
 
@@ -8,7 +9,9 @@ import pytest
 
 from analysis import analyze_trial
 from daq.store import StoredSession
-from rigs.registers import State
+from daq.store.files import AppendFile
+from rigs.platform import Platform
+from rigs.registers import COMMAND, State
 from tests.lab import eventually, operator, protocol_text, serving
 
 ONE = protocol_text([2.0])
@@ -16,6 +19,10 @@ LINKS = [
     False,
     pytest.param(True, marks=pytest.mark.skipif(sys.platform == "win32", reason="ptys")),
 ]
+
+
+def deaf_to_stops(write):
+    return lambda address, words: address == COMMAND.address["stop"] or write(address, words)
 
 
 def recordings(lab):
@@ -26,7 +33,6 @@ def recordings(lab):
     ("fault", "words"),
     [
         ("estop", "emergency stop was pressed"),
-        ("harness", "check the harness"),
         ("limit-switch", "limit switch"),
         ("drive-fault", "drive's display"),
         ("stall", "stalled"),
@@ -88,10 +94,25 @@ def test_what_is_found_out_on_the_way_is_told(lab, fault, words):
     assert words in lab.logged("warning")[-1]["message"]
 
 
-def test_a_stop_that_the_plc_cannot_confirm_is_not_passed_off_as_done(lab):
+def test_a_stop_that_the_plc_cannot_confirm_is_not_passed_off_as_done(lab, monkeypatch):
+    monkeypatch.setattr("rigs.mock.plc.WATCHDOG_MS", 2000)
+    monkeypatch.setattr(lab.server.world.plc, "write", deaf_to_stops(lab.server.world.plc.write))
+    lab.run(protocol_text([0.2]), lambda e, panel: e["event"] == "delivered" and panel.stop())
+    assert "press the emergency stop" in lab.logged("warning")[0]["message"]
+    assert lab.true("stop")[0]["cause"] == "watchdog"
+
+
+def test_a_stop_behind_a_pulled_cable_is_not_confirmed(lab, monkeypatch):
+    monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.25)
+    lab.inject("link-down@p1+0.1/3")
+    assert not lab.run(protocol_text([0.2]), operator("go", "go", "quit"), unattended=False)
+    assert "press the emergency stop" in lab.logged("warning")[-1]["message"]
+
+
+def test_a_broken_connection_raises_no_alarm_if_the_plc_can_still_confirm_the_stop(lab):
     lab.inject("connection-reset@p1+0.1")
     assert lab.run(protocol_text([0.2]))
-    assert "press the emergency stop" in lab.logged("warning")[0]["message"]
+    assert (len(lab.logged("fault")), lab.logged("warning")) == (1, [])
 
 
 def test_a_trip_while_the_operator_is_asked_to_confirm_needs_a_reset_of_its_own(lab):
@@ -205,3 +226,99 @@ def test_an_unattended_session_gives_up_on_a_fault_that_stays(lab):
     assert not lab.run(ONE)
     assert lab.delivered_m_s2 == [2.0]
     assert lab.true("home") == []
+
+
+def test_a_lost_reply_costs_its_timeout(lab):
+    lab.inject("lost-reply:commit")
+    assert lab.run(ONE, lambda event, _: event.update(at_s=lab.server.world.now_s))
+    (delivered,), (move,) = lab.logged("delivered"), lab.true("perturbation")
+    assert delivered["at_s"] - move["time_s"] == pytest.approx(0.28, abs=0.025)
+
+
+def test_a_bad_reply_just_before_a_stop_raises_no_alarm(lab):
+    def stop(event, panel):
+        if event["event"] == "delivered":
+            lab.inject("wrong-length-reply")
+        elif event["event"] == "warning":
+            panel.stop()
+
+    assert not lab.run(ONE, stop)
+    assert [event["message"][:7] for event in lab.logged("warning")] == ["Replies"]
+
+
+@pytest.mark.parametrize("moment", ["phase", "intent", "delivered"])
+def test_a_plc_that_is_busy_for_a_moment_is_no_fault(lab, moment):
+    def be_busy(event, _):
+        if event["event"] == moment and event.get("phase") in (None, "arm"):
+            lab.inject("busy/0.2")
+            eventually(lambda: lab.server.saboteur.busy)
+
+    assert lab.run(ONE, be_busy)
+    assert (lab.delivered_m_s2, lab.logged("fault"), lab.logged("warning")) == ([2.0], [], [])
+
+
+def test_a_plc_that_stays_busy_is_a_fault(lab):
+    lab.inject("busy@p1+0.1/2")
+    assert lab.run(ONE)
+    assert "busy" in lab.logged("fault")[0]["message"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="ptys")
+def test_an_adapter_that_echoes_needs_no_setting(tmp_path):
+    with serving(tmp_path, serial=True) as lab:
+        lab.inject("echo")
+        assert lab.run(protocol_text([0.4]))
+    assert (lab.delivered_m_s2, lab.logged("fault"), lab.logged("warning")) == ([0.4], [], [])
+
+
+@pytest.mark.parametrize(("watchdog_ms", "timeout_s"), [(750, 2), (300, 0.25)])
+def test_no_timeout_outlasts_the_watchdog(tmp_path, monkeypatch, watchdog_ms, timeout_s):
+    monkeypatch.setattr("rigs.mock.plc.WATCHDOG_MS", watchdog_ms)
+    with serving(tmp_path, lambda rig: rig["plc"].update(timeout_s=timeout_s)) as lab:
+        lab.inject("lost-request@p1+0.1")
+        assert lab.run(ONE)
+    assert (lab.true("stop"), lab.logged("fault")) == ([], [])
+
+
+def test_the_heartbeat_goes_on_while_the_disk_takes_its_time(lab, monkeypatch):
+    beats, sync, poll = [], AppendFile.sync, Platform.poll
+
+    def slow(file):
+        if lab.logged("intent") and not lab.logged("delivered"):
+            before = len(beats)
+            eventually(lambda: len(beats) > before + 2)
+        sync(file)
+
+    monkeypatch.setattr(AppendFile, "sync", slow)
+    monkeypatch.setattr(Platform, "poll", lambda p, beat: beats.append(beat) or poll(p, beat=beat))
+    assert lab.run(ONE)
+    assert lab.logged("fault") == []
+
+
+def test_a_sync_that_fails_in_the_background_is_a_fault_and_is_remembered(lab, monkeypatch):
+    failures, sync, panels = [OSError(errno.EIO, "Input/output error")], AppendFile.sync, []
+
+    def fail_once(file):
+        if lab.logged("cue") and failures:
+            raise failures.pop()
+        sync(file)
+
+    def wait_for_it(event, panel):
+        panels.append(panel)
+        if event["event"] == "cue":
+            eventually(lambda: not failures)
+
+    monkeypatch.setattr(AppendFile, "sync", fail_once)
+    assert lab.run(ONE, wait_for_it)
+    assert "Input/output error). Check the disk" in lab.logged("fault")[0]["message"]
+    assert "files may be damaged" in panels[0].unsaved
+
+
+def test_the_return_home_is_checked_against_the_limits(tmp_path):
+    def weak(rig):
+        rig["limits"]["max_accel_m_s2"], rig["home"] = 0.3, {"accel_m_s2": 0.4}
+
+    with serving(tmp_path, weak) as lab:
+        script = operator("go", "go", "quit")
+        assert not lab.run(protocol_text([0.2], decel_m_s2=0.2), script, unattended=False)
+    assert "not sent: 0.4 m/s² is above the limit" in lab.logged("fault")[0]["message"]

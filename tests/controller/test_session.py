@@ -124,7 +124,9 @@ def test_the_intent_is_on_the_disk_before_the_commit_is_sent(lab, monkeypatch):
     monkeypatch.setattr(AppendFile, "sync", synced)
     monkeypatch.setattr("daq.store.writer._SYNC_PERIOD_S", 1000)
     monkeypatch.setattr(
-        Platform, "commit", lambda p, t: order.append(("commit", t.sequence)) or commit(p, t)
+        Platform,
+        "commit",
+        lambda p, t, wanted: order.append(("commit", t.sequence)) or commit(p, t),
     )
     lab.run(protocol_text([0.4]))
     at = order.index(("commit", lab.logged("intent")[0]["sequence"]))

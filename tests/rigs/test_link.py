@@ -3,13 +3,16 @@
 import socket
 import struct
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
+from rigs.clock import WallClock
 from rigs.errors import BadReply, RigError
 from rigs.link import ModbusLink
 from rigs.schema import Plc
+from tests.lab import eventually
 
 
 def reply(request, pdu):
@@ -37,7 +40,7 @@ def scripted(*script, timeout_s=5):
         thread = threading.Thread(target=serve, daemon=True)
         thread.start()
         url = f"tcp://127.0.0.1:{listener.getsockname()[1]}"
-        link = ModbusLink(Plc(url=url, unit_id=5, timeout_s=timeout_s))
+        link = ModbusLink(Plc(url=url, unit_id=5, timeout_s=timeout_s), WallClock())
         link.open()
         yield link, requests
         link.close()
@@ -92,3 +95,30 @@ def test_after_a_reset_the_link_stays_closed():
                 link.read(0, 1)
         assert not link.is_open
     assert len(requests) == 1
+
+
+def test_a_busy_plc_is_asked_again_while_the_write_is_wanted():
+    busy, done = (lambda r: reply(r[-1], b"\x90\x06")), (lambda r: reply(r[-1], r[-1][7:12]))
+    with scripted(busy, busy, done, busy) as (link, requests):
+        link.write(12, [1, 2])
+        with pytest.raises(BadReply, match="busy"):
+            link.write(12, [1, 3], wanted=lambda: False)
+    assert [request[-1] for request in requests] == [2, 2, 2, 3]
+
+
+def test_a_stop_does_not_sit_out_the_timeout_of_a_lost_reply():
+    """The timeout is longer than any test may take, so the read can only have given way."""
+    with scripted(lambda _: b"", lambda r: reply(r[1], r[1][7:12])) as (link, requests):
+        link.timeout_s = 3600
+
+        def stop():
+            eventually(lambda: requests)
+            with link.for_a_stop():
+                link.write(2, [1])
+
+        with ThreadPoolExecutor(1) as pool:
+            stopped = pool.submit(stop)
+            with pytest.raises(BadReply):
+                link.read(100, 2)
+            stopped.result()
+    assert requests[1].endswith(bytes.fromhex("10 0002 0001 02 0001"))

@@ -5,7 +5,7 @@ import pytest
 from rigs.connection import Connection
 from rigs.errors import BadReply, RigError
 from rigs.platform import Order, Platform
-from rigs.registers import STATUS, Action
+from rigs.registers import STATUS, Action, State
 from rigs.schema import Plc
 from tests.lab import eventually
 
@@ -32,8 +32,8 @@ def platform(*replies, now_s=lambda: 0.0, **plc):
 
 def test_after_a_timeout_only_a_status_with_a_new_heartbeat_counts():
     """Field failure 2: on a serial line, the next reply may be the one that was late."""
-    late = {"clock_ms": 20, "heartbeat_echo": 1, "position_um": 111}
-    fresh = {"clock_ms": 60, "heartbeat_echo": 2, "position_um": 222}
+    late = {"state": State.READY, "clock_ms": 20, "heartbeat_echo": 1, "position_um": 111}
+    fresh = {"state": State.READY, "clock_ms": 60, "heartbeat_echo": 2, "position_um": 222}
     plc = platform({}, None, late, fresh)
     positions = []
     for _ in range(3):
@@ -52,12 +52,21 @@ def test_health_is_the_age_of_the_last_good_exchange():
         plc.poll(beat=True)
 
 
-def test_three_lost_replies_in_a_row_are_a_fault():
-    plc = platform({}, None, None, None)
-    plc.poll(beat=True)
-    plc.poll(beat=True)
+def test_bad_replies_are_ridden_out_for_half_a_second():
+    clock = [0.0]
+    plc = platform({}, *[None] * 6, now_s=lambda: clock[0])
+    for clock[0] in (0.02, 0.04, 0.06, 0.08, 0.49):
+        plc.poll(beat=True)
+    clock[0] = 0.51
     with pytest.raises(RigError, match="Check its cable"):
         plc.poll(beat=True)
+
+
+def test_a_stop_is_confirmed_after_a_bad_reply_though_no_heartbeat_follows():
+    plc = platform({"state": State.PERTURBING}, None, {"state": State.STOPPED, "clock_ms": 40})
+    plc.poll(beat=True)
+    plc.poll(beat=False)
+    assert plc.status.state == State.STOPPED
 
 
 @pytest.mark.parametrize(
