@@ -9,7 +9,6 @@ from daq.recording import ClockFit, FloatArray, Stream
 from daq.samples import Rows, SensorFacts, channel_names
 from daq.trigger_line import MAX_DRIFT, LineFault, fit_edges
 
-_DRIFT_SHOWS_AFTER_S = 10.0
 _PLC_TICK_S = 0.001
 _PLC_CLOCK_WRAP_S = 2**32 / 1000
 _SMALLEST_JUMP_S = 0.010
@@ -110,7 +109,7 @@ def _fit_arrivals(device_s: FloatArray, arrival_s: FloatArray, sensor: SensorFac
         return ClockFit("shared", offset_s, 1.0, 0.0)
     # How far the typical second's best arrival is from the line shows how well it is known.
     scatter_s = float(np.median(excess_s[fastest])) - offset_s
-    drift_doubt_s = MAX_DRIFT * min(float(elapsed_s[-1]), _DRIFT_SHOWS_AFTER_S)
+    drift_doubt_s = MAX_DRIFT * min(float(elapsed_s[-1]), 10.0)
     uncertainty_s = sensor.latency_s + 1 / sensor.rate_hz + scatter_s + drift_doubt_s
     return ClockFit("host", offset_s, 1 + drift, uncertainty_s)
 
@@ -122,7 +121,7 @@ def _align_by_trigger(
     pulses_s: list[float],
 ) -> tuple[Stream, ...]:
     """Fit each device's stamps of the pulses to the PLC's, and check that against `by_host`."""
-    fits = []
+    fits, latest_s = [], _PLC_TICK_S
     for stream, sensor in zip(by_host, sensors, strict=True):
         if sensor.sync != "trigger":
             raise LineFault(f"the {sensor.site} sensor has no trigger_pin")
@@ -133,10 +132,12 @@ def _align_by_trigger(
         assert stream.clock is not None
         edges_s = rows[sensor.site]["device_ns"][rows[sensor.site]["is_edge"]] * 1e-9
         fits.append(fit_edges(sensor.site, edges_s, np.array(pulses_s), stream.clock))
-    # The host hears of a pulse late, by a time that is unknown but the same for every sensor.
-    # So an edge may seem early, but not later than the pulse or than another sensor's edge.
+        # The host hears of a pulse late, by a time that is unknown but the same for every sensor.
+        # So an edge may seem early, but not later than the pulse or than another sensor's edge.
+        # The link's delay only makes a host fit late; the rest of its doubt goes both ways.
+        early_s = stream.clock.uncertainty_s - sensor.latency_s - 1 / sensor.rate_hz
+        latest_s = min(latest_s, fits[-1].lag_s + early_s)
     lags_s = [fit.lag_s for fit in fits]
-    latest_s = min(_PLC_TICK_S, min(lags_s) + MAX_DRIFT * _DRIFT_SHOWS_AFTER_S)
     aligned = []
     for stream, fit in zip(by_host, fits, strict=True):
         assert stream.clock is not None and stream.device_time_ns is not None

@@ -111,6 +111,13 @@ def test_a_host_that_hears_of_the_pulse_late_does_not_cost_a_good_line(late_s):
     assert stream.time_s - late_s == pytest.approx(TRUE_S, abs=1e-6)
 
 
+def test_a_stall_between_reading_the_clock_and_the_port_does_not_cost_a_good_line():
+    made = {"ankle": rows(pulses_s=PULSES_S), "back": rows(pulses_s=PULSES_S)}
+    made["back"]["arrival_s"][4000:4040] = 4.0  # so these seem to come before they were taken
+    streams = align(made, [facts("trigger", site) for site in made], 0.0, PULSES_S)
+    assert [stream.clock.method for stream in streams] == ["trigger", "trigger"]
+
+
 def test_a_late_host_does_not_hide_an_inverted_line():
     made = {"ankle": rows(pulses_s=PULSES_S), "back": rows(pulses_s=shifted(0.02))}
     sensors = [facts("trigger", site) for site in made]
