@@ -10,6 +10,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from analysis.balance.channels import BODY_SITES
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
@@ -27,7 +28,11 @@ from daq.errors import DataError
 from daq.recording import Recording
 from daq.store.header import SessionHeader
 
-_LISTED_EVENTS = ("fault", "stop", "note", "resumed", "warning", "delivery_unknown", "corrected")
+_LISTED_EVENTS = (
+    *("fault", "stop", "balance_lost"),
+    *("note", "resumed", "warning", "delivery_unknown", "corrected"),
+)
+_LOSSES = {"harness": "caught by the harness", "fall": "fall detected"}
 _CLOCK_METHODS = {
     "shared": "one clock for all channels",
     "trigger": "aligned by the trigger line",
@@ -98,6 +103,9 @@ def write_report_to(
             for one in result.assessments
         ],
         events=[event for event in events if event.get("event") in _LISTED_EVENTS],
+        losses=_LOSSES,
+        lost_in=[trial for trial in result.trials if trial.info.balance_lost],
+        lost_apart=[e for e in events if e.get("event") == "balance_lost" and not e.get("trial")],
         correction_text=correction_text,
         clocks=_clocks(delivered),
         channels=LYAPUNOV_CHANNELS,
@@ -118,7 +126,8 @@ def _section(
     )
     trials = [trial for trial, _ in members]
     # A corrected trial may lack signals, and its evidence speaks for another strategy.
-    uncorrected = [pair for pair in members if not pair[0].corrected]
+    # A loss of balance is a step also where the signals show none, and then has no evidence.
+    uncorrected = [pair for pair in members if pair[0].evidence and not pair[0].corrected]
     examples = []
     for strategy in STRATEGIES:
         if alike := [pair for pair in uncorrected if pair[0].strategy == strategy]:
@@ -135,10 +144,16 @@ def _section(
         "group": group_text(series.threshold),
         "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
         "fit": show("threshold", fit_figure(trials, series.fit)),
-        "peaks": show("peaks", peaks_figure(trials)),
+        "peaks": show("peaks", peaks_figure([_by_the_gyros(trial) for trial in trials])),
         "trend": show("lyapunov", exponent_trend_figure(trials)) if has_exponents else None,
         "examples": examples,
     }
+
+
+def _by_the_gyros(trial: TrialResult) -> TrialResult:
+    """A loss of balance is a step even if a sensor failed, but then has no peaks to draw."""
+    whole = len(trial.sites) == len(BODY_SITES) and not any(f.invalidates for f in trial.flags)
+    return trial if whole else replace(trial, automatic_strategy=None)
 
 
 def _clocks(recordings: Iterable[Recording]) -> list[str]:

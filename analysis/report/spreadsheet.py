@@ -37,6 +37,7 @@ COLUMNS = (
     *_EXPONENTS,
     "flags",
     "evidence",
+    "balance_lost",
 )
 
 
@@ -50,6 +51,7 @@ def results_csv(result: SeriesResult, subject: str | None) -> bytes:
             *(trial["lyapunov"].get(name, {}).get("lle_bits_s") for name in _EXPONENTS.values()),
             " ".join(trial["flags"]),
             (trial["evidence"] or {}).get("sentence"),
+            trial["balance_lost"],
         )
         rows.append(row)
     return csv_bytes(rows)

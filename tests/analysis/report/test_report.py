@@ -12,7 +12,7 @@ from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, TrialInfo
 from daq.store.header import SessionHeader
-from tests.analysis.waveforms import trial
+from tests.analysis.waveforms import altered, trial
 
 HEADER = SessionHeader(
     subject="=山田 <b>$x^$</b>",
@@ -136,3 +136,29 @@ def test_every_figure_of_the_page_can_be_saved(tmp_path):
     assert all(path.read_bytes().startswith(b"%PDF") for path in saved)
     with pytest.raises(DataError, match="Choose svg, pdf or png"):
         write_report(tmp_path, analyze_series(trials), trials, None, figures="gif")
+
+
+def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tmp_path):
+    fell = trial("hip", 3, info=TrialInfo(3, balance_lost="fall"))
+    trials = [
+        trial("ankle", 1, info=TrialInfo(1)),
+        trial("hip", 2, info=TrialInfo(2, balance_lost="harness")),
+        altered(fell, "thigh_gyr_y_deg_s", lambda time_s, rate: rate * float("nan")),
+    ]
+    event = {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
+    page, rows = written(tmp_path, trials, HEADER, [event])
+    top, _, table = page.partition("<h2>")
+    assert "Trial 2: caught by the harness" in top and "Trial 3: fall detected" in top
+    assert "Outside a" not in top
+    assert re.findall('class="lost">(.*?)<', table) == ["caught by the harness", "fall detected"]
+    assert "It held." in table
+    assert list(rows[0])[-1] == "balance_lost"
+    found = [(row["strategy"], row["balance_lost"]) for row in rows]
+    assert found == [("ankle", ""), ("step", "harness"), ("step", "fall")]
+
+
+def test_a_loss_that_no_move_caused_is_said_at_the_top_too(tmp_path, report):
+    event = {"event": "balance_lost", "trial": None, "cause": "fall", "message": "A fall."}
+    page, _ = written(tmp_path, [], HEADER, [event])
+    assert "Balance was lost" in page.partition("<h2>")[0]
+    assert "Balance was lost" not in report[0]
