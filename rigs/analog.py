@@ -87,7 +87,7 @@ class Analog(Section):
             if not (parts := _CHANNEL.fullmatch(name)):
                 advice = suggest(name, missing) if missing else "Write one such as back_acc_z."
                 yield problem(f"is not a channel's name. {advice}", "channels", name)
-                meant.add(closest(name, missing))
+                meant.add(closest(name, missing) or (missing[0] if len(missing) == 1 else None))
                 continue
             keys, given = _UNITS[parts[2]], channel.sensitivity_keys
             if len(given) != 1 or given[0] not in keys:

@@ -24,7 +24,7 @@ from daq.store.journal import Event
 # Events cannot pile up this far: a server that does not read them hears no heartbeat either.
 _MOST_EVENTS = 10_000
 _MOST_GLIMPSES = 100
-_CHANGES_RESULTS = ("verdict", "corrected", "spoiled", "resumed")
+_CHANGES_RESULTS = ("verdict", "corrected", "spoiled", "balance_lost", "resumed")
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,8 @@ class Run:
                 analyze_and_report(self.folder)
                 self._reported = True
         except Exception as error:
-            why = f"The recordings are safe, but there is no report: {explain(error)}"
+            lead = "There is" if self.panel.unsaved else "The recordings are safe, but there is"
+            why = f"{lead} no report: {explain(error)}"
             self._error = " ".join(filter(None, (self._error, why)))
         finally:
             self.stage = "ended"
@@ -142,6 +143,7 @@ class Run:
             "finished": self.finished,
             "reported": self._reported,
             "error": self._error,
+            "unsaved": self.panel.unsaved,
         }, frame
 
     def _apply(self, event: Event) -> None:

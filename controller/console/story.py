@@ -23,6 +23,7 @@ class Story:
         self._block_starts_at: int | None = None
         self._trouble: str | None = None
         self._judged: int | None = None
+        self._loss: dict[str, Any] | None = None
         self._cues = 0
         self._unconfirmed = False
 
@@ -50,9 +51,16 @@ class Story:
                 # A trial that was paused before its move has nothing to show.
                 if record.delivered is not False:
                     self._judged = record.number
+            case "balance_lost":
+                self._judged = event["trial"] or self._judged
+                self._loss = {
+                    "cause": event["cause"],
+                    "in_trial": bool(event["trial"]),
+                    "number": max(self._ledger.trials, default=0),
+                }
 
     def to_json(self) -> dict[str, Any]:
-        upcoming = self._upcoming
+        upcoming, loss = self._upcoming, self._loss
         return {
             "phase": self.phase,
             "upcoming": upcoming,
@@ -63,6 +71,8 @@ class Story:
             "unconfirmed": self._unconfirmed,
             "cues": self._cues,
             "verdict": self._verdict(),
+            # It stays in view until a later trial has its verdict.
+            "balance_lost": loss if loss and loss["number"] >= (self._judged or 0) else None,
             "log": list(self._log),
         }
 
@@ -70,12 +80,12 @@ class Story:
         if self._judged is None:
             return None
         record = self._ledger.trials[self._judged]
-        found: Event = record.verdict or {"reason": "it could not be analysed"}
-        spoiled = record.info.spoiled
+        spoiled, lost = record.info.spoiled, record.info.balance_lost
+        found: Event = record.verdict or ({} if lost else {"reason": "it could not be analysed"})
         return {
             "trial": record.number,
             "strategy": None if spoiled else record.strategy,
-            "automatic": found.get("strategy"),
+            "automatic": "step" if lost else found.get("strategy"),
             "summary": found.get("summary"),
             "reason": spoiled or found.get("reason"),
             "advice": found.get("advice"),

@@ -1,13 +1,16 @@
 // The last verdict with its traces, and the series so far.
 
-import { $, capital, el, fill, fixed, once, setText } from "./dom.js";
+import { $, capital, el, fill, fixed, once, setText, showText } from "./dom.js";
 import { inControl, send, state } from "./link.js";
 import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
 
 const STRATEGIES = ["ankle", "mixed", "hip", "step"];
+const LOSSES = { harness: "harness", fall: "fall" };
 let drawn = null;
 
-function showVerdict({ verdict, number: run, stage }) {
+function showVerdict({ verdict, balance_lost: loss, number: run, stage }) {
+  const lost = loss?.in_trial ? "Balance lost" : "Balance lost afterwards";
+  showText("balance-lost", loss && `${lost}: ${LOSSES[loss.cause] ?? loss.cause}`);
   setText("verdict-title", verdict ? `Last verdict: trial ${verdict.trial}` : "Last verdict");
   const { strategy, automatic, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
   const otherwise = spoiled ? "Not counted" : summary && !reason ? "Recorded" : "No verdict";

@@ -14,7 +14,7 @@ function showNext(session) {
   const { phase, prompt, done, stage, block } = session;
   const current = UNDER_WAY.includes(phase) || prompt?.kind === "activity";
   // Until a trial is announced it is not known: the last verdict may change it.
-  const known = stage === "running" && (current || prompt?.kind === "posture");
+  const known = stage === "running" && (current || ["posture", "stronger"].includes(prompt?.kind));
   const trial = known ? session.upcoming : null;
   const moves = trial?.accel_m_s2 > 0;
   const over = session.finished || prompt?.kind === "finish";

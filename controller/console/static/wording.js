@@ -19,7 +19,7 @@ const PHASES = {
   stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
   fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
 };
-const BY_PROMPT = { finish: "All trials done", activity: "Recording", stronger: "Leave out the next move?" };
+const BY_PROMPT = { finish: "All trials done", activity: "Recording", stronger: "Too strong?" };
 const CHOICES = {
   quit: "End session",
   redo: "Redo last",
@@ -46,7 +46,7 @@ export function describe(session) {
     return { headline: "Connecting", tone: "calm", detail: PHASES.connect[2] };
   }
   if (stage === "saving") {
-    return { headline: "Saving", tone: "calm", detail: "The report is being written." };
+    return { headline: "Saving", tone: "calm", lead: session.unsaved, detail: "The report is being written." };
   }
   if (stage === "ended") return ended(session);
 
@@ -73,12 +73,12 @@ export function describe(session) {
   return { headline, tone, lead, detail };
 }
 
-function ended({ finished, error, name }) {
+function ended({ finished, error, unsaved, name }) {
   const more = finished ? "" : " It can be resumed.";
   return {
-    headline: finished ? "Session complete" : "Session ended early",
-    tone: error ? "halt" : finished ? "ask" : "held",
-    lead: error,
-    detail: `It is saved in sessions/${name}.${more}`,
+    headline: unsaved ? "Not all was saved" : finished ? "Session complete" : "Session ended early",
+    tone: error || unsaved ? "halt" : finished ? "ask" : "held",
+    lead: [unsaved, error].filter(Boolean).join(" "),
+    detail: `${unsaved ? "The rest" : "It"} is saved in sessions/${name}.${more}`,
   };
 }

@@ -25,6 +25,13 @@ LATER = """async () => {
     clock.ahead += 2000;
     await new Promise((go) => setTimeout(go, 250));
 }"""
+CORRECT_ONCE_ARMED = """() => {
+    const headline = document.getElementById("headline");
+    new MutationObserver(() => {
+        if (headline.textContent !== "Stand still") return;
+        document.querySelector("#corrections :last-child").click();
+    }).observe(headline, { childList: true });
+}"""
 FITS = """() => [document.documentElement, document.querySelector("main")].every(
     (box) => box.scrollHeight <= box.clientHeight && box.scrollWidth <= box.clientWidth)"""
 
@@ -297,3 +304,48 @@ def test_a_trial_that_only_records_is_ended_from_the_page(visit):
     (verdict,) = logged(console, "verdict")
     operator.sees("#verdict-detail", verdict["summary"].removesuffix("."))
     assert operator.page.is_hidden("#correct") and lab.delivered_m_s2 == []
+
+
+def test_after_a_harness_catch_a_stronger_move_takes_a_deliberate_click(visit):
+    lab, console, operator = visit(protocol_text((1.0, 1.2, 1.4)))
+    page = operator.page
+    lab.inject("harness@p1+0.3/0.5")
+    operator.start()
+    operator.sees(".says", "1.4 m/s²")
+    operator.sees("#log", "test.yaml")
+    operator.answer("confirm")
+    go = operator.button("posture").bounding_box()
+    operator.answer("posture")
+    operator.answer("reset", "reset")
+    operator.answer("confirm")
+    allow = operator.button("stronger", "allow")
+    assert allow.bounding_box()["x"] > go["x"] + go["width"]
+    operator.sees(".says", "lost their balance")
+    operator.sees("#balance-lost", "Balance lost: harness")
+    operator.sees("#log .balance_lost", "harness")
+    assert page.text_content("#verdict") == "step"
+    assert "Corrected" not in page.inner_text("#verdict-detail")
+    assert page.inner_text("#next-value") == "1.20" and page.evaluate(FITS)
+    allow.press("Enter")
+    assert allow.is_enabled()  # an answer would have disabled it at once
+    operator.answer("stronger", "allow")
+    operator.answer("posture")
+    operator.answer("stronger", "omit")
+    operator.button("finish", "finish")
+    assert lab.delivered_m_s2 == [1.0, 1.2]
+    assert [event["choice"] for event in logged(console, "answer")].count("allow") == 1
+
+
+def test_a_correction_after_go_withdraws_the_move(visit):
+    # Each Go is followed by 4 s of standing. The page clicks, so that no wait of ours uses it up.
+    protocol = protocol_text((1.0, 1.4), baseline_s=60, stop_after={"steps": 1})
+    lab, _, operator = visit(protocol, speed=15)
+    operator.start()
+    operator.answer("confirm")
+    operator.answer("posture")
+    operator.sees("#verdict-title", "trial 1")
+    operator.button("posture")
+    operator.page.evaluate(CORRECT_ONCE_ARMED)
+    operator.answer("posture")
+    operator.sees(".says", "The move was withdrawn")
+    assert lab.delivered_m_s2 == [1.0]
