@@ -190,7 +190,7 @@ def test_a_lost_plc_raises_the_alarm_with_no_press(visit):
     operator.start()
     operator.answer("confirm")
     operator.button("posture")
-    lab.inject("connection-reset/3000")
+    lab.inject("link-down/3000")
     operator.sees("#stop-hint", "If it moves, press the emergency stop")
 
 
