@@ -243,12 +243,16 @@ class ControlLoop:
         self.writer.log("answer", choice=choice)
 
     def execute(self, order: Order) -> Status:
-        return self.commit(self.rig.platform.prepare(order))
+        self.commit(self.rig.platform.prepare(order))
+        return self.status
 
-    def commit(self, ticket: Ticket) -> Status:
-        """Commit once, and return the status that echoes it."""
-        self.panel.latch.check()
-        self.rig.platform.commit(ticket, wanted=lambda: not self.panel.latch.reason)
+    def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> bool:
+        """Commit once, and wait for the status that echoes it. False if it was not wanted."""
+        latch = self.panel.latch
+        latch.check()
+        if not self.rig.platform.commit(ticket, lambda: wanted() and not latch.reason):
+            latch.check()
+            return False
         self.wait_for(
             lambda: self.status.sequence_echo == ticket.sequence,
             ticket.timeout_s,
@@ -260,7 +264,7 @@ class ControlLoop:
                 f"The PLC refused a command: {self.status.result.name}. "
                 "Look that result up in docs/register-map.md."
             )
-        return self.status
+        return True
 
     def watch_while_off(self) -> None:
         self._found = self.status
@@ -271,6 +275,7 @@ class ControlLoop:
         self._enabled_boot = self.execute(Order(Action.RESET)).boot_count
         self._found = None
         self._guard.go_on_duty()
+        self.writer.log("switched_on", host_id=self.rig.platform.host_id)
 
     def release(self) -> None:
         """Hand the PLC back, so that the end of the heartbeat is not a fault."""
@@ -278,6 +283,7 @@ class ControlLoop:
             self._enabled_boot = None
             self._guard.wind_down()
             self.execute(Order(Action.RELEASE))
+            self.writer.log("released")
 
     def halt(self) -> None:
         """Stop by both ways that there are. Neither waits for the other, or for the disk."""

@@ -137,10 +137,17 @@ class Session:
 
     def _note_unseen_catch(self) -> None:
         """The harness may have taken the person while the link or this program was down."""
-        status, trials = self._loop.status, list(self._ledger.trials.values())
-        caught = status.stop_cause == StopCause.HARNESS or Inputs.HARNESS in status.inputs
-        if caught and trials and trials[-1].delivered is not False and not trials[-1].recorded:
-            note_loss(self._loop.writer, "harness", in_trial=False)
+        status, writer = self._loop.status, self._loop.writer
+        switches = [e for e in writer.session.events if e["event"] in ("switched_on", "released")]
+        was_ours = any(last.get("host_id") == status.owner_id for last in switches[-1:])
+        cut_short = any(
+            last.delivered is not False and not last.recorded
+            for last in list(self._ledger.trials.values())[-1:]
+        )
+        if (status.stop_cause == StopCause.HARNESS and (was_ours or cut_short)) or (
+            Inputs.HARNESS in status.inputs and cut_short
+        ):
+            note_loss(writer, "harness", in_trial=False)
 
     def _confirm(self) -> str:
         loop = self._loop

@@ -109,12 +109,15 @@ class Trial:
         self._check_start()
         loop.do_chores()
         self._reconsider()
-        if loop.panel.pause_wanted:
+        self._committed = self._is_wanted()
+        if not (self._committed and loop.commit(ticket, self._is_wanted)):
             self._log("not_delivered")
             return "pause"
-        self._committed = True
-        self._log_pulse("delivered", loop.commit(ticket))
+        self._log_pulse("delivered", loop.status)
         return "next"
+
+    def _is_wanted(self) -> bool:
+        return not self._loop.panel.pause_wanted and self._loop.panel.corrections.empty()
 
     def record(self) -> str:
         loop, profile = self._loop, self.planned.profile

@@ -9,5 +9,9 @@ class BadReply(RigError):
     """A reply was lost or made no sense. The request may or may not have been carried out."""
 
 
+class PlcBusy(BadReply):
+    """The PLC put a request off, and has not carried it out."""
+
+
 class PlcInUse(RigError):
     """Another controller is sending its heartbeat."""

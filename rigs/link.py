@@ -15,7 +15,7 @@ from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from rigs.clock import Clock
-from rigs.errors import BadReply, RigError
+from rigs.errors import BadReply, PlcBusy, RigError
 from rigs.schema import Plc, tcp_address
 
 _READ, _WRITE = 3, 16
@@ -120,7 +120,7 @@ class ModbusLink:
             self._clock.charge(_SLICE_S)
             if not wanted():
                 break
-        raise BadReply(f"The PLC at {self._plc.url} keeps answering that it is busy.")
+        raise PlcBusy(f"The PLC at {self._plc.url} keeps answering that it is busy.")
 
     def _exchange(
         self, send: Callable[[], ModbusPDU], matches: Callable[[ModbusPDU], bool]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from protocols.profile import Profile
-from rigs.errors import BadReply, RigError
+from rigs.errors import BadReply, PlcBusy, RigError
 from rigs.link import ModbusLink
 from rigs.registers import (
     ACTIVITY_ADDRESS,
@@ -174,16 +174,22 @@ class Platform:
             "plc.command_offset, and that nothing else writes to those registers."
         )
 
-    def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> None:
-        """Send the commit, once. Whatever the reply, only the echo in `status` tells its fate."""
+    def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> bool:
+        """Send the commit, once. Whatever the reply, only the echo in `status` tells its fate.
+
+        False if the PLC was busy until it was no longer `wanted`, so that it never arrived.
+        """
         if ticket.used:
             raise RuntimeError("a command must never be committed twice")
         ticket.used, self.sequence = True, ticket.sequence
         try:
             address = self._plc.command_offset + COMMAND.address["check"]
             self._link.write(address, [ticket.check, ticket.sequence], wanted)
-        except BadReply:
+        except BadReply as error:
+            if isinstance(error, PlcBusy) and not wanted():
+                return False
             self._note_bad_reply()
+        return True
 
     def instruct_simulator(self, activity: str | None) -> None:
         """Only for a simulator. On a real rig, the operator tells the person."""

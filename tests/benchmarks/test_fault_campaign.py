@@ -4,38 +4,57 @@ import tempfile
 import traceback
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from daq.store import StoredSession
-from tests.controller.campaign import run_one
+from tests.controller.campaign.play import ACTS, run_one
 
-RUNS = int(os.environ.get("CAMPAIGN_RUNS", 1000))
+SHARE = float(os.environ.get("CAMPAIGN_SHARE", 1))
 
 
-def tally(seed):
+def rig_options(rig):
+    if rig == "compiled":
+        from tests.rigs.plc.compiled import CompiledPlc
+
+        return {"make_plc": CompiledPlc}
+    return {"speed": 1} if rig == "wall_clock" else {}
+
+
+def tally(rig, seed):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            run = run_one(Path(folder), seed)
+            run = run_one(Path(folder), seed, **rig_options(rig))
         except Exception:
-            print(f"seed {seed}: {traceback.format_exc()}", flush=True)
-            return Counter(runs=1, violations=1)
-        infos = [
-            record.info for record in StoredSession.open(run.lab.folder).ledger.trials.values()
-        ]
+            print(f"{rig}, seed {seed}: {traceback.format_exc()}", flush=True)
+            return Counter(sessions=1, violations=1)
+        lab = run.lab
+        infos = [record.info for record in StoredSession.open(lab.folder).ledger.trials.values()]
     return Counter(
-        runs=1,
-        faults=len(run.injected),
-        perturbations=len(run.lab.delivered_m_s2),
+        sessions=1,
+        faults=sum(kind not in ACTS for kind, _ in run.injected),
+        corrections_and_edits=len(lab.true("operator corrected") + lab.true("operator edited")),
+        perturbations=len(lab.delivered_m_s2),
+        losses_of_balance=len(lab.logged("balance_lost")),
+        withdrawn=sum("withdrawn" in event["text"] for event in lab.logged("prompt")),
         spoiled_trials=sum(bool(info.spoiled) for info in infos),
         delivery_unknown=sum(info.delivered is None for info in infos),
+        ended_with_a_full_disk=any(
+            "refused" in (e["unsaved"] or "") for e in lab.true("host ended")
+        ),
     )
 
 
 @pytest.mark.benchmark
-def test_no_invariant_is_broken_in_a_thousand_faulty_sessions():
-    with ProcessPoolExecutor(4, multiprocessing.get_context("spawn")) as pool:
-        total = sum(pool.map(tally, range(RUNS)), Counter())
-    print(f"\nFault campaign: {dict(total)}, violations: {total['violations']}")
-    assert (total["runs"], total["violations"]) == (RUNS, 0)
+@pytest.mark.parametrize(
+    ("rig", "first", "count", "workers"),
+    [("stepped", 0, 1000, 3), ("wall_clock", 1000, 100, 4), ("compiled", 2000, 100, 3)],
+)
+def test_no_invariant_is_broken_in_faulty_sessions(rig, first, count, workers):
+    seeds = range(first, first + round(count * SHARE))
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+        total = sum(pool.map(partial(tally, rig), seeds), Counter())
+    print(f"\nFault campaign, {rig}: {dict(total)}, violations: {total['violations']}")
+    assert (total["sessions"], total["violations"]) == (len(seeds), 0)

@@ -9,7 +9,8 @@ from controller.launch import Visit, resume_session, start_session
 from controller.planning import load_plan_files
 from daq.store import StoredSession
 from protocols.profile import Profile
-from tests.lab import operator, protocol_text, serving
+from rigs.platform import Platform
+from tests.lab import eventually, operator, protocol_text, serving
 
 CATCH = "harness@p1+0.8/0.5"
 SEARCH = {
@@ -193,3 +194,19 @@ def test_every_resume_goes_on_with_the_rig_file_that_was_used_last(lab, fate):
     assert lab.logged("warning") == []
     resume_session(lab.folder, quit_at_once(), str(lab.rig_path))
     assert "on_fall is nothing and was stop" in lab.logged("warning")[0]["message"]
+
+
+def test_a_correction_while_a_busy_plc_puts_the_commit_off(lab, monkeypatch):
+    def watch(event, panel):
+        def commit_late(*arguments):
+            monkeypatch.undo()
+            lab.inject("busy/0.1")
+            eventually(lambda: lab.server.saboteur.busy)
+            panel.correct("step")
+            return Platform.commit(*arguments)
+
+        if event["event"] == "intent" and event["trial"] == 2:
+            monkeypatch.setattr(Platform, "commit", commit_late)
+
+    assert lab.run(quick(stop_after={"steps": 1}), watch)
+    assert (lab.delivered_m_s2, lab.logged("fault")) == ([1.0], [])

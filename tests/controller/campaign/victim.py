@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from rigs.connection import Connection
-from tests.controller.campaign import PROTOCOL
+from tests.controller.campaign.play import start
 from tests.lab import Lab, operator
 
 
@@ -39,7 +39,7 @@ def main(rig_path, target, passes, delay_s):
             raise RuntimeError("a fault to die in")
 
     Connection.sleep = sleep_or_die
-    Lab(None, Path(rig_path), []).run(PROTOCOL, listen, unattended=False)
+    start(Lab(None, Path(rig_path), []), listen)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,138 @@
+"""What must hold in every session, judged by what the mock really did."""
+
+from daq.store import StoredSession
+
+# With one of these, the PLC may really be unable to confirm a stop or to hear of a fall.
+_SILENCING = {"link-down", "busy", "plc-halt", "plc-restart", "encoder-lost", "stop-fails"}
+_IN_FLIGHT_S = 0.05  # a commit that is already on its way
+
+
+def check_all(run):
+    timeline, kinds = run.lab.truth, {kind for kind, _ in run.injected}
+    slack_s = 0.001 if run.is_stepped else _IN_FLIGHT_S
+    if "killed" in kinds:  # that process's own events are in the journal only
+        at = next(i for i, event in enumerate(timeline) if event["event"] == "host killed")
+        assert sum(event["event"] == "perturbation" for event in timeline[:at]) <= 2
+        timeline = timeline[at:]
+    check_motion(timeline, slack_s)
+    check_strength(timeline, run.design, slack_s)
+    assert not run.lab.true("unasked_motion"), "the platform moved while STOPPED"
+    if not kinds & _SILENCING:
+        check_messages(run.lab)
+    check_record(run)
+
+
+def check_motion(timeline, slack_s):
+    """Nothing moves unasked, twice, out of the envelope, or between a fault and its reset."""
+    asked, gate, halted_s = [], "reset", None
+    enabled = False  # a stop that the PLC latches before its reset is cleared by that reset
+    for event in timeline:
+        name = event["event"]
+        if name in ("reset", "host connected"):
+            enabled = name == "reset"
+        elif name == "host intent":
+            asked = [event]
+        elif name == "host not_delivered":
+            asked = []
+        elif name in ("host stop", "host fault") or (name == "stop" and enabled):
+            gate, halted_s, enabled = "latched", event["time_s"], False
+        elif name == "host resumed" or (name == "host answer" and event["choice"] == "reset"):
+            gate, asked = "reset", []
+        elif name == "host answer" and event["choice"] == "go" and gate == "reset":
+            gate = "open"
+        elif name in ("perturbation", "home"):
+            assert -0.8 <= event["target_m"] <= 0.8
+            # A commit that was already in the PLC is read by its next scan.
+            assert gate == "open" or event["time_s"] - halted_s <= slack_s + 1e-9, event
+            if name == "perturbation":
+                assert asked.pop()
+
+
+class Belief:
+    """What an operator takes the next move to be, from what they were shown, saw and did."""
+
+    def __init__(self, design):
+        self.design, self.shown_m_s2, self.allowed = design, None, False
+        self.last_m_s2, self.enabled = None, False
+        self.by_trial, self.ceilings = {}, []
+
+    def learn(self, event):
+        name, at_s = event["event"], event["time_s"]
+        if name == "host upcoming":
+            self.shown_m_s2 = self.by_trial[event["number"]] = event["accel_m_s2"]
+        elif name == "host answer" and event["choice"] == "allow":
+            self.allowed = True
+        elif name in ("reset", "host released", "host connected"):
+            self.enabled = name == "reset"
+        elif name == "stop" and event["reason"] in ("harness", "fall") and self.enabled:
+            if self.last_m_s2:
+                self.ceilings.append(("loss", at_s, self.last_m_s2 - 1e-6))
+        elif name == "operator edited":
+            self.ceilings.append(("edit", at_s, event["most_m_s2"]))
+        elif name == "operator corrected" and self.design in ("stop rule", "search"):
+            most_m_s2 = self.by_trial.get(event["trial"], 60) if self.design == "search" else 0
+            self.ceilings.append((event["trial"], at_s, most_m_s2))
+        elif name == "host spoiled":  # a trial that is set aside takes its verdict along
+            self.ceilings = [one for one in self.ceilings if one[0] != event["trial"]]
+
+    def check(self, move, slack_s):
+        accel_m_s2 = move["accel_set_m_s2"]
+        assert accel_m_s2 == self.shown_m_s2, move
+        for why, since_s, most_m_s2 in self.ceilings:
+            chosen = self.allowed and why in ("loss", "edit")
+            in_force = move["time_s"] - since_s > slack_s + 1e-9
+            assert chosen or not in_force or accel_m_s2 <= most_m_s2, (why, move)
+        self.last_m_s2, self.allowed = accel_m_s2, False
+
+
+def check_strength(timeline, design, slack_s):
+    """No move is stronger than the operator believes."""
+    belief = Belief(design)
+    for event in timeline:
+        if event["event"] == "perturbation":
+            belief.check(event, slack_s)
+        else:
+            belief.learn(event)
+
+
+def check_messages(lab):
+    """No alarm is false, and a fall that was detected sets the output."""
+    assert not [e for e in lab.logged("warning") if "not confirmed the stop" in e["message"]]
+    assert bool(lab.logged("fall")) == bool(lab.true("fall_output"))
+    assert not [event for event in lab.logged("fault") if "traceback" in event]
+
+
+def check_record(run):
+    """Every perturbation is in the record once, with its samples, or the operator was told."""
+    lab = run.lab
+    if any("refused" in (event["unsaved"] or "") for event in lab.true("host ended")):
+        return
+    session = StoredSession.open(lab.folder)
+    recordings = session.recordings()
+    true = list(lab.delivered_m_s2)
+    for info in (recording.info for recording in recordings):
+        if info.delivered:
+            assert true.pop(0) == info.accel_set_m_s2
+        elif info.delivered is None:
+            assert info.spoiled
+            sure = sum(r.info.delivered is True and r.info.number > info.number for r in recordings)
+            if len(true) > sure and true[0] == info.accel_set_m_s2:
+                true.pop(0)
+    assert true == []
+    slots = [r.slot for r in session.ledger.trials.values() if not r.info.spoiled]
+    assert slots == sorted(set(slots))
+    assert not (lab.folder / "spool").exists()
+
+    starts_s = {event["trial"]: event["time_s"] for event in lab.true("host trial_started")}
+    ends = [*lab.true("host balance_lost"), *reversed(lab.true("host spoiled"))]
+    ends_s = {event["trial"]: event["time_s"] for event in ends}
+    for recording in recordings:
+        number, record = recording.info.number, session.ledger.trials[recording.info.number]
+        assert session.trial_path(number).exists()
+        kept_s = max((stream.time_s[-1] for stream in recording.streams), default=0)
+        if record.recorded:
+            assert kept_s > recording.info.command_s + 1.5
+        elif number in starts_s:
+            assert kept_s > ends_s[number] - starts_s[number] - 0.25
+        elif not record.spoiled:
+            assert kept_s > run.killed_at_s - record.start_s - 0.25
