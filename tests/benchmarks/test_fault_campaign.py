@@ -41,9 +41,7 @@ def tally(rig, seed):
         withdrawn=sum("withdrawn" in event["text"] for event in lab.logged("prompt")),
         spoiled_trials=sum(bool(info.spoiled) for info in infos),
         delivery_unknown=sum(info.delivered is None for info in infos),
-        ended_with_a_full_disk=any(
-            "refused" in (e["unsaved"] or "") for e in lab.true("host ended")
-        ),
+        quit_with_full_disk=any("refused" in (e["unsaved"] or "") for e in lab.true("host ended")),
     )
 
 
