@@ -208,7 +208,7 @@ def _judge_edges(facts: SensorFacts, rows: dict[str, Rows], pulses: list[Pulse])
         return Finding(name, "fail", f"{seen}, but the sensor's clock jumped. Check its power.")
     advice = "Check that accepted_ms is the scan in which the output rises, and the PLC's clock."
     if stream.clock is None or stream.clock.method != "trigger":
-        return Finding(name, "fail", f"{seen}, but not at the PLC's times. {advice}")
+        return Finding(name, "fail", f"{seen}, but {stream.clock_note}. {advice}")
     doubt_s = stream.clock.uncertainty_s
     seen += f", aligned within {doubt_s * 1000:.2f} ms."
     return graded(name, seen, advice, warn=doubt_s > _ALIGNED_S)

@@ -15,7 +15,7 @@ from analysis.balance.channels import (
     grid,
 )
 from analysis.balance.perturbation import Perturbation, find_perturbation
-from analysis.balance.quality import Flag, Span, body_flags, channel_flags
+from analysis.balance.quality import Flag, Span, alignment_flags, body_flags, channel_flags
 from analysis.balance.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
@@ -53,6 +53,7 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     else:
         for name in channels.keys() - {PLATFORM_ACCEL}:
             found.flags += channel_flags(channels[name], None, None, settings)
+    found.flags += alignment_flags(recording)
 
     faults = [flag.message for flag in found.flags if flag.invalidates]
     reason = info.spoiled or next(iter(faults), None)

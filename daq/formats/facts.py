@@ -23,6 +23,7 @@ class _Sensor:
     full_scale: dict[str, float]
     clock: ClockFit | None
     clock_jumps_s: tuple[float, ...]
+    clock_note: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,9 @@ class _Facts:
 
 def describe(recording: Recording, subject: str) -> dict[str, Any]:
     sensors = {
-        one.name: _Sensor(list(one.channels), dict(one.ranges), one.clock, one.clock_jumps_s)
+        one.name: _Sensor(
+            list(one.channels), dict(one.ranges), one.clock, one.clock_jumps_s, one.clock_note
+        )
         for one in recording.streams
     }
     return asdict(_Facts(VERSION, subject, recording.info, sensors))
@@ -86,7 +89,9 @@ def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
                 if channel in home.channels
             }
             stream = Stream(name, home.time_s, channels, sensor.full_scale, sensor.clock)
-            restored.append(replace(stream, clock_jumps_s=sensor.clock_jumps_s))
+            restored.append(
+                replace(stream, clock_jumps_s=sensor.clock_jumps_s, clock_note=sensor.clock_note)
+            )
     for stream in streams:
         if added := {name: one for name, one in stream.channels.items() if name not in known}:
             restored.append(replace(stream, channels=added))

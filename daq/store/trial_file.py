@@ -37,6 +37,8 @@ def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
     assert stream.clock is not None
     for name, value in asdict(stream.clock).items():
         group.attrs[f"clock_{name}"] = value
+    if stream.clock_note:
+        group.attrs["clock_note"] = stream.clock_note
     columns = {
         "time_s": stream.time_s,
         "device_time_ns": stream.device_time_ns,
@@ -74,6 +76,7 @@ def _read_stream(site: str, group: Any) -> Stream:
         clock=ClockFit(*(_plain(group.attrs[f"clock_{f.name}"]) for f in fields(ClockFit))),
         device_time_ns=group["device_time_ns"][()],
         clock_jumps_s=tuple(group["clock_jumps_s"][()].tolist()),
+        clock_note=group.attrs.get("clock_note", ""),
     )
 
 

@@ -3,9 +3,8 @@ import sys
 import numpy as np
 import pytest
 
-from daq.alignment import align
 from daq.sources.mip.decoder import Decoder
-from daq.store import StoredSession, session
+from daq.store import StoredSession
 from rigs.mock.imu import MockImu
 from tests.lab import eventually, mock_settings, protocol_text, serving
 
@@ -46,13 +45,15 @@ def test_saved_settings_act_on_the_output():
         (["trigger-stray:back"], ""),
     ],
 )
-def test_faults_of_the_trigger_line(tmp_path, monkeypatch, faults, why):
-    made = []
-    monkeypatch.setattr(session, "align", lambda *given: made.extend(align(*given)) or made[-4:])
+def test_faults_of_the_trigger_line(tmp_path, faults, why):
     for error_s, clock in alignment_errors_s(tmp_path, True, 1, faults=faults):
         assert clock.method == ("host" if why else "trigger")
         assert error_s < clock.uncertainty_s < 0.01
-    assert why in made[0].clock_note
+    stored = StoredSession.open(tmp_path / "session")
+    assert why in stored.recording(1).streams[0].clock_note
+    verdict = stored.ledger.trials[1].verdict
+    assert verdict["valid"]
+    assert [why in flag for flag in verdict["flags"]] == ([True] if why else [])
 
 
 def alignment_errors_s(folder, trigger, seed, speed=1000, accels=(1.0,), faults=()):
