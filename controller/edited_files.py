@@ -4,7 +4,6 @@ A session keeps the plan that it began with. But whoever has just made a file ge
 that the next move will be, so a move that the file no longer holds needs their word.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Generic
@@ -45,9 +44,8 @@ class EditedFiles:
         )
         self._rig = _WatchedFile(rig, "To use the change, quit and resume the session.")
 
-    def look(self, tell: Callable[[str], None]) -> None:
-        for news in filter(None, (self._protocol.news(), self._rig.news())):
-            tell(news)
+    def news(self) -> list[str]:
+        return list(filter(None, (self._protocol.news(), self._rig.news())))
 
     def objection(self, trial: PlannedTrial) -> str | None:
         rig = self._rig.edited

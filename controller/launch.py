@@ -207,9 +207,12 @@ def _run(
     plan: list[PlannedTrial],
 ) -> bool:
     detection = "off" if rig.settings.on_fall == "nothing" else "on"
+    resumed = any(event["event"] == "resumed" for event in writer.session.events)
+    stored = ", as it was when the session began" if resumed else ""
     writer.log(
         "plan",
-        message=f"Protocol: {protocol.source}\nRig: {rig.source}, fall detection {detection}\n"
+        message=f"Protocol: {protocol.source}{stored}\n"
+        f"Rig: {rig.source}, fall detection {detection}\n"
         + strongest_move(plan, writer.session.ledger),
     )
     for message in plan_warnings(protocol):

@@ -27,7 +27,7 @@ class NextTrial:
     def agree(self) -> str:
         """The posture phase. Returns its trigger."""
         loop, left = self._loop, self.left()
-        self._edits.look(self._warn)
+        self.look_for_edits()
         counted = progress.counted_trials(self._ledger)
         last = counted[-1] if counted else None
         redo = ["redo"] if last else []
@@ -59,9 +59,10 @@ class NextTrial:
             self._log("spoiled", trial=last.number, reason="the operator had it repeated")
         return choice
 
-    def _warn(self, message: str) -> None:
-        self.must_ask = True
-        self._log("warning", message=message)
+    def look_for_edits(self) -> None:
+        for message in self._edits.news():
+            self.must_ask = True
+            self._log("warning", message=message)
 
     def _objection(self, planned: PlannedTrial) -> str | None:
         if not planned.moves:
@@ -95,7 +96,7 @@ class NextTrial:
         trial = self.trial
         if trial is None or not trial.is_armed:
             return
-        self._edits.look(self._warn)
+        self.look_for_edits()
         reason = self._objection(trial.planned)
         if self.left()[:1] != [trial.planned]:
             reason = "With the corrected verdict, it is no longer the next one."

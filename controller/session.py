@@ -151,6 +151,7 @@ class Session:
 
     def _confirm(self) -> str:
         loop = self._loop
+        self._next.look_for_edits()
         distance_m = distance_from_home_m(loop)
         move = f"It will move {abs(distance_m):.2f} m to home, slowly."
         text = (

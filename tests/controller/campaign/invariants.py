@@ -124,7 +124,7 @@ def check_record(run):
     assert not (lab.folder / "spool").exists()
 
     starts_s = {event["trial"]: event["time_s"] for event in lab.true("host trial_started")}
-    ends = [*lab.true("host balance_lost"), *reversed(lab.true("host spoiled"))]
+    ends = [e for e in reversed(lab.truth) if e["event"] in ("host balance_lost", "host spoiled")]
     ends_s = {event["trial"]: event["time_s"] for event in ends}
     for recording in recordings:
         number, record = recording.info.number, session.ledger.trials[recording.info.number]

@@ -167,3 +167,29 @@ def test_a_fault_typed_into_the_mock_happens(tmp_path):
 def test_the_mock_names_a_bad_option(tmp_path, arguments, words):
     done = perturblab("mock", "--rig-out", tmp_path / "rig.yaml", *arguments)
     assert (done.returncode, words in done.stderr) == (2, True)
+
+
+def test_a_bare_name_runs_the_labs_own_copy(tmp_path):
+    assert perturblab("init", "mylab", cwd=tmp_path).returncode == 0
+    own = tmp_path / "mylab" / "protocols" / "ascending.yaml"
+    own.write_text(protocol_text([0.4]))
+    with mock_command(tmp_path / "mylab" / "rigs", "--speed", 1000) as (rig, truth):
+        done = perturblab(
+            *("run", "ascending", "--rig", rig, "--subject", "S", "--out", "s", "--yes"),
+            cwd=tmp_path,
+            env=os.environ | {"COLUMNS": "400", "PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+    assert [event["accel_set_m_s2"] for event in read_lines(truth, "perturbation")] == [0.4]
+    assert str(own) in done.stdout and "strongest move to come is 0.4" in done.stdout
+
+
+@posix_only
+def test_samples_that_a_full_disk_refused_are_not_called_safe(protocol, tmp_path):
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+
+    done = perturblab(*run_arguments(protocol, "mock", "--yes"), preexec_fn=limit)
+    assert (done.returncode, "safe" in done.stdout + done.stderr) == (3, False)
+    assert "Not everything was saved. The disk refused the last" in done.stderr
