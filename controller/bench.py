@@ -22,7 +22,7 @@ from rigs.schema import Limits
 from rigs.status import Status
 
 SETTLE_S = 0.6
-_LONGEST_STOP_S = 5.0
+LONGEST_STOP_S = 5.0
 
 
 class Bench:
@@ -139,7 +139,7 @@ class Bench:
         self.rig.stop_line.stop()
         with suppress(RigError):
             self.platform.stop()
-            for _ in range(round(_LONGEST_STOP_S / TICK_S)):
+            for _ in range(round(LONGEST_STOP_S / TICK_S)):
                 self.rig.sleep(TICK_S)
                 before = self.status
                 self.platform.poll(beat=False)

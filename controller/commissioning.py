@@ -24,6 +24,10 @@ LEVELS_M_S2 = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 _USUAL_ERROR = 0.2
 _HARD_STOP_M_S2 = 2.0
 _ALIGNED_S = 0.0005
+_BY_HAND = (
+    "This command cannot test a jam, a push, a halted PLC, the drive's following-error trip, its "
+    "brake, or the safety switches. Do the tests by hand in docs/commissioning.md."
+)
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,13 @@ class _Run:
 
     def through(self) -> Outcome:
         # Nothing moves until both ways to stop are proven, and each test leans on those before.
-        tests: dict[str, Callable[[Bench], str | None]] = {
+        tests: dict[str, Callable[[Bench], Finding | str | None]] = {
             "reset": plc_tests.reset,
+            "program": plc_tests.program,
+            "clock": plc_tests.clock,
             "stop at rest": plc_tests.stop_at_rest,
             "watchdog at rest": plc_tests.watchdog_at_rest,
+            "reset behind a stop": plc_tests.reset_behind_a_stop,
             "check word": plc_tests.check_word,
             "sequence": plc_tests.sequence,
             "home": _home,
@@ -93,8 +100,10 @@ class _Run:
             while left:
                 self._begin(left[0])
                 if seen := tests[left[0]](self._bench):
-                    self._findings.append(Finding(left[0], "ok", seen))
+                    found = Finding(left[0], "ok", seen) if isinstance(seen, str) else seen
+                    self._findings.append(found)
                 del left[0]
+            self._findings.append(Finding("by hand", "warn", _BY_HAND))
         except (RigError, SourceError, safety.Stopped) as error:
             self._findings.append(Finding(left[0], "fail", str(error)))
         finally:
@@ -220,7 +229,10 @@ def _release(bench: Bench) -> str:
     bench.execute(Order(Action.RELEASE))
     if (state := bench.status.state) != State.OFF:
         raise RigError(f"After RELEASE the PLC is {state.name}, not OFF. Mend its program.")
-    return "The platform is at home and switched off."
+    return (
+        "The platform is at home, and the PLC reports OFF. The registers do not show the drive's "
+        "power: see on its display that it is off."
+    )
 
 
 def _abandon(bench: Bench, not_run: list[str]) -> Finding:

@@ -1,7 +1,8 @@
 """The tests that a PLC must pass before anyone stands on its platform.
 
-Each says what it saw, or raises RigError. Each is harmless on a PLC that fails it, provided that
-they run in the order of `controller.commissioning`.
+Each says what it saw, gives a finding, or raises RigError to end the run.
+Each is harmless on a PLC that fails it, provided that they run in the order of
+`controller.commissioning`.
 """
 
 import math
@@ -9,14 +10,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from controller import safety
-from controller.bench import SETTLE_S, Bench
+from controller.bench import LONGEST_STOP_S, SETTLE_S, Bench
+from controller.findings import Finding, graded
 from protocols.profile import Profile
 from rigs.errors import RigError
 from rigs.platform import HEARTBEAT_PERIOD_S, Order, Ticket, perturb_order
 from rigs.registers import ENABLED, Action, Result, State, StopCause
 
 _MARK = Order(Action.MARK)
+_RESET = Order(Action.RESET)
 _REACTION_S = 0.25
+_CLOCK_S = 3.0
+_AT_REST_M = 0.002
 _CRUISE_BEFORE_S = 0.8  # for the drive to settle, and the sensor to show a level
 
 
@@ -41,6 +46,30 @@ def reset(bench: Bench) -> str:
     return "The PLC is enabled, with this computer as its owner."
 
 
+def program(bench: Bench) -> Finding:
+    """What a drive does with a jam cannot be tried from here, so the PLC is asked."""
+    if bench.commit(bench.platform.prepare(Order(Action.DECLARE))) == Result.ACCEPTED:
+        return Finding("program", "ok", "It declares that a stopped drive holds no stored error.")
+    return Finding(
+        "program",
+        "fail",
+        "The PLC does not accept DECLARE. If it runs the first perturblab.st (the one that has "
+        "SCAN_MS), RELOAD IT: after a jam, that one can throw the platform while it reports "
+        "STOPPED. `perturblab init` in a new folder gives the mended one. If the program is your "
+        "own, follow 'Drive rules' in docs/register-map.md. Until then, let nobody stand on it.",
+    )
+
+
+def clock(bench: Bench) -> Finding:
+    first = bench.status
+    bench.wait(_CLOCK_S)
+    plc_s = (bench.status.clock_ms - first.clock_ms) % (1 << 32) / 1000
+    rate = plc_s / (bench.status.host_s - first.host_s)
+    seen = f"The PLC's clock runs at {rate:.0%} of this computer's."
+    _require(abs(rate - 1) <= 0.1, f"{seen} So its watchdog is wrong too: check its task's period.")
+    return graded("clock", seen, "Check the period of the PLC's task.", warn=abs(rate - 1) > 0.03)
+
+
 def stop_at_rest(bench: Bench) -> str:
     delay_s = _provoke(bench, StopCause.HOST)
     _check_latch(bench)
@@ -51,6 +80,24 @@ def watchdog_at_rest(bench: Bench) -> str:
     delay_s = _provoke(bench, StopCause.WATCHDOG)
     _check_latch(bench)
     return f"Seen latched after {delay_s:.2f} s without a heartbeat, until a reset."
+
+
+def reset_behind_a_stop(bench: Bench) -> Finding:
+    """Two resets, then a stop. While the drive switches on, a PLC could queue the second."""
+    _provoke(bench, StopCause.HOST)
+    bench.wait(LONGEST_STOP_S, lambda: bench.status.state != State.STOPPING)
+    for _ in range(2):
+        ticket = bench.platform.prepare(_RESET)
+        bench.panel.latch.check()
+        bench.platform.commit(ticket)
+        bench.tick()
+    bench.platform.stop()
+    bench.wait(_REACTION_S)
+    bench.wait(ticket.timeout_s, lambda: bench.status.sequence_echo == ticket.sequence)
+    undone = bench.wait(_REACTION_S, lambda: bench.status.state in ENABLED)
+    bench.enable()
+    seen = f"A reset that was sent before a stop {'cleared' if undone else 'did not clear'} it."
+    return graded("reset behind a stop", seen, "Mend or reload the PLC's program.", fail=undone)
 
 
 def _allowed_s(bench: Bench, cause: StopCause) -> float:
@@ -78,6 +125,7 @@ def _provoke(bench: Bench, cause: StopCause) -> float:
 def _check_latch(bench: Bench) -> None:
     bench.beating = True
     bench.wait(3 * HEARTBEAT_PERIOD_S)
+    bench.wait(LONGEST_STOP_S, lambda: bench.status.state != State.STOPPING)
     _require(bench.status.state == State.STOPPED, "The PLC did not stay STOPPED until a reset.")
     result = bench.commit(bench.platform.prepare(_MARK))
     _require(result == Result.NOT_READY, f"While stopped, the PLC answered {result.name}.")
@@ -132,15 +180,15 @@ def _check_ignored(bench: Bench, ticket: Ticket | None, complaint: str) -> None:
     _require(not bench.wait(0.4, acted), f"The PLC {complaint}.")
 
 
-def stop_in_motion(bench: Bench) -> str:
-    return _interrupt_move(bench, StopCause.HOST)
+def stop_in_motion(bench: Bench) -> Finding:
+    return _interrupt_move(bench, StopCause.HOST, "stop in motion")
 
 
-def watchdog_in_motion(bench: Bench) -> str:
-    return _interrupt_move(bench, StopCause.WATCHDOG)
+def watchdog_in_motion(bench: Bench) -> Finding:
+    return _interrupt_move(bench, StopCause.WATCHDOG, "watchdog in motion")
 
 
-def _interrupt_move(bench: Bench, cause: StopCause) -> str:
+def _interrupt_move(bench: Bench, cause: StopCause, name: str) -> Finding:
     allowed_s = _allowed_s(bench, cause)
     profile = gentle_profile(bench, round(_CRUISE_BEFORE_S + allowed_s + 0.8, 1))
     speed_m_s = profile.peak_speed_m_s
@@ -153,7 +201,10 @@ def _interrupt_move(bench: Bench, cause: StopCause) -> str:
     _provoke(bench, cause)
     at_rest = bench.wait(profile.duration_s, lambda: bench.status.state == State.STOPPED)
     _require(at_rest, "The PLC did not reach STOPPED.")
-    bench.wait(SETTLE_S)
+    stopped_m = bench.status.position_m
+    crept = bench.wait(SETTLE_S, lambda: abs(bench.status.position_m - stopped_m) > _AT_REST_M)
+    if crept:
+        bench.wait(SETTLE_S)
     run_m = abs(bench.status.position_m - from_m)
     longest_m = speed_m_s * allowed_s + speed_m_s**2 / decel_m_s2
     _require(run_m <= longest_m, f"The platform ran on for {run_m:.3f} m, over {longest_m:.3f} m.")
@@ -166,7 +217,8 @@ def _interrupt_move(bench: Bench, cause: StopCause) -> str:
     _require(0.5 <= braking.plateau_m_s2 / decel_m_s2 <= 2, f"{seen} That is no controlled stop.")
     _check_latch(bench)
     bench.go_home()
-    return seen
+    advice = "But it reported STOPPED while it still moved. Mend or reload the PLC's program."
+    return graded(name, seen, advice, fail=crept)
 
 
 def limits(bench: Bench) -> str:

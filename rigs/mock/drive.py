@@ -1,5 +1,7 @@
 """The servo drive and the carriage that it pushes."""
 
+import math
+
 STEP_S = 0.001
 
 _CARRIAGE_KG = 120.0
@@ -29,5 +31,15 @@ class Drive:
         )
         self.accel_m_s2 += (self._gain * demand - self.accel_m_s2) * STEP_S / _FORCE_LAG_S
         self.speed_m_s += self.accel_m_s2 * STEP_S
+        self.position_m += self.speed_m_s * STEP_S
+        return self.accel_m_s2
+
+    def drag(self, speed_m_s: float, accel_m_s2: float) -> float:
+        """For one millisecond something other than the servo rules, and urges this speed."""
+        change_m_s = speed_m_s - self.speed_m_s
+        if abs(change_m_s) > accel_m_s2 * STEP_S:
+            change_m_s = math.copysign(accel_m_s2 * STEP_S, change_m_s)
+        self.accel_m_s2 = change_m_s / STEP_S
+        self.speed_m_s += change_m_s
         self.position_m += self.speed_m_s * STEP_S
         return self.accel_m_s2

@@ -19,7 +19,7 @@ class Move:
 
     @property
     def done(self) -> bool:
-        return self.elapsed_s >= self.profile.duration_s
+        return self.elapsed_s >= self.profile.duration_s - 1e-9
 
     def set_point(self) -> tuple[float, float, float]:
         distance_m, speed_m_s, accel_m_s2 = self.profile.at(self.elapsed_s)

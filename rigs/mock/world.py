@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from daq.recording import GRAVITY_M_S2
+from rigs.mock.drive import STEP_S
 from rigs.mock.imu import MockImu
 from rigs.mock.motion import Move
 from rigs.mock.person import ACTIVITIES, SITES, Body, Person
 from rigs.mock.person.activities import Activity
 from rigs.mock.plc import MockPlc
-from rigs.registers import ACTIVITY_CODES, ENABLED, State, StopCause
+from rigs.registers import ACTIVITY_CODES, State, StopCause
 from rigs.schema import RigSettings
 
 TruthEvent = dict[str, Any]
@@ -19,6 +20,8 @@ MakePlc = Callable[[RigSettings, float, Callable[[str, object], None]], MockPlc]
 
 _HISTORY_MS = 32  # more than the longest burst and link delay
 _RESPONSE_MS = 1000
+_UNASKED_M = 0.002
+_STILL_M_S = 0.005
 # The truth file names four causes; `reason` gives the PLC's finer one.
 _CAUSES = {
     "harness": "estop",
@@ -55,6 +58,7 @@ class World:
         self._response_ms: int | None = None
         self._activity: Activity | None = None
         self._pulses = 0
+        self._unasked_m = 0.0
         self._signals = np.zeros((_HISTORY_MS, 1 + len(SITES), 6))
         self._signals[:, :, 2] = GRAVITY_M_S2
         self._at_rest = self._signals[:1].copy()
@@ -65,26 +69,50 @@ class World:
 
     @property
     def busy(self) -> bool:
-        return bool(self.plc.state in ENABLED or self.plc.move or self._response_ms)
+        return bool(self.plc.busy or self._response_ms)
 
     def advance(self, milliseconds: int) -> dict[str, bytes]:
         """Let time pass, and return what each sensor sent."""
         self._signals = self._signals[-_HISTORY_MS:]
         self._follow_instruction()
-        for _ in range(milliseconds):
-            accel_m_s2 = self.plc.scan()
-            self._floor_m_s2.append(accel_m_s2)
-            self.now_ms += 1
-            if self._response_ms:
-                if self.plc.move and self.plc.state != State.HOMING:
-                    self._response_ms = self.now_ms + _RESPONSE_MS
-                elif self.now_ms >= self._response_ms:
-                    self._report_response()
+        self.run_plc(milliseconds)
         self._move_body()
         return {
             site: imu.stream(self.now_ms, self._signals[:, self._segment(site)])
             for site, imu in self.imus.items()
         }
+
+    def run_plc(self, milliseconds: int) -> None:
+        """The body and the sensors catch up at the end of the next `advance`."""
+        plc, drive = self.plc, self.plc.drive
+        for _ in range(milliseconds):
+            state = plc.state
+            accel_m_s2 = plc.scan()  # an event in it may replace the list
+            self._floor_m_s2.append(accel_m_s2)
+            self.now_ms += 1
+            if drive.speed_m_s:
+                self._watch_motion(state)
+            if self._response_ms:
+                if plc.move and plc.state != State.HOMING:
+                    self._response_ms = self.now_ms + _RESPONSE_MS
+                elif self.now_ms >= self._response_ms:
+                    self._report_response()
+
+    def _watch_motion(self, before: State) -> None:
+        """STOPPED and OFF promise that the drive moves nothing, and STOPPED that it is at rest."""
+        state, axis = self.plc.state, self.plc.axis
+        if state is not State.STOPPED and state is not State.OFF:
+            self._unasked_m = 0.0
+            return
+        speed_m_s = abs(axis.drive.speed_m_s)
+        if axis.pushed:
+            return
+        if state is State.STOPPED and before is not state and speed_m_s > _STILL_M_S:
+            self._report("unasked_motion", kind="not_at_rest", state=state.name)
+        if axis.on and self._unasked_m <= _UNASKED_M:
+            self._unasked_m += speed_m_s * STEP_S
+            if self._unasked_m > _UNASKED_M:
+                self._report("unasked_motion", kind="driven", state=state.name)
 
     def _follow_instruction(self) -> None:
         wanted = next(
@@ -128,6 +156,8 @@ class World:
             self._report("response", strategy=response.strategy, leg=response.stepping_leg)
 
     def _on_plc_event(self, name: str, detail: object) -> None:
+        if name == "reset":
+            self._unasked_m = 0.0
         if name == "pulse":
             self._on_pulse()
         if isinstance(detail, StopCause):

@@ -1,36 +1,28 @@
 (* The reference PLC program for perturblab, register map version 1.
 
-   It is syntax-checked, but it has NEVER BEEN COMPILED OR RUN. It is research software and no
-   safety function: the emergency stop, the harness and the limit switches must be hard-wired.
+   Tests compile it and run it against a simulated drive. It has NEVER RUN ON A PHYSICAL PLC OR
+   DRIVE. It is research software and no safety function: the emergency stop, the harness and the
+   limit switches must be hard-wired, and the drive must have its own following-error trip.
    Read docs/commissioning.md, and pass `perturblab commission` before anyone stands on the rig.
 
+   THE DRIVE IS OFF whenever the state is STOPPED or OFF, so that it can hold no stored error.
+   When its enable falls, the drive must brake on a ramp, and a brake must then hold the platform.
+
    To adapt it:
-   1. Serve command_words and status_words as Modbus holding registers.
+   1. Serve command_words and status_words as Modbus holding registers. They are declared in the
+      CONFIGURATION at the end. If your tool has none, put its variables in a global list.
    2. Link the axis, the inputs and the two outputs. Scale the axis in millimetres, positive
       the way the person faces.
-   3. Set the constants under "Your rig", and call the program from a task of SCAN_MS.
+   3. Set the constants under "Your rig", and call the program from a cyclic task of 1 ms.
    4. Match the motion blocks to your vendor's library. Some need further inputs, or a jerk. *)
 
-VAR_GLOBAL RETAIN
-    command_words : ARRAY[0..14] OF WORD;
-    boot_count : UINT;
-END_VAR
+TYPE
+    CommandBlock : ARRAY[0..14] OF WORD;
+END_TYPE
 
-VAR_GLOBAL
-    status_words : ARRAY[0..25] OF WORD;
-    platform_axis : AXIS_REF;
-    (* TRUE once the axis knows where it is, from an absolute encoder or the machine's panel. *)
-    axis_referenced : BOOL;
-    (* Normally closed: TRUE means healthy, so a broken wire stops the platform. *)
-    estop_ok : BOOL;
-    harness_ok : BOOL;
-    limits_ok : BOOL;
-    drive_ok : BOOL;
-    (* A transistor output, written in the same task. *)
-    trigger_out : BOOL;
-    (* Set when the host reports a fall, until the next reset. *)
-    fall_out : BOOL;
-END_VAR
+TYPE
+    StatusBlock : ARRAY[0..25] OF WORD;
+END_TYPE
 
 FUNCTION HighWord : WORD
 VAR_INPUT
@@ -92,9 +84,9 @@ END_FUNCTION
 
 PROGRAM Perturblab
 VAR_EXTERNAL
-    command_words : ARRAY[0..14] OF WORD;
+    command_words : CommandBlock;
     boot_count : UINT;
-    status_words : ARRAY[0..25] OF WORD;
+    status_words : StatusBlock;
     platform_axis : AXIS_REF;
     axis_referenced : BOOL;
     estop_ok : BOOL;
@@ -106,25 +98,33 @@ VAR_EXTERNAL
 END_VAR
 VAR CONSTANT
     (* Your rig *)
-    SCAN_MS : UINT := 1; (* the task's fixed period; the clock counts scans *)
     MIN_POSITION_UM : DINT := -700000;
     MAX_POSITION_UM : DINT := 50000;
     MAX_SPEED_MM_S : UINT := 550;
     MAX_ACCEL_MM_S2 : UINT := 5000;
     STOP_DECEL_MM_S2 : UINT := 1000;
     WATCHDOG_MS : UINT := 750;
+    COAST_MS : UDINT := 3000; (* more than it takes from top speed to rest with the drive off *)
     HI : INT := 0; (* swap these two for word_order: low_first *)
     LO : INT := 1;
 
     MAGIC : UDINT := 16#504C4231;
     MAP_VERSION : UINT := 1;
     SIMULATOR : UINT := 0; (* 1 would let the host run with no operator *)
-    PULSE_MS : UINT := 20;
-    POWER_UP_MS : UINT := 400; (* within the host's wait for an echo *)
+    PULSE_MS : UDINT := 20;
+    HALT_MS : UDINT := 50; (* a longer gap between two scans is a halt *)
+    CLEAR_MS : UDINT := 2000; (* for the drive to drop a fault *)
+    SWITCH_ON_MS : UDINT := 5000; (* both within the host's wait for the echo *)
+    SWITCH_OFF_MS : UDINT := 500;
+    STILL_MM : LREAL := 0.1; (* must be more than the encoder's noise *)
+    REST_MS : UDINT := 50;
+    STEADY_MS : UDINT := 200; (* longer than a servo lingers where it turns back *)
+    LONG_MS : UDINT := 60000;
     MAX_HOME_ACCEL_MM_S2 : UINT := 500;
     MAX_FOLLOWING_ERROR_MM : LREAL := 30.0;
+    MAX_STANDING_ERROR_MM : LREAL := 5.0;
     OVERDUE_S : LREAL := 0.5;
-    STILL_MM_S : LREAL := 2.0;
+    SETTLE_S : LREAL := 1.5;
     SLACK : LREAL := 0.000001;
 
     CMD_HEARTBEAT : INT := 0;
@@ -168,6 +168,7 @@ VAR CONSTANT
     ACTION_MARK : UINT := 3;
     ACTION_RESET : UINT := 4;
     ACTION_RELEASE : UINT := 5;
+    ACTION_DECLARE : UINT := 6;
 
     STATE_OFF : UINT := 0;
     STATE_READY : UINT := 1;
@@ -208,22 +209,29 @@ VAR
     stop_block : MC_Stop;
     axis_state : MC_ReadStatus;
     axis_position : MC_ReadActualPosition;
-    axis_speed : MC_ReadActualVelocity;
+    stopwatch : TON;
 
-    cmd : ARRAY[0..14] OF WORD;
-    sts : ARRAY[0..25] OF WORD;
+    cmd : CommandBlock;
+    sts : StatusBlock;
     heartbeat, host_id, stop_word, fall_word, wanted, sense, check, sequence : UINT;
     accel_mm_s2, accel_time_ms, cruise_time_ms, decel_mm_s2, speed_mm_s : UINT;
     target_um, position_um : DINT;
 
     state, stop_cause, inputs, result, heartbeat_echo, owner_id, sequence_echo : UINT;
-    clock_ms, accepted_ms, silence_ms, total : UDINT;
-    cause, verdict, taken_sequence, resetting_host, resetting_ms, pulse_left_ms : UINT;
-    started, enabled, moving, just_ended, powered, resetting, planned : BOOL;
+    clock_ms, accepted_ms, total, step_ms : UDINT;
+    silence_ms, pulse_left_ms, switching_ms, still_ms, off_ms : UDINT;
+    cause, verdict, taken_sequence, resetting_host : UINT;
+    started, halted, enabled, moving, just_ended, planned, interrupted : BOOL;
+    powered, resetting, clearing, releasing, faulty : BOOL;
+    shifted, settled, astray, at_rest : BOOL;
+    counted : TIME;
     word_index : INT;
+    position_mm, still_at_mm, error_mm : LREAL;
 
-    (* The move in hand, in millimetres and seconds. *)
+    (* The move or the stop in hand, in millimetres and seconds. At rest, end_mm is held. *)
     origin_mm, end_mm, way, length_mm, peak, rise, fall, move_s, elapsed_s, due_mm : LREAL;
+    (* The move that is asked for. A refused one must leave the one in hand alone. *)
+    new_end_mm, new_peak, new_rise, new_fall : LREAL;
 END_VAR
 
     (* One copy for the whole scan, since the Modbus server may write at any moment. *)
@@ -253,31 +261,49 @@ END_VAR
         started := TRUE;
         boot_count := UDINT_TO_UINT((UINT_TO_UDINT(boot_count) + 1) MOD 65536);
         sequence_echo := sequence;
+        taken_sequence := sequence;
         heartbeat_echo := heartbeat;
-        silence_ms := UINT_TO_UDINT(WATCHDOG_MS) + 1;
+        silence_ms := LONG_MS;
         state := STATE_OFF;
         stop_cause := CAUSE_NONE;
         result := RESULT_NONE;
     END_IF;
 
-    (* Time. The clock wraps by hand and the other counters saturate, so none overflows. *)
-    IF clock_ms > UDINT#4294967295 - UINT_TO_UDINT(SCAN_MS) THEN
-        clock_ms := UINT_TO_UDINT(SCAN_MS) - 1 - (UDINT#4294967295 - clock_ms);
-    ELSE
-        clock_ms := clock_ms + UINT_TO_UDINT(SCAN_MS);
+    (* Time is measured, so a wrong task period changes no timing, and a halt shows as a gap.
+       It is counted off, since vendors convert TIME to different units. *)
+    stopwatch(IN := TRUE, PT := T#2h);
+    step_ms := 0;
+    WHILE stopwatch.ET >= counted + T#1s DO
+        counted := counted + T#1s;
+        step_ms := step_ms + 1000;
+    END_WHILE;
+    WHILE stopwatch.ET >= counted + T#1ms DO
+        counted := counted + T#1ms;
+        step_ms := step_ms + 1;
+    END_WHILE;
+    IF stopwatch.ET > T#1h THEN
+        stopwatch(IN := FALSE, PT := T#2h);
+        stopwatch(IN := TRUE, PT := T#2h);
+        counted := T#0s;
     END_IF;
-    pulse_left_ms := pulse_left_ms - MIN(pulse_left_ms, SCAN_MS);
-    IF heartbeat <> heartbeat_echo THEN
-        heartbeat_echo := heartbeat;
-        silence_ms := 0;
-    ELSIF silence_ms <= UINT_TO_UDINT(WATCHDOG_MS) THEN
-        silence_ms := silence_ms + UINT_TO_UDINT(SCAN_MS);
-    END_IF;
+    halted := step_ms > HALT_MS;
 
-    axis_state(Axis := platform_axis, Enable := TRUE);
-    axis_position(Axis := platform_axis, Enable := TRUE);
-    axis_speed(Axis := platform_axis, Enable := TRUE);
-    position_um := LREAL_TO_DINT(LIMIT(-2.0E9, axis_position.Position * 1000.0, 2.0E9));
+    (* The clock wraps by hand and the other counters saturate, so none overflows. *)
+    IF clock_ms > UDINT#4294967295 - step_ms THEN
+        clock_ms := step_ms - 1 - (UDINT#4294967295 - clock_ms);
+    ELSE
+        clock_ms := clock_ms + step_ms;
+    END_IF;
+    pulse_left_ms := pulse_left_ms - MIN(pulse_left_ms, step_ms);
+    switching_ms := MIN(switching_ms + step_ms, LONG_MS);
+    IF halted THEN
+        silence_ms := LONG_MS; (* nobody knows how old a heartbeat found now is *)
+    ELSIF heartbeat <> heartbeat_echo THEN
+        silence_ms := 0;
+    ELSE
+        silence_ms := MIN(silence_ms + step_ms, LONG_MS);
+    END_IF;
+    heartbeat_echo := heartbeat;
 
     inputs := 0;
     IF NOT estop_ok THEN inputs := inputs + INPUT_ESTOP; END_IF;
@@ -285,14 +311,48 @@ END_VAR
     IF NOT limits_ok THEN inputs := inputs + INPUT_LIMIT; END_IF;
     IF NOT drive_ok THEN inputs := inputs + INPUT_DRIVE; END_IF;
 
+    axis_state(Axis := platform_axis, Enable := TRUE);
+    axis_position(Axis := platform_axis, Enable := TRUE);
+    faulty := axis_state.ErrorStop OR NOT drive_ok OR NOT axis_position.Valid;
+    IF axis_position.Valid THEN position_mm := axis_position.Position; END_IF;
+    position_um := LREAL_TO_DINT(LIMIT(-2.0E9, position_mm * 1000.0, 2.0E9));
+
+    (* Rest is judged by the position, since a measured speed is noisy. With no encoder, all
+       that can be done is to wait out the longest coast. *)
+    shifted := ABS(position_mm - still_at_mm) > STILL_MM;
+    IF shifted OR halted OR NOT axis_position.Valid THEN
+        still_at_mm := position_mm;
+        still_ms := 0;
+    ELSE
+        still_ms := MIN(still_ms + step_ms, LONG_MS);
+    END_IF;
+    IF powered OR power_block.Status OR halted THEN
+        off_ms := 0;
+    ELSE
+        off_ms := MIN(off_ms + step_ms, LONG_MS);
+    END_IF;
+    at_rest := MIN(still_ms, off_ms) >= REST_MS
+        OR (NOT axis_position.Valid AND off_ms >= COAST_MS);
+
+    (* A drive that is on pulls towards where the platform should be: in a move, in a stop and
+       at rest. Standing away from there means a jam or a push. *)
     moving := state = STATE_PERTURBING OR state = STATE_HOMING;
     enabled := moving OR state = STATE_READY;
-    IF moving THEN
-        elapsed_s := elapsed_s + UINT_TO_LREAL(SCAN_MS) / 1000.0;
-        due_mm := origin_mm + way * CoveredMm(elapsed_s, move_s, length_mm, peak, rise, fall);
+    astray := FALSE;
+    IF powered AND NOT resetting THEN
+        elapsed_s := elapsed_s + UDINT_TO_LREAL(step_ms) / 1000.0;
+        due_mm := end_mm;
+        IF elapsed_s < move_s THEN
+            due_mm := origin_mm + way * CoveredMm(elapsed_s, move_s, length_mm, peak, rise, fall);
+        ELSIF still_ms >= STEADY_MS OR elapsed_s > move_s + SETTLE_S + SLACK THEN
+            settled := TRUE;
+        END_IF;
+        error_mm := ABS(due_mm - position_mm);
+        astray := error_mm > MAX_FOLLOWING_ERROR_MM
+            OR (error_mm > MAX_STANDING_ERROR_MM AND (settled OR still_ms >= STEADY_MS));
     END_IF;
 
-    (* Stops come before commands. An axis error is no input, or no reset could clear it. *)
+    (* Stops come before commands. *)
     cause := CAUSE_NONE;
     IF NOT estop_ok THEN
         cause := CAUSE_ESTOP;
@@ -302,8 +362,7 @@ END_VAR
         cause := CAUSE_LIMIT;
     ELSIF NOT drive_ok THEN
         cause := CAUSE_DRIVE;
-    ELSIF enabled AND (axis_state.ErrorStop OR NOT power_block.Status
-            OR NOT axis_position.Valid OR NOT axis_referenced) THEN
+    ELSIF enabled AND (faulty OR NOT axis_referenced OR (powered AND NOT power_block.Status)) THEN
         cause := CAUSE_DRIVE;
     ELSIF moving AND (move_block.Error OR move_block.CommandAborted) THEN
         cause := CAUSE_DRIVE;
@@ -315,39 +374,40 @@ END_VAR
         cause := CAUSE_HOST;
     ELSIF enabled AND silence_ms > UINT_TO_UDINT(WATCHDOG_MS) THEN
         cause := CAUSE_WATCHDOG;
-    ELSIF moving AND (ABS(due_mm - axis_position.Position) > MAX_FOLLOWING_ERROR_MM
-            OR elapsed_s > move_s + OVERDUE_S) THEN
+    ELSIF astray OR (moving AND elapsed_s > move_s + OVERDUE_S) THEN
         cause := CAUSE_STALL;
+    ELSIF releasing AND switching_ms > SWITCH_OFF_MS THEN
+        cause := CAUSE_DRIVE;
     END_IF;
     IF stop_word <> 0 THEN
         command_words[CMD_STOP] := WORD#0;
     END_IF;
     IF cause <> CAUSE_NONE AND stop_cause = CAUSE_NONE THEN
         stop_cause := cause;
-        IF moving THEN state := STATE_STOPPING; ELSE state := STATE_STOPPED; END_IF;
-    END_IF;
-
-    (* A reset is answered once the drive is on, which takes some scans. *)
-    verdict := RESULT_NONE;
-    IF resetting THEN
-        resetting_ms := resetting_ms + SCAN_MS;
-        IF inputs <> 0 THEN
-            verdict := RESULT_INPUT_ACTIVE;
-        ELSIF stop_word <> 0 OR resetting_ms > POWER_UP_MS THEN
-            verdict := RESULT_NOT_READY;
-        ELSIF power_block.Status AND axis_state.Standstill AND axis_referenced THEN
-            verdict := RESULT_ACCEPTED;
-            state := STATE_READY;
-            stop_cause := CAUSE_NONE;
-            owner_id := resetting_host;
-            fall_out := FALSE;
+        state := STATE_STOPPING;
+        IF enabled THEN
+            (* The stop is followed as the second half of a triangular move. It is never softer
+               than the move's own deceleration, so that it ends within the travel. *)
+            peak := MAX(MIN(peak, MIN(rise * elapsed_s, fall * (move_s - elapsed_s))), 0.0);
+            fall := MAX(UINT_TO_LREAL(STOP_DECEL_MM_S2), fall);
+            rise := fall;
+            elapsed_s := peak / fall;
+            move_s := 2.0 * elapsed_s;
+            length_mm := peak * elapsed_s;
+            origin_mm := due_mm - way * length_mm / 2.0;
+            end_mm := due_mm + way * length_mm / 2.0;
+        ELSE
+            powered := FALSE;
         END_IF;
-        resetting := verdict = RESULT_NONE;
+    END_IF;
+    interrupted := stop_word <> 0 OR halted;
 
-    (* A command waits until the trigger and Execute can each rise again. With a stop it is
-       refused at once, so that it cannot take effect after that stop. *)
-    ELSIF IsAhead(sequence, sequence_echo)
-            AND (stop_word <> 0 OR (pulse_left_ms = 0 AND NOT just_ended)) THEN
+    (* Each number is answered once, and none is kept for later: after a stop or a halt it would
+       act at a moment that nobody chose. Only in READY may a command wait, for the few scans until
+       the trigger and Execute can each rise again. *)
+    verdict := RESULT_NONE;
+    IF IsAhead(sequence, taken_sequence) AND (state <> STATE_READY
+            OR (pulse_left_ms = 0 AND NOT trigger_out AND NOT just_ended)) THEN
         taken_sequence := sequence;
         total := UINT_TO_UDINT(sequence) + UINT_TO_UDINT(host_id);
         FOR word_index := CMD_ACTION TO CMD_CHECK - 1 DO
@@ -356,18 +416,21 @@ END_VAR
         planned := FALSE;
         IF total MOD 65536 <> UINT_TO_UDINT(check) THEN
             verdict := RESULT_BAD_CHECK;
-        ELSIF stop_word <> 0 OR moving OR state = STATE_STOPPING THEN
+        ELSIF interrupted OR resetting OR releasing OR moving THEN
             verdict := RESULT_NOT_READY;
         ELSIF wanted = ACTION_RESET THEN
-            IF inputs <> 0 THEN
+            (* The drive's own input may be one that only MC_Reset can clear. *)
+            IF inputs <> 0 AND inputs <> INPUT_DRIVE THEN
                 verdict := RESULT_INPUT_ACTIVE;
-            ELSIF silence_ms > UINT_TO_UDINT(WATCHDOG_MS) THEN
-                verdict := RESULT_NO_HEARTBEAT;
+            ELSIF state = STATE_STOPPING THEN
+                verdict := RESULT_NOT_READY;
+            ELSIF state = STATE_READY THEN
+                verdict := RESULT_ACCEPTED;
             ELSE
                 resetting := TRUE;
-                resetting_ms := 0;
+                clearing := faulty;
+                switching_ms := 0;
                 resetting_host := host_id;
-                powered := TRUE;
             END_IF;
         ELSIF state <> STATE_READY THEN
             verdict := RESULT_NOT_READY;
@@ -376,13 +439,13 @@ END_VAR
                 verdict := RESULT_BAD_VALUE;
             ELSE
                 planned := TRUE;
-                rise := UINT_TO_LREAL(accel_mm_s2);
-                fall := UINT_TO_LREAL(decel_mm_s2);
-                peak := rise * UINT_TO_LREAL(accel_time_ms) / 1000.0;
-                move_s := peak / rise + UINT_TO_LREAL(cruise_time_ms) / 1000.0 + peak / fall;
-                length_mm := peak * (move_s - (peak / rise + peak / fall) / 2.0);
-                IF sense = 1 THEN way := 1.0; ELSE way := -1.0; END_IF;
-                end_mm := axis_position.Position + way * length_mm;
+                new_rise := UINT_TO_LREAL(accel_mm_s2);
+                new_fall := UINT_TO_LREAL(decel_mm_s2);
+                new_peak := new_rise * UINT_TO_LREAL(accel_time_ms) / 1000.0;
+                new_end_mm := new_peak * (UINT_TO_LREAL(cruise_time_ms) / 1000.0
+                    + (new_peak / new_rise + new_peak / new_fall) / 2.0);
+                IF sense = 0 THEN new_end_mm := -new_end_mm; END_IF;
+                new_end_mm := end_mm + new_end_mm;
             END_IF;
         ELSIF wanted = ACTION_HOME THEN
             IF accel_mm_s2 = 0 OR speed_mm_s = 0 THEN
@@ -391,35 +454,43 @@ END_VAR
                 verdict := RESULT_OUTSIDE_LIMITS;
             ELSE
                 planned := TRUE;
-                end_mm := DINT_TO_LREAL(target_um) / 1000.0;
-                IF end_mm > axis_position.Position THEN way := 1.0; ELSE way := -1.0; END_IF;
+                new_end_mm := DINT_TO_LREAL(target_um) / 1000.0;
+                new_rise := UINT_TO_LREAL(accel_mm_s2);
+                new_fall := new_rise;
                 (* Never zero: the motion block refuses a speed of zero. *)
-                length_mm := MAX(ABS(end_mm - axis_position.Position), 0.001);
-                rise := UINT_TO_LREAL(accel_mm_s2);
-                fall := rise;
-                peak := MIN(UINT_TO_LREAL(speed_mm_s), SQRT(length_mm * rise));
-                move_s := length_mm / peak + peak / rise;
+                new_peak := MIN(UINT_TO_LREAL(speed_mm_s),
+                    SQRT(MAX(ABS(new_end_mm - end_mm), SLACK) * new_rise));
             END_IF;
         ELSIF wanted = ACTION_MARK THEN
             verdict := RESULT_ACCEPTED;
             pulse_left_ms := 2 * PULSE_MS;
         ELSIF wanted = ACTION_RELEASE THEN
+            releasing := TRUE;
+            switching_ms := 0;
+        ELSIF wanted = ACTION_DECLARE THEN
             verdict := RESULT_ACCEPTED;
-            state := STATE_OFF;
         ELSE
             verdict := RESULT_BAD_VALUE;
         END_IF;
 
         IF planned THEN
-            IF end_mm < DINT_TO_LREAL(MIN_POSITION_UM) / 1000.0 - SLACK
-                    OR end_mm > DINT_TO_LREAL(MAX_POSITION_UM) / 1000.0 + SLACK
-                    OR peak > UINT_TO_LREAL(MAX_SPEED_MM_S) + SLACK
-                    OR MAX(rise, fall) > UINT_TO_LREAL(MAX_ACCEL_MM_S2) + SLACK THEN
+            IF new_end_mm < DINT_TO_LREAL(MIN_POSITION_UM) / 1000.0 - SLACK
+                    OR new_end_mm > DINT_TO_LREAL(MAX_POSITION_UM) / 1000.0 + SLACK
+                    OR new_peak > UINT_TO_LREAL(MAX_SPEED_MM_S) + SLACK
+                    OR MAX(new_rise, new_fall) > UINT_TO_LREAL(MAX_ACCEL_MM_S2) + SLACK THEN
                 verdict := RESULT_OUTSIDE_LIMITS;
             ELSE
                 verdict := RESULT_ACCEPTED;
-                origin_mm := axis_position.Position;
+                origin_mm := end_mm;
+                end_mm := new_end_mm;
+                peak := new_peak;
+                rise := new_rise;
+                fall := new_fall;
+                IF end_mm > origin_mm THEN way := 1.0; ELSE way := -1.0; END_IF;
+                length_mm := ABS(end_mm - origin_mm);
+                move_s := length_mm / peak + (peak / rise + peak / fall) / 2.0;
                 elapsed_s := 0.0;
+                settled := FALSE;
                 IF wanted = ACTION_PERTURB THEN
                     state := STATE_PERTURBING;
                     pulse_left_ms := 2 * PULSE_MS;
@@ -427,6 +498,51 @@ END_VAR
                     state := STATE_HOMING;
                 END_IF;
             END_IF;
+        END_IF;
+    END_IF;
+
+    (* A reset clears the fault that it found, waits for rest with the drive off, and switches the
+       drive on. Anything that happens meanwhile refuses it, a further commit too. *)
+    IF resetting AND verdict = RESULT_NONE THEN
+        clearing := clearing AND faulty;
+        IF inputs <> 0 AND inputs <> INPUT_DRIVE THEN
+            verdict := RESULT_INPUT_ACTIVE;
+        ELSIF interrupted OR shifted OR state = STATE_STOPPING OR host_id <> resetting_host THEN
+            verdict := RESULT_NOT_READY;
+        ELSIF silence_ms > UINT_TO_UDINT(WATCHDOG_MS) THEN
+            verdict := RESULT_NO_HEARTBEAT;
+        ELSIF faulty THEN
+            IF NOT clearing OR reset_block.Error OR switching_ms > CLEAR_MS THEN
+                verdict := RESULT_NOT_READY;
+                IF NOT drive_ok THEN verdict := RESULT_INPUT_ACTIVE; END_IF;
+            END_IF;
+        ELSIF switching_ms > SWITCH_ON_MS OR NOT axis_referenced THEN
+            verdict := RESULT_NOT_READY;
+        ELSIF NOT powered THEN
+            powered := at_rest;
+        ELSIF power_block.Status AND axis_state.Standstill THEN
+            verdict := RESULT_ACCEPTED;
+            state := STATE_READY;
+            stop_cause := CAUSE_NONE;
+            owner_id := resetting_host;
+            fall_out := FALSE;
+            end_mm := position_mm;
+            peak := 0.0;
+            move_s := 0.0;
+            elapsed_s := 0.0;
+            settled := TRUE;
+        END_IF;
+    END_IF;
+    resetting := resetting AND verdict = RESULT_NONE;
+    clearing := clearing AND resetting;
+
+    (* A release is answered once the drive has reported that it is off. *)
+    IF releasing AND (at_rest OR state <> STATE_READY) THEN
+        releasing := FALSE;
+        IF state = STATE_READY THEN state := STATE_OFF; END_IF;
+        IF verdict = RESULT_NONE AND sequence_echo <> taken_sequence THEN
+            verdict := RESULT_NOT_READY;
+            IF state = STATE_OFF THEN verdict := RESULT_ACCEPTED; END_IF;
         END_IF;
     END_IF;
 
@@ -438,30 +554,30 @@ END_VAR
     (* It rises in the scan that sets accepted_ms, then stays low for as long as it was high. *)
     trigger_out := pulse_left_ms > PULSE_MS;
 
-    (* The drive goes on holding the platform after a stop or a release. After an emergency
-       stop it stays off until the next reset. *)
-    IF NOT estop_ok AND state <> STATE_STOPPING THEN powered := FALSE; END_IF;
+    (* Only a reset switches the drive on. A stop ends by switching it off, which is the one way
+       to make any drive forget its set point: at once if the stop cannot be trusted. *)
+    IF state = STATE_STOPPING THEN
+        IF settled OR astray OR faulty OR NOT power_block.Status
+                OR stop_block.Error OR stop_block.CommandAborted THEN
+            powered := FALSE;
+        END_IF;
+        IF at_rest THEN state := STATE_STOPPED; END_IF;
+    ELSIF releasing OR (NOT resetting AND (state = STATE_OFF OR state = STATE_STOPPED)) THEN
+        powered := FALSE;
+    END_IF;
     power_block(Axis := platform_axis, Enable := powered);
-    reset_block(Axis := platform_axis, Execute := resetting AND axis_state.ErrorStop);
+    reset_block(Axis := platform_axis, Execute := clearing);
 
-    (* Dropping Execute stops nothing: only MC_Stop does. It is never softer than the move's
-       own deceleration, so that it ends within the travel. *)
+    (* Dropping Execute stops nothing: only MC_Stop does. *)
     moving := state = STATE_PERTURBING OR state = STATE_HOMING;
     move_block(Axis := platform_axis, Execute := moving, Position := end_mm, Velocity := peak,
         Acceleration := rise, Deceleration := fall);
-    stop_block(Axis := platform_axis, Execute := state = STATE_STOPPING,
-        Deceleration := MAX(UINT_TO_LREAL(STOP_DECEL_MM_S2), fall));
+    stop_block(Axis := platform_axis, Execute := state = STATE_STOPPING AND powered,
+        Deceleration := fall);
 
-    (* Done may last one scan, so it is latched in the state. Leaving STOPPING drops MC_Stop's
-       Execute, which frees the axis. *)
+    (* Done may last one scan, so it is latched in the state. *)
     just_ended := moving AND move_block.Done;
-    IF just_ended THEN
-        state := STATE_READY;
-    ELSIF state = STATE_STOPPING AND ABS(axis_speed.Velocity) < STILL_MM_S
-            AND (stop_block.Done OR axis_state.ErrorStop OR axis_state.Disabled
-                OR (stop_block.Error AND axis_state.Standstill)) THEN
-        state := STATE_STOPPED;
-    END_IF;
+    IF just_ended THEN state := STATE_READY; END_IF;
 
     sts[STS_MAGIC + HI] := HighWord(UDINT_TO_DWORD(MAGIC));
     sts[STS_MAGIC + LO] := LowWord(UDINT_TO_DWORD(MAGIC));
@@ -491,3 +607,29 @@ END_VAR
     sts[STS_WATCHDOG_MS] := UINT_TO_WORD(WATCHDOG_MS);
     status_words := sts;
 END_PROGRAM
+
+CONFIGURATION Rig
+    VAR_GLOBAL RETAIN
+        command_words : CommandBlock;
+        boot_count : UINT;
+    END_VAR
+    VAR_GLOBAL
+        status_words : StatusBlock;
+        platform_axis : AXIS_REF;
+        (* TRUE once the axis knows where it is, from an absolute encoder or the machine's panel. *)
+        axis_referenced : BOOL;
+        (* Normally closed: TRUE means healthy, so a broken wire stops the platform. *)
+        estop_ok : BOOL;
+        harness_ok : BOOL;
+        limits_ok : BOOL;
+        drive_ok : BOOL;
+        (* A transistor output, written in the same task. *)
+        trigger_out : BOOL;
+        (* Set when the host reports a fall, until the next reset. *)
+        fall_out : BOOL;
+    END_VAR
+    RESOURCE Cpu ON PLC
+        TASK Cycle(INTERVAL := T#1ms, PRIORITY := 0);
+        PROGRAM Main WITH Cycle : Perturblab;
+    END_RESOURCE
+END_CONFIGURATION

@@ -1,14 +1,15 @@
 """`commission` against the mock, and against mocks with one defect each."""
 
+from unittest.mock import patch
+
 import pytest
 
 from controller import commissioning, plc_tests
 from controller.commissioning import commission
 from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
-from rigs.mock.motion import braking
 from rigs.mock.plc import MockPlc
-from rigs.registers import COMMAND, Result, State, StopCause, check_word
+from rigs.registers import COMMAND, Action, Result, State, StopCause, check_word
 from rigs.schema import Mounting
 from tests.lab import serving
 
@@ -31,7 +32,7 @@ def only(monkeypatch):
     """Leaves out the slow tests that are not named."""
 
     def keep(*names):
-        for name in {"repeated_move", "stop_in_motion", "watchdog_in_motion"} - {*names}:
+        for name in {"clock", "repeated_move", "stop_in_motion", "watchdog_in_motion"} - {*names}:
             monkeypatch.setattr(plc_tests, name, lambda _: "left out")
         monkeypatch.setattr(commissioning, "LEVELS_M_S2", (0.5,))
 
@@ -51,7 +52,7 @@ def test_a_sound_rig_passes_within_the_rig_files_limits(lab):
     settings, plc = lab.settings, lab.server.world.plc
     tight = {"min_position_m": -0.05, "max_position_m": 0.4, "max_accel_m_s2": 3.5}
     settings = settings.model_copy(update={"limits": settings.limits.model_copy(update=tight)})
-    plc.drive.position_m = plc._hold_m = 0.1
+    plc.drive.position_m = 0.1
     outcome = commission(settings, lab.panel())
     assert not failures(outcome)
     # Empty, the mock's drive has a gain of 165 kg / 120 kg, so 3 m/s² would break the limit.
@@ -67,20 +68,21 @@ def deaf_to(cause):
     return "_latch", lambda usual, plc, why: None if why == cause else usual(plc, why)
 
 
-def trusts_any_check(usual, plc, command):
+def trusts_any_check(usual, plc, command, interrupted):
     right = check_word(plc._words[3:12], command["sequence"], command["host_id"])
-    return usual(plc, command | {"check": right})
+    return usual(plc, command | {"check": right}, interrupted)
 
 
 def acts_on_every_commit(usual, plc, address, words):
     if address == COMMAND.address["check"]:
-        plc._sequence = (words[1] - 1) % 65536
+        plc._taken = (words[1] - 1) % 65536
     return usual(plc, address, words)
 
 
 def resets_itself(usual, plc):
     if plc.state == State.STOPPED and plc._cause == StopCause.WATCHDOG:
         plc.state, plc._cause = State.READY, StopCause.NONE
+        plc.axis.enable = plc.axis.on = plc._was_on = True
     usual(plc)
 
 
@@ -104,14 +106,18 @@ def test_a_broken_handshake_fails_before_anything_moves(lab, monkeypatch, test, 
     assert_left_stopped(lab)
 
 
-def dead_stop(plc):
-    if plc.move:
-        plc.move = braking(*plc.move.set_point()[:2], 30.0)
+def dead_stop(plc, usual=MockPlc._brake):
+    with patch("rigs.mock.plc.STOP_DECEL_M_S2", 30.0):
+        usual(plc)
+
+
+def no_stop(plc):
+    plc.axis.brake = lambda _: None
 
 
 @pytest.mark.parametrize("test", ["stop_in_motion", "watchdog_in_motion"])
 @pytest.mark.parametrize(
-    ("brake", "words"), [(dead_stop, "no controlled stop"), (lambda _: None, "ran on")]
+    ("brake", "words"), [(dead_stop, "no controlled stop"), (no_stop, "ran on")]
 )
 def test_a_stop_that_is_too_hard_or_brakes_nothing(lab, monkeypatch, only, test, brake, words):
     only(test)
@@ -205,6 +211,54 @@ def test_an_error_of_our_own_stops_the_platform(lab, monkeypatch):
 def test_a_plc_that_cannot_be_stopped_calls_for_the_emergency_stop(lab, monkeypatch):
     monkeypatch.setattr(MockPlc, "_latch", lambda *_: None)
     assert "EMERGENCY STOP" in failures(commission(lab.settings, lab.panel()))["ended early"]
+
+
+def test_a_plc_with_the_first_program_is_told_to_reload_and_the_run_goes_on(lab, monkeypatch, only):
+    only()
+    execute = MockPlc._execute
+
+    def knows_no_declare(plc, command, interrupted):
+        unknown = command["action"] == Action.DECLARE
+        return Result.BAD_VALUE if unknown else execute(plc, command, interrupted)
+
+    monkeypatch.setattr(MockPlc, "_execute", knows_no_declare)
+    outcome = commission(lab.settings, lab.panel())
+    assert failures(outcome).keys() == {"program"}
+    assert "RELOAD" in failures(outcome)["program"]
+    assert [one.name for one in outcome.findings[-2:]] == ["return", "by hand"]
+
+
+def test_a_slow_clock_fails_before_anything_moves(lab, monkeypatch):
+    status = MockPlc._status
+    monkeypatch.setattr(
+        MockPlc, "_status", lambda plc: status(plc) | {"clock_ms": plc._clock_ms // 2}
+    )
+    assert "50%" in failures(commission(lab.settings, lab.panel()))["clock"]
+    assert lab.true("perturbation") == lab.true("home") == []
+
+
+def test_a_queued_reset_is_found(lab, monkeypatch, only):
+    only()
+    take = MockPlc._take_commit
+
+    def queues(plc, step_ms, interrupted):
+        if plc._resetting_host is None:
+            take(plc, step_ms, interrupted)
+
+    monkeypatch.setattr(MockPlc, "_take_commit", queues)
+    assert failures(commission(lab.settings, lab.panel())).keys() == {"reset behind a stop"}
+
+
+def test_stopped_before_rest_is_found(lab, monkeypatch, only):
+    only("stop_in_motion")
+    status = MockPlc._status
+
+    def hasty(plc):
+        return status(plc) | ({"state": State.STOPPED} if plc.state == State.STOPPING else {})
+
+    monkeypatch.setattr(MockPlc, "_status", hasty)
+    monkeypatch.setattr(plc_tests, "reset_behind_a_stop", lambda _: "left out")
+    assert "still moved" in failures(commission(lab.settings, lab.panel()))["stop in motion"]
 
 
 def test_yes_is_refused_on_a_real_plc(lab, monkeypatch):

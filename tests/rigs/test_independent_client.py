@@ -44,14 +44,20 @@ class Host:
         assert self.read(3, 9) == words
         sequence = (self.read(ECHO, 1)[0] + 1) % 65536
         self.write(12, [(sum(words) + sequence + 7 + spoil) % 65536, sequence])
-        self.clock.sleep(0.01)
-        echo, result = self.read(ECHO, 2)
-        assert echo == sequence
-        return result
+        return self.await_echo(sequence)
+
+    def await_echo(self, sequence):
+        for _ in range(10):
+            self.clock.sleep(0.06)
+            echo, result = self.read(ECHO, 2)
+            if echo == sequence:
+                return result
+        raise AssertionError("no echo")
 
     def enable(self):
         self.run(0.01)
         assert self.command(RESET) == ACCEPTED
+        self.run(0.01)
 
     @property
     def position_um(self):
@@ -86,7 +92,8 @@ def test_the_worked_example_moves_the_platform(host):
     assert host.read(100, 4) == [0x504C, 0x4231, 1, 1]
     for address, words in re.findall(r"^\| (\d+) \| `([\d ]+)` \|", PAGE, re.MULTILINE):
         host.write(int(address), [int(word) for word in words.split()])
-        host.clock.sleep(0.01)
+        if address == "12":
+            assert host.await_echo(int(words.split()[1])) == ACCEPTED
     host.run(3)
     assert host.read(STATE, 1) == [READY]
     assert host.position_um == pytest.approx(-230_000, abs=100)
