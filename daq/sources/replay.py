@@ -1,5 +1,6 @@
 """Stored recordings, played as if sensors were sending them."""
 
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,13 +20,14 @@ _Samples = tuple[FloatArray, Values]
 class ReplaySource:
     """Plays a tape's baseline once it is cued, and its perturbation only if the PLC moves.
 
-    All but `pump` must be called from one thread.
+    Any thread may call any of its methods.
     """
 
     bytes_received = bytes_discarded = 0
 
     def __init__(self, tapes: Sequence[Tape]) -> None:
         self._tapes = tapes
+        self._lock = threading.RLock()
         sites = dict.fromkeys(site for tape in tapes for site in tape)
         self.facts = [_facts(site, [t[site] for t in tapes if site in t]) for site in sites]
         self._players: dict[str, _Player] = {}
@@ -39,27 +41,30 @@ class ReplaySource:
 
     def cue(self, due_s: float, index: int | None = None) -> None:
         """Line a tape up with a move at this time: by default, the first that has not played."""
-        self._next = self._next if index is None else index
-        if self._next >= len(self._tapes):
-            raise SourceError(
-                f"The replay has run out after {len(self._tapes)} recording(s). Quit, or add "
-                "more to replay in the rig file and resume."
-            )
-        self._load(due_s)
-        self._cued, self._hold_at_s = True, due_s
+        with self._lock:
+            self._next = self._next if index is None else index
+            if self._next >= len(self._tapes):
+                raise SourceError(
+                    f"The replay has run out after {len(self._tapes)} recording(s). Quit, or add "
+                    "more to replay in the rig file and resume."
+                )
+            self._load(due_s)
+            self._cued, self._hold_at_s = True, due_s
 
     def fire(self) -> None:
         """The PLC has started the move."""
-        if self._cued:
-            if self._hold_at_s is None:  # so late that it had been given up
-                self._load(self._now_s)
-            self._cued, self._hold_at_s = False, None
-            self._next += 1
+        with self._lock:
+            if self._cued:
+                if self._hold_at_s is None:  # so late that it had been given up
+                    self._load(self._now_s)
+                self._cued, self._hold_at_s = False, None
+                self._next += 1
 
     def rest(self) -> None:
         """Go back to quiet standing."""
-        self._hold_at_s = None
-        self._load(np.inf)
+        with self._lock:
+            self._hold_at_s = None
+            self._load(np.inf)
 
     def _load(self, due_s: float) -> None:
         tape = self._tapes[min(self._next, len(self._tapes) - 1)]
@@ -67,22 +72,25 @@ class ReplaySource:
             player.load(tape.get(site, NO_TRACK), due_s)
 
     def pump(self, now_s: float) -> None:
-        self._now_s = now_s
-        if not self._players:
-            first = self._tapes[0]
-            self._players = {
-                facts.site: _Player(first.get(facts.site, NO_TRACK), now_s) for facts in self.facts
-            }
+        with self._lock:
+            self._now_s = now_s
+            if not self._players:
+                first = self._tapes[0]
+                self._players = {
+                    facts.site: _Player(first.get(facts.site, NO_TRACK), now_s)
+                    for facts in self.facts
+                }
 
     def take(self) -> dict[str, Rows]:
-        until_s = self._now_s
-        # News of the move comes a poll late. Samples wait for it, so that none is cut or added.
-        if self._hold_at_s is not None:
-            if until_s > self._hold_at_s + _HOLD_S:
-                self.rest()
-            else:
-                until_s = min(until_s, self._hold_at_s)
-        return {site: player.play(until_s) for site, player in self._players.items()}
+        with self._lock:
+            until_s = self._now_s
+            # News of the move comes a poll late. Samples wait for it, so that none is cut or added.
+            if self._hold_at_s is not None:
+                if until_s > self._hold_at_s + _HOLD_S:
+                    self.rest()
+                else:
+                    until_s = min(until_s, self._hold_at_s)
+            return {site: player.play(until_s) for site, player in self._players.items()}
 
     def close(self) -> None:
         pass

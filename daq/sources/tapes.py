@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +22,8 @@ KEEP_ALIVE_S = 0.1
 _PLATFORM = "platform_acc_x_m_s2"
 _SITE = re.compile(r"(.+)_(?:acc_[xyz]_m_s2|gyr_[xyz]_deg_s)")
 _SMOOTH_S = 0.05
+_SHORTEST_LOOP_S = 0.3
+_LEAD_OUT_S = 0.08
 _LEAST_M_S2 = 0.04
 _LEAST_M_S = 0.005
 _LOWEST_HZ, _HIGHEST_HZ = 10, 50_000
@@ -86,7 +88,17 @@ def _tape(name: Path, recording: Recording) -> Tape:
         for channel in stream.channels
         if (found := _SITE.fullmatch(channel)) and len(stream.time_s) > 1
     }
-    return {site: _track(site, stream, first_s, zero_s) for site, stream in streams.items()}
+    tape = {site: _track(site, stream, first_s, zero_s) for site, stream in streams.items()}
+    return tape if info.command_s is None else {site: _led_out(one) for site, one in tape.items()}
+
+
+def _led_out(track: Track) -> Track:
+    """A replayed trial may last a few polls longer than the stored one, which is no gap."""
+    tail = track.values[-2::-1][: round(_LEAD_OUT_S / track.period_s)]
+    time_s = track.time_s[-1] + track.period_s * np.arange(1, len(tail) + 1)
+    return replace(
+        track, time_s=np.r_[track.time_s, time_s], values=np.vstack([track.values, tail])
+    )
 
 
 def _period_s(stream: Stream) -> float:
@@ -100,6 +112,8 @@ def _track(site: str, stream: Stream, first_s: float, zero_s: float) -> Track:
         values[:, column] = stream.channels.get(name, np.nan)
     wired = ~np.isnan(values).all(axis=0)
     still = (time_s < min(time_s[0] + 1, -_SMOOTH_S)) & ~np.isnan(values[:, wired]).any(axis=1)
+    # Looped, a scrap of baseline would outweigh the real one and shift the resting level.
+    still &= time_s[0] <= -_SHORTEST_LOOP_S
     quiet = np.vstack([values[still], values[still][::-1]]) if still.any() else blank_values(1)
     if stream.time_s[0] - first_s > KEEP_ALIVE_S:  # a late start is a gap, not to be filled
         time_s, values = np.r_[first_s - zero_s, time_s], np.vstack([blank_values(1), values])

@@ -99,6 +99,15 @@ def test_a_short_baseline_is_led_in_without_a_gap(tmp_path):
     assert table_s[time_s < -0.5].max() < 0.4
 
 
+def test_a_scrap_of_baseline_is_not_looped(tmp_path):
+    table = write_table(tmp_path / "a.csv", onset_s=0.2)
+    played = bench(table).trial(in_s=3)
+    assert samples(played)[0][0] > -0.21
+    assert analyze_trial(played).peak_deg_s == pytest.approx(
+        analyze_trial(read_recording(table)).peak_deg_s
+    )
+
+
 @pytest.mark.parametrize("length", [3, 900])
 @pytest.mark.parametrize("as_nan", [False, True])
 def test_gaps_stay_gaps_and_do_not_pass_for_a_dead_sensor(tmp_path, length, as_nan):
