@@ -254,10 +254,10 @@ def test_stopped_before_rest_is_found(lab, monkeypatch, only):
     status = MockPlc._status
 
     def hasty(plc):
-        return status(plc) | ({"state": State.STOPPED} if plc.state == State.STOPPING else {})
+        braking = plc.state == State.STOPPING and plc.move
+        return status(plc) | ({"state": State.STOPPED} if braking else {})
 
     monkeypatch.setattr(MockPlc, "_status", hasty)
-    monkeypatch.setattr(plc_tests, "reset_behind_a_stop", lambda _: "left out")
     assert "still moved" in failures(commission(lab.settings, lab.panel()))["stop in motion"]
 
 

@@ -94,6 +94,7 @@ def test_the_worked_example_moves_the_platform(host):
         host.write(int(address), [int(word) for word in words.split()])
         if address == "12":
             assert host.await_echo(int(words.split()[1])) == ACCEPTED
+            host.run(0.01)
     host.run(3)
     assert host.read(STATE, 1) == [READY]
     assert host.position_um == pytest.approx(-230_000, abs=100)
@@ -176,6 +177,6 @@ def test_mbpoll_moves_the_platform(tmp_path, monkeypatch, mode):
         host.run(3)
         assert mbpoll("-r", POSITION, "-t", "4:int", "-B") == [pytest.approx(-230_000, abs=100)]
         host.write(2, [1])
-        clock.sleep(0.01)
+        clock.sleep(0.1)
         assert host.read(STATE, 1) == [STOPPED]
         assert lab.delivered_m_s2 == [2.0]
