@@ -17,7 +17,7 @@ from protocols.profile import Direction, Profile, gentle_move
 from rigs.connection import TICK_S, Connection
 from rigs.errors import RigError
 from rigs.platform import Order, Ticket, home_order, perturb_order
-from rigs.registers import Action, Result, State
+from rigs.registers import Action, Inputs, Result, State
 from rigs.schema import Limits
 from rigs.status import Status
 
@@ -58,7 +58,7 @@ class Bench:
         self.panel.latch.check()
         if self.enabled_boot is not None:
             safety.check_interlocks(self.platform, self.enabled_boot, self.rig.settings.limits)
-        safety.check_inputs(self.status.inputs)
+        safety.check_inputs(self.status.inputs & ~Inputs.DRIVE)  # a reset may clear that one
         self.rig.sensors.check()
 
     def wait(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
@@ -80,6 +80,7 @@ class Bench:
     def execute(self, order: Order) -> Ticket:
         ticket = self.platform.prepare(order)
         if (result := self.commit(ticket)) != Result.ACCEPTED:
+            safety.check_inputs(self.status.inputs)
             raise RigError(
                 f"The PLC refused a valid {order.action.name}: {result.name}. "
                 "Look that result up in docs/register-map.md."

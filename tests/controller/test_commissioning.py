@@ -228,6 +228,15 @@ def test_a_plc_with_the_first_program_is_told_to_reload_and_the_run_goes_on(lab,
     assert [one.name for one in outcome.findings[-2:]] == ["return", "by hand"]
 
 
+def test_its_reset_clears_a_latched_drive_fault(lab, only):
+    only()
+    plc = lab.server.world.plc
+    plc.act_out({"drive-fault-latched"})
+    assert "drive's display" in failures(commission(lab.settings, lab.panel()))["reset"]
+    plc.act_out(set())
+    assert not failures(commission(lab.settings, lab.panel()))
+
+
 def test_a_slow_clock_fails_before_anything_moves(lab, monkeypatch):
     status = MockPlc._status
     monkeypatch.setattr(
