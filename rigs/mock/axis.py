@@ -13,7 +13,6 @@ AXIS_FAULTS = (
     "stall",
     "push",
     "drive-fault",
-    "drive-fault-latched",
     "encoder-lost",
     "stop-fails",
     "stop-aborted",

@@ -12,6 +12,7 @@ from tests.lab import mock_settings
 from tests.rigs.plc.compiled import CompiledPlc
 
 _AT = COMMAND.address
+_FAULTS = sorted({*PLC_FAULTS, "drive-fault-latched"})
 
 
 class Pair:
@@ -101,7 +102,7 @@ class Pair:
                 self.commit()
             case "fault":
                 lasts_ms = pick.choice([1, 30, 70, 400, 1200, 3500])
-                self.faults[pick.choice(PLC_FAULTS)] = self.now_ms + lasts_ms
+                self.faults[pick.choice(_FAULTS)] = self.now_ms + lasts_ms
                 self.act_out()
             case "stop":
                 self.write("stop", [1])
