@@ -61,12 +61,12 @@ def program(bench: Bench) -> Finding:
 
 
 def clock(bench: Bench) -> Finding:
+    """Connecting has refused a clock that is far off. This longer look finds a smaller error."""
     first = bench.status
     bench.wait(_CLOCK_S)
     plc_s = (bench.status.clock_ms - first.clock_ms) % (1 << 32) / 1000
     rate = plc_s / (bench.status.host_s - first.host_s)
     seen = f"The PLC's clock runs at {rate:.0%} of this computer's."
-    _require(abs(rate - 1) <= 0.1, f"{seen} So its watchdog is wrong too: check its task's period.")
     return graded("clock", seen, "Check the period of the PLC's task.", warn=abs(rate - 1) > 0.03)
 
 

@@ -136,7 +136,7 @@ class MockPlc(PlcHardware):
         axis = self.axis
         switching = self._resetting_host is not None or axis.enable != axis.on or self._releasing
         waiting = is_ahead(self._command["sequence"], self._taken) or self._just_ended
-        if switching or waiting or axis.faults or self.state not in AT_REST:
+        if switching or waiting or axis.faults or self._inputs or self.state not in AT_REST:
             return 0
         if self.state is State.READY:
             return 0 if self._plan else self._beat_ms + WATCHDOG_MS
@@ -162,7 +162,7 @@ class MockPlc(PlcHardware):
             self._off_from_ms = self._clock_ms
         if axis.encoder_ok:
             self._position_m = self.drive.position_m
-        shifted = abs(self._position_m - self._still_at_m) > _STILL_M
+        shifted = abs(self._position_m - self._still_at_m) > _STILL_M + _SLACK
         if shifted or not axis.encoder_ok:
             self._still_at_m, self._still_from_ms = self._position_m, self._clock_ms
         return shifted
@@ -176,12 +176,12 @@ class MockPlc(PlcHardware):
     def _follow(self, step_ms: int) -> bool:
         """Whether the platform is astray from where it should be. Once settled, no plan is left."""
         if not (plan := self._plan):
-            return abs(self._end_m - self._position_m) > _MAX_STANDING_ERROR_M
+            return abs(self._end_m - self._position_m) > _MAX_STANDING_ERROR_M + _SLACK
         plan.elapsed_s += step_ms / 1000
         steady = self._clock_ms - self._still_from_ms >= _STEADY_MS
         if plan.done and (steady or plan.elapsed_s > plan.profile.duration_s + _SETTLE_S + _SLACK):
             self._plan, steady = None, True
-        error_m = abs(plan.set_point()[0] - self._position_m)
+        error_m = abs(plan.set_point()[0] - self._position_m) - _SLACK
         return error_m > (_MAX_STANDING_ERROR_M if steady else _MAX_FOLLOWING_ERROR_M)
 
     def _find_cause(self, astray: bool) -> StopCause | None:

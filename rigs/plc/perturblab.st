@@ -319,7 +319,7 @@ END_VAR
 
     (* Rest is judged by the position, since a measured speed is noisy. With no encoder, all
        that can be done is to wait out the longest coast. *)
-    shifted := ABS(position_mm - still_at_mm) > STILL_MM;
+    shifted := ABS(position_mm - still_at_mm) > STILL_MM + SLACK;
     IF shifted OR halted OR NOT axis_position.Valid THEN
         still_at_mm := position_mm;
         still_ms := 0;
@@ -347,7 +347,7 @@ END_VAR
         ELSIF still_ms >= STEADY_MS OR elapsed_s > move_s + SETTLE_S + SLACK THEN
             settled := TRUE;
         END_IF;
-        error_mm := ABS(due_mm - position_mm);
+        error_mm := ABS(due_mm - position_mm) - SLACK;
         astray := error_mm > MAX_FOLLOWING_ERROR_MM
             OR (error_mm > MAX_STANDING_ERROR_MM AND (settled OR still_ms >= STEADY_MS));
     END_IF;

@@ -242,8 +242,19 @@ def test_a_slow_clock_fails_before_anything_moves(lab, monkeypatch):
     monkeypatch.setattr(
         MockPlc, "_status", lambda plc: status(plc) | {"clock_ms": plc._clock_ms // 2}
     )
-    assert "50%" in failures(commission(lab.settings, lab.panel()))["clock"]
+    assert "50%" in failures(commission(lab.settings, lab.panel()))["connection"]
     assert lab.true("perturbation") == lab.true("home") == []
+
+
+def test_a_slightly_slow_clock_is_warned_of(lab, monkeypatch):
+    status = MockPlc._status
+    monkeypatch.setattr(
+        MockPlc, "_status", lambda plc: status(plc) | {"clock_ms": round(plc._clock_ms * 0.95)}
+    )
+    monkeypatch.setattr(plc_tests, "stop_at_rest", lambda bench: bench.panel.stop())
+    findings = {one.name: one for one in commission(lab.settings, lab.panel()).findings}
+    assert findings["clock"].status == "warn"
+    assert "95%" in findings["clock"].detail
 
 
 def test_a_queued_reset_is_found(lab, monkeypatch, only):
