@@ -105,6 +105,7 @@ VAR CONSTANT
     STOP_DECEL_MM_S2 : UINT := 1000;
     WATCHDOG_MS : UINT := 750;
     COAST_MS : UDINT := 3000; (* more than it takes from top speed to rest with the drive off *)
+    STILL_MM : LREAL := 0.1; (* more than the position wavers at rest, and as the brake opens *)
     HI : INT := 0; (* swap these two for word_order: low_first *)
     LO : INT := 1;
 
@@ -116,7 +117,6 @@ VAR CONSTANT
     CLEAR_MS : UDINT := 2000; (* for the drive to drop a fault *)
     SWITCH_ON_MS : UDINT := 5000; (* both within the host's wait for the echo *)
     SWITCH_OFF_MS : UDINT := 500;
-    STILL_MM : LREAL := 0.1; (* must be more than the encoder's noise *)
     REST_MS : UDINT := 50;
     STEADY_MS : UDINT := 200; (* longer than a servo lingers where it turns back *)
     LONG_MS : UDINT := 60000;
