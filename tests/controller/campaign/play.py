@@ -62,6 +62,8 @@ class Run:
             self.wanted.append((self.random.choice(FAULTS), self.random.choice(PHASES)))
         self.passes = self.random.choice([0, 1]) if phase in PHASES[3:12] and not falls else 0
         self.acts = [self.random.choice(ACTS) for _ in range(self.random.choice([0, 1, 1, 2]))]
+        if "edit-protocol" in self.acts:  # it can leave out the second trial
+            self.passes = 0
         self.disk, self.analysis_raises, self.hang = None, False, False
         self.panel, self.is_stepped = None, lab.settings.simulation.speed != 1
 
