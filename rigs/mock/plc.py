@@ -110,8 +110,7 @@ class MockPlc(PlcHardware):
         halted = step_ms > _HALT_MS
         if halted:
             self._beat_ms = -_LONG_MS
-            self._still_from_ms = self._off_from_ms = self._clock_ms
-        shifted = self._measure()
+        shifted = self._measure(halted)
         astray = axis.enable and self._resetting_host is None and self._follow(step_ms)
         if not self._cause and (cause := self._find_cause(astray)):
             self._latch(cause)
@@ -154,16 +153,16 @@ class MockPlc(PlcHardware):
                 self.fall_output = True
                 self._on_event("fall_output", None)
 
-    def _measure(self) -> bool:
+    def _measure(self, halted: bool) -> bool:
         """Read the inputs and the axis. True if the platform has moved."""
         axis = self.axis
         self._inputs = self.inputs if axis.drive_ok else self.inputs | Inputs.DRIVE
-        if axis.enable or self._was_on:
+        if axis.enable or self._was_on or halted:
             self._off_from_ms = self._clock_ms
         if axis.encoder_ok:
             self._position_m = self.drive.position_m
         shifted = abs(self._position_m - self._still_at_m) > _STILL_M + _SLACK
-        if shifted or not axis.encoder_ok:
+        if shifted or halted or not axis.encoder_ok:
             self._still_at_m, self._still_from_ms = self._position_m, self._clock_ms
         return shifted
 

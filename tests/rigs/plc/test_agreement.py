@@ -33,6 +33,7 @@ class Pair:
         for plc in self.plcs:
             plc.axis.switch_on_ms = switch_on_ms
         self.now_ms = self.beat = self.sequence = self.silent_until_ms = 0
+        self.halted_ms = set()
         self.faults, self.log, self.seen = {}, [], set()
 
     def write(self, name, words):
@@ -50,6 +51,8 @@ class Pair:
                 for plc in self.plcs:
                     plc.write(0, [self.beat, 7])
             self.now_ms += 1
+            if "plc-halt" in self.faults:
+                self.halted_ms.add(self.now_ms)
             for world in self.worlds:
                 world.run_plc(1)
             self.compare()
@@ -132,7 +135,9 @@ def play(seed, seconds):
     ours, theirs = pair.truths
     for one, other in zip(ours, theirs, strict=True):
         assert one == pytest.approx(other, abs=2e-6)
-    assert [event for event in theirs if event["event"] == "unasked_motion"] == []
+    # A program that is halted in the middle of a reset cannot switch the drive off again.
+    unasked = [event for event in theirs if event["event"] == "unasked_motion"]
+    assert {round(event["time_s"] * 1000) for event in unasked} <= pair.halted_ms
     return pair.seen
 
 
