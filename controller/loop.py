@@ -268,7 +268,7 @@ class ControlLoop:
 
     def watch_while_off(self) -> None:
         self._found = self.status
-        safety.check_inputs(self.status.inputs)
+        safety.check_unchanged(self.status, self._found)
 
     def enable(self) -> None:
         self.tick()  # the PLC wants a heartbeat first

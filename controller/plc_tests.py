@@ -52,11 +52,11 @@ def program(bench: Bench) -> Finding:
         return Finding("program", "ok", "It declares that a stopped drive holds no stored error.")
     return Finding(
         "program",
-        "fail",
+        "warn",  # register map 1 did not ask for it
         "The PLC does not accept DECLARE. If it runs the first perturblab.st (the one that has "
         "SCAN_MS), RELOAD IT: after a jam, that one can throw the platform while it reports "
         "STOPPED. `perturblab init` in a new folder gives the mended one. If the program is your "
-        "own, follow 'Drive rules' in docs/register-map.md. Until then, let nobody stand on it.",
+        "own, check it against 'Drive rules' in docs/register-map.md before anyone stands on it.",
     )
 
 

@@ -125,7 +125,7 @@ def check_inputs(inputs: Inputs) -> None:
 
 def check_unchanged(status: Status, before: Status) -> None:
     """While the platform is off: the operator's go-ahead must not clear what they never saw."""
-    check_inputs(status.inputs)
+    check_inputs(status.inputs & ~(before.inputs & Inputs.DRIVE))  # a reset may clear that one
     if status.boot_count != before.boot_count:
         raise RigError(RESTARTED)
     if status.stop_cause not in (before.stop_cause, StopCause.NONE):

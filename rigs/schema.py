@@ -3,10 +3,10 @@
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from daq.mounting import mounting_matrix
 from daq.recording import SITES, FloatArray
@@ -70,17 +70,16 @@ class Plc(Section):
     def is_serial(self) -> bool:
         return self.url.startswith("rtu://")
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
+    @rule
+    def _check(self) -> Problems:
         if -STATUS.size < self.status_offset - self.command_offset < COMMAND.size:
-            raise problem(
+            yield problem(
                 f"the command block ({COMMAND.size} registers) and the status block "
                 f"({STATUS.size}) overlap. Move one of them.",
                 "status_offset",
             )
         if self.is_serial and not 1 <= self.unit_id <= 247:
-            raise problem("must be from 1 to 247 on a serial line.", "unit_id")
-        return self
+            yield problem("must be from 1 to 247 on a serial line.", "unit_id")
 
 
 class Limits(Section):

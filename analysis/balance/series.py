@@ -113,7 +113,7 @@ def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULT
             assessments.append(assess(recording))
             continue
         trial = analyze_trial(recording, settings)
-        if trial.automatic_strategy and trial.onset_s is not None:
+        if trial.evidence and trial.onset_s is not None:
             trial = replace(trial, lyapunov=trial_exponents(recording, trial.onset_s, settings))
         trials.append(trial)
     series = tuple(_summarise(trials, members) for members in _split(trials))

@@ -1,6 +1,5 @@
 """``doctor`` and ``commission``: getting a rig ready."""
 
-import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -56,7 +55,9 @@ def _settings(rig: str, person: str, *, fast: bool) -> Iterator[RigSettings]:
 
 
 def _confirm(settings: RigSettings, top_m_s2: float) -> None:
-    if sys.stdin is None or not sys.stdin.isatty():
+    from controller.terminal.window import has_keyboard
+
+    if not has_keyboard():
         raise SettingsError(
             "There is no terminal here, so there would be no confirmation and no stop key. "
             "Run this in a terminal, or with --yes on a simulator."

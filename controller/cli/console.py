@@ -53,6 +53,9 @@ def console(
             run = served.desk.active
             time.sleep(0.05)
         run = served.desk.active or run
+    if run and run.panel.unsaved:
+        typer.secho(run.panel.unsaved, err=True, fg="red", bold=True)
+        raise typer.Exit(_STOPPED)
     if run and not run.finished:
         if run.folder.exists():
             hint = f'To go on, resume it in the console, or: perturblab resume "{run.folder}"'

@@ -176,5 +176,5 @@ def _show_trend(
 
         figure, path = trend_figure(visits, healthy), plot.with_stem(f"{plot.stem}-trend")
         mark_simulated(figure, simulated)
-        save_figure(figure, path)
+        path = save_figure(figure, path)
         typer.echo(f"Figure: {path}", err=True)

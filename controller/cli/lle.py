@@ -132,7 +132,7 @@ def _save(estimates: Sequence[Estimate], simulated: Sequence[bool], plot: Path) 
 
     for number, (estimate, mark) in enumerate(zip(estimates, simulated, strict=True), start=1):
         path = plot.parent / f"{plot.stem}-{number}{plot.suffix}" if len(estimates) > 1 else plot
-        save_figure(estimate_figure(estimate, mark), path)
+        path = save_figure(estimate_figure(estimate, mark), path)
         Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
 
 

@@ -16,7 +16,7 @@ from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
 from rigs.schema import Simulation, bundled_mock, load_rig
 
-_TRUTH_EVENTS = ("perturbation", "response", "stop", "impact", "fall_output")
+_TRUTH_EVENTS = ("perturbation", "response", "stop", "impact", "fall_output", "unasked_motion")
 
 
 def mock(

@@ -125,7 +125,7 @@ def _save(figure: Figure, path: Path, simulated: bool) -> None:
     from analysis.report.style import mark_simulated, save_figure
 
     mark_simulated(figure, simulated)
-    save_figure(figure, path)
+    path = save_figure(figure, path)
     Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
 
 

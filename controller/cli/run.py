@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from controller.cli.analyze import analyze_and_report
+from controller.cli.analyze import report_session, warn
 from controller.cli.options import (
     FAULT_HELP,
     PERSON_HELP,
@@ -125,7 +125,7 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         )
     try:
         with console.status("Writing the report"):
-            result, report = analyze_and_report(folder)
+            result, report, out_of_date = report_session(folder)
     except (Exception, KeyboardInterrupt) as error:
         lead = "There is" if panel.unsaved else "The recordings are safe, but there is"
         typer.echo(
@@ -139,5 +139,6 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
     elif result.trials or result.assessments:
         console.print()
         show_results(result, console)
+    warn(*out_of_date)
     console.print(f"Report: {report.resolve()}", soft_wrap=True)
     raise typer.Exit(0 if finished and not panel.unsaved else _STOPPED)

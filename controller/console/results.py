@@ -73,7 +73,7 @@ def _latest_series(trials: list[TrialResult]) -> dict[str, Any] | None:
             {
                 "accel_m_s2": accel_m_s2,
                 "strategy": trial.strategy,
-                "peak_deg_s": trial.peak_deg_s if trial.automatic_strategy else {},
+                "peak_deg_s": trial.peak_deg_s if trial.evidence else {},
             }
             for trial, accel_m_s2 in zip(members, accels_m_s2, strict=True)
         ],

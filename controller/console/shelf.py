@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, get_args
 
+from analysis.report.output import newest_copy
 from controller.progress import counted_trials
 from daq.errors import DataError
 from daq.formats.export import Format, export_session
@@ -45,7 +46,7 @@ class Shelf:
 
     def file(self, name: str, file: str) -> Path:
         folder = self.find(name)
-        path = folder / file
+        path = newest_copy(folder / file) if file in _SERVED else folder
         if file not in _SERVED or not path.is_file() or path.resolve().parent != folder.resolve():
             raise DataError(f"{name}: has no report or export named {file}")
         return path
@@ -54,7 +55,7 @@ class Shelf:
         entries = []
         for folder in self._sessions().values():
             written_ns = _changed_ns(folder / JOURNAL)
-            reported = _changed_ns(folder / REPORT) >= max(written_ns, 1)
+            reported = _changed_ns(newest_copy(folder / REPORT)) >= max(written_ns, 1)
             entries.append({**_summary(folder, written_ns), "reported": reported})
         return sorted(entries, key=lambda entry: entry.get("started_utc", ""), reverse=True)
 

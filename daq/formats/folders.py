@@ -7,7 +7,8 @@ from daq.errors import DataError
 from daq.formats.bids import SUFFIX
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".lvm", ".mat", ".tdms", ".c3d", ".xdf", ".h5")
-_NOT_TRIALS = ("results.csv", "assessments.csv", "readme.txt", "participants.")
+_NOT_TRIALS: tuple[str, ...] = ("results.csv", "assessments.csv", "readme.txt", "participants.")
+_NOT_TRIALS += ("results (new copy", "assessments (new copy")  # written beside a file in use
 
 
 def trial_files(folder: Path) -> list[Path]:

@@ -195,7 +195,7 @@ class SessionWriter:
         self._failure = None
         if not self._reserve.exists():
             with suppress(OSError):
-                write_whole(self._reserve, bytes(_RESERVE_BYTES))
+                write_whole(self._reserve, bytes(_RESERVE_BYTES), patience_s=0)
 
     def save_trial(self, number: int) -> Recording:
         """Turn a trial's spool into its file. The spool goes only once the file is safe."""

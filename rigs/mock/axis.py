@@ -13,6 +13,7 @@ AXIS_FAULTS = (
     "stall",
     "push",
     "drive-fault",
+    "drive-fault-latched",
     "encoder-lost",
     "stop-fails",
     "stop-aborted",

@@ -223,8 +223,8 @@ def test_a_plc_with_the_first_program_is_told_to_reload_and_the_run_goes_on(lab,
 
     monkeypatch.setattr(MockPlc, "_execute", knows_no_declare)
     outcome = commission(lab.settings, lab.panel())
-    assert failures(outcome).keys() == {"program"}
-    assert "RELOAD" in failures(outcome)["program"]
+    (found,) = [one for one in outcome.findings if one.name == "program"]
+    assert (failures(outcome), found.status, "RELOAD" in found.detail) == ({}, "warn", True)
     assert [one.name for one in outcome.findings[-2:]] == ["return", "by hand"]
 
 

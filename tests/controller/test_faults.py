@@ -322,3 +322,9 @@ def test_the_return_home_is_checked_against_the_limits(tmp_path):
         script = operator("go", "go", "quit")
         assert not lab.run(protocol_text([0.2], decel_m_s2=0.2), script, unattended=False)
     assert "not sent: 0.4 m/s² is above the limit" in lab.logged("fault")[0]["message"]
+
+
+def test_a_reset_clears_a_fault_that_the_drive_has_latched(lab):
+    lab.inject("drive-fault-latched@p1+0.3/0.5")
+    assert lab.run(protocol_text([0.4]))
+    assert (len(lab.logged("fault")), lab.delivered_m_s2) == (1, [0.4, 0.4])

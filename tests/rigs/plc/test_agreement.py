@@ -12,7 +12,7 @@ from tests.lab import mock_settings
 from tests.rigs.plc.compiled import CompiledPlc
 
 _AT = COMMAND.address
-_FAULTS = sorted({*PLC_FAULTS, "drive-fault-latched"})
+_FAULTS = sorted(PLC_FAULTS)
 
 
 class Pair:
