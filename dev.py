@@ -36,7 +36,7 @@ LOWEST_TESTS = [
     "tests/daq/sources/test_nidaq.py",
     "tests/daq/store/test_format_1.py",
     "tests/protocols/test_settings_file.py",
-    "tests/rigs/test_link.py",
+    "tests/rigs/modbus/test_link.py",
 ]
 
 # Each task names the extra that it needs, and its commands.

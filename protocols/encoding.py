@@ -1,4 +1,4 @@
-"""A settings file's text, however Notepad saved it. daq/formats/encoding.py does so for tables."""
+"""A settings file's text, however Notepad saved it. daq.formats.text.encoding does tables."""
 
 import codecs
 import re

@@ -4,18 +4,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from daq.acquisition import Acquisition
-from daq.sources.replay import ReplaySource
-from rigs.clock import TICK_S, SteppedClock, open_clock
-from rigs.link import ModbusLink
-from rigs.platform import Platform
-from rigs.plc_check import check_plc
-from rigs.registers import State
+from daq.sources.replay.source import ReplaySource
+from rigs.clock import open_clock
+from rigs.modbus.link import ModbusLink
+from rigs.modbus.platform import Platform
+from rigs.modbus.plc_check import check_plc
+from rigs.modbus.registers import State
+from rigs.modbus.status import Status
+from rigs.modbus.stop_line import StopLine
 from rigs.schema import RigSettings
 from rigs.sources import make_sources
-from rigs.status import Status
-from rigs.stop_line import StopLine
-
-__all__ = ["TICK_S", "Connection"]
 
 
 class Connection:
@@ -47,10 +45,6 @@ class Connection:
             self.clock.keep_reading(self.sensors)
             self.platform = Platform(settings.plc, link, self.clock.now_s)
             self._cleanup = cleanup.pop_all()
-
-    @property
-    def is_stepped(self) -> bool:
-        return isinstance(self.clock, SteppedClock)
 
     def sleep(self, seconds: float) -> None:
         """Let time pass. Afterwards, what the sensors sent meanwhile can be taken."""

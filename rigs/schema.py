@@ -24,7 +24,7 @@ from protocols.fields import (
 )
 from protocols.settings_file import SettingsFile, load_bundled, load_settings, parse_settings
 from rigs.analog import Analog
-from rigs.registers import COMMAND, STATUS
+from rigs.modbus.registers import COMMAND, STATUS
 
 Positive = Annotated[Number, Field(gt=0)]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]

@@ -6,15 +6,15 @@ from daq.recording import GRAVITY_M_S2
 from daq.samples import SensorFacts, Source
 from daq.sources.mip.source import MipSource
 from daq.sources.nidaq import AnalogInput, NidaqSource
-from daq.sources.replay import ReplaySource
-from daq.sources.tapes import load_tapes
+from daq.sources.replay.playback import load_playbacks
+from daq.sources.replay.source import ReplaySource
 from rigs.analog import AnalogChannel, place_of
 from rigs.schema import RigSettings, Sensor
 
 
 def make_sources(settings: RigSettings) -> list[Source]:
     if settings.replay:
-        return [ReplaySource(load_tapes([Path(path) for path in settings.replay]))]
+        return [ReplaySource(load_playbacks([Path(path) for path in settings.replay]))]
     if analog := settings.analog:
         inputs = [_analog_input(name, channel) for name, channel in analog.channels.items()]
         return [NidaqSource(inputs, analog.rate_hz)]

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import yaml
 
-from controller.launch import Visit, resume_session, start_session
-from controller.panel import Panel
+from controller.session.launch import Visit, resume_session, start_session
+from controller.session.panel import Panel
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from rigs.mock.faults import parse_fault

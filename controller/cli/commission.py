@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.options import AsJson, RigName, Yes, print_json
-from controller.findings import Finding, Grade, passed
+from controller.commission.findings import Finding, Grade, passed
 from protocols.yaml_tree import SettingsError
 from rigs.schema import RigSettings, Simulation, load_rig
 
@@ -23,7 +23,7 @@ _STYLES: dict[Grade, str] = {"ok": "green", "warn": "yellow", "fail": "bold red"
 
 def doctor(rig: RigName, as_json: AsJson = False) -> None:
     """Check the PLC, the sensors and their mounting. Moves nothing."""
-    from controller.doctor import examine
+    from controller.commission.doctor import examine
 
     with _settings(rig, "young", fast=True) as settings, _console(stderr=True).status("Checking"):
         findings = examine(settings)
@@ -32,20 +32,20 @@ def doctor(rig: RigName, as_json: AsJson = False) -> None:
 
 def commission(rig: RigName, yes: Yes = False, as_json: AsJson = False) -> None:
     """Test the PLC's handshake, watchdog and stop. MOVES the platform, which must be empty."""
-    from controller import commissioning
+    from controller.commission import acceptance
     from controller.terminal import terminal_panel
 
     with _settings(rig, "nobody", fast=yes) as settings:
         if not yes:
-            _confirm(settings, max(commissioning.LEVELS_M_S2))
+            _confirm(settings, max(acceptance.LEVELS_M_S2))
         with terminal_panel(_console(stderr=True), unattended=yes) as panel:
-            outcome = commissioning.commission(settings, panel)
+            outcome = acceptance.commission(settings, panel)
     _report(settings, outcome.findings, as_json, levels=[asdict(one) for one in outcome.levels])
 
 
 @contextmanager
 def _settings(rig: str, person: str, *, fast: bool) -> Iterator[RigSettings]:
-    from controller.launch import FASTEST, MOCK, own_mock
+    from controller.session.launch import FASTEST, MOCK, own_mock
 
     if rig != MOCK:
         yield load_rig(rig).settings

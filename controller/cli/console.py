@@ -43,16 +43,16 @@ def console(
 
     # The handlers outlast the server, so that a second Ctrl-C cannot cut the saving short.
     with no_selecting(), ExitStack() as handlers, serving(folder, port) as served:
-        received = _end_on_signals(served.desk.end, handlers)
+        received = _end_on_signals(served.jobs.end, handlers)
         print(served.link, flush=True)
         typer.echo("Keep this window open. Ctrl-C stops the platform and ends it.", err=True)
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(served.link,), daemon=True).start()
         run = None
         while not received and served.thread.is_alive():
-            run = served.desk.active
+            run = served.jobs.active
             time.sleep(0.05)
-        run = served.desk.active or run
+        run = served.jobs.active or run
     if run and run.panel.unsaved:
         typer.secho(run.panel.unsaved, err=True, fg="red", bold=True)
         raise typer.Exit(_STOPPED)

@@ -115,7 +115,7 @@ def ddtw(
 def _column(recording: Recording, name: str) -> tuple[FloatArray, FloatArray]:
     """As the file spells it, or without its unit."""
     from daq.formats.names import slug
-    from daq.formats.table import no_such_column
+    from daq.formats.text.table import no_such_column
 
     channels = {
         channel: (stream.time_s, values)

@@ -33,7 +33,7 @@ def inspect(
     rate: Rate = None,
 ) -> None:
     """Show what is understood of a file, and draft a mapping for the rest."""
-    from controller.inspection import inspect_file
+    from controller.results.file_inspection import inspect_file
 
     found = inspect_file(path, mapping_of(map_file, sensors, units, rate))
     if draft:
@@ -56,7 +56,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
     """Write a session's trials as CSV, MAT or Motion-BIDS."""
-    from daq.formats.export import export_session
+    from daq.formats.export.session import export_session
     from daq.store import StoredSession
 
     count = export_session(StoredSession.open(folder), kind.value, out)

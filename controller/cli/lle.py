@@ -103,7 +103,7 @@ def lle(
 
 def _signal(path: Path, recording: Recording, column: str) -> tuple[FloatArray, FloatArray, bool]:
     from daq.formats.names import meaning_of, slug
-    from daq.formats.table import no_such_column
+    from daq.formats.text.table import no_such_column
 
     streams = {name: stream for stream in recording.streams for name in stream.channels}
     wanted = meaning_of(column)

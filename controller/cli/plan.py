@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from controller.cli.options import AsJson, ProtocolName, RigName, Seed, print_json
-from controller.planning import (
+from controller.session.planning import (
     checked_plan,
     load_plan_files,
     new_seed,

@@ -55,7 +55,7 @@ def read_file(
 def mapping_of(
     map_file: Path | None, sensors: list[str] | None, units: str | None, rate: float | None
 ) -> ColumnMapping:
-    from controller.mapping_file import load_mapping, with_flags
+    from controller.results.mapping_file import load_mapping, with_flags
     from daq.formats import ColumnMapping
 
     mapping = load_mapping(map_file) if map_file else ColumnMapping()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.console import Console
 
-from controller.cli.analyze import report_session, warn
+from controller.cli.analyze import warn
 from controller.cli.options import (
     FAULT_HELP,
     PERSON_HELP,
@@ -21,14 +21,14 @@ from controller.cli.options import (
     Yes,
     print_json,
 )
-from controller.cli.show import show_results
-from controller.planning import load_plan_files, new_seed
+from controller.cli.result_tables import show_results
+from controller.session.planning import load_plan_files, new_seed
 from protocols.schema import Protocol
 from protocols.settings_file import load_bundled
 from protocols.yaml_tree import SettingsError
 
 if TYPE_CHECKING:
-    from controller.panel import Panel
+    from controller.session.panel import Panel
 
 _MOCK_ONLY = "With --rig mock"
 _STOPPED = 3
@@ -42,7 +42,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run the ascending protocol on the mock rig, and write its report."""
-    from controller.launch import FASTEST, MOCK, Visit, start_session
+    from controller.session.launch import FASTEST, MOCK, Visit, start_session
 
     names = (f"perturblab-demo-{n}" if n > 1 else "perturblab-demo" for n in count(1))
     out = out or next(Path(name) for name in names if not Path(name).exists())
@@ -78,7 +78,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a protocol on a rig. The space bar stops the platform."""
-    from controller.launch import FASTEST, MOCK, Visit, start_session
+    from controller.session.launch import FASTEST, MOCK, Visit, start_session
 
     if rig != MOCK and (person or speed or fault):
         raise SettingsError("--person, --speed and --fault go only with --rig mock.")
@@ -106,12 +106,13 @@ def resume(
     as_json: AsJson = False,
 ) -> None:
     """Go on with an interrupted session, in the same order and with the same seed."""
-    from controller.launch import resume_session
+    from controller.session.launch import resume_session
 
     _attend(lambda panel: resume_session(folder, panel, rig), folder, yes, as_json)
 
 
 def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: bool) -> None:
+    from controller.results.report import report_session
     from controller.terminal import terminal_panel
 
     console = Console(stderr=as_json, highlight=False, markup=False, emoji=False)

@@ -17,7 +17,7 @@ from controller.cli.options import AsJson, print_json
 if TYPE_CHECKING:
     from analysis.stats import Correlation
     from analysis.stats.study import ArmResult, Comparison
-    from controller.study import StudyRun
+    from controller.results.study.runner import StudyRun
 
 
 def study(
@@ -40,7 +40,7 @@ def study(
     """Turn many sessions into tables, statistics and one report."""
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-    from controller.study import run_study
+    from controller.results.study.runner import run_study
 
     errors = Console(stderr=True, highlight=False)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from analysis.balance.strategy import Strategy
-from daq.formats.export import Format
+from daq.formats.export.session import Format
 
 Name = Annotated[str, Field(max_length=300)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from controller.console import messages
-from controller.console.desk import Desk
 from controller.console.errors import Refused, explain
+from controller.console.jobs import Jobs
 
 _FRAME_S = 0.05
 _MOST_FRAMES = 20
@@ -31,14 +31,14 @@ class Page:
 
 
 class Pages:
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
         self._pages: set[Page] = set()
         self._session: dict[str, Any] | None = None
         self._results: dict[str, Any] | None = None
 
     def require_control(self, key: str) -> None:
-        holder = self._desk.attendance.holder
+        holder = self._jobs.control.holder
         if not (isinstance(holder, Page) and holder.key == key):
             raise Refused("This page does not have control. Take control first.")
 
@@ -50,7 +50,7 @@ class Pages:
             with suppress(RuntimeError):  # the server has gone; the session must still be saved
                 loop.call_soon_threadsafe(woken.set)
 
-        self._desk.wake = wake
+        self._jobs.wake = wake
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FRAME_S):
@@ -59,10 +59,10 @@ class Pages:
             try:
                 self._digest()
             except Exception as error:
-                self._desk.hold(explain(error))
+                self._jobs.hold(explain(error))
 
     def _digest(self) -> None:
-        run = self._desk.run
+        run = self._jobs.run
         self._session, frame = run.digest() if run else (None, None)
         self._results = run.results if run else None
         for page in self._pages:
@@ -71,14 +71,14 @@ class Pages:
             page.due.set()
 
     async def serve(self, socket: WebSocket) -> None:
-        key, desk = socket.query_params.get("page", ""), self._desk
+        key, jobs = socket.query_params.get("page", ""), self._jobs
         if not 0 < len(key) <= 100 or len(self._pages) >= _MOST_PAGES:
             await socket.close(1008)
             return
         await socket.accept()
         self._pages.add(page := Page(key))
-        if desk.attendance.arrive(page, key, in_session=desk.active is not None):
-            desk.hold("The page was closed or reloaded.")
+        if jobs.control.arrive(page, key, in_session=jobs.active is not None):
+            jobs.hold("The page was closed or reloaded.")
         sender = asyncio.create_task(self._send(socket, page))
         try:
             # Nothing in this loop waits for the page to read, so a stop always gets through.
@@ -90,38 +90,38 @@ class Pages:
                 except Refused as error:
                     page.notice = str(error)
         finally:
-            desk.attendance.leave(page)
-            desk.hold(desk.attendance.absence())
+            jobs.control.leave(page)
+            jobs.hold(jobs.control.absence())
             self._pages.discard(page)
             sender.cancel()
 
     def _obey(self, page: Page, command: messages.Command) -> None:
-        desk, attendance = self._desk, self._desk.attendance
+        jobs, control = self._jobs, self._jobs.control
         if command.type == "stop":
-            desk.stop()
+            jobs.stop()
         elif isinstance(command, messages.Beat):
             page.credit = _CREDIT
-            attendance.beat(page, watching=command.watching)
-            desk.hold(attendance.absence())
+            control.beat(page, watching=command.watching)
+            jobs.hold(control.absence())
         elif command.type == "take":
-            if page is not attendance.holder:
-                desk.hold("Another page took control.")
-                attendance.take(page, page.key)
-        elif page is not attendance.holder:
+            if page is not control.holder:
+                jobs.hold("Another page took control.")
+                control.take(page, page.key)
+        elif page is not control.holder:
             raise Refused("This page does not have control. Take control first.")
         elif command.type == "dismiss":
-            desk.refuse_in_session()
-            desk.run = None
+            jobs.refuse_in_session()
+            jobs.run = None
         else:
             self._operate(command)
 
     def _operate(self, command: messages.Command) -> None:
-        run = self._desk.active
+        run = self._jobs.active
         if run is None or run.stage == "saving":
             raise Refused("No session is running.")
         match command:
             case messages.Answer(run=run.number):
-                if absence := self._desk.attendance.absence():
+                if absence := self._jobs.control.absence():
                     raise Refused(f"{absence} Answer again.")
                 run.answer(command.prompt, command.choice)
             case messages.Correction(run=run.number):
@@ -151,11 +151,11 @@ class Pages:
                     await socket.send_text(json.dumps(update, allow_nan=False))
 
     def _state(self, page: Page) -> dict[str, Any]:
-        attendance = self._desk.attendance
-        other = "other" if attendance.holder else "nobody"
+        control = self._jobs.control
+        other = "other" if control.holder else "nobody"
         return {
-            "control": "mine" if page is attendance.holder else other,
-            "silence_s": attendance.silence_s,
+            "control": "mine" if page is control.holder else other,
+            "silence_s": control.silence_s,
             "session": self._session,
             "results": self._results,
         }

@@ -15,14 +15,14 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route, WebSocketRoute
 
-from controller.cli.analyze import analyze_and_report
 from controller.console import messages
-from controller.console.desk import Desk
 from controller.console.errors import Refused, explain
-from controller.console.guard import ASSETS, REPORT_POLICY
+from controller.console.jobs import Jobs
 from controller.console.pages import Pages
-from controller.console.shelf import REPORT
-from controller.planning import new_seed
+from controller.console.request_guard import ASSETS, REPORT_POLICY
+from controller.console.session_folders import REPORT
+from controller.results.report import report_session
+from controller.session.planning import new_seed
 from daq.errors import DataError
 from daq.store import StoredSession
 
@@ -33,47 +33,47 @@ _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 class Api:
     """Each method takes a request's body, and returns the answer as JSON values."""
 
-    def __init__(self, desk: Desk, pages: Pages) -> None:
-        self._desk, self._pages = desk, pages
+    def __init__(self, jobs: Jobs, pages: Pages) -> None:
+        self._jobs, self._pages = jobs, pages
 
     async def library(self, _: bytes) -> object:
-        return await in_thread(self._desk.library.to_json)
+        return await in_thread(self._jobs.choices.to_json)
 
     async def sessions(self, _: bytes) -> object:
-        self._desk.refuse_in_session()
-        return await in_thread(self._desk.shelf.to_json)
+        self._jobs.refuse_in_session()
+        return await in_thread(self._jobs.folders.to_json)
 
     async def plan(self, body: bytes) -> object:
         wanted = messages.PlanChoice.model_validate_json(body)
-        self._desk.refuse_in_session()
-        return await in_thread(self._desk.library.plan, wanted.protocol, wanted.rig, new_seed())
+        self._jobs.refuse_in_session()
+        return await in_thread(self._jobs.choices.plan, wanted.protocol, wanted.rig, new_seed())
 
     async def doctor(self, body: bytes) -> object:
         wanted = messages.RigChoice.model_validate_json(body)
-        with self._desk.doing("checking the rig"):
-            return await in_thread(self._desk.library.check, wanted.rig)
+        with self._jobs.doing("checking the rig"):
+            return await in_thread(self._jobs.choices.check, wanted.rig)
 
     async def start(self, body: bytes) -> None:
-        wanted, desk = messages.Start.model_validate_json(body), self._desk
+        wanted, jobs = messages.Start.model_validate_json(body), self._jobs
         self._pages.require_control(wanted.page)
-        with desk.doing("starting a session"):
-            desk.start(wanted, await in_thread(desk.library.pair, wanted.protocol, wanted.rig))
+        with jobs.doing("starting a session"):
+            jobs.start(wanted, await in_thread(jobs.choices.pair, wanted.protocol, wanted.rig))
 
     async def resume(self, body: bytes) -> None:
-        wanted, desk = messages.Resume.model_validate_json(body), self._desk
+        wanted, jobs = messages.Resume.model_validate_json(body), self._jobs
         self._pages.require_control(wanted.page)
-        with desk.doing("starting a session"):
-            desk.resume(await in_thread(lambda: StoredSession.open(desk.shelf.find(wanted.name))))
+        with jobs.doing("starting a session"):
+            jobs.resume(await in_thread(lambda: StoredSession.open(jobs.folders.find(wanted.name))))
 
     async def report(self, body: bytes) -> None:
         wanted = messages.Stored.model_validate_json(body)
-        with self._desk.doing("writing a report"):
-            await in_thread(lambda: analyze_and_report(self._desk.shelf.find(wanted.name)))
+        with self._jobs.doing("writing a report"):
+            await in_thread(lambda: report_session(self._jobs.folders.find(wanted.name)))
 
     async def export(self, body: bytes) -> object:
         wanted = messages.Export.model_validate_json(body)
-        with self._desk.doing("writing an export"):
-            return await in_thread(self._desk.shelf.export, wanted.name, wanted.format)
+        with self._jobs.doing("writing an export"):
+            return await in_thread(self._jobs.folders.export, wanted.name, wanted.format)
 
 
 def _post(action: Callable[[bytes], Awaitable[object]]) -> Route:
@@ -90,9 +90,9 @@ def _post(action: Callable[[bytes], Awaitable[object]]) -> Route:
     return Route(f"/api/{action.__name__}", respond, methods=["POST"])
 
 
-def make_app(desk: Desk, token: str) -> Starlette:
-    pages = Pages(desk)
-    api = Api(desk, pages)
+def make_app(jobs: Jobs, token: str) -> Starlette:
+    pages = Pages(jobs)
+    api = Api(jobs, pages)
     static = (files(__package__) / "static").iterdir()
     assets = {file.name: file.read_text("utf-8") for file in static if file.is_file()}
     index = assets.pop("index.html").replace("{assets}", ASSETS + token)
@@ -106,13 +106,13 @@ def make_app(desk: Desk, token: str) -> Starlette:
         return Response(assets[name], media_type=_TYPES.get(PurePath(name).suffix))
 
     async def stop(_: Request) -> Response:
-        desk.stop()
+        jobs.stop()
         return Response("null", media_type="application/json")
 
     def stored_file(request: Request) -> Response:
         name, file = request.path_params["name"], request.path_params["file"]
         try:
-            path = desk.shelf.file(name, file)
+            path = jobs.folders.file(name, file)
         except DataError:
             return PlainTextResponse("There is no such report or export.", 404)
         headers = {"Content-Security-Policy": REPORT_POLICY}

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import uvicorn
 
-from controller.console.attendance import SILENCE_S
-from controller.console.desk import Desk
-from controller.console.guard import MAX_BYTES, Guard
+from controller.console.jobs import Jobs
+from controller.console.page_control import SILENCE_S
+from controller.console.request_guard import MAX_BYTES, Guard
 from controller.console.routes import make_app
 from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
@@ -24,7 +24,7 @@ _LOOPBACK = "127.0.0.1"
 
 @dataclass(frozen=True)
 class Console:
-    desk: Desk
+    jobs: Jobs
     port: int
     token: str = field(repr=False)
     thread: threading.Thread
@@ -39,11 +39,11 @@ def serving(folder: Path, port: int = 0, silence_s: float = SILENCE_S) -> Iterat
     """Yields once it is ready. On the way out, a session is stopped, saved and reported."""
     if not os.path.isdir(folder):  # noqa: PTH112, since Path.is_dir raises on a long name
         raise DataError(f'{folder}: no such folder. Make it with: perturblab init "{folder}"')
-    desk, token = Desk(folder.resolve(), silence_s), secrets.token_urlsafe(24)
+    jobs, token = Jobs(folder.resolve(), silence_s), secrets.token_urlsafe(24)
     with _listen(port) as listener:
         port = listener.getsockname()[1]
         config = uvicorn.Config(
-            Guard(make_app(desk, token), token, port),
+            Guard(make_app(jobs, token), token, port),
             loop="asyncio",
             http="h11",
             ws="websockets-sansio",
@@ -68,10 +68,10 @@ def serving(folder: Path, port: int = 0, silence_s: float = SILENCE_S) -> Iterat
                 if not thread.is_alive():
                     raise SettingsError("The console did not start; see the message above.")
                 time.sleep(0.01)
-            yield Console(desk, port, token, thread)
+            yield Console(jobs, port, token, thread)
         finally:
-            desk.end("The console was closed, which stopped the platform and ended the session.")
-            if run := desk.run:
+            jobs.end("The console was closed, which stopped the platform and ended the session.")
+            if run := jobs.run:
                 run.wait()
             server.should_exit = True
             thread.join()

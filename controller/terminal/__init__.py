@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 
 from rich.console import Console
 
-from controller.panel import Panel
+from controller.session.panel import Panel
 from controller.terminal.display import Display
 from controller.terminal.keys import listening
 from controller.terminal.window import has_keyboard, no_selecting

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from controller.panel import Panel
+from controller.session.panel import Panel
 
 # A Japanese input method sends a wide space.
 STOP_KEYS = (" ", "\x1b", "\u3000")

@@ -8,7 +8,7 @@ the file calls them. ``<sensor>`` is a site where the file or the mapping names 
 
 from daq.formats.mapping import ChannelMapping, ColumnMapping, SensorMapping
 from daq.formats.reader import read_recording
-from daq.formats.table import Table, read_table
+from daq.formats.text.table import Table, read_table
 
 __all__ = [
     "ChannelMapping",

@@ -6,7 +6,7 @@ from daq.errors import DataError
 from daq.formats.mapping import ChannelMapping, ColumnMapping, SensorMapping
 from daq.formats.names import SITE_WORDS, Meaning, is_counter, meaning_of, slug
 from daq.formats.raw import Column, RawFile
-from daq.formats.table import listed, no_such_column
+from daq.formats.text.table import listed, no_such_column
 from daq.formats.units import OURS, Kind, Unit, find_unit
 from daq.recording import FloatArray
 

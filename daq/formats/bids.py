@@ -4,11 +4,11 @@ import json
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats.cells import is_missing, is_number
 from daq.formats.facts import KEY, read_json
-from daq.formats.layout import Layout
 from daq.formats.raw import Column, Group, RawFile
-from daq.formats.table import Table, read_table
+from daq.formats.text.cells import is_missing, is_number
+from daq.formats.text.layout import Layout
+from daq.formats.text.table import Table, read_table
 
 SUFFIX = "_motion.tsv"
 _KINDS = {"ACCEL": "acc", "GYRO": "gyr"}

@@ -10,7 +10,7 @@ from daq.formats import plausible, timing
 from daq.formats.assign import Assigned, assign
 from daq.formats.mapping import ColumnMapping
 from daq.formats.raw import Group, RawFile
-from daq.formats.table import listed
+from daq.formats.text.table import listed
 from daq.formats.timing import Rows, Timing
 from daq.formats.units import Kind, find_unit, unit_names
 from daq.recording import FloatArray, Stream

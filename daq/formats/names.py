@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from daq.formats.cells import normalise
+from daq.formats.text.cells import normalise
 from daq.formats.units import Kind, find_unit
 
 _KINDS: dict[Kind, str] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.formats.cells import normalise
+from daq.formats.text.cells import normalise
 from daq.recording import FloatArray
 
 

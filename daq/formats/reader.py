@@ -4,15 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats import bids, facts, labview, libraries
+from daq.formats import bids, facts, libraries
 from daq.formats.content import check_size, library_errors, read_content
 from daq.formats.interpret import Reading, interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
 from daq.formats.matlab import read_matlab
 from daq.formats.raw import RawFile
-from daq.formats.table import parse_table, text_of
-from daq.formats.vendors import from_table
+from daq.formats.text.table import parse_table, text_of
+from daq.formats.vendors import labview
+from daq.formats.vendors.exports import from_table
 from daq.recording import Recording
 
 _HDF5 = b"\x89HDF"

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from daq.formats.cells import normalise
+from daq.formats.text.cells import normalise
 from daq.recording import GRAVITY_M_S2
 
 Kind = Literal["acc", "gyr", "cop", "time", "volts"]

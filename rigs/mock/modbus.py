@@ -7,7 +7,7 @@ and because the driver should meet an implementation other than its own.
 import struct
 
 from rigs.mock.plc import MockPlc
-from rigs.registers import COMMAND, Action
+from rigs.modbus.registers import COMMAND, Action
 from rigs.schema import Plc
 
 _READ, _WRITE_ONE, _WRITE = 3, 6, 16

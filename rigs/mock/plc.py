@@ -9,7 +9,7 @@ from protocols.profile import Direction, Profile, gentle_move
 from rigs.mock.axis import AXIS_FAULTS
 from rigs.mock.motion import Move, braking
 from rigs.mock.plc_hardware import INPUT_FAULTS, TASK_FAULTS, PlcHardware
-from rigs.registers import (
+from rigs.modbus.registers import (
     AT_REST,
     COMMAND,
     ENABLED,

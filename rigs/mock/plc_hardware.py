@@ -5,7 +5,7 @@ from collections.abc import Callable, Set
 
 from rigs.mock.axis import Axis
 from rigs.mock.motion import Move
-from rigs.registers import ACTIVITY_ADDRESS, COMMAND, STATUS, Inputs, State
+from rigs.modbus.registers import ACTIVITY_ADDRESS, COMMAND, STATUS, Inputs, State
 from rigs.schema import RigSettings
 
 INPUT_FAULTS = {"estop": Inputs.ESTOP, "harness": Inputs.HARNESS, "limit-switch": Inputs.LIMIT}

@@ -8,7 +8,7 @@ from rigs.mock.faults import LINK_FAULTS, TRAITS, Fault
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import CROWDING_FAULTS, Port
 from rigs.mock.world import World
-from rigs.registers import COMMAND, PARAMETERS, check_word
+from rigs.modbus.registers import COMMAND, PARAMETERS, check_word
 
 _TIME_JUMP_S = -2.0
 

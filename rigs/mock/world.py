@@ -12,7 +12,7 @@ from rigs.mock.motion import Move
 from rigs.mock.person import ACTIVITIES, SITES, Body, Person
 from rigs.mock.person.activities import Activity
 from rigs.mock.plc import MockPlc
-from rigs.registers import ACTIVITY_CODES, State, StopCause
+from rigs.modbus.registers import ACTIVITY_CODES, State, StopCause
 from rigs.schema import RigSettings
 
 TruthEvent = dict[str, Any]

@@ -14,11 +14,11 @@ import psutil
 import yaml
 
 from analysis import analyze_trial
-from controller.loop import ControlLoop
+from controller.session.loop import ControlLoop
 from daq.store import StoredSession
 from rigs.clock import WallClock
-from rigs.link import ModbusLink
-from rigs.registers import COMMAND, STATUS
+from rigs.modbus.link import ModbusLink
+from rigs.modbus.registers import COMMAND, STATUS
 from rigs.schema import bundled_mock, load_rig
 from tests.lab import eventually, mock_command, protocol_text
 
@@ -116,7 +116,7 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
     latch, rng = meter.loop.panel.latch, random.Random(0)
     analyst = threading.Thread(target=analyse)
     with (
-        patch("rigs.stop_line.write_stop", write_nothing),
+        patch("rigs.modbus.stop_line.write_stop", write_nothing),
         patch.object(latch, "check", lambda: None),
     ):
         analyst.start()

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.controller.test_fall_guard import lead_time_s
+from tests.controller.session.test_fall_guard import lead_time_s
 
 
 @pytest.mark.benchmark

@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 from analysis import analyze_trial
 from controller.cli import app
-from controller.cli.analyze import analyze_and_report
+from controller.results.report import report_session
 from daq.formats import read_recording
 from protocols.yaml_tree import SettingsError
-from rigs.registers import State
+from rigs.modbus.registers import State
 from tests.lab import operator, protocol_text, serving
 from tests.rigs.plc.compiled import SOURCE, CompiledPlc
 
@@ -84,7 +84,7 @@ def test_a_real_translation_is_reported_as_hip(tmp_path, shared_data, name):
         )
     assert lab.true("perturbation")[0]["target_m"] == pytest.approx(-0.12, abs=0.001)
     assert [event["strategy"] for event in lab.logged("verdict")] == ["hip"]
-    (trial,) = analyze_and_report(lab.folder)[0].trials
+    (trial,) = report_session(lab.folder)[0].trials
     direct = analyze_trial(read_recording(shared_data / "translation" / name))
     assert trial.peak_deg_s == pytest.approx(direct.peak_deg_s, rel=0.001)
     with (lab.folder / "results.csv").open(encoding="utf-8-sig") as table:

@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from controller.mapping_file import load_mapping
-from controller.planning import checked_plan, load_plan_files
+from controller.results.mapping_file import load_mapping
+from controller.session.planning import checked_plan, load_plan_files
 from protocols import SettingsError
 from protocols.settings_file import bundled_files
 

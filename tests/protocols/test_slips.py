@@ -1,6 +1,6 @@
 import pytest
 
-from controller.planning import plan_warnings
+from controller.session.planning import plan_warnings
 from protocols.schema import Protocol
 from protocols.settings_file import bundled_files, parse_settings
 

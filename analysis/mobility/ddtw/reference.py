@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from analysis.mobility.ddtw.cycles import POINTS
 from analysis.mobility.inertial import Method
 from daq.errors import DataError
-from daq.formats.encoding import decode
+from daq.formats.text.encoding import decode
 from daq.recording import FloatArray
 from daq.store.files import write_whole
 

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from analysis import analyze_series, analyze_trial
 from analysis.report import write_report
-from controller.cli.show import show_results
+from controller.cli.result_tables import show_results
 from daq.recording import TrialInfo
 from tests.analysis.waveforms import altered, trial
 

@@ -9,15 +9,15 @@ import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
-from controller import archive
-from controller.launch import Visit, start_session
-from controller.planning import load_plan_files
-from controller.states import Phase
+from controller.session import trial_saver
+from controller.session.launch import Visit, start_session
+from controller.session.planning import load_plan_files
+from controller.session.states import Phase
 from daq.errors import SourceError
 from daq.store.files import AppendFile
 from rigs import RigError
 from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS
-from rigs.registers import ENABLED
+from rigs.modbus.registers import ENABLED
 from tests.controller.campaign import invariants
 from tests.lab import eventually, protocol_text, serving
 
@@ -174,7 +174,7 @@ class Run:
                 self.tell("operator corrected", trial=number)
 
     def patches(self):
-        run, analyze = self, archive.analyze_trial
+        run, analyze = self, trial_saver.analyze_trial
 
         class Disk:
             """Takes half of a write and then refuses, as a disk that fills does."""
@@ -211,7 +211,7 @@ class Run:
         return [
             patch.object(AppendFile, "__init__", on_disk),
             patch.object(AppendFile, "sync", synced),
-            patch.object(archive, "analyze_trial", analysed),
+            patch.object(trial_saver, "analyze_trial", analysed),
             patch("rigs.mock.server._PATIENCE_S", _PATIENCE_S),
             patch("rigs.clock._LEAST_PATIENCE_S", 0.1),
         ]

@@ -11,8 +11,9 @@ from rich.console import Console
 from typer.testing import CliRunner
 
 from analysis import analyze_series
-from controller.cli.analyze import analyze, analyze_and_report
-from controller.cli.show import show_results
+from controller.cli.analyze import analyze
+from controller.cli.result_tables import show_results
+from controller.results.report import report_session
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import ROW
@@ -127,7 +128,7 @@ def test_a_session(session):
     assert document["not_delivered"] == ["trials/002.h5"]
     assert document["simulated"]
     (session / "report.html").unlink()
-    result, report = analyze_and_report(session)
+    result, report, _ = report_session(session)
     assert result.to_json() == document
     assert "shoe lace retied" in report.read_text(encoding="utf-8")
 
@@ -197,6 +198,6 @@ def test_files_that_are_open_in_other_programs_block_nothing(session, monkeypatc
             assert f"{path.name} is out of date" in text and str(new) in text
 
     del held["report.html"]
-    assert analyze_and_report(session)[1] == session / "report.html"
-    assert capsys.readouterr().err.count("is out of date") == 1
+    _, report, out_of_date = report_session(session)
+    assert (report, len(out_of_date)) == (session / "report.html", 1)
     assert list(session.glob("report*")) == [session / "report.html"]

@@ -18,7 +18,7 @@ from controller.cli.files import export, inspect
 from controller.cli.reading import read_file
 from daq.errors import DataError
 from daq.formats import read_recording, read_table
-from daq.formats.export import safe_label
+from daq.formats.export.session import safe_label
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import ROW, channel_names
 from daq.store import SessionHeader, StoredSession

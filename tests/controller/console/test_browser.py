@@ -61,7 +61,7 @@ def visit(browser, tmp_path):
 
 
 def logged(console, name):
-    return read_lines(console.desk.run.folder / "events.jsonl", name)
+    return read_lines(console.jobs.run.folder / "events.jsonl", name)
 
 
 def test_a_full_visit(visit, tmp_path):
@@ -106,12 +106,12 @@ def test_a_full_visit(visit, tmp_path):
     operator.sees("#headline", "Session complete")
     assert lab.delivered_m_s2 == [1.0, 4.4, 4.4] and not lab.true("stop")
 
-    folder = console.desk.run.folder
+    folder = console.jobs.run.folder
     result = analyze_series(StoredSession.open(folder).recordings())
     operator.sees("#series-detail", "2 trials")
     assert page.inner_text("#step-acc") == step_acc_text(result.threshold)[0]
     assert page.inner_text("#threshold") == fit_text(result.fit)[0]
-    assert len(console.desk.run.results["last"]["traces"]) == 4
+    assert len(console.jobs.run.results["last"]["traces"]) == 4
 
     with page.expect_popup() as opened:
         page.click("#afterwards >> text=Report")
@@ -177,7 +177,7 @@ def test_stop_raises_the_alarm_until_the_plc_confirms(visit, monkeypatch):
     operator.button("posture")
     with monkeypatch.context() as patch:
         # Both routes are answered, and yet the PLC stays on.
-        patch.setattr(console.desk, "stop", lambda: None)
+        patch.setattr(console.jobs, "stop", lambda: None)
         operator.stop()
         operator.sees("#stop-hint", "Press the emergency stop")
     operator.stop()
@@ -222,7 +222,7 @@ def test_a_fault_then_a_reset_and_a_later_resume(visit):
 def test_a_lost_page_starts_no_perturbation(visit, browser):
     # Each Go is followed by half a minute of standing, in which the page is lost.
     lab, console, operator = visit(protocol_text(baseline_s=60, advance="automatic"), speed=2)
-    page, attendance = operator.page, console.desk.attendance
+    page, control = operator.page, console.jobs.control
 
     def go():
         operator.answer("posture")
@@ -248,9 +248,9 @@ def test_a_lost_page_starts_no_perturbation(visit, browser):
     debugger = page.context.new_cdp_session(page)
     debugger.send("Debugger.enable")
     debugger.send("Debugger.pause")  # the script hangs, while its socket stays open
-    attendance.silence_s = 0.5
+    control.silence_s = 0.5
     wait_for_pause(3)
-    attendance.silence_s = PATIENCE_S
+    control.silence_s = PATIENCE_S
     debugger.send("Debugger.disable")
     operator.answer("paused")
 
@@ -266,7 +266,7 @@ def test_a_lost_page_starts_no_perturbation(visit, browser):
     assert lab.delivered_m_s2 == [] and not logged(console, "intent")
 
     # With its socket dead, the page looks stale, and its STOP still arrives by POST.
-    attendance.silence_s = 0.5
+    control.silence_s = 0.5
     other.page.evaluate("() => { WebSocket.prototype.send = () => {}; }")
     other.sees("#headline", "No connection")
     other.page.wait_for_selector("#live.stale")
@@ -284,7 +284,7 @@ def test_errors_in_files_and_at_the_start_show_in_the_page(visit, tmp_path):
     operator.page.click("#reread")
     operator.start("a\tb")
     operator.sees("#start-error", "must be one line of text")
-    assert not console.desk.run.folder.exists()
+    assert not console.jobs.run.folder.exists()
 
 
 def test_a_trial_that_only_records_is_ended_from_the_page(visit):

@@ -2,11 +2,11 @@
 
 import pytest
 
-from controller.console.library import MOCK_CHOICES
-from controller.console.shelf import Shelf
+from controller.console.plan_choices import MOCK_CHOICES
+from controller.console.session_folders import SessionFolders
 from rigs.mock.faults import parse_fault
 from rigs.mock.process import check_person
-from rigs.registers import State
+from rigs.modbus.registers import State
 from tests.controller.console.browser import PATIENCE_S, console_for
 from tests.controller.console.client import CHOSEN, client_of, post, socket_to
 from tests.lab import eventually, protocol_text, read_lines
@@ -30,17 +30,17 @@ def client(console):
 
 
 def logged(console, name):
-    return read_lines(console.desk.run.folder / "events.jsonl", name)
+    return read_lines(console.jobs.run.folder / "events.jsonl", name)
 
 
 def fall_silent(console, when):
     """From inside the control loop, so that the moment does not depend on the machine."""
-    panel = console.desk.run.panel
+    panel = console.jobs.run.panel
     watcher = panel.watcher
 
     def watch(glimpse):
         if when(glimpse):
-            console.desk.attendance.silence_s, panel.watcher = -1, watcher
+            console.jobs.control.silence_s, panel.watcher = -1, watcher
         watcher(glimpse)
 
     panel.watcher = watch
@@ -55,7 +55,7 @@ def test_silence_lets_the_move_finish_and_holds_automatic_advance(lab, console, 
 
     client.reply(session)
     assert "silent" in client.notice()
-    console.desk.attendance.silence_s = PATIENCE_S
+    console.jobs.control.silence_s = PATIENCE_S
     client.answer("paused")
     client.answer("posture")
     assert client.session(lambda s: s["stage"] == "ended")["finished"]
@@ -104,7 +104,7 @@ def test_any_page_can_stop_and_do_nothing_else(lab, console, client, route):
 
 def test_control_returns_to_a_reloaded_page_and_passes_only_when_taken(console, client):
     client.socket.close()
-    eventually(lambda: console.desk.run.panel.pause_wanted)
+    eventually(lambda: console.jobs.run.panel.pause_wanted)
     with client_of(console, "b") as other:
         assert other.state["control"] == "nobody"
         with client_of(console, "a") as reloaded:
@@ -118,7 +118,7 @@ def test_control_returns_to_a_reloaded_page_and_passes_only_when_taken(console, 
 
 def test_nothing_else_runs_during_a_session(console, client):
     visit = CHOSEN | {"page": "a", "subject": "S02", "seed": 1, "digest": ""}
-    stored = {"name": console.desk.run.folder.name, "page": "a", "format": "csv"}
+    stored = {"name": console.jobs.run.folder.name, "page": "a", "format": "csv"}
     for action in ("doctor", "start", "resume", "export", "report"):
         refusal = (409, {"error": "A session is running. End it first."})
         assert post(console, action, **visit | stored) == refusal
@@ -129,11 +129,11 @@ def test_a_start_needs_control_an_idle_console_and_the_plan_that_was_shown(conso
         visit = page.visit()
         assert "control" in post(console, "start", **visit | {"page": "b"})[1]["error"]
         assert "empty" in post(console, "start", **visit | {"subject": " "})[1]["error"]
-        with console.desk.doing("checking the rig"):
+        with console.jobs.doing("checking the rig"):
             assert "checking the rig" in post(console, "start", **visit)[1]["error"]
         (tmp_path / "lab/protocols/test.yaml").write_text(protocol_text([4]), encoding="utf-8")
         assert "has changed" in post(console, "start", **visit)[1]["error"]
-    assert console.desk.run is None
+    assert console.jobs.run is None
 
 
 def test_a_page_that_reads_nothing_holds_up_nothing(console, client):
@@ -150,11 +150,11 @@ def test_a_page_that_reads_nothing_holds_up_nothing(console, client):
 
 @pytest.mark.parametrize("subject", ["../../up", "CON", "a:b\\c*?", "...", "山田 太郎" * 40])
 def test_any_subject_makes_a_safe_folder_name(tmp_path, subject):
-    first = Shelf(tmp_path).new_folder(subject, simulated=False)
+    first = SessionFolders(tmp_path).new_folder(subject, simulated=False)
     first.mkdir()
     assert first.parent == tmp_path and first.name[0].isdigit()
     assert not set(first.name) & set('./\\:*?"<>| ')
-    assert Shelf(tmp_path).new_folder(subject, simulated=False) != first
+    assert SessionFolders(tmp_path).new_folder(subject, simulated=False) != first
 
 
 def test_the_mock_knows_every_choice_on_offer():

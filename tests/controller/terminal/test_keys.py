@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from controller.panel import Panel
+from controller.session.panel import Panel
 from controller.terminal.keys import Keys, listening
 from tests.lab import eventually
 

@@ -7,19 +7,19 @@ import pytest
 import yaml
 
 from analysis import analyze_series, analyze_trial
-from controller.cli.analyze import analyze_and_report
+from controller.results.report import report_session
 from daq.acquisition import Acquisition
 from daq.alignment import align
 from daq.errors import DataError, SourceError
 from daq.formats import read_recording
 from daq.recording import Recording
-from daq.sources.replay import ReplaySource
-from daq.sources.tapes import load_tapes
+from daq.sources.replay.playback import load_playbacks
+from daq.sources.replay.source import ReplaySource
 from daq.store import StoredSession
 from rigs.connection import Connection
 from rigs.errors import RigError
+from rigs.modbus.status import Status
 from rigs.schema import bundled_mock
-from rigs.status import Status
 from tests.lab import mock_command, protocol_text, serving
 
 ACCELS = (0.6, 4.5)
@@ -43,8 +43,8 @@ def write_table(path, rate_hz=1000, onset_s=2.0, accel_m_s2=1.0, edit=None):
 class Bench:
     """A replay under the real watchdog, on a clock that the test moves."""
 
-    def __init__(self, tapes):
-        self.now_s, self.source, self._rows = 0.0, ReplaySource(tapes), {}
+    def __init__(self, playbacks):
+        self.now_s, self.source, self._rows = 0.0, ReplaySource(playbacks), {}
         self._sensors = Acquisition([self.source], lambda: self.now_s)
         self._sensors.open()
         self.wait(1)
@@ -72,7 +72,7 @@ class Bench:
 
 
 def bench(*paths):
-    return Bench(load_tapes(paths))
+    return Bench(load_playbacks(paths))
 
 
 def samples(recording, channel=ANKLE):
@@ -127,9 +127,9 @@ def test_nothing_is_made_up_after_the_end_of_a_recording(tmp_path):
 
 
 def test_a_clock_jump_is_found_again(tmp_path):
-    (tape,) = load_tapes([write_table(tmp_path / "a.csv")])
-    tape["ankle"] = replace(tape["ankle"], jumps_s=(0.5,))
-    played = Bench([tape]).trial()
+    (playback,) = load_playbacks([write_table(tmp_path / "a.csv")])
+    playback["ankle"] = replace(playback["ankle"], jumps_s=(0.5,))
+    played = Bench([playback]).trial()
     assert played.stream_of(ANKLE).clock_jumps_s == pytest.approx((0.5,), abs=0.002)
     assert played.stream_of(PLATFORM).clock_jumps_s == ()
     np.testing.assert_allclose(samples(played)[0], samples(played, PLATFORM)[0], atol=1e-6)
@@ -173,14 +173,14 @@ def test_the_session_can_choose_the_recording_until_they_run_out(two_tables):
 )
 def test_a_table_that_cannot_be_lined_up_is_refused(tmp_path, edit, cause):
     with pytest.raises(DataError, match=rf"a\.csv: .*{cause}"):
-        load_tapes([write_table(tmp_path / "a.csv", edit=edit)])
+        load_playbacks([write_table(tmp_path / "a.csv", edit=edit)])
 
 
 def test_a_wrong_path_is_refused(tmp_path):
     with pytest.raises(DataError, match="gone: no such file"):
-        load_tapes([tmp_path / "gone"])
+        load_playbacks([tmp_path / "gone"])
     with pytest.raises(DataError, match="not a session folder"):
-        load_tapes([tmp_path])
+        load_playbacks([tmp_path])
 
 
 @pytest.fixture(scope="module")
@@ -224,7 +224,7 @@ def test_a_replayed_session_gives_the_same_results_even_after_a_pause(tmp_path, 
     assert_same(moves(session), moves(stored))
     assert len({trial.strategy for trial in moves(stored)}) == 2
     assert session.header.simulated and "paused" in session.recording(1).info.spoiled
-    result, report = analyze_and_report(lab.folder)
+    result, report, _ = report_session(lab.folder)
     assert report.is_file() and all(trial.valid for trial in result.trials)
     assert [trial.perturbation for trial in result.trials if trial.info.catch] == [None]
     for trial in moves(session):
@@ -251,11 +251,11 @@ def test_a_trial_file_and_a_table_are_replayed(tmp_path, stored):
 def test_a_damaged_or_motionless_stored_trial_is_refused(tmp_path, stored):
     (catch,) = (r.info.number for r in stored.recordings() if r.info.catch)
     with pytest.raises(DataError, match="the platform did not move"):
-        load_tapes([stored.trial_path(catch)])
+        load_playbacks([stored.trial_path(catch)])
     copy = StoredSession.open(shutil.copytree(stored.folder, tmp_path / "copy"))
     copy.trial_path(moves(stored)[0].info.number).write_bytes(b"broken")
     with pytest.raises(DataError, match=r"\.h5: cannot be replayed: its file is damaged"):
-        load_tapes([copy.folder])
+        load_playbacks([copy.folder])
 
 
 def test_a_replay_is_refused_on_a_real_plc(tmp_path, monkeypatch):

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from analysis import analyze_series
-from controller.launch import resume_session
-from controller.panel import Panel
+from controller.session.launch import resume_session
+from controller.session.panel import Panel
 from daq.store import StoredSession
 
 FIXTURE = Path(__file__).with_name("format_1")

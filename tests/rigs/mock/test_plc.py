@@ -2,8 +2,8 @@ import pytest
 
 from protocols.profile import Profile
 from rigs.mock.plc import WATCHDOG_MS, MockPlc
-from rigs.platform import Order, perturb_order
-from rigs.registers import COMMAND, Action, Result, State, StopCause, check_word
+from rigs.modbus.platform import Order, perturb_order
+from rigs.modbus.registers import COMMAND, Action, Result, State, StopCause, check_word
 from tests.rigs.plc.host import Host
 
 

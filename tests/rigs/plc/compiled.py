@@ -11,7 +11,7 @@ from protocols.profile import Profile
 from rigs.mock import plc as mock
 from rigs.mock.motion import Move
 from rigs.mock.plc_hardware import PlcHardware
-from rigs.registers import COMMAND, STATUS, Action, Inputs, Result, State, StopCause
+from rigs.modbus.registers import COMMAND, STATUS, Action, Inputs, Result, State, StopCause
 from tests.rigs.plc.runtime import Machine
 
 SOURCE = (files("rigs") / "plc" / "perturblab.st").read_text(encoding="utf-8")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rigs.mock.world import World
-from rigs.platform import Order
-from rigs.registers import COMMAND, STATUS, Action, Result, check_word
+from rigs.modbus.platform import Order
+from rigs.modbus.registers import COMMAND, STATUS, Action, Result, check_word
 from tests.lab import mock_settings
 
 RESET = Order(Action.RESET)

@@ -6,8 +6,17 @@ import pytest
 
 from rigs.mock.plc import PLC_FAULTS, MockPlc
 from rigs.mock.world import World
-from rigs.platform import Order
-from rigs.registers import COMMAND, ENABLED, STATUS, Action, Result, State, StopCause, check_word
+from rigs.modbus.platform import Order
+from rigs.modbus.registers import (
+    COMMAND,
+    ENABLED,
+    STATUS,
+    Action,
+    Result,
+    State,
+    StopCause,
+    check_word,
+)
 from tests.lab import mock_settings
 from tests.rigs.plc.compiled import CompiledPlc
 

@@ -4,8 +4,8 @@ import pytest
 
 from protocols.profile import Profile
 from rigs.mock.plc import WATCHDOG_MS, MockPlc
-from rigs.platform import Order, perturb_order
-from rigs.registers import Action, Inputs, Result, State, StopCause
+from rigs.modbus.platform import Order, perturb_order
+from rigs.modbus.registers import Action, Inputs, Result, State, StopCause
 from tests.rigs.plc.compiled import SOURCE, CompiledPlc, with_constants
 from tests.rigs.plc.host import RESET, Host
 

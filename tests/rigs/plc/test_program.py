@@ -9,8 +9,8 @@ import pytest
 from blark.parse import parse_source_code
 
 from controller.cli.plan import init
-from rigs import registers
-from rigs.registers import COMMAND, STATUS, Action, Inputs, Result, State, StopCause
+from rigs.modbus import registers
+from rigs.modbus.registers import COMMAND, STATUS, Action, Inputs, Result, State, StopCause
 
 SOURCE = (files("rigs") / "plc" / "perturblab.st").read_text(encoding="utf-8")
 CODE = re.sub(r"\(\*.*?\*\)", "", SOURCE, flags=re.DOTALL)

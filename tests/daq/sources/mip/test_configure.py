@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import serial
 
-from controller.sensor_health import judge_sensor
+from controller.commission.sensor_health import judge_sensor
 from daq.errors import SourceError
 from daq.samples import SensorFacts
 from daq.sources.mip import link

@@ -1,0 +1,1 @@
+"""`doctor` and `commission`: checking a rig before anyone stands on it."""

@@ -1,0 +1,175 @@
+"""Judging a few seconds of one sensor at rest."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from analysis.balance.channels import REQUIRED
+from controller.commission.findings import Finding, graded
+from daq.alignment import align
+from daq.recording import GRAVITY_M_S2, FloatArray, Stream
+from daq.samples import DeviceFacts, Rows, SensorFacts, channel_names
+
+_FEWEST_SAMPLES = 30
+_MOVING_DEG_S = 5.0
+# Half way between upright and on its side, which leaves room for bent knees.
+_BODY_TILT_DEG = 45.0
+_PLATFORM_TILT_DEG, _PLATFORM_WARN_DEG = 20.0, 5.0
+_DIRECTIONS = (("forward", "backward"), ("left", "right"))
+
+
+def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[Finding]:
+    samples = rows[~rows["is_edge"]]
+    if len(samples) < _FEWEST_SAMPLES:
+        seen = f"It sent only {len(samples)} samples."
+        return [Finding(f"{facts.site} sensor", "fail", f"{seen} Check its cable and its power.")]
+    (stream,) = align({facts.site: samples}, [facts], 0.0, [])
+    names = channel_names(facts.site)
+    wired = {n: v[np.isfinite(v)] for n, v in stream.channels.items() if np.isfinite(v).any()}
+    findings = [*_timing(facts, samples, stream, bytes_discarded), _signal(stream, wired)]
+    if rates := [wired[name] for name in names[3:] if name in wired]:
+        findings.append(_gyro_bias(facts.site, rates))
+    if wired.keys() & names[:3]:
+        means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
+        findings.append(_gravity(facts.site, np.array(means)))
+    if facts.device:
+        findings += _device(facts.site, facts.device)
+    return findings
+
+
+def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
+    low_pass_hz, rotation_deg = device["low_pass_hz"], device["rotation_before_deg"]
+    accel_g, gyro_deg_s = device["accel_range_g"], device["gyro_range_deg_s"]
+    identity = f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
+    low_pass = f"low-pass at {low_pass_hz:g} Hz" if low_pass_hz else "low-pass off"
+    parts = {
+        "model": identity if device["model"] else None,
+        "accelerometer range": f"±{accel_g:g} g" if accel_g else None,
+        "gyro range": f"±{gyro_deg_s:g} °/s" if gyro_deg_s else None,
+        "low-pass filter": None if low_pass_hz is None else low_pass,
+        "rotation": None if rotation_deg is None else "own axes",
+    }
+    seen = [", ".join(filter(None, parts.values()))]
+    if rotation_deg and any(rotation_deg):
+        seen.append(
+            f"Its saved rotation ({', '.join(f'{a:g}°' for a in rotation_deg)}) is not used"
+        )
+    if device["baud_before"]:
+        seen.append(f"It was switched from {device['baud_before']} baud")
+    if unknown := [name for name, text in parts.items() if text is None]:
+        seen.append(f"Unknown: {', '.join(unknown)}")
+    yield graded(
+        f"{site} settings",
+        " ".join(f"{sentence}." for sentence in seen if sentence),
+        "Check them in SensorConnect: no filter, no rotation, and the rig file's ranges.",
+        warn=bool(unknown),
+    )
+    if device["trigger_rests_high"]:
+        detail = (
+            "The line rests high, so it is inverted, and trials would be aligned through the "
+            "computer's clock. Use a level shifter that does not invert."
+        )
+        yield Finding(f"{site} trigger", "warn", detail)
+
+
+def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -> Iterator[Finding]:
+    device_s = (samples["device_ns"] - samples["device_ns"][0]) * 1e-9
+    steps_s = np.diff(device_s)[~np.isin(stream.time_s[1:], stream.clock_jumps_s)]
+    period_s = float(np.median(steps_s)) if len(steps_s) else math.inf
+    jumps = len(stream.clock_jumps_s)
+    rate_hz = 1 / period_s
+    if not jumps:
+        rate_hz /= _host_s_per_device_s(device_s, samples["arrival_s"])
+    yield graded(
+        f"{facts.site} rate",
+        f"{rate_hz:.0f} Hz, for {facts.rate_hz:g} Hz in the rig file.",
+        "Check the sensor's model and rate, and that its link can carry that rate.",
+        fail=abs(rate_hz / facts.rate_hz - 1) > 0.02,
+    )
+    missing = int(np.maximum(np.round(steps_s / period_s) - 1, 0).sum())
+    yield graded(
+        f"{facts.site} loss",
+        f"{missing} of {len(samples) + missing} samples missing, {discarded} bytes discarded.",
+        "Check its cable and baud rate, and keep the cable away from the motor's.",
+        warn=bool(missing or discarded),
+        fail=missing > 0.01 * (len(samples) + missing),
+    )
+    yield graded(
+        f"{facts.site} clock",
+        f"Jumps: {jumps}." if jumps else "No jumps.",
+        "Check its power, and that nothing else sets its time.",
+        fail=bool(jumps),
+    )
+
+
+def _host_s_per_device_s(device_s: FloatArray, arrival_s: FloatArray) -> float:
+    """From the promptest sample near each end, which bursts and a busy host leave alone."""
+    delay_s = arrival_s - device_s
+    early, _, late = np.array_split(np.arange(len(delay_s)), 3)
+    first, last = (part[np.argmin(delay_s[part])] for part in (early, late))
+    return max(
+        float((arrival_s[last] - arrival_s[first]) / (device_s[last] - device_s[first])), 1e-3
+    )
+
+
+def _signal(stream: Stream, wired: dict[str, FloatArray]) -> Finding:
+    name = f"{stream.name} signal"
+    needed = [n for n in channel_names(stream.name) if n in REQUIRED]
+    if absent := [n for n in needed if n not in wired]:
+        return Finding(name, "fail", f"The analysis needs {absent[0]}, which is absent. Wire it.")
+    if full := [n for n, v in wired.items() if abs(v).max() >= 0.98 * stream.ranges.get(n, np.inf)]:
+        advice = "Check the sensor, and its range in the rig file."
+        return Finding(name, "fail", f"{full[0]} reaches full scale. {advice}")
+    if flat := [n for n, values in wired.items() if not np.ptp(values)]:
+        return Finding(name, "warn", f"{flat[0]} never changes. Check its wiring.")
+    return Finding(name, "ok", f"Live and within range: {len(wired)} of 6 channels.")
+
+
+def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:
+    name = f"{site} gyro bias"
+    if max(rates.std() for rates in rates_deg_s) > _MOVING_DEG_S:
+        return Finding(name, "warn", "The sensor is moving. Keep it still, and check again.")
+    bias_deg_s = max(abs(float(rates.mean())) for rates in rates_deg_s)
+    return graded(
+        name,
+        f"{bias_deg_s:.2f} °/s.",
+        "Let it warm up at rest, then zero it or correct its calibration.",
+        warn=bias_deg_s > 2,
+        fail=bias_deg_s > 10,
+    )
+
+
+def _gravity(site: str, mean_m_s2: FloatArray) -> Finding:
+    """`mean_m_s2` is in the declared axes, with NaN for one that is not wired."""
+    name = f"{site} gravity"
+    mean_g = np.nan_to_num(mean_m_s2) / GRAVITY_M_S2
+    size_g, whole = float(np.linalg.norm(mean_g)), not np.isnan(mean_m_s2).any()
+    if size_g > 1.1 or (whole and size_g < 0.9):
+        return Finding(name, "fail", f"It reads {size_g:.2f} g. Check its units and calibration.")
+    level_g = math.hypot(*mean_g[:2])
+    blind = "Gravity cannot show a half turn about the vertical."
+    if np.isnan(mean_m_s2[2]):
+        mean_g[2] = math.sqrt(max(1 - level_g**2, 0))
+        blind = "With no z axis, gravity cannot show any half turn."
+    elif not whole and abs(mean_g[2]) < 0.9:  # nearer to 1 g, a gain error would pass for a tilt
+        level_g = math.sqrt(1 - mean_g[2] ** 2)
+    tilt_deg = math.degrees(math.atan2(level_g, mean_g[2]))
+    on_platform = site == "platform"
+    wrong = tilt_deg > (_PLATFORM_TILT_DEG if on_platform else _BODY_TILT_DEG)
+    askew = on_platform and tilt_deg > _PLATFORM_WARN_DEG
+    seen = f"{tilt_deg:.0f}° from upright."
+    if tilt_deg > 135:
+        seen += " It is upside down."
+    elif tilt_deg > _BODY_TILT_DEG and whole:
+        axis = int(abs(mean_g[:2]).argmax())
+        seen += (
+            f" It is on its side: its {_DIRECTIONS[axis][int(mean_g[axis] < 0)]} side is on top."
+        )
+    return graded(
+        name,
+        seen if wrong or askew else f"{seen} {blind}",
+        "Turn the sensor, or correct its mounting in the rig file.",
+        warn=askew,
+        fail=wrong,
+    )

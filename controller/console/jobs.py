@@ -1,0 +1,110 @@
+"""What the console is doing. It does one thing at a time: a session, a check or an export."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from controller.console.errors import Refused
+from controller.console.messages import Start
+from controller.console.page_control import PageControl
+from controller.console.plan_choices import Pairing, PlanChoices
+from controller.console.running_session import Heading, RunningSession
+from controller.console.session_folders import SessionFolders
+from controller.session.launch import MOCK, Visit, resume_session, start_session
+from controller.session.panel import Panel
+from daq.store import StoredSession
+from daq.store.journal import Event
+from protocols.yaml_tree import SettingsError
+
+
+class Jobs:
+    """It belongs to the event loop, but for `stop` and `end`, which any thread may call."""
+
+    def __init__(self, folder: Path, silence_s: float) -> None:
+        self.choices, self.folders = PlanChoices(folder), SessionFolders(folder / "sessions")
+        self.control = PageControl(silence_s)
+        self.run: RunningSession | None = None
+        self.wake: Callable[[], None] = lambda: None
+        self._chore: str | None = None
+        self._ending: str | None = None
+        self._numbers = count(1)
+
+    @property
+    def active(self) -> RunningSession | None:
+        return run if (run := self.run) and run.stage != "ended" else None
+
+    def stop(self) -> None:
+        if run := self.active:
+            run.panel.stop()
+
+    def hold(self, reason: str | None) -> None:
+        if run := self.active:
+            run.hold(reason)
+
+    def end(self, reason: str) -> None:
+        """Stop the platform and end the session. It takes no lock, so it suits a signal."""
+        self._ending = reason
+        if run := self.active:
+            run.panel.latch.request(reason, final=True)
+
+    def refuse_in_session(self) -> None:
+        if self.active:
+            raise Refused("A session is running. End it first.")
+
+    @contextmanager
+    def doing(self, chore: str) -> Iterator[None]:
+        """A check would take the sensors from a session, and an export its processor time."""
+        self.refuse_in_session()
+        if self._ending or self._chore:
+            raise Refused(f"Wait: the console is {self._chore or 'closing'}.")
+        self._chore = chore
+        try:
+            yield
+        finally:
+            self._chore = None
+
+    def start(self, wanted: Start, pairing: Pairing) -> None:
+        if pairing.digest != wanted.digest:
+            raise Refused("The protocol or rig file has changed. Read the plan again, then start.")
+        if not (subject := wanted.subject.strip()):
+            raise SettingsError("The subject is empty. Give an id, such as S01.")
+        rig = pairing.rig.settings
+        simulated = pairing.rig_source == MOCK or rig.simulation is not None
+        visit = Visit(
+            protocol=pairing.protocol,
+            rig=pairing.rig_source,
+            subject=subject,
+            folder=self.folders.new_folder(subject, simulated=simulated),
+            seed=wanted.seed,
+            operator=wanted.operator.strip(),
+            mock_person=wanted.person,
+            mock_speed=wanted.speed,
+            mock_faults=[wanted.fault] if wanted.fault else [],
+        )
+        heading = Heading(subject, pairing.protocol.settings.name, rig.name, simulated)
+        self._launch(visit.folder, heading, partial(start_session, visit))
+
+    def resume(self, stored: StoredSession) -> None:
+        if stored.ledger.finished:
+            raise Refused("That session is finished.")
+        header = stored.header
+        heading = Heading(header.subject, header.protocol_name, header.rig_name, header.simulated)
+        self._launch(stored.folder, heading, partial(resume_session, stored.folder), stored.events)
+
+    def _launch(
+        self,
+        folder: Path,
+        heading: Heading,
+        session: Callable[[Panel], bool],
+        history: Sequence[Event] = (),
+    ) -> None:
+        if self._ending:
+            raise Refused("The console is closing.")
+        self.run = RunningSession(
+            next(self._numbers), folder, heading, self.control, self.wake, history
+        )
+        if self._ending:  # it came too early to see this run
+            self.end(self._ending)
+        self.run.start(session)

@@ -1,0 +1,84 @@
+"""Traces, peaks and the threshold so far, from the saved trials. It runs in a thread of its own."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from analysis import TrialResult, analyze_trial, fit_steps
+from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, channel_of
+from analysis.balance.threshold import find_threshold
+from analysis.balance.trial import trace
+from analysis.balance.wording import fit_text, step_acc_text
+from daq.recording import Recording
+from daq.store import StoredSession
+
+_LEAD_S = 0.3
+_TRACE_POINTS = 600
+
+
+class LiveResults:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._trials: dict[int, TrialResult] = {}
+        self._last: dict[str, Any] | None = None
+
+    def refresh(self) -> dict[str, Any]:
+        """Only trials that are new, corrected or set aside are read again."""
+        session = StoredSession.open(self._folder)
+        records = [
+            record
+            for record in session.ledger.trials.values()
+            if record.verdict and record.delivered is not False and not record.planned.activity
+        ]
+        for record in records:
+            known = self._trials.get(record.number)
+            if known is None or known.info != record.info:
+                recording = session.recording(record.number)
+                self._trials[record.number] = trial = analyze_trial(recording)
+                if record is records[-1]:
+                    self._last = {"trial": record.number, "traces": _traces(trial, recording)}
+        return {"last": self._last, "series": _latest_series(list(self._trials.values()))}
+
+
+def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
+    traces = {}
+    for site, name in {**PITCH_RATE, "platform": PLATFORM_ACCEL}.items():
+        channel, moved = channel_of(recording, name), trial.perturbation
+        # A sensor that failed may have nothing from around the onset.
+        if channel and moved and channel.time_s[0] < moved.onset_s < channel.time_s[-1] - _LEAD_S:
+            table = np.column_stack(trace(channel, moved))
+            table = table[(table[:, 0] >= -_LEAD_S) & np.isfinite(table[:, 1])]
+            traces[site] = table[:: 1 + len(table) // _TRACE_POINTS].round(3).tolist()
+    return traces
+
+
+def _latest_series(trials: list[TrialResult]) -> dict[str, Any] | None:
+    """As in the report, conditions, directions and pulse durations are never pooled."""
+
+    def key(trial: TrialResult) -> tuple[object, ...]:
+        return trial.info.condition, trial.direction, trial.info.accel_time_s
+
+    counted = [trial for trial in trials if trial.strategy and not trial.info.practice]
+    if not counted:
+        return None
+    members = [trial for trial in counted if key(trial) == key(counted[-1])]
+    accels_m_s2 = [trial.accel_measured_m_s2 or 0.0 for trial in members]
+    strategies = [trial.strategy for trial in members if trial.strategy]
+    threshold = find_threshold(accels_m_s2, strategies)
+    fit = fit_steps(accels_m_s2, [strategy == "step" for strategy in strategies])
+    return {
+        "label": ", ".join(filter(None, (members[0].info.condition, members[0].direction))),
+        "points": [
+            {
+                "accel_m_s2": accel_m_s2,
+                "strategy": trial.strategy,
+                "peak_deg_s": trial.peak_deg_s if trial.evidence else {},
+            }
+            for trial, accel_m_s2 in zip(members, accels_m_s2, strict=True)
+        ],
+        "step_acc_m_s2": threshold.step_acc_m_s2,
+        "step_acc": step_acc_text(threshold),
+        "fit": fit_text(fit),
+        "interval_m_s2": None if fit.threshold_m_s2 is None else [fit.low_m_s2, fit.high_m_s2],
+    }

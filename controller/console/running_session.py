@@ -1,0 +1,169 @@
+"""One session in a thread of its own, and the hand-over between it and the pages."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from controller.console.errors import explain
+from controller.console.live_results import LiveResults
+from controller.console.live_signals import LiveSignals
+from controller.console.page_control import PageControl
+from controller.console.session_view import SessionView
+from controller.results.report import report_session
+from controller.session.panel import Glimpse, Panel
+from daq.samples import SensorFacts
+from daq.store.journal import Event
+
+# Events cannot pile up this far: a server that does not read them hears no heartbeat either.
+_MOST_EVENTS = 10_000
+_MOST_GLIMPSES = 100
+_CHANGES_RESULTS = ("verdict", "corrected", "spoiled", "balance_lost", "resumed")
+
+
+@dataclass(frozen=True)
+class Heading:
+    subject: str
+    protocol: str
+    rig: str
+    simulated: bool
+
+
+class RunningSession:
+    """`stage` goes from starting to running, saving and ended."""
+
+    def __init__(
+        self,
+        number: int,
+        folder: Path,
+        heading: Heading,
+        control: PageControl,
+        wake: Callable[[], None],
+        history: Sequence[Event] = (),
+    ) -> None:
+        self.number, self.folder, self.stage = number, folder, "starting"
+        self.finished = False
+        self.results: dict[str, Any] | None = None
+        self.panel = Panel(self._hear)
+        self.panel.watcher = self._watch
+        self._heading, self._control, self._wake = asdict(heading), control, wake
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._glimpses: deque[tuple[int, float, Glimpse]] = deque(maxlen=_MOST_GLIMPSES)
+        self._count = count()
+        self._view, self._live, self._results = SessionView(), LiveSignals(), LiveResults(folder)
+        self._analyst = ThreadPoolExecutor(1, thread_name_prefix="console results")
+        self._job: Future[dict[str, Any]] | None = None
+        self._results_due = self._opened = self._reported = False
+        self._held: str | None = None
+        self._error: str | None = None
+        self._rest_until_s = 0.0
+        self._over = threading.Event()
+        for event in history:
+            self._view.apply(event)
+        self._view.phase = "connect"
+
+    def start(self, session: Callable[[Panel], bool]) -> None:
+        threading.Thread(target=self._attend, args=(session,), name="session").start()
+
+    def wait(self) -> None:
+        while not self._over.wait(0.1):  # on Windows, an endless wait hears no Ctrl-C
+            pass
+
+    def _attend(self, session: Callable[[Panel], bool]) -> None:
+        try:
+            self.finished = session(self.panel)
+        except Exception as error:
+            self._error = explain(error)
+        try:
+            if self._opened:
+                self.stage = "saving"
+                report_session(self.folder)
+                self._reported = True
+        except Exception as error:
+            lead = "There is" if self.panel.unsaved else "The recordings are safe, but there is"
+            why = f"{lead} no report: {explain(error)}"
+            self._error = " ".join(filter(None, (self._error, why)))
+        finally:
+            self.stage = "ended"
+            self._over.set()
+
+    # These two run in the control loop. That it checks the page's heartbeat itself means that
+    # a hung server pauses the session too.
+
+    def _hear(self, event: Event) -> None:
+        self._opened, self.stage = True, "running"
+        self.hold(self._control.absence())
+        self._events.append(event)
+        self._wake()
+
+    def _watch(self, glimpse: Glimpse) -> None:
+        self.hold(self._control.absence())
+        self._glimpses.append((next(self._count), time.monotonic(), glimpse))
+
+    def hold(self, reason: str | None) -> None:
+        """Given a reason, no perturbation starts until an operator answers a prompt."""
+        if reason:
+            self.panel.pause()
+            self._held = self._held or reason
+
+    # The rest runs in the event loop.
+
+    def answer(self, number: int, choice: str) -> None:
+        if (prompt := self.panel.prompt) and prompt.number == number:
+            self.panel.answer(prompt, choice)
+        if not self.panel.pause_wanted:
+            self._held = None
+
+    def digest(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """The session as it now stands, and a frame of live data if there is any."""
+        # Read first, so that a prompt is never shown beside the trial before its own.
+        stage, prompt = self.stage, self.panel.prompt
+        while self._events:
+            self._apply(self._events.popleft())
+        glimpses = [self._glimpses.popleft() for _ in range(len(self._glimpses))]
+        frame = self._live.frame(glimpses) if glimpses else None
+        self._refresh_results()
+        return {
+            **self._heading,
+            **self._view.to_json(),
+            "number": self.number,
+            "name": self.folder.name,
+            "stage": stage,
+            "opened": self._opened,
+            "prompt": asdict(prompt) if prompt else None,
+            "pausing": self.panel.pause_wanted,
+            "held": self._held,
+            "rest_left_s": max(0, math.ceil(self._rest_until_s - self._live.now_s)),
+            "finished": self.finished,
+            "reported": self._reported,
+            "error": self._error,
+            "unsaved": self.panel.unsaved,
+        }, frame
+
+    def _apply(self, event: Event) -> None:
+        self._view.apply(event)
+        self._results_due |= event["event"] in _CHANGES_RESULTS
+        match event["event"]:
+            case "started" | "resumed":
+                self._heading["simulated"] = event["simulated"]  # the PLC's own word
+            case "connected":
+                self._live.connect([SensorFacts(**sensor) for sensor in event["sensors"]])
+            case "resting":
+                self._rest_until_s = self._live.now_s + event["seconds"]
+
+    def _refresh_results(self) -> None:
+        if self._job and self._job.done():
+            job, self._job = self._job, None
+            try:
+                self.results = job.result()
+            except Exception as error:
+                self.results = {"error": explain(error)}
+        if self._results_due and not self._job:
+            self._results_due = False
+            self._job = self._analyst.submit(self._results.refresh)

@@ -1,0 +1,96 @@
+"""The journal's events, folded into what the page shows of a session."""
+
+from collections import deque
+from typing import Any
+
+from controller.session.progress import counted_trials
+from controller.session.safety import UNCONFIRMED
+from daq.store.journal import Event
+from daq.store.ledger import Ledger
+
+_LOG_LINES = 60
+
+
+class SessionView:
+    """It passes events on as they are where it can, so that a new kind of trial needs no code."""
+
+    def __init__(self) -> None:
+        self.phase = "connect"
+        self._ledger = Ledger()
+        self._log: deque[Event] = deque(maxlen=_LOG_LINES)
+        self._upcoming: Event | None = None
+        self._block: Event | None = None
+        self._block_starts_at: int | None = None
+        self._trouble: str | None = None
+        self._judged: int | None = None
+        self._loss: dict[str, Any] | None = None
+        self._cues = 0
+        self._unconfirmed = False
+
+    def apply(self, event: Event) -> None:
+        self._ledger.apply(event)
+        if "message" in event:
+            self._log.append({key: event.get(key) for key in ("event", "utc", "message")})
+        match event["event"]:
+            case "phase":
+                self.phase = event["phase"]
+            case "connected":
+                self._unconfirmed = False
+            case "warning" if event.get("message") == UNCONFIRMED:
+                self._unconfirmed = True
+            case "block":
+                self._block, self._block_starts_at = event, None
+            case "upcoming":
+                self._upcoming = event
+                self._block_starts_at = self._block_starts_at or event["number"]
+            case "cue":
+                self._cues += 1
+            case "stop" | "fault":
+                self._trouble = event["message"]
+            case "verdict" | "warning" if record := self._ledger.trials.get(event.get("trial", 0)):
+                # A trial that was paused before its move has nothing to show.
+                if record.delivered is not False:
+                    self._judged = record.number
+            case "balance_lost":
+                self._judged = event["trial"] or self._judged
+                self._loss = {
+                    "cause": event["cause"],
+                    "in_trial": bool(event["trial"]),
+                    "number": max(self._ledger.trials, default=0),
+                }
+
+    def to_json(self) -> dict[str, Any]:
+        upcoming, loss = self._upcoming, self._loss
+        return {
+            "phase": self.phase,
+            "upcoming": upcoming,
+            "block": self._block,
+            "block_is_new": bool(upcoming and upcoming["number"] == self._block_starts_at),
+            "done": len(counted_trials(self._ledger)),
+            "trouble": self._trouble,
+            "unconfirmed": self._unconfirmed,
+            "cues": self._cues,
+            "verdict": self._verdict(),
+            # It stays in view until a later trial has its verdict.
+            "balance_lost": loss if loss and loss["number"] >= (self._judged or 0) else None,
+            "log": list(self._log),
+        }
+
+    def _verdict(self) -> dict[str, Any] | None:
+        if self._judged is None:
+            return None
+        record = self._ledger.trials[self._judged]
+        spoiled, lost = record.info.spoiled, record.info.balance_lost
+        found: Event = record.verdict or ({} if lost else {"reason": "it could not be analysed"})
+        return {
+            "trial": record.number,
+            "strategy": None if spoiled else record.strategy,
+            "automatic": "step" if lost else found.get("strategy"),
+            "summary": found.get("summary"),
+            "reason": spoiled or found.get("reason"),
+            "advice": found.get("advice"),
+            "spoiled": bool(spoiled),
+            "flags": [flag for flag in found.get("flags", ()) if flag != found.get("reason")],
+            "accel_measured_m_s2": found.get("accel_measured_m_s2"),
+            "correctable": record.planned.perturbs and not spoiled,
+        }

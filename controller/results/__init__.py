@@ -1,0 +1,1 @@
+"""A session, a study or loose files, analysed and reported."""

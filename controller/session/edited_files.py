@@ -1,0 +1,81 @@
+"""Noticing that the protocol or the rig file was edited after the session read it.
+
+A session keeps the plan that it began with. But whoever has just made a file gentler believes
+that the next move will be, so a move that the file no longer holds needs their word.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Generic
+
+from controller.session.safety import envelope_problem
+from protocols.plan import PlannedTrial
+from protocols.profile import Profile
+from protocols.schema import Block, Protocol
+from protocols.settings_file import Model, SettingsFile, load_settings
+from protocols.yaml_tree import SettingsError
+from rigs.schema import RigFile
+
+
+class _WatchedFile(Generic[Model]):
+    def __init__(self, used: SettingsFile[Model], advice: str) -> None:
+        self.used, self._advice = used, advice
+        self.edited: Model | None = None
+        self._content: bytes | None = None
+
+    def news(self) -> str | None:
+        """What to tell the operator, once for each change."""
+        path = self.used.path
+        if path is None or (content := _read(path)) in (None, self._content):
+            return None
+        self._content = content
+        try:
+            now = load_settings(type(self.used.settings), path)
+        except SettingsError:
+            return f"{path} was edited, and now has errors. {self._advice}"
+        self.edited = None if now.text == self.used.text else now.settings
+        return f"{path} was edited. {self._advice}" if self.edited else None
+
+
+class EditedFiles:
+    def __init__(self, protocol: SettingsFile[Protocol], rig: RigFile) -> None:
+        self._protocol = _WatchedFile(
+            protocol, "This session keeps the plan that it began with. For the new one, start anew."
+        )
+        self._rig = _WatchedFile(rig, "To use the change, quit and resume the session.")
+
+    def news(self) -> list[str]:
+        return list(filter(None, (self._protocol.news(), self._rig.news())))
+
+    def objection(self, trial: PlannedTrial) -> str | None:
+        rig = self._rig.edited
+        if found := rig and envelope_problem(trial.profile, rig.home.position_m, rig.limits):
+            return f"By {self._rig.used.source} as it is now, {found[1]}."
+        if protocol := self._protocol.edited:
+            blocks = protocol.resolved_blocks()
+            if len(blocks) == len(self._protocol.used.settings.blocks):
+                blocks = [blocks[trial.block_index]]
+            if not any(_covers(block, trial.profile) for block in blocks):
+                return f"{self._protocol.used.source} no longer has a move this strong."
+        return None
+
+
+def _covers(block: Block, profile: Profile) -> bool:
+    most = replace(
+        profile,
+        accel_m_s2=round(max(block.magnitudes_m_s2), 3),
+        accel_time_s=round(block.accel_time_s, 3),
+    )
+    return (
+        profile.accel_m_s2 <= most.accel_m_s2
+        and profile.peak_speed_m_s <= most.peak_speed_m_s
+        and profile.decel_m_s2 <= round(block.decel_m_s2, 3)
+    )
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        with path.open("rb") as file:
+            return file.read(1 << 20)
+    except OSError:
+        return None

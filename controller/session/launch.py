@@ -1,0 +1,243 @@
+"""Starting a new session, or going on with a stored one."""
+
+import platform
+import sys
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from controller.session.edited_files import EditedFiles
+from controller.session.panel import Panel
+from controller.session.phases import Session
+from controller.session.planning import checked_plan, plan_warnings
+from controller.session.progress import strongest_move, trials_left
+from controller.session.recording_loop import RecordingLoop
+from controller.session.standby import keep_awake
+from daq.errors import DataError
+from daq.samples import ROW
+from daq.store import StoredSession
+from daq.store.header import SessionHeader
+from daq.store.writer import SessionWriter, check_new_folder, check_space
+from protocols.plan import PlannedTrial
+from protocols.schema import Protocol
+from protocols.settings_file import SettingsFile, parse_settings
+from protocols.yaml_tree import SettingsError
+from rigs.connection import Connection
+from rigs.modbus.status import Status
+from rigs.schema import RigFile, RigSettings, Simulation, load_rig, parse_rig
+
+MOCK = "mock"
+FASTEST = 1000.0
+
+_ON_FALL = ("nothing", "stop", "stop-and-set-output")
+_LIBRARIES = ("perturblab", "numpy", "scipy", "pymodbus", "pyserial", "transitions", "h5py")
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What a new session is asked to do."""
+
+    protocol: SettingsFile[Protocol]
+    rig: str
+    """A rig file, or ``mock`` for a mock of the session's own."""
+    subject: str
+    folder: Path
+    seed: int
+    operator: str = ""
+    mock_person: str = "young"
+    mock_speed: float = 1.0
+    mock_faults: Sequence[str] = ()
+
+
+def start_session(visit: Visit, panel: Panel) -> bool:
+    """Whether the whole protocol was run. No folder is made until the rig has answered."""
+    _check_label("--subject", visit.subject, required=True)
+    _check_label("--operator", visit.operator, required=False)
+    rig = load_rig(visit.rig)
+    plan = checked_plan(visit.protocol, rig.settings, visit.seed)
+    check_new_folder(visit.folder, _needed_bytes(plan, rig.settings))
+    with ExitStack() as stack:
+        if visit.rig == MOCK:
+            wanted = Simulation(person=visit.mock_person, seed=visit.seed, speed=visit.mock_speed)
+            rig = stack.enter_context(own_mock(wanted, visit.mock_faults))
+        connection = stack.enter_context(_connected(rig, panel))
+        header = SessionHeader(
+            subject=visit.subject,
+            operator=visit.operator,
+            seed=visit.seed,
+            started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
+            simulated=connection.platform.status.simulator,
+            protocol_name=visit.protocol.settings.name,
+            protocol_text=visit.protocol.text,
+            rig_name=rig.settings.name,
+            rig_source=_source_of(rig, visit.rig),
+            rig_text=rig.text,
+            versions=_versions(),
+        )
+        writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
+        writer.log(
+            "started",
+            subject=header.subject,
+            seed=header.seed,
+            simulated=header.simulated,
+            protocol_source=visit.protocol.path and str(visit.protocol.path),
+        )
+        return _run(connection, writer, panel, visit.protocol, rig, plan)
+
+
+def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> bool:
+    """Go on with the stored protocol and seed, wherever the journal ends."""
+    with ExitStack() as stack:
+        writer = stack.enter_context(_writing(SessionWriter(folder), panel))
+        header, ledger = writer.session.header, writer.session.ledger
+        if ledger.finished:
+            return True
+        protocol = _stored_protocol(writer.session)
+        source, last_text = _last_rig(writer.session)
+        source = rig_path or source
+        # The file as it is today, since a port may have changed; else as it was.
+        if source != MOCK and (rig_path or Path(source).is_file()):
+            rig = load_rig(source, near=protocol.path)
+            source = _source_of(rig, source)
+        else:
+            rig = parse_rig(last_text, MOCK if source == MOCK else f"the copy stored in {folder}")
+        plan = checked_plan(protocol, rig.settings, header.seed)
+        check_space(folder, _needed_bytes(trials_left(plan, ledger), rig.settings))
+        changed = source != MOCK and rig.text != last_text
+        if source == MOCK:
+            if rig.settings.simulation is None:
+                raise DataError(f"{folder}: is a real session, which cannot go on with a mock")
+            speed = FASTEST if panel.unattended else rig.settings.simulation.speed
+            wanted = rig.settings.simulation.model_copy(update={"speed": speed, "clock_url": None})
+            rig = stack.enter_context(own_mock(wanted))
+        connection = stack.enter_context(_connected(rig, panel))
+        writer.log(
+            "resumed",
+            message="The session was resumed" + (" with a changed rig file." if changed else "."),
+            simulated=header.simulated,
+            rig_source=source,
+            rig_text=rig.text if changed else None,
+            versions=_versions(),
+        )
+        if changed and (looser := _what_is_looser(rig.settings, last_text)):
+            writer.log("warning", message=f"The rig file is less strict than before: {looser}.")
+        return _run(connection, writer, panel, protocol, rig, plan)
+
+
+def _source_of(rig: RigFile, given: str) -> str:
+    return str(rig.path.resolve()) if rig.path else MOCK if given == MOCK else ""
+
+
+def _stored_protocol(session: StoredSession) -> SettingsFile[Protocol]:
+    """The text that the session began with, and the place that it came from."""
+    protocol = parse_settings(
+        Protocol, session.header.protocol_text, f"{session.folder}: its protocol"
+    )
+    source = next((e.get("protocol_source") for e in session.events if e["event"] == "started"), "")
+    return replace(protocol, path=Path(source) if source else None)
+
+
+def _last_rig(session: StoredSession) -> tuple[str, str]:
+    """The source and the text of the rig file that was used last. The source may be empty."""
+    source, text = session.header.rig_source, session.header.rig_text
+    for event in (event for event in session.events if event["event"] == "resumed"):
+        # Older journals have the text of a changed file, but not where it was.
+        source = event.get("rig_source", "" if event.get("rig_text") else source)
+        text = event.get("rig_text") or text
+    return source, text
+
+
+def _what_is_looser(rig: RigSettings, text_before: str) -> str:
+    before = parse_rig(text_before, "the last rig file").settings
+    keys = [
+        f"{key} is {now:g} and was {was:g}"
+        for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True)
+        if (now < was if key.startswith("min") else now > was)
+    ]
+    if _ON_FALL.index(rig.on_fall) < _ON_FALL.index(before.on_fall):
+        keys.append(f"on_fall is {rig.on_fall} and was {before.on_fall}")
+    return ", ".join(keys)
+
+
+@contextmanager
+def _writing(writer: SessionWriter, panel: Panel) -> Iterator[SessionWriter]:
+    writer.listener = panel.listener
+    try:
+        yield writer
+    finally:
+        writer.close()
+        panel.unsaved = writer.unsaved and f"Not everything was saved. {writer.unsaved}"
+
+
+@contextmanager
+def own_mock(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator[RigFile]:
+    from rigs.mock.process import mock_process  # a lab's run never loads the mock
+
+    with mock_process(simulation, faults) as text:
+        yield parse_rig(text, MOCK)
+
+
+def _connected(rig: RigFile, panel: Panel) -> closing[Connection]:
+    if not (panel.has_stop_key or panel.unattended):
+        raise SettingsError(
+            "There is no terminal here, so there would be no stop key. Run this in a terminal "
+            "(on Windows: PowerShell or Command Prompt), or with --yes on a simulator."
+        )
+
+    def vet(status: Status) -> None:
+        if panel.unattended and not status.simulator:
+            raise SettingsError(
+                f"--yes: refused, because the PLC at {rig.settings.plc.url} does not report that "
+                "it is a simulator. On a real rig, an operator answers every prompt."
+            )
+
+    return closing(Connection(rig.settings, vet))
+
+
+def _run(
+    connection: Connection,
+    writer: SessionWriter,
+    panel: Panel,
+    protocol: SettingsFile[Protocol],
+    rig: RigFile,
+    plan: list[PlannedTrial],
+) -> bool:
+    detection = "off" if rig.settings.on_fall == "nothing" else "on"
+    resumed = any(event["event"] == "resumed" for event in writer.session.events)
+    stored = ", as it was when the session began" if resumed else ""
+    writer.log(
+        "plan",
+        message=f"Protocol: {protocol.source}{stored}\n"
+        f"Rig: {rig.source}, fall detection {detection}\n"
+        + strongest_move(plan, writer.session.ledger),
+    )
+    for message in plan_warnings(protocol):
+        writer.log("warning", message=message)
+    # Otherwise the stop line may wait 5 ms for its turn, several times, behind the analysis.
+    usual_s = sys.getswitchinterval()
+    sys.setswitchinterval(0.0005)
+    try:
+        with keep_awake(), closing(RecordingLoop(connection, writer, panel)) as loop:
+            return Session(loop, plan, EditedFiles(protocol, rig)).run()
+    finally:
+        sys.setswitchinterval(usual_s)
+
+
+def _check_label(flag: str, text: str, *, required: bool) -> None:
+    if required and not text.strip():
+        raise SettingsError(f"{flag}: is empty. Give an id, such as S01.")
+    if len(text) > 200 or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
+        raise SettingsError(f"{flag}: must be one line of text, of at most 200 characters.")
+
+
+def _needed_bytes(plan: Sequence[PlannedTrial], rig: RigSettings) -> int:
+    """Twice the samples, which allows for spools, repeats and the report."""
+    return round(2 * ROW.itemsize * rig.rows_per_s * sum(trial.recording_s for trial in plan))
+
+
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}

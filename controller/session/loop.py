@@ -1,0 +1,281 @@
+"""The one control loop. All waiting goes through it, so the heartbeat stops if it ever hangs."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from controller.session import safety
+from controller.session.panel import Glimpse, Panel
+from daq.samples import Rows
+from protocols.profile import gentle_move
+from rigs.clock import TICK_S
+from rigs.connection import Connection
+from rigs.errors import RigError
+from rigs.modbus.platform import Order, Ticket, home_order
+from rigs.modbus.registers import ENABLED, Action, Result, State
+from rigs.modbus.status import Status
+
+_RETRY_S = 0.2
+_SETTLE_S = 1.0
+
+
+class ControlLoop:
+    """`tick` raises at the first sign of trouble. `idle` is for afterwards, and never raises.
+
+    A session and `commission` each say what becomes of the samples and the events.
+    """
+
+    def __init__(self, rig: Connection, panel: Panel) -> None:
+        self.panel = panel
+        self.beating = True
+        self._attach(rig)
+
+    def log(self, name: str, **fields: object) -> None:
+        self.panel.listener({"event": name, **fields})
+
+    def _keep(self, rows: Mapping[str, Rows]) -> None:
+        """The samples of one tick."""
+
+    def do_chores(self) -> None:
+        """Whatever other threads have left for this one."""
+
+    def _attach(self, rig: Connection) -> None:
+        self.rig = rig
+        self.panel.latch.line = rig.stop_line
+        self.plc_lost = self._closed = False
+        self._enabled_boot: int | None = None
+        self._found: Status | None = None
+        self._warn_at, self._retry_s = 1, 0.0
+        self._stop_line_problem: str | None = None
+
+    def reconnect(self) -> None:
+        self._disconnect()
+        self._attach(Connection(self.rig.settings))
+
+    def _disconnect(self) -> None:
+        self.panel.latch.line = None
+        self.plc_lost = self._closed = True
+        self.rig.close()
+
+    def close(self) -> None:
+        if self._enabled_boot is not None or self.status.state in ENABLED:
+            self.halt()
+        self._disconnect()
+        self.do_chores()
+
+    @property
+    def status(self) -> Status:
+        return self.rig.platform.status
+
+    def now_s(self) -> float:
+        return self.rig.clock.now_s()
+
+    def tick(self, seconds: float = TICK_S) -> None:
+        self._pass_time(seconds)
+        self.panel.latch.check()
+        self.rig.platform.poll(beat=self.beating)
+        self.panel.latch.check()
+        self._check()
+        self._warn_about_the_link()
+
+    def _pass_time(self, seconds: float) -> None:
+        self.rig.sleep(seconds)
+        rows = self.rig.sensors.take()
+        self._keep(rows)
+        self.panel.watcher(Glimpse(rows, self.status, self.plc_lost, self.rig.platform.bad_replies))
+        self.do_chores()
+
+    def _check(self) -> None:
+        if self._enabled_boot is not None:
+            safety.check_interlocks(self.rig.platform, self._enabled_boot, self.rig.settings.limits)
+        elif self._found:
+            safety.check_unchanged(self.status, self._found)
+        self.rig.sensors.check()
+
+    def _warn_about_the_link(self) -> None:
+        """Of bad replies, at the first and then ever more rarely."""
+        if (count := self.rig.platform.bad_replies) >= self._warn_at:
+            self._warn_at = 2 * count
+            message = (
+                f"Replies from the PLC lost or garbled so far: {count}. No move was sent twice, "
+                "and the session goes on. If this recurs, check the PLC's cable and its load."
+            )
+            self.log("warning", message=message)
+        if (problem := self.rig.stop_line.problem) != self._stop_line_problem:
+            self._stop_line_problem = problem
+            self.log("warning", message=problem)
+
+    def idle(self) -> None:
+        """Go on recording and watching with whatever still works."""
+        if self._closed:
+            time.sleep(TICK_S)
+            self.do_chores()
+            return
+        try:
+            self._pass_time(TICK_S)
+        except RigError:
+            self._disconnect()
+        if self._closed or self.now_s() < self._retry_s:
+            return
+        try:
+            if self.plc_lost:
+                self.rig.link.open()  # only to stop and to look: a reset checks the PLC afresh
+            # While the PLC has not heard the stop, its watchdog must not be fed.
+            stopped = self.status.state not in ENABLED
+            if not stopped or self.fall_output_pending:
+                self._stop_by_main_link()
+            before = self.status
+            self.rig.platform.poll(beat=stopped)
+            self.plc_lost &= self.status is before
+        except RigError:
+            self.plc_lost, self._retry_s = True, self.now_s() + _RETRY_S
+
+    def idle_for(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        until_s = self.now_s() + seconds
+        for _ in range(round(seconds / TICK_S)):  # a clock that has been closed stands still
+            if until() or self.now_s() >= until_s:
+                return
+            self.idle()
+
+    def wait(self, seconds: float, *, pausable: bool = False) -> bool:
+        """False if the operator paused."""
+        until_s = self.now_s() + seconds
+        while not (pausable and self.panel.pause_wanted):
+            if (left_s := until_s - self.now_s()) <= 0:
+                return True
+            self.tick(min(max(left_s, 0.001), TICK_S))
+        return False
+
+    def wait_until(self, done: Callable[[], bool], timeout_s: float) -> bool:
+        """Whether it came true in time, by the PLC's word and not while its replies are lost."""
+        until_s = self.now_s() + timeout_s
+        while not done():
+            if self.status.host_s > until_s:
+                return False
+            self.tick()
+        return True
+
+    def wait_for(self, done: Callable[[], bool], timeout_s: float, complaint: str) -> None:
+        if not self.wait_until(done, timeout_s):
+            raise RigError(complaint)
+
+    def wait_for_rest(self, expected_s: float) -> None:
+        self.wait_for(
+            lambda: self.status.state == State.READY,
+            expected_s * 1.2 + 1,
+            "The platform did not finish its move in time. Check the drive and the track.",
+        )
+
+    def ask(self, kind: str, text: str, *choices: str, halted: bool = False) -> str:
+        prompt = self.panel.open_prompt(kind, text, choices)
+        try:
+            self.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            while self.panel.choice is None:
+                if halted and self.panel.latch.final:
+                    return "quit"
+                (self.idle if halted else self.tick)()
+        finally:
+            self.panel.close_prompt()
+        self.log("answer", choice=self.panel.choice)
+        return self.panel.choice
+
+    def offer(self, kind: str, text: str, choice: str, seconds: float) -> None:
+        """Wait for so long, or until the operator has had enough."""
+        prompt = self.panel.open_prompt(kind, text, (choice,), optional=True)
+        until_s = self.now_s() + seconds
+        try:
+            self.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            while self.panel.choice is None and self.now_s() < until_s:
+                self.tick()
+        finally:
+            self.panel.close_prompt()
+        self.log("answer", choice=choice)
+
+    def send(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> Result | None:
+        """Commit once, and wait for the PLC's answer. None if it was no longer wanted."""
+        latch = self.panel.latch
+        latch.check()
+        if not self.rig.platform.commit(ticket, lambda: wanted() and not latch.reason):
+            latch.check()
+            return None
+        self.wait_for(
+            lambda: self.status.sequence_echo == ticket.sequence,
+            ticket.timeout_s,
+            "The PLC did not confirm a command, which was not sent again. Check the link.",
+        )
+        return self.status.result
+
+    def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> bool:
+        """As `send`, for a command that the PLC must accept."""
+        result = self.send(ticket, wanted)
+        if result not in (None, Result.ACCEPTED):
+            safety.check_inputs(self.status.inputs)
+            raise RigError(
+                f"The PLC refused a command: {self.status.result.name}. "
+                "Look that result up in docs/register-map.md."
+            )
+        return result is not None
+
+    def execute(self, order: Order) -> Ticket:
+        self.commit(ticket := self.rig.platform.prepare(order))
+        return ticket
+
+    def distance_from_home_m(self) -> float:
+        """Signed, and zero when the platform is as good as home."""
+        distance_m = self.status.position_m - self.rig.settings.home.position_m
+        return distance_m if abs(distance_m) > safety.HOME_TOLERANCE_M else 0.0
+
+    def go_home(self) -> None:
+        if not (distance_m := self.distance_from_home_m()):
+            return
+        home = self.rig.settings.home
+        profile = gentle_move(-distance_m, home.accel_m_s2, home.speed_m_s)
+        safety.check_move(profile, self.status, self.rig.settings.limits)
+        self.execute(home_order(home))
+        self.wait_for_rest(profile.duration_s)
+        self.wait_for(
+            lambda: not self.distance_from_home_m(),
+            _SETTLE_S,
+            "The platform did not get home. Help the person off and look for an obstruction.",
+        )
+
+    def watch_while_off(self) -> None:
+        self._found = self.status
+        safety.check_unchanged(self.status, self._found)
+
+    def enable(self) -> None:
+        self.tick()  # the PLC wants a heartbeat first
+        self.execute(Order(Action.RESET))
+        self._enabled_boot, self._found = self.status.boot_count, None
+
+    def expect_stop(self) -> None:
+        """From now on, a PLC that is not enabled is no fault."""
+        self._enabled_boot = None
+
+    def release(self) -> None:
+        """Hand the PLC back, so that the end of the heartbeat is not a fault."""
+        if self._enabled_boot is not None:
+            self.expect_stop()
+            self.execute(Order(Action.RELEASE))
+            self.log("released")
+
+    def halt(self) -> None:
+        """Stop by both ways that there are. Neither waits for the other, or for the disk."""
+        self.expect_stop()
+        if not self._closed:
+            self.rig.stop_line.stop()
+            with suppress(RigError):
+                self._stop_by_main_link()
+
+    def is_halted(self) -> bool:
+        """Whether the PLC says that the platform stands still and will not start."""
+        return self.status.state in (State.STOPPED, State.OFF)
+
+    @property
+    def fall_output_pending(self) -> bool:
+        return self.rig.stop_line.fall_output_pending
+
+    def _stop_by_main_link(self) -> None:
+        fall = self.fall_output_pending
+        if self.rig.platform.stop(fall=fall) and fall:
+            self.rig.stop_line.fall_output_pending = False

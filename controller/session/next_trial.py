@@ -1,0 +1,134 @@
+"""Agreeing with the operator on the next trial, which is never stronger than they believe."""
+
+from collections.abc import Sequence
+
+from controller.session import progress
+from controller.session.balance_loss import loss_at_or_below
+from controller.session.edited_files import EditedFiles
+from controller.session.recording_loop import RecordingLoop
+from controller.session.trial import Trial
+from protocols.plan import PlannedTrial
+
+
+class NextTrial:
+    def __init__(
+        self, loop: RecordingLoop, plan: Sequence[PlannedTrial], edits: EditedFiles
+    ) -> None:
+        self._loop, self._plan, self._edits = loop, plan, edits
+        self._log, self._ledger = loop.writer.log, loop.writer.session.ledger
+        self.trial: Trial | None = None
+        self.must_ask = True
+        self.allowed: tuple[PlannedTrial, str] | None = None
+        """The one move that the operator wants in spite of that objection."""
+        self._block_shown: int | None = None
+        loop.on_correction = self._reconsider
+
+    def left(self) -> list[PlannedTrial]:
+        return progress.trials_left(self._plan, self._ledger)
+
+    def agree(self) -> str:
+        """The posture phase. Returns its trigger."""
+        loop, left = self._loop, self.left()
+        self.look_for_edits()
+        counted = progress.counted_trials(self._ledger)
+        last = counted[-1] if counted else None
+        redo = ["redo"] if last else []
+        # With no verdict a stop rule is blind, so someone must look.
+        blind = last and last.planned.perturbs and last.strategy is None
+        by_operator = (left or self._plan)[0].block.advance == "operator"
+        attended = by_operator or blind or self.must_ask or loop.panel.pause_wanted
+        if not left:
+            text = "That was the last trial."
+            choice = loop.ask("finish", text, "finish", *redo) if attended else "finish"
+        else:
+            number = loop.writer.session.next_trial_number()
+            self.trial = Trial(loop, left[0], number, self._reconsider)
+            if objection := self._objection(left[0]):
+                self._say_upcoming(self.trial, done=len(counted), left=len(left))
+                return self._ask_about_stronger(left, objection)
+            instructed = self._introduce_block(left[0])
+            self._say_upcoming(self.trial, done=len(counted), left=len(left))
+            # The person leaves the platform for an activity, and must be seen to be back on it.
+            instructed |= bool(left[0].block.activity or (last and last.planned.activity))
+            choice = "go"
+            if attended or instructed:
+                text = f"Check the posture. {left[0].block.posture}"
+                choice = loop.ask("posture", text, "go", "skip", *redo, "quit")
+        self.must_ask = choice != "go"
+        if choice == "skip":
+            self._log("skipped", slot=left[0].slot)
+        elif choice == "redo" and last:
+            self._log("spoiled", trial=last.number, reason="the operator had it repeated")
+        return choice
+
+    def look_for_edits(self) -> None:
+        for message in self._edits.news():
+            self.must_ask = True
+            self._log("warning", message=message)
+
+    def _objection(self, planned: PlannedTrial) -> str | None:
+        if not planned.moves:
+            return None
+        objection = self._edits.objection(planned)
+        if lost := loss_at_or_below(planned.profile, self._ledger):
+            objection = (
+                f"The person lost their balance after {lost.planned.accel_set_m_s2:g} m/s², "
+                f"in trial {lost.number}, and this move is at least as strong."
+            )
+        return None if self.allowed == (planned, objection) else objection
+
+    def _ask_about_stronger(self, left: list[PlannedTrial], objection: str) -> str:
+        planned, self.must_ask = left[0], True
+        move = f"{planned.profile.accel_m_s2:g} m/s² {planned.profile.direction}"
+        text = f"Next would be {move}. {objection} Leave out all such moves, or allow this one?"
+        choice = self._loop.ask("stronger", text, "omit", "allow", "quit")
+        if choice == "allow":
+            self.allowed = planned, objection
+        elif choice == "omit":
+            # The later trials of a search may yet be gentle enough.
+            fixed = [one for one in left[1:] if one.block.order != "adaptive"]
+            omitted = [planned, *filter(self._objection, fixed)]
+            for one in omitted:
+                self._log("skipped", slot=one.slot)
+            self._log("warning", message=f"{objection} Moves left out: {len(omitted)}.")
+        return "quit" if choice == "quit" else "review"
+
+    def _reconsider(self) -> None:
+        """Withdraw an armed move that a correction or an edit has overtaken."""
+        trial = self.trial
+        if trial is None or not trial.is_armed:
+            return
+        self.look_for_edits()
+        reason = self._objection(trial.planned)
+        if self.left()[:1] != [trial.planned]:
+            reason = "With the corrected verdict, it is no longer the next one."
+        if reason:
+            trial.withdrawn = f"The move was withdrawn. {reason}"
+            self._loop.panel.pause()
+
+    def _introduce_block(self, planned: PlannedTrial) -> bool:
+        """True if it is new, and has instructions for the operator to pass on."""
+        if planned.block_index == self._block_shown:
+            return False
+        self._block_shown, block = planned.block_index, planned.block
+        self._log(
+            "block",
+            block=planned.block_name,
+            condition=block.condition,
+            instructions=block.instructions,
+        )
+        return bool(block.instructions or block.condition)
+
+    def _say_upcoming(self, trial: Trial, done: int, left: int) -> None:
+        planned = trial.planned
+        self._log(
+            "upcoming",
+            number=trial.number,
+            done=done,
+            left=left,
+            accel_m_s2=planned.profile.accel_m_s2,
+            direction=planned.profile.direction,
+            practice=planned.block.practice,
+            activity=planned.block.activity,
+            repeats=progress.repeated_trial(planned, self._ledger),
+        )

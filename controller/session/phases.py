@@ -1,0 +1,227 @@
+"""One trial after another. A resumed session is the same thing with a longer journal."""
+
+import errno
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+
+from controller.session import safety
+from controller.session.balance_loss import note_loss
+from controller.session.delivery import settle_intents
+from controller.session.edited_files import EditedFiles
+from controller.session.next_trial import NextTrial
+from controller.session.progress import strongest_move
+from controller.session.recording_loop import RecordingLoop
+from controller.session.states import Phase, SessionMachine
+from controller.session.trial import Trial, return_home
+from daq.errors import SourceError
+from protocols.plan import PlannedTrial
+from rigs.errors import RigError
+from rigs.modbus.registers import AT_REST, Inputs, State, StopCause
+
+_UNATTENDED_RESETS = 5
+_SHIFTED_M = 0.02
+_AFTERMATH_S = 1.0
+_ALARM_AFTER_S = 0.8  # if the PLC is not even braking by then
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+
+
+class Session:
+    """Each phase is a method that does its work and returns a trigger for the state machine."""
+
+    def __init__(
+        self, loop: RecordingLoop, plan: Sequence[PlannedTrial], edits: EditedFiles
+    ) -> None:
+        self._loop, self._plan = loop, plan
+        self._log = loop.writer.log
+        self._ledger = loop.writer.session.ledger
+        self._next = NextTrial(loop, plan, edits)
+        self._halts_in_a_row = 0
+        self._trouble = ""
+
+    @property
+    def _trial(self) -> Trial | None:
+        return self._next.trial
+
+    def run(self) -> bool:
+        """Whether the whole protocol was run."""
+        machine = SessionMachine()
+        while (phase := machine.phase) != Phase.DONE:
+            try:
+                self._log("phase", phase=phase)
+                trigger = self._handler(phase)()
+            except (Exception, KeyboardInterrupt) as error:
+                self._loop.halt()
+                if phase in (Phase.STOPPED, Phase.FAULT):
+                    raise
+                trigger = self._explain(error)
+                self._loop.notice_loss()
+            machine.fire(trigger)
+        return self._ledger.finished
+
+    def _handler(self, phase: Phase) -> Callable[[], str]:
+        if phase in (
+            Phase.ARM,
+            Phase.BASELINE,
+            Phase.CUE,
+            Phase.DELAY,
+            Phase.PERTURB,
+            Phase.RECORD,
+        ):
+            handler: Callable[[], str] = getattr(self._trial, phase)
+            return handler
+        return {
+            Phase.CONNECT: self._connect,
+            Phase.CONFIRM: self._confirm,
+            Phase.HOME: self._home,
+            Phase.POSTURE: self._posture,
+            Phase.RETURN: lambda: return_home(self._loop),
+            Phase.REST: self._rest,
+            Phase.PAUSED: self._paused,
+            Phase.STOPPED: self._halted,
+            Phase.FAULT: self._halted,
+        }[phase]
+
+    def _explain(self, error: BaseException) -> str:
+        if isinstance(error, KeyboardInterrupt):
+            self._loop.panel.latch.request("Ctrl-C ended the session.", final=True)
+        if isinstance(error, safety.Stopped | KeyboardInterrupt):
+            self._trouble = self._loop.panel.latch.reason or str(error)
+            self._log("stop", message=self._trouble)
+            return "stop"
+        details = {}
+        if isinstance(error, RigError | SourceError):
+            self._trouble = str(error)
+        elif isinstance(error, OSError):
+            self._loop.writer.note_failure(error)
+            advice = "Free some space" if error.errno in _DISK_FULL else "Check the disk"
+            self._trouble = (
+                f"The disk refused a write ({error.strerror}). {advice}, then reset: "
+                "whatever could not be written is held in memory until then."
+            )
+        else:
+            self._trouble = (
+                f"perturblab met an error of its own ({error!r}) and stopped the platform. "
+                "Please report it, with events.jsonl."
+            )
+            details["traceback"] = traceback.format_exc()
+        self._log("fault", message=self._trouble, **details)
+        return "fail"
+
+    def _connect(self) -> str:
+        loop = self._loop
+        loop.writer.recover()
+        if self._trouble:
+            loop.reconnect()
+        if loop.status.simulator != loop.writer.session.header.simulated:
+            raise RigError("A real PLC and a simulator cannot share a session. Check the rig file.")
+        if misfit := safety.first_misfit(
+            self._plan, loop.rig.settings.home.position_m, loop.status
+        ):
+            raise RigError(f"By the PLC's own limits, {misfit[2]}. Put them in the rig file.")
+        boots = [e["boot_count"] for e in loop.writer.session.events if e["event"] == "connected"]
+        if boots and boots[-1] != loop.status.boot_count:
+            self._log("warning", message=safety.RESTARTED)
+        sensors = [asdict(facts) for facts in loop.rig.sensors.facts]
+        self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
+        settle_intents(loop.writer, loop.status, last_chance=True)
+        self._note_unseen_catch()
+        loop.wait_for_saver()
+        loop.saver.catch_up()
+        loop.wait_for_saver()
+        loop.wait_for(
+            lambda: loop.status.state in AT_REST,
+            safety.longest_stop_s(loop.status),
+            "The platform is still moving. Press the emergency stop.",
+        )
+        loop.watch_while_off()
+        return "next"
+
+    def _note_unseen_catch(self) -> None:
+        """The harness may have taken the person while the link or this program was down."""
+        status, writer = self._loop.status, self._loop.writer
+        switches = [e for e in writer.session.events if e["event"] in ("switched_on", "released")]
+        was_ours = any(last.get("host_id") == status.owner_id for last in switches[-1:])
+        cut_short = any(
+            last.delivered is not False and not last.recorded
+            for last in list(self._ledger.trials.values())[-1:]
+        )
+        if (status.stop_cause == StopCause.HARNESS and (was_ours or cut_short)) or (
+            Inputs.HARNESS in status.inputs and cut_short
+        ):
+            note_loss(writer, "harness", in_trial=False)
+
+    def _confirm(self) -> str:
+        loop = self._loop
+        self._next.look_for_edits()
+        distance_m = loop.distance_from_home_m()
+        move = f"It will move {abs(distance_m):.2f} m to home, slowly."
+        text = (
+            f"Switch the platform on? {move if distance_m else 'It is at home.'} "
+            f"{strongest_move(self._plan, self._ledger)} "
+            "Check the harness, and that the track is clear."
+        )
+        choice = loop.ask("confirm", text, "go", "quit")
+        shifted = abs(loop.distance_from_home_m() - distance_m) > _SHIFTED_M
+        return "review" if choice == "go" and shifted else choice
+
+    def _home(self) -> str:
+        self._loop.enable()
+        self._next.must_ask, self._next.allowed = True, None
+        return return_home(self._loop)
+
+    def _posture(self) -> str:
+        choice = self._next.agree()
+        if choice in ("finish", "quit"):
+            self._loop.release()
+        if choice == "finish":
+            self._log("finished")
+        return choice
+
+    def _rest(self) -> str:
+        assert self._trial is not None
+        self._halts_in_a_row, self._next.allowed = 0, None
+        left = self._next.left()
+        rest_s = self._trial.planned.rest_before_s(left[0] if left else None)
+        self._log("resting", seconds=rest_s)
+        return "next" if self._loop.wait(rest_s, pausable=True) else "pause"
+
+    def _paused(self) -> str:
+        why = "Paused."
+        if self._trial:
+            why = self._trial.withdrawn or why
+            self._trial.spoil("paused before the platform moved")
+            self._loop.tick()  # for the samples that have come since the last one
+            self._trial.file_away()
+        self._next.must_ask = True
+        choice = self._loop.ask("paused", f"{why} Nothing moves until you go on.", "go", "quit")
+        if choice == "quit":
+            self._loop.release()
+        return choice
+
+    def _halted(self) -> str:
+        """See the platform to rest and the trial to disk, then wait for the operator."""
+        loop, latch = self._loop, self._loop.panel.latch
+        if self._trial:
+            self._trial.spoil(self._trouble.split(". ")[0].removesuffix("."))
+        longest_s = safety.longest_stop_s(loop.status)
+        loop.idle_for(_ALARM_AFTER_S, until=loop.is_halted)
+        loop.idle_for(longest_s, until=lambda: loop.status.state != State.STOPPING or loop.plc_lost)
+        if not loop.is_halted():
+            self._log("warning", message=safety.UNCONFIRMED)
+            loop.idle_for(longest_s, until=loop.is_halted)  # for its watchdog and brakes
+        loop.idle_for(_AFTERMATH_S)  # how the person takes the stop belongs in the recording
+        if loop.fall_output_pending:
+            self._log("warning", message="The fall output could not be set. Check the PLC's link.")
+        settle_intents(loop.writer, loop.status, last_chance=False)
+        if self._trial:
+            self._trial.file_away()
+        self._halts_in_a_row += 1
+        if latch.final or (loop.panel.unattended and self._halts_in_a_row > _UNATTENDED_RESETS):
+            return "quit"
+        text = "Nothing moves until you reset and confirm."
+        if loop.writer.has_backlog:
+            text += " If you quit now, the samples that wait in memory are lost."
+        choice = loop.ask("reset", text, "reset", "quit", halted=True)
+        latch.reason = None
+        return choice

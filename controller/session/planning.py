@@ -1,0 +1,78 @@
+"""A protocol's plan, checked against a rig before anything is switched on."""
+
+import secrets
+from collections.abc import Sequence
+from pathlib import Path
+
+from controller.session.misfits import find_misfits, misfits_in_faulty_file
+from protocols.own_copies import is_bare
+from protocols.plan import PlannedTrial, make_plan
+from protocols.profile import gentle_move
+from protocols.schema import Protocol
+from protocols.settings_file import SettingsFile, WrongValues, load_settings
+from protocols.slips import find_slips
+from protocols.yaml_tree import SettingsError
+from rigs.schema import RigFile, RigSettings, load_rig
+
+ANNOUNCE_S = 1.5
+"""From announcing the return home to starting it."""
+
+
+def new_seed() -> int:
+    return secrets.randbelow(1_000_000)
+
+
+def load_plan_files(
+    protocol: str | Path, rig: str | Path
+) -> tuple[SettingsFile[Protocol], RigFile]:
+    """A bare name is also looked for around the other file. Go on with the rig's `path`.
+
+    A SettingsError lists what is wrong with both files.
+    """
+    try:
+        rig_file = load_rig(rig, near=None if is_bare(protocol) else Path(protocol))
+    except WrongValues as error:
+        try:
+            load_settings(Protocol, protocol, "protocols", Path(error.tree.source))
+        except SettingsError as other:
+            raise SettingsError(f"{other}\n{error}") from None
+        raise
+    return load_protocol(protocol, rig_file), rig_file
+
+
+def load_protocol(name: str | Path, rig: RigFile) -> SettingsFile[Protocol]:
+    """If the file has errors, the moves that do not fit the rig are listed with them."""
+    try:
+        return load_settings(Protocol, name, "protocols", rig.path)
+    except WrongValues as error:
+        misfits = misfits_in_faulty_file(error.tree, rig.settings)
+        raise error.tree.error([*error.remarks, *misfits]) from None
+
+
+def plan_warnings(protocol: SettingsFile[Protocol]) -> list[str]:
+    """What is allowed but looks like a slip of the finger, each with its file and line."""
+    return protocol.tree.messages(find_slips(protocol.settings))
+
+
+def checked_plan(
+    protocol: SettingsFile[Protocol], rig: RigSettings, seed: int
+) -> list[PlannedTrial]:
+    """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
+    if misfits := list(find_misfits(protocol.settings, rig)):
+        raise protocol.tree.error(misfits)
+    return make_plan(protocol.settings, seed)
+
+
+def strongest_m_s2(plan: Sequence[PlannedTrial]) -> float:
+    """An adaptive block counts with the most that its search can reach."""
+    return max(trial.profile.accel_m_s2 for trial in plan)
+
+
+def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:
+    """With no time for the operator, no stop rule met, and every adaptive trial at its most."""
+    total_s = 0.0
+    for trial, following in zip(plan, [*plan[1:], None], strict=True):
+        back = gentle_move(trial.profile.travel_m, rig.home.accel_m_s2, rig.home.speed_m_s)
+        total_s += trial.recording_s + (ANNOUNCE_S + back.duration_s if trial.moves else 0)
+        total_s += trial.rest_before_s(following)
+    return total_s

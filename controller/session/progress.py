@@ -1,0 +1,51 @@
+"""How far a session has come, worked out from its journal alone."""
+
+from collections.abc import Sequence
+
+from controller.session.balance_loss import loss_at_or_below
+from daq.store.ledger import Ledger, TrialRecord
+from protocols.plan import PlannedTrial
+from protocols.schedule import Attempt, remaining_trials
+
+
+def counted_trials(ledger: Ledger) -> list[TrialRecord]:
+    """The trials that fill their slot: delivered, recorded whole and not set aside."""
+    return [record for record in ledger.trials.values() if not record.info.spoiled]
+
+
+def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
+    """The first is run next. Stop rules and adaptive blocks may end before the rest are run."""
+    stepped = {record.slot: _stepped(record) for record in counted_trials(ledger)}
+    attempts = [
+        Attempt(record.slot, record.planned.accel_set_m_s2 or 0.0, bool(record.info.spoiled))
+        for record in ledger.trials.values()
+    ]
+    return remaining_trials(
+        plan, stepped, ledger.skipped_slots, attempts, lambda move: loss_at_or_below(move, ledger)
+    )
+
+
+def _stepped(record: TrialRecord) -> bool | None:
+    """Balance that is lost only on the way home counts too, unless the operator says not."""
+    if record.loss and record.planned.perturbs and not record.corrected_strategy:
+        return True
+    return None if record.strategy is None else record.strategy == "step"
+
+
+def repeated_trial(planned: PlannedTrial, ledger: Ledger) -> int | None:
+    """The spoiled trial in which the person may already have had this perturbation."""
+    earlier = [r for r in ledger.trials.values() if r.slot == planned.slot]
+    return next((r.number for r in reversed(earlier) if r.delivered is not False), None)
+
+
+def strongest_move(plan: Sequence[PlannedTrial], ledger: Ledger) -> str:
+    """Of those still to come, in words. A search counts with the most that it may reach."""
+    moves = [trial.profile for trial in trials_left(plan, ledger) if trial.moves]
+    if not moves:
+        return "No perturbation is left."
+    most = max(moves, key=lambda move: (move.accel_m_s2, move.peak_speed_m_s))
+    return (
+        f"The strongest move to come is {most.accel_m_s2:g} m/s², the fastest "
+        f"{max(move.peak_speed_m_s for move in moves):.2g} m/s and the longest "
+        f"{max(move.travel_m for move in moves):.2f} m."
+    )

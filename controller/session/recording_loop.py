@@ -1,0 +1,104 @@
+"""The control loop with a person on board: it keeps a journal, saves trials and looks for falls."""
+
+import errno
+from collections.abc import Callable, Mapping
+from concurrent import futures
+
+from controller.session.balance_loss import note_loss
+from controller.session.fall_guard import FallGuard
+from controller.session.loop import ControlLoop
+from controller.session.panel import Panel
+from controller.session.progress import counted_trials
+from controller.session.trial_saver import TrialSaver
+from daq.samples import Rows
+from daq.store.writer import SessionWriter
+from rigs.clock import TICK_S
+from rigs.connection import Connection
+from rigs.modbus.registers import Inputs, StopCause
+
+_LONGEST_SYNC_S = 5.0
+
+
+class RecordingLoop(ControlLoop):
+    def __init__(self, rig: Connection, writer: SessionWriter, panel: Panel) -> None:
+        self.writer, self.saver = writer, TrialSaver(writer)
+        self.on_correction: Callable[[], None] = lambda: None
+        super().__init__(rig, panel)
+
+    def log(self, name: str, **fields: object) -> None:
+        self.writer.log(name, **fields)
+
+    def _keep(self, rows: Mapping[str, Rows]) -> None:
+        self.writer.spool(rows)
+
+    def _attach(self, rig: Connection) -> None:
+        super()._attach(rig)
+        self._guard = FallGuard(rig, self.panel.latch)
+        self._fall_logged_s: float | None = None
+
+    def _check(self) -> None:
+        super()._check()
+        self.writer.check()
+
+    def enable(self) -> None:
+        super().enable()
+        self._guard.go_on_duty()
+        self.log("switched_on", host_id=self.rig.platform.host_id)
+
+    def expect_stop(self) -> None:
+        super().expect_stop()
+        self._guard.wind_down()
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self.saver.close()
+
+    def do_chores(self) -> None:
+        self.notice_loss()
+        self.saver.collect()
+        while not self.panel.notes.empty():
+            self.log("note", message=self.panel.notes.get())
+        while not self.panel.corrections.empty():
+            self._correct(*self.panel.corrections.get())
+
+    def notice_loss(self) -> None:
+        """Put a fall or a harness catch on record, also one that follows another stop."""
+        in_trial = self.writer.is_recording
+        if (fired_s := self._guard.fired_s) != self._fall_logged_s:
+            self._fall_logged_s = fired_s
+            self.log("fall", host_s=fired_s, message="The fall detector fired.")
+            note_loss(self.writer, "fall", in_trial=in_trial)
+        caught = Inputs.HARNESS in self.status.inputs or self.status.stop_cause == StopCause.HARNESS
+        if caught and self._guard.is_on_duty:
+            note_loss(self.writer, "harness", in_trial=in_trial)
+
+    def _correct(self, strategy: str, number: int | None) -> None:
+        ledger = self.writer.session.ledger
+        trials = counted_trials(ledger)
+        if self.writer.is_recording:  # an operator who sees a step does not wait for the verdict
+            latest = next(reversed(ledger.trials.values()))
+            trials += [latest] if latest.delivered and not latest.spoiled else []
+        judged = [r for r in trials if r.planned.perturbs and number in (None, r.number)]
+        for record in judged[-1:]:
+            message = f"The operator judged trial {record.number} to be {strategy}."
+            self.log("corrected", trial=record.number, strategy=strategy, message=message)
+            self.panel.review()
+            self.on_correction()
+
+    # These two wait in real time. A simulator's stands still, so no run depends on the machine.
+
+    def wait_for_saver(self) -> None:
+        while self.saver.busy:
+            self.saver.wait(TICK_S)
+            self.tick(0.0)
+
+    def wait_for_sync(self) -> None:
+        """Until the journal so far is on the disk."""
+        synced, until_s = self.writer.sync(), self.now_s() + _LONGEST_SYNC_S
+        while not futures.wait([synced], TICK_S).done:
+            if self.now_s() > until_s:
+                raise TimeoutError(errno.ETIMEDOUT, f"it took over {_LONGEST_SYNC_S:g} s")
+            self.tick(0.0)
+        self.writer.check()

@@ -1,0 +1,96 @@
+"""Saving and judging finished trials, away from the control loop."""
+
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+
+from analysis import analyze_trial
+from analysis.assessment import assess
+from daq.recording import Recording
+from daq.store.writer import SessionWriter
+
+_SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
+_CHECK_SENSOR = "Check that sensor, its cable and its range."
+_REDO = "The trial does not count: redo it, or go on without it."
+_Entry = tuple[str, dict[str, object]]
+
+
+class TrialSaver:
+    def __init__(self, writer: SessionWriter) -> None:
+        self._writer = writer
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix="saver")
+        self._jobs: deque[Future[_Entry]] = deque()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def wait(self, seconds: float) -> None:
+        """In real time, and no longer than until the oldest job is done."""
+        wait(list(self._jobs)[:1], seconds)
+
+    def submit(self, number: int) -> None:
+        if not self._writer.has_backlog:  # else `catch_up` will, once the disk has room
+            self._jobs.append(self._worker.submit(self._save_and_judge, number))
+
+    def catch_up(self) -> None:
+        """Take on whatever a crash or a full disk left unsaved or unjudged."""
+        session = self._writer.session
+        for number, record in session.ledger.trials.items():
+            spooled = session.spool_folder(number).exists()
+            if spooled or (record.verdict is None and session.trial_path(number).exists()):
+                self.submit(number)
+
+    def collect(self) -> None:
+        """Put finished work in the journal."""
+        while self._jobs and self._jobs[0].done():
+            try:
+                name, fields = self._jobs.popleft().result()
+            except OSError as error:
+                self._writer.note_failure(error)
+            else:
+                self._writer.log(name, **fields)
+
+    def close(self) -> None:
+        self._worker.shutdown()
+        self.collect()
+
+    def _save_and_judge(self, number: int) -> _Entry:
+        try:
+            recording = self._writer.save_trial(number)
+            judge = _assessment if recording.info.activity else _verdict
+            return "verdict", {"trial": number, **judge(recording)}
+        except OSError:
+            raise
+        except Exception as error:  # no defect in the analysis may end a person's visit
+            message = (
+                f"Trial {number} could not be analysed ({error!r}). Its samples are kept. "
+                "Judge it by eye, and run `perturblab analyze` afterwards."
+            )
+            return "warning", {"trial": number, "message": message}
+
+
+def _verdict(recording: Recording) -> dict[str, object]:
+    result = analyze_trial(recording)
+    advice = [_CHECK_SENSOR] if any(flag.name in _SENSOR_FLAGS for flag in result.flags) else []
+    advice += [] if result.valid or result.info.spoiled else [_REDO]
+    return {
+        "valid": result.valid,
+        "strategy": result.automatic_strategy,
+        "reason": result.reason,
+        "accel_measured_m_s2": result.accel_measured_m_s2,
+        "flags": [flag.message for flag in result.flags],
+        "advice": " ".join(advice) or None,
+    }
+
+
+def _assessment(recording: Recording) -> dict[str, object]:
+    found = assess(recording)
+    return {
+        "valid": found.reason is None,
+        "strategy": None,
+        "reason": found.reason,
+        "accel_measured_m_s2": None,
+        "flags": list(found.warnings),
+        "advice": _REDO if found.reason and not found.info.spoiled else None,
+        "summary": found.summary,
+    }

@@ -1,0 +1,1 @@
+"""A stored session, written out for other programs."""

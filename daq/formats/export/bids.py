@@ -1,0 +1,122 @@
+"""Writing a session as a Motion-BIDS data set: one run for each trial."""
+
+import json
+from collections.abc import Iterator
+from importlib.metadata import version
+
+import numpy as np
+
+from daq.formats.export.wide_table import Columns, delimited, rate_of, side_by_side
+from daq.formats.facts import KEY, describe
+from daq.formats.names import meaning_of
+from daq.recording import Recording
+from daq.store import SessionHeader
+
+Files = Iterator[tuple[str, bytes]]
+
+_TASK = "task-perturbation"
+_TYPES = {"acc": ("ACCEL", "m/s^2"), "gyr": ("GYRO", "rad/s")}
+_CHANNEL_COLUMNS = ("name", "component", "type", "tracked_point", "units", "reference_frame")
+_FRAME = {
+    "reference_frame": {
+        "Levels": {
+            "body": {
+                "SpatialAxes": "ALS",
+                "RotationRule": "right-hand",
+                "Description": "Fixed to each sensor: x forward, y left and z up in quiet stance.",
+            }
+        }
+    }
+}
+_EVENT_COLUMNS = {
+    "trial_type": {
+        "Description": "What the controller did.",
+        "Levels": {
+            "cue": "The warning signal.",
+            "perturbation": "The command to move. The platform starts a little later.",
+            "catch": "The moment at which the platform would have moved.",
+            "activity": "The start of a walk, a Timed Up and Go or quiet standing.",
+        },
+    },
+    "accel_set": {"Description": "The set acceleration, as a magnitude.", "Units": "m/s^2"},
+    "direction": {"Description": "Which way the platform was sent."},
+    "practice": {"Description": "1 for a practice trial, which does not count."},
+    "spoiled": {"Description": "1 if a stop or a fault spoiled the trial."},
+}
+
+
+def dataset_files(header: SessionHeader, label: str) -> Files:
+    name = header.protocol_name + (" (SIMULATED)" if header.simulated else "")
+    description = {
+        "Name": name,
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "perturblab", "Version": version("perturblab")}],
+    }
+    readme = (
+        f"{name}\n\nTranslations of the floor under a standing person, recorded by inertial "
+        "sensors on the platform and the body.\nEach run is one trial. Practice and spoiled "
+        f"trials are included, and marked in the events and under {KEY} in each motion.json.\n"
+    )
+    yield "dataset_description.json", json_bytes(description)
+    yield "README", readme.encode(errors="replace")
+    yield "participants.tsv", _tsv([("participant_id",), (f"sub-{label}",)])
+    yield f"{_TASK}_events.json", json_bytes(_EVENT_COLUMNS)
+
+
+def run_files(recording: Recording, header: SessionHeader, label: str, run: str) -> Files:
+    stem = f"sub-{label}/motion/sub-{label}_{_TASK}_tracksys-imu_run-{run}"
+    table = side_by_side(recording)
+    start_s, rate_hz = float(table["time_s"][0]), rate_of(table)
+    columns: Columns = {"latency": np.round(table["time_s"] - start_s, 9)}
+    channels = [("latency", "n/a", "LATENCY", "n/a", "s", "n/a")]
+    for name, values in table.items():
+        kind, sensor, axis, unit = meaning_of(name)
+        if kind in _TYPES:
+            name = f"{sensor}_{kind}_{axis}"
+            channels.append((name, axis, _TYPES[kind][0], sensor, _TYPES[kind][1], "body"))
+        else:
+            channels.append((name, "n/a", "MISC", sensor or "n/a", unit or "n/a", "n/a"))
+        columns[name] = np.radians(values.astype(np.float64)) if kind == "gyr" else values
+    types = [channel[2] for channel in channels]
+    sidecar = {
+        "TaskName": "perturbation",
+        "TrackingSystemName": "imu",
+        "SamplingFrequency": rate_hz or 1,
+        "RecordingDuration": float(columns["latency"][-1]),
+        "MissingValues": "n/a",
+        "MotionChannelCount": len(channels),
+        **{f"{kind}ChannelCount": types.count(kind) for kind in ("ACCEL", "GYRO", "LATENCY")},
+        "MiscChannelCount": types.count("MISC"),
+        "TrackedPointsCount": len({channel[3] for channel in channels} - {"n/a"}),
+        KEY: describe(recording, header.subject),
+    }
+    yield f"{stem}_motion.json", json_bytes(sidecar)
+    yield f"{stem}_channels.tsv", _tsv([_CHANNEL_COLUMNS, *channels])
+    yield f"{stem}_channels.json", json_bytes(_FRAME)
+    if events := list(_events(recording, start_s)):
+        yield f"{stem}_events.tsv", _tsv([("onset", "duration", *_EVENT_COLUMNS), *events])
+    yield f"{stem}_motion.tsv", delimited(columns, "\t", "n/a").encode()
+
+
+def _events(recording: Recording, start_s: float) -> Iterator[tuple[object, ...]]:
+    info = recording.info
+    shared = (info.accel_set_m_s2, info.direction, int(info.practice), int(bool(info.spoiled)))
+    if info.cue_s is not None:
+        yield round(info.cue_s - start_s, 6), 0, "cue", *shared
+    if info.command_s is not None:
+        duration_s = None
+        if info.accel_set_m_s2 and info.accel_time_s and info.decel_m_s2 and not info.spoiled:
+            ramps_s = info.accel_time_s * (1 + info.accel_set_m_s2 / info.decel_m_s2)
+            duration_s = round(ramps_s + (info.cruise_time_s or 0), 6)
+        kind = "perturbation" if info.perturbs else "catch" if info.catch else "activity"
+        yield round(info.command_s - start_s, 6), duration_s, kind, *shared
+
+
+def _tsv(rows: list[tuple[object, ...]]) -> bytes:
+    lines = ("\t".join("n/a" if cell is None else str(cell) for cell in row) for row in rows)
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def json_bytes(document: object) -> bytes:
+    return (json.dumps(document, indent=2) + "\n").encode()

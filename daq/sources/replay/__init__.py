@@ -1,0 +1,1 @@
+"""Stored recordings in place of sensors."""

@@ -1,0 +1,43 @@
+import pytest
+
+from controller.console.plan_choices import PlanChoices
+from protocols import SettingsError
+from protocols.settings_file import bundled_files
+from rigs.schema import load_rig
+
+GENTLE = "name: gentle\nblocks: [{accel_m_s2: 1.0}]\n"
+RIG = bundled_files("rigs")["lab"].replace("name: lab", "name: ours")
+
+
+def lab_with(folder, texts):
+    for name, text in texts.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    return PlanChoices(folder)
+
+
+@pytest.mark.parametrize("entry", ["protocols/Ascending.yml", "./ascending.yaml"])
+def test_an_own_copy_takes_the_bundled_files_place_and_name(tmp_path, entry):
+    library = lab_with(tmp_path, {entry: GENTLE, "rigs/lab.yaml": RIG, "rigs/mock.yaml": RIG})
+    offered = library.to_json()
+    assert entry in offered["protocols"] and "ascending" not in offered["protocols"]
+    assert offered["rigs"] == ["rigs/lab.yaml", "rigs/mock.yaml", "analog-lab", "mock"]
+    for name in (entry, "ascending"):
+        plan = library.plan(name, "lab", 1)
+        assert (plan["name"], plan["protocol_file"]) == ("gentle", str(tmp_path / entry))
+        assert plan["rig_file"] == str(tmp_path / "rigs" / "lab.yaml")
+    assert library.plan(entry, "mock", 1)["rig_file"] == "mock (bundled)"
+
+
+def test_a_bundled_entry_runs_the_bundled_file_from_any_working_folder(tmp_path, monkeypatch):
+    lab_with(tmp_path / "other", {"ascending.yaml": GENTLE, "lab.yaml": RIG})
+    monkeypatch.chdir(tmp_path / "other")
+    pairing = PlanChoices(tmp_path / "lab").pair("ascending", "lab")
+    assert pairing.protocol.source == "ascending (bundled)"
+    assert load_rig(pairing.rig_source).text == pairing.rig.text == bundled_files("rigs")["lab"]
+
+
+def test_a_name_with_two_copies_is_refused(tmp_path):
+    library = lab_with(tmp_path, {"random.yaml": GENTLE, "protocols/random.yaml": GENTLE + "#"})
+    with pytest.raises(SettingsError, match="they differ"):
+        library.plan("random", "mock", 1)

@@ -1,0 +1,64 @@
+"""A session and `doctor` accept the same PLCs."""
+
+from contextlib import closing
+
+import pytest
+
+from controller.commission.doctor import examine
+from rigs import RigError
+from rigs.connection import Connection
+from rigs.mock.plc import MockPlc
+from rigs.modbus.registers import STATUS
+
+
+def report(monkeypatch, change):
+    read = MockPlc.read
+
+    def changed(plc, address, count):
+        words = read(plc, address, count)
+        if count != STATUS.size:
+            return words
+        status = STATUS.decode(words, "high_first")
+        return STATUS.encode(status | change(status), "high_first")
+
+    monkeypatch.setattr(MockPlc, "read", changed)
+    monkeypatch.setattr("controller.commission.doctor._check_sensors", lambda *_: ())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda _: {"watchdog_ms": 300},
+        lambda _: {"watchdog_ms": 2000},
+        lambda status: {"clock_ms": status["clock_ms"] // 50 * 50},
+    ],
+)
+def test_both_accept(lab, monkeypatch, change):
+    report(monkeypatch, change)
+    assert {one.status for one in examine(lab.settings)} == {"ok"}
+    with closing(Connection(lab.settings)):
+        pass
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda _: {"watchdog_ms": 299}, "between 0.3 and 2 s"),
+        (lambda status: {"clock_ms": status["clock_ms"] // 10}, "watchdog would take 7.5 s"),
+        (lambda status: {"clock_ms": status["clock_ms"] * 2}, "200% of real time"),
+    ],
+)
+def test_both_refuse(lab, monkeypatch, change, words):
+    report(monkeypatch, change)
+    (failed,) = [one for one in examine(lab.settings) if one.status == "fail"]
+    assert words in failed.detail
+    with pytest.raises(RigError, match=words):
+        Connection(lab.settings)
+
+
+def test_doctor_tells_of_a_timeout_that_is_shortened(lab, monkeypatch):
+    report(monkeypatch, lambda _: {})
+    plc = lab.settings.plc.model_copy(update={"timeout_s": 2})
+    findings = examine(lab.settings.model_copy(update={"plc": plc}))
+    (warned,) = [one for one in findings if one.status != "ok"]
+    assert (warned.status, "0.325 s" in warned.detail) == ("warn", True)
