@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import find_peaks
 
-from analysis.mobility.events import USUAL_STRIDE_S, stride_period_s
 from analysis.mobility.inertial import Inertial, smooth
 from analysis.mobility.orientation import angle_deg, unit
+from analysis.mobility.rhythm import USUAL_STRIDE_S, stride_period_s
 from analysis.signals import low_pass
 from daq.recording import GRAVITY_M_S2, FloatArray
 

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from analysis.mobility.events import LONGEST_STRIDE_S, overlaps_gap
 from analysis.mobility.inertial import Inertial, Method
 from analysis.mobility.orientation import orient
+from analysis.mobility.rhythm import LONGEST_STRIDE_S, overlaps_gap
 from analysis.mobility.shank import USUAL_HEIGHT_M, shank_strides
 from analysis.mobility.thigh import thigh_strides
 from daq.errors import DataError

@@ -20,9 +20,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import uniform_filter1d
 
-from analysis.mobility.events import swing_axis, swings
 from analysis.mobility.inertial import Inertial, Method, smooth
 from analysis.mobility.orientation import UP, Orientation, unit
+from analysis.mobility.rhythm import swing_axis, swings
 from analysis.signals import runs
 from daq.recording import FloatArray
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from analysis.mobility.events import USUAL_STRIDE_S
 from analysis.mobility.footfalls import find_footfalls
 from analysis.mobility.inertial import Inertial, Method, smooth
 from analysis.mobility.orientation import check_gravity, main_axis, unit
+from analysis.mobility.rhythm import USUAL_STRIDE_S
 from daq.recording import FloatArray
 
 _RATE_HZ = 50.0

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import butter, sosfiltfilt
 
-from analysis.mobility.events import LONGEST_STRIDE_S, pitch_deg, swing_axis, swings
 from analysis.mobility.inertial import Inertial, Method
 from analysis.mobility.orientation import Orientation
+from analysis.mobility.rhythm import LONGEST_STRIDE_S, pitch_deg, swing_axis, swings
 from daq.recording import FloatArray
 
 _LEAST_SWING_DEG, _MOST_SWING_DEG = 5.0, 70.0

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
-from analysis.mobility.events import bridged
 from analysis.mobility.inertial import smooth
 from analysis.mobility.orientation import angle_deg, main_axis
+from analysis.mobility.rhythm import bridged
 from analysis.signals import low_pass, runs
 from daq.recording import FloatArray
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from analysis.mobility.events import overlaps_gap
 from analysis.mobility.inertial import Inertial, Method, interpolate
 from analysis.mobility.orientation import angle_deg, orient
+from analysis.mobility.rhythm import overlaps_gap
 from analysis.mobility.tug_phases import Phases, Search, Worn, rises_like_a_thigh
 from analysis.mobility.tug_published import published_phases
 from daq.errors import DataError

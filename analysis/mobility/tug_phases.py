@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.mobility.events import USUAL_STRIDE_S, bridged
 from analysis.mobility.inertial import Inertial, smooth
 from analysis.mobility.orientation import Orientation, angle_deg, unit
+from analysis.mobility.rhythm import USUAL_STRIDE_S, bridged
 from analysis.mobility.transfers import MOVING_DEG_S, Rise, back_rise, first_stir, thigh_rise
 from analysis.mobility.turns import Turn, find_turns, sharpen
 from analysis.signals import low_pass, runs

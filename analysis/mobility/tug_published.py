@@ -8,9 +8,9 @@ first swing, so walking then starts where the default puts it.
 
 import numpy as np
 
-from analysis.mobility.events import USUAL_STRIDE_S, stride_period_s
 from analysis.mobility.inertial import smooth
 from analysis.mobility.orientation import main_axis
+from analysis.mobility.rhythm import USUAL_STRIDE_S, stride_period_s
 from analysis.mobility.transfers import MOVING_DEG_S
 from analysis.mobility.tug_phases import Phases, Search, Worn
 from analysis.signals import low_pass

@@ -63,7 +63,7 @@ def lle(
     rate: Rate = None,
 ) -> None:
     """Estimate the largest Lyapunov exponent, with settings chosen from the signal."""
-    from analysis.nonlinear.timed import timed_exponent
+    from analysis.nonlinear.uneven_sampling import timed_exponent
 
     # Everything that can be refused is, before the slow part.
     if plot:

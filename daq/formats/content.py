@@ -1,5 +1,6 @@
 """A file's bytes, unpacked and within the limits."""
 
+import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -78,3 +79,9 @@ def library_errors(source: str, kind: str) -> Iterator[None]:
     except Exception as error:
         cause = str(error)[:200] or type(error).__name__
         raise DataError(f"{source}: cannot be read as {kind}: {cause}") from None
+
+
+@contextmanager
+def quiet_library(source: str, kind: str) -> Iterator[None]:
+    with library_errors(source, kind), warnings.catch_warnings(action="ignore"):
+        yield

@@ -46,3 +46,16 @@ class RawFile:
     notes: list[str] = field(default_factory=list)
     facts: str | None = None
     """In a file that perturblab exported: the JSON that describes the trial."""
+
+
+def merged(groups: list[Group]) -> list[Group]:
+    """Join the groups whose first columns, their times, are the same."""
+    kept: list[Group] = []
+    for group in groups:
+        time = group.columns[0].values
+        same = (one for one in kept if np.array_equal(one.columns[0].values, time, equal_nan=True))
+        if twin := next(same, None):
+            twin.columns.extend(group.columns[1:])
+        else:
+            kept.append(group)
+    return kept

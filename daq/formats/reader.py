@@ -4,20 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats import bids, facts, libraries
+from daq.formats import bids, facts
+from daq.formats.c3d import read_c3d
 from daq.formats.content import check_size, library_errors, read_content
 from daq.formats.interpret import Reading, interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
 from daq.formats.matlab import read_matlab
 from daq.formats.raw import RawFile
-from daq.formats.text.table import parse_table, text_of
-from daq.formats.vendors import labview
-from daq.formats.vendors.exports import from_table
+from daq.formats.tdms import read_tdms
+from daq.formats.text.columns import table_group
+from daq.formats.text.table import Table, parse_table, text_of
+from daq.formats.vendors import TABLE_READERS, labview
+from daq.formats.xdf import read_xdf
 from daq.recording import Recording
 
 _HDF5 = b"\x89HDF"
-_BINARY = {b"MATLAB ": read_matlab, b"TDSm": libraries.read_tdms, b"XDF:": libraries.read_xdf}
+_BINARY = {b"MATLAB ": read_matlab, b"TDSm": read_tdms, b"XDF:": read_xdf}
 
 
 def read_recording(path: Path | str, mapping: ColumnMapping | None = None) -> Recording:
@@ -61,14 +64,21 @@ def _read_raw(path: Path) -> RawFile:
         if content.startswith(signature) and b"\0" in content[:1000]:
             return read(source, content)
     if content[1:2] == b"P" and 0 < content[0] < 9 and len(content) >= 1024:
-        return libraries.read_c3d(source, content)
+        return read_c3d(source, content)
     text = text_of(source, content)
     del content
     if bids.is_motion(path):
         return bids.read_motion(path, text)
     if text.startswith(labview.SIGNATURE):
         return labview.read_labview(source, text)
-    return replace(from_table(parse_table(source, text)), facts=facts.facts_beside(path))
+    return replace(_from_table(parse_table(source, text)), facts=facts.facts_beside(path))
+
+
+def _from_table(table: Table) -> RawFile:
+    for read in TABLE_READERS:
+        if raw := read(table):
+            return raw
+    return RawFile(table.source, "table", [table_group(table)])
 
 
 def _session_trial(path: Path) -> Recording:

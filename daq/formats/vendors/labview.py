@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from daq.errors import DataError
-from daq.formats.raw import Column, Group, RawFile
+from daq.formats.raw import Column, Group, RawFile, merged
 from daq.formats.text.cells import to_number
+from daq.formats.text.columns import table_columns
 from daq.formats.text.layout import Layout
 from daq.formats.text.table import Table
-from daq.formats.vendors.exports import merged, table_columns
 
 SIGNATURE = "LabVIEW Measurement"
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter, square
 
 from analysis.nonlinear import largest_exponent
-from analysis.nonlinear.timed import timed_exponent
+from analysis.nonlinear.uneven_sampling import timed_exponent
 from tests.analysis.chaos import SYSTEMS, sample
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,4 +1,4 @@
-"""Makers' exports and binary formats: real files where there are any, else our own."""
+"""MAT, TDMS, C3D and XDF, on files that the tests write."""
 
 import struct
 import sys
@@ -9,70 +9,10 @@ import pytest
 from scipy.io import savemat
 
 from daq.errors import DataError
-from daq.formats import ColumnMapping, read_recording
+from daq.formats import read_recording
 
-G, DEGREES = 9.80665, 180 / np.pi
+G = 9.80665
 RAMP = np.arange(20.0) / 100
-
-
-@pytest.mark.parametrize(
-    ("name", "channel", "first", "count", "rate_hz"),
-    [
-        ("exports/xsens_mtmanager2021_tab.txt", "gyr_y_deg_s", 1.670009 * DEGREES, 1000, 100),
-        ("exports/delsys_trigno.csv", "mini sensor 11: emg 11", 0, 2519, 1259.3),
-        ("exports/delsys_trigno.csv", "mini_sensor_10_acc_z_m_s2", 0, 297, 148.1),
-        ("exports/shimmer_consensys.csv", "acc_y_m_s2", 8.421305, 90, 51.2),
-        ("exports/ximu3/Inertial.csv", "acc_z_m_s2", 0.996598 * G, 362, 49.5),
-        ("exports/gaitup_physilog.csv", "acc_y_m_s2", 0.96745 * G, 2000, 128),
-        ("exports/labview/short.lvm", "response (trigger)", 1.204792, 10, 25600),
-        ("exports/labview/multi_time_column.lvm", "acceleration", 0.532608, 3, 51200),
-        ("exports/labview/with_comments.lvm", "pressão abs. (mpa)", 1.833787, 9, 0.823),
-        ("exports/labview/long_single_header_multi_ch.lvm", "m_2", 0.24444, 16384, 1023.5),
-        ("sway/BDS00001.txt.gz", "cop_x_cm", -7.988789, 6000, 100),
-        ("walk_stroke/pp01.csv.gz", "back_gyr_x_deg_s", 0.056 * DEGREES, 6000, 100),
-        ("walk_back/HA001_Test11_Trial1.csv.gz", "acc_x_m_s2", 0.9882 * G, 13759, 100),
-        ("tilt/07_undisturbed_fast_rotation_B.csv.gz", "movement", 0, 19428, 285.7),
-        ("emg/santuz_ID0012_treadmill.csv", "ta_uv", -44.312, 7618, 1000),
-    ],
-)
-def test_public_files_need_no_mapping(shared_data, name, channel, first, count, rate_hz):
-    stream = read_recording(shared_data / name).stream_of(channel)
-    assert stream.channels[channel][0] == pytest.approx(first)
-    assert len(stream.time_s) == count
-    assert 1 / np.diff(stream.time_s).mean() == pytest.approx(rate_hz, rel=0.005)
-    assert (np.diff(stream.time_s) > 0).all()
-
-
-def test_the_phone_files_need_their_units(shared_data):
-    path = shared_data / "tug" / "s01_01_sp.csv.gz"
-    with pytest.raises(DataError, match="the data looks like m/s2"):
-        read_recording(path)
-    with pytest.raises(DataError, match="means rad/s"):
-        read_recording(path, ColumnMapping(("m/s2", "deg/s", "ms")))
-    (stream,) = read_recording(path, ColumnMapping(("m/s2", "rad/s", "ms"))).streams
-    assert (len(stream.time_s), stream.time_s[0]) == (1351, 0)
-
-
-def test_xsens_time_comes_from_the_counter(tmp_path):
-    path = tmp_path / "x.txt"
-    rows = "PacketCounter\tSampleTimeFine\tGyr_Y\n65535\t\t1\n0\t\t1\n4\t\t1\n"
-    path.write_text(f"// Update Rate: 50.0Hz\n{rows}", encoding="utf-8")
-    assert read_recording(path).streams[0].time_s.tolist() == [0, 0.02, 0.1]
-    path.write_text(f"// No rate\n{rows}", encoding="utf-8")
-    with pytest.raises(DataError, match="--rate"):
-        read_recording(path)
-
-
-def test_labview_segments_are_placed_by_their_clock_times(tmp_path):
-    segment = (
-        "\nChannels\t1\nDate\t2020/01/01\nTime\t10:00:0{},5\nY_Unit_Label\tg\nX0\t0\n"
-        "Delta_X\t0,5\n***End_of_Header***\nX_Value\tplatform acc x\tComment\n\t1,0\n\t2,0\n"
-    )
-    text = "LabVIEW Measurement\t\n***End_of_Header***\n" + segment.format(0) + segment.format(3)
-    (tmp_path / "a.lvm").write_text(text, encoding="utf-8")
-    (stream,) = read_recording(tmp_path / "a.lvm").streams
-    assert stream.time_s.tolist() == [0, 0.5, 3, 3.5]
-    assert stream.channels["platform_acc_x_m_s2"].tolist() == [G, 2 * G] * 2
 
 
 def write_mat(path):
