@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
-from vqf import VQF, offlineVQF
+from vqf import offlineVQF
 
 from analysis.mobility.inertial import Inertial
 from daq.errors import DataError
@@ -41,28 +41,13 @@ def orient(sensor: Inertial) -> Orientation:
     gyr = np.ascontiguousarray(np.radians(sensor.gyroscope_deg_s()))
     acc = np.ascontiguousarray(sensor.acc_m_s2)
     fused = offlineVQF(gyr, acc, None, 1 / sensor.rate_hz)
-    to_world = _rotations(fused["quat6D"])
+    to_world = Rotation.from_quat(np.roll(fused["quat6D"], -1, axis=1))  # VQF's scalar is first
     return Orientation(
         to_world,
         up=to_world.apply(UP, inverse=True),
         gyr_deg_s=np.degrees(gyr - fused["bias"]),
         free_acc_m_s2=to_world.apply(acc.copy()) - GRAVITY_M_S2 * UP,
     )
-
-
-class UpTracker:
-    """The causal filter, for streams. Any chunking gives the same answers."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._filter = VQF(1 / rate_hz)
-
-    def update(self, acc_m_s2: FloatArray, gyr_deg_s: FloatArray) -> FloatArray:
-        """Up in the sensor's axes, after each of these evenly spaced samples."""
-        if not len(acc_m_s2):
-            return np.empty((0, 3))
-        gyr, acc = np.radians(gyr_deg_s), np.array(acc_m_s2, dtype=np.float64, order="C")
-        fused = self._filter.updateBatch(np.ascontiguousarray(gyr), acc)
-        return np.asarray(_rotations(fused["quat6D"]).apply(UP, inverse=True))
 
 
 def check_gravity(sensor: Inertial) -> None:
@@ -90,7 +75,3 @@ def angle_deg(first: FloatArray, second: FloatArray) -> FloatArray:
 def main_axis(rows: FloatArray) -> FloatArray:
     """The unit vector, of either sign, along which the rows are largest."""
     return np.asarray(np.linalg.eigh(rows.T @ rows)[1][:, -1], dtype=np.float64)
-
-
-def _rotations(scalar_first: FloatArray) -> Rotation:
-    return Rotation.from_quat(np.roll(scalar_first, -1, axis=1))

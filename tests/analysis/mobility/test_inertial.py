@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from analysis.mobility import Inertial, count_steps, measure_gait, time_up_and_go
-from analysis.mobility.orientation import UpTracker, angle_deg, orient
+from analysis.mobility.orientation import orient
 from daq.errors import DataError
 from tests.analysis.mobility.walkers import clock, segment, tug, wear
 
@@ -56,8 +56,6 @@ def test_orientation_follows_a_turn_while_tipped():
     pose = orient(sensor)
     assert pose.yaw_rate_deg_s.mean() == pytest.approx(30, abs=1)
     assert np.abs(pose.free_acc_m_s2).mean() < 0.15
-    causal = UpTracker(sensor.rate_hz).update(sensor.acc_m_s2, sensor.gyr_deg_s)
-    assert np.median(angle_deg(causal, pose.up)) < 2
 
 
 @pytest.mark.parametrize("method", ["improved", "published"])
