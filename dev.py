@@ -41,7 +41,7 @@ LOWEST_TESTS = [
 
 # Each task names the extra that it needs, and its commands.
 TASKS = {
-    "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto"]]),
+    "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal"]]),
     "bench": ("bench", [[PYTHON, "-m", "pytest", "-m", "benchmark", "-s", "-q"]]),
     "lint": (
         "lint",
@@ -120,9 +120,10 @@ def main(arguments: list[str]) -> int:
     if not arguments or arguments[0] in ("-h", "--help"):
         print(__doc__)
         return 0
+    if arguments[0] in ("test", "bench", "lowest"):
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles its imports anew
     if arguments[0] == "lowest":
         install_lowest()
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles SciPy anew
         tests = [] if any(one.startswith("tests") for one in arguments) else LOWEST_TESTS
         return run([LOWEST_PYTHON, "-m", "pytest", "-n", "auto", *tests, *arguments[1:]], ROOT)
     if arguments[0] not in TASKS:

@@ -1,3 +1,5 @@
+import gc
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +9,34 @@ from tests.lab import serving
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if config.getoption("numprocesses", None):
+        # Every core has a worker already, and BLAS's idle threads spin. The workers inherit this.
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+            os.environ.setdefault(name, "1")
+
+
+def pytest_collection_modifyitems(items):
+    """An expected failure that passes is a failure, so that a mended miss leaves the docs."""
+    for item in items:
+        for mark in item.iter_markers("xfail"):
+            mark.kwargs.setdefault("strict", True)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection of garbage walks through all the imported libraries
+
+
+@pytest.fixture
+def known_miss(request):
+    """Call it just before asserting a target that is missed. Earlier assertions must still hold."""
+
+    def expect(reason):
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+
+    return expect
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ from protocols import plan_protocol
 from protocols.plan import make_plan
 from protocols.schedule import remaining_trials
 from protocols.schema import Protocol
-from protocols.settings_file import parse_settings
+from protocols.settings_file import bundled_files, parse_settings
 
 
 def plan(block, top="", seed=0):
@@ -49,6 +49,7 @@ def test_older_adult_is_gentle_and_says_whose_it_is():
     trials = plan_protocol("older-adult")
     assert max(accels(trials)) < 3
     assert trials[-1].block.stop_after.steps == 2
+    assert "not a published protocol" in bundled_files("protocols")["older-adult"]
 
 
 @pytest.mark.parametrize(

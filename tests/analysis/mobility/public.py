@@ -22,12 +22,12 @@ def held_out(row):
 
 
 @cache
-def _recording(path, units):
+def recording_of(path, units):
     return read_file(path, units=units)
 
 
 def sensor(path, site="", units=None):
-    return Inertial.from_recording(_recording(path, units), site)
+    return Inertial.from_recording(recording_of(path, units), site)
 
 
 def tug_errors_s(data, method="improved"):

@@ -10,9 +10,8 @@ from analysis.mobility.ddtw import build_reference, cut_cycles, score_visit
 from analysis.mobility.inertial import sensors_of
 from analysis.mobility.orientation import UP, angle_deg
 from analysis.mobility.posture import measure_posture
-from controller.cli.reading import read_file
 from daq.formats import read_table
-from tests.analysis.mobility.public import index, sensor
+from tests.analysis.mobility.public import index, recording_of, sensor
 
 _OPPOSED = [("ta", calf) for calf in ("so", "gm", "gl", "pl")] + [("ma", "rf")]
 _OPPOSED += [(front, back) for front in ("rf", "vm", "vl") for back in ("st", "bf")]
@@ -22,7 +21,7 @@ ANTAGONISTS = _OPPOSED + [pair[::-1] for pair in _OPPOSED]
 def sensors_without_falls(data, folder):
     """(file, site, sensor) for every sensor of every file."""
     for path in sorted((data / folder).glob("*.csv.gz")):
-        recording = read_file(path, units="m/s2,rad/s,ms" if folder == "tug" else None)
+        recording = recording_of(path, "m/s2,rad/s,ms" if folder == "tug" else None)
         for site in sensors_of(recording):
             yield path.name, site, Inertial.from_recording(recording, site)
 
@@ -63,7 +62,7 @@ def antagonist_ratios(data, method="improved"):
     Its own template is made of the other cycles.
     """
     rows = index(data / "emg")
-    (stream,) = read_file(data / "emg" / rows[0]["file"]).streams
+    (stream,) = recording_of(data / "emg" / rows[0]["file"], None).streams
     strikes_s = [float(row["heel_strike_s"]) for row in rows]
     cycles, built = {}, {}
     for muscle in {name for pair in ANTAGONISTS for name in pair}:

@@ -96,4 +96,4 @@ def test_the_mock_person(person):
 
 def test_targets_on_real_shanks(shared_data):
     assert max(error for _, error in public.stride_length_errors(shared_data)) <= 0.03
-    assert max(abs(error) for _, error in public.stroke_speed_errors_m_s(shared_data)) <= 0.16
+    assert max(abs(error) for _, error in public.stroke_speed_errors_m_s(shared_data)) <= 0.12

@@ -113,7 +113,9 @@ def test_real_thighs_are_recognised(shared_data):
 
 
 def test_none_in_real_walking_and_housework(shared_data):
-    for path in (shared_data / "walk_back").glob("*.gz"):
+    paths = list((shared_data / "walk_back").glob("*.gz"))
+    assert len(paths) == 9
+    for path in paths:
         assert time_up_and_go(back=public.sensor(path)).reason, path.name
 
 

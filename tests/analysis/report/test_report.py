@@ -102,7 +102,9 @@ def test_simulation_is_marked_everywhere(tmp_path):
     assert "<title>SIMULATED" in page
     assert "lower bound" in page
     assert rows[0]["simulated"] == "true"
-    for image in re.findall(r'base64,([^"]*)"', page):
+    images = re.findall(r'base64,([^"]*)"', page)
+    assert len(images) == page.count("<img") > 0
+    for image in images:
         assert b"SIMULATED" in base64.b64decode(image)
 
 

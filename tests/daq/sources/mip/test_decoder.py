@@ -27,7 +27,8 @@ def decode(content, sizes):
         size = next(sizes)
         rows.append(decoder.feed(content[at : at + size]))
         at += size
-    return decoder, np.concatenate(rows)
+    # Most small chunks give no row, and joining empty arrays costs more than the decoding.
+    return decoder, np.concatenate([some for some in rows if len(some)] or rows)
 
 
 def test_ping_is_the_manuals_bytes():

@@ -40,8 +40,11 @@ def test_the_back_sensor_sees_a_fall(direction, sign):
         rows.append((falling_s, force[:hit].min(), sign * back[hit, PITCH], force.max() / 9.81))
     least, most = np.min(rows, axis=0), np.max(rows, axis=0)
     print(f"\n{direction}: s, m/s², deg/s, g from {least.round(2)} to {most.round(2)}")
-    assert np.all(least > (0.6, 0, 100, 2.5))
-    assert np.all(most < (1.1, 5, 500, 10))
+    documented = {  # in docs/mock-person.md
+        "backward": [(0.73, 0.5, 212, 3.9), (0.84, 1.4, 232, 4.4)],
+        "forward": [(0.82, 1.9, 180, 6.6), (0.98, 4.0, 200, 7.8)],
+    }
+    assert np.all(np.abs(np.array([least, most]) - documented[direction]) <= (0.01, 0.1, 1, 0.1))
 
 
 def test_it_is_the_late_short_step_that_fails():
