@@ -24,11 +24,10 @@ from controller.cli import (
     sway,
     walking,
 )
+from controller.cli.output import BAD_INPUT, RIG_FAULT
 from daq.errors import DataError, SourceError
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
-
-BAD_INPUT, RIG_FAULT = 2, 3
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
-from rich.text import Text
 
-from controller.cli.options import AsJson, print_json
+from controller.cli.options import AsJson, out_option
+from controller.cli.output import plain_console, print_json, tell, warn
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from controller.cli.result_tables import show_results
 from daq.errors import DataError
@@ -33,10 +31,7 @@ def analyze(
     as_json: AsJson = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="DIR",
-            help="Where to write report.html and results.csv. A session's own folder by default.",
-        ),
+        out_option("Where to write report.html and results.csv. By default, the session's folder."),
     ] = None,
     figures: Annotated[
         FigureFormat | None,
@@ -61,7 +56,7 @@ def analyze(
     given = read_session(folder) if folder else read_files(paths, mapping)
     result = analyze_series(given.recordings)
 
-    console = Console(stderr=as_json, highlight=False)
+    console = plain_console(stderr=as_json)
     if as_json:
         print_json(result.to_json())
     else:
@@ -77,10 +72,4 @@ def analyze(
             warn(f"{error}. Choose another folder with --out.")
         else:
             warn(*out_of_date)
-            console.print(Text(f"Report: {report}"), soft_wrap=True)
-
-
-def warn(*messages: str) -> None:
-    with suppress(OSError):  # the window may have been closed
-        for message in messages:
-            Console(stderr=True).print(Text(message, style="yellow"), soft_wrap=True)
+            tell(f"Report: {report}", stderr=as_json)

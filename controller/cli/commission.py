@@ -7,16 +7,15 @@ from dataclasses import asdict
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import AsJson, RigName, Yes, print_json
+from controller.cli.options import AsJson, RigName, Yes
+from controller.cli.output import RIG_FAULT, plain_console, print_json
 from controller.commission.findings import Finding, Grade, passed
 from protocols.yaml_tree import SettingsError
 from rigs.schema import RigSettings, Simulation, load_rig
 
-_FAILED = 3
 _CONFIRMATION = "EMPTY"
 _STYLES: dict[Grade, str] = {"ok": "green", "warn": "yellow", "fail": "bold red"}
 
@@ -25,7 +24,10 @@ def doctor(rig: RigName, as_json: AsJson = False) -> None:
     """Check the PLC, the sensors and their mounting. Moves nothing."""
     from controller.commission.doctor import examine
 
-    with _settings(rig, "young", fast=True) as settings, _console(stderr=True).status("Checking"):
+    with (
+        _settings(rig, "young", fast=True) as settings,
+        plain_console(stderr=True).status("Checking"),
+    ):
         findings = examine(settings)
     _report(settings, findings, as_json)
 
@@ -38,7 +40,7 @@ def commission(rig: RigName, yes: Yes = False, as_json: AsJson = False) -> None:
     with _settings(rig, "nobody", fast=yes) as settings:
         if not yes:
             _confirm(settings, max(acceptance.LEVELS_M_S2))
-        with terminal_panel(_console(stderr=True), unattended=yes) as panel:
+        with terminal_panel(plain_console(stderr=True), unattended=yes) as panel:
             outcome = acceptance.commission(settings, panel)
     _report(settings, outcome.findings, as_json, levels=[asdict(one) for one in outcome.levels])
 
@@ -62,7 +64,7 @@ def _confirm(settings: RigSettings, top_m_s2: float) -> None:
             "There is no terminal here, so there would be no confirmation and no stop key. "
             "Run this in a terminal, or with --yes on a simulator."
         )
-    limits, console = settings.limits, _console(stderr=True)
+    limits, console = settings.limits, plain_console(stderr=True)
     console.print(f"This MOVES the platform of '{settings.name}'.", style="bold red")
     console.print(
         f"It goes home, then makes test moves between {limits.min_position_m:g} and "
@@ -76,11 +78,7 @@ def _confirm(settings: RigSettings, top_m_s2: float) -> None:
         answer = ""
     if answer.strip().upper() != _CONFIRMATION:
         console.print("Not confirmed. Nothing was moved.")
-        raise typer.Exit(_FAILED)
-
-
-def _console(*, stderr: bool) -> Console:
-    return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
+        raise typer.Exit(RIG_FAULT)
 
 
 def _report(
@@ -96,9 +94,9 @@ def _report(
             table.add_column(heading, no_wrap=heading != "Detail", overflow="fold")
         for one in findings:
             table.add_row(Text(one.name), Text(one.status, _STYLES[one.status]), Text(one.detail))
-        console, counts = _console(stderr=False), Counter(one.status for one in findings)
+        console, counts = plain_console(), Counter(one.status for one in findings)
         if simulated:
             console.print("SIMULATED: this is a mock rig.", style="bold yellow")
         console.print(table)
         console.print(", ".join(f"{counts[status]} {status}" for status in _STYLES), style="bold")
-    raise typer.Exit(0 if passed(findings) else _FAILED)
+    raise typer.Exit(0 if passed(findings) else RIG_FAULT)

@@ -14,11 +14,11 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.output import RIG_FAULT
 from protocols.yaml_tree import SettingsError
 
 _WEB_STACK = ("starlette", "uvicorn", "websockets")
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-_STOPPED = 3
 
 
 def console(
@@ -55,13 +55,13 @@ def console(
         run = served.jobs.active or run
     if run and run.panel.unsaved:
         typer.secho(run.panel.unsaved, err=True, fg="red", bold=True)
-        raise typer.Exit(_STOPPED)
+        raise typer.Exit(RIG_FAULT)
     if run and not run.finished:
         if run.folder.exists():
             hint = f'To go on, resume it in the console, or: perturblab resume "{run.folder}"'
             typer.echo(f"The session is not finished. {hint}", err=True)
-        raise typer.Exit(_STOPPED)
-    raise typer.Exit(0 if received else _STOPPED)
+        raise typer.Exit(RIG_FAULT)
+    raise typer.Exit(0 if received else RIG_FAULT)
 
 
 def _end_on_signals(end: Callable[[str], None], stack: ExitStack) -> list[int]:
@@ -73,7 +73,7 @@ def _end_on_signals(end: Callable[[str], None], stack: ExitStack) -> list[int]:
         end(f"{name} stopped the platform and ended the session.")
         received.append(number)
         if len(received) == 5:  # the loop is hung; the samples so far are in the spool
-            os._exit(_STOPPED)
+            os._exit(RIG_FAULT)
 
     for number in (getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)):
         stack.callback(signal.signal, number, signal.signal(number, handle))

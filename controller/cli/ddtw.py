@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import AsJson
-from controller.cli.per_file import Method, MethodOption, Outcome, Plot, for_each_file
+from controller.cli.options import AsJson, Method, MethodOption, Plot, files_argument
+from controller.cli.output import save_plot
+from controller.cli.per_file import Outcome, for_each_file
 from controller.cli.reading import MapFile, Rate, Units, read_file
 from daq.errors import DataError
 
@@ -25,10 +26,7 @@ _COLUMNS = {"cycles": "Cycles", "score": "Score", "score_sd": "SD"}
 
 
 def ddtw(
-    files: Annotated[
-        list[Path],
-        typer.Argument(metavar="FILE...", help="One walk for each visit, oldest first."),
-    ],
+    files: Annotated[list[Path], files_argument("One walk for each visit, oldest first.")],
     reference: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score the walks against this reference.")
     ] = None,
@@ -172,9 +170,6 @@ def _show_trend(
         typer.echo(f"Trend: {slope:+.2f} per visit.", err=as_json)
     if plot and len(visits) > 1:
         from analysis.report.ddtw_figures import trend_figure
-        from analysis.report.style import mark_simulated, save_figure
 
         figure, path = trend_figure(visits, healthy), plot.with_stem(f"{plot.stem}-trend")
-        mark_simulated(figure, simulated)
-        path = save_figure(figure, path)
-        typer.echo(f"Figure: {path}", err=True)
+        save_plot(figure, path, simulated=simulated)

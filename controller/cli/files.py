@@ -6,11 +6,11 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import AsJson, print_json
+from controller.cli.options import AsJson, SessionFolder, out_option
+from controller.cli.output import plain_console, print_json
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from daq.errors import DataError
 
@@ -49,11 +49,11 @@ def inspect(
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A session folder.")],
+    folder: SessionFolder,
     kind: Annotated[
         ExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder.")],
+    out: Annotated[Path, out_option("A new or empty folder.")],
 ) -> None:
     """Write a session's trials as CSV, MAT or Motion-BIDS."""
     from daq.formats.export.session import export_session
@@ -64,7 +64,7 @@ def export(
 
 
 def _show(found: dict[str, Any], draft: Path | None) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
+    console = plain_console()
     console.print(f"{found['source']}: {found['format']}", style="bold", soft_wrap=True)
     for stream in found["streams"]:
         timing = "time not known yet"

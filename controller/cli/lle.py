@@ -8,13 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich import box
-from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import AsJson, Seed, print_json
+from controller.cli.options import AsJson, Plot, Seed, files_argument, method_option
+from controller.cli.output import (
+    narrow_table,
+    number_cell,
+    numbered,
+    plain_console,
+    print_json,
+    save_plot,
+    warn,
+)
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
 from daq.errors import DataError
 
@@ -31,12 +38,12 @@ class Method(StrEnum):
 
 
 def lle(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Signal files.")],
+    files: Annotated[list[Path], files_argument("Signal files.")],
     column: Annotated[str, typer.Option(metavar="COL", help="The signal's column.")],
     method: Annotated[
         Method,
-        typer.Option(
-            help="auto takes a fitted model if one is sound, or else rosenstein. "
+        method_option(
+            "auto takes a fitted model if one is sound, or else rosenstein. "
             "published is Wolf's on 2,000 samples, with dimension 4 and delay 11."
         ),
     ] = Method.auto,
@@ -53,9 +60,7 @@ def lle(
         ),
     ] = 0,
     seed: Seed = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
-    ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
     map_file: MapFile = None,
     sensors: Sensors = None,
@@ -71,7 +76,7 @@ def lle(
     signals = [
         _signal(path, read_file(path, map_file, sensors, units, rate), column) for path in files
     ]
-    errors = Console(stderr=True)
+    errors = plain_console(stderr=True)
     estimates = [
         timed_exponent(
             time_s,
@@ -95,10 +100,10 @@ def lle(
         ]
         print_json({"files": entries})
     else:
-        Console().print(_table(files, estimates))
+        plain_console().print(_table(files, estimates))
     for path, estimate in zip(files, estimates, strict=True):
         for remark in filter(None, (estimate.reason, *estimate.warnings)):
-            errors.print(Text(f"{path}: {remark}", style="yellow"), soft_wrap=True)
+            warn(f"{path}: {remark}")
 
 
 def _signal(path: Path, recording: Recording, column: str) -> tuple[FloatArray, FloatArray, bool]:
@@ -128,17 +133,13 @@ def _check_ending(plot: Path) -> None:
 
 def _save(estimates: Sequence[Estimate], simulated: Sequence[bool], plot: Path) -> None:
     from analysis.report.lyapunov_figures import estimate_figure
-    from analysis.report.style import save_figure
 
     for number, (estimate, mark) in enumerate(zip(estimates, simulated, strict=True), start=1):
-        path = plot.parent / f"{plot.stem}-{number}{plot.suffix}" if len(estimates) > 1 else plot
-        path = save_figure(estimate_figure(estimate, mark), path)
-        Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
+        save_plot(estimate_figure(estimate, mark), numbered(plot, number, len(estimates)))
 
 
 def _table(files: Sequence[Path], estimates: Sequence[Estimate]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    table.add_column("File", overflow="fold")
+    table = narrow_table("File")
     table.add_column("Method", no_wrap=True)
     for title in ("nats/s", "bits/s", "Dim.", "Delay"):
         table.add_column(title, justify="right", no_wrap=True)
@@ -148,15 +149,11 @@ def _table(files: Sequence[Path], estimates: Sequence[Estimate]) -> Table:
         table.caption = "p is the largest of the three surrogate tests."
     table.add_column("Remarks")
     for path, one in zip(files, estimates, strict=True):
-        cells = [_number(one.lle_nats_s, ".3g"), _number(one.lle_bits_s, ".3g")]
-        cells += [_number(one.dimension, "d"), _number(one.delay, "d")]
+        cells = [number_cell(one.lle_nats_s, ".3g"), number_cell(one.lle_bits_s, ".3g")]
+        cells += [number_cell(one.dimension, "d"), number_cell(one.delay, "d")]
         if tested:
             ps = [test.p for test in one.surrogates if test.p is not None]
-            cells.append(_number(max(ps, default=None), ".3f"))
+            cells.append(number_cell(max(ps, default=None), ".3f"))
         names = (remark.split(":")[0] for remark in filter(None, (one.reason, *one.warnings)))
         table.add_row(Text(str(path)), one.method, *cells, ", ".join(names))
     return table
-
-
-def _number(value: float | None, spec: str) -> str:
-    return "-" if value is None else format(value, spec)

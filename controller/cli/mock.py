@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.cli.options import FAULT_HELP, PERSON_HELP, Seed
+from controller.cli.options import Faults, Person, Seed, Speed
 from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
 from rigs.schema import Simulation, bundled_mock, load_rig
@@ -24,12 +24,10 @@ def mock(
     truth: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Append what really happens, as JSON lines.")
     ] = None,
-    person: Annotated[str, typer.Option(metavar="NAME", help=PERSON_HELP)] = "young",
-    speed: Annotated[
-        float, typer.Option(metavar="X", min=0.1, max=1e6, help="Multiple of real time.")
-    ] = 1,
+    person: Person = None,
+    speed: Speed = None,
     seed: Seed = 0,
-    fault: Annotated[list[str] | None, typer.Option(metavar="SPEC", help=FAULT_HELP)] = None,
+    fault: Faults = None,
     like: Annotated[
         Path | None,
         typer.Option(metavar="RIG", help="Take limits, offsets and sensors from this rig file."),
@@ -44,6 +42,7 @@ def mock(
     from rigs.mock.process import check_person
     from rigs.mock.server import MockServer
 
+    person = "young" if person is None else person
     check_person(person)
     settings = (load_rig(like) if like else bundled_mock()).settings
     _refuse_to_replace_a_real_rig(rig_out)
@@ -65,7 +64,7 @@ def mock(
             for path in filter(None, (rig_out, truth)):
                 path.parent.mkdir(parents=True, exist_ok=True)
             log = stack.enter_context(truth.open("a", 1, encoding="utf-8")) if truth else None
-            simulation = Simulation(person=person, seed=seed or 0, speed=speed)
+            simulation = Simulation(person=person, seed=seed or 0, speed=speed or 1)
             server = MockServer(settings, simulation, tell, serial=serial)
             for text in fault or ():
                 inject(text)

@@ -1,9 +1,37 @@
-"""Arguments and output that several commands share."""
+"""The arguments and options that several commands take. Those for reading are in `reading`."""
 
-import json
-from typing import Annotated
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
+
+
+class Method(StrEnum):
+    improved = "improved"
+    published = "published"
+
+    @property
+    def literal(self) -> Literal["improved", "published"]:
+        return "published" if self is Method.published else "improved"
+
+
+# Where the meaning differs a little by command, each gives its own help.
+def files_argument(text: str) -> object:
+    return typer.Argument(metavar="FILE...", help=text)
+
+
+def method_option(text: str) -> object:
+    return typer.Option("--method", help=text)
+
+
+def out_option(text: str) -> object:
+    return typer.Option("--out", metavar="DIR", help=text)
+
+
+def rig_option(text: str) -> object:
+    return typer.Option("--rig", metavar="RIG", help=text)
+
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 ProtocolName = Annotated[
@@ -13,9 +41,8 @@ ProtocolName = Annotated[
         help="A YAML file, or a name such as ascending: your own copy, or else the bundled one.",
     ),
 ]
-RigName = Annotated[
-    str, typer.Option("--rig", metavar="RIG", help="A rig file, its name, or mock.")
-]
+RigName = Annotated[str, rig_option("A rig file, its name, or mock.")]
+SessionFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A session folder.")]
 Seed = Annotated[
     int | None,
     typer.Option(
@@ -28,12 +55,48 @@ Seed = Annotated[
 ]
 Yes = Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulators only.")]
 
-PERSON_HELP = (
-    "The mock's person: young, older, aged-suit, faller or nobody. "
-    "young-N, older-N and faller-N vary with the number N."
-)
-FAULT_HELP = "A fault for the mock to act out, such as estop@p3+0.5. May be repeated."
+Files = Annotated[list[Path], files_argument("Recordings of worn sensors.")]
+MethodOption = Annotated[Method, method_option("Ours, or exactly the paper's.")]
+Site = Annotated[
+    str | None,
+    typer.Option(
+        "--site",
+        metavar="SITE",
+        help="The sensor to use, or where a file's only, unnamed sensor sat.",
+    ),
+]
+Plot = Annotated[
+    Path | None, typer.Option("--plot", metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
+]
 
-
-def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+_MOCK = "For the mock rig"
+Person = Annotated[
+    str | None,
+    typer.Option(
+        "--person",
+        metavar="NAME",
+        help="The mock's person: young (the default), older, aged-suit, faller or nobody. "
+        "young-N, older-N and faller-N vary with the number N.",
+        rich_help_panel=_MOCK,
+    ),
+]
+Speed = Annotated[
+    float | None,
+    typer.Option(
+        "--speed",
+        metavar="X",
+        min=0.1,
+        max=1e6,
+        help="Multiple of real time. By default 1, or the fastest for run --yes.",
+        rich_help_panel=_MOCK,
+    ),
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="SPEC",
+        help="A fault for the mock to act out, such as estop@p3+0.5. May be repeated.",
+        rich_help_panel=_MOCK,
+    ),
+]

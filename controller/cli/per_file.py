@@ -1,4 +1,4 @@
-"""What the commands that take FILE... share: options, the loop over files, and the output.
+"""What the commands that take FILE... share: the loop over files, and the output.
 
 A command defines ``measure(recording) -> Outcome`` and passes it to `for_each_file`.
 """
@@ -7,17 +7,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-import typer
-from rich import box
-from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import print_json
+from controller.cli.output import narrow_table, numbered, plain_console, print_json, save_plot, warn
 from daq.errors import DataError
 
 if TYPE_CHECKING:
@@ -25,30 +21,6 @@ if TYPE_CHECKING:
 
     from analysis.mobility.inertial import Inertial
     from daq.recording import Recording
-
-
-class Method(StrEnum):
-    improved = "improved"
-    published = "published"
-
-    @property
-    def literal(self) -> Literal["improved", "published"]:
-        return "published" if self is Method.published else "improved"
-
-
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings of worn sensors.")]
-MethodOption = Annotated[Method, typer.Option("--method", help="Ours, or exactly the paper's.")]
-Site = Annotated[
-    str | None,
-    typer.Option(
-        "--site",
-        metavar="SITE",
-        help="The sensor to use, or where a file's only, unnamed sensor sat.",
-    ),
-]
-Plot = Annotated[
-    Path | None, typer.Option("--plot", metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
-]
 
 
 @dataclass(frozen=True)
@@ -108,30 +80,19 @@ def for_each_file(
         simulated = recording.info.simulated
         entries.append({"source": str(path), **outcome.entry, "simulated": simulated})
         if plot:
-            numbered = plot.parent / f"{plot.stem}-{number}{plot.suffix}"
-            _save(outcome.figure(), numbered if len(files) > 1 else plot, simulated)
+            save_plot(outcome.figure(), numbered(plot, number, len(files)), simulated=simulated)
     if as_json:
         print_json({"files": entries})
     else:
-        Console().print(_table(entries, columns))
+        plain_console().print(_table(entries, columns))
     for entry in entries:
         for note in filter(None, [entry.get("reason"), *entry.get("warnings", ())]):
-            text = Text(f"{entry['source']}: {note}", style="yellow")
-            Console(stderr=True).print(text, soft_wrap=True)
+            warn(f"{entry['source']}: {note}")
     return entries
 
 
-def _save(figure: Figure, path: Path, simulated: bool) -> None:
-    from analysis.report.style import mark_simulated, save_figure
-
-    mark_simulated(figure, simulated)
-    path = save_figure(figure, path)
-    Console(stderr=True).print(Text(f"Figure: {path}"), soft_wrap=True)
-
-
 def _table(entries: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    table.add_column("File", overflow="fold")
+    table = narrow_table("File")
     for title in columns.values():
         table.add_column(title, justify="right", no_wrap=True)
     for entry in entries:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
-from controller.cli.options import AsJson, ProtocolName, RigName, Seed, print_json
+from controller.cli.options import AsJson, ProtocolName, RigName, Seed
+from controller.cli.output import plain_console, print_json, warn
 from controller.session.planning import (
     checked_plan,
     load_plan_files,
@@ -66,7 +66,7 @@ def check(
         print_json({**names, **summary, "warnings": warnings, "trials": trials})
         _warn(warnings)
         return
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = plain_console()
     console.print(loaded.settings.name, style="bold")
     console.print(loaded.settings.description)
     console.print(_table(trials))
@@ -92,9 +92,7 @@ def check(
 
 def _warn(warnings: list[str]) -> None:
     """Last, so that a long table does not push them out of sight."""
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    for warning in warnings:
-        console.print(f"Warning: {warning}", style="bold yellow", soft_wrap=True)
+    warn(*(f"Warning: {warning}" for warning in warnings), style="bold yellow")
 
 
 def _search_note(last: PlannedTrial) -> str:

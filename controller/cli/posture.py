@@ -8,17 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import AsJson
-from controller.cli.per_file import (
-    Files,
-    Method,
-    MethodOption,
-    Outcome,
-    Plot,
-    Site,
-    for_each_file,
-    pick_sensor,
-)
+from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site
+from controller.cli.output import numbered
+from controller.cli.per_file import Outcome, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of, read_file
 from daq.errors import DataError
 
@@ -73,8 +65,7 @@ def posture(
             worn, method.literal, standing_at_s=standing_at, known_axes=known_axes
         )
         if csv:
-            numbered = csv.parent / f"{csv.stem}-{next(numbers)}{csv.suffix}"
-            _save(result, numbered if len(files) > 1 else csv, files)
+            _save(result, numbered(csv, next(numbers), len(files)), files)
 
         def figure() -> Figure:
             from analysis.report.posture_figure import posture_figure

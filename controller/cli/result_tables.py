@@ -5,10 +5,11 @@ from __future__ import annotations
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
-from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from controller.cli.output import narrow_table, number_cell
 
 if TYPE_CHECKING:
     from analysis import SeriesResult, TrialResult
@@ -59,8 +60,7 @@ def _show_remarks(trial: TrialResult, console: Console) -> None:
 
 
 def _table(trials: tuple[TrialResult, ...]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    table.add_column("Trial", overflow="fold")
+    table = narrow_table("Trial")
     table.add_column("Set\nm/s²", justify="right", no_wrap=True)
     table.add_column("Measured\nm/s²", justify="right", no_wrap=True)
     table.add_column("Strategy", no_wrap=True)
@@ -73,18 +73,14 @@ def _table(trials: tuple[TrialResult, ...]) -> Table:
             shown.append(f"\nwas {trial.automatic_strategy or 'invalid'}", "not bold dim default")
         table.add_row(
             Text.assemble(_name(trial), (" practice" if trial.info.practice else "", "dim")),
-            _number(trial.info.accel_set_m_s2, ".2f"),
-            _number(trial.accel_measured_m_s2, ".2f"),
+            number_cell(trial.info.accel_set_m_s2, ".2f"),
+            number_cell(trial.accel_measured_m_s2, ".2f"),
             shown,
-            " ".join(_number(peak, ".1f").rjust(5) for peak in trial.peak_deg_s.values()),
-            " ".join(_number(ms, ".0f").rjust(5) for ms in trial.latency_ms.values()),
+            " ".join(number_cell(peak, ".1f").rjust(5) for peak in trial.peak_deg_s.values()),
+            " ".join(number_cell(ms, ".0f").rjust(5) for ms in trial.latency_ms.values()),
         )
     return table
 
 
 def _name(trial: TrialResult) -> str:
     return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)
-
-
-def _number(value: float | None, spec: str) -> str:
-    return "-" if value is None else format(value, spec)

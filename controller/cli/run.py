@@ -8,19 +8,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.console import Console
 
-from controller.cli.analyze import warn
 from controller.cli.options import (
-    FAULT_HELP,
-    PERSON_HELP,
     AsJson,
+    Faults,
+    Person,
     ProtocolName,
     RigName,
     Seed,
+    SessionFolder,
+    Speed,
     Yes,
-    print_json,
+    out_option,
+    rig_option,
 )
+from controller.cli.output import RIG_FAULT, plain_console, print_json, tell, warn
 from controller.cli.result_tables import show_results
 from controller.session.planning import load_plan_files, new_seed
 from protocols.schema import Protocol
@@ -30,14 +32,9 @@ from protocols.yaml_tree import SettingsError
 if TYPE_CHECKING:
     from controller.session.panel import Panel
 
-_MOCK_ONLY = "With --rig mock"
-_STOPPED = 3
-
 
 def demo(
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="A new folder. By default, perturblab-demo.")
-    ] = None,
+    out: Annotated[Path | None, out_option("A new folder. By default, perturblab-demo.")] = None,
     seed: Seed = 1,
     as_json: AsJson = False,
 ) -> None:
@@ -55,27 +52,14 @@ def run(
     protocol: ProtocolName,
     rig: RigName,
     subject: Annotated[str, typer.Option(metavar="ID", help="The person's id.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the session.")],
+    out: Annotated[Path, out_option("A new folder for the session.")],
     operator: Annotated[str, typer.Option(metavar="NAME", help="Your name, for the report.")] = "",
     seed: Seed = None,
     yes: Yes = False,
     as_json: AsJson = False,
-    person: Annotated[
-        str | None, typer.Option(metavar="NAME", help=PERSON_HELP, rich_help_panel=_MOCK_ONLY)
-    ] = None,
-    speed: Annotated[
-        float | None,
-        typer.Option(
-            metavar="X",
-            min=0.1,
-            max=1e6,
-            help="Multiple of real time. By default 1, or the fastest with --yes.",
-            rich_help_panel=_MOCK_ONLY,
-        ),
-    ] = None,
-    fault: Annotated[
-        list[str] | None, typer.Option(metavar="SPEC", help=FAULT_HELP, rich_help_panel=_MOCK_ONLY)
-    ] = None,
+    person: Person = None,
+    speed: Speed = None,
+    fault: Faults = None,
 ) -> None:
     """Run a protocol on a rig. The space bar stops the platform."""
     from controller.session.launch import FASTEST, MOCK, Visit, start_session
@@ -98,10 +82,8 @@ def run(
 
 
 def resume(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The session's folder.")],
-    rig: Annotated[
-        str | None, typer.Option("--rig", metavar="RIG", help="If the rig file has moved.")
-    ] = None,
+    folder: SessionFolder,
+    rig: Annotated[str | None, rig_option("If the rig file has moved.")] = None,
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
@@ -115,15 +97,13 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
     from controller.results.report import report_session
     from controller.terminal import terminal_panel
 
-    console = Console(stderr=as_json, highlight=False, markup=False, emoji=False)
+    console = plain_console(stderr=as_json)
     with terminal_panel(console, unattended=yes) as panel:
         finished = session(panel)
     if panel.unsaved:
         typer.secho(panel.unsaved, err=True, fg="red", bold=True)
     if not finished:
-        Console(stderr=True, highlight=False, markup=False).print(
-            f'The session is not finished. To go on: perturblab resume "{folder}"', soft_wrap=True
-        )
+        tell(f'The session is not finished. To go on: perturblab resume "{folder}"')
     try:
         with console.status("Writing the report"):
             result, report, out_of_date = report_session(folder)
@@ -134,7 +114,7 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
             f'To try again: perturblab analyze "{folder}"',
             err=True,
         )
-        raise typer.Exit(_STOPPED) from None
+        raise typer.Exit(RIG_FAULT) from None
     if as_json:
         print_json({**result.to_json(), "finished": finished, "report": str(report)})
     elif result.trials or result.assessments:
@@ -142,4 +122,4 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         show_results(result, console)
     warn(*out_of_date)
     console.print(f"Report: {report.resolve()}", soft_wrap=True)
-    raise typer.Exit(0 if finished and not panel.unsaved else _STOPPED)
+    raise typer.Exit(0 if finished and not panel.unsaved else RIG_FAULT)

@@ -12,7 +12,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import AsJson, print_json
+from controller.cli.options import AsJson, Plot, out_option
+from controller.cli.output import plain_console, print_json, save_plot, tell, warn
 
 if TYPE_CHECKING:
     from analysis.stats import Correlation
@@ -28,9 +29,9 @@ def study(
         Path | None,
         typer.Option(metavar="FILE", help="A table with a subject column, and age, sway or more."),
     ] = None,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where to write the tables and the report.")
-    ] = Path("perturblab-study"),
+    out: Annotated[Path, out_option("Where to write the tables and the report.")] = Path(
+        "perturblab-study"
+    ),
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same files."),
@@ -42,9 +43,8 @@ def study(
 
     from controller.results.study.runner import run_study
 
-    errors = Console(stderr=True, highlight=False)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=errors, redirect_stdout=False) as progress:
+    with Progress(*columns, console=plain_console(stderr=True), redirect_stdout=False) as progress:
         stages: dict[str, TaskID] = {}
 
         def show(stage: str, done: int, total: int) -> None:
@@ -56,12 +56,9 @@ def study(
     if as_json:
         print_json(run.to_json())
     else:
-        _show_study(run, Console(highlight=False))
-    for note in (*map(str, run.left_out), *run.study.warnings, *run.out_of_date):
-        errors.print(Text(note, style="yellow"), soft_wrap=True)
-    Console(stderr=as_json).print(
-        Text(f"Report and tables: {run.report.resolve()}"), soft_wrap=True
-    )
+        _show_study(run, plain_console())
+    warn(*map(str, run.left_out), *run.study.warnings, *run.out_of_date)
+    tell(f"Report and tables: {run.report.resolve()}", stderr=as_json)
 
 
 def correlate(
@@ -69,9 +66,7 @@ def correlate(
     subject: Annotated[str, typer.Option(metavar="COL", help="The column of ids.")],
     x: Annotated[str, typer.Option("--x", metavar="COL", help="One measure.")],
     y: Annotated[str, typer.Option("--y", metavar="COL", help="The other.")],
-    plot: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Save a figure: .svg, .pdf or .png.")
-    ] = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Correlate repeated measures, between and within subjects (Bland and Altman)."""
@@ -82,22 +77,20 @@ def correlate(
     visits = visits_from(read_table(file), subject, x, y)
     data = visits.subjects, visits.x, visits.y
     between, within = between_subjects(*data), within_subjects(*data)
-    errors = Console(stderr=True, highlight=False)
     if plot:
         from analysis.report.study_figures import correlation_figure
-        from analysis.report.style import save_figure
 
-        plot = save_figure(correlation_figure(*data, (x, y), between, within), plot)
-        errors.print(Text(f"Figure: {plot}"), soft_wrap=True)
+        save_plot(correlation_figure(*data, (x, y), between, within), plot)
     if as_json:
         found = {"between": asdict(between), "within": asdict(within)}
         print_json(
             found | {"excluded_lines": list(visits.excluded_lines), "warnings": visits.warnings}
         )
     else:
-        _show_correlations({"Between subjects": between, "Within subjects": within}, Console())
-    for warning in visits.warnings:
-        errors.print(Text(f"{file}: {warning}", style="yellow"), soft_wrap=True)
+        _show_correlations(
+            {"Between subjects": between, "Within subjects": within}, plain_console()
+        )
+    warn(*(f"{file}: {warning}" for warning in visits.warnings))
 
 
 def _table(first: str, *numbers: str) -> Table:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.options import AsJson
-from controller.cli.per_file import Method, Outcome, Plot, for_each_file
+from controller.cli.options import AsJson, Method, Plot, files_argument, method_option
+from controller.cli.per_file import Outcome, for_each_file
 from controller.cli.reading import MapFile, Rate, Units, read_file
 from daq.errors import DataError
 
@@ -29,11 +29,9 @@ _COLUMNS = {
 
 
 def sway(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Time and the centre of pressure.")
-    ],
+    files: Annotated[list[Path], files_argument("Time and the centre of pressure.")],
     method: Annotated[
-        Method, typer.Option(help="Every sample, or the paper's first 30 s at 20 Hz.")
+        Method, method_option("Every sample, or the paper's first 30 s at 20 Hz.")
     ] = Method.improved,
     low_pass: Annotated[
         float | None, typer.Option(metavar="HZ", help="Smooth first. Unfiltered by default.")

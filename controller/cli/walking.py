@@ -7,17 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import AsJson
-from controller.cli.per_file import (
-    Files,
-    Method,
-    MethodOption,
-    Outcome,
-    Plot,
-    Site,
-    for_each_file,
-    pick_sensor,
-)
+from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site
+from controller.cli.per_file import Outcome, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
 from daq.errors import DataError
 
