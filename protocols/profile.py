@@ -53,22 +53,21 @@ class Profile:
 
     def at(self, time_s: float) -> tuple[float, float, float]:
         """Signed displacement (m), speed (m/s) and acceleration (m/s²) since the start."""
-        left_s = self.duration_s - time_s
+        # The mock asks every millisecond, so the properties are worked out once, in place.
+        sign, ramp_s, peak_m_s = self.sign, self.accel_time_s, self.accel_m_s2 * self.accel_time_s
+        braking_s = peak_m_s / self.decel_m_s2
+        left_s = ramp_s + self.cruise_time_s + braking_s - time_s
         if time_s < 0:
             return 0.0, 0.0, 0.0
         if left_s <= 0:
-            return self.sign * self.travel_m, 0.0, 0.0
-        if time_s < self.accel_time_s:
-            accel = self.accel_m_s2
-            speed = accel * time_s
-            distance = speed * time_s / 2
-        elif left_s > self.decel_time_s:
-            accel, speed = 0.0, self.peak_speed_m_s
-            distance = speed * (time_s - self.accel_time_s / 2)
-        else:
-            accel, speed = -self.decel_m_s2, self.decel_m_s2 * left_s
-            distance = self.travel_m - speed * left_s / 2
-        return self.sign * distance, self.sign * speed, self.sign * accel
+            return sign * self.travel_m, 0.0, 0.0
+        if time_s < ramp_s:
+            speed = self.accel_m_s2 * time_s
+            return sign * (speed * time_s / 2), sign * speed, sign * self.accel_m_s2
+        if left_s > braking_s:
+            return sign * (peak_m_s * (time_s - ramp_s / 2)), sign * peak_m_s, 0.0
+        speed = self.decel_m_s2 * left_s
+        return sign * (self.travel_m - speed * left_s / 2), sign * speed, -sign * self.decel_m_s2
 
 
 def gentle_move(distance_m: float, accel_m_s2: float, max_speed_m_s: float) -> Profile:

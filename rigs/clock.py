@@ -24,6 +24,9 @@ _LEAST_PATIENCE_S = 1.0  # a slow machine must not pass for a lost reply
 
 
 class Clock(Protocol):
+    speed: float
+    """How many of its seconds may pass in a real one."""
+
     def now_s(self) -> float: ...
 
     def sleep(self, seconds: float) -> None: ...
@@ -44,11 +47,15 @@ class Clock(Protocol):
 
 
 def open_clock(settings: RigSettings) -> Clock:
-    url = settings.simulation and settings.simulation.clock_url
-    return SteppedClock(url) if url else WallClock()
+    simulation = settings.simulation
+    if simulation and simulation.clock_url:
+        return SteppedClock(simulation.clock_url, simulation.speed)
+    return WallClock()
 
 
 class WallClock:
+    speed = 1.0
+
     def __init__(self) -> None:
         self._start_s = time.perf_counter()  # monotonic() ticks at 15.6 ms on Windows
 
@@ -77,8 +84,8 @@ class WallClock:
 class SteppedClock:
     """Keeps the controller in step with a simulator that runs faster than real time."""
 
-    def __init__(self, url: str) -> None:
-        self._url = url
+    def __init__(self, url: str, speed: float = 1.0) -> None:
+        self._url, self.speed = url, speed
         self._now_s = 0.0
         self._owner = threading.current_thread()
         self._sensors: list[Acquisition] = []

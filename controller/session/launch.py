@@ -1,21 +1,21 @@
 """Starting a new session, or going on with a stored one."""
 
+import gc
 import platform
 import sys
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
 from controller.session.edited_files import EditedFiles
 from controller.session.panel import Panel
-from controller.session.phases import Session
 from controller.session.planning import checked_plan, plan_warnings
 from controller.session.progress import strongest_move, trials_left
-from controller.session.recording_loop import RecordingLoop
 from controller.session.standby import keep_awake
 from daq.errors import DataError
 from daq.samples import ROW
@@ -33,6 +33,7 @@ from rigs.schema import RigFile, RigSettings, Simulation, load_rig, parse_rig
 MOCK = "mock"
 FASTEST = 1000.0
 
+_SWITCH_S = 0.0001
 _ON_FALL = ("nothing", "stop", "stop-and-set-output")
 _LIBRARIES = ("perturblab", "numpy", "scipy", "pymodbus", "pyserial", "transitions", "h5py")
 
@@ -63,7 +64,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
     with ExitStack() as stack:
         if visit.rig == MOCK:
             wanted = Simulation(person=visit.mock_person, seed=visit.seed, speed=visit.mock_speed)
-            rig = stack.enter_context(own_mock(wanted, visit.mock_faults))
+            rig = stack.enter_context(own_mock(wanted, visit.mock_faults, _load_session))
         connection = stack.enter_context(_connected(rig, panel))
         header = SessionHeader(
             subject=visit.subject,
@@ -174,11 +175,25 @@ def _writing(writer: SessionWriter, panel: Panel) -> Iterator[SessionWriter]:
 
 
 @contextmanager
-def own_mock(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator[RigFile]:
+def own_mock(
+    simulation: Simulation, faults: Sequence[str] = (), meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[RigFile]:
     from rigs.mock.process import mock_process  # a lab's run never loads the mock
 
-    with mock_process(simulation, faults) as text:
-        yield parse_rig(text, MOCK)
+    with mock_process(simulation, faults) as rig_text:
+        meanwhile()
+        yield parse_rig(rig_text(), MOCK)
+
+
+def _load_session() -> None:
+    """It loads SciPy, which takes a second: as long as a mock takes to start."""
+    was_collecting = gc.isenabled()
+    gc.disable()  # importing makes no garbage, and a fifth of its time goes on looking for some
+    try:
+        import_module("controller.session.phases")
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _connected(rig: RigFile, panel: Panel) -> closing[Connection]:
@@ -195,6 +210,7 @@ def _connected(rig: RigFile, panel: Panel) -> closing[Connection]:
                 "it is a simulator. On a real rig, an operator answers every prompt."
             )
 
+    _load_session()  # before the sensors are read, which it would hold up
     return closing(Connection(rig.settings, vet))
 
 
@@ -206,6 +222,9 @@ def _run(
     rig: RigFile,
     plan: list[PlannedTrial],
 ) -> bool:
+    from controller.session.phases import Session
+    from controller.session.recording_loop import RecordingLoop
+
     detection = "off" if rig.settings.on_fall == "nothing" else "on"
     resumed = any(event["event"] == "resumed" for event in writer.session.events)
     stored = ", as it was when the session began" if resumed else ""
@@ -217,13 +236,20 @@ def _run(
     )
     for message in plan_warnings(protocol):
         writer.log("warning", message=message)
-    # Otherwise the stop line may wait 5 ms for its turn, several times, behind the analysis.
+    with keep_awake(), _responsive(), closing(RecordingLoop(connection, writer, panel)) as loop:
+        return Session(loop, plan, EditedFiles(protocol, rig)).run()
+
+
+@contextmanager
+def _responsive() -> Iterator[None]:
+    """Keep Python from holding the stop line up."""
     usual_s = sys.getswitchinterval()
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(_SWITCH_S)  # else it waits 5 ms for each turn behind the analysis
+    gc.freeze()  # else a collection goes through every library's objects, which takes 80 ms
     try:
-        with keep_awake(), closing(RecordingLoop(connection, writer, panel)) as loop:
-            return Session(loop, plan, EditedFiles(protocol, rig)).run()
+        yield
     finally:
+        gc.unfreeze()
         sys.setswitchinterval(usual_s)
 
 

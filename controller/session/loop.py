@@ -17,6 +17,7 @@ from rigs.modbus.status import Status
 
 _RETRY_S = 0.2
 _SETTLE_S = 1.0
+_STRIDE_S = 0.25
 
 
 class ControlLoop:
@@ -143,8 +144,19 @@ class ControlLoop:
         while not (pausable and self.panel.pause_wanted):
             if (left_s := until_s - self.now_s()) <= 0:
                 return True
-            self.tick(min(max(left_s, 0.001), TICK_S))
+            self.tick(min(max(left_s, 0.001), self._longest_tick_s()))
         return False
+
+    def _longest_tick_s(self) -> float:
+        """A tick takes about the same real time on any clock, as far as the watchdog allows.
+
+        The fall detector, a bad reply and sensors that are timed by their arrival need short ones.
+        """
+        rig = self.rig
+        by_arrival = any(facts.sync != "trigger" for facts in rig.sensors.facts)
+        if by_arrival or rig.settings.on_fall != "nothing" or rig.platform.is_in_doubt:
+            return TICK_S
+        return max(TICK_S, min(TICK_S * rig.clock.speed, self.status.watchdog_s / 3, _STRIDE_S))
 
     def wait_until(self, done: Callable[[], bool], timeout_s: float) -> bool:
         """Whether it came true in time, by the PLC's word and not while its replies are lost."""
@@ -160,9 +172,11 @@ class ControlLoop:
             raise RigError(complaint)
 
     def wait_for_rest(self, expected_s: float) -> None:
+        """Of the move that was accepted last."""
+        self.wait(self.status.accepted_host_s + expected_s - self.now_s())
         self.wait_for(
             lambda: self.status.state == State.READY,
-            expected_s * 1.2 + 1,
+            expected_s * 0.2 + 1,
             "The platform did not finish its move in time. Check the drive and the track.",
         )
 

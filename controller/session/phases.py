@@ -180,6 +180,7 @@ class Session:
 
     def _rest(self) -> str:
         assert self._trial is not None
+        self._loop.wait_for_saver()  # it has had the way home for its work
         self._halts_in_a_row, self._next.allowed = 0, None
         left = self._next.left()
         rest_s = self._trial.planned.rest_before_s(left[0] if left else None)

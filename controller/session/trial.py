@@ -138,7 +138,6 @@ class Trial:
             text = f"Recording for up to {block.duration_s:g} s. End it once the person is still."
             loop.offer("activity", text, "done", block.duration_s - _LAST_PULSE_S)
         else:
-            loop.wait(profile.duration_s if self.planned.catch else 0)
             loop.wait_for_rest(profile.duration_s)
             loop.wait(block.record_after_s - _LAST_PULSE_S)
         safety.check_arrival(loop.status, self._start_m + profile.sign * profile.travel_m)
@@ -151,7 +150,6 @@ class Trial:
         self.file_away()
         if block.activity:
             self._call_activity(None)
-        loop.wait_for_saver()
         return "next"
 
     def spoil(self, reason: str) -> None:

@@ -113,6 +113,39 @@ class Axis:
         drive.speed_m_s = drive.accel_m_s2 = 0.0
         return 0.0
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether it has no fault, and is not being switched or reset."""
+        return self.enable is self.on and not (self.faults or self.error or self._reset_left_ms)
+
+    @property
+    def is_still(self) -> bool:
+        drive = self.drive
+        held = not self.on or abs(self._hold_m - drive.position_m) <= _NEGLIGIBLE
+        return held and not (self.move or drive.speed_m_s or drive.accel_m_s2)
+
+    def follow(self, most_ms: int, leash_m: float) -> tuple[list[float], list[float]]:
+        """As `step` over and over, for a sound axis that is on and whose move does not end.
+
+        Gives the position before each step, and the acceleration in it. It ends early once the
+        platform has settled, or is further than `leash_m` from its set point.
+        """
+        drive, move, set_point = self.drive, self.move, (self._hold_m, 0.0, 0.0)
+        positions_m, accels_m_s2 = [], []
+        for _ in range(most_ms):
+            if move:
+                midway_s = move.elapsed_s + STEP_S / 2
+                distance_m, speed_m_s, accel_m_s2 = move.profile.at(midway_s)
+                set_point = move.origin_m + distance_m, speed_m_s, accel_m_s2
+            error_m = abs(set_point[0] - drive.position_m)
+            if error_m > leash_m or not (move or error_m + abs(drive.speed_m_s) > _NEGLIGIBLE):
+                break
+            if move:
+                move.elapsed_s = midway_s + STEP_S / 2
+            positions_m.append(drive.position_m)
+            accels_m_s2.append(drive.step(*set_point))
+        return positions_m, accels_m_s2
+
     def _give_way(self) -> float:
         """A jam or a push is stronger than the drive. A push ends by holding the platform."""
         speed_m_s = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.sources.mip import frames
-from daq.sources.mip.decoder import HEADS, WIRE
+from daq.sources.mip.decoder import FRAME, FRAME_START, HEADS
 from daq.sources.mip.frames import Framer
 from rigs.mock.imu_settings import ACCELEROMETER, BASE_RATE_HZ, GYRO, ImuSettings
 from rigs.schema import Sensor
@@ -28,10 +28,9 @@ MAX_BURST_S = 0.016
 _PULSE_S = 0.020
 _NOISE = np.repeat([0.01, 0.08], 3)  # m/s² and °/s
 _BIAS = np.repeat([0.03, 0.25], 3)
-_FRAME = np.dtype([("head", ">u4"), *WIRE.descr, ("checksum", "u1", (2,))])
-_HEAD = int.from_bytes(frames.SYNC + bytes((frames.SENSOR_SET, WIRE.itemsize)))
-_CHECKED = _FRAME.itemsize - 2
-_CHECKSUM_WEIGHTS = np.array([[1, _CHECKED - at] for at in range(_CHECKED)], np.uint8)
+_BLANK_FRAME = np.zeros(1, FRAME)
+for _name, _head in {"head": int.from_bytes(FRAME_START), **HEADS}.items():
+    _BLANK_FRAME[_name] = _head
 _TO_WIRE_UNITS = np.repeat([1 / GRAVITY_M_S2, math.pi / 180], 3)
 # Euler angles and a built-in test's result, which the last user left streaming.
 _OTHER_PACKETS = {
@@ -55,6 +54,7 @@ class MockImu:
         self._faults: Set[str] = frozenset()
         # Apart from the noise's generator, so that a faulty line leaves the samples as they are.
         self._line_rng = random.Random(self._device_s_at_zero)
+        self._burst_rng = random.Random(self._link_delay_s)
         self._edges_s: list[float] = []
         self._flush_s = 0.0
         self._next_tick = self._last_tick_by(0.0) + 1
@@ -106,12 +106,11 @@ class MockImu:
 
     def stream(self, now_ms: int, signals: FloatArray) -> bytes:
         """The bytes that reach the host by now. `signals` are the true ones, 1 ms apart."""
-        flushed_s = None
+        if self._flush_s > now_ms / 1000:
+            return b""
         while self._flush_s <= now_ms / 1000:
             flushed_s = self._flush_s
-            self._flush_s += 0.001 + self._rng.random() * (MAX_BURST_S - 0.001)
-        if flushed_s is None:
-            return b""
+            self._flush_s += 0.001 + self._burst_rng.random() * (MAX_BURST_S - 0.001)
         sent_by_s = flushed_s - self._link_delay_s
         ticks = np.arange(self._next_tick, self._last_tick_by(sent_by_s) + 1)
         self._next_tick += len(ticks)
@@ -124,7 +123,8 @@ class MockImu:
         device_ns = ticks.astype(np.float64) * (1e9 / BASE_RATE_HZ)
         row = np.maximum(self.true_time_s(device_ns) * 1000 - now_ms + len(signals) - 1, 0)
         before = row.astype(int)
-        values = signals[before] + (signals[before + 1] - signals[before]) * (row - before)[:, None]
+        values = signals.take(before, axis=0)
+        values += (signals.take(before + 1, axis=0) - values) * (row - before)[:, None]
         output = self._measure(values)
         if self.settings.decimation > 1:
             sent = ticks % self.settings.decimation == 0
@@ -149,16 +149,12 @@ class MockImu:
 
     def _sample_frames(self, device_ns: FloatArray, output: FloatArray) -> bytes:
         own = output * _TO_WIRE_UNITS
-        wire = np.empty(len(own), _FRAME)
-        wire["head"] = _HEAD
-        for name, head in HEADS.items():
-            wire[name] = head
+        content = np.frombuffer(bytearray(_BLANK_FRAME.tobytes() * len(own)), np.uint8)
+        wire = content.view(FRAME)
         wire["time_ns"] = device_ns + self.clock_jump_s * 1e9
         wire["acc_g"], wire["gyr_rad_s"] = own[:, :3], own[:, 3:]
-        # Both sums are modulo 256, which is what arithmetic on bytes does.
-        content = wire.view(np.uint8).reshape(-1, _FRAME.itemsize)[:, :_CHECKED]
-        wire["checksum"] = content @ _CHECKSUM_WEIGHTS
-        return wire.tobytes()
+        wire["checksum"] = frames.checksums(content.reshape(-1, FRAME.itemsize)[:, :-2])
+        return content.tobytes()
 
     def _edge_frame(self, true_s: float) -> bytes:
         time = round((self._device_s(true_s) + self.clock_jump_s) * 1e9).to_bytes(8)

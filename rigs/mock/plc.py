@@ -126,9 +126,41 @@ class MockPlc(PlcHardware):
         was_on, self._was_on = self._was_on, axis.on
         if written:
             command["stop"] = command["fall"] = 0
-        self._quiet_until_ms = (
-            0 if self.drive.speed_m_s or was_on != axis.on else self._next_change_ms()
-        )
+        self._quiet_until_ms = self._next_change_ms() if was_on == axis.on and axis.is_still else 0
+
+    def skip_scans(self, most_ms: int) -> list[float]:
+        axis = self.axis
+        if self._written or self.inputs or self._period_ms != 1 or self._since_scan_ms:
+            return []
+        if not axis.is_sound:
+            return []
+        if self._quiet_until_ms and axis.is_still:
+            count = max(min(most_ms, self._quiet_until_ms - self._clock_ms - 1), 0)
+            self._clock_ms += count
+            return [0.0] * count
+        waiting = self._command["sequence"] != self._taken or self._just_ended or self._releasing
+        if waiting or self.state not in ENABLED or not (self._was_on and self.drive.speed_m_s):
+            return []
+        return self._skip_while_following(most_ms)
+
+    def _skip_while_following(self, most_ms: int) -> list[float]:
+        """Until just before the watchdog, the end of a move or its settling could be due."""
+        plan, leash_m = self._plan, _MAX_STANDING_ERROR_M / 2
+        dues_ms = [self._beat_ms + WATCHDOG_MS - self._clock_ms]
+        if plan:
+            end_s = plan.profile.duration_s + (0 if self.state in _MOVING else _SETTLE_S)
+            dues_ms += [int((end_s - plan.elapsed_s) * 1000)]
+            dues_ms += [self._still_from_ms + _STEADY_MS - self._clock_ms]
+            leash_m = _MAX_FOLLOWING_ERROR_M / 2
+        positions_m, accels_m_s2 = self.axis.follow(min(most_ms, min(dues_ms) - 2), leash_m)
+        for self._position_m in positions_m:
+            self._clock_ms += 1
+            self._off_from_ms = self._clock_ms
+            if abs(self._position_m - self._still_at_m) > _STILL_M + _SLACK:
+                self._still_at_m, self._still_from_ms = self._position_m, self._clock_ms
+            if plan:
+                plan.elapsed_s += 0.001
+        return accels_m_s2
 
     def _next_change_ms(self) -> int:
         """With the platform still, no scan before then can differ, bar a write or a fault."""

@@ -92,6 +92,10 @@ class PlcHardware(ABC):
         self._written = True
         return True
 
+    def skip_scans(self, most_ms: int) -> list[float]:
+        """As `scan` over and over, but faster, for as long as no scan can decide anything."""
+        return []
+
     def scan(self) -> float:
         """Run for one millisecond, and return the platform's acceleration."""
         self._since_scan_ms = step_ms = self._since_scan_ms + 1

@@ -1,10 +1,11 @@
 """A mock in a process of its own, for a session that starts one itself."""
 
+import gc
 import json
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from protocols.fields import suggest
@@ -26,8 +27,9 @@ def check_person(name: str) -> None:
 
 
 @contextmanager
-def mock_process(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator[str]:
-    """Yields the text of its rig file. It ends with this process, however that ends."""
+def mock_process(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator[Callable[[], str]]:
+    """Yields a function that waits for its rig file's text. It ends with this process, however
+    that ends."""
     check_person(simulation.person)
     for fault in faults:
         parse_fault(fault, list(bundled_mock().settings.sensors))
@@ -47,10 +49,14 @@ def mock_process(simulation: Simulation, faults: Sequence[str] = ()) -> Iterator
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     ) as child:
-        assert child.stdout is not None
-        if not (line := child.stdout.readline()):
-            raise RigError("The mock rig did not start; see the message above.")
-        yield json.loads(line)
+
+        def rig_text() -> str:
+            assert child.stdout is not None
+            if not (line := child.stdout.readline()):
+                raise RigError("The mock rig did not start; see the message above.")
+            return str(json.loads(line))
+
+        yield rig_text
 
 
 def _serve_until_input_ends(simulation_json: str, *faults: str) -> None:
@@ -58,6 +64,7 @@ def _serve_until_input_ends(simulation_json: str, *faults: str) -> None:
     server = MockServer(like, Simulation.model_validate_json(simulation_json), lambda _: None)
     for fault in faults:
         server.saboteur.add(parse_fault(fault, list(like.sensors)))
+    gc.freeze()
     thread = threading.Thread(target=server.serve, daemon=True)
     thread.start()
     print(json.dumps(server.rig_text()), flush=True)

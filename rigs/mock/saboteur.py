@@ -28,6 +28,11 @@ class Saboteur:
     def busy(self) -> bool:
         return any(fault.kind not in TRAITS for fault, _ in self._active)
 
+    @property
+    def is_alert(self) -> bool:
+        """Whether a fault is still to start or to end."""
+        return bool(self._waiting) or self.busy
+
     def add(self, fault: Fault) -> None:
         """Safe from any thread."""
         self._arriving.put(fault)

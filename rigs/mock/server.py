@@ -25,7 +25,8 @@ NOBODY = "nobody"
 _PATIENCE_S = 4.0
 _PLC_CONNECTIONS = 8
 _FREE_STEP_S = 0.004
-_LONGEST_STEP_MS = 50
+_LONGEST_STEP_MS = 250
+_FAULT_STEP_MS = 20
 
 
 class MockServer:
@@ -120,7 +121,7 @@ class MockServer:
             self._free_from_s = now_s
         elif (milliseconds := int((now_s - self._free_from_s) * 1000)) >= 2:
             # After a stall of its own, the mock drops the time instead of blaming the host.
-            self._advance(min(milliseconds, 5 * _LONGEST_STEP_MS))
+            self._advance(min(milliseconds, _LONGEST_STEP_MS))
             self._free_from_s += milliseconds / 1000
 
     def _greet_host(self) -> Responder:
@@ -144,9 +145,13 @@ class MockServer:
 
     def _advance(self, milliseconds: int) -> int:
         sent = 0
-        for done in range(0, milliseconds, _LONGEST_STEP_MS):
+        while milliseconds > 0:
             self.saboteur.act()
-            streams = self.world.advance(min(milliseconds - done, _LONGEST_STEP_MS))
+            step_ms = min(
+                milliseconds, _FAULT_STEP_MS if self.saboteur.is_alert else _LONGEST_STEP_MS
+            )
+            milliseconds -= step_ms
+            streams = self.world.advance(step_ms)
             for site, content in streams.items():
                 if content := self.saboteur.spoil(site, content):
                     sent += self._sensor_ports[site].send(content)

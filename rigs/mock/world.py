@@ -85,11 +85,13 @@ class World:
     def run_plc(self, milliseconds: int) -> None:
         """The body and the sensors catch up at the end of the next `advance`."""
         plc, drive = self.plc, self.plc.drive
-        for _ in range(milliseconds):
+        end_ms = self.now_ms + milliseconds
+        while self.now_ms < end_ms:
             state = plc.state
-            accel_m_s2 = plc.scan()  # an event in it may replace the list
-            self._floor_m_s2.append(accel_m_s2)
-            self.now_ms += 1
+            most_ms = min(end_ms, self._response_ms or end_ms) - self.now_ms
+            accels_m_s2 = plc.skip_scans(most_ms) or [plc.scan()]
+            self._floor_m_s2 += accels_m_s2  # only now, since an event may replace the list
+            self.now_ms += len(accels_m_s2)
             if drive.speed_m_s:
                 self._watch_motion(state)
             if self._response_ms:

@@ -86,6 +86,7 @@ class Platform:
         self.host_id = 1 + secrets.randbelow(0xFFFF)
         self.bad_replies = 0
         self._failures_in_a_row = 0
+        self._unanswered_s: float | None = None  # since when a fresh status has been asked for
         self._beat_s: float | None = None
         self._awaited_heartbeat: int | None = None
         self.status = self._first_status()
@@ -112,6 +113,8 @@ class Platform:
 
         A few bad replies are ridden out. RigError comes when the status can no longer be trusted.
         """
+        if self._unanswered_s is None:
+            self._unanswered_s = self._now_s()
         try:
             if beat:
                 self._beat_if_due()
@@ -119,17 +122,23 @@ class Platform:
         except BadReply as error:
             self._note_bad_reply()
             self._failures_in_a_row += 1
-            blind_s = self._now_s() - self.status.host_s
+            blind_s = self._now_s() - self._unanswered_s
             if self._failures_in_a_row >= _TRIES and blind_s > _RIDE_OUT_S:
                 raise RigError(f"{error} Check its cable and its load.") from None
             return
         self._failures_in_a_row = 0
         if self._is_fresh(status):
-            self.status, self._awaited_heartbeat = status, None
-        elif status.host_s - self.status.host_s > _STALE_S:
+            self.status, self._awaited_heartbeat, self._unanswered_s = status, None, None
+        elif status.host_s - self._unanswered_s > _STALE_S:
             raise RigError(
                 "The PLC answers, but its status is not changing. Check that its program runs."
             )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether something has gone wrong since `status` was last refreshed."""
+        waited = self._unanswered_s is not None and self._now_s() > self._unanswered_s
+        return waited or self._failures_in_a_row > 0 or self._awaited_heartbeat is not None
 
     def _beat_if_due(self) -> None:
         if self._beat_s is None or self._now_s() - self._beat_s >= HEARTBEAT_PERIOD_S:

@@ -74,6 +74,8 @@ class Register:
         return 2 if self.kind.endswith("32") else 1
 
     def encode(self, value: int, order: WordOrder) -> list[int]:
+        if self.kind == "u16" and 0 <= value <= 0xFFFF:
+            return [int(value)]
         raw = value.to_bytes(2 * self.words, signed=self.kind.startswith("i"))
         words = [int.from_bytes(raw[at : at + 2]) for at in range(0, len(raw), 2)]
         return words if order == "high_first" else words[::-1]

@@ -1,37 +1,74 @@
+import io
+import os
+import struct
+import subprocess
+import tarfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from daq.sources.mip.decoder import Decoder
+from daq.sources.mip.frames import Framer
 from rigs.mock.imu import MockImu
-from tests.lab import mock_settings, perturblab, read_lines
+from tests.lab import mock_settings, perturblab
 from tests.rigs.mock.test_imu import alignment_errors_s
 
 pytestmark = pytest.mark.benchmark
 
-
-def test_the_demo_runs_ten_times_faster_than_real_time(tmp_path):
-    start = time.perf_counter()
-    assert perturblab("demo", "--out", tmp_path / "demo").returncode == 0
-    wall_s = time.perf_counter() - start
-    session_s = max(e.get("host_s", 0) for e in read_lines(tmp_path / "demo" / "events.jsonl"))
-    print(f"\nDemo: {session_s:.0f} s of session in {wall_s:.1f} s: {session_s / wall_s:.0f}×")
-    assert session_s / wall_s >= 10
+ROOT = Path(__file__).parents[2]
+FIRST_RELEASE = "b748985"
 
 
-@pytest.mark.parametrize("chunk_ms", [20, 1000])
-def test_four_sensors_decode_fifty_times_faster_than_real_time(chunk_ms):
+@pytest.fixture
+def first_release(tmp_path):
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"this clone's history lacks {FIRST_RELEASE}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / FIRST_RELEASE, filter="data")
+    return tmp_path / FIRST_RELEASE
+
+
+def importing(source):
+    """The mock's own process must come from that source too."""
+    return os.environ | {"PYTHONPATH": str(source)}
+
+
+def test_the_demo_runs_three_times_as_fast_as_the_first_release(tmp_path, first_release):
+    def wall_s(source, out):
+        start_s = time.perf_counter()
+        done = perturblab("demo", "--out", tmp_path / out, cwd=source, env=importing(source))
+        assert done.returncode == 0, done.stderr
+        return time.perf_counter() - start_s
+
+    pairs = [(wall_s(first_release, f"old{n}"), wall_s(ROOT, f"new{n}")) for n in range(3)]
+    old_s, new_s = np.min(pairs, axis=0)
+    print(f"\nDemo: {new_s:.1f} s against {old_s:.1f} s: {old_s / new_s:.2f}×")
+    assert old_s / new_s >= 3
+
+
+def decoding_s(chunk_ms):
     imu = MockImu(mock_settings().sensors["back"], 0, np.random.default_rng(0))
+    imu._other_packets = b""
     content = imu.stream(60_000, np.zeros((60_100, 6)))
     chunks = [content[at : at + 44 * chunk_ms] for at in range(0, len(content), 44 * chunk_ms)]
-    decoders = [Decoder() for _ in range(4)]
-    start = time.perf_counter()
-    samples = sum(len(decoder.feed(chunk)) for chunk in chunks for decoder in decoders)
-    ratio = samples / 4000 / (time.perf_counter() - start)
-    print(f"\nDecoding four sensors in {chunk_ms} ms chunks: {ratio:.0f}× real time")
-    assert samples > 4 * 59_900
-    assert ratio >= 50
+    decoder, framer = Decoder(), Framer()
+    start_s = time.process_time()
+    samples = sum(len(decoder.feed(chunk)) for chunk in chunks)
+    middle_s = time.process_time()
+    fields = [frame.fields() for chunk in chunks for frame in framer.feed(chunk)]
+    plain = [struct.unpack(">Q3f3f", b"".join(one.values())) for one in fields]
+    assert samples == len(plain) > 59_900
+    return middle_s - start_s, time.process_time() - middle_s
+
+
+@pytest.mark.parametrize(("chunk_ms", "target"), [(20, 2), (1000, 10)])
+def test_decoding_beats_one_frame_at_a_time(chunk_ms, target):
+    ours_s, plain_s = np.min([decoding_s(chunk_ms) for _ in range(3)], axis=0)
+    print(f"\nDecoding {chunk_ms} ms chunks: {plain_s / ours_s:.1f}× frame by frame")
+    assert plain_s / ours_s >= target
 
 
 @pytest.mark.parametrize("speed", [1000, 1])

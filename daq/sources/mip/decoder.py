@@ -1,6 +1,7 @@
 """From MIP bytes to rows of samples."""
 
 import math
+import re
 import struct
 from collections import deque
 from collections.abc import Iterable
@@ -25,10 +26,17 @@ WIRE = np.dtype(
         ("gyr_rad_s", ">f4", (3,)),
     ]
 )
+FRAME = np.dtype([("head", ">u4"), *WIRE.descr, ("checksum", "u1", (2,))])
 HEADS = {"time_head": 0x0AD5, "acc_head": 0x0E04, "gyr_head": 0x0E05}
 
-_HEAD_BYTES = struct.Struct(">H8xH12xH12x")
+FRAME_START = frames.SYNC + bytes((frames.SENSOR_SET, WIRE.itemsize))
+
 _USUAL_HEADS = tuple(HEADS.values())
+_USUAL = re.compile(
+    b"(?:%b%b.{8}%b.{12}%b.{14})+"
+    % tuple(map(re.escape, (FRAME_START, *(head.to_bytes(2) for head in _USUAL_HEADS)))),
+    re.DOTALL,
+)
 _REPACK = struct.Struct(">H8sH12sH12s")
 _NO_VECTOR = struct.pack(">3f", math.nan, math.nan, math.nan)
 
@@ -46,36 +54,38 @@ class Decoder:
 
     def feed_all(self, chunks: Iterable[tuple[bytes, float]]) -> Rows:
         """Each chunk comes with its time of arrival. Converting them together is faster."""
-        payloads: list[bytes] = []
+        samples: list[bytes] = []
         arrivals_s: list[float] = []
         for chunk, arrival_s in chunks:
-            payloads += self._payloads(chunk)
-            arrivals_s += [arrival_s] * (len(payloads) - len(arrivals_s))
-        wire = np.frombuffer(b"".join(payloads), WIRE)
+            samples += self._samples(chunk)
+            arrivals_s += [arrival_s] * (len(samples) - len(arrivals_s))
+        if not samples:
+            return np.empty(0, ROW)
+        counts = [len(run) // FRAME.itemsize for run in samples]
+        wire = np.frombuffer(b"".join(samples), FRAME)
         rows = np.empty(len(wire), ROW)
         rows["device_ns"] = wire["time_ns"]
-        rows["arrival_s"] = arrivals_s
+        rows["arrival_s"] = np.array(arrivals_s).repeat(counts)
         with np.errstate(all="ignore"):  # a checksum can pass by chance, and any float with it
             rows["values"][:, :3] = wire["acc_g"] * GRAVITY_M_S2
             rows["values"][:, 3:] = np.degrees(wire["gyr_rad_s"])
         rows["is_edge"] = wire["acc_head"] == 0
         return rows
 
-    def _payloads(self, chunk: bytes) -> list[bytes]:
-        """Those of the chunk's samples and edges, all in the usual layout."""
-        payloads = []
-        for frame in self.framer.feed(chunk):
-            self.frame_count += 1
-            descriptor_set, payload = frame
-            if descriptor_set < frames.SENSOR_SET:
-                self.replies.append(frame)
-            elif descriptor_set != frames.SENSOR_SET:
+    def _samples(self, chunk: bytes) -> list[bytes]:
+        """The chunk's samples and edges, as runs of whole frames in the usual layout."""
+        samples = []
+        for found in self.framer.feed_runs(chunk, _USUAL):
+            if isinstance(found, bytes):
+                self.frame_count += len(found) // FRAME.itemsize
+                samples.append(found)
                 continue
-            elif len(payload) == _HEAD_BYTES.size and _HEAD_BYTES.unpack(payload) == _USUAL_HEADS:
-                payloads.append(payload)
-            elif repacked := _in_usual_layout(frame):
-                payloads.append(repacked)
-        return payloads
+            self.frame_count += 1
+            if found.descriptor_set < frames.SENSOR_SET:
+                self.replies.append(found)
+            elif found.descriptor_set == frames.SENSOR_SET and (payload := _in_usual_layout(found)):
+                samples.append(FRAME_START + payload + bytes(2))
+        return samples
 
 
 def _in_usual_layout(frame: Frame) -> bytes:

@@ -1,8 +1,13 @@
 """MIP framing: sync bytes, descriptor set, length, fields, and a Fletcher checksum."""
 
+import re
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 from zlib import adler32
+
+import numpy as np
+from numpy.typing import NDArray
 
 SYNC = b"\x75\x65"
 
@@ -10,6 +15,7 @@ SENSOR_SET, FILTER_SET, SYSTEM_SET = 0x80, 0x82, 0xA0
 ACCELERATION, RATE, EVENT_SOURCE, TIME = 0x04, 0x05, 0xD0, 0xD5
 ACK = 0xF1
 WRITE, READ = 1, 2  # a command's function; 3 would save to the device's flash
+_LONGEST_RUN_BYTES = 1 << 14  # so that a noisy line is not checked over and over
 
 
 class Command(IntEnum):
@@ -69,6 +75,16 @@ def checksum(content: bytes) -> bytes:
     return bytes((first, second))
 
 
+def checksums(contents: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Of many frames at once, one to a row. Floats hold these sums exactly, and multiply faster."""
+    return (contents @ _weights(contents.shape[1])).astype(np.int32).astype(np.uint8)
+
+
+@cache
+def _weights(length: int) -> NDArray[np.float32]:
+    return np.array([[1, length - at] for at in range(length)], np.float32)
+
+
 def encode(descriptor_set: int, fields: dict[int, bytes]) -> bytes:
     payload = b"".join(bytes((len(data) + 2, name)) + data for name, data in fields.items())
     content = SYNC + bytes((descriptor_set, len(payload))) + payload
@@ -83,18 +99,34 @@ class Framer:
         self.bytes_discarded = 0
 
     def feed(self, chunk: bytes) -> list[Frame]:
-        data, at, frames = self._pending + chunk, 0, []
+        return [frame for frame in self.feed_runs(chunk, None) if isinstance(frame, Frame)]
+
+    def feed_runs(self, chunk: bytes, usual: re.Pattern[bytes] | None) -> list[Frame | bytes]:
+        """Frames of one length that `usual` matches are checked together, and come as they are."""
+        data, at = self._pending + chunk, 0
+        found: list[Frame | bytes] = []
         while len(data) - at >= 4:
             if data.startswith(SYNC, at):
                 end = at + 4 + data[at + 3]
                 if end + 2 > len(data):
                     break
                 if checksum(data[at:end]) == data[end : end + 2]:
-                    frames.append(Frame(data[at + 2], data[at + 4 : end]))
-                    at = end + 2
+                    run = usual and usual.match(data, at, at + _LONGEST_RUN_BYTES)
+                    whole = _sound_part(run[0], end + 2 - at) if run else b""
+                    found.append(whole or Frame(data[at + 2], data[at + 4 : end]))
+                    at = at + len(whole) if whole else end + 2
                     continue
             # A damaged length must not hide the frames behind it, so give up one byte only.
             at += 1
             self.bytes_discarded += 1
         self._pending = data[at:]
-        return frames
+        return found
+
+
+def _sound_part(run: bytes, frame_bytes: int) -> bytes:
+    """Up to the first frame whose checksum is wrong. The first is known to be right."""
+    if len(run) == frame_bytes:
+        return run
+    table = np.frombuffer(run, np.uint8).reshape(-1, frame_bytes)
+    wrong = checksums(table[:, :-2]) != table[:, -2:]
+    return run[: frame_bytes * (int(wrong.argmax()) // 2)] or run

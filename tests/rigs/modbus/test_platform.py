@@ -55,7 +55,7 @@ def test_health_is_the_age_of_the_last_good_exchange():
 def test_bad_replies_are_ridden_out_for_half_a_second():
     clock = [0.0]
     plc = platform({}, *[None] * 6, now_s=lambda: clock[0])
-    for clock[0] in (0.02, 0.04, 0.06, 0.08, 0.49):
+    for clock[0] in (0, 0.02, 0.04, 0.06, 0.49):
         plc.poll(beat=True)
     clock[0] = 0.51
     with pytest.raises(RigError, match="Check its cable"):
