@@ -150,11 +150,13 @@ class ControlLoop:
     def _longest_tick_s(self) -> float:
         """A tick takes about the same real time on any clock, as far as the watchdog allows.
 
-        The fall detector, a bad reply and sensors that are timed by their arrival need short ones.
+        Short ones are needed by the fall detector, after a bad reply, by sensors that are timed
+        by their arrival, and by serial ports, which hold only 0.1 s of samples.
         """
-        rig = self.rig
+        rig, settings = self.rig, self.rig.settings
         by_arrival = any(facts.sync != "trigger" for facts in rig.sensors.facts)
-        if by_arrival or rig.settings.on_fall != "nothing" or rig.platform.is_in_doubt:
+        serial = any(not one.url.startswith("socket://") for one in settings.sensors.values())
+        if by_arrival or serial or settings.on_fall != "nothing" or rig.platform.is_in_doubt:
             return TICK_S
         return max(TICK_S, min(TICK_S * rig.clock.speed, self.status.watchdog_s / 3, _STRIDE_S))
 
