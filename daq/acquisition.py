@@ -8,10 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from daq.errors import SourceError
-from daq.samples import Rows, SensorFacts, Source
+from daq.samples import PUMP_PERIOD_S, Rows, SensorFacts, Source
 
 SILENCE_S = 0.5
-_PUMP_PERIOD_S = 0.005
 
 
 class Acquisition:
@@ -22,6 +21,7 @@ class Acquisition:
         self._now_s = now_s
         self._failures: dict[Source, SourceError] = {}
         self._heard_s: dict[str, float] = {}
+        self._delay_s: dict[str, float] = {}
         self._pumped_s = now_s()
         self._silent: list[str] = []
         self._closing = threading.Event()
@@ -39,6 +39,7 @@ class Acquisition:
         self._on_every_source(lambda source: source.open())
         self._pumped_s = self._now_s()
         self._heard_s = {facts.site: self._pumped_s for facts in self.facts}
+        self._delay_s = {f.site: max(one.delay_s for one in f.channels) for f in self.facts}
 
     def watch(self, site: str, watcher: Callable[[Rows], None]) -> None:
         """Show it the site's rows as they arrive, however long it is until the next `take`."""
@@ -55,7 +56,7 @@ class Acquisition:
         for source in self.sources:
             if source not in self._failures:
                 try:
-                    source.pump(self._now_s())
+                    source.pump(self._now_s)
                 except SourceError as error:
                     self._failures[source] = error
         if self._watched:
@@ -85,7 +86,8 @@ class Acquisition:
         return rows
 
     def all_heard_since(self, time_s: float) -> bool:
-        return all(heard_s >= time_s for heard_s in self._heard_s.values())
+        """A channel with a delay tells of that time only so much later."""
+        return all(self._heard_s[site] >= time_s + late_s for site, late_s in self._delay_s.items())
 
     def check(self) -> None:
         """Raise SourceError if any sensor had failed by the last `take`."""
@@ -112,4 +114,4 @@ class Acquisition:
     def _pump_often(self) -> None:
         while not self._closing.is_set():
             self.pump()
-            time.sleep(_PUMP_PERIOD_S)  # finer than Event.wait on Windows
+            time.sleep(PUMP_PERIOD_S)  # finer than Event.wait on Windows

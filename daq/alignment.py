@@ -1,12 +1,12 @@
 """Putting every device's samples on the trial's time base."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from daq.recording import ClockFit, FloatArray, Stream
-from daq.samples import Rows, SensorFacts, channel_names
+from daq.recording import PAPER_CHANNELS, ClockFit, FloatArray, Stream
+from daq.samples import Rows, SensorFacts
 from daq.trigger_line import MAX_DRIFT, LineFault, fit_edges
 
 _PLC_TICK_S = 0.001
@@ -34,20 +34,90 @@ def pulse_times_s(pulses: Sequence[Pulse], start_s: float) -> list[float]:
 def align(
     rows: Mapping[str, Rows], sensors: Sequence[SensorFacts], start_s: float, pulses_s: list[float]
 ) -> tuple[Stream, ...]:
-    """One stream per site that gave samples, with time counted from the host's `start_s`.
+    """A stream for each site that gave samples, with time counted from the host's `start_s`.
 
-    The trigger line is used only if it can be trusted at every sensor, so that one trial never
-    mixes two kinds of alignment. If not, each stream's `clock_note` says why.
+    Each channel's delay is taken out, so a site whose delays differ gives a stream for each.
+    The trigger line is used only if it can be trusted at every sensor that is wired to it.
+    If not, each stream's `clock_note` says why.
     """
     present = [s for s in sensors if s.site in rows and not rows[s.site]["is_edge"].all()]
-    by_host = tuple(_align_by_host(rows[sensor.site], sensor, start_s) for sensor in present)
-    if not (pulses_s and any(sensor.sync == "trigger" for sensor in present)):
-        return by_host
-    try:
-        return _align_by_trigger(by_host, present, rows, pulses_s)
-    except LineFault as fault:
-        note = f"aligned through the computer's clock, because {fault}"
-        return tuple(replace(stream, clock_note=note) for stream in by_host)
+    if any(sensor.sync != "shared" for sensor in present):
+        # Beside another device it is just one more clock. Its own sites still agree exactly,
+        # since the same stamps and arrivals give them the same fit.
+        present = [replace(s, sync="host") if s.sync == "shared" else s for s in present]
+    streams = [_align_by_host(rows[sensor.site], sensor, start_s) for sensor in present]
+    if pulses_s and any(sensor.sync == "trigger" for sensor in present):
+        try:
+            streams = _use_trigger_line(streams, present, rows, pulses_s)
+        except LineFault as fault:
+            note = f"aligned through the computer's clock, because {fault}"
+            streams = [replace(stream, clock_note=note) for stream in streams]
+    return tuple(
+        part
+        for stream, sensor in zip(streams, present, strict=True)
+        for part in _without_delays(stream, sensor)
+    )
+
+
+def _without_delays(stream: Stream, sensor: SensorFacts) -> Iterator[Stream]:
+    assert stream.clock is not None
+    for name, channels in sensor.streams.items():
+        delay_s, labels = channels[0].delay_s, [channel.label for channel in channels]
+        yield replace(
+            stream,
+            name=name,
+            time_s=stream.time_s - delay_s,
+            channels={n: stream.channels[n] for n in labels if n in stream.channels},
+            ranges={n: stream.ranges[n] for n in labels if n in stream.ranges},
+            clock=replace(stream.clock, offset_s=stream.clock.offset_s - delay_s),
+            clock_jumps_s=tuple(jump_s - delay_s for jump_s in stream.clock_jumps_s),
+            units={one.label: one.unit for one in channels if one.label in stream.channels},
+            delay_s=delay_s,
+        )
+
+
+def _use_trigger_line(
+    by_host: Sequence[Stream],
+    sensors: Sequence[SensorFacts],
+    rows: Mapping[str, Rows],
+    pulses_s: list[float],
+) -> list[Stream]:
+    """The wired sensors go by the line, and the best known of them carries the others along."""
+    wired = [sensor for sensor in sensors if sensor.sync == "trigger"]
+    before = [stream for stream in by_host if any(stream.name == s.site for s in wired)]
+    after = _align_by_trigger(before, wired, rows, pulses_s)
+    fits = [(a.clock, b.clock) for a, b in zip(before, after, strict=True) if a.clock and b.clock]
+    bridge = min(fits, key=lambda pair: pair[0].uncertainty_s + pair[1].uncertainty_s)
+    done = {stream.name: stream for stream in after}
+    for stream in by_host:
+        if stream.name not in done:
+            # Only a latency between the papers' channels is worth a flag on every trial.
+            noted = _has_paper_channel(stream) and any(map(_has_paper_channel, after))
+            note = f"the {stream.name} sensor has no trigger line" if noted else ""
+            done[stream.name] = replace(_carried_over(stream, *bridge), clock_note=note)
+    return [done[stream.name] for stream in by_host]
+
+
+def _has_paper_channel(stream: Stream) -> bool:
+    return any(label in stream.channels for label in PAPER_CHANNELS.values())
+
+
+def _carried_over(stream: Stream, by_host: ClockFit, by_line: ClockFit) -> Stream:
+    """From the host's time to the line's, by two fits of another sensor's clock.
+
+    The two times differ by however late the host heard of the first pulse.
+    """
+    assert stream.clock is not None
+    rate = by_line.rate / by_host.rate
+    offset_s = by_line.offset_s - rate * by_host.offset_s
+    uncertainty_s = stream.clock.uncertainty_s + by_host.uncertainty_s + by_line.uncertainty_s
+    clock = ClockFit(
+        "host", offset_s + rate * stream.clock.offset_s, rate * stream.clock.rate, uncertainty_s
+    )
+    jumps_s = tuple(offset_s + rate * jump_s for jump_s in stream.clock_jumps_s)
+    return replace(
+        stream, time_s=offset_s + rate * stream.time_s, clock=clock, clock_jumps_s=jumps_s
+    )
 
 
 def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
@@ -65,7 +135,7 @@ def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
         time_s[first:end] = stretch_s + max(overlap_s, 0.0)
         fits.append(fit)
     values = samples["values"].astype(np.float64).T
-    names = channel_names(sensor.site)
+    names = sensor.labels
     return Stream(
         name=sensor.site,
         time_s=time_s,
@@ -123,8 +193,6 @@ def _align_by_trigger(
     """Fit each device's stamps of the pulses to the PLC's, and check that against `by_host`."""
     fits, latest_s = [], _PLC_TICK_S
     for stream, sensor in zip(by_host, sensors, strict=True):
-        if sensor.sync != "trigger":
-            raise LineFault(f"the {sensor.site} sensor has no trigger_pin")
         if stream.clock_jumps_s:
             raise LineFault(f"the {sensor.site} sensor's clock jumped")
         if sensor.device and sensor.device["trigger_rests_high"]:

@@ -11,6 +11,11 @@ FloatArray = NDArray[np.float64]
 
 GRAVITY_M_S2 = 9.80665
 SITES = ("platform", "ankle", "thigh", "back")
+PAPER_CHANNELS = {
+    "platform": "platform_acc_x_m_s2",
+    **{site: f"{site}_gyr_y_deg_s" for site in SITES[1:]},
+}
+"""The four that the papers recorded, by site. Every rig has them."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,9 @@ class ClockFit:
 class Stream:
     """Channels that were sampled together.
 
-    Channels are named as in tables (``ankle_gyr_y_deg_s``), always in m/s² and °/s, with x
-    forward, y left and z up. ``time_s`` rises but may be uneven. A missing sample is an absent
-    row or a NaN.
+    Channels are named as in tables (``ankle_gyr_y_deg_s``). Those of an IMU are in m/s² and °/s,
+    with x forward, y left and z up. ``time_s`` rises but may be uneven. A missing sample is an
+    absent row or a NaN.
     """
 
     name: str
@@ -43,6 +48,10 @@ class Stream:
     """Where the device's clock jumped. Each stretch between jumps is aligned by itself."""
     clock_note: str = ""
     """Why the trial is aligned less exactly than its trigger line should allow."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By channel, where a source declared them."""
+    delay_s: float = 0.0
+    """The channels' fixed delay, which has been taken out of ``time_s`` and ``clock``."""
 
 
 @dataclass(frozen=True)

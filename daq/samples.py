@@ -1,29 +1,33 @@
 """Samples as they leave a source, still on their device's clock."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol, TypedDict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Protocol, Self, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The spool holds these rows as they are, so this layout is part of the stored format.
-ROW = np.dtype(
-    [
-        ("device_ns", "<i8"),
-        ("arrival_s", "<f8"),
-        ("values", "<f4", (6,)),  # acceleration x, y, z in m/s², then rate x, y, z in °/s
-        ("is_edge", "?"),  # a time stamp of the trigger line, not a sample
-    ]
-)
+from daq.channels import Channel, imu_channels
+
+PUMP_PERIOD_S = 0.005
+
 Rows = NDArray[np.void]
-NO_ROWS: Rows = np.zeros(0, ROW)
 
 
-def channel_names(site: str) -> list[str]:
-    """The names of the six values of a row."""
-    kinds = (("acc", "m_s2"), ("gyr", "deg_s"))
-    return [f"{site}_{kind}_{axis}_{unit}" for kind, unit in kinds for axis in "xyz"]
+def row_type(channel_count: int) -> np.dtype[np.void]:
+    """The spool holds these rows as they are, so this layout is part of the stored format."""
+    return np.dtype(
+        [
+            ("device_ns", "<i8"),
+            ("arrival_s", "<f8"),
+            ("values", "<f4", (channel_count,)),  # in the order that they were declared
+            ("is_edge", "?"),  # a time stamp of the trigger line, not a sample
+        ]
+    )
+
+
+ROW = row_type(6)
+"""An IMU's, with the values of `imu_channels`."""
 
 
 class DeviceFacts(TypedDict):
@@ -48,16 +52,66 @@ class DeviceFacts(TypedDict):
 
 @dataclass(frozen=True)
 class SensorFacts:
-    """What it takes to turn one site's rows into a stream."""
+    """What a source declares of channels that it samples together."""
 
     site: str
+    """Names the rows: where an IMU is worn, or what another device is called."""
     rate_hz: float
     sync: Literal["shared", "trigger", "host"]
+    """``shared`` is for all the sites of one source, and a rig has only one such source."""
     latency_s: float
     """The most that the link can delay even its fastest sample."""
-    ranges: tuple[float | None, ...]
-    """Full scale of each of the six values."""
+    channels: tuple[Channel, ...]
     device: DeviceFacts | None = None
+    simulated: bool = False
+
+    @property
+    def row(self) -> np.dtype[np.void]:
+        return row_type(len(self.channels))
+
+    @property
+    def labels(self) -> list[str]:
+        return [channel.label for channel in self.channels]
+
+    @property
+    def ranges(self) -> tuple[float | None, ...]:
+        return tuple(channel.full_scale for channel in self.channels)
+
+    @property
+    def streams(self) -> dict[str, list[Channel]]:
+        """The channels by the stream that they end up in. Each delay needs times of its own."""
+        by_delay: dict[str, list[Channel]] = {}
+        for channel in self.channels:
+            delay_ms = f"{1000 * channel.delay_s:z.3f}".rstrip("0").rstrip(".").replace(".", "p")
+            by_delay.setdefault(f"{self.site}_{delay_ms}ms", []).append(channel)
+        return by_delay if len(by_delay) > 1 else {self.site: list(self.channels)}
+
+    @property
+    def fits_format_1(self) -> bool:
+        return (
+            len(self.channels) == 6
+            and self.channels == imu_channels(self.site, self.ranges)
+            and not self.simulated
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """For the journal. A six-channel IMU is written as format 1 has it."""
+        entry = asdict(self) | {"ranges": self.ranges}
+        if self.fits_format_1:
+            del entry["channels"], entry["simulated"]
+        return entry
+
+    @classmethod
+    def from_json(cls, entry: Mapping[str, Any]) -> Self:
+        if "channels" in entry:
+            keys = ("name", "unit", "full_scale", "delay_s")
+            channels = tuple(Channel(*(one[key] for key in keys)) for one in entry["channels"])
+        else:
+            channels = imu_channels(entry["site"], entry["ranges"])
+        timing = entry["rate_hz"], entry["sync"], entry["latency_s"]
+        return cls(
+            entry["site"], *timing, channels, entry.get("device"), entry.get("simulated", False)
+        )
 
 
 class Source(Protocol):
@@ -75,8 +129,11 @@ class Source(Protocol):
     def open(self) -> None:
         """Set the device up and start it."""
 
-    def pump(self, now_s: float) -> None:
-        """Move what has arrived out of the system's small buffer, without waiting."""
+    def pump(self, now_s: Callable[[], float]) -> None:
+        """Move what has arrived out of the system's small buffer, without waiting.
+
+        It asks for the time after it has read, so that nothing seems to have arrived early.
+        """
 
     def take(self) -> dict[str, Rows]:
         """The rows pumped since the last call, by site. May run beside `pump`."""

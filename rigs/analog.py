@@ -2,14 +2,18 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
 
+from daq.channels import imu_channels
 from daq.recording import GRAVITY_M_S2
-from protocols.fields import Name, Number, Problems, Section, Whole, closest, problem, rule, suggest
+from daq.sources.nidaq import AnalogInput, NidaqSource
+from protocols.fields import Name, Number, Problems, Section, Whole, closest, problem, rule
+from rigs.source_section import SourceSection
 
-REQUIRED = ("platform_acc_x", "ankle_gyr_y", "thigh_gyr_y", "back_gyr_y")
+_USUAL = ("platform_acc_x", "ankle_gyr_y", "thigh_gyr_y", "back_gyr_y")
 
 _CHANNEL = re.compile("([a-z][a-z0-9_]{0,30})_(acc|gyr)_([xyz])")
 # By kind of sensor: each key for its sensitivity, and that key's unit in m/s² or °/s.
@@ -44,6 +48,22 @@ class AnalogChannel(Section):
         (key,) = self.sensitivity_keys
         return self.sign * _ALL_UNITS[key] / float(getattr(self, key))
 
+    def wired_as(self, name: str) -> AnalogInput:
+        site = name.rsplit("_", 2)[0]
+        channel = next(one for one in imu_channels(site) if one.name == name)
+        # To the nearer end of the range, so that clipping at either end reaches it.
+        reach_v = min(self.max_v - self.zero_v, self.zero_v - self.min_v)
+        return AnalogInput(
+            terminal_name=self.input,
+            wiring=self.terminal,
+            site=site,
+            channel=replace(channel, full_scale=reach_v * abs(self.units_per_v)),
+            zero_v=self.zero_v,
+            units_per_v=self.units_per_v,
+            min_v=self.min_v,
+            max_v=self.max_v,
+        )
+
     @rule
     def _check_input(self) -> Problems:
         if not re.fullmatch(r"[^/,:]+/ai\d+", self.input, re.IGNORECASE):
@@ -64,30 +84,24 @@ class AnalogChannel(Section):
             yield problem("must be between min_v and max_v.", "zero_v")
 
 
-def place_of(channel: str) -> tuple[str, int]:
-    """The site of a checked channel name, and its column in that site's rows."""
-    site, kind, axis = channel.rsplit("_", 2)
-    return site, 3 * (kind == "gyr") + "xyz".index(axis)
-
-
-class Analog(Section):
+class Analog(SourceSection):
     rate_hz: Annotated[Number, Field(ge=100, le=10_000)] = 1000.0
     channels: dict[str, AnalogChannel]
 
-    @property
-    def sites(self) -> set[str]:
-        return {place_of(name)[0] for name in self.channels}
+    def make_sources(self) -> list[NidaqSource]:
+        inputs = [channel.wired_as(name) for name, channel in self.channels.items()]
+        return [NidaqSource(inputs, self.rate_hz)]
 
     @rule
     def _check(self) -> Problems:
-        missing = [name for name in REQUIRED if name not in self.channels]
-        meant: set[str | None] = set()
+        if not self.channels:
+            yield problem("is empty. Add a channel, or remove the section.", "channels")
         users: dict[str, str] = {}
         for name, channel in self.channels.items():
             if not (parts := _CHANNEL.fullmatch(name)):
-                advice = suggest(name, missing) if missing else "Write one such as back_acc_z."
+                meant = closest(name, (one for one in _USUAL if one not in self.channels))
+                advice = f"Did you mean '{meant}'?" if meant else "Write one such as back_acc_z."
                 yield problem(f"is not a channel's name. {advice}", "channels", name)
-                meant.add(closest(name, missing) or (missing[0] if len(missing) == 1 else None))
                 continue
             keys, given = _UNITS[parts[2]], channel.sensitivity_keys
             if len(given) != 1 or given[0] not in keys:
@@ -96,6 +110,3 @@ class Analog(Section):
                 yield problem(
                     f"{user} has this input. Give each its own.", "channels", name, "input"
                 )
-        for name in missing:
-            if name not in meant:
-                yield problem(f"there is no {name} channel. Add it.", "channels")

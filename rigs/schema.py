@@ -2,14 +2,17 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
+from daq.channels import imu_channels
 from daq.mounting import mounting_matrix
-from daq.recording import SITES, FloatArray
+from daq.recording import GRAVITY_M_S2, SITES, FloatArray
+from daq.samples import ROW, SensorFacts
 from protocols.fields import (
     Name,
     Number,
@@ -17,14 +20,14 @@ from protocols.fields import (
     Section,
     Text,
     Whole,
-    closest,
     problem,
     rule,
-    suggest,
 )
 from protocols.settings_file import SettingsFile, load_bundled, load_settings, parse_settings
 from rigs.analog import Analog
 from rigs.modbus.registers import COMMAND, STATUS
+from rigs.source_mix import check_fall_channels, check_names, check_paper_channels
+from rigs.source_section import SourceSection, streams_of
 
 Positive = Annotated[Number, Field(gt=0)]
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
@@ -131,6 +134,11 @@ class Sensor(Section):
     accel_range_g: Positive = 8.0
     gyro_range_deg_s: Positive = 1000.0
 
+    def facts(self, site: str) -> SensorFacts:
+        ranges = (self.accel_range_g * GRAVITY_M_S2,) * 3 + (self.gyro_range_deg_s,) * 3
+        sync: Literal["host", "trigger"] = "host" if self.trigger_pin is None else "trigger"
+        return SensorFacts(site, self.rate_hz, sync, self.latency_s, imu_channels(site, ranges))
+
     @rule
     def _check(self) -> Problems:
         needed = 440 * self.rate_hz  # 44 bytes a sample, 10 bits a byte
@@ -155,26 +163,53 @@ def _to_paths(value: object) -> object:
 
 
 class RigSettings(Section):
+    """`rig_model` adds a field for each kind of source that is registered."""
+
     name: Name
     description: Text = ""
     plc: Plc
     limits: Limits
     home: Home = Field(default_factory=Home)
     sensors: dict[str, Sensor] = Field(default_factory=dict)
-    """The MIP sensors. It is empty if the samples come from `analog` or `replay`."""
+    """The MIP sensors. It is empty if all samples come from other sections."""
     analog: Analog | None = None
     replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
     on_fall: Literal["nothing", "stop", "stop-and-set-output"] = "nothing"
     simulation: Simulation | None = None
 
     @property
-    def rows_per_s(self) -> float:
-        """About how many rows the sensors yield together."""
-        if self.analog:
-            return self.analog.rate_hz * len(self.analog.sites)
+    def source_sections(self) -> dict[str, SourceSection]:
+        """By key: `analog`, and those of registered kinds."""
+        values = {key: getattr(self, key) for key in self._source_keys}
+        return {key: one for key, one in values.items() if isinstance(one, SourceSection)}
+
+    @property
+    def _source_keys(self) -> list[str]:
+        added = [key for key in type(self).model_fields if key not in RigSettings.model_fields]
+        return [k for k in ("sensors", "analog", *added, "replay") if k in self.model_fields_set]
+
+    @property
+    def declared(self) -> dict[str, list[SensorFacts]]:
+        """What each section will record. A replay does not know until its files are read."""
+        declared = {key: streams_of(section) for key, section in self.source_sections.items()}
+        if "sensors" in self.model_fields_set:
+            return {"sensors": [one.facts(site) for site, one in self.sensors.items()]} | declared
+        return declared
+
+    def sections_that_are(self, *, simulated: bool) -> list[str]:
+        """The keys of the `source_sections` that make samples up, or else that read a device."""
+        return [
+            key
+            for key, section in self.source_sections.items()
+            if any(facts.simulated == simulated for facts in streams_of(section))
+        ]
+
+    @property
+    def bytes_per_s(self) -> float:
+        """About how much the sources yield together."""
         if self.replay:
-            return _REPLAY_HZ * len(SITES)
-        return sum(sensor.rate_hz for sensor in self.sensors.values())
+            return _REPLAY_HZ * len(SITES) * ROW.itemsize
+        return sum(f.rate_hz * f.row.itemsize for some in self.declared.values() for f in some)
 
     @rule
     def _check_home(self) -> Problems:
@@ -185,21 +220,26 @@ class RigSettings(Section):
             yield problem("is above max_speed_m_s. Lower it.", "home", "speed_m_s")
 
     @rule
-    def _check_source(self) -> Problems:
-        given = [key for key in ("sensors", "analog", "replay") if key in self.model_fields_set]
-        if not given:
+    def _check_sources(self) -> Problems:
+        given = self._source_keys
+        if "replay" in given and given[1:]:
+            yield problem(f"cannot be used together with {given[0]}. Keep one of them.", "replay")
+            return
+        if self.replay:
+            return
+        for key, section in self.source_sections.items():
+            try:
+                section.make_sources()
+            except ValueError as error:
+                yield problem(str(error), key)
+                return
+        if not (declared := self.declared):
             yield problem("is missing. Add it, or analog or replay in its place.", "sensors")
-        if len(given) > 1:
-            yield problem(f"cannot be used together with {given[0]}. Keep one of them.", given[1])
-        if given == ["sensors"]:
-            yield from _check_sites(list(self.sensors), "sensors")
-
-    @rule
-    def _check_fall_channels(self) -> Problems:
-        if self.analog and self.on_fall != "nothing":
-            needed = {f"back_{kind}_{axis}" for kind in ("acc", "gyr") for axis in "xyz"}
-            if missing := sorted(needed - self.analog.channels.keys()):
-                yield problem(f"the fall detector needs {missing[0]}. Wire it.", "on_fall")
+            return
+        yield from check_names(declared)
+        yield from check_paper_channels(declared)
+        if self.on_fall != "nothing":
+            yield from check_fall_channels(declared)
 
     @rule
     def _check_ports(self) -> Problems:
@@ -211,19 +251,32 @@ class RigSettings(Section):
                 )
 
 
-def _check_sites(sites: list[str], section: str) -> Problems:
-    missing = [site for site in SITES if site not in sites]
-    others = [site for site in sites if site not in SITES]
-    meant = {site: closest(site, missing) for site in others}
-    unexplained = [site for site in missing if site not in meant.values()]
-    for site in others:
-        if meant[site] or unexplained:
-            yield problem(f"a required site is missing. {suggest(site, missing)}", section, site)
-            unexplained = unexplained if meant[site] else unexplained[1:]
-        elif not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
-            yield problem("a site's name takes only a to z, digits and _.", section, site)
-    for site in unexplained:
-        yield problem(f"there is no {site} sensor. Add it.", section)
+KINDS: dict[str, type[SourceSection]] = {}
+"""By key. Only code adds to it, so a rig file can choose a kind but never bring one."""
+
+
+def register_source(key: str, section: type[SourceSection]) -> None:
+    """From now on, a rig file may have this section under this key."""
+    if not (isinstance(section, type) and issubclass(section, SourceSection)):
+        raise TypeError(f"{section!r} is not a subclass of SourceSection")
+    if not re.fullmatch("[a-z][a-z0-9_]*", key):
+        raise ValueError(f"{key!r} cannot be a key. Use a to z, digits and _.")
+    # A notebook's cell may run twice, and then gives a new class of the same name.
+    taken = key in KINDS and KINDS[key].__qualname__ != section.__qualname__
+    if taken or key in RigSettings.model_fields or hasattr(RigSettings, key):
+        raise ValueError(f"A rig file already has the key {key!r}. Choose another.")
+    KINDS[key] = section
+
+
+def rig_model() -> type[RigSettings]:
+    return _with_kinds(tuple(KINDS.items())) if KINDS else RigSettings
+
+
+@cache
+def _with_kinds(kinds: tuple[tuple[str, type[SourceSection]], ...]) -> type[RigSettings]:
+    # Not optional, so that a key with nothing under it is an error and not a source left out.
+    fields: dict[str, Any] = {key: (section, None) for key, section in kinds}
+    return create_model("RigSettings", __base__=RigSettings, **fields)
 
 
 RigFile = SettingsFile[RigSettings]
@@ -236,7 +289,7 @@ def load_rig(name_or_path: str | Path, near: Path | None = None) -> RigFile:
     """
     if name_or_path == "mock":
         return bundled_mock()
-    rig = load_settings(RigSettings, name_or_path, "rigs", near)
+    rig = load_settings(rig_model(), name_or_path, "rigs", near)
     if not (rig.settings.replay and rig.path):
         return rig
     folder = rig.path.resolve().parent
@@ -245,7 +298,7 @@ def load_rig(name_or_path: str | Path, near: Path | None = None) -> RigFile:
 
 
 def parse_rig(text: str, source: str) -> RigFile:
-    return parse_settings(RigSettings, text, source)
+    return parse_settings(rig_model(), text, source)
 
 
 def bundled_mock() -> RigFile:

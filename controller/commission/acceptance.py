@@ -118,10 +118,11 @@ class _Run:
 
     def _trigger_line(self, tester: PlatformTester) -> None:
         sensors = tester.rig.sensors.facts
-        if unwired := [facts.site for facts in sensors if facts.sync == "host"]:
+        one_clock = all(facts.sync == "shared" for facts in sensors)
+        if unwired := [f.site for f in sensors if f.sync != "trigger" and not one_clock]:
             detail = (
-                f"The rig file gives no trigger_pin for {', '.join(unwired)}, so all sensors are "
-                "aligned through the computer's clock. Wire it for sharper latencies."
+                f"The rig file gives no trigger_pin for {', '.join(unwired)}. Those are aligned "
+                "through the computer's clock. Where there is a pin, wire it for sharper latencies."
             )
             self._findings.append(Finding("trigger line", "warn", detail))
         if not (wired := [facts for facts in sensors if facts.sync == "trigger"]):
@@ -204,7 +205,7 @@ def _judge_edges(facts: SensorFacts, rows: dict[str, Rows], pulses: list[Pulse])
         return Finding(name, "fail", f"{seen}. Check the wire, its level and trigger_pin.")
     if edges > len(pulses):
         return Finding(name, "fail", f"{seen}. Use a transistor output and a shielded wire.")
-    (stream,) = align(rows, [facts], 0.0, pulse_times_s(pulses, 0.0))
+    stream, *_ = align(rows, [facts], 0.0, pulse_times_s(pulses, 0.0))
     if stream.clock_jumps_s:
         return Finding(name, "fail", f"{seen}, but the sensor's clock jumped. Check its power.")
     advice = "Check that accepted_ms is the scan in which the output rises, and the PLC's clock."

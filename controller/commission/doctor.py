@@ -16,7 +16,7 @@ from controller.commission.sensor_health import judge_sensor
 from controller.session import safety
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
-from daq.samples import NO_ROWS, Rows
+from daq.samples import Rows
 from rigs.clock import TICK_S, Clock, open_clock
 from rigs.errors import BadReply, PlcInUse, RigError
 from rigs.modbus.link import ModbusLink
@@ -194,9 +194,8 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
             if device in errors:
                 yield Finding(f"{facts.site} sensor", "fail", str(errors[device]))
             else:
-                yield from judge_sensor(
-                    facts, np.concatenate([NO_ROWS, *rows[facts.site]]), discarded
-                )
+                heard = np.concatenate([np.zeros(0, facts.row), *rows[facts.site]])
+                yield from judge_sensor(facts, heard, discarded)
 
 
 def _listen(device: Acquisition, rows: dict[str, list[Rows]]) -> SourceError | None:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.balance.channels import REQUIRED
 from controller.commission.findings import Finding, graded
 from daq.alignment import align
+from daq.channels import imu_labels, imu_sites
 from daq.recording import GRAVITY_M_S2, FloatArray, Stream
-from daq.samples import DeviceFacts, Rows, SensorFacts, channel_names
+from daq.samples import DeviceFacts, Rows, SensorFacts
 
 _FEWEST_SAMPLES = 30
 _MOVING_DEG_S = 5.0
@@ -24,18 +26,26 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
     if len(samples) < _FEWEST_SAMPLES:
         seen = f"It sent only {len(samples)} samples."
         return [Finding(f"{facts.site} sensor", "fail", f"{seen} Check its cable and its power.")]
-    (stream,) = align({facts.site: samples}, [facts], 0.0, [])
-    names = channel_names(facts.site)
+    # At rest a delay shows nothing, and without any the channels stay in one stream.
+    at_once = replace(facts, channels=tuple(replace(one, delay_s=0.0) for one in facts.channels))
+    (stream,) = align({facts.site: samples}, [at_once], 0.0, [])
     wired = {n: v[np.isfinite(v)] for n, v in stream.channels.items() if np.isfinite(v).any()}
-    findings = [*_timing(facts, samples, stream, bytes_discarded), _signal(stream, wired)]
-    if rates := [wired[name] for name in names[3:] if name in wired]:
-        findings.append(_gyro_bias(facts.site, rates))
-    if wired.keys() & names[:3]:
-        means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
-        findings.append(_gravity(facts.site, np.array(means)))
+    findings = [*_timing(facts, samples, stream, bytes_discarded)]
+    findings.append(_signal(facts.labels, stream, wired))
+    for site in imu_sites(wired):
+        findings += _imu(site, wired)
     if facts.device:
         findings += _device(facts.site, facts.device)
     return findings
+
+
+def _imu(site: str, wired: dict[str, FloatArray]) -> Iterator[Finding]:
+    names = imu_labels(site)
+    if rates := [wired[name] for name in names[3:] if name in wired]:
+        yield _gyro_bias(site, rates)
+    if wired.keys() & names[:3]:
+        means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
+        yield _gravity(site, np.array(means))
 
 
 def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
@@ -113,17 +123,19 @@ def _host_s_per_device_s(device_s: FloatArray, arrival_s: FloatArray) -> float:
     )
 
 
-def _signal(stream: Stream, wired: dict[str, FloatArray]) -> Finding:
+def _signal(labels: list[str], stream: Stream, wired: dict[str, FloatArray]) -> Finding:
     name = f"{stream.name} signal"
-    needed = [n for n in channel_names(stream.name) if n in REQUIRED]
-    if absent := [n for n in needed if n not in wired]:
-        return Finding(name, "fail", f"The analysis needs {absent[0]}, which is absent. Wire it.")
+    absent = [n for n in labels if n not in wired]
+    if needed := [n for n in absent if n in REQUIRED]:
+        return Finding(name, "fail", f"The analysis needs {needed[0]}, which is absent. Wire it.")
+    if empty := [n for n in absent if not imu_sites([n])]:  # a replayed IMU may lack some axes
+        return Finding(name, "fail", f"{empty[0]} has no values. Check its wiring.")
     if full := [n for n, v in wired.items() if abs(v).max() >= 0.98 * stream.ranges.get(n, np.inf)]:
         advice = "Check the sensor, and its range in the rig file."
         return Finding(name, "fail", f"{full[0]} reaches full scale. {advice}")
     if flat := [n for n, values in wired.items() if not np.ptp(values)]:
         return Finding(name, "warn", f"{flat[0]} never changes. Check its wiring.")
-    return Finding(name, "ok", f"Live and within range: {len(wired)} of 6 channels.")
+    return Finding(name, "ok", f"Live and within range: {len(wired)} of {len(labels)} channels.")
 
 
 def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:

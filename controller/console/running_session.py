@@ -153,7 +153,7 @@ class RunningSession:
             case "started" | "resumed":
                 self._heading["simulated"] = event["simulated"]  # the PLC's own word
             case "connected":
-                self._live.connect([SensorFacts(**sensor) for sensor in event["sensors"]])
+                self._live.connect([SensorFacts.from_json(sensor) for sensor in event["sensors"]])
             case "resting":
                 self._rest_until_s = self._live.now_s + event["seconds"]
 

@@ -4,10 +4,11 @@ import math
 
 from analysis.mobility.falls import FallDetector
 from controller.session.safety import StopLatch
+from daq.channels import imu_labels
 from daq.samples import Rows
 from rigs.connection import Connection
 
-_SITE = "back"
+_CHANNELS = imu_labels("back")
 _AFTER_STOP_S = 3.0  # a stop can bring about a fall too
 
 
@@ -19,8 +20,10 @@ class FallGuard:
         self._detector = FallDetector()
         self._until_s = -math.inf
         self.fired_s: float | None = None
-        if rig.settings.on_fall != "nothing":
-            rig.sensors.watch(_SITE, self._watch)
+        for facts in rig.sensors.facts:
+            if rig.settings.on_fall != "nothing" and set(_CHANNELS) <= set(facts.labels):
+                self._columns = [facts.labels.index(label) for label in _CHANNELS]
+                rig.sensors.watch(facts.site, self._watch)
 
     @property
     def is_on_duty(self) -> bool:
@@ -35,7 +38,7 @@ class FallGuard:
 
     def _watch(self, rows: Rows) -> None:
         samples = rows[~rows["is_edge"]]
-        values = samples["values"]
+        values = samples["values"][:, self._columns]
         triggers_s = self._detector.feed(samples["device_ns"] * 1e-9, values[:, :3], values[:, 3:])
         if triggers_s and self.is_on_duty:
             self.fired_s = self._rig.clock.now_s()

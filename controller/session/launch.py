@@ -18,7 +18,6 @@ from controller.session.planning import checked_plan, plan_warnings
 from controller.session.progress import strongest_move, trials_left
 from controller.session.standby import keep_awake
 from daq.errors import DataError
-from daq.samples import ROW
 from daq.store import StoredSession
 from daq.store.header import SessionHeader
 from daq.store.writer import SessionWriter, check_new_folder, check_space
@@ -262,7 +261,7 @@ def _check_label(flag: str, text: str, *, required: bool) -> None:
 
 def _needed_bytes(plan: Sequence[PlannedTrial], rig: RigSettings) -> int:
     """Twice the samples, which allows for spools, repeats and the report."""
-    return round(2 * ROW.itemsize * rig.rows_per_s * sum(trial.recording_s for trial in plan))
+    return round(2 * rig.bytes_per_s * sum(trial.recording_s for trial in plan))
 
 
 def _versions() -> dict[str, str]:

@@ -3,7 +3,6 @@
 import errno
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 
 from controller.session import safety
 from controller.session.balance_loss import note_loss
@@ -122,7 +121,7 @@ class Session:
         boots = [e["boot_count"] for e in loop.writer.session.events if e["event"] == "connected"]
         if boots and boots[-1] != loop.status.boot_count:
             self._log("warning", message=safety.RESTARTED)
-        sensors = [asdict(facts) for facts in loop.rig.sensors.facts]
+        sensors = loop.writer.declare(loop.rig.sensors.facts)
         self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
         settle_intents(loop.writer, loop.status, last_chance=True)
         self._note_unseen_catch()

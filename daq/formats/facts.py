@@ -2,18 +2,21 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
+from daq.channels import is_plain_imu
 from daq.errors import DataError
+from daq.formats.raw import Column, RawFile
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 
 KEY = "Perturblab"
-VERSION = 1
+VERSION = 2
+"""The newest. An export of plain IMUs is still written as 1."""
 _MAX_BYTES = 1_000_000
 
 
@@ -24,6 +27,8 @@ class _Sensor:
     clock: ClockFit | None
     clock_jumps_s: tuple[float, ...]
     clock_note: str = ""
+    units: dict[str, str] = field(default_factory=dict)
+    delay_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,11 +42,18 @@ class _Facts:
 def describe(recording: Recording, subject: str) -> dict[str, Any]:
     sensors = {
         one.name: _Sensor(
-            list(one.channels), dict(one.ranges), one.clock, one.clock_jumps_s, one.clock_note
+            list(one.channels),
+            dict(one.ranges),
+            one.clock,
+            one.clock_jumps_s,
+            one.clock_note,
+            dict(one.units),
+            one.delay_s,
         )
         for one in recording.streams
     }
-    return asdict(_Facts(VERSION, subject, recording.info, sensors))
+    plain = all(is_plain_imu(name, one.channels, one.delay_s) for name, one in sensors.items())
+    return asdict(_Facts(1 if plain else VERSION, subject, recording.info, sensors))
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -72,8 +84,36 @@ def facts_beside(path: Path) -> str | None:
     return json.dumps(document[KEY]) if KEY in document else None
 
 
-def has_samples(source: str, text: str) -> bool:
-    return bool(_parse(source, text).sensors)
+def take_declared(raw: RawFile, text: str) -> tuple[tuple[Stream, ...], RawFile | None]:
+    """The streams that sources declared, and the rest of the file if that has any samples.
+
+    They are found by their exact names, so that nothing is read into a name that a user chose.
+    """
+    sensors = _parse(raw.source, text).sensors
+    declared = {n: s for n, s in sensors.items() if not is_plain_imu(n, s.channels, s.delay_s)}
+    if not declared:
+        return (), raw if sensors else None
+    streams, rest = [], []
+    for group in raw.groups:
+        left = {column.label: column for column in group.columns}
+        for name, sensor in declared.items():
+            own = [left.pop(label) for label in sensor.channels if label in left]
+            clock = left.pop(f"{name}_time_s", None) or left.get("time_s")
+            if own:
+                streams.append(_stream(raw.source, name, clock, own))
+        if left.keys() - {"time_s", "latency"}:
+            rest.append(replace(group, columns=[c for c in group.columns if c.label in left]))
+    return tuple(streams), replace(raw, groups=rest) if rest else None
+
+
+def _stream(source: str, name: str, clock: Column | None, columns: list[Column]) -> Stream:
+    if clock is None:
+        raise DataError(f"{source}: {name} has no time_s. Export the session again.")
+    for column in (clock, *columns):
+        if column.fault:
+            raise DataError(f"{source}: {column.fault}")
+    rows = np.isfinite(clock.values)
+    return Stream(name, clock.values[rows], {one.label: one.values[rows] for one in columns})
 
 
 def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
@@ -90,7 +130,13 @@ def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
             }
             stream = Stream(name, home.time_s, channels, sensor.full_scale, sensor.clock)
             restored.append(
-                replace(stream, clock_jumps_s=sensor.clock_jumps_s, clock_note=sensor.clock_note)
+                replace(
+                    stream,
+                    clock_jumps_s=sensor.clock_jumps_s,
+                    clock_note=sensor.clock_note,
+                    units=sensor.units,
+                    delay_s=sensor.delay_s,
+                )
             )
     for stream in streams:
         if added := {name: one for name, one in stream.channels.items() if name not in known}:

@@ -39,7 +39,8 @@ def read_matlab(source: str, content: bytes) -> RawFile:
     groups: dict[tuple[tuple[str, ...], int], list[Column]] = {}
     for path, value in arrays.items():
         if value.ndim in (1, 2) and value.size:
-            columns = _columns(source, path, value)
+            # In an export of ours, a field has its whole name already.
+            columns = _columns(source, path[-1:] if isinstance(facts, str) else path, value)
             groups.setdefault((path[:-1], len(columns[0].values)), []).extend(columns)
     for (parent, count), columns in groups.items():
         if parent and not any(column.role == "time" for column in columns):

@@ -38,8 +38,8 @@ def read_recording(path: Path | str, mapping: ColumnMapping | None = None) -> Re
     if raw.facts is None:
         return Recording(raw.source, interpret(raw, mapping).streams())
     # An export describes itself in full, so a mapping has nothing to add.
-    recorded = facts.has_samples(raw.source, raw.facts)
-    streams = interpret(raw, ColumnMapping()).streams() if recorded else ()
+    streams, rest = facts.take_declared(raw, raw.facts)
+    streams += interpret(rest, ColumnMapping()).streams() if rest else ()
     return facts.restore(raw.source, raw.facts, streams)
 
 

@@ -2,16 +2,17 @@
 
 import threading
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from daq.channels import Channel
 from daq.errors import SourceError
 from daq.recording import FloatArray
-from daq.samples import ROW, Rows, SensorFacts
+from daq.samples import Rows, SensorFacts, row_type
 
 _BLOCK_S = 0.02
 _BUFFER_S = 30.0
@@ -28,22 +29,17 @@ _TERMINALS = {
 
 @dataclass(frozen=True)
 class AnalogInput:
-    """One wire, and the value of a site's rows that it fills."""
+    """One wire, and the channel that it carries."""
 
     terminal_name: str
     wiring: str
     site: str
-    column: int
+    channel: Channel
     zero_v: float
     units_per_v: float
-    """Signed, and in m/s² or °/s."""
+    """Signed, and in the channel's unit."""
     min_v: float
     max_v: float
-
-    @property
-    def full_scale(self) -> float:
-        """To the nearer end of the range, so that clipping at either end reaches it."""
-        return min(self.max_v - self.zero_v, self.zero_v - self.min_v) * abs(self.units_per_v)
 
 
 class NidaqSource:
@@ -56,7 +52,11 @@ class NidaqSource:
     def __init__(self, inputs: Sequence[AnalogInput], rate_hz: float) -> None:
         self.bytes_received = self.bytes_discarded = 0
         self._inputs, self._rate_hz = inputs, rate_hz
-        self._sites = list(dict.fromkeys(one.site for one in inputs))
+        self._wires: dict[str, list[int]] = {}
+        for index, one in enumerate(inputs):
+            self._wires.setdefault(one.site, []).append(index)
+        self._zero_v = np.array([one.zero_v for one in inputs])
+        self._units_per_v = np.array([one.units_per_v for one in inputs])
         self._task: Any = None
         self._reader: threading.Thread | None = None
         self._closing = threading.Event()
@@ -68,9 +68,8 @@ class NidaqSource:
     @property
     def facts(self) -> list[SensorFacts]:
         """Once open, these hold the rate that the device chose."""
-        scales = {(one.site, one.column): one.full_scale for one in self._inputs}
-        ranges = {site: tuple(scales.get((site, n)) for n in range(6)) for site in self._sites}
-        return [SensorFacts(s, self._rate_hz, "shared", _BLOCK_S, ranges[s]) for s in self._sites]
+        channels = {s: tuple(self._inputs[n].channel for n in w) for s, w in self._wires.items()}
+        return [SensorFacts(s, self._rate_hz, "shared", _BLOCK_S, c) for s, c in channels.items()]
 
     def open(self) -> None:
         try:
@@ -141,12 +140,12 @@ class NidaqSource:
             )
         return self._error(f"failed ({_one_line(error)}). Check its cable and its power.")
 
-    def pump(self, now_s: float) -> None:
+    def pump(self, now_s: Callable[[], float]) -> None:
         failure = self._failure  # read first, so that every block before it is passed on
         while self._read:
             volts = self._read.popleft()
             self.bytes_received += volts.nbytes
-            self._pumped.append((volts, now_s))
+            self._pumped.append((volts, now_s()))
         if failure:
             raise failure
 
@@ -154,15 +153,15 @@ class NidaqSource:
         blocks = [self._pumped.popleft() for _ in range(len(self._pumped))]
         if not blocks:
             return {}
-        volts = np.hstack([block for block, _ in blocks])
-        blank = np.zeros(volts.shape[1], ROW)
-        blank["device_ns"] = np.rint((self._count + np.arange(len(blank))) * (1e9 / self._rate_hz))
-        blank["arrival_s"] = np.concatenate([np.full(b.shape[1], at_s) for b, at_s in blocks])
-        blank["values"] = np.nan
-        self._count += len(blank)
-        rows = {site: blank.copy() for site in self._sites}
-        for one, signal_v in zip(self._inputs, volts, strict=True):
-            rows[one.site]["values"][:, one.column] = (signal_v - one.zero_v) * one.units_per_v
+        values = (np.hstack([block for block, _ in blocks]).T - self._zero_v) * self._units_per_v
+        device_ns = np.rint((self._count + np.arange(len(values))) * (1e9 / self._rate_hz))
+        arrival_s = np.concatenate([np.full(block.shape[1], at_s) for block, at_s in blocks])
+        self._count += len(values)
+        rows = {}
+        for site, wires in self._wires.items():
+            rows[site] = own = np.zeros(len(values), row_type(len(wires)))
+            own["device_ns"], own["arrival_s"] = device_ns, arrival_s
+            own["values"] = values[:, wires]
         return rows
 
     def close(self) -> None:

@@ -9,7 +9,8 @@ from pydantic import TypeAdapter, ValidationError
 from daq.errors import DataError
 from daq.store.files import write_whole
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. What fits format 1 is still written as 1, so that older programs open it."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,18 @@ class SessionHeader:
 
 
 def write_header(path: Path, header: SessionHeader) -> None:
-    document = {"format_version": FORMAT_VERSION, **asdict(header)}
-    write_whole(path, json.dumps(document, indent=2, ensure_ascii=False).encode())
+    write_whole(path, _encode({"format_version": 1, **asdict(header)}))
+
+
+def raise_format_version(path: Path) -> None:
+    """Call it before storing what format 1 cannot hold. The control loop cannot wait for it."""
+    document = json.loads(path.read_bytes())
+    if document["format_version"] < FORMAT_VERSION:
+        write_whole(path, _encode(document | {"format_version": FORMAT_VERSION}), patience_s=0)
+
+
+def _encode(document: dict[str, object]) -> bytes:
+    return json.dumps(document, indent=2, ensure_ascii=False).encode()
 
 
 def read_header(path: Path) -> SessionHeader:

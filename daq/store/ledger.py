@@ -101,7 +101,7 @@ class Ledger:
     def apply(self, event: Event) -> None:
         match event["event"]:
             case "connected":
-                self._sensors = [SensorFacts(**sensor) for sensor in event["sensors"]]
+                self._sensors = [SensorFacts.from_json(sensor) for sensor in event["sensors"]]
             case "trial_started":
                 number, planned = event["trial"], TrialInfo(**event["planned"])
                 self.trials[number] = TrialRecord(

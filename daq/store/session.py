@@ -1,5 +1,6 @@
 """Reading a session folder, finished or not."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -9,7 +10,7 @@ import numpy as np
 from daq.alignment import align
 from daq.errors import DataError
 from daq.recording import Recording, TrialInfo
-from daq.samples import ROW, Rows
+from daq.samples import Rows
 from daq.store.header import SessionHeader, read_header
 from daq.store.journal import Event, read_journal
 from daq.store.ledger import Ledger
@@ -17,6 +18,8 @@ from daq.store.trial_file import read_trial
 
 HEADER = "session.json"
 JOURNAL = "events.jsonl"
+
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class StoredSession:
         for event in events:
             try:
                 ledger.apply(event)
-            except (KeyError, TypeError) as error:
+            except (KeyError, TypeError, ValueError) as error:
                 raise DataError(
                     f"{folder / JOURNAL}: the {event['event']} event of {event.get('utc')} "
                     f"is damaged: {error}"
@@ -48,6 +51,11 @@ class StoredSession:
 
     def spool_folder(self, number: int) -> Path:
         return self.folder / "spool" / f"{number:03d}"
+
+    def spool_path(self, number: int, site: str) -> Path:
+        """Windows takes a file such as aux.rows for a device."""
+        stem = f"_{site}" if _WINDOWS_DEVICES.fullmatch(site) else site
+        return self.spool_folder(number) / f"{stem}.rows"
 
     def trial_numbers(self) -> list[int]:
         names = [path.stem for path in self.folder.glob("trials/*.h5")]
@@ -77,12 +85,16 @@ class StoredSession:
         return replace(recording, info=record.info) if record else recording
 
     def from_spool(self, number: int) -> tuple[Recording, dict[str, Rows]]:
-        """Build a trial from its spooled rows, which are returned too."""
-        record, rows = self.ledger.trials[number], {}
-        for path in self.spool_folder(number).glob("*.rows"):
-            content = path.read_bytes()
-            spooled = np.frombuffer(content, ROW, count=len(content) // ROW.itemsize)
-            # After a power cut, a file system may leave zeros in place of the last rows.
-            rows[path.stem] = spooled[(spooled["device_ns"] != 0) | (spooled["arrival_s"] != 0)]
+        """Build a trial from its spooled rows, which are returned too, by stream."""
+        record = self.ledger.trials[number]
+        rows: dict[str, Rows] = {}
+        paths = {path.stem: path for path in self.spool_folder(number).glob("*.rows")}
+        for sensor in record.sensors:
+            if path := paths.get(sensor.site) or paths.get(f"_{sensor.site}"):
+                content, row = path.read_bytes(), sensor.row
+                spooled = np.frombuffer(content, row, count=len(content) // row.itemsize)
+                # After a power cut, a file system may leave zeros in place of the last rows.
+                kept = spooled[(spooled["device_ns"] != 0) | (spooled["arrival_s"] != 0)]
+                rows |= dict.fromkeys([sensor.site, *sensor.streams], kept)
         streams = align(rows, record.sensors, record.start_s, record.pulses_s)
         return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows

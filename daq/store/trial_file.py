@@ -9,9 +9,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from daq.channels import imu_channels, is_plain_imu
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
-from daq.samples import Rows, channel_names
+from daq.samples import Rows
 from daq.store.files import write_whole
 from daq.store.header import FORMAT_VERSION
 
@@ -24,7 +25,8 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
         raise FileExistsError(f"{path} holds raw data, which is never overwritten")
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
     with h5py.File(content := BytesIO(), "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        plain = all(is_plain_imu(s.name, s.channels, s.delay_s) for s in recording.streams)
+        file.attrs["format_version"] = 1 if plain else FORMAT_VERSION
         for name, value in asdict(recording.info).items():
             if value is not None:
                 file.attrs[name] = int(value) if name in _FLAGS else value
@@ -39,6 +41,10 @@ def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
         group.attrs[f"clock_{name}"] = value
     if stream.clock_note:
         group.attrs["clock_note"] = stream.clock_note
+    declared = not is_plain_imu(stream.name, stream.channels, stream.delay_s)
+    if declared:
+        group.attrs["channels"] = " ".join(stream.channels)
+        group.attrs["delay_s"] = stream.delay_s
     columns = {
         "time_s": stream.time_s,
         "device_time_ns": stream.device_time_ns,
@@ -51,6 +57,8 @@ def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
         )
         if name in stream.ranges:
             dataset.attrs["full_scale"] = stream.ranges[name]
+        if declared and name in stream.units:
+            dataset.attrs["unit"] = stream.units[name]
     group["trigger_time_ns"] = rows["device_ns"][rows["is_edge"]]
     group["clock_jumps_s"] = np.array(stream.clock_jumps_s, np.float64)
 
@@ -67,16 +75,25 @@ def read_trial(path: Path) -> Recording:
 
 
 def _read_stream(site: str, group: Any) -> Stream:
-    datasets = {name: group[name] for name in channel_names(site) if name in group}
+    if "channels" in group.attrs:
+        datasets = {name: group[name] for name in str(group.attrs["channels"]).split()}
+        units = {n: str(d.attrs["unit"]) for n, d in datasets.items() if "unit" in d.attrs}
+    else:
+        units = {one.label: one.unit for one in imu_channels(site) if one.label in group}
+        datasets = {name: group[name] for name in units}
     return Stream(
         name=site,
         time_s=group["time_s"][()],
         channels={name: data[()].astype(np.float64) for name, data in datasets.items()},
-        ranges={n: float(d.attrs["full_scale"]) for n, d in datasets.items() if len(d.attrs)},
+        ranges={
+            n: float(d.attrs["full_scale"]) for n, d in datasets.items() if "full_scale" in d.attrs
+        },
         clock=ClockFit(*(_plain(group.attrs[f"clock_{f.name}"]) for f in fields(ClockFit))),
         device_time_ns=group["device_time_ns"][()],
         clock_jumps_s=tuple(group["clock_jumps_s"][()].tolist()),
         clock_note=group.attrs.get("clock_note", ""),
+        units=units,
+        delay_s=float(group.attrs.get("delay_s", 0.0)),
     )
 
 

@@ -2,19 +2,19 @@
 
 import shutil
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
 from daq.errors import DataError
 from daq.recording import Recording
-from daq.samples import Rows
+from daq.samples import Rows, SensorFacts
 from daq.store.files import AppendFile, sync_folder, write_whole
-from daq.store.header import SessionHeader, write_header
+from daq.store.header import SessionHeader, raise_format_version, write_header
 from daq.store.journal import AFTER_TORN_LINE, Event, encode_event, make_event
 from daq.store.session import HEADER, JOURNAL, StoredSession
 from daq.store.trial_file import write_trial
@@ -113,6 +113,12 @@ class SessionWriter:
         self._append(self._journal, encode_event(event))
         self.listener(event)
 
+    def declare(self, sensors: Sequence[SensorFacts]) -> list[dict[str, Any]]:
+        """Make the folder ready for these sensors, and describe them for the journal."""
+        if not all(sensor.fits_format_1 for sensor in sensors):
+            raise_format_version(self.session.folder / HEADER)
+        return [sensor.to_json() for sensor in sensors]
+
     def sync(self) -> Future[None]:
         """Done once the journal so far is on the disk, or `check` knows why it is not."""
         return self._urgent_sync.submit(self._sync, self._journal)
@@ -125,10 +131,9 @@ class SessionWriter:
             self.note_failure(error)
 
     def start_spool(self, number: int) -> None:
-        folder = self.session.spool_folder(number)
-        folder.mkdir(parents=True)
+        self.session.spool_folder(number).mkdir(parents=True)
         sites = [sensor.site for sensor in self.session.ledger.trials[number].sensors]
-        self._spool = {site: AppendFile(folder / f"{site}.rows") for site in sites}
+        self._spool = {site: AppendFile(self.session.spool_path(number, site)) for site in sites}
 
     def spool(self, rows: Mapping[str, Rows]) -> None:
         """Keep these rows, if a trial is being recorded."""

@@ -80,10 +80,16 @@ class MockServer:
         )
 
     def rig_text(self) -> str:
-        """A rig file that reaches this mock. Analog sensors and a replay stay as they are."""
-        if self._like.analog and self._simulation.speed != 1:
-            raise SettingsError("--speed: must be 1, since analog sensors are read in real time.")
-        rig = self._like.model_dump(exclude_unset=True, exclude_none=True, exclude={"description"})
+        """A rig file that reaches this mock. Sources other than `sensors` stay as they are."""
+        if self._simulation.speed != 1 and (real := self._like.sections_that_are(simulated=False)):
+            raise SettingsError(f"--speed: must be 1, since {real[0]} is read in real time.")
+        rig = self._like.model_dump(
+            mode="json",
+            by_alias=True,
+            exclude_unset=True,
+            exclude_none=True,
+            exclude={"description"},
+        )
         rig["name"] = "mock"
         rig["plc"] |= {key: port.url for key, port in self._plc_ports.items()}
         if isinstance(self._plc_ports["url"], TerminalPort):

@@ -58,6 +58,8 @@ def _check_kind(status: Status, settings: RigSettings) -> None:
             f"A replay is refused, because the PLC at {settings.plc.url} does not report "
             "that it is a simulator. Serve one with `perturblab mock --like RIG`."
         )
+    if made_up := settings.sections_that_are(simulated=True):
+        raise RigError(f"The PLC is real, but {made_up[0]} is simulated. Remove that section.")
     if settings.simulation and settings.simulation.clock_url:
         raise RigError("The PLC is real, so remove the rig file's simulation section.")
 

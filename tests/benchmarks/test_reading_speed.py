@@ -4,9 +4,9 @@ from time import process_time
 import numpy as np
 import pytest
 
+from daq.channels import imu_labels
 from daq.formats import read_recording
 from daq.recording import SITES
-from daq.samples import channel_names
 
 pytestmark = pytest.mark.benchmark
 
@@ -16,7 +16,7 @@ def write(path, rows):
     values = np.random.default_rng(0).normal(0, 1, (rows, 25))
     values[:, 0] = np.arange(rows) / 1000
     values[:, 3::6] += 9.8
-    header = ",".join(["time_s", *(name for site in SITES for name in channel_names(site))])
+    header = ",".join(["time_s", *(name for site in SITES for name in imu_labels(site))])
     np.savetxt(path, values, fmt="%.5f", delimiter=",", header=header, comments="")
     return path
 

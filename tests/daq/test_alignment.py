@@ -5,6 +5,7 @@ import pytest
 
 from analysis.balance.quality import alignment_flags
 from daq.alignment import Pulse, align, pulse_times_s
+from daq.channels import Channel, imu_channels
 from daq.recording import Recording, TrialInfo
 from daq.samples import ROW, SensorFacts
 
@@ -13,7 +14,7 @@ PULSES_S = [0.02, 3.0, 7.8]
 
 
 def facts(sync, site="ankle"):
-    return SensorFacts(site, 1000, sync, 0.003, (None,) * 6)
+    return SensorFacts(site, 1000, sync, 0.003, imu_channels(site))
 
 
 def rows(drift=100e-6, pulses_s=(), seed=0):
@@ -194,7 +195,9 @@ def test_a_gap_stays_a_gap():
 def test_a_slow_sensor_with_an_early_gap_has_no_jump(seed):
     made = np.delete(rows(seed=seed)[::10], 1)
     made["arrival_s"][0] += 0.02
-    (stream,) = align({"ankle": made}, [SensorFacts("ankle", 100, "host", 0, (None,) * 6)], 0, [])
+    (stream,) = align(
+        {"ankle": made}, [SensorFacts("ankle", 100, "host", 0, imu_channels("ankle"))], 0, []
+    )
     assert stream.clock_jumps_s == ()
 
 
@@ -206,3 +209,54 @@ def test_a_single_sample_and_no_samples():
 def test_pulses_are_spaced_by_the_plc_clock_even_when_it_wraps():
     pulses = [Pulse(10.02, 2**32 / 1000 - 1), Pulse(13.03, 2.0)]
     assert pulse_times_s(pulses, start_s=10) == pytest.approx([0.02, 3.02])
+
+
+def other_rows(sensor, drift=-80e-6):
+    """As `rows`, for any channels. Each value is the true time of what it measured."""
+    made, timed = np.zeros(len(TRUE_S), sensor.row), rows(drift, seed=5)
+    made["device_ns"], made["arrival_s"] = timed["device_ns"], timed["arrival_s"]
+    made["values"] = TRUE_S[:, None] - [channel.delay_s for channel in sensor.channels]
+    return made
+
+
+TRIGNO = SensorFacts(
+    "trigno",
+    1000,
+    "host",
+    0.003,
+    (Channel("a", "mV", 5, 0.048), Channel("b", "g", None, 0.096), Channel("c", "mV", 5, 0.048)),
+)
+
+
+@pytest.mark.parametrize("late_s", [0, 0.04, 0.6])
+def test_a_source_with_no_line_joins_the_time_of_those_on_it_without_its_delays(late_s):
+    made = {"ankle": rows(pulses_s=PULSES_S), "trigno": other_rows(TRIGNO)}
+    ankle, *parts = align(made, [facts("trigger"), TRIGNO], 0.0, list(shifted(late_s)))
+    assert ankle.clock == aligned(made["ankle"], "trigger", shifted(late_s)).clock
+    assert ankle.clock.method == "trigger"
+    assert [(part.name, part.delay_s, part.units, part.ranges) for part in parts] == [
+        ("trigno_48ms", 0.048, {"a_mv": "mV", "c_mv": "mV"}, {"a_mv": 5, "c_mv": 5}),
+        ("trigno_96ms", 0.096, {"b_g": "g"}, {}),
+    ]
+    for part in parts:
+        true_s, clock = next(iter(part.channels.values())), part.clock
+        assert abs(part.time_s - late_s - true_s).max() < 0.002 < clock.uncertainty_s < 0.015
+        assert (part.device_time_ns == made["trigno"]["device_ns"]).all()
+        refitted = clock.offset_s + clock.rate * part.device_time_ns * 1e-9
+        assert refitted == pytest.approx(part.time_s, abs=1e-9)
+    assert not list(alignment_flags(Recording("", (ankle, *parts))))
+
+
+@pytest.mark.parametrize("sync", ["trigger", "host"])
+def test_a_shared_clock_is_exact_only_within_itself(sync):
+    wired = {"platform": imu_channels("platform")[:1], "back": imu_channels("back")[4:5]}
+    analog = [SensorFacts(site, 1000, "shared", 0.02, one) for site, one in wired.items()]
+    made = {one.site: other_rows(one) for one in analog} | {"ankle": rows(pulses_s=PULSES_S)}
+    assert {one.clock.uncertainty_s for one in align(made, analog, 0.0, PULSES_S)} == {0}
+    platform, back, ankle = streams = align(made, [*analog, facts(sync)], 0.0, PULSES_S)
+    assert [one.clock.method for one in streams] == ["host", "host", sync]
+    assert (platform.time_s == back.time_s).all()
+    assert abs(platform.time_s - ankle.time_s).max() < 0.02 < platform.clock.uncertainty_s
+    if sync == "trigger":
+        (flag,) = alignment_flags(Recording("", streams))
+        assert "the platform sensor has no trigger line" in flag.message

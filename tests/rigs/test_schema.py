@@ -40,10 +40,10 @@ def edited(bundled, changes):
     return yaml.safe_dump(rig, sort_keys=False)
 
 
-@pytest.mark.parametrize("name", ["lab", "analog-lab", "mock"])
-def test_bundled_rigs_load(name):
+@pytest.mark.parametrize(("name", "row_bytes"), [("lab", 41), ("analog-lab", 21), ("mock", 41)])
+def test_bundled_rigs_load(name, row_bytes):
     settings = load_rig(name).settings
-    assert (settings.name, settings.rows_per_s) == (name, 4000)
+    assert (settings.name, settings.bytes_per_s) == (name, 4000 * row_bytes)
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda text: text.split(":")[0])

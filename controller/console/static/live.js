@@ -1,12 +1,13 @@
 // The last ten seconds of the sensors, their health, and where the platform is.
 
 import { $, capital, el, fill, fixed, mark, setText, showText } from "./dom.js";
-import { PLATFORM, SITES, axes, marker, reach, stroke, surface } from "./plot.js";
+import { PLATFORM, SITES, axes, label, marker, reach, stroke, surface } from "./plot.js";
 
 const WINDOW_S = 10;
 const GAP_S = 0.15;
 const STALE_S = 1;
 const REDRAW_MS = 80; // the page shares its processor with the control loop
+const LANES = 4;
 const GRADES = { ok: "ok", gaps: "warn", clipped: "warn", silent: "fail" };
 const INPUTS = { estop: "E-stop pressed", harness: "Harness", limit: "Limit switch", drive: "Drive fault" };
 
@@ -15,6 +16,7 @@ let latest = null;
 let seenMs = 0;
 let dirty = true;
 let drawnMs = 0;
+let firstLane = 0;
 
 export function resetLive() {
   [bins, latest, dirty] = [{}, null, true];
@@ -59,6 +61,32 @@ function draw(id, styles, scales, options) {
   }
 }
 
+/** The declared channels beyond the papers' four, a page at a time, each in a lane with its own scale. */
+function drawOthers() {
+  const all = latest?.channels ?? [];
+  for (const part of document.querySelectorAll(".others")) part.hidden = !all.length;
+  if (!all.length) return;
+  if (firstLane >= all.length) firstLane = 0;
+  const page = all.slice(firstLane, firstLane + LANES);
+  showText("other-page", all.length > LANES ? `${firstLane + 1}–${firstLane + page.length} of ${all.length} ›` : "");
+  const { pen, width, height } = surface($("others"));
+  const lane = height / page.length;
+  const x = (time) => 34 + (1 + time / WINDOW_S) * (width - 42);
+  page.forEach(({ label: key, name, unit }, index) => {
+    const most = reach((bins[key] ?? []).map(([, low, high]) => Math.max(-low, high)), 0) || 1;
+    const power = 10 ** Math.floor(Math.log10(most));
+    const top = Number((power * ([1, 2, 5].find((factor) => factor * power >= most) ?? 10)).toPrecision(1));
+    const half = (lane - 14) / 2;
+    const middle = index * lane + 13 + half;
+    stroke(pen, [[x(-WINDOW_S), middle], [x(0), middle]], { colour: "#b8c1cb", width: 1 });
+    for (const points of stretches(key, (2 * top) / half)) {
+      const inside = points.filter(([time]) => time >= -WINDOW_S);
+      stroke(pen, inside.map(([time, value]) => [x(time), middle - (half * value) / top]), { ...PLATFORM, width: 1 });
+    }
+    label(pen, `${name}, ±${top} ${unit}`, x(-WINDOW_S), index * lane + 7);
+  });
+}
+
 function drawLegend() {
   const legend = document.querySelector(".legend");
   legend.replaceChildren();
@@ -84,6 +112,8 @@ function showHealth(stale) {
     health === "ok" ? `${rate} Hz` : capital(health),
   ]);
   rows.push(latest ? linkRow(latest.plc) : ["PLC"]);
+  // A long list scrolls, and must not hide what is wrong.
+  if (rows.length > 6) rows.sort((a, b) => (a[1] === "ok") - (b[1] === "ok"));
   fill("devices", stale ? rows.map(([name]) => [name, "unknown", "no data"]) : rows, (shown) =>
     shown.map(([name, grade, text]) => {
       const calm = grade === "ok" || grade === "unknown";
@@ -108,9 +138,15 @@ export function showLive(running, connected) {
   showHealth(stale);
   if (!dirty || performance.now() - drawnMs < REDRAW_MS) return;
   [dirty, drawnMs] = [false, performance.now()];
+  drawOthers(); // first, since showing it changes the size of the rest
   draw("rates", SITES, [20, 50, 100, 200, 400]);
   draw("accel", { platform: PLATFORM }, [2, 4, 6, 10], { xTitle: "Time, s" });
 }
+
+// Not a drop-down list, which would take the keys that stop the platform while it is open.
+$("other-page").addEventListener("click", () => {
+  [firstLane, dirty] = [firstLane + LANES, true];
+});
 
 new ResizeObserver(() => {
   dirty = true;

@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 import numpy as np
 
+from daq.channels import imu_sites, is_plain_imu
 from daq.formats.export.wide_table import Columns, delimited, rate_of, side_by_side
 from daq.formats.facts import KEY, describe
 from daq.formats.names import meaning_of
@@ -70,7 +71,17 @@ def run_files(recording: Recording, header: SessionHeader, label: str, run: str)
     start_s, rate_hz = float(table["time_s"][0]), rate_of(table)
     columns: Columns = {"latency": np.round(table["time_s"] - start_s, 9)}
     channels = [("latency", "n/a", "LATENCY", "n/a", "s", "n/a")]
+    declared = {
+        label: stream.units.get(label, "n/a")
+        for stream in recording.streams
+        if not is_plain_imu(stream.name, stream.channels, stream.delay_s)
+        for label in stream.channels
+    }
     for name, values in table.items():
+        if name in declared:
+            channels.append(_declared_channel(name, declared[name]))
+            columns[name] = values
+            continue
         kind, sensor, axis, unit = meaning_of(name)
         if kind in _TYPES:
             name = f"{sensor}_{kind}_{axis}"
@@ -97,6 +108,14 @@ def run_files(recording: Recording, header: SessionHeader, label: str, run: str)
     if events := list(_events(recording, start_s)):
         yield f"{stem}_events.tsv", _tsv([("onset", "duration", *_EVENT_COLUMNS), *events])
     yield f"{stem}_motion.tsv", delimited(columns, "\t", "n/a").encode()
+
+
+def _declared_channel(label: str, unit: str) -> tuple[str, str, str, str, str, str]:
+    """Under its own name and in its own unit, which is how it is found again."""
+    for site in imu_sites([label]):
+        kind, axis = label.removeprefix(f"{site}_").split("_")[:2]
+        return label, axis, _TYPES[kind][0], site, unit, "body"
+    return label, "n/a", "MISC", "n/a", unit, "n/a"
 
 
 def _events(recording: Recording, start_s: float) -> Iterator[tuple[object, ...]]:

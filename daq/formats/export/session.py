@@ -22,6 +22,12 @@ from daq.store import StoredSession
 
 Format = Literal["csv", "mat", "bids"]
 
+# Ours, and MATLAB's keywords.
+_NO_VARIABLE = re.compile(
+    f"info|{FACTS}|break|case|catch|classdef|continue|else|elseif|end|for|function|global|if"
+    "|otherwise|parfor|persistent|return|spmd|switch|try|while"
+)
+
 
 def export_session(session: StoredSession, kind: Format, out: Path) -> int:
     """Write every trial into a new or empty folder, and return how many there are."""
@@ -81,9 +87,11 @@ def _mat(recording: Recording, subject: str) -> bytes:
     from scipy.io import savemat
 
     info = {"subject": subject, **asdict(recording.info)}
+    structs = {one.name: {"time_s": one.time_s, **one.channels} for one in recording.streams}
     variables = {
         "info": {name: np.empty((0, 0)) if one is None else one for name, one in info.items()},
-        **{one.name: {"time_s": one.time_s, **one.channels} for one in recording.streams},
+        # No stream has a capital in its name, so this makes none the same as another.
+        **{n.capitalize() if _NO_VARIABLE.fullmatch(n) else n: s for n, s in structs.items()},
         FACTS: json.dumps(describe(recording, subject)),
     }
     file: Any = io.BytesIO()

@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from daq.channels import imu_channels
 from daq.recording import GRAVITY_M_S2
 from daq.samples import DeviceFacts, SensorFacts
 from daq.sources.mip import frames
@@ -63,7 +64,8 @@ def configure(link: Link, wanted: SensorFacts, trigger_pin: int | None) -> Senso
     )
     accel_ranges = (accel_g * GRAVITY_M_S2,) * 3 if accel_g else wanted.ranges[:3]
     gyro_ranges = (gyro_deg_s,) * 3 if gyro_deg_s else wanted.ranges[3:]
-    return replace(wanted, ranges=(*accel_ranges, *gyro_ranges), device=device)
+    channels = imu_channels(wanted.site, (*accel_ranges, *gyro_ranges))
+    return replace(wanted, channels=channels, device=device)
 
 
 def _unpack(layout: str, reply: bytes | None) -> tuple[Any, ...] | None:

@@ -1,7 +1,7 @@
 """One MicroStrain sensor on a serial port."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -46,13 +46,13 @@ class MipSource:
                 "that no other program is using it."
             ) from None
 
-    def pump(self, now_s: float) -> None:
+    def pump(self, now_s: Callable[[], float]) -> None:
         try:
             chunk = self._link.read()
         except OSError as error:
             raise self._link.error(f"was disconnected ({error}). Check its cable.") from None
         if chunk:
-            self._chunks.append((chunk, now_s))
+            self._chunks.append((chunk, now_s()))
 
     def take(self) -> dict[str, Rows]:
         chunks = (self._chunks.popleft() for _ in range(len(self._chunks)))

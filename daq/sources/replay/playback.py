@@ -1,6 +1,5 @@
 """Stored recordings, made ready for replay: rows by site, timed from the perturbation."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,10 +7,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.channels import (
+    Channel,
+    declared_channels,
+    imu_channels,
+    imu_labels,
+    imu_sites,
+    is_plain_imu,
+)
+from daq.declaration import faults_in
 from daq.errors import DataError
 from daq.formats import read_recording
 from daq.recording import FloatArray, Recording, Stream
-from daq.samples import channel_names
+from daq.samples import SensorFacts
 from daq.store import StoredSession
 from daq.store.trial_file import read_trial
 
@@ -20,7 +28,6 @@ Values = NDArray[np.float32]
 KEEP_ALIVE_S = 0.1
 
 _PLATFORM = "platform_acc_x_m_s2"
-_SITE = re.compile(r"(.+)_(?:acc_[xyz]_m_s2|gyr_[xyz]_deg_s)")
 _SMOOTH_S = 0.05
 _SHORTEST_LOOP_S = 0.3
 _LEAD_OUT_S = 0.08
@@ -29,8 +36,8 @@ _LEAST_M_S = 0.005
 _LOWEST_HZ, _HIGHEST_HZ = 10, 50_000
 
 
-def blank_values(count: int) -> Values:
-    return np.full((count, 6), np.nan, np.float32)
+def blank_values(count: int, width: int) -> Values:
+    return np.full((count, width), np.nan, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +49,23 @@ class Track:
     period_s: float
     quiet: Values
     """Whole rows from the start of the baseline, there and back, so that they can loop."""
-    ranges: tuple[float | None, ...] = (None,) * 6
+    channels: tuple[Channel, ...] = ()
     jumps_s: tuple[float, ...] = ()
+
+    def laid_out(self, channels: tuple[Channel, ...]) -> "Track":
+        """With these columns, among which are all of its own. The others are empty."""
+        if self.channels == channels:
+            return self
+        labels = [channel.label for channel in channels]
+        columns = [labels.index(channel.label) for channel in self.channels]
+        values, quiet = (blank_values(len(one), len(labels)) for one in (self.values, self.quiet))
+        values[:, columns], quiet[:, columns] = self.values, self.quiet
+        return replace(self, values=values, quiet=quiet, channels=channels)
 
 
 Playback = dict[str, Track]
 
-NO_TRACK = Track(np.zeros(1), blank_values(1), KEEP_ALIVE_S, blank_values(1))
+NO_TRACK = Track(np.zeros(1), blank_values(1, 0), KEEP_ALIVE_S, blank_values(1, 0))
 
 
 def load_playbacks(paths: Sequence[Path]) -> list[Playback]:
@@ -81,19 +98,30 @@ def _playback(name: Path, recording: Recording) -> Playback:
     if not info.perturbs or info.delivered is False:
         raise DataError(f"{name}: cannot be replayed: the platform did not move in this trial")
     zero_s = _start_of_motion_s(name, recording) if info.command_s is None else info.command_s
-    first_s = min(float(stream.time_s[0]) for stream in recording.streams)
-    streams = {
-        found[1]: stream
+    first_s = min(float(stream.time_s[0]) + stream.delay_s for stream in recording.streams)
+    playback = {
+        site: _track(channels, stream, first_s, zero_s)
         for stream in recording.streams
-        for channel in stream.channels
-        if (found := _SITE.fullmatch(channel)) and len(stream.time_s) > 1
+        if len(stream.time_s) > 1
+        for site, channels in _sites(name, stream)
     }
-    playback = {site: _track(site, stream, first_s, zero_s) for site, stream in streams.items()}
     return (
         playback
         if info.command_s is None
         else {site: _led_out(one) for site, one in playback.items()}
     )
+
+
+def _sites(name: Path, stream: Stream) -> Iterator[tuple[str, tuple[Channel, ...]]]:
+    """A stream that a source declared stays whole. A table is split into its IMUs."""
+    if stream.units and not is_plain_imu(stream.name, stream.channels, stream.delay_s):
+        channels = declared_channels(stream)
+        for fault in faults_in(SensorFacts(stream.name, _HIGHEST_HZ, "shared", 0.0, channels)):
+            raise DataError(f"{name}: cannot be replayed: {fault}")
+        yield stream.name, channels
+        return
+    for site in imu_sites(stream.channels):
+        yield site, imu_channels(site, [stream.ranges.get(label) for label in imu_labels(site)])
 
 
 def _led_out(track: Track) -> Track:
@@ -109,21 +137,20 @@ def _period_s(stream: Stream) -> float:
     return float(np.median(np.diff(stream.time_s)))
 
 
-def _track(site: str, stream: Stream, first_s: float, zero_s: float) -> Track:
-    names, time_s = channel_names(site), stream.time_s - zero_s
-    values = blank_values(len(time_s))
-    for column, name in enumerate(names):
-        values[:, column] = stream.channels.get(name, np.nan)
+def _track(channels: tuple[Channel, ...], stream: Stream, first_s: float, zero_s: float) -> Track:
+    time_s, blank = stream.time_s - zero_s, blank_values(1, len(channels))
+    values = blank_values(len(time_s), len(channels))
+    for column, channel in enumerate(channels):
+        values[:, column] = stream.channels.get(channel.label, np.nan)
     wired = ~np.isnan(values).all(axis=0)
     still = (time_s < min(time_s[0] + 1, -_SMOOTH_S)) & ~np.isnan(values[:, wired]).any(axis=1)
     # Looped, a scrap of baseline would outweigh the real one and shift the resting level.
     still &= time_s[0] <= -_SHORTEST_LOOP_S
-    quiet = np.vstack([values[still], values[still][::-1]]) if still.any() else blank_values(1)
+    quiet = np.vstack([values[still], values[still][::-1]]) if still.any() else blank
     if stream.time_s[0] - first_s > KEEP_ALIVE_S:  # a late start is a gap, not to be filled
-        time_s, values = np.r_[first_s - zero_s, time_s], np.vstack([blank_values(1), values])
-    ranges = tuple(stream.ranges.get(name) for name in names)
+        time_s, values = np.r_[first_s - zero_s, time_s], np.vstack([blank, values])
     jumps_s = tuple(jump_s - zero_s for jump_s in stream.clock_jumps_s)
-    return Track(time_s, values, _period_s(stream), quiet, ranges, jumps_s)
+    return Track(time_s, values, _period_s(stream), quiet, channels, jumps_s)
 
 
 def _start_of_motion_s(name: Path, recording: Recording) -> float:

@@ -1,13 +1,15 @@
 """Stored recordings, played as if sensors were sending them."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from daq.channels import Channel
 from daq.errors import SourceError
 from daq.recording import FloatArray
-from daq.samples import ROW, Rows, SensorFacts
+from daq.samples import Rows, SensorFacts
 from daq.sources.replay.playback import (
     KEEP_ALIVE_S,
     NO_TRACK,
@@ -78,13 +80,13 @@ class ReplaySource:
         for site, player in self._players.items():
             player.load(playback.get(site, NO_TRACK), due_s)
 
-    def pump(self, now_s: float) -> None:
+    def pump(self, now_s: Callable[[], float]) -> None:
         with self._lock:
-            self._now_s = now_s
+            self._now_s = now_s()
             if not self._players:
                 first = self._playbacks[0]
                 self._players = {
-                    facts.site: _Player(first.get(facts.site, NO_TRACK), now_s)
+                    facts.site: _Player(facts, first.get(facts.site, NO_TRACK), self._now_s)
                     for facts in self.facts
                 }
 
@@ -104,23 +106,27 @@ class ReplaySource:
 
 
 def _facts(site: str, tracks: Sequence[Track]) -> SensorFacts:
-    """A full scale is stated only if every recording has the same one."""
-    scales = [set(column) for column in zip(*(track.ranges for track in tracks), strict=True)]
-    ranges = tuple(scale.pop() if len(scale) == 1 else None for scale in scales)
-    return SensorFacts(site, round(1 / min(t.period_s for t in tracks), 3), "shared", 0.0, ranges)
+    """Every channel of any recording. A full scale is stated only if they all have the same."""
+    channels: dict[str, Channel] = {}
+    for channel in (channel for track in tracks for channel in track.channels):
+        if channels.setdefault(channel.label, channel).full_scale != channel.full_scale:
+            channels[channel.label] = replace(channel, full_scale=None)
+    rate_hz = round(1 / min(track.period_s for track in tracks), 3)
+    return SensorFacts(site, rate_hz, "shared", 0.0, tuple(channels.values()))
 
 
 class _Player:
     """One site's stream: quiet rows, then its track, then no values until the next `load`."""
 
-    def __init__(self, track: Track, now_s: float) -> None:
+    def __init__(self, facts: SensorFacts, track: Track, now_s: float) -> None:
+        self._channels, self._row = facts.channels, facts.row
         self._last_s = now_s
         self._quiet_count = self._jump_count = 0
         self.load(track, np.inf)
 
     def load(self, track: Track, due_s: float) -> None:
         # Half a period's room at each joint, so that none looks like a gap.
-        self._track, self._time_s = track, track.time_s + due_s
+        self._track, self._time_s = track.laid_out(self._channels), track.time_s + due_s
         self._quiet_until_s = float(self._time_s[0]) - track.period_s / 2
         self._position = int(np.searchsorted(self._time_s, self._last_s + track.period_s / 2))
         self._jumps_s = [due_s + s for s in track.jumps_s if due_s + s > self._last_s]
@@ -128,7 +134,7 @@ class _Player:
     def play(self, until_s: float) -> Rows:
         parts = [self._quiet(until_s), self._recorded(until_s), self._keep_alive(until_s)]
         time_s = np.concatenate([time_s for time_s, _ in parts])
-        rows = np.zeros(len(time_s), ROW)
+        rows = np.zeros(len(time_s), self._row)
         rows["values"] = np.vstack([values for _, values in parts])
         # With no delay in its arrival, alignment gives each sample back its stored time.
         rows["arrival_s"] = time_s
@@ -154,7 +160,8 @@ class _Player:
     def _keep_alive(self, until_s: float) -> _Samples:
         """An empty row keeps a long gap a gap, without passing for a dead sensor."""
         count = int(until_s - self._last_s > _LONGEST_SILENCE_S)
-        return self._sent(np.full(count, until_s - KEEP_ALIVE_S), blank_values(count))
+        values = blank_values(count, len(self._channels))
+        return self._sent(np.full(count, until_s - KEEP_ALIVE_S), values)
 
     def _sent(self, time_s: FloatArray, values: Values) -> _Samples:
         if len(time_s):

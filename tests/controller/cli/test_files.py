@@ -16,11 +16,12 @@ from typer.testing import CliRunner
 from controller.cli.analyze import analyze
 from controller.cli.files import export, inspect
 from controller.cli.reading import read_file
+from daq.channels import imu_labels
 from daq.errors import DataError
 from daq.formats import read_recording, read_table
 from daq.formats.export.session import safe_label
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
-from daq.samples import ROW, channel_names
+from daq.samples import ROW
 from daq.store import SessionHeader, StoredSession
 from daq.store.trial_file import write_trial
 from daq.store.writer import SessionWriter
@@ -53,7 +54,7 @@ def sensor_streams(info):
     for index, site in enumerate(("platform", "ankle", "thigh", "back")):
         time_s = whole.time_s * (1 + index * 4e-5) + index * 0.0012
         kept = ~((site == "thigh") & (info.number == 4) & (abs(time_s - 0.8) < 0.1))
-        channels = {n: whole.channels.get(n, 0 * time_s)[kept] for n in channel_names(site)}
+        channels = {n: whole.channels.get(n, 0 * time_s)[kept] for n in imu_labels(site)}
         clock, ranges = ClockFit("trigger", 0.0, 1.0, 1e-4), dict.fromkeys(channels, 900.0)
         stream = Stream(site, time_s[kept], channels, ranges, clock, np.arange(kept.sum()))
         yield replace(stream, clock_jumps_s=(0.1,) * (info.number == 2))
@@ -168,7 +169,7 @@ def test_bids_passes_the_validator(exported, tmp_path):
         ("motion.tsv", lambda text: f"latency\tx\n{text}", "no header row"),
         ("channels.tsv", None, "channels.tsv is missing"),
         ("channels.tsv", lambda text: text.replace("rad/s", "rpm"), "'rpm', which is not one of"),
-        ("motion.json", lambda text: text.replace('version": 1', 'version": 2'), "newer"),
+        ("motion.json", lambda text: text.replace('version": 1', 'version": 3'), "newer"),
     ],
 )
 def test_faulty_bids_is_refused(exported, tmp_path, ending, change, message):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from controller.commission.sensor_health import judge_sensor
+from daq.channels import imu_channels
 from daq.samples import ROW, SensorFacts
 
 G, NAN = 9.81, np.nan
@@ -17,7 +18,7 @@ def rows_of(acc=(0, 0, G), gyr=(0, 0, 0), rate_hz=1000):
 
 
 def trouble(rows, site="thigh", discarded=0):
-    facts = SensorFacts(site, 1000, "host", 0.003, (8 * G,) * 3 + (1000,) * 3)
+    facts = SensorFacts(site, 1000, "host", 0.003, imu_channels(site, (8 * G,) * 3 + (1000,) * 3))
     found = judge_sensor(facts, rows, discarded)
     return {f.name.removeprefix(f"{site} "): f.status for f in found if f.status != "ok"}
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.console.live_signals import LiveSignals
 from controller.session.panel import Glimpse
+from daq.channels import imu_channels
 from daq.samples import ROW, SensorFacts
 from rigs.modbus.registers import Inputs, State
 
@@ -24,7 +25,8 @@ def glimpse(start_ms, end_ms, rates=0.0, now_ms=None):
 
 def last_frame(*numbered):
     live = LiveSignals()
-    live.connect([SensorFacts("ankle", 1000.0, "trigger", 0.003, (None,) * 3 + (500.0,) * 3)])
+    channels = imu_channels("ankle", (None,) * 3 + (500.0,) * 3)
+    live.connect([SensorFacts("ankle", 1000.0, "trigger", 0.003, channels)])
     return [live.frame([(index, 0.0, one)]) for index, one in numbered][-1]
 
 

@@ -25,6 +25,7 @@ from daq.errors import SourceError
 from daq.recording import GRAVITY_M_S2, Recording
 from daq.store import StoredSession
 from protocols.yaml_tree import SettingsError
+from rigs.connection import Connection
 from rigs.mock.server import MockServer
 from rigs.schema import Simulation, load_rig, parse_rig
 from rigs.sources import make_sources
@@ -114,14 +115,14 @@ def opened(**channels):
 
 
 def taken(source, now_s=1.0):
-    source.pump(now_s)
+    source.pump(lambda: now_s)
     return source.take()
 
 
 def failure_of(source):
     def pumped():
         try:
-            source.pump(0.0)
+            source.pump(lambda: 0.0)
         except SourceError as error:
             return str(error)
 
@@ -153,17 +154,12 @@ def test_the_task_is_continuous_with_a_large_buffer(device):
     task.close.assert_called_once_with()
 
 
-def test_volts_become_units_and_unwired_axes_are_nan(device):
+def test_volts_become_units_and_only_wired_axes_are_declared(device):
     with opened(thigh_gyr_y={"sign": -1}, back_gyr_z=FIFTH) as source:
         device.feed([[2.0, 3.0, 3.0, 2.45, np.pi]] * 20)
         rows = taken(source)
-    nan = np.nan
-    expected = {
-        "platform": [-GRAVITY_M_S2 / 2, nan, nan, nan, nan, nan],
-        "ankle": [nan, nan, nan, nan, 100, nan],
-        "thigh": [nan, nan, nan, nan, -100, nan],
-        "back": [nan, nan, nan, nan, -10, 90],
-    }
+    expected = {"platform": [-GRAVITY_M_S2 / 2], "ankle": [100], "thigh": [-100], "back": [-10, 90]}
+    assert source.facts[3].labels == ["back_gyr_y_deg_s", "back_gyr_z_deg_s"]
     assert rows.keys() == expected.keys()
     for site, values in expected.items():
         np.testing.assert_allclose(rows[site]["values"], [values] * 20, rtol=1e-6)
@@ -279,6 +275,24 @@ def test_a_mock_keeps_analog_sensors_and_only_in_real_time():
     assert served(1).analog == like.analog
     with pytest.raises(SettingsError, match="--speed: must be 1"):
         served(5)
+
+
+def test_a_mock_serves_the_digital_sensors_of_a_mixed_rig(tmp_path, device):
+    def mix(rig):
+        del rig["sensors"]["platform"]
+        channels = yaml.safe_load(load_rig("analog-lab").text)["analog"]["channels"]
+        rig["analog"] = {"channels": {"platform_acc_x": channels["platform_acc_x"]}}
+
+    with serving(tmp_path, mix, speed=1) as lab, closing(Connection(lab.settings)) as rig:
+        device.feed(np.full((20, 1), 2.5))
+        widths = {}
+
+        def all_heard():
+            widths.update({s: r["values"].shape[1] for s, r in rig.sensors.take().items()})
+            return len(widths) == 4
+
+        eventually(all_heard)
+    assert widths == {"platform": 1, "ankle": 6, "thigh": 6, "back": 6}
 
 
 def wire(lab, device):

@@ -3,12 +3,14 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from analysis import analyze_series
 from controller.session.launch import resume_session
 from controller.session.panel import Panel
 from daq.store import StoredSession
+from tests.lab import read_lines
 
 FIXTURE = Path(__file__).with_name("format_1")
 
@@ -45,3 +47,13 @@ def test_it_can_be_resumed(tmp_path):
     assert resume_session(folder, Panel(lambda _: None, unattended=True))
     infos = [recording.info for recording in StoredSession.open(folder).recordings()]
     assert [info.accel_set_m_s2 for info in infos if not info.spoiled] == [1.0, 4.0, 0.6]
+    spooled, saved = (StoredSession.open(one).recording(4) for one in (FIXTURE, folder))
+    assert (folder / "trials" / "004.h5").exists()
+    for stream in spooled.streams:
+        size = (FIXTURE / "spool" / "004" / f"{stream.name}.rows").stat().st_size
+        assert 0 <= size // 41 - len(stream.time_s) <= 3  # the rest are trigger edges
+        np.testing.assert_equal(vars(saved.stream_of(next(iter(stream.channels)))), vars(stream))
+    # What was added is still format 1, so the program that began the session can open it.
+    assert (folder / "session.json").read_bytes() == (FIXTURE / "session.json").read_bytes()
+    first, *_, last = read_lines(folder / "events.jsonl", "connected")
+    assert last["sensors"][0].keys() == {*first["sensors"][0], "device"}

@@ -1,5 +1,4 @@
 import json
-from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -62,7 +61,7 @@ class Cable:
         signals[:, 2] = 9.81
         signals[300:, [0, 4]] = forward_m_s2, pitch_deg_s
         self.waiting += self.imu.stream(560, signals)
-        self.source.pump(0.0)
+        self.source.pump(lambda: 0.0)
         return self.source.take()["platform"]
 
     def findings(self):
@@ -93,7 +92,7 @@ def test_saved_settings_leave_no_mark(cable, lacks):
     assert values[-1, 3:] == pytest.approx([0, 400, 0], abs=1)
     assert ((values[:, 4] > 10) & (values[:, 4] < 390)).sum() <= 1
     assert cable.settings.streams == {0x80: True, 0x82: False, 0xA0: False}
-    assert SensorFacts(**json.loads(json.dumps(asdict(facts)))).device == {
+    assert SensorFacts.from_json(json.loads(json.dumps(facts.to_json()))).device == {
         "model": "3DM-CV7-AHRS",
         "serial_number": "6286.SIMULATED",
         "firmware": "1.1.00",

@@ -8,7 +8,7 @@ from daq.acquisition import Acquisition
 from daq.errors import SourceError
 from rigs.mock.imu import MockImu
 from rigs.sources import make_sources
-from tests.lab import eventually, serving
+from tests.lab import eventually, mock_settings, serving
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
 
@@ -53,7 +53,7 @@ def read_some(source):
     rows = []
 
     def enough():
-        source.pump(0.0)
+        source.pump(lambda: 0.0)
         rows.extend(source.take().values())
         return sum(map(len, rows)) > 100
 
@@ -110,3 +110,16 @@ def test_a_hang_up_names_the_sensor_and_keeps_what_came_before(tmp_path):
     with pytest.raises(SourceError, match=r"thigh sensor .* disconnected"):
         sensors.check()
     sensors.close()
+
+
+def test_samples_read_after_a_stall_do_not_seem_to_have_come_before_it():
+    settings, now_s = mock_settings(), [0.0]
+    source = make_sources(settings)[0]
+
+    def stalled_read():
+        now_s[0] += 0.3
+        return b"bytes"
+
+    source._link.read = stalled_read
+    Acquisition([source], lambda: now_s[0]).pump()
+    assert list(source._chunks) == [(b"bytes", 0.3)]

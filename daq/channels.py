@@ -1,0 +1,70 @@
+"""What a source says of each quantity that it measures, and the six that an IMU has."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from daq.recording import Stream
+
+_IMU_KINDS = {"acc": "m/s^2", "gyr": "deg/s"}
+_IMU_LABEL = re.compile(r"(.+)_(?:acc_[xyz]_m_s2|gyr_[xyz]_deg_s)")
+_SPELT_OUT = str.maketrans({"μ": "u", "°": "deg", "%": "percent", "^": ""})
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One quantity that a device measures, such as ``Channel("soleus_emg", "mV", 5.0, 0.048)``."""
+
+    name: str
+    """Without its unit."""
+    unit: str
+    full_scale: float | None = None
+    """The size of value, in either direction, at which it clips. None if that is not known."""
+    delay_s: float = 0.0
+    """How long after the event the device stamps it. Alignment takes this out."""
+
+    def __post_init__(self) -> None:
+        # NumPy's numbers cannot be written to the journal.
+        for key in ("full_scale", "delay_s"):
+            if (number := getattr(self, key)) is not None:
+                object.__setattr__(self, key, float(number))
+
+    @cached_property
+    def label(self) -> str:
+        """Its name in recordings and files. It ends in the unit, so the two cannot disagree."""
+        return f"{self.name}_{unit_suffix(self.unit)}"
+
+
+def unit_suffix(unit: str) -> str:
+    plain = unicodedata.normalize("NFKC", unit).translate(_SPELT_OUT).lower()
+    return "_".join(re.findall("[a-z0-9]+", plain))
+
+
+def imu_channels(site: str, ranges: Sequence[float | None] = (None,) * 6) -> tuple[Channel, ...]:
+    """Acceleration x, y and z, then angular rate x, y and z."""
+    named = [(f"{site}_{k}_{axis}", unit) for k, unit in _IMU_KINDS.items() for axis in "xyz"]
+    return tuple(Channel(*one, scale) for one, scale in zip(named, ranges, strict=True))
+
+
+def imu_labels(site: str) -> list[str]:
+    return [channel.label for channel in imu_channels(site)]
+
+
+def imu_sites(labels: Iterable[str]) -> list[str]:
+    """The sites at which these channels measure an acceleration or an angular rate."""
+    return list(dict.fromkeys(found[1] for one in labels if (found := _IMU_LABEL.fullmatch(one))))
+
+
+def is_plain_imu(name: str, labels: Iterable[str], delay_s: float) -> bool:
+    """Whether a stream's name says all about its channels, as it did for every one in format 1."""
+    return not delay_s and set(labels) <= set(imu_labels(name))
+
+
+def declared_channels(stream: Stream) -> tuple[Channel, ...]:
+    """Those of a stored stream, whose delay has been taken out already."""
+    return tuple(
+        Channel(label.removesuffix(f"_{unit_suffix(unit)}"), unit, stream.ranges.get(label))
+        for label, unit in stream.units.items()
+    )
