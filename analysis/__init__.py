@@ -2,7 +2,16 @@
 
 from analysis.balance.results import TrialResult
 from analysis.balance.series import SeriesResult, analyze_series
+from analysis.balance.settings import Settings
 from analysis.balance.step_fit import StepFit, fit_steps
 from analysis.balance.trial import analyze_trial
 
-__all__ = ["SeriesResult", "StepFit", "TrialResult", "analyze_series", "analyze_trial", "fit_steps"]
+__all__ = [
+    "SeriesResult",
+    "Settings",
+    "StepFit",
+    "TrialResult",
+    "analyze_series",
+    "analyze_trial",
+    "fit_steps",
+]

@@ -20,6 +20,7 @@ from analysis.mobility import (
 from analysis.mobility.inertial import smooth
 from daq.errors import DataError
 from daq.recording import Recording, TrialInfo
+from daq.short_repr import short_repr
 
 Part = TimedUpAndGo | Steps | Gait | Sway
 
@@ -43,6 +44,7 @@ _SHOWN = {
 }
 
 
+@short_repr("source", "title", "measures", "reason", "warnings")
 @dataclass(frozen=True, eq=False)
 class Assessment:
     """It has `measures`, or else a `reason` why not."""

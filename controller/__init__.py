@@ -1,3 +1,3 @@
-"""Runs a session. Its public face is the ``perturblab`` command."""
+"""Runs a session. Its public faces are the ``perturblab`` command and ``import perturblab``."""
 
 __all__: list[str] = []

@@ -1,6 +1,6 @@
-"""``python -m controller``, for where the ``perturblab`` command is not on the path."""
+"""``python -m controller``: the same as ``python -m perturblab``."""
 
-from controller.cli import main
+import runpy
 
 if __name__ == "__main__":
-    main()
+    runpy.run_module("perturblab", run_name="__main__")

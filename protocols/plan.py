@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from random import Random
 from typing import TypeVar
 
@@ -10,6 +11,8 @@ from protocols.profile import Direction, Profile
 from protocols.schema import Block, Protocol, Span
 
 Item = TypeVar("Item")
+
+_MOST_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class PlannedTrial:
     block: Block
     profile: Profile
     foreperiod_s: float
+
+    def __repr__(self) -> str:
+        move = f"{self.profile.accel_m_s2:g} m/s2 {self.profile.direction}"
+        what = self.block.activity or (move if self.moves else "catch")
+        return f"<PlannedTrial {self.slot} in {self.block_name[:30]!r}: {what}>"
 
     @property
     def catch(self) -> bool:
@@ -51,9 +59,25 @@ class PlannedTrial:
         return max(self.block.rest_s, self.block.rest_after_s if ends_block else 0.0)
 
 
-def make_plan(protocol: Protocol, seed: int) -> list[PlannedTrial]:
+class Plan(list[PlannedTrial]):
+    """A list that prints as a line for each block."""
+
+    def __repr__(self) -> str:
+        lines = [f"<Plan of {len(self)} trials"]
+        for _, block in groupby(self, lambda trial: trial.block_index):
+            trials = list(block)
+            accels = [trial.profile.accel_m_s2 for trial in trials if trial.moves] or [0.0]
+            span = " to ".join(dict.fromkeys(f"{accel:g}" for accel in (min(accels), max(accels))))
+            what = trials[0].block.activity or f"{span} m/s2"
+            lines.append(f"  {trials[0].block_name[:50]!r}: {len(trials)} of {what}")
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES - 1 :] = ["  ..."]
+        return "\n".join(lines) + ">"
+
+
+def make_plan(protocol: Protocol, seed: int) -> Plan:
     """The same protocol and seed give the same plan, on any version of Python."""
-    plan: list[PlannedTrial] = []
+    plan = Plan()
     for index, block in enumerate(protocol.resolved_blocks()):
         random = Random(seed * 1000 + index)
         for accel_m_s2, direction in _moves(block, random):

@@ -11,8 +11,10 @@ from analysis.balance.response import SiteResponse
 from analysis.balance.strategy import Evidence, Strategy
 from analysis.nonlinear import Exponent
 from daq.recording import TrialInfo
+from daq.short_repr import short_repr
 
 
+@short_repr("source", "valid", "strategy", "reason", "accel_measured_m_s2", "flag_names")
 @dataclass(frozen=True)
 class TrialResult:
     """An invalid trial has no strategy, but keeps whatever could be measured."""

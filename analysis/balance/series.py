@@ -15,8 +15,10 @@ from analysis.balance.step_fit import StepFit, fit_steps
 from analysis.balance.threshold import Group, Threshold, find_threshold
 from analysis.balance.trial import analyze_trial
 from daq.recording import Recording
+from daq.short_repr import short_repr
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Series:
     """Trials of one condition, direction and pulse duration."""
@@ -49,6 +51,7 @@ class Series:
         }
 
 
+@short_repr("step_acc_m_s2", "group", "trials", "series", "assessments", "simulated")
 @dataclass(frozen=True)
 class SeriesResult:
     trials: tuple[TrialResult, ...]

@@ -1,9 +1,33 @@
 """Every choice that the papers leave open. docs/methods.md gives the reasons."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any, Self
+
+from daq.errors import DataError
+
+__all__ = ["Settings"]
 
 GRID_HZ = 1000.0
 """All channels are interpolated to this rate, so that one filter serves every sensor."""
+
+# What makes sense at all. A setting takes the first entry that its name ends in.
+_RANGES = {
+    "cutoff_hz": (1, GRID_HZ / 2),
+    "rate_hz": (1, 10_000),
+    "dimension": (1, 20),
+    "delay_s": (0.001, 1),
+    "gap_s": (0.001, 1),
+    "_m_s2": (0.001, 20),
+    "_m_s": (0.0001, 2),
+    "_deg_s": (0.1, 2000),
+    "_deg": (0.01, 90),
+    "_ratio": (0.1, 100),
+    "_share": (0.01, 1),
+    "_s": (0.05, 30),
+}
+_AT_MOST = {"min_baseline_s": "baseline_s", "restless_deg_s": "moving_deg_s"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +78,39 @@ class Settings:
     lyapunov_length_s: float = 2.0
     lyapunov_dimension: int = 4
     lyapunov_delay_s: float = 0.011
+
+    def changed(self, /, **values: object) -> Self:
+        """A copy with these values. Raises DataError for an unknown name or a senseless value."""
+        known = asdict(self)
+        checked = {name: _checked(name, value, known) for name, value in values.items()}
+        new = replace(self, **checked)
+        for lower, higher in _AT_MOST.items():
+            if (low := getattr(new, lower)) > (high := getattr(new, higher)):
+                raise DataError(f"{lower} ({low:g}) cannot be above {higher} ({high:g}).")
+        return new
+
+    @property
+    def changes(self) -> dict[str, float]:
+        """The values that are not the defaults."""
+        return {name: v for name, v in asdict(self).items() if v != getattr(DEFAULTS, name)}
+
+    @property
+    def changes_text(self) -> str:
+        return ", ".join(f"{name}={value:g}" for name, value in self.changes.items())
+
+
+def _checked(name: str, value: object, known: dict[str, Any]) -> Any:
+    if name not in known:
+        close = get_close_matches(name.lower(), known, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
+        raise DataError(f"'{name}' is not an analysis setting. {hint}")
+    low, high = next(span for ending, span in _RANGES.items() if name.endswith(ending))
+    whole = isinstance(getattr(DEFAULTS, name), int)
+    number: Any = value if isinstance(value, Real) and not isinstance(value, bool) else None
+    if number is None or not low <= number <= high or (whole and number % 1):
+        kind = "whole number" if whole else "number"
+        raise DataError(f"{name} must be a {kind} from {low:g} to {high:g}, and not {value!r}.")
+    return int(number) if whole else float(number)
 
 
 DEFAULTS = Settings()

@@ -13,6 +13,7 @@ from analysis.balance.envelope import envelope
 from analysis.signals import low_pass, runs, sample_rate_hz
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 __all__ = ["Sway", "measure_sway", "romberg_ratio"]
 
@@ -34,6 +35,7 @@ class Trace:
     """For each step from one sample to the next: false across a gap."""
 
 
+@short_repr("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "duration_s", "warnings")
 @dataclass(frozen=True, eq=False)
 class Sway:
     path_length_cm: float

@@ -10,6 +10,7 @@ from analysis.mobility.shank import USUAL_HEIGHT_M, shank_strides
 from analysis.mobility.thigh import thigh_strides
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 _RATE_HZ = 200.0
 _SHORTEST_M, _LONGEST_M = 0.08, 3.0
@@ -24,6 +25,7 @@ class Stride:
     speed_m_s: float
 
 
+@short_repr("method", "segment", "strides", "speed_m_s", "reason", "warnings")
 @dataclass(frozen=True, eq=False)
 class Gait:
     """One leg's strides. Without any, `reason` says why and the means are None."""

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from analysis.signals import low_pass
 from daq.errors import DataError
 from daq.recording import FloatArray, Recording
+from daq.short_repr import short_repr
 
 Method = Literal["improved", "published"]
 
@@ -22,6 +23,7 @@ _BRIDGED_S = 0.5
 _CHANNEL = re.compile(r"(?:(.+)_)?acc_[xyz]_m_s2")
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Inertial:
     """Rows of x, y and z in the sensor's own axes, on the recording's own time base."""

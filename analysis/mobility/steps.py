@@ -17,11 +17,13 @@ from analysis.mobility.inertial import Inertial, Method, smooth
 from analysis.mobility.orientation import check_gravity, main_axis, unit
 from analysis.mobility.rhythm import USUAL_STRIDE_S
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 _RATE_HZ = 50.0
 _WINDOW_S, _BAND_HZ = 4.0, (0.5, 3.0)
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Steps:
     """Without walking, `steps` is 0, the cadence is None and `reason` says so."""

@@ -10,6 +10,7 @@ from analysis.mobility.tug_phases import Phases, Search, Worn, rises_like_a_thig
 from analysis.mobility.tug_published import published_phases
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 BOUNDARIES = (
     "stand_up_start_s",
@@ -25,6 +26,7 @@ PHASES = ("stand_up", "walk1", "turn1", "walk2", "turn2", "sit_down")
 _RATE_HZ = 100.0
 
 
+@short_repr("method", "total_s", "boundaries_s", "reason", "warnings")
 @dataclass(frozen=True, eq=False)
 class TimedUpAndGo:
     """If no test was found, `boundaries_s` is empty and `reason` says why."""

@@ -21,6 +21,7 @@ from analysis.nonlinear.surrogates import SurrogateTest, surrogate_tests
 from analysis.nonlinear.unfolded import Unfolded, is_smooth, roughness, standardised, unfold
 from analysis.nonlinear.wolf import tuned_wolf, wolf
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 Method = Literal["auto", "wolf", "rosenstein", "published"]
 
@@ -35,6 +36,7 @@ _MAX_FALSE = 0.05
 _MIN_E_FOLDINGS = {"model": 12, "other": 30}
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Estimate:
     """An exponent with its evidence. A reason or a warning has a fixed name before any colon."""

@@ -1,6 +1,7 @@
 """Filling in the templates. Whatever users typed is escaped."""
 
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path, PurePath
 
 import jinja2
@@ -19,6 +20,7 @@ def write_page(output: Output, path: Path, template: str, **values: object) -> P
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["asdict"] = asdict
     environment.filters["fixed"] = _fixed
     environment.filters["trial_name"] = _trial_name
 

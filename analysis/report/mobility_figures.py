@@ -14,6 +14,8 @@ from analysis.report.style import BLUE, FAINT, GREEN, INK, ORANGE, VERMILION, st
 _PHASES = ("Stand up", "Walk", "Turn", "Walk", "Turn", "Sit down")
 _SHADES = (ORANGE, "white", FAINT, "white", FAINT, ORANGE)
 
+__all__ = ["gait_figure", "steps_figure", "tug_figure"]
+
 
 def tug_figure(test: TimedUpAndGo) -> Figure:
     title = test.reason or f"Timed Up and Go: {test.total_s:.2f} s"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -38,6 +38,12 @@ _CLOCK_METHODS = {
     "trigger": "aligned by the trigger line",
     "host": "aligned through the host's clock",
 }
+SERIES_FIGURES: dict[str, Callable[[Sequence[TrialResult], Series], Figure]] = {
+    "peaks": lambda trials, _: peaks_figure([_by_the_gyros(trial) for trial in trials]),
+    "threshold": lambda trials, series: fit_figure(trials, series.fit),
+    "lyapunov": lambda trials, _: exponent_trend_figure(trials),
+}
+"""Each takes the trials that count in a series, and that series."""
 
 
 def write_report(
@@ -109,7 +115,7 @@ def write_report_to(
         correction_text=correction_text,
         clocks=_clocks(delivered),
         channels=LYAPUNOV_CHANNELS,
-        settings=asdict(result.settings),
+        settings=result.settings,
         versions=_versions(),
     )
 
@@ -137,15 +143,19 @@ def _section(
             examples.append((trial, show(strategy, figure)))
     counts = Counter(trial.strategy for trial in trials)
     has_exponents = any(e.lle_bits_s is not None for t in trials for e in t.lyapunov.values())
+
+    def draw(kind: str) -> str:
+        return show(kind, SERIES_FIGURES[kind](trials, series))
+
     return {
         "series": series,
         "step_acc": step_acc_text(series.threshold),
         "threshold": fit_text(series.fit),
         "group": group_text(series.threshold),
         "counts": [(strategy, counts[strategy]) for strategy in STRATEGIES if counts[strategy]],
-        "fit": show("threshold", fit_figure(trials, series.fit)),
-        "peaks": show("peaks", peaks_figure([_by_the_gyros(trial) for trial in trials])),
-        "trend": show("lyapunov", exponent_trend_figure(trials)) if has_exponents else None,
+        "fit": draw("threshold"),
+        "peaks": draw("peaks"),
+        "trend": draw("lyapunov") if has_exponents else None,
         "examples": examples,
     }
 

@@ -42,6 +42,11 @@ COLUMNS = (
 
 
 def results_csv(result: SeriesResult, subject: str | None) -> bytes:
+    return csv_bytes(results_table(result, subject))
+
+
+def results_table(result: SeriesResult, subject: str | None) -> list[tuple[object, ...]]:
+    """The first row names the columns."""
     rows: list[tuple[object, ...]] = [COLUMNS]
     for trial in result.to_json()["trials"]:
         row = (
@@ -54,7 +59,7 @@ def results_csv(result: SeriesResult, subject: str | None) -> bytes:
             trial["balance_lost"],
         )
         rows.append(row)
-    return csv_bytes(rows)
+    return rows
 
 
 def assessments_csv(result: SeriesResult, subject: str | None) -> bytes:

@@ -5,6 +5,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from matplotlib.figure import Figure
+
+from analysis.balance.settings import Settings
 from analysis.report.html import write_page
 from analysis.report.output import Output
 from analysis.report.study_figures import (
@@ -20,7 +23,9 @@ from analysis.stats.study import ArmResult, Comparison, Study
 _MOST_SCATTERS = 12
 
 
-def write_study(output: Output, folder: Path, study: Study, left_out: Sequence[str]) -> Path:
+def write_study(
+    output: Output, folder: Path, study: Study, left_out: Sequence[str], settings: Settings
+) -> Path:
     """Returns the report's path. `left_out` has a sentence for each folder that was not used."""
     folder.mkdir(parents=True, exist_ok=True)
     tables = [output.write(folder / name, table) for name, table in study_tables(study).items()]
@@ -29,6 +34,7 @@ def write_study(output: Output, folder: Path, study: Study, left_out: Sequence[s
         folder / "report.html",
         "study.html",
         study=study,
+        settings=settings,
         notes=[*left_out, *study.warnings],
         arms=[_arm(result) for result in study.arms],
         comparisons=[_comparison(one) for one in study.comparisons],
@@ -40,13 +46,18 @@ def write_study(output: Output, folder: Path, study: Study, left_out: Sequence[s
     )
 
 
-def _arm(result: ArmResult) -> dict[str, Any]:
-    simulated = result.arm.simulated
+def arm_figure(result: ArmResult) -> Figure | None:
+    """Step-Acc by group, if anyone has a value."""
     groups = {row.group: row.values_m_s2 for row in result.groups if row.group != "all"}
+    return groups_figure(groups, result.arm.simulated) if any(groups.values()) else None
+
+
+def _arm(result: ArmResult) -> dict[str, Any]:
+    simulated, groups = result.arm.simulated, arm_figure(result)
     drawn = [one for one in result.associations if one.result.r is not None][:_MOST_SCATTERS]
     return {
         "result": result,
-        "groups": data_url(groups_figure(groups, simulated)) if any(groups.values()) else None,
+        "groups": data_url(groups) if groups else None,
         "scatters": [
             (one, data_url(scatter_figure(one.x, one.y, one.result, simulated))) for one in drawn
         ],

@@ -19,21 +19,26 @@ _STATISTICS = (
 
 def study_tables(study: Study) -> dict[str, bytes]:
     """The content of each file, by its name."""
+    return {f"{name}.csv": csv_bytes(rows) for name, rows in study_rows(study).items()}
+
+
+def study_rows(study: Study) -> dict[str, list[Sequence[object]]]:
+    """Each table, with the names of its columns first."""
     statistics = [
         *(row for arm in study.arms for row in _between(arm)),
         *(row for comparison in study.comparisons for row in _paired(comparison)),
     ]
     return {
-        "trials.csv": _csv([_trial(s, trial) for s in study.sessions for trial in s.trials]),
-        "series.csv": _csv([series_row(one) for one in study.observations]),
-        "subjects.csv": _csv(list(_subjects(study))),
-        "statistics.csv": _csv(statistics, _STATISTICS),
+        "trials": _table([_trial(s, trial) for s in study.sessions for trial in s.trials]),
+        "series": _table([series_row(one) for one in study.observations]),
+        "subjects": _table(list(_subjects(study))),
+        "statistics": _table(statistics, _STATISTICS),
     }
 
 
-def _csv(rows: Sequence[Row], columns: Sequence[str] = ()) -> bytes:
+def _table(rows: Sequence[Row], columns: Sequence[str] = ()) -> list[Sequence[object]]:
     names = columns or list(dict.fromkeys(name for row in rows for name in row))
-    return csv_bytes([names, *([row.get(name) for name in names] for row in rows)])
+    return [names, *([row.get(name) for name in names] for row in rows)]
 
 
 def _origin(session: SessionSummary) -> Row:

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from analysis.stats.participants import subject_id
+from daq.short_repr import short_repr
 
 
+@short_repr()
 @dataclass(frozen=True)
 class SessionSummary:
     """All that a study needs from one session, in plain values."""
@@ -53,6 +55,7 @@ class Arm:
         return ", ".join(filter(None, parts))
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Observation:
     """One series of one session."""

@@ -12,6 +12,7 @@ from analysis.stats.observations import Arm, Observation, SessionSummary, observ
 from analysis.stats.paired import PairedTest, Reliability, paired_t, reliability
 from analysis.stats.participants import Participants
 from analysis.stats.warnings import participant_warnings, session_warnings
+from daq.short_repr import short_repr
 
 STEP_ACC = "step_acc_m_s2"
 _GROUPS = ("ankle", "middle", "hip")
@@ -50,6 +51,7 @@ class Association:
     """Subjects who have a Step-Acc, but no value in the column."""
 
 
+@short_repr()
 @dataclass(frozen=True)
 class ArmResult:
     """Between subjects, on each one's first visit."""
@@ -78,6 +80,7 @@ class ArmResult:
         }
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Comparison:
     kind: Kind
@@ -107,6 +110,7 @@ class Comparison:
         }
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Study:
     sessions: tuple[SessionSummary, ...]

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
 from controller.cli.options import AsJson, out_option
 from controller.cli.output import plain_console, print_json, tell, warn
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
@@ -41,27 +42,35 @@ def analyze(
     sensors: Sensors = None,
     units: Units = None,
     rate: Rate = None,
+    changes: Changes = None,
 ) -> None:
     """Find each trial's strategy, the minimum stepping acceleration and the exponents."""
     from analysis import analyze_series
-    from controller.results.report import write_results
+    from controller.results.report import check_place, write_results
     from controller.results.trials import is_session, read_files, read_session
 
     folder = next((path for path in paths if is_session(path)), None)
     if folder and len(paths) > 1:
         raise DataError(f"{folder}: is a session. Give one session folder, or only trial files.")
-    if figures and not (out or folder):
+    settings = settings_of(changes)
+    destination = out or (None if settings.changes else folder)
+    if out:
+        check_place(out, settings)
+    if figures and not destination:
         raise DataError("--figures needs a folder to write to. Add --out DIR.")
     mapping = mapping_of(map_file, sensors, units, rate)
-    given = read_session(folder) if folder else read_files(paths, mapping)
-    result = analyze_series(given.recordings)
+    given = read_session(folder) if folder else read_files(paths, mapping, settings)
+    result = analyze_series(given.recordings, settings)
 
     console = plain_console(stderr=as_json)
     if as_json:
         print_json(result.to_json())
     else:
         show_results(result, console)
-    if destination := out or folder:
+    warn_of_changes(settings)
+    if folder and not destination:
+        warn("The session's own report was not changed. To write this one, add --out DIR.")
+    if destination:
         try:
             report, out_of_date = write_results(
                 destination, result, given, figures and figures.value

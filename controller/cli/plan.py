@@ -13,14 +13,9 @@ from controller.cli.output import plain_console, print_json, warn
 from controller.session.planning import (
     checked_plan,
     load_plan_files,
-    new_seed,
-    plan_warnings,
-    session_duration_s,
-    strongest_m_s2,
 )
 from daq.errors import DataError
 from protocols.plan import PlannedTrial
-from protocols.schedule import without_steps
 from protocols.settings_file import bundled_files
 
 
@@ -51,39 +46,34 @@ def check(
     protocol: ProtocolName, rig: RigName = "mock", seed: Seed = None, as_json: AsJson = False
 ) -> None:
     """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing."""
+    from controller.results.checked_plan import check_files, seed_or_new
+
     loaded, rig_file = load_plan_files(protocol, rig)
-    settings, warnings = rig_file.settings, plan_warnings(loaded)
-    seed = new_seed() if seed is None else seed
-    plan = checked_plan(loaded, settings, seed)
-    trials = [_describe(number, trial) for number, trial in enumerate(without_steps(plan), 1)]
-    travel_m = max(trial.profile.travel_m for trial in plan)
-    duration_s = session_duration_s(plan, settings)
+    checked = check_files(loaded, rig_file, seed_or_new(seed))
+    settings, seed, warnings = rig_file.settings, checked.seed, checked.warnings
     if as_json:
-        summary = {"max_travel_m": round(travel_m, 9), "session_duration_s": round(duration_s, 1)}
-        names = {"protocol": loaded.settings.name, "rig": settings.name, "seed": seed}
-        names |= {"protocol_file": loaded.source, "rig_file": rig_file.source}
-        summary |= {"max_accel_m_s2": strongest_m_s2(plan), "max_trials": len(plan)}
-        print_json({**names, **summary, "warnings": warnings, "trials": trials})
+        print_json(checked.to_json())
         _warn(warnings)
         return
+    plan, travel_m = checked_plan(loaded, settings, seed), checked.max_travel_m
     console = plain_console()
     console.print(loaded.settings.name, style="bold")
     console.print(loaded.settings.description)
-    console.print(_table(trials))
+    console.print(_table(checked.to_json()["trials"]))
     searches = {trial.block_index: trial for trial in plan if trial.block.order == "adaptive"}
     for trial in searches.values():
         console.print(_search_note(trial))
     count, time = ("At most ", "At most") if searches else ("", "About")
     console.print(f"Protocol file: {loaded.source}\nRig file: {rig_file.source}", soft_wrap=True)
     moves = (
-        f"The strongest move is {strongest_m_s2(plan):g} m/s². "
+        f"The strongest move is {checked.max_accel_m_s2:g} m/s². "
         f"The longest move is {travel_m:.3f} m."
         if travel_m
         else "The platform does not move."
     )
     console.print(
         f"{count}{len(plan)} trials, which the rig '{settings.name}' can do.\n{moves}\n"
-        f"{time} {duration_s / 60:.1f} min, plus the operator's time."
+        f"{time} {checked.session_duration_s / 60:.1f} min, plus the operator's time."
     )
     if plan != checked_plan(loaded, settings, seed + 1):
         console.print(f"The plan depends on chance. To run this very one, give --seed {seed}.")
@@ -105,26 +95,6 @@ def _search_note(last: PlannedTrial) -> str:
     if last.profile.accel_m_s2 < ceiling_m_s2:
         note += " That is too few trials to reach the ceiling."
     return note + "\n"
-
-
-def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
-    profile = trial.profile
-    return {
-        "number": number,
-        "block": trial.block_name,
-        "condition": trial.block.condition,
-        "practice": trial.block.practice,
-        "catch": trial.catch,
-        "activity": trial.block.activity,
-        "adaptive": trial.block.order == "adaptive",
-        **vars(profile),
-        "foreperiod_s": trial.foreperiod_s,
-        "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
-        "travel_m": round(profile.travel_m, 9),
-        "duration_s": trial.block.duration_s
-        if trial.block.activity
-        else round(profile.duration_s, 9),
-    }
 
 
 def _table(trials: list[dict[str, Any]]) -> Table:

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
 from controller.cli.options import AsJson, Plot, out_option
 from controller.cli.output import plain_console, print_json, save_plot, tell, warn
 
@@ -29,20 +30,27 @@ def study(
         Path | None,
         typer.Option(metavar="FILE", help="A table with a subject column, and age, sway or more."),
     ] = None,
-    out: Annotated[Path, out_option("Where to write the tables and the report.")] = Path(
-        "perturblab-study"
-    ),
+    out: Annotated[
+        Path | None,
+        out_option(
+            "Where to write the tables and the report. "
+            "By default perturblab-study, or with --set perturblab-study-other-settings."
+        ),
+    ] = None,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers see the same files."),
     ] = None,
     as_json: AsJson = False,
+    changes: Changes = None,
 ) -> None:
     """Turn many sessions into tables, statistics and one report."""
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
     from controller.results.study.runner import run_study
 
+    settings = settings_of(changes)
+    out = out or Path("perturblab-study-other-settings" if settings.changes else "perturblab-study")
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=plain_console(stderr=True), redirect_stdout=False) as progress:
         stages: dict[str, TaskID] = {}
@@ -52,12 +60,15 @@ def study(
                 stages[stage] = progress.add_task(stage, total=total)
             progress.update(stages[stage], completed=done)
 
-        run = run_study(folders, out, participants, scheduler=scheduler, on_progress=show)
+        run = run_study(
+            folders, out, participants, scheduler=scheduler, settings=settings, on_progress=show
+        )
     if as_json:
         print_json(run.to_json())
     else:
         _show_study(run, plain_console())
     warn(*map(str, run.left_out), *run.study.warnings, *run.out_of_date)
+    warn_of_changes(settings)
     tell(f"Report and tables: {run.report.resolve()}", stderr=as_json)
 
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from analysis import SeriesResult, analyze_series
-from controller.results.trials import Trials, read_session
+from analysis import SeriesResult, Settings, analyze_series
+from controller.results.trials import Trials, is_session, read_session
 from daq.errors import DataError
 
 
@@ -12,6 +12,15 @@ def report_session(folder: Path) -> tuple[SeriesResult, Path, list[str]]:
     trials = read_session(folder)
     result = analyze_series(trials.recordings)
     return result, *write_results(folder, result, trials)
+
+
+def check_place(folder: Path, settings: Settings) -> None:
+    """A session's own report is the one that the console shows and that colleagues open."""
+    if settings.changes and is_session(folder):
+        raise DataError(
+            f"{folder}: is a session, whose own report keeps the default settings. "
+            f"Give another folder for the results with {settings.changes_text}."
+        )
 
 
 def write_results(

@@ -9,6 +9,7 @@ from typing import Any
 
 from analysis.balance.channels import REQUIRED
 from analysis.balance.cutting import cut_trials
+from analysis.balance.settings import Settings
 from daq.errors import DataError
 from daq.formats import ColumnMapping, read_recording
 from daq.formats.folders import natural_order, trial_files
@@ -35,13 +36,13 @@ def is_session(path: Path) -> bool:
     return any(os.path.lexists(path / name) for name in (HEADER, JOURNAL))
 
 
-def read_files(paths: Sequence[Path], mapping: ColumnMapping) -> Trials:
+def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings) -> Trials:
     files = [file for path in paths for file in _expand(path)]
     if any(sensor.file for sensor in mapping.sensors):
         # Any one of a recording's files stands for all of them.
         files = list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
     recordings = (_complete(read_recording(file, mapping)) for file in files)
-    return Trials([trial for recording in recordings for trial in cut_trials(recording)])
+    return Trials([trial for recording in recordings for trial in cut_trials(recording, settings)])
 
 
 def _expand(path: Path) -> list[Path]:

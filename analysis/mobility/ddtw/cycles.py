@@ -10,6 +10,7 @@ from analysis.mobility.inertial import MAX_SAMPLES, Method
 from analysis.signals import low_pass
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 POINTS = 101
 
@@ -22,6 +23,7 @@ _LONGEST_GAP_S = 0.05
 _STRIDE_S, _OF_MEDIAN = (0.4, 6.0), (0.7, 1.4)
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Cycles:
     method: Method

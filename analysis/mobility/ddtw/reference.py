@@ -27,7 +27,7 @@ class Reference(BaseModel):
     cycles: int = Field(ge=1)
     healthy_scores: tuple[Annotated[float, Field(ge=0)], ...]
     """Of each walk that went into it, scored without its own part in the pattern."""
-    pattern: tuple[_Percent, ...] = Field(min_length=POINTS, max_length=POINTS)
+    pattern: tuple[_Percent, ...] = Field(min_length=POINTS, max_length=POINTS, repr=False)
 
     @property
     def curve(self) -> FloatArray:

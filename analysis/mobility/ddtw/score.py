@@ -18,11 +18,13 @@ from analysis.mobility.ddtw.warping import best_path, derivative, warp
 from analysis.mobility.inertial import Method
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 _BAND = {"improved": 10, "published": None}
 _FEW_CYCLES = 5
 
 
+@short_repr("score", "cycles")
 @dataclass(frozen=True, eq=False)
 class Visit:
     cycles: Cycles

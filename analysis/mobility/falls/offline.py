@@ -9,6 +9,7 @@ from analysis.mobility.falls.detector import LONGEST_GAP_S, FallDetector
 from analysis.mobility.inertial import Inertial, Method
 from analysis.mobility.orientation import check_gravity
 from daq.recording import GRAVITY_M_S2, FloatArray
+from daq.short_repr import short_repr
 
 IMPACT_M_S2 = 1.6 * GRAVITY_M_S2
 _BEFORE_S, _AFTER_S = 0.15, 1.0
@@ -30,6 +31,7 @@ class Fall:
         return None if self.impact_s is None else self.impact_s - self.trigger_s
 
 
+@short_repr()
 @dataclass(frozen=True)
 class Falls:
     method: Method

@@ -10,6 +10,7 @@ from analysis.mobility.orientation import angle_deg, check_gravity, orient, unit
 from analysis.mobility.posture.mounting import Mounting
 from analysis.signals import runs
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 _PUBLISHED_HZ = 3.0
 _UNFUSED_HZ = 1.0
@@ -17,6 +18,7 @@ _BRIDGED_S = 0.25
 _SIDEWAYS_DEG = 85.0
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Segment:
     """Angles are NaN in gaps. Without a forward direction, only `tilt_deg` is known."""

@@ -12,12 +12,14 @@ from analysis.mobility.posture.bouts import POSTURES, Bout, find_bouts
 from analysis.mobility.posture.mounting import FILE_AXES, find_mounting
 from daq.errors import DataError
 from daq.recording import FloatArray
+from daq.short_repr import short_repr
 
 SEGMENT_AT = {"back": "trunk", "thigh": "thigh", "ankle": "shank"}
 _ANGLES = ("pitch_deg", "roll_deg", "tilt_deg")
 _LONGEST_S = 14 * 86_400.0
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Posture:
     method: Method

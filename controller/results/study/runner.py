@@ -17,6 +17,7 @@ from controller.results.study.session_summary import summarise_session
 from controller.results.study.workers import core_count, on_cluster, on_cores
 from daq.errors import DataError
 from daq.formats import read_table
+from daq.short_repr import short_repr
 from daq.store.session import HEADER
 
 _WRITTEN = ("trials.csv", "series.csv", "subjects.csv", "statistics.csv")
@@ -26,6 +27,7 @@ OnProgress = Callable[[str, int, int], None]
 """Takes the stage's name, the sessions that are done and their total."""
 
 
+@short_repr()
 @dataclass(frozen=True)
 class StudyRun:
     study: Study
@@ -35,6 +37,7 @@ class StudyRun:
     """How many of the study's sessions came from the cache."""
     out_of_date: tuple[str, ...] = ()
     """A sentence for each file that another program held open, with the new file's name."""
+    settings: Settings = DEFAULTS
 
     def to_json(self) -> dict[str, Any]:
         from analysis.report.study_tables import series_row
@@ -49,6 +52,7 @@ class StudyRun:
             "out_of_date": list(self.out_of_date),
             **self.study.to_json(),
             "series": [series_row(one) for one in self.study.observations],
+            "settings": asdict(self.settings),
         }
 
 
@@ -65,32 +69,43 @@ def run_study(
 
     Workers are spawned, so a script must call this under ``if __name__ == "__main__":``.
     """
+    table = participants_from(read_table(participants)) if participants else None
+    found, left_out = find_sessions(folders)
+    check_out(out, participants)
+    cache = Cache(out / ".cache", settings)
+    outcomes, cached = _analyse(found, cache, settings, scheduler, on_progress)
+    sessions = usable_sessions(outcomes, left_out)
+    study = summarise(sessions, table)
+    report, out_of_date = write_to(out, study, left_out, settings)
+    reused = sum(session.folder in cached for session in sessions)
+    return StudyRun(study, report, tuple(left_out), reused, tuple(out_of_date), settings)
+
+
+def write_to(
+    out: Path, study: Study, left_out: Sequence[LeftOut], settings: Settings
+) -> tuple[Path, list[str]]:
+    """The report's path, and a note for each file that another program kept out of date."""
     from analysis.report.output import Output  # here, so that workers load no Matplotlib
     from analysis.report.study_page import write_study
 
-    table = participants_from(read_table(participants)) if participants else None
-    found, left_out = find_sessions(folders)
-    _check_out(out, participants)
-    cache = Cache(out / ".cache", settings)
-    outcomes, cached = _analyse(found, cache, settings, scheduler, on_progress)
-    sessions = _usable(outcomes, left_out)
-    if not sessions:
-        reasons = "\n".join(map(str, left_out[:_MOST_NAMED]))
-        raise DataError(f"no session could be used.\n{reasons}")
-
-    study, output = summarise(sessions, table), Output()
+    output = Output()
     try:
-        report = write_study(output, out, study, [str(one) for one in left_out])
+        report = write_study(output, out, study, [str(one) for one in left_out], settings)
     except OSError as error:
         raise DataError(
             f"{error.filename2 or error.filename or out}: cannot be written: {error.strerror}. "
             "Choose another --out."
         ) from None
-    reused = sum(session.folder in cached for session in sessions)
-    return StudyRun(study, report, tuple(left_out), reused, tuple(output.notes))
+    return report, output.notes
 
 
-def _check_out(out: Path, participants: Path | None) -> None:
+def require_any(sessions: Sequence[object], left_out: Sequence[LeftOut]) -> None:
+    if not sessions:
+        reasons = "\n".join(map(str, left_out[:_MOST_NAMED]))
+        raise DataError(f"no session could be used.\n{reasons}")
+
+
+def check_out(out: Path, participants: Path | None) -> None:
     try:
         place = out.resolve()
         for folder in (place, *place.parents):
@@ -141,7 +156,7 @@ def _analyse(
     return {name: outcomes[name] for name in keys}, cached
 
 
-def _usable(
+def usable_sessions(
     outcomes: dict[str, SessionSummary | Exception], left_out: list[LeftOut]
 ) -> list[SessionSummary]:
     """Of several copies of a session, the fullest stays."""
@@ -163,4 +178,5 @@ def _usable(
         kept.append(best)
         reason = f"it is a copy of {best.folder}"
         left_out += [LeftOut(other.folder, reason) for other in same if other is not best]
+    require_any(kept, left_out)
     return kept

@@ -1,0 +1,1 @@
+"""Running a session from a script or a notebook."""

@@ -1,0 +1,100 @@
+"""Balance-perturbation experiments from Python. docs/python.md begins with an example.
+
+>>> import perturblab
+>>> results = perturblab.load("data/S01").results()
+>>> results.step_acc_m_s2, results.to_frame(), results.plot()
+"""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from controller.results.checked_plan import CheckedPlan, check
+    from controller.results.loaded_session import Session, SessionResults, TrialRecording, load
+    from controller.results.study.loaded_study import Study, StudyResults, load_study
+    from controller.scripting.unattended import run
+    from daq.errors import DataError, SourceError
+    from protocols.yaml_tree import SettingsError
+    from rigs.errors import RigError
+
+__all__ = [
+    "CheckedPlan",
+    "DataError",
+    "RigError",
+    "Session",
+    "SessionResults",
+    "SettingsError",
+    "SourceError",
+    "Study",
+    "StudyResults",
+    "TrialRecording",
+    "check",
+    "load",
+    "load_study",
+    "run",
+]
+
+# The imports above, each made when its name is first used: SciPy takes a second to load.
+_HOMES = {
+    "controller.results.checked_plan": ("CheckedPlan", "check"),
+    "controller.results.loaded_session": ("Session", "SessionResults", "TrialRecording", "load"),
+    "controller.results.study.loaded_study": ("Study", "StudyResults", "load_study"),
+    "controller.scripting.unattended": ("run",),
+    "daq.errors": ("DataError", "SourceError"),
+    "protocols.yaml_tree": ("SettingsError",),
+    "rigs.errors": ("RigError",),
+}
+_FOLDER = Path(__file__).resolve().parent
+
+
+def _refuse_namesakes() -> None:
+    """Our packages have common names, and Python takes the first of each that it finds."""
+    for name in ("analysis", "controller", "daq", "protocols", "rigs"):
+        if name in sys.modules:
+            found = getattr(sys.modules[name], "__file__", None)
+        else:
+            found = getattr(find_spec(name), "origin", None)
+        if found and Path(found).resolve() != (_FOLDER / name / "__init__.py").resolve():
+            path = Path(found).parent if Path(found).stem == "__init__" else Path(found)
+            raise ImportError(
+                f"{path}: hides perturblab's own package '{name}'. Rename it, such as to "
+                f"my_{path.name}, or move it away. Then start Python, or the notebook's kernel, "
+                "again."
+            )
+
+
+def _main() -> None:
+    from controller.cli import main
+
+    main()
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                _refuse_namesakes()  # the working folder may have changed since the import
+                globals()[name] = getattr(import_module(home), name)
+                return globals()[name]
+        raise AttributeError(f"module 'perturblab' has no attribute '{name}'")
+
+
+try:
+    _refuse_namesakes()
+except ImportError as _error:
+    # The command imports this module before it calls anything, and must show no traceback.
+    if __name__ != "__main__" and Path(sys.argv[0] if sys.argv else "").stem != "perturblab":
+        raise
+    print(f"Error: {_error}", file=sys.stderr)
+    sys.exit(2)
+
+if __name__ == "__main__":
+    _main()
