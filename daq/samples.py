@@ -86,27 +86,16 @@ class SensorFacts:
             by_delay.setdefault(f"{self.site}_{delay_ms}ms", []).append(channel)
         return by_delay if len(by_delay) > 1 else {self.site: list(self.channels)}
 
-    @property
-    def fits_format_1(self) -> bool:
-        return (
-            len(self.channels) == 6
-            and self.channels == imu_channels(self.site, self.ranges)
-            and not self.simulated
-        )
-
     def to_json(self) -> dict[str, Any]:
-        """For the journal. A six-channel IMU is written as format 1 has it."""
-        entry = asdict(self) | {"ranges": self.ranges}
-        if self.fits_format_1:
-            del entry["channels"], entry["simulated"]
-        return entry
+        """For the journal. ``ranges`` is for scripts that were written for format 1."""
+        return asdict(self) | {"ranges": self.ranges}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
         if "channels" in entry:
             keys = ("name", "unit", "full_scale", "delay_s")
             channels = tuple(Channel(*(one[key] for key in keys)) for one in entry["channels"])
-        else:
+        else:  # format 1
             channels = imu_channels(entry["site"], entry["ranges"])
         timing = entry["rate_hz"], entry["sync"], entry["latency_s"]
         return cls(

@@ -121,7 +121,7 @@ class Session:
         boots = [e["boot_count"] for e in loop.writer.session.events if e["event"] == "connected"]
         if boots and boots[-1] != loop.status.boot_count:
             self._log("warning", message=safety.RESTARTED)
-        sensors = loop.writer.declare(loop.rig.sensors.facts)
+        sensors = [facts.to_json() for facts in loop.rig.sensors.facts]
         self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
         settle_intents(loop.writer, loop.status, last_chance=True)
         self._note_unseen_catch()

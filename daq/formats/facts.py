@@ -16,7 +16,6 @@ from daq.recording import ClockFit, Recording, Stream, TrialInfo
 
 KEY = "Perturblab"
 VERSION = 2
-"""The newest. An export of plain IMUs is still written as 1."""
 _MAX_BYTES = 1_000_000
 
 
@@ -52,8 +51,7 @@ def describe(recording: Recording, subject: str) -> dict[str, Any]:
         )
         for one in recording.streams
     }
-    plain = all(is_plain_imu(name, one.channels, one.delay_s) for name, one in sensors.items())
-    return asdict(_Facts(1 if plain else VERSION, subject, recording.info, sensors))
+    return asdict(_Facts(VERSION, subject, recording.info, sensors))
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -10,7 +10,6 @@ from daq.errors import DataError
 from daq.store.files import write_whole
 
 FORMAT_VERSION = 2
-"""The newest. What fits format 1 is still written as 1, so that older programs open it."""
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,14 @@ class SessionHeader:
 
 
 def write_header(path: Path, header: SessionHeader) -> None:
-    write_whole(path, _encode({"format_version": 1, **asdict(header)}))
+    write_whole(path, _encode({"format_version": FORMAT_VERSION, **asdict(header)}))
 
 
 def raise_format_version(path: Path) -> None:
-    """Call it before storing what format 1 cannot hold. The control loop cannot wait for it."""
+    """Before an older session is added to, so that an older program does not misread it."""
     document = json.loads(path.read_bytes())
     if document["format_version"] < FORMAT_VERSION:
-        write_whole(path, _encode(document | {"format_version": FORMAT_VERSION}), patience_s=0)
+        write_whole(path, _encode(document | {"format_version": FORMAT_VERSION}))
 
 
 def _encode(document: dict[str, object]) -> bytes:

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from daq.channels import imu_channels, is_plain_imu
+from daq.channels import imu_channels
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import Rows
@@ -25,8 +25,7 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
         raise FileExistsError(f"{path} holds raw data, which is never overwritten")
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
     with h5py.File(content := BytesIO(), "w") as file:
-        plain = all(is_plain_imu(s.name, s.channels, s.delay_s) for s in recording.streams)
-        file.attrs["format_version"] = 1 if plain else FORMAT_VERSION
+        file.attrs["format_version"] = FORMAT_VERSION
         for name, value in asdict(recording.info).items():
             if value is not None:
                 file.attrs[name] = int(value) if name in _FLAGS else value
@@ -41,10 +40,8 @@ def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
         group.attrs[f"clock_{name}"] = value
     if stream.clock_note:
         group.attrs["clock_note"] = stream.clock_note
-    declared = not is_plain_imu(stream.name, stream.channels, stream.delay_s)
-    if declared:
-        group.attrs["channels"] = " ".join(stream.channels)
-        group.attrs["delay_s"] = stream.delay_s
+    group.attrs["channels"] = " ".join(stream.channels)
+    group.attrs["delay_s"] = stream.delay_s
     columns = {
         "time_s": stream.time_s,
         "device_time_ns": stream.device_time_ns,
@@ -57,7 +54,7 @@ def _write_stream(group: Any, stream: Stream, rows: Rows) -> None:
         )
         if name in stream.ranges:
             dataset.attrs["full_scale"] = stream.ranges[name]
-        if declared and name in stream.units:
+        if name in stream.units:
             dataset.attrs["unit"] = stream.units[name]
     group["trigger_time_ns"] = rows["device_ns"][rows["is_edge"]]
     group["clock_jumps_s"] = np.array(stream.clock_jumps_s, np.float64)
@@ -78,7 +75,7 @@ def _read_stream(site: str, group: Any) -> Stream:
     if "channels" in group.attrs:
         datasets = {name: group[name] for name in str(group.attrs["channels"]).split()}
         units = {n: str(d.attrs["unit"]) for n, d in datasets.items() if "unit" in d.attrs}
-    else:
+    else:  # format 1
         units = {one.label: one.unit for one in imu_channels(site) if one.label in group}
         datasets = {name: group[name] for name in units}
     return Stream(

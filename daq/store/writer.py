@@ -2,17 +2,17 @@
 
 import shutil
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from filelock import FileLock, Timeout
 
 from daq.errors import DataError
 from daq.recording import Recording
-from daq.samples import Rows, SensorFacts
+from daq.samples import Rows
 from daq.store.files import AppendFile, sync_folder, write_whole
 from daq.store.header import SessionHeader, raise_format_version, write_header
 from daq.store.journal import AFTER_TORN_LINE, Event, encode_event, make_event
@@ -77,6 +77,8 @@ class SessionWriter:
             try:
                 cleanup.enter_context(FileLock(folder / ".lock", timeout=0, thread_local=False))
                 self.session = StoredSession.open(folder)
+                if not self.session.ledger.finished:
+                    raise_format_version(folder / HEADER)
                 self._journal = self._open_journal(folder / JOURNAL)
                 cleanup.callback(self._journal.close)
                 (folder / "trials").mkdir(exist_ok=True)
@@ -112,12 +114,6 @@ class SessionWriter:
         self.session.ledger.apply(event)
         self._append(self._journal, encode_event(event))
         self.listener(event)
-
-    def declare(self, sensors: Sequence[SensorFacts]) -> list[dict[str, Any]]:
-        """Make the folder ready for these sensors, and describe them for the journal."""
-        if not all(sensor.fits_format_1 for sensor in sensors):
-            raise_format_version(self.session.folder / HEADER)
-        return [sensor.to_json() for sensor in sensors]
 
     def sync(self) -> Future[None]:
         """Done once the journal so far is on the disk, or `check` knows why it is not."""

@@ -169,7 +169,7 @@ def test_bids_passes_the_validator(exported, tmp_path):
         ("motion.tsv", lambda text: f"latency\tx\n{text}", "no header row"),
         ("channels.tsv", None, "channels.tsv is missing"),
         ("channels.tsv", lambda text: text.replace("rad/s", "rpm"), "'rpm', which is not one of"),
-        ("motion.json", lambda text: text.replace('version": 1', 'version": 3'), "newer"),
+        ("motion.json", lambda text: text.replace('version": 2', 'version": 3'), "newer"),
     ],
 )
 def test_faulty_bids_is_refused(exported, tmp_path, ending, change, message):

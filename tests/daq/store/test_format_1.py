@@ -1,5 +1,6 @@
 """A simulated session as format 1 stored it. Never regenerate it: every version must open it."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def test_it_can_be_resumed(tmp_path):
         size = (FIXTURE / "spool" / "004" / f"{stream.name}.rows").stat().st_size
         assert 0 <= size // 41 - len(stream.time_s) <= 3  # the rest are trigger edges
         np.testing.assert_equal(vars(saved.stream_of(next(iter(stream.channels)))), vars(stream))
-    # What was added is still format 1, so the program that began the session can open it.
-    assert (folder / "session.json").read_bytes() == (FIXTURE / "session.json").read_bytes()
+    before, after = (json.loads((one / "session.json").read_bytes()) for one in (FIXTURE, folder))
+    assert after == before | {"format_version": 2}
     first, *_, last = read_lines(folder / "events.jsonl", "connected")
-    assert last["sensors"][0].keys() == {*first["sensors"][0], "device"}
+    assert last["sensors"][0].keys() > first["sensors"][0].keys()
