@@ -38,7 +38,7 @@ class EdgeFit:
     def doubt(self) -> str:
         """Why the edges do not prove by themselves that they are the pulses, if they do not."""
         if len(self.pulses_s) < _FEWEST_PULSES:
-            return "are too few to tell from noise"
+            return "are too few to check, since the trial ended early"
         return "are unsteady (a relay?)" if abs(self.misfits_s).max() > _STEADY_S else ""
 
     def uncertainty_s(self, time_s: FloatArray) -> float:

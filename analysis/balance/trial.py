@@ -25,6 +25,7 @@ from daq.recording import FloatArray, Recording, TrialInfo
 CATCH_REASON = "catch trial"
 
 _SHORTEST_RESPONSE_S = 0.3
+_WHOLE_PULSE = 0.7
 _LONGEST_MOVE_S = 60.0
 _SLACK_S = 0.05
 """A recording cut to a round length ends a sample early, and its onset is only estimated."""
@@ -61,7 +62,10 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     automatic = found.strategy if judged else None
     # An operator can judge a response that the gyros missed, but not the acceleration.
     measured = moved is not None and not any(flag.invalidates for flag in platform_flags)
-    if info.balance_lost and measured and not info.spoiled:
+    if info.balance_lost and moved and moved.pulse_s < _WHOLE_PULSE * (info.accel_time_s or 0):
+        measured, judged, automatic = False, False, None
+        reason = reason or "balance was lost before the pulse was complete"
+    elif info.balance_lost and measured and not info.spoiled:
         judged, automatic, reason = automatic == "step", "step", None
     corrected = next((name for name in STRATEGIES if name == info.corrected_strategy), None)
     if corrected and measured and not info.spoiled:

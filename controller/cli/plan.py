@@ -13,6 +13,7 @@ from controller.cli.output import plain_console, print_json, warn
 from controller.session.planning import (
     checked_plan,
     load_plan_files,
+    strongest_in_words,
 )
 from daq.errors import DataError
 from protocols.plan import PlannedTrial
@@ -66,8 +67,7 @@ def check(
     count, time = ("At most ", "At most") if searches else ("", "About")
     console.print(f"Protocol file: {loaded.source}\nRig file: {rig_file.source}", soft_wrap=True)
     moves = (
-        f"The strongest move is {checked.max_accel_m_s2:g} m/s². "
-        f"The longest move is {travel_m:.3f} m."
+        f"The strongest move is {strongest_in_words(plan)}. The longest move is {travel_m:.3f} m."
         if travel_m
         else "The platform does not move."
     )

@@ -48,16 +48,9 @@ def reset(tester: PlatformTester) -> str:
 
 def program(tester: PlatformTester) -> Finding:
     """What a drive does with a jam cannot be tried from here, so the PLC is asked."""
-    if tester.answer_to(tester.platform.prepare(Order(Action.DECLARE))) == Result.ACCEPTED:
+    if tester.keeps_drive_rules():
         return Finding("program", "ok", "It declares that a stopped drive holds no stored error.")
-    return Finding(
-        "program",
-        "warn",  # register map 1 did not ask for it
-        "The PLC does not accept DECLARE. If it runs the first perturblab.st (the one that has "
-        "SCAN_MS), RELOAD IT: after a jam, that one can throw the platform while it reports "
-        "STOPPED. `perturblab init` in a new folder gives the mended one. If the program is your "
-        "own, check it against 'Drive rules' in docs/register-map.md before anyone stands on it.",
-    )
+    return Finding("program", "warn", safety.UNDECLARED)  # register map 1 did not ask for it
 
 
 def clock(tester: PlatformTester) -> Finding:

@@ -56,7 +56,7 @@ class EditedFiles:
             if len(blocks) == len(self._protocol.used.settings.blocks):
                 blocks = [blocks[trial.block_index]]
             if not any(_covers(block, trial.profile) for block in blocks):
-                return f"{self._protocol.used.source} no longer has a move this strong."
+                return f"{self._protocol.used.source} no longer has such a move."
         return None
 
 
@@ -67,7 +67,9 @@ def _covers(block: Block, profile: Profile) -> bool:
         accel_time_s=round(block.accel_time_s, 3),
     )
     return (
-        profile.accel_m_s2 <= most.accel_m_s2
+        block.direction in (profile.direction, "both")
+        and profile.cruise_time_s <= round(block.cruise_time_s, 3)
+        and profile.accel_m_s2 <= most.accel_m_s2
         and profile.peak_speed_m_s <= most.peak_speed_m_s
         and profile.decel_m_s2 <= round(block.decel_m_s2, 3)
     )

@@ -16,6 +16,7 @@ from rigs.modbus.registers import ENABLED, Action, Result, State
 from rigs.modbus.status import Status
 
 _RETRY_S = 0.2
+_BUSY_TRIES = 3
 _SETTLE_S = 1.0
 _STRIDE_S = 0.25
 
@@ -210,10 +211,15 @@ class ControlLoop:
     def send(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> Result | None:
         """Commit once, and wait for the PLC's answer. None if it was no longer wanted."""
         latch = self.panel.latch
-        latch.check()
-        if not self.rig.platform.commit(ticket, lambda: wanted() and not latch.reason):
+        for _ in range(_BUSY_TRIES):
             latch.check()
-            return None
+            if not wanted():
+                return None
+            if self.rig.platform.commit(ticket, lambda: wanted() and not latch.reason):
+                break
+            self.tick()
+        else:
+            raise RigError("The PLC keeps answering that it is busy. Check its load.")
         self.wait_for(
             lambda: self.status.sequence_echo == ticket.sequence,
             ticket.timeout_s,
@@ -263,6 +269,10 @@ class ControlLoop:
         self.tick()  # the PLC wants a heartbeat first
         self.execute(Order(Action.RESET))
         self._enabled_boot, self._found = self.status.boot_count, None
+
+    def keeps_drive_rules(self) -> bool:
+        """By the PLC's own word. One that was written before there were any refuses to say."""
+        return self.send(self.rig.platform.prepare(Order(Action.DECLARE))) == Result.ACCEPTED
 
     def expect_stop(self) -> None:
         """From now on, a PLC that is not enabled is no fault."""

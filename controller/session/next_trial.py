@@ -36,7 +36,7 @@ class NextTrial:
         # With no verdict a stop rule is blind, so someone must look.
         blind = last and last.planned.perturbs and last.strategy is None
         by_operator = (left or self._plan)[0].block.advance == "operator"
-        attended = by_operator or blind or self.must_ask or loop.panel.pause_wanted
+        attended = bool(by_operator or blind or self.must_ask or loop.panel.pause_wanted)
         if not left:
             text = "That was the last trial."
             choice = loop.ask("finish", text, "finish", *redo) if attended else "finish"
@@ -45,15 +45,16 @@ class NextTrial:
             self.trial = Trial(loop, left[0], number, self._reconsider)
             if objection := self._objection(left[0]):
                 self._say_upcoming(self.trial, done=len(counted), left=len(left))
-                return self._ask_about_stronger(left, objection)
-            instructed = self._introduce_block(left[0])
-            self._say_upcoming(self.trial, done=len(counted), left=len(left))
-            # The person leaves the platform for an activity, and must be seen to be back on it.
-            instructed |= bool(left[0].block.activity or (last and last.planned.activity))
-            choice = "go"
-            if attended or instructed:
+                choice = self._ask_about_stronger(left, objection, redo)
+            else:
+                attended |= self._introduce_block(left[0])
+                self._say_upcoming(self.trial, done=len(counted), left=len(left))
+                # The person leaves the platform for an activity, and must be seen to be back.
+                attended |= bool(left[0].block.activity or (last and last.planned.activity))
                 text = f"Check the posture. {left[0].block.posture}"
-                choice = loop.ask("posture", text, "go", "skip", *redo, "quit")
+                choice = (
+                    loop.ask("posture", text, "go", "skip", *redo, "quit") if attended else "go"
+                )
         self.must_ask = choice != "go"
         if choice == "skip":
             self._log("skipped", slot=left[0].slot)
@@ -61,10 +62,11 @@ class NextTrial:
             self._log("spoiled", trial=last.number, reason="the operator had it repeated")
         return choice
 
-    def look_for_edits(self) -> None:
-        for message in self._edits.news():
+    def look_for_edits(self) -> bool:
+        for message in (news := self._edits.news()):
             self.must_ask = True
             self._log("warning", message=message)
+        return bool(news)
 
     def _objection(self, planned: PlannedTrial) -> str | None:
         if not planned.moves:
@@ -77,11 +79,11 @@ class NextTrial:
             )
         return None if self.allowed == (planned, objection) else objection
 
-    def _ask_about_stronger(self, left: list[PlannedTrial], objection: str) -> str:
+    def _ask_about_stronger(self, left: list[PlannedTrial], objection: str, redo: list[str]) -> str:
         planned, self.must_ask = left[0], True
         move = f"{planned.profile.accel_m_s2:g} m/s² {planned.profile.direction}"
         text = f"Next would be {move}. {objection} Leave out all such moves, or allow this one?"
-        choice = self._loop.ask("stronger", text, "omit", "allow", "quit")
+        choice = self._loop.ask("stronger", text, "omit", "allow", *redo, "quit")
         if choice == "allow":
             self.allowed = planned, objection
         elif choice == "omit":
@@ -91,15 +93,15 @@ class NextTrial:
             for one in omitted:
                 self._log("skipped", slot=one.slot)
             self._log("warning", message=f"{objection} Moves left out: {len(omitted)}.")
-        return "quit" if choice == "quit" else "review"
+        return choice if choice in ("quit", "redo") else "review"
 
     def _reconsider(self) -> None:
         """Withdraw an armed move that a correction or an edit has overtaken."""
         trial = self.trial
         if trial is None or not trial.is_armed:
             return
-        self.look_for_edits()
-        reason = self._objection(trial.planned)
+        edited = "A file was edited." if self.look_for_edits() else None
+        reason = self._objection(trial.planned) or edited
         if self.left()[:1] != [trial.planned]:
             reason = "With the corrected verdict, it is no longer the next one."
         if reason:

@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from controller.session import safety
-from controller.session.balance_loss import note_loss
 from controller.session.delivery import settle_intents
 from controller.session.edited_files import EditedFiles
 from controller.session.next_trial import NextTrial
@@ -148,7 +147,7 @@ class Session:
         if (status.stop_cause == StopCause.HARNESS and (was_ours or cut_short)) or (
             Inputs.HARNESS in status.inputs and cut_short
         ):
-            note_loss(writer, "harness", in_trial=False)
+            self._loop.note_catch()
 
     def _confirm(self) -> str:
         loop = self._loop

@@ -7,7 +7,7 @@ from pathlib import Path
 from controller.session.misfits import find_misfits, misfits_in_faulty_file
 from protocols.own_copies import is_bare
 from protocols.plan import PlannedTrial, make_plan
-from protocols.profile import gentle_move
+from protocols.profile import Profile, gentle_move
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, WrongValues, load_settings
 from protocols.slips import find_slips
@@ -66,6 +66,14 @@ def checked_plan(
 def strongest_m_s2(plan: Sequence[PlannedTrial]) -> float:
     """An adaptive block counts with the most that its search can reach."""
     return max(trial.profile.accel_m_s2 for trial in plan)
+
+
+def strongest_in_words(plan: Sequence[PlannedTrial]) -> str:
+    """With the braking, where that is the harder of the two and more than the usual."""
+    push_m_s2 = strongest_m_s2(plan)
+    braking_m_s2 = max((trial.profile.decel_m_s2 for trial in plan if trial.moves), default=0)
+    hard = braking_m_s2 > max(push_m_s2, Profile.decel_m_s2)
+    return f"{push_m_s2:g} m/s²" + (f", braking at up to {braking_m_s2:g} m/s²" if hard else "")
 
 
 def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from controller.session.balance_loss import loss_at_or_below
+from controller.session.planning import strongest_in_words
 from daq.store.ledger import Ledger, TrialRecord
 from protocols.plan import PlannedTrial
 from protocols.schedule import Attempt, remaining_trials
@@ -40,12 +41,12 @@ def repeated_trial(planned: PlannedTrial, ledger: Ledger) -> int | None:
 
 def strongest_move(plan: Sequence[PlannedTrial], ledger: Ledger) -> str:
     """Of those still to come, in words. A search counts with the most that it may reach."""
-    moves = [trial.profile for trial in trials_left(plan, ledger) if trial.moves]
+    left = trials_left(plan, ledger)
+    moves = [trial.profile for trial in left if trial.moves]
     if not moves:
         return "No perturbation is left."
-    most = max(moves, key=lambda move: (move.accel_m_s2, move.peak_speed_m_s))
     return (
-        f"The strongest move to come is {most.accel_m_s2:g} m/s², the fastest "
+        f"The strongest move to come is {strongest_in_words(left)}. The fastest is "
         f"{max(move.peak_speed_m_s for move in moves):.2g} m/s and the longest "
         f"{max(move.travel_m for move in moves):.2f} m."
     )

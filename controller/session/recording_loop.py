@@ -8,7 +8,7 @@ from controller.session.balance_loss import note_loss
 from controller.session.fall_guard import FallGuard
 from controller.session.loop import ControlLoop
 from controller.session.panel import Panel
-from controller.session.progress import counted_trials
+from controller.session.safety import UNDECLARED
 from controller.session.trial_saver import TrialSaver
 from daq.samples import Rows
 from daq.store.writer import SessionWriter
@@ -23,6 +23,7 @@ class RecordingLoop(ControlLoop):
     def __init__(self, rig: Connection, writer: SessionWriter, panel: Panel) -> None:
         self.writer, self.saver = writer, TrialSaver(writer)
         self.on_correction: Callable[[], None] = lambda: None
+        self._program_asked = False
         super().__init__(rig, panel)
 
     def log(self, name: str, **fields: object) -> None:
@@ -44,6 +45,10 @@ class RecordingLoop(ControlLoop):
         super().enable()
         self._guard.go_on_duty()
         self.log("switched_on", host_id=self.rig.platform.host_id)
+        if not self._program_asked:
+            self._program_asked = True
+            if not self.keeps_drive_rules():
+                self.log("warning", message=UNDECLARED)
 
     def expect_stop(self) -> None:
         super().expect_stop()
@@ -65,27 +70,47 @@ class RecordingLoop(ControlLoop):
 
     def notice_loss(self) -> None:
         """Put a fall or a harness catch on record, also one that follows another stop."""
-        in_trial = self.writer.is_recording
         if (fired_s := self._guard.fired_s) != self._fall_logged_s:
             self._fall_logged_s = fired_s
             self.log("fall", host_s=fired_s, message="The fall detector fired.")
-            note_loss(self.writer, "fall", in_trial=in_trial)
+            note_loss(self.writer, "fall", in_trial=self.writer.is_recording)
         caught = Inputs.HARNESS in self.status.inputs or self.status.stop_cause == StopCause.HARNESS
         if caught and self._guard.is_on_duty:
-            note_loss(self.writer, "harness", in_trial=in_trial)
+            self.note_catch()
+
+    def note_catch(self) -> None:
+        """It is a trial's result if it came in that trial, even where the link hid it then."""
+        status, trials = self.status, list(self.writer.session.ledger.trials.values())
+        stopped_it = status.stop_cause == StopCause.HARNESS and any(
+            last.intent and last.intent["host_id"] == status.owner_id and not last.recorded
+            for last in trials[-1:]
+            if last.delivered is not False
+        )
+        note_loss(self.writer, "harness", in_trial=self.writer.is_recording or stopped_it)
 
     def _correct(self, strategy: str, number: int | None) -> None:
-        ledger = self.writer.session.ledger
-        trials = counted_trials(ledger)
-        if self.writer.is_recording:  # an operator who sees a step does not wait for the verdict
-            latest = next(reversed(ledger.trials.values()))
-            trials += [latest] if latest.delivered and not latest.spoiled else []
-        judged = [r for r in trials if r.planned.perturbs and number in (None, r.number)]
-        for record in judged[-1:]:
-            message = f"The operator judged trial {record.number} to be {strategy}."
-            self.log("corrected", trial=record.number, strategy=strategy, message=message)
-            self.panel.review()
-            self.on_correction()
+        moves = [
+            record
+            for record in self.writer.session.ledger.trials.values()
+            if record.planned.perturbs and number in (None, record.number)
+            if record.delivered or (record.delivered is None and record.spoiled)
+        ]
+        if not moves:
+            return
+        record = moves[-1]
+        # An operator who sees a step need not wait for the end of the recording.
+        in_progress = self.writer.is_recording and not record.spoiled
+        if record.info.spoiled and not in_progress:
+            message = (
+                f"Trial {record.number} does not count, so it takes no verdict. "
+                "If its move is too strong for the person, skip it when it comes again."
+            )
+            self.log("warning", message=message)
+            return
+        message = f"The operator judged trial {record.number} to be {strategy}."
+        self.log("corrected", trial=record.number, strategy=strategy, message=message)
+        self.panel.review()
+        self.on_correction()
 
     # These two wait in real time. A simulator's stands still, so no run depends on the machine.
 

@@ -31,13 +31,13 @@ class Trial:
         self._loop, self.planned, self.number = loop, planned, number
         self.recording = False
         self.withdrawn: str | None = None
-        self._reconsider, self._committed = reconsider, False
+        self._reconsider = reconsider
         self._ticket: Ticket | None = None
         self._start_m = loop.status.position_m
 
     @property
     def is_armed(self) -> bool:
-        return self.recording and not self._committed
+        return self.recording and not (self._ticket and self._ticket.used)
 
     def _log(self, name: str, **fields: object) -> None:
         self._loop.writer.log(name, trial=self.number, **fields)
@@ -121,8 +121,7 @@ class Trial:
         self._check_start()
         loop.do_chores()
         self._reconsider()
-        self._committed = self._is_wanted()
-        if not (self._committed and loop.commit(ticket, self._is_wanted)):
+        if not loop.commit(ticket, self._is_wanted):
             self._log("not_delivered")
             return "pause"
         self._log_pulse("delivered")

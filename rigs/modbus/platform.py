@@ -186,7 +186,7 @@ class Platform:
     def commit(self, ticket: Ticket, wanted: Callable[[], bool] = lambda: True) -> bool:
         """Send the commit, once. Whatever the reply, only the echo in `status` tells its fate.
 
-        False if the PLC was busy until it was no longer `wanted`, so that it never arrived.
+        False if the PLC was busy for as long as it was tried, which leaves the ticket good.
         """
         if ticket.used:
             raise RuntimeError("a command must never be committed twice")
@@ -194,9 +194,10 @@ class Platform:
         try:
             address = self._plc.command_offset + COMMAND.address["check"]
             self._link.write(address, [ticket.check, ticket.sequence], wanted)
-        except BadReply as error:
-            if isinstance(error, PlcBusy) and not wanted():
-                return False
+        except PlcBusy:
+            ticket.used = False
+            return False
+        except BadReply:
             self._note_bad_reply()
         return True
 

@@ -210,3 +210,43 @@ def test_a_correction_while_a_busy_plc_puts_the_commit_off(lab, monkeypatch):
 
     assert lab.run(quick(stop_after={"steps": 1}), watch)
     assert (lab.delivered_m_s2, lab.logged("fault")) == ([1.0], [])
+
+
+def test_a_verdict_for_a_stopped_trial_never_lands_on_the_one_before(lab):
+    answer = operator("go", "go", "go", "quit")
+
+    def stop_and_judge(event, panel):
+        if event["event"] == "delivered" and event["trial"] == 2:
+            panel.stop()
+        elif event["event"] == "spoiled":
+            panel.correct("step")
+        answer(event, panel)
+
+    lab.run(quick([0.4, 0.6]), stop_and_judge, unattended=False)
+    assert lab.logged("corrected") == []
+    assert "Trial 2 does not count" in lab.logged("warning")[-1]["message"]
+
+
+def test_a_catch_that_a_pulled_cable_hid_is_that_trials_result(lab, monkeypatch):
+    monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.05)
+    lab.inject("link-down@p1+0.1/6")
+    lab.inject("harness@p1+0.4/0.5")
+    assert lab.run(quick([1.0]))
+    assert [trial["outcome"] for trial in results(lab)["trials"]] == ["harness"]
+
+
+def test_a_catch_in_the_first_instant_limits_what_follows_but_gives_no_step_acc(lab):
+    lab.inject("harness@p1+0.01/0.5")
+    assert lab.run(quick([1.8, 2.0]))
+    assert (lab.delivered_m_s2, results(lab)["step_acc_m_s2"]) == ([1.8], None)
+
+
+def test_a_mistaken_catch_can_be_set_aside_without_allowing_anything(lab):
+    lab.inject(CATCH)
+    assert lab.run(quick(), operator("go", "go", "reset", "go", "redo"), unattended=False)
+    assert (lab.delivered_m_s2, results(lab)["trials"][0]["valid"]) == ([1.0], False)
+
+
+def test_hard_braking_is_named_with_the_strongest_move(lab):
+    lab.run(quick([0.4], decel_m_s2=3), operator("quit"), unattended=False)
+    assert "braking at up to 3 m/s²" in prompts(lab, "confirm")[0]
