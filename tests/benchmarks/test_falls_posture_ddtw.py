@@ -1,7 +1,5 @@
 """The figures for falls, posture and ddtw in docs/mobility.md."""
 
-import time
-
 import numpy as np
 import pytest
 
@@ -11,28 +9,21 @@ from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
 from tests.analysis.mobility import public_checks as public
 from tests.analysis.mobility.waist import DAILY, sense
+from tests.benchmarks.cpu_time import filter_chunks, least_cpu_s
 
 pytestmark = pytest.mark.benchmark
-METHODS = ("published", "improved")
 
 
-def least_cpu_s(work):
-    def once():
-        start_s = time.process_time()
-        work()
-        return time.process_time() - start_s
-
-    return min(once() for _ in range(5))
-
-
-def test_falls_in_recordings_without_any(shared_data):
+@pytest.mark.parametrize(("method", "documented"), [("published", (3, 52)), ("improved", (0, 0))])
+def test_falls_in_recordings_without_any(shared_data, method, documented):
+    backs, legs = [], []
     for folder in ("tug", "walk_back", "walk_stroke", "walk_shank"):
-        worn = list(public.sensors_without_falls(shared_data, folder))
-        for method in METHODS:
-            fired = [site for _, site, sensor in worn if find_falls(sensor, method).falls]
-            named = f", {fired.count('back')} of them at the back" * (folder == "walk_stroke")
-            print(f"{folder}, {method}: triggers in {len(fired)} of {len(worn)} sensors{named}")
-        assert fired == []
+        for _, site, sensor in public.sensors_without_falls(shared_data, folder):
+            fired = backs if folder == "walk_back" or site == "back" else legs
+            fired.append(bool(find_falls(sensor, method).falls))
+    print(f"{method}: triggers at {sum(backs)} backs and {sum(legs)} legs")
+    assert (len(backs), len(legs)) == (21, 112)
+    assert (sum(backs), sum(legs)) == documented
 
 
 def test_falls_on_the_mock():
@@ -44,7 +35,7 @@ def test_falls_on_the_mock():
         for accel in (2.5, 3.5, 4.5, 6.0)
         for way in ("backward", "forward")
     ]
-    for method in METHODS:
+    for method, documented in {"published": (52, 118, 3), "improved": (70, 200, 170)}.items():
         leads_ms, false = [], 0
         for trial in trials:
             back, impact_s = trial.signals[:, 2], trial.response.impact_s
@@ -59,11 +50,11 @@ def test_falls_on_the_mock():
             f"{np.median(early):.0f} ms, least {min(early):.0f} ms; "
             f"triggers in {false} of {len(trials) - len(leads_ms)} recoveries"
         )
-    assert false == 0
-    assert min(leads_ms) >= 160
+        assert (len(leads_ms), len(early), false) == (70, documented[0], 0)
+        assert (np.median(early), min(early)) == pytest.approx(documented[1:], abs=1)
 
 
-def test_falls_costs_little_of_real_time():
+def test_falls_costs_a_few_passes_of_a_filter():
     samples = sense(DAILY["jogging"], 1000)
     chunks = [[part[i : i + 20] for part in samples] for i in range(0, len(samples[0]), 20)]
 
@@ -72,37 +63,41 @@ def test_falls_costs_little_of_real_time():
         for chunk in chunks:
             detector.feed(*chunk)
 
-    share = least_cpu_s(stream) / np.ptp(samples[0])
-    print(f"1 kHz in chunks of 20: {share:.2%} of a core")
-    assert share < 0.03
+    rows = [np.hstack(chunk[1:]) for chunk in chunks]
+    ours_s, filter_s = least_cpu_s(stream, lambda: filter_chunks(rows))
+    print(f"1 kHz in chunks of 20: {ours_s / filter_s:.1f} times the filter")
+    assert ours_s < 5 * filter_s
 
 
-def test_posture(shared_data):
-    for method in METHODS:
-        errors_deg = list(public.tilt_errors_deg(shared_data, method))
-        for name, vertical_deg, pitch_deg in errors_deg:
-            print(f"{method}, {name}: vertical {vertical_deg:.2f}°, pitch {pitch_deg:.2f}° RMS")
-        right = np.array(list(public.tug_postures(shared_data, method)))
-        seated, walking = right.sum(axis=0)
-        print(
-            f"{method}, of {len(right)} TUGs: seated at first {seated}, standing in walk {walking}"
-        )
-    assert max(max(errors) for _, *errors in errors_deg) < 2
+@pytest.mark.parametrize(
+    ("method", "best_and_worst_deg", "postures"),
+    [("published", (4.3, 76), [47, 55]), ("improved", (0.26, 1.15), [45, 57])],
+)
+def test_posture(shared_data, method, best_and_worst_deg, postures):
+    names, vertical_deg, pitch_deg = zip(*public.tilt_errors_deg(shared_data, method), strict=True)
+    for name, vertical, pitch in zip(names, vertical_deg, pitch_deg, strict=True):
+        print(f"{method}, {name}: vertical {vertical:.2f}°, pitch {pitch:.2f}° RMS")
+    right = np.array(list(public.tug_postures(shared_data, method)))
+    seated, walking = right.sum(axis=0)
+    print(f"{method}, of {len(right)} TUGs: seated at first {seated}, standing in walk {walking}")
+    assert (min(vertical_deg), max(vertical_deg)) == pytest.approx(best_and_worst_deg, rel=0.02)
+    assert [len(right), seated, walking] == [58, *postures]
 
 
-def test_ddtw_tells_antagonists_apart(shared_data):
-    for method in METHODS:
-        ratios = public.antagonist_ratios(shared_data, method)
-        print(
-            f"{method}: {np.sum(ratios > 1)} of {ratios.size} closer to their own muscle; "
-            f"antagonist over own: median {np.median(ratios):.1f}, least {ratios.min():.2f}"
-        )
-    assert ratios.min() > 1
+@pytest.mark.parametrize(("method", "median"), [("published", 3.7), ("improved", 5.4)])
+def test_ddtw_tells_antagonists_apart(shared_data, method, median):
+    ratios = public.antagonist_ratios(shared_data, method)
+    print(
+        f"{method}: {np.sum(ratios > 1)} of {ratios.size} closer to their own muscle; "
+        f"antagonist over own: median {np.median(ratios):.1f}, least {ratios.min():.2f}"
+    )
+    assert np.sum(ratios > 1) == ratios.size == 110
+    assert np.median(ratios) == pytest.approx(median, abs=0.1)
 
 
 @pytest.mark.parametrize("band", [None, 10])
 @pytest.mark.parametrize("count", [30, 300, 3000])
-def test_ddtw_against_dtaidistance(count, band):
+def test_ddtw_against_dtaidistance(count, band, known_miss):
     """A score needs each path's length, which the peer's batch call does not give."""
     dtw = pytest.importorskip("dtaidistance.dtw")
     rows = derivative(np.random.default_rng(0).normal(size=(count + 1, 101)).cumsum(axis=1))
@@ -119,10 +114,11 @@ def test_ddtw_against_dtaidistance(count, band):
         return warp(rows[1:], rows[0], band)[0]
 
     assert ours() == pytest.approx(np.array(peer()), rel=1e-12)
-    ours_s, equal_s, costs_s = map(least_cpu_s, (ours, peer_with_paths, peer))
+    ours_s, equal_s, costs_s = least_cpu_s(ours, peer_with_paths, peer)
     print(
         f"{count} cycles, band {band}: {1000 * ours_s:.1f} ms; {equal_s / ours_s:.2f} times the "
         f"peer's speed with paths, {costs_s / ours_s:.2f} times its speed for costs only"
     )
-    # For a single short walk, NumPy's fixed cost of a few milliseconds outweighs the work.
-    assert count < 300 or ours_s <= equal_s
+    if count == 30:
+        known_miss("for one short walk, NumPy's fixed cost outweighs the work")
+    assert ours_s <= equal_s

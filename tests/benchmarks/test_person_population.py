@@ -1,12 +1,11 @@
 """The simulated population against the published figures. Seeds from 1000 had no part in tuning."""
 
-import time
-
 import numpy as np
 import pytest
 
 from protocols.profile import Profile
 from rigs.mock.person import PERSON_NAMES, Body, named_person, simulate_trial, varied_person
+from tests.benchmarks.cpu_time import filter_chunks, least_cpu_s
 from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
 
 pytestmark = pytest.mark.benchmark
@@ -57,7 +56,7 @@ def test_300_ms_pulse(first_seed):
     pai = steps()
     print(f"\nSimulation, 80 persons from seed {first_seed}: steps at 1, 2, 3 m/s² {pai},")
     print(f"  forward {steps(direction='forward')}, with a 1 s cruise {steps(cruise=True)}")
-    assert pai == pytest.approx([1, 33, 78], abs=12)
+    assert pai == pytest.approx([1, 33, 78], abs=5)
 
 
 def test_bundled_persons():
@@ -74,12 +73,14 @@ def test_speed():
     profile = Profile(4.0)
     floor_m_s2 = simulate_trial(body, profile, 2.0, 13.0 - profile.duration_s).platform_accel_m_s2
     chunks = floor_m_s2.reshape(-1, 20)
-    start_s = time.process_time()
-    for _ in range(20):
+
+    def live():
         body.begin_trial()
-        for chunk in chunks:
-            body.advance(chunk)
+        signals = [body.advance(chunk) for chunk in chunks]
         body.end_trial()
-    speed = 20 * 15.0 / (time.process_time() - start_s)
-    print(f"\nThe person runs {speed:.0f} times faster than real time in 20 ms chunks")
-    assert speed >= 120
+        return signals
+
+    signals = live()
+    ours_s, filter_s = least_cpu_s(live, lambda: filter_chunks(signals), repeats=20)
+    print(f"\nThe person takes {ours_s / filter_s:.1f} times as long as filtering its signals")
+    assert ours_s < 4 * filter_s

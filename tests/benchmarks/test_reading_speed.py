@@ -1,5 +1,4 @@
 import tracemalloc
-from time import process_time
 
 import numpy as np
 import pytest
@@ -7,6 +6,7 @@ import pytest
 from daq.channels import imu_labels
 from daq.formats import read_recording
 from daq.recording import SITES
+from tests.benchmarks.cpu_time import least_cpu_s
 
 pytestmark = pytest.mark.benchmark
 
@@ -21,19 +21,10 @@ def write(path, rows):
     return path
 
 
-def quickest_s(*readers, repeats=5):
-    taken_s = np.empty((repeats, len(readers)))
-    for repeat, index in np.ndindex(taken_s.shape):
-        start_s = process_time()
-        readers[index]()
-        taken_s[repeat, index] = process_time() - start_s
-    return taken_s.min(axis=0)
-
-
 @pytest.mark.parametrize("rows", [6_000, 300_000])
 def test_a_clean_table_loads_within_twice_numpy(tmp_path, rows, capsys):
     path = write(tmp_path / "t.csv", rows)
-    ours_s, numpy_s = quickest_s(
+    ours_s, numpy_s = least_cpu_s(
         lambda: read_recording(path), lambda: np.loadtxt(path, delimiter=",", skiprows=1)
     )
     with capsys.disabled():
@@ -43,7 +34,7 @@ def test_a_clean_table_loads_within_twice_numpy(tmp_path, rows, capsys):
 
 def test_time_and_memory_grow_linearly(tmp_path, capsys):
     paths = [write(tmp_path / f"{rows}.csv", rows) for rows in (30_000, 300_000)]
-    short_s, long_s = quickest_s(*(lambda path=path: read_recording(path) for path in paths))
+    short_s, long_s = least_cpu_s(*(lambda path=path: read_recording(path) for path in paths))
     peaks = []
     for path in paths:
         tracemalloc.start()
