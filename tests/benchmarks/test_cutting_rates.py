@@ -33,4 +33,4 @@ def test_long_recordings_give_the_single_trials_verdicts_at_every_rate(capsys):
             same[rate_hz] += sum(a == b for a, b in zip(alone, verdicts, strict=True))
     with capsys.disabled():
         print(f"\nOf {total} verdicts, the same by rate: {same}")
-    assert min(same.values()) >= 0.99 * total
+    assert same == dict.fromkeys(RATES_HZ, total)

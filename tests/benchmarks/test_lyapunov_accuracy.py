@@ -1,6 +1,8 @@
 """Errors with no setting given, on starts that played no part in choosing the rules."""
 
+import re
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from tests.analysis.chaos import SYSTEMS
 
 pytestmark = pytest.mark.benchmark
 
+PAGE = Path(__file__).parents[2] / "docs" / "lyapunov.md"
 FIRST_HELD_OUT_SEED = 2000
 CLASSIC = [
     *(("Lorenz", dt) for dt in (0.005, 0.01, 0.02, 0.05)),
@@ -33,8 +36,14 @@ def fresh(name, dt, count):
     ]
 
 
+def documented_ranges_percent(name, dt):
+    page = PAGE.read_text(encoding="utf-8").replace("−", "-")
+    (row,) = (line for line in page.splitlines() if line.startswith(f"| {name} | {dt} |"))
+    return np.array(re.findall(r"(\S+) to (\S+)", row), dtype=float)
+
+
 def errors_of(name, dt, count, truth, capsys):
-    """Prints a row of the manual's table, and returns the default's errors."""
+    """Prints and checks a row of the manual's table, and returns the default's errors."""
     cells, errors = [], {}
     for method in ("auto", "wolf", "rosenstein"):
         found = [largest_exponent(row, 1 / dt, method=method) for row in fresh(name, dt, count)]
@@ -45,6 +54,11 @@ def errors_of(name, dt, count, truth, capsys):
         cells.append(cell + (f" ({len(missed)} missed, {warned} warned)" if missed else ""))
     with capsys.disabled():
         print(f"\n| {name} | {dt} | {truth:.3f} | {' | '.join(cells)} |", flush=True)
+    ranges_percent = 100 * np.array([(one.min(), one.max()) for one in errors.values()])
+    documented = documented_ranges_percent(name, dt)
+    assert ranges_percent[1:] == pytest.approx(documented[1:], abs=1)
+    # The default runs a chaotic model, which magnifies each computer's own rounding.
+    assert ranges_percent[0] == pytest.approx(documented[0], abs=4)
     return errors["auto"]
 
 
@@ -54,11 +68,12 @@ def test_the_default_is_within_15_percent(name, dt, capsys):
 
 
 @pytest.mark.parametrize(("name", "dt"), FURTHER)
-def test_further_systems_against_their_equations(name, dt, capsys, request):
-    if name in ("Rucklidge", "Ueda"):
-        request.applymarker(pytest.mark.xfail(reason="a known miss, given in docs/lyapunov.md"))
+def test_further_systems_against_their_equations(name, dt, capsys, known_miss):
     truth = SYSTEMS[name].benettin(dt, 5000, count=100).mean()
-    assert np.abs(errors_of(name, dt, 4, truth, capsys)).max() < 0.15
+    errors = errors_of(name, dt, 4, truth, capsys)
+    if name in ("Rucklidge", "Ueda"):
+        known_miss("see docs/lyapunov.md")
+    assert np.abs(errors).max() < 0.15
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -102,3 +102,4 @@ def test_200_000_samples_need_under_200_mib(long_lorenz, call, capsys):
     with capsys.disabled():
         print(f"\n{call}: {extra_mib:.0f} MiB extra, {taken_s:.1f} s, {nats_s:.3f} nats/s.")
     assert extra_mib < 200
+    assert nats_s > 0, "giving up early would need little memory too"

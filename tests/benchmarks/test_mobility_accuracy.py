@@ -1,6 +1,10 @@
-"""The figures for tug, steps and gait in docs/mobility.md."""
+"""The figures for tug, steps and gait in docs/mobility.md.
+
+Each is held to what that page says. The default method is also held to our aims.
+"""
 
 from collections import defaultdict
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -12,6 +16,7 @@ from tests.analysis.mobility import public, walkers
 
 pytestmark = pytest.mark.benchmark
 
+STEPS_AIM_PERCENT, STRIDE_AIM = 4, 0.03
 PEOPLE = [f"{kind}-{number}" for kind in ("young", "older") for number in range(1, 6)]
 
 
@@ -20,14 +25,19 @@ def method(request):
     return request.param
 
 
+def documented(method, published, improved, within):
+    """The page's figure for this method, give or take its last digit."""
+    return pytest.approx({"published": published, "improved": improved}[method], abs=within)
+
+
 def show(name, method, pairs, summary):
-    """Prints the summary for everyone and for the people held out, and returns everyone's."""
+    """Prints the summary for everyone and for the people held out, and returns both."""
     pairs = list(pairs)
     everyone = np.array([error for _, error in pairs])
     held = np.array([error for row, error in pairs if public.held_out(row)])
     unseen = f"; held out ({len(held)}): {summary(held)}" if len(held) else ""
     print(f"\n{name}, {method} ({len(everyone)}): {summary(everyone)}{unseen}")
-    return everyone
+    return everyone, held
 
 
 def mean_share(errors):
@@ -45,11 +55,13 @@ def speeds(errors):
 
 def test_tug(shared_data, method):
     errors = show("tug, thigh", method, public.tug_errors_s(shared_data, method), medians)
-    assert method == "published" or np.median(errors, axis=0).max() <= 0.3
+    assert [len(each) for each in errors] == [58, 30]
+    worst_s = [np.median(each, axis=0).max() for each in errors]
+    assert worst_s == documented(method, [0.29, 0.31], [0.20, 0.23], within=0.01)
 
 
-@pytest.mark.parametrize("sites", [("back",), ("back", "thigh")])
-def test_simulated_tug(method, sites):
+@pytest.mark.parametrize(("sites", "published_s"), [(("back",), 0.23), (("back", "thigh"), 0.27)])
+def test_simulated_tug(method, sites, published_s):
     errors = []
     for seed, person in enumerate(PEOPLE):
         signals, truth = walkers.mock(person, "tug")
@@ -58,40 +70,66 @@ def test_simulated_tug(method, sites):
         errors.append([abs(found.get(name, np.inf) - truth.tug[name]) for name in BOUNDARIES])
     print(f"\ntug, simulated {' and '.join(sites)}, {method}: {medians(np.array(errors))}")
     assert np.isfinite(errors).all()
+    assert np.median(errors, axis=0).max() == documented(method, published_s, 0.25, within=0.01)
 
 
 def show_steps(name, pairs):
-    """No one is held out: the rules for steps were revised with everyone in view."""
+    """The mean in percent. No one is held out: the rules were revised with everyone in view."""
     errors = np.array([error for _, error in pairs])
     print(f"\nsteps, {name} ({len(errors)}): {mean_share(errors)}")
-    return errors
+    return 100 * errors.mean()
 
 
-def test_steps(shared_data, method):
-    stroke = [*public.stroke_step_errors(shared_data, method)]
-    assert show_steps(f"stroke, {method}", stroke).mean() <= 0.04 or method == "published"
-    for reference in ("INDIP", "Stereophoto"):
-        straight, daily = (
-            [*public.bout_step_errors(shared_data, test, method, reference)]
-            for test in ("Test5", "Test11")
+def step_errors(data, walking, reference, counted):
+    if counted == "uncut":
+        bouts = partial(public.whole_recording_step_errors, data, reference=reference)
+    else:
+        method = "published" if counted == "published" else "improved"
+        spare_s = 0 if walking == "daily, nothing to spare" else 0.3
+        bouts = partial(
+            public.bout_step_errors, data, method=method, reference=reference, spare_s=spare_s
         )
-        show_steps(f"straight walks, {reference}, {method}", straight)
-        show_steps(f"daily activities, {reference}, {method}", daily)
-        show_steps(f"all, {reference}, {method}", stroke + straight + daily)
-    tight = public.bout_step_errors(shared_data, "Test11", method, spare_s=0)
-    show_steps(f"daily activities, INDIP, nothing to spare, {method}", tight)
+    if walking in ("stroke", "all"):
+        yield from public.stroke_step_errors(data, counted.replace("uncut", "improved"))
+    if walking in ("straight", "all"):
+        yield from bouts("Test5")
+    if walking not in ("stroke", "straight"):
+        yield from bouts("Test11")
 
 
-@pytest.mark.parametrize("reference", ["INDIP", "Stereophoto"])
-def test_steps_in_uncut_recordings(shared_data, reference):
-    straight, daily = (
-        [*public.whole_recording_step_errors(shared_data, test, reference)]
-        for test in ("Test5", "Test11")
-    )
-    assert show_steps(f"straight walks, {reference}, uncut", straight).mean() <= 0.04
-    show_steps(f"daily activities, {reference}, uncut", daily)
-    everything = [*public.stroke_step_errors(shared_data), *straight, *daily]
-    show_steps(f"all, {reference}, uncut", everything)
+def as_printed(percent):
+    return pytest.approx(percent, abs=0.5 if isinstance(percent, int) and percent else 0.1)
+
+
+STEP_ERRORS_PERCENT = {
+    ("all", "INDIP"): {"published": 16, "improved": 3.8, "uncut": 3.1},
+    ("stroke", "INDIP"): {"published": 5.4, "improved": 0.9},
+    ("straight", "INDIP"): {"published": 22, "improved": 0, "uncut": 0},
+    ("daily", "INDIP"): {"published": 24, "improved": 7.1, "uncut": 5.8},
+    ("daily, nothing to spare", "INDIP"): {"published": 46, "improved": 11.5},
+    ("daily", "Stereophoto"): {"published": 36, "improved": 12, "uncut": 6.4},
+    ("all", "Stereophoto"): {"published": 24, "improved": 5.6, "uncut": 3.1},
+}
+
+
+@pytest.mark.parametrize(
+    ("walking", "reference", "counted"),
+    [(*row, counted) for row, cells in STEP_ERRORS_PERCENT.items() for counted in cells],
+)
+def test_steps(shared_data, walking, reference, counted, known_miss):
+    errors = step_errors(shared_data, walking, reference, counted)
+    percent = show_steps(f"{walking}, {reference}, {counted}", errors)
+    stated = STEP_ERRORS_PERCENT[walking, reference][counted]
+    assert percent == as_printed(stated)
+    if counted != "published":
+        if stated > STEPS_AIM_PERCENT:
+            known_miss("short bouts of daily activities: see docs/mobility.md")
+        assert percent <= STEPS_AIM_PERCENT
+
+
+def test_steps_in_the_cameras_uncut_straight_walks(shared_data):
+    errors = step_errors(shared_data, "straight", "Stereophoto", "uncut")
+    assert show_steps("straight, Stereophoto, uncut", errors) <= STEPS_AIM_PERCENT
 
 
 def test_steps_leaving_one_person_out(shared_data, monkeypatch):
@@ -115,7 +153,7 @@ def test_steps_leaving_one_person_out(shared_data, monkeypatch):
         left_out[:, people == person] = errors[best][:, people == person]
     for name, each in zip(("cut", "uncut"), left_out, strict=True):
         print(f"\nsteps, daily activities, one person left out, {name}: {mean_share(each)}")
-    assert np.isfinite(left_out).all()
+    assert 100 * left_out.mean(axis=1) == pytest.approx([8.3, 7.0], abs=0.1)
 
 
 def test_simulated_steps():
@@ -125,7 +163,7 @@ def test_simulated_steps():
         steps = count_steps(walkers.wear(signals["back"], seed)).steps
         errors.append(steps - len(truth.step_times_s))
     print(f"\nsteps too many, simulated walks: {errors}")
-    assert np.abs(errors).max() <= 1
+    assert np.abs(errors).sum() <= 1
 
 
 def test_how_far_the_step_references_agree(shared_data):
@@ -144,19 +182,21 @@ def test_how_far_the_step_references_agree(shared_data):
                 first, second = (sum(start_s <= t <= end_s for t in each) for each in times)
                 apart.append(abs(second / first - 1))
     print(f"\nthe two references, daily activities ({len(apart)}): {mean_share(np.array(apart))}")
-    assert apart
+    assert 100 * np.mean(apart) == as_printed(4.7)
 
 
 def test_gait(shared_data, method):
-    lengths = show(
+    lengths, _ = show(
         "stride length", method, public.stride_length_errors(shared_data, method), mean_share
     )
     speed = np.array([error for _, error in public.stroke_speed_errors_m_s(shared_data, method)])
     print(f"stroke speed, {method} ({len(speed)}): {speeds(speed)}")
-    assert method == "published" or (lengths.max() <= 0.03 and np.abs(speed).max() <= 0.16)
+    assert lengths.max() == documented(method, 0.037, 0.026, within=0.001)
+    found = [speed.mean(), speed.std(ddof=1), np.abs(speed).max()]
+    assert found == documented(method, [-0.08, 0.06, 0.20], [0.01, 0.04, 0.11], within=0.01)
 
 
-def test_simulated_thigh(method):
+def test_simulated_thigh(method, known_miss):
     errors = []
     for seed, person in enumerate(PEOPLE):
         signals, truth = walkers.mock(person, "walk")
@@ -165,4 +205,6 @@ def test_simulated_thigh(method):
         found, true = (np.median([one.length_m for one in x.strides]) for x in (gait, truth))
         errors.append(found / true - 1)
     print(f"\nstride length, simulated thigh, {method}: {np.mean(errors):+.0%}")
-    assert np.isfinite(errors).all()
+    assert np.mean(errors) == documented(method, 0.33, 0.35, within=0.01)
+    known_miss("the compass model does not fit the mock's walk: see docs/mobility.md")
+    assert abs(np.mean(errors)) <= STRIDE_AIM
