@@ -6,7 +6,7 @@ import random
 import threading
 import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from unittest.mock import patch
 
 import numpy as np
@@ -16,7 +16,8 @@ import yaml
 from analysis import analyze_trial
 from controller.session.loop import ControlLoop
 from daq.store import StoredSession
-from rigs.clock import WallClock
+from rigs.clock import TICK_S, WallClock
+from rigs.connection import Connection
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.registers import COMMAND, STATUS
 from rigs.schema import bundled_mock, load_rig
@@ -75,7 +76,8 @@ class Meter:
             rss = psutil.Process().memory_info().rss
             self.readings.append((time.perf_counter(), time.process_time(), rss))
 
-    def check(self, label):
+    def check(self, label, bare_core, most):
+        """`bare_core` is what it costs only to read the same rig."""
         wall_s, cpu_s, rss = np.transpose(self.readings)
         core = (cpu_s[-1] - cpu_s[0]) / (wall_s[-1] - wall_s[0])
         fifth = len(rss) // 5
@@ -85,15 +87,27 @@ class Meter:
         faults = [e["message"] for e in self.loop.writer.session.events if e["event"] == "fault"]
         print(
             f"\n{label}: {(wall_s[-1] - wall_s[0]) / 60:.1f} min, {self.samples.total()} samples, "
-            f"{self.lost} lost, {core:.1%} of a core, {early_mb:.0f} then {late_mb:.0f} MB"
+            f"{self.lost} lost, {core:.1%} of a core, {core / bare_core:.1f}× bare reading, "
+            f"{early_mb:.0f} then {late_mb:.0f} MB"
         )
         assert wall_s[-1] - wall_s[0] >= MINUTES * 60
         assert (self.lost, faults) == (0, [])
-        assert core < 0.25
+        assert core < most * bare_core
         assert late_mb < 1.05 * early_mb
 
 
-def time_stops(meter, rig_path, request_stop, label, count=1000):
+def bare_reading_core(rig_path, seconds=20):
+    """The share of a core that it takes to read the sensors and the PLC, and keep nothing."""
+    with closing(Connection(load_rig(rig_path).settings)) as rig:
+        start_s, cpu_s = time.perf_counter(), time.process_time()
+        while time.perf_counter() < start_s + seconds:
+            rig.sleep(TICK_S)
+            rig.sensors.take()
+            rig.platform.poll(beat=False)
+        return (time.process_time() - cpu_s) / (time.perf_counter() - start_s)
+
+
+def time_stops(meter, rig_path, request_stop, label, most, count=1000):
     """Ask for stops while the session records and another thread analyses without a pause.
 
     Each goes down the whole stop path, but writes 0, so that the session runs on. It is timed
@@ -134,12 +148,12 @@ def time_stops(meter, rig_path, request_stop, label, count=1000):
             time.sleep(0.5)
             latch.reason, latch.final = None, False
     bare_ms = _round_trips_ms(rig_path, count)
-    median, p99 = np.percentile(delays_ms, [50, 99])
+    (median, p99), (bare_median, bare_p99) = np.percentile([delays_ms, bare_ms], [50, 99], axis=1).T
     print(
         f"\n{label}: median {median:.2f} ms, p99 {p99:.2f} ms, worst {max(delays_ms):.1f}; "
-        f"bare Modbus round trip {np.median(bare_ms):.2f} and {np.percentile(bare_ms, 99):.2f} ms"
+        f"bare Modbus round trip {bare_median:.2f} and {bare_p99:.2f} ms: {p99 / bare_p99:.1f}×"
     )
-    assert p99 < 20
+    assert p99 <= most * bare_p99
 
 
 def _round_trips_ms(rig_path, count):

@@ -3,7 +3,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.benchmarks.realtime import MINUTES, Meter, long_protocol, real_time_mock, time_stops
+from tests.benchmarks.realtime import (
+    MINUTES,
+    Meter,
+    bare_reading_core,
+    long_protocol,
+    real_time_mock,
+    time_stops,
+)
 from tests.lab import Lab
 
 pytestmark = pytest.mark.benchmark
@@ -12,11 +19,12 @@ pytestmark = pytest.mark.benchmark
 @pytest.mark.parametrize("sensors", [4, 16])
 def test_ten_minutes_lose_no_sample(tmp_path, sensors):
     with real_time_mock(tmp_path, sensors) as rig, Meter().watching() as meter:
+        bare_core = bare_reading_core(rig)
         assert Lab(None, rig, []).run(long_protocol(MINUTES))
-    meter.check(f"{sensors} sensors")
+    meter.check(f"{sensors} sensors", bare_core, most=2)
 
 
-def test_a_stop_reaches_the_plc_within_20_ms(tmp_path):
+def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path):
     def press_key(in_s):
         due_s = time.perf_counter() + in_s
         time.sleep(in_s)
@@ -26,6 +34,6 @@ def test_a_stop_reaches_the_plc_within_20_ms(tmp_path):
     with real_time_mock(tmp_path) as rig, Meter().watching() as meter, ThreadPoolExecutor() as pool:
         pool.submit(Lab(None, rig, []).run, long_protocol(10))
         try:
-            time_stops(meter, rig, press_key, "Stop from a key")
+            time_stops(meter, rig, press_key, "Stop from a key", most=2)
         finally:
             meter.loop.panel.stop()

@@ -5,7 +5,14 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.benchmarks.realtime import MINUTES, Meter, long_protocol, real_time_mock, time_stops
+from tests.benchmarks.realtime import (
+    MINUTES,
+    Meter,
+    bare_reading_core,
+    long_protocol,
+    real_time_mock,
+    time_stops,
+)
 from tests.controller.console.browser import Operator, chromium, console_for
 
 pytestmark = pytest.mark.benchmark
@@ -31,16 +38,19 @@ def session_in_a_page(folder, minutes):
 
 
 def test_ten_minutes_lose_no_sample_with_the_page_open(tmp_path):
+    (tmp_path / "bare").mkdir()
+    with real_time_mock(tmp_path / "bare") as rig:
+        bare_core = bare_reading_core(rig)
     with session_in_a_page(tmp_path, MINUTES) as (operator, meter, _):
         ledger = meter.loop.writer.session.ledger
         for _ in range(round(MINUTES * 90) + 30):
             if not ledger.finished:
                 operator.page.wait_for_timeout(1000)
         assert ledger.finished
-    meter.check("4 sensors, page open")
+    meter.check("4 sensors, page open", bare_core, most=4)
 
 
-def test_a_click_on_stop_reaches_the_plc_within_20_ms(tmp_path):
+def test_a_stop_from_the_page_takes_ten_round_trips_at_most(tmp_path):
     with session_in_a_page(tmp_path, 10) as (operator, meter, rig):
         operator.page.evaluate(_NOTE_PRESSES)
 
@@ -51,4 +61,4 @@ def test_a_click_on_stop_reaches_the_plc_within_20_ms(tmp_path):
             time.sleep(0.05)
             return operator.page.evaluate("pressed") / 1000 - time.time() + time.perf_counter()
 
-        time_stops(meter, rig, click, "Stop from the page")
+        time_stops(meter, rig, click, "Stop from the page", most=10)
