@@ -9,6 +9,7 @@ import numpy as np
 
 from daq.formats import ColumnMapping, read_recording
 from daq.formats.assign import Assigned
+from daq.formats.facts import take_declared
 from daq.formats.interpret import Part, Reading
 from daq.formats.joining import sensor_files
 from daq.formats.reader import is_session_trial, understand
@@ -21,16 +22,11 @@ _QUANTITY = {"acc": "acceleration", "gyr": "angular rate", "cop": "length", "tim
 def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
     """A JSON document. Lowest and highest values are in the file's own units."""
     if is_session_trial(path):
-        streams = [
-            _timing(one.time_s, "the trial's clock")
-            | {"channels": [_channel(name, None, name, v) for name, v in one.channels.items()]}
-            for one in read_recording(path).streams
-        ]
-        rest = {key: list[str]() for key in ("left_out", "notes", "problems")}
-        known = {"source": str(path), "format": "perturblab trial", "streams": streams}
-        return {**known, **rest, "mapping": "# This file needs no mapping.\n"}
+        return _as_recorded(path)
     own = dict(sensor_files(path, mapping)).get(path, mapping)
     reading = understand(path, own)
+    if reading.raw.facts and take_declared(reading.raw, reading.raw.facts)[0]:
+        return _as_recorded(path)
     return {
         "source": str(path),
         "format": reading.raw.format,
@@ -40,6 +36,18 @@ def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
         "problems": reading.problems,
         "mapping": "\n".join(_draft(reading, own)) + "\n",
     }
+
+
+def _as_recorded(path: Path) -> dict[str, Any]:
+    """A trial that names its own channels, so that nothing is guessed."""
+    streams = [
+        _timing(one.time_s, "the trial's clock")
+        | {"channels": [_channel(name, None, name, v) for name, v in one.channels.items()]}
+        for one in read_recording(path).streams
+    ]
+    rest = {key: list[str]() for key in ("left_out", "notes", "problems")}
+    known = {"source": str(path), "format": "perturblab trial", "streams": streams}
+    return {**known, **rest, "mapping": "# This file needs no mapping.\n"}
 
 
 def _part(part: Part) -> dict[str, Any]:
