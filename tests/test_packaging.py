@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("analysis", "controller", "daq", "protocols", "rigs")
 
 
 @pytest.fixture(scope="module")
@@ -26,13 +27,16 @@ def site(tmp_path_factory):
 def test_the_wheel_has_the_front_door_and_marks_its_types(site):
     assert (site / "perturblab.py").read_bytes() == (ROOT / "perturblab.py").read_bytes()
     assert [path.name for path in (site / "perturblab").iterdir()] == ["py.typed"]
+    assert {path.parent.name for path in site.glob("*/py.typed")} == {*PACKAGES, "perturblab"}
 
 
 def test_an_editable_install_copies_no_code_that_could_go_stale(tmp_path):
     build = f"import hatchling.build as b; b.build_editable({str(tmp_path)!r})"
     subprocess.run([sys.executable, "-c", build], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        assert [name for name in wheel.namelist() if name.endswith((".py", ".pyi"))] == []
+        assert [
+            name for name in wheel.namelist() if "dist-info" not in name and name[-4:] != ".pth"
+        ] == []
         wheel.extractall(tmp_path / "site")
     code = "import site; site.addsitedir('site'); import perturblab; print(perturblab.__file__)"
     found = subprocess.check_output([sys.executable, "-IS", "-c", code], cwd=tmp_path, text=True)
