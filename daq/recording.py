@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.short_repr import short_repr
+
 FloatArray = NDArray[np.float64]
 
 GRAVITY_M_S2 = 9.80665
@@ -28,6 +30,7 @@ class ClockFit:
     uncertainty_s: float
 
 
+@short_repr("name", "time_s", "channels")
 @dataclass(frozen=True, eq=False)
 class Stream:
     """Channels that were sampled together.
@@ -89,6 +92,7 @@ class TrialInfo:
         return not (self.catch or self.activity)
 
 
+@short_repr()
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One trial, or one file. It has no streams if none of its samples could be read."""

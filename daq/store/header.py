@@ -7,11 +7,13 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from daq.errors import DataError
+from daq.short_repr import short_repr
 from daq.store.files import write_whole
 
 FORMAT_VERSION = 2
 
 
+@short_repr("subject", "started_utc", "protocol_name", "rig_name", "seed", "simulated")
 @dataclass(frozen=True)
 class SessionHeader:
     """Written once, when the session starts."""

@@ -11,6 +11,7 @@ from daq.alignment import align
 from daq.errors import DataError
 from daq.recording import Recording, TrialInfo
 from daq.samples import Rows
+from daq.short_repr import short_repr
 from daq.store.header import SessionHeader, read_header
 from daq.store.journal import Event, read_journal
 from daq.store.ledger import Ledger
@@ -22,6 +23,7 @@ JOURNAL = "events.jsonl"
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
+@short_repr("folder", "events")
 @dataclass(frozen=True)
 class StoredSession:
     """A session on disk. Nothing here changes the folder."""
