@@ -40,9 +40,12 @@ LOWEST_TESTS = [
     "tests/rigs/modbus/test_link.py",
 ]
 
+# More than there are cores, since many tests wait for a rig or a browser.
+WORKERS = str((os.cpu_count() or 1) + 2)
+
 # Each task names the extra that it needs, and its commands.
 TASKS = {
-    "test": ("test", [[PYTHON, "-m", "pytest", "-n", "auto", "--dist", "worksteal"]]),
+    "test": ("test", [[PYTHON, "-m", "pytest", "-n", WORKERS, "--dist", "worksteal"]]),
     "bench": ("bench", [[PYTHON, "-m", "pytest", "-m", "benchmark", "-s", "-q"]]),
     "lint": (
         "lint",

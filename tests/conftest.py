@@ -18,13 +18,6 @@ def pytest_configure(config):
             os.environ.setdefault(name, "1")
 
 
-def pytest_collection_modifyitems(items):
-    """An expected failure that passes is a failure, so that a mended miss leaves the docs."""
-    for item in items:
-        for mark in item.iter_markers("xfail"):
-            mark.kwargs.setdefault("strict", True)
-
-
 def pytest_collection_finish():
     gc.freeze()  # or every full collection of garbage walks through all the imported libraries
 

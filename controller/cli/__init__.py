@@ -1,5 +1,7 @@
 """The ``perturblab`` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -65,6 +67,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page may lack ² or a name
+    atexit.register(gc.freeze)  # spares a last search of SciPy and Matplotlib for garbage
     try:
         app(prog_name="perturblab")
     except (SettingsError, DataError, RigError, SourceError) as error:

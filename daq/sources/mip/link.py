@@ -132,6 +132,9 @@ class Link:
             with suppress(OSError):
                 self._send(Command.IDLE)
             with suppress(OSError):
+                if link := getattr(self._port, "_socket", None):
+                    self._port.is_open = False  # pyserial's own close of a socket sleeps 0.3 s
+                    link.close()
                 self._port.close()
             self._port = None
 

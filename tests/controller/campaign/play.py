@@ -42,7 +42,7 @@ _DESIGNS = {
 }
 _FALLS = protocol_text([4.4, 4.6], cruise_time_s=0.5, record_after_s=2)
 _GENTLER_M_S2 = 0.6
-_LENGTHS_S = {"baseline": 1, "delay": 0.2, "record": 1.8, "return": 3, "stopped": 1, "fault": 1}
+_LENGTHS_S = {"baseline": 1, "delay": 0.2, "record": 1.8, "return": 2.5, "stopped": 1, "fault": 1}
 _WHIMS = {"skip": 0.05, "redo": 0.08, "allow": 0.4, "quit": 0.04}
 _PATIENCE_S = 0.5
 
@@ -279,16 +279,21 @@ def start(lab, listen):
     return start_session(visit, lab.panel(listen, unattended=False))
 
 
-def run_one(folder, seed, kind=None, phase=None, **rig):
-    """With consecutive seeds, every kind of fault meets every phase."""
+def run_one(folder, seed, kind=None, phase=None, lab_ticks=True, **rig):
+    """With consecutive seeds, every kind of fault meets every phase.
+
+    With no `lab_ticks`, a session in which nobody falls goes without the fall detector, and so
+    takes the long ticks of a fast simulation.
+    """
     kind = kind or KINDS[seed % len(KINDS)]
     phase = phase or PHASES[(seed // len(KINDS) + seed % len(KINDS)) % len(PHASES)]
     # A fall ends the trial early, so it can follow a fault only in the phases up to its own.
     may_fall = kind != "killed" and phase not in (Phase.RETURN, Phase.REST)
     falls = may_fall and (kind == "fall" or random.Random(-seed).random() < 0.1)
+    on_fall = "stop-and-set-output" if lab_ticks or falls or kind == "killed" else "nothing"
     with serving(
         folder,
-        lambda settings: settings.update(on_fall="stop-and-set-output"),
+        lambda settings: settings.update(on_fall=on_fall, home={"accel_m_s2": 0.5}),
         "faller" if falls else "young",
         seed=seed,
         serial=kind == "echo",

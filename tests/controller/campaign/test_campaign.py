@@ -10,6 +10,8 @@ CASES += [("stall", "record"), ("harness", "record")]
 
 @pytest.mark.parametrize(("kind", "phase"), CASES)
 def test_the_invariants_hold(tmp_path, kind, phase):
-    run = run_one(tmp_path, seed=CASES.index((kind, phase)), kind=kind, phase=phase)
+    run = run_one(
+        tmp_path, seed=CASES.index((kind, phase)), kind=kind, phase=phase, lab_ticks=False
+    )
     assert run.injected[0] == (kind, phase)
     assert run.lab.logged("finished")

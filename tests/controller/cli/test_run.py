@@ -10,6 +10,7 @@ import threading
 import pytest
 
 from daq.store import StoredSession
+from protocols import plan_protocol
 from tests.lab import (
     eventually,
     mock_command,
@@ -94,9 +95,9 @@ def test_a_host_that_ends_or_hangs_stops_the_platform_and_can_resume(
     assert done.returncode == 0, done.stderr
     trials = json.loads(done.stdout)["trials"]
     delivered = [event["accel_set_m_s2"] for event in read_lines(truth, "perturbation")]
-    plan = json.loads(perturblab("check", protocol, "--seed", 5, "--json").stdout)["trials"]
+    plan = [trial.profile.accel_m_s2 for trial in plan_protocol(protocol, 5)]
     assert [trial["accel_set_m_s2"] for trial in trials] == delivered
-    assert [t["accel_set_m_s2"] for t in trials if t["valid"]] == [t["accel_m_s2"] for t in plan]
+    assert [t["accel_set_m_s2"] for t in trials if t["valid"]] == plan
 
 
 @posix_only
