@@ -15,3 +15,18 @@ def test_the_invariants_hold(tmp_path, kind, phase):
     )
     assert run.injected[0] == (kind, phase)
     assert run.lab.logged("finished")
+
+
+@pytest.mark.parametrize(
+    ("safeguard", "seed", "kind", "phase", "broken"),
+    [
+        ("loss_at_or_below", 10, "harness", "record", "loss"),
+        ("NextTrial._reconsider", 0, "edit-protocol", "baseline", "edit"),
+    ],
+)
+def test_it_notices_a_missing_safeguard(
+    tmp_path, monkeypatch, safeguard, seed, kind, phase, broken
+):
+    monkeypatch.setattr(f"controller.session.next_trial.{safeguard}", lambda *_: None)
+    with pytest.raises(AssertionError, match=f"'{broken}'"):
+        run_one(tmp_path, seed, kind, phase, lab_ticks=False)

@@ -185,7 +185,7 @@ def test_stop_raises_the_alarm_until_the_plc_confirms(visit, monkeypatch):
     assert "emergency" not in operator.page.inner_text("#stop-hint")
 
 
-def test_a_lost_plc_raises_the_alarm_with_no_press(visit, monkeypatch):
+def test_a_lost_plc_raises_the_alarm_with_no_press(monkeypatch, visit):
     monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.1)  # the timeouts of a lab
     lab, _, operator = visit()
     operator.start()
