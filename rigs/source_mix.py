@@ -12,6 +12,7 @@ from protocols.fields import Problems, closest, problem, suggest
 Declared = Mapping[str, Sequence[SensorFacts]]
 """By the key of the section that declares them."""
 
+_LEAST_PAPER_HZ = 50  # as analysis.Settings.min_rate_hz, which this package may not import
 _FALL_CHANNELS = imu_channels("back")
 
 
@@ -35,6 +36,7 @@ def check_names(declared: Declared) -> Problems:
 
 def check_paper_channels(declared: Declared) -> Problems:
     """What is missing is asked of the section that would usually have it."""
+    yield from _check_paper_rates(declared)
     others = [facts for key in declared if key != "sensors" for facts in declared[key]]
     labels = {label for facts in others for label in facts.labels}
     wanted = [site for site in SITES if PAPER_CHANNELS[site] not in labels]
@@ -50,6 +52,15 @@ def check_paper_channels(declared: Declared) -> Problems:
             yield problem(
                 f"{cause} Add it, or a {site} sensor under sensors.", next(iter(declared))
             )
+
+
+def _check_paper_rates(declared: Declared) -> Problems:
+    """Or the platform would move, and no trial would get a verdict."""
+    for key, streams in declared.items():
+        for facts in (one for one in streams if one.rate_hz < _LEAST_PAPER_HZ):
+            for label in sorted({*facts.labels} & {*PAPER_CHANNELS.values()})[:1]:
+                cause = f"{label} comes at {facts.rate_hz:g} Hz"
+                yield problem(f"{cause}, and a verdict needs {_LEAST_PAPER_HZ} Hz. Raise it.", key)
 
 
 def _check_sites(sites: list[str], wanted: list[str]) -> Problems:

@@ -88,3 +88,18 @@ def test_the_live_frame_has_it(lab):
 def test_the_script_is_the_command(lab):
     command = [sys.executable, EXAMPLE, "check", "ascending", "--rig", lab.rig_path, "--json"]
     assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["trials"]
+
+
+def test_a_channel_that_gives_no_values_is_told_of(tmp_path):
+    with patch.dict(KINDS):
+        amplifier = runpy.run_path(str(EXAMPLE))["Amplifier"]
+        read = amplifier.read
+
+        def loose_electrode(device):
+            time_s, values = read(device)
+            return time_s, values * [1, np.nan]
+
+        amplifier.read = loose_electrode
+        with serving(tmp_path, lambda rig: rig.update(yaml.safe_load(SECTION))) as lab:
+            assert lab.run(protocol_text([0.4]))
+    assert f"No values came from {LABELS[1]}." in lab.logged("verdict")[0]["advice"]

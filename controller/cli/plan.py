@@ -72,7 +72,8 @@ def check(
         else "The platform does not move."
     )
     console.print(
-        f"{count}{len(plan)} trials, which the rig '{settings.name}' can do.\n{moves}\n"
+        f"{count}{len(plan)} trial{'s' if plan[1:] else ''}, "
+        f"which the rig '{settings.name}' can do.\n{moves}\n"
         f"{time} {checked.session_duration_s / 60:.1f} min, plus the operator's time."
     )
     if plan != checked_plan(loaded, settings, seed + 1):

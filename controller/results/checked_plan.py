@@ -7,7 +7,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from controller.results.frames import data_frame
+from controller.results.data_frames import data_frame
 from controller.session.planning import (
     checked_plan,
     load_plan_files,

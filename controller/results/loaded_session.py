@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from analysis import SeriesResult, analyze_series
 from analysis.balance.settings import DEFAULTS
-from controller.results.frames import data_frame
+from controller.results.data_frames import data_frame
+from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.report import check_place, write_results
-from controller.results.showing import pick, shown, warn_of
 from controller.results.trials import Trials
 from daq.errors import DataError
 from daq.recording import FloatArray, Recording
@@ -46,7 +46,7 @@ class Session:
 
     def __init__(self, folder: str | Path) -> None:
         # Absolute, since the samples are read later, perhaps from another working folder.
-        self._stored = stored = StoredSession.open(Path(folder).absolute())
+        self._stored = stored = StoredSession.open(Path(folder).expanduser().absolute())
         self.folder: Path = stored.folder
         self.header: SessionHeader = stored.header
         self.events: Sequence[Mapping[str, Any]] = stored.events
@@ -125,7 +125,7 @@ class SessionResults(SeriesResult):
         They go into the session's folder by default. Results with other settings need `out`.
         """
         session = self.session
-        folder = session.folder if out is None else Path(out)
+        folder = session.folder if out is None else Path(out).expanduser()
         check_place(folder, self.settings)
         trials = Trials(session.trials, session.header, session.events)
         report, out_of_date = write_results(folder, self, trials, figures)

@@ -5,6 +5,8 @@ from pathlib import Path
 from analysis import SeriesResult, Settings, analyze_series
 from controller.results.trials import Trials, is_session, read_session
 from daq.errors import DataError
+from daq.store.header import read_header
+from daq.store.session import HEADER
 
 
 def report_session(folder: Path) -> tuple[SeriesResult, Path, list[str]]:
@@ -30,6 +32,8 @@ def write_results(
     from analysis.report.output import Output  # these load Matplotlib
     from analysis.report.page import write_report_to
 
+    if is_session(folder) and read_header(folder / HEADER) != trials.header:
+        raise DataError(f"{folder}: is another session, whose own report would be replaced")
     output = Output()
     try:
         report = write_report_to(

@@ -52,7 +52,7 @@ def run(
         protocol=protocol_file,
         rig=str(rig_file.path or rig),
         subject=subject,
-        folder=Path(out).absolute(),
+        folder=Path(out).expanduser().absolute(),
         seed=seed_or_new(seed),
         operator=operator,
         mock_person=person or "young",

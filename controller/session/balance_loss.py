@@ -15,7 +15,9 @@ def note_loss(writer: SessionWriter, cause: str, *, in_trial: bool) -> None:
         return
     by_move = in_trial and latest.planned.perturbs and latest.delivered is not False
     message = f"{_WHAT[cause]} {'in' if in_trial else 'after'} trial {latest.number}. "
-    message += "That is a loss of balance" + (", and counts as a step." if by_move else ".")
+    message += "That is a loss of balance" + (
+        ", which stop rules count as a step." if by_move else "."
+    )
     if _last_move(ledger, latest.number):
         message += " Nothing as strong follows unless you allow it."
     writer.log(

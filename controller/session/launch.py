@@ -221,7 +221,7 @@ def _run(
     rig: RigFile,
     plan: list[PlannedTrial],
 ) -> bool:
-    from controller.session.phases import Session
+    from controller.session.phases import SessionPhases
     from controller.session.recording_loop import RecordingLoop
 
     detection = "off" if rig.settings.on_fall == "nothing" else "on"
@@ -236,7 +236,7 @@ def _run(
     for message in plan_warnings(protocol):
         writer.log("warning", message=message)
     with keep_awake(), _responsive(), closing(RecordingLoop(connection, writer, panel)) as loop:
-        return Session(loop, plan, EditedFiles(protocol, rig)).run()
+        return SessionPhases(loop, plan, EditedFiles(protocol, rig)).run()
 
 
 @contextmanager

@@ -24,7 +24,7 @@ _ALARM_AFTER_S = 0.8  # if the PLC is not even braking by then
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
 
 
-class Session:
+class SessionPhases:
     """Each phase is a method that does its work and returns a trigger for the state machine."""
 
     def __init__(

@@ -5,7 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from analysis import analyze_trial
 from analysis.assessment import assess
-from daq.recording import Recording
+from daq.recording import SITES, Recording
+from daq.store.ledger import TrialRecord
 from daq.store.writer import SessionWriter
 
 _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
@@ -58,7 +59,11 @@ class TrialSaver:
         try:
             recording = self._writer.save_trial(number)
             judge = _assessment if recording.info.activity else _verdict
-            return "verdict", {"trial": number, **judge(recording)}
+            found = judge(recording)
+            if dead := _dead_channels(self._writer.session.ledger.trials[number], recording):
+                warning = f"No values came from {', '.join(dead)}. {_CHECK_SENSOR}"
+                found["advice"] = f"{found['advice'] or ''} {warning}".strip()
+            return "verdict", {"trial": number, **found}
         except OSError:
             raise
         except Exception as error:  # no defect in the analysis may end a person's visit
@@ -67,6 +72,12 @@ class TrialSaver:
                 "Judge it by eye, and run `perturblab analyze` afterwards."
             )
             return "warning", {"trial": number, "message": message}
+
+
+def _dead_channels(record: TrialRecord, recording: Recording) -> list[str]:
+    """Declared ones that the verdict does not need, so that nothing else would tell of them."""
+    extra = [one for one in record.sensors if one.site not in SITES and record.recorded]
+    return [label for one in extra for label in one.labels if not recording.stream_of(label)]
 
 
 def _verdict(recording: Recording) -> dict[str, object]:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
+from analysis import Settings
 from protocols.yaml_tree import SettingsError
 from rigs import register_source
 from rigs.errors import RigError
@@ -105,3 +106,9 @@ def test_made_up_samples_are_refused_on_a_real_plc():
     settings = parse_rig(rig_text(**one()), "room.yaml").settings
     with pytest.raises(RigError, match="The PLC is real, but own is simulated"):
         _check_kind(SimpleNamespace(simulator=False), settings)
+
+
+def test_a_channel_too_slow_for_any_verdict_is_refused():
+    text = rig_text(("back",), own=section({"vest": (Settings.min_rate_hz - 1, BACK)}))
+    with pytest.raises(SettingsError, match="back_gyr_y_deg_s comes at 49 Hz"):
+        parse_rig(text, "room.yaml")

@@ -11,9 +11,9 @@ from analysis.balance.settings import DEFAULTS, Settings
 from analysis.stats import study as stats
 from analysis.stats.observations import SessionSummary
 from analysis.stats.participants import participants_from
-from controller.results.frames import data_frame
+from controller.results.data_frames import data_frame
 from controller.results.loaded_session import Session
-from controller.results.showing import pick, shown, warn_of
+from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.study.runner import check_out, require_any, usable_sessions, write_to
 from controller.results.study.session_search import LeftOut, find_sessions
 from controller.results.study.session_summary import summarise_session
@@ -96,8 +96,8 @@ class StudyResults(stats.Study):
 
     def write_report(self, out: str | Path) -> Path:
         """Write report.html and the tables into `out`, and return the report's path."""
-        check_out(Path(out), self._table_path)
-        report, out_of_date = write_to(Path(out), self, self.left_out, self.settings)
+        check_out(Path(out).expanduser(), self._table_path)
+        report, out_of_date = write_to(Path(out).expanduser(), self, self.left_out, self.settings)
         warn_of(out_of_date)
         return report
 
@@ -110,6 +110,9 @@ def load_study(
     What cannot be used is left out with a warning. Raises DataError if nothing is left.
     """
     given = [folders] if isinstance(folders, str | Path) else folders
-    study = Study(map(Path, given), None if participants is None else Path(participants))
+    study = Study(
+        (Path(one).expanduser() for one in given),
+        None if participants is None else Path(participants).expanduser(),
+    )
     warn_of(study.left_out)
     return study
