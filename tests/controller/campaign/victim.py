@@ -31,6 +31,9 @@ def main(rig_path, target, passes, delay_s):
         if phase == target and seen.count(target) == int(passes) + 1:
             clock["death_s"] = clock["now_s"] + float(delay_s)
             die_if_due()
+        elif event["event"] == "released" and clock["death_s"] < float("inf"):
+            clock["death_s"] = 0.0  # the session is over sooner than that
+            die_if_due()
         elif phase == "delay" and target == "paused":
             panel.pause()
         elif phase == "delay" and target == "stopped":
