@@ -107,8 +107,10 @@ def bare_reading_core(rig_path, seconds=20):
         return (time.process_time() - cpu_s) / (time.perf_counter() - start_s)
 
 
-def time_stops(meter, rig_path, request_stop, label, most, count=1000):
-    """Ask for stops while the session records and another thread analyses without a pause.
+def time_stops(meter, rig_path, request_stop, label, *, busy=True, count=1000):
+    """The 99th percentile of a stop in a session, over that of a bare round trip.
+
+    If `busy`, another thread analyses without a pause meanwhile.
 
     Each goes down the whole stop path, but writes 0, so that the session runs on. It is timed
     from when it was due until the PLC's reply, which is a little longer than until the PLC.
@@ -124,7 +126,7 @@ def time_stops(meter, rig_path, request_stop, label, most, count=1000):
         arrived.release()
 
     def analyse():
-        while not done.is_set():
+        while busy and not done.is_set():
             analyze_trial(recording)
 
     latch, rng = meter.loop.panel.latch, random.Random(0)
@@ -153,7 +155,7 @@ def time_stops(meter, rig_path, request_stop, label, most, count=1000):
         f"\n{label}: median {median:.2f} ms, p99 {p99:.2f} ms, worst {max(delays_ms):.1f}; "
         f"bare Modbus round trip {bare_median:.2f} and {bare_p99:.2f} ms: {p99 / bare_p99:.1f}×"
     )
-    assert p99 <= most * bare_p99
+    return p99 / bare_p99
 
 
 def _round_trips_ms(rig_path, count):

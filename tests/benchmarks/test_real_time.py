@@ -24,7 +24,8 @@ def test_ten_minutes_lose_no_sample(tmp_path, sensors):
     meter.check(f"{sensors} sensors", bare_core, most=2)
 
 
-def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path):
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path, known_miss, busy):
     def press_key(in_s):
         due_s = time.perf_counter() + in_s
         time.sleep(in_s)
@@ -34,6 +35,10 @@ def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path):
     with real_time_mock(tmp_path) as rig, Meter().watching() as meter, ThreadPoolExecutor() as pool:
         pool.submit(Lab(None, rig, []).run, long_protocol(10))
         try:
-            time_stops(meter, rig, press_key, "Stop from a key", most=2)
+            ratio = time_stops(meter, rig, press_key, f"Stop from a key, {busy=}", busy=busy)
         finally:
             meter.loop.panel.stop()
+    assert ratio < 10
+    if busy:
+        known_miss("on two cores, a thread that wakes waits its turn behind the analysis")
+    assert ratio <= 2

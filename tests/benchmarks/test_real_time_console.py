@@ -61,4 +61,4 @@ def test_a_stop_from_the_page_takes_ten_round_trips_at_most(tmp_path):
             time.sleep(0.05)
             return operator.page.evaluate("pressed") / 1000 - time.time() + time.perf_counter()
 
-        time_stops(meter, rig, click, "Stop from the page", most=10)
+        assert time_stops(meter, rig, click, "Stop from the page") <= 10
