@@ -30,6 +30,7 @@ from rigs.source_mix import check_fall_channels, check_names, check_paper_channe
 from rigs.source_section import SourceSection, streams_of
 
 Positive = Annotated[Number, Field(gt=0)]
+OnFall = Literal["nothing", "stop", "stop-and-set-output"]  # from the least protection to the most
 Axis = Literal["x", "y", "z", "-x", "-y", "-z"]
 
 _REPLAY_HZ = 2000  # a generous guess, since the recordings are not read until the rig is opened
@@ -174,7 +175,7 @@ class RigSettings(Section):
     """The MIP sensors. It is empty if all samples come from other sections."""
     analog: Analog | None = None
     replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
-    on_fall: Literal["nothing", "stop", "stop-and-set-output"] = "nothing"
+    on_fall: OnFall = "nothing"
     simulation: Simulation | None = None
 
     @property

@@ -10,7 +10,7 @@ _WHAT = {"harness": "The harness caught the person", "fall": "A fall was detecte
 def note_loss(writer: SessionWriter, cause: str, *, in_trial: bool) -> None:
     """Once for each trial. `in_trial` is whether the latest one is still being recorded."""
     ledger = writer.session.ledger
-    latest = next(reversed(ledger.trials.values()), None)
+    latest = ledger.latest
     if latest is None or latest.loss:
         return
     by_move = in_trial and latest.planned.perturbs and latest.delivered is not False

@@ -11,6 +11,7 @@ from datetime import UTC, datetime
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
+from typing import get_args
 
 from controller.session.edited_files import EditedFiles
 from controller.session.panel import Panel
@@ -27,13 +28,12 @@ from protocols.settings_file import SettingsFile, parse_settings
 from protocols.yaml_tree import SettingsError
 from rigs.connection import Connection
 from rigs.modbus.status import Status
-from rigs.schema import RigFile, RigSettings, Simulation, load_rig, parse_rig
+from rigs.schema import OnFall, RigFile, RigSettings, Simulation, load_rig, parse_rig
 
 MOCK = "mock"
 FASTEST = 1000.0
 
 _SWITCH_S = 0.0001
-_ON_FALL = ("nothing", "stop", "stop-and-set-output")
 _LIBRARIES = ("perturblab", "numpy", "scipy", "pymodbus", "pyserial", "transitions", "h5py")
 
 
@@ -158,7 +158,7 @@ def _what_is_looser(rig: RigSettings, text_before: str) -> str:
         for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True)
         if (now < was if key.startswith("min") else now > was)
     ]
-    if _ON_FALL.index(rig.on_fall) < _ON_FALL.index(before.on_fall):
+    if get_args(OnFall).index(rig.on_fall) < get_args(OnFall).index(before.on_fall):
         keys.append(f"on_fall is {rig.on_fall} and was {before.on_fall}")
     return ", ".join(keys)
 

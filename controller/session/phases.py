@@ -140,10 +140,8 @@ class SessionPhases:
         status, writer = self._loop.status, self._loop.writer
         switches = [e for e in writer.session.events if e["event"] in ("switched_on", "released")]
         was_ours = any(last.get("host_id") == status.owner_id for last in switches[-1:])
-        cut_short = any(
-            last.delivered is not False and not last.recorded
-            for last in list(self._ledger.trials.values())[-1:]
-        )
+        latest = self._ledger.latest
+        cut_short = latest is not None and latest.cut_short
         if (status.stop_cause == StopCause.HARNESS and (was_ours or cut_short)) or (
             Inputs.HARNESS in status.inputs and cut_short
         ):

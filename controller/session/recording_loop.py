@@ -80,12 +80,10 @@ class RecordingLoop(ControlLoop):
 
     def note_catch(self) -> None:
         """It is a trial's result if it came in that trial, even where the link hid it then."""
-        status, trials = self.status, list(self.writer.session.ledger.trials.values())
-        stopped_it = status.stop_cause == StopCause.HARNESS and any(
-            last.intent and last.intent["host_id"] == status.owner_id and not last.recorded
-            for last in trials[-1:]
-            if last.delivered is not False
-        )
+        status, last = self.status, self.writer.session.ledger.latest
+        intent = last.intent if last and last.cut_short else None
+        not_reset_since = intent is not None and intent["host_id"] == status.owner_id
+        stopped_it = status.stop_cause == StopCause.HARNESS and not_reset_since
         note_loss(self.writer, "harness", in_trial=self.writer.is_recording or stopped_it)
 
     def _correct(self, strategy: str, number: int | None) -> None:

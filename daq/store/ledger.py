@@ -44,6 +44,11 @@ class TrialRecord:
         return self.corrected_strategy or ("step" if self.balance_lost else found)
 
     @property
+    def cut_short(self) -> bool:
+        """Whether it may have moved the platform, and was not recorded to its end."""
+        return self.delivered is not False and not self.recorded
+
+    @property
     def pulses_s(self) -> list[float]:
         return pulse_times_s(self.pulses, self.start_s)
 
@@ -98,6 +103,10 @@ class Ledger:
         self.finished = False
         self._sensors: list[SensorFacts] = []
 
+    @property
+    def latest(self) -> TrialRecord | None:
+        return next(reversed(self.trials.values()), None)
+
     def apply(self, event: Event) -> None:
         match event["event"]:
             case "connected":
@@ -109,8 +118,7 @@ class Ledger:
                 )
             case "skipped":
                 self.skipped_slots.add(event["slot"])
-            case "balance_lost" if self.trials:
-                latest = next(reversed(self.trials.values()))
+            case "balance_lost" if latest := self.latest:
                 latest.loss = event["cause"]
                 if event["trial"]:  # whatever cut it short, it has its result
                     latest.lost_to_move, latest.spoiled = True, None
