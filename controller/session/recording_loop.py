@@ -17,7 +17,6 @@ from controller.session.fall_guard import FallGuard
 from controller.session.loop import ControlLoop
 from controller.session.marker_feed import MarkerFeed
 from controller.session.panel import Panel
-from controller.session.safety import UNDECLARED
 from controller.session.trial_saver import TrialSaver
 from daq.recording import OUTCOMES
 from daq.samples import Rows
@@ -45,7 +44,6 @@ class RecordingLoop(ControlLoop):
         analyst = Analyst(apart=rig.clock.runs_by_itself)
         self.writer, self.saver = writer, TrialSaver(writer, analyst, self.markers.verdict)
         self.on_correction: Callable[[], None] = lambda: None
-        self._program_asked = False
         super().__init__(rig, panel)
 
     def log(self, name: str, **fields: object) -> None:
@@ -67,10 +65,6 @@ class RecordingLoop(ControlLoop):
         super().enable()
         self._guard.go_on_duty()
         self.log("switched_on", host_id=self.rig.platform.host_id)
-        if not self._program_asked:
-            self._program_asked = True
-            if not self.keeps_drive_rules():
-                self.log("warning", message=UNDECLARED)
 
     def expect_stop(self) -> None:
         super().expect_stop()

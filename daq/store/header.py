@@ -13,7 +13,7 @@ from daq.participant import UNKNOWN, Participant
 from daq.short_repr import short_repr
 from daq.store.files import write_whole
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @short_repr("subject", "started_utc", "protocol_name", "rig_name", "seed", "simulated")
@@ -45,6 +45,18 @@ class SessionHeader:
     """The items of the protocol's checklist that the operator confirmed."""
     utc_offset_min: Annotated[int, Field(gt=-1440, lt=1440)] | None = None
     """How far the lab's clock was ahead of UTC at the start. Older sessions do not have it."""
+    session_id: str | None = None
+    """Drawn at random, and shared by all copies of the session. Older sessions do not have it."""
+    follows: tuple[str, ...] | None = None
+    """The `identity` of each session of this person that was found at the start.
+
+    They came before this one, whatever the clock said. Older sessions do not have it.
+    """
+
+    @property
+    def identity(self) -> str:
+        """The same for every copy of this session, and for no other session."""
+        return self.session_id or f"{self.started_utc} {self.seed} {self.subject}"
 
 
 def details_json(header: SessionHeader | None) -> dict[str, Any]:

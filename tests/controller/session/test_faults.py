@@ -10,9 +10,8 @@ import pytest
 from analysis import analyze_trial
 from daq.store import StoredSession
 from daq.store.files import AppendFile
-from rigs.mock.plc import MockPlc
 from rigs.modbus.platform import Platform
-from rigs.modbus.registers import COMMAND, Action, Result, State
+from rigs.modbus.registers import COMMAND, State
 from tests.lab import eventually, operator, protocol_text, serving
 
 ONE = protocol_text([2.0])
@@ -329,15 +328,3 @@ def test_a_reset_clears_a_fault_that_the_drive_has_latched(lab):
     lab.inject("drive-fault-latched@p1+0.3/0.5")
     assert lab.run(protocol_text([0.4]))
     assert (len(lab.logged("fault")), lab.delivered_m_s2) == (1, [0.4, 0.4])
-
-
-def test_a_session_warns_of_a_plc_program_that_predates_the_drive_rules(lab, monkeypatch):
-    execute = MockPlc._execute
-
-    def knows_no_declare(plc, command, interrupted):
-        unknown = command["action"] == Action.DECLARE
-        return Result.BAD_VALUE if unknown else execute(plc, command, interrupted)
-
-    monkeypatch.setattr(MockPlc, "_execute", knows_no_declare)
-    assert lab.run(protocol_text([0.4]))
-    assert "RELOAD" in lab.logged("warning")[0]["message"]
