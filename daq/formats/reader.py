@@ -12,7 +12,7 @@ from daq.formats import bids, facts
 from daq.formats.assign import check_columns
 from daq.formats.c3d import is_c3d, read_c3d
 from daq.formats.choosing import chosen, recordings_in, split_choice
-from daq.formats.content import check_size, library_errors, read_content
+from daq.formats.content import check_size, read_content
 from daq.formats.interpret import interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
@@ -29,7 +29,6 @@ from daq.formats.vendors import READERS
 from daq.formats.xdf import read_xdf
 from daq.recording import Recording
 
-_HDF5 = b"\x89HDF"
 _BINARY = {b"MATLAB ": read_matlab, b"TDSm": read_tdms, b"XDF:": read_xdf}
 MAPPING_UNUSED = "It describes itself in full, so the mapping and flags that you gave are not used."
 
@@ -129,11 +128,13 @@ def _interpreted(raw: RawFile, mapping: ColumnMapping) -> Loaded:
 
 
 def is_session_trial(path: Path) -> bool:
+    from daq.store.trial_file import starts_as_trial  # here, since it loads h5py
+
     try:
         if not path.is_file():
             return False
         with path.open("rb") as file:
-            return file.read(len(_HDF5)) == _HDF5
+            return starts_as_trial(file)
     except OSError:
         return False
 
@@ -179,24 +180,14 @@ def _from_text(file: TextFile, about: str | None) -> RawFile:
 
 
 def _session_trial(path: Path) -> Recording:
-    import h5py
-
-    from daq.store import StoredSession
-    from daq.store.header import FORMAT_VERSION
-    from daq.store.session import HEADER
+    from daq.store.session import HEADER, StoredSession
     from daq.store.trial_file import read_trial
 
-    with library_errors(str(path), "HDF5"), path.open("rb") as raw, h5py.File(raw, "r") as file:
-        version, sizes = file.attrs.get("format_version"), []
-        if version is None:
-            raise DataError(f"{path}: an HDF5 file, but not a perturblab trial")
-        if version > FORMAT_VERSION:
-            raise DataError(f"{path}: format_version is {version}. Upgrade perturblab to open it.")
-        file.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
-        check_size(str(path), sum(sizes), path.stat().st_size)
-    recording, folder = replace(read_trial(path), source=str(path)), path.absolute().parent.parent
+    folder, record = path.absolute().parent.parent, None
     if (folder / HEADER).is_file() and path.stem.isdecimal():
-        # The journal may have learnt more since, such as a corrected verdict.
         record = StoredSession.open(folder).ledger.trials.get(int(path.stem))
-        return replace(recording, info=record.info) if record else recording
-    return recording
+    with _enough_memory(str(path)):
+        check_size(str(path), path.stat().st_size, path.stat().st_size)
+        recording = replace(read_trial(path, record), source=str(path))
+    # The journal may have learnt more since, such as a corrected verdict.
+    return replace(recording, info=record.info) if record else recording

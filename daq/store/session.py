@@ -1,5 +1,6 @@
 """Reading a session folder, finished or not."""
 
+import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,12 +16,13 @@ from daq.samples import Rows
 from daq.short_repr import short_repr
 from daq.store.header import SessionHeader, read_header
 from daq.store.journal import Event, read_journal
-from daq.store.ledger import Ledger
-from daq.store.trial_file import read_trial
+from daq.store.ledger import Ledger, TrialRecord
+from daq.store.trial_file import JournalVerdict, LostRecording, read_trial
 
 HEADER = "session.json"
 JOURNAL = "events.jsonl"
 
+_MOST_TRIALS = 999
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
@@ -61,8 +63,15 @@ class StoredSession:
         return self.spool_folder(number) / f"{stem}.rows"
 
     def trial_numbers(self) -> list[int]:
+        """Those of the journal and of the files, and any between them, whose file is missing."""
         names = [path.stem for path in self.folder.glob("trials/*.h5")]
-        return sorted({*self.ledger.trials, *(int(name) for name in names if name.isdecimal())})
+        numbers = {*self.ledger.trials, *(int(name) for name in names if name.isdecimal())}
+        last = max((number for number in numbers if number <= _MOST_TRIALS), default=0)
+        for number in set(range(1, last)) - numbers:
+            # A spool that the journal does not know was cut off before it could count.
+            if not self.spool_folder(number).exists():
+                numbers.add(number)
+        return sorted(numbers)
 
     def next_trial_number(self) -> int:
         """Past every file too, since a power cut may have taken the journal's last lines."""
@@ -78,14 +87,30 @@ class StoredSession:
         if record and not path.exists() and self.spool_folder(number).exists():
             return self.from_spool(number)[0]
         try:
-            recording = read_trial(path)
+            recording = read_trial(path, record)
         except DataError:
-            info = record.info if record else TrialInfo(number, simulated=self.header.simulated)
-            fate = "damaged" if path.exists() else "missing"
-            info = replace(info, spoiled=info.spoiled or f"its file is {fate}")
-            return Recording(f"trials/{path.name}", (), info)
+            return self._without_its_file(number)
         # The journal may have learnt more since the file was written.
         return replace(recording, info=record.info) if record else recording
+
+    def _without_its_file(self, number: int) -> Recording:
+        path, record = self.trial_path(number), self.ledger.trials.get(number)
+        source = f"trials/{path.name}"
+        info = record.info if record else TrialInfo(number, simulated=self.header.simulated)
+        if info.spoiled:
+            return Recording(source, (), info)
+        if not path.exists():
+            cause = "its file is missing"
+        elif not os.access(path, os.R_OK):
+            cause = "its file is private to another user"
+        else:
+            cause = "its file is damaged"
+        info = replace(info, spoiled=cause)
+        if record is None:
+            return LostRecording(source, (), info)
+        if not _may_have_counted(record):
+            return Recording(source, (), info)
+        return LostRecording(source, (), info, _journal_verdict(record))
 
     def from_spool(self, number: int) -> tuple[Recording, dict[str, Rows]]:
         """Build a trial from its spooled rows, which are returned too, by stream."""
@@ -103,3 +128,20 @@ class StoredSession:
         declared = [label for sensor in record.sensors for label in sensor.labels]
         streams = with_centres_of_pressure(streams, declared)
         return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows
+
+
+def _may_have_counted(record: TrialRecord) -> bool:
+    """Tell whether a threshold may depend on this trial."""
+    if record.planned.practice or not record.planned.perturbs or record.delivered is False:
+        return False
+    return record.verdict is None or record.stepped is not None
+
+
+def _journal_verdict(record: TrialRecord) -> JournalVerdict | None:
+    """None if only the samples could say whether the trial counts, or at what size."""
+    if record.verdict is None or not record.verdict.get("valid"):
+        return None
+    accel_m_s2 = record.verdict.get("accel_measured_m_s2")
+    if accel_m_s2 is None and not record.planned.judge:
+        return None
+    return JournalVerdict(record.strategy, record.known_outcome, accel_m_s2)
