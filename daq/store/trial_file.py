@@ -209,6 +209,8 @@ def _check_against_journal(recording: Recording, record: TrialRecord) -> None:
     for stream in recording.streams:
         if stream.name not in declared:
             raise ValueError(f"the journal knows no sensor {stream.name}")
+        if stream.delay_s != declared[stream.name][0].delay_s:
+            raise ValueError(f"the delay of {stream.name} is not the journal's")
         for channel in declared[stream.name]:
             if channel.label not in stream.channels:
                 continue

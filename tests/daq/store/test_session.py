@@ -98,7 +98,7 @@ def test_damage_inside_the_journal_is_named(folder):
 
 def test_a_newer_format_is_refused(folder):
     path = folder / "session.json"
-    path.write_text(json.dumps({**json.loads(path.read_bytes()), "format_version": 3}))
+    path.write_text(json.dumps({**json.loads(path.read_bytes()), "format_version": 99}))
     with pytest.raises(DataError, match="Upgrade perturblab"):
         StoredSession.open(folder)
 

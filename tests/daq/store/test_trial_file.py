@@ -47,16 +47,16 @@ def test_any_flipped_bit_is_found_before_hdf5_sees_it(new_file, monkeypatch):
                 read(new_file)
 
 
-def test_an_older_file_that_hangs_hdf5_is_damaged_and_spares_the_next(old_session, monkeypatch):
-    monkeypatch.setattr("daq.store.hdf5_tree._PATIENCE_S", 1.0, raising=False)
-    path = old_session.trial_path(1)
+def test_an_older_file_that_hangs_hdf5_is_damaged_and_spares_the_next(tmp_path, monkeypatch):
+    session = StoredSession.open(shutil.copytree(HERE / "format_2", tmp_path / "old"))
+    path = session.trial_path(1)
     content = path.read_bytes()
-    # HDF5 walks its heap of texts by their sizes, and never gets past one of size 0.
-    first_text = content.index(b"GCOL") + 16
-    path.write_bytes(content[:first_text] + bytes(16) + content[first_text + 16 :])
-    assert old_session.recording(1).info.spoiled == "its file is damaged"
+    path.write_bytes(flipped(content, 90307, 7))  # the size of a text, which HDF5 walks by
+    with monkeypatch.context() as patch:
+        patch.setattr("daq.store.hdf5_tree._PATIENCE_S", 0.2)
+        assert session.recording(1).info.spoiled == "its file is damaged"
     path.write_bytes(content)
-    assert old_session.recording(1).streams
+    assert session.recording(1).streams
 
 
 def in_the_file(change):
