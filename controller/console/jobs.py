@@ -11,11 +11,12 @@ from controller.console.errors import Refused
 from controller.console.messages import Person, Start
 from controller.console.page_control import PageControl
 from controller.console.plan_choices import FIELDS, Pairing, PlanChoices
+from controller.console.rig_checks import RigChecks
 from controller.console.running_session import Heading, RunningSession
 from controller.console.session_folders import SessionFolders
 from controller.results.cautions import plan_cautions
 from controller.results.history import result_lines, visit_title
-from controller.session.launch import Visit, resume_session, start_session
+from controller.session.launch import Visit, _last_rig, resume_session, start_session
 from controller.session.panel import Panel
 from controller.session.participant import (
     flags_called,
@@ -27,6 +28,7 @@ from controller.session.participant import (
 from daq.store import StoredSession
 from daq.store.journal import Event
 from protocols.yaml_tree import SettingsError
+from rigs.schema import load_rig
 
 
 class Jobs:
@@ -35,6 +37,7 @@ class Jobs:
     def __init__(self, folder: Path, silence_s: float) -> None:
         self.choices, self.folders = PlanChoices(folder), SessionFolders(folder / "sessions")
         self.control = PageControl(silence_s)
+        self.checks = RigChecks()
         self.run: RunningSession | None = None
         self.wake: Callable[[], None] = lambda: None
         self._chore: str | None = None
@@ -129,6 +132,12 @@ class Jobs:
         heading = Heading(subject, pairing.protocol.settings.name, rig.name, simulated)
         self._launch(visit.folder, heading, partial(start_session, visit))
 
+    def require_sound_rig_of(self, stored: StoredSession) -> None:
+        """A stored copy of a rig file has no check, since it cannot be chosen for one."""
+        source = _last_rig(stored)[0]
+        if Path(source).is_file():
+            self.checks.require_sound(load_rig(source), source)
+
     def resume(self, stored: StoredSession) -> None:
         if stored.ledger.finished:
             raise Refused("That session is finished.")
@@ -145,6 +154,7 @@ class Jobs:
     ) -> None:
         if self._ending:
             raise Refused("The console is closing.")
+        self.checks.forget_pass()
         self.run = RunningSession(
             next(self._numbers), folder, heading, self.control, self.wake, history
         )

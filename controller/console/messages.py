@@ -19,39 +19,49 @@ class Message(BaseModel):
 
 
 class Plain(Message):
-    type: Literal["stop", "pause", "take", "dismiss"]
+    type: Literal["pause", "take", "dismiss"]
 
 
-class Beat(Message):
+class Stop(Message):
+    type: Literal["stop"]
+    press: int = 0
+    """How often this page's STOP has been pressed."""
+
+
+class Timed(Message):
+    seen_s: float
+    """When the operator acted, by the console's own clock as the page last heard it."""
+
+
+class Beat(Timed):
     type: Literal["beat"]
     watching: bool
 
 
-class Answer(Message):
+class Answer(Timed):
     type: Literal["answer"]
     run: int
     prompt: int
     choice: Name
 
 
-class Note(Message):
-    type: Literal["note"]
-    text: Annotated[str, Field(min_length=1, max_length=2000)]
-
-
-class Correction(Message):
+class Correction(Timed):
     type: Literal["correct"]
     run: int
     trial: int
     strategy: Strategy | Outcome
 
 
-Command = Plain | Beat | Answer | Note | Correction
+Command = Plain | Stop | Beat | Answer | Correction
 COMMAND: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
 
 
 class RigChoice(Message):
     rig: Name
+
+
+class RigInView(RigChoice):
+    page: Name
 
 
 class PlanChoice(RigChoice):
@@ -107,8 +117,8 @@ class LateCorrection(Resume):
     verdict: Strategy | Outcome
 
 
-class LateNote(Resume):
-    text: str
+class Note(Resume):
+    text: Annotated[str, Field(min_length=1, max_length=2000)]
 
 
 class Export(Stored):

@@ -30,8 +30,12 @@ class PageControl:
         if page is self.holder:
             self.holder = None
 
-    def beat(self, page: object, *, watching: bool) -> None:
-        if page is self.holder:
+    def is_late(self, seen_s: float) -> bool:
+        """Whether what a page sent at that time was held up, by the link or by this program."""
+        return time.monotonic() - seen_s > self.silence_s
+
+    def beat(self, page: object, seen_s: float, *, watching: bool) -> None:
+        if page is self.holder and not self.is_late(seen_s):
             self._beat_s, self._watching = time.monotonic(), watching
 
     def absence(self) -> str | None:

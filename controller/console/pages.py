@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import time
 from collections import deque
 from contextlib import suppress
 from typing import Any
@@ -28,6 +29,8 @@ class Page:
         self.due = asyncio.Event()
         self.credit = _CREDIT
         self.notice: str | None = None
+        self.stops_heard = 0
+        self.stops_confirmed = 0
 
 
 class Pages:
@@ -66,6 +69,8 @@ class Pages:
         self._session, frame = run.digest() if run else (None, None)
         self._results = run.results if run else None
         for page in self._pages:
+            if run is None or run.platform.has_obeyed_stop:
+                page.stops_confirmed = page.stops_heard
             if frame:
                 page.frames.append(frame)
             page.due.set()
@@ -97,11 +102,12 @@ class Pages:
 
     def _obey(self, page: Page, command: messages.Command) -> None:
         jobs, control = self._jobs, self._jobs.control
-        if command.type == "stop":
+        if isinstance(command, messages.Stop):
             jobs.stop()
+            page.stops_heard = command.press
         elif isinstance(command, messages.Beat):
             page.credit = _CREDIT
-            control.beat(page, watching=command.watching)
+            control.beat(page, command.seen_s, watching=command.watching)
             jobs.hold(control.absence())
         elif command.type == "take":
             if page is not control.holder:
@@ -123,13 +129,17 @@ class Pages:
             case messages.Answer(run=run.number):
                 if absence := self._jobs.control.absence():
                     raise Refused(f"{absence} Answer again.")
-                run.answer(command.prompt, command.choice)
+                self._refuse_if_late(command)
+                run.answer(command.prompt, command.choice, command.seen_s)
             case messages.Correction(run=run.number):
+                self._refuse_if_late(command)
                 run.panel.correct(command.strategy, command.trial)
-            case messages.Note():
-                run.panel.notes.put(command.text)
             case messages.Plain(type="pause"):
                 run.panel.pause()
+
+    def _refuse_if_late(self, command: messages.Timed) -> None:
+        if self._jobs.control.is_late(command.seen_s):
+            raise Refused("Your answer arrived too late, and changed nothing. Answer again.")
 
     async def _send(self, socket: WebSocket, page: Page) -> None:
         sent: dict[str, Any] = {}
@@ -148,6 +158,7 @@ class Pages:
                 # Even an empty update answers a heartbeat, so that the page knows that it is live.
                 if update or page.credit == _CREDIT:
                     sent, page.credit = now, page.credit - 1
+                    update["now_s"] = time.monotonic()
                     await socket.send_text(json.dumps(update, allow_nan=False))
 
     def _state(self, page: Page) -> dict[str, Any]:
@@ -156,6 +167,7 @@ class Pages:
         return {
             "control": "mine" if page is control.holder else other,
             "silence_s": control.silence_s,
+            "stops_confirmed": page.stops_confirmed,
             "session": self._session,
             "results": self._results,
         }

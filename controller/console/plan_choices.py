@@ -4,15 +4,13 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from controller.commission.doctor import examine
 from controller.results.checked_plan import check_files
 from controller.session.blinding import BLIND_NOTE, without_blind_order
-from controller.session.launch import FASTEST, own_mock
 from controller.session.participant import (
     flags_called,
     order_row_of,
@@ -26,7 +24,7 @@ from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, bundled_files, find_own_copy, load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema import MOCKS, RigFile, RigSettings, Simulation, load_rig
+from rigs.schema import MOCKS, RigFile, RigSettings, load_rig
 
 FIELDS = {
     "--height": "Height",
@@ -117,7 +115,7 @@ class PlanChoices:
             raise SettingsError(f"{name}: is not among the {kind} of {self._folder}")
         return self._folder / name
 
-    def _rig(self, name: str) -> tuple[RigFile, str]:
+    def rig(self, name: str) -> tuple[RigFile, str]:
         """With the name by which a session gets this very file."""
         if path := self._own_path("rigs", name):
             return load_rig(path), str(path)
@@ -125,7 +123,7 @@ class PlanChoices:
         return load_bundled(RigSettings, name, "rigs"), source
 
     def pair(self, protocol: str, rig: str) -> Pairing:
-        path, (rig_file, source) = self._own_path("protocols", protocol), self._rig(rig)
+        path, (rig_file, source) = self._own_path("protocols", protocol), self.rig(rig)
         if path:
             return Pairing(load_protocol(path, rig_file), rig_file, source)
         return Pairing(load_bundled(Protocol, protocol, "protocols"), rig_file, source)
@@ -168,12 +166,6 @@ class PlanChoices:
             "duration_s": plan.session_duration_s,
             "trials": [_describe(trial) for trial in without_blind_order(plan.trials)],
         }
-
-    def check(self, rig: str) -> list[dict[str, str]]:
-        if rig not in MOCKS:
-            return [asdict(finding) for finding in examine(self._rig(rig)[0].settings)]
-        with own_mock(Simulation(person="young", seed=1, speed=FASTEST), name=rig) as served:
-            return [asdict(finding) for finding in examine(served.settings)]
 
 
 @contextmanager

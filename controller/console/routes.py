@@ -67,23 +67,34 @@ class Api:
         plan = self._jobs.choices.plan
         return await in_thread(plan, wanted.protocol, wanted.rig, new_seed(), *person)
 
-    async def doctor(self, body: bytes) -> object:
+    async def doctor(self, body: bytes) -> None:
         wanted = messages.RigChoice.model_validate_json(body)
         with self._jobs.doing("checking the rig"):
-            return await in_thread(self._jobs.choices.check, wanted.rig)
+            rig, source = await in_thread(self._jobs.choices.rig, wanted.rig)
+            await in_thread(self._jobs.checks.check, rig, source)
+
+    async def findings(self, body: bytes) -> object:
+        """What is left of the last check, for the rig that the page in control has chosen."""
+        wanted = messages.RigInView.model_validate_json(body)
+        self._pages.require_control(wanted.page)
+        rig, source = await in_thread(self._jobs.choices.rig, wanted.rig)
+        return self._jobs.checks.to_json(rig, source)
 
     async def start(self, body: bytes) -> None:
         wanted, jobs = messages.Start.model_validate_json(body), self._jobs
         self._pages.require_control(wanted.page)
         with jobs.doing("starting a session"):
             pairing = await in_thread(jobs.choices.pair, wanted.protocol, wanted.rig)
+            await in_thread(jobs.checks.require_sound, pairing.rig, pairing.rig_source)
             jobs.start(wanted, pairing, await in_thread(jobs.cautions, wanted, pairing))
 
     async def resume(self, body: bytes) -> None:
         wanted, jobs = messages.Resume.model_validate_json(body), self._jobs
         self._pages.require_control(wanted.page)
         with jobs.doing("starting a session"):
-            jobs.resume(await in_thread(lambda: StoredSession.open(jobs.folders.find(wanted.name))))
+            stored = await in_thread(lambda: StoredSession.open(jobs.folders.find(wanted.name)))
+            await in_thread(jobs.require_sound_rig_of, stored)
+            jobs.resume(stored)
 
     async def report(self, body: bytes) -> object:
         """Null, or what could not be written."""
@@ -106,12 +117,17 @@ class Api:
         return await in_thread(self._jobs.folders.notes, wanted.name)
 
     async def note(self, body: bytes) -> object:
-        wanted = messages.LateNote.model_validate_json(body)
+        """Null if the session is running, and so has no report yet."""
+        wanted, run = messages.Note.model_validate_json(body), self._jobs.active
+        if run and run.stage == "running" and run.folder.name == wanted.name:
+            self._pages.require_control(wanted.page)
+            run.panel.notes.put(wanted.text)
+            return None
         return await self._amend(wanted, add_note, wanted.text)
 
     async def _amend(
         self,
-        wanted: messages.LateCorrection | messages.LateNote,
+        wanted: messages.LateCorrection | messages.Note,
         change: Callable[..., tuple[object, ...]],
         *details: object,
     ) -> object:
@@ -183,7 +199,7 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
         yield
         pump.cancel()
 
-    before = (api.library, api.plan, api.person, api.doctor, api.start)
+    before = (api.library, api.plan, api.person, api.doctor, api.findings, api.start)
     stored = (api.sessions, api.results, api.files, api.verdicts, api.notes)
     afterwards = (api.resume, api.report, api.export, api.correct, api.note)
     routes = [

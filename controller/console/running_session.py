@@ -16,15 +16,21 @@ from controller.console.live_results import LiveResults
 from controller.console.live_signals import LiveSignals
 from controller.console.page_control import PageControl
 from controller.console.session_view import SessionView
+from controller.results.late_correction import add_note
 from controller.results.report import report_session
 from controller.session.panel import Glimpse, Panel
+from controller.session.safety import UNCONFIRMED
+from controller.session.states import Phase
 from daq.samples import SensorFacts
 from daq.store.journal import Event
+from rigs.modbus.registers import State
+from rigs.modbus.status import Status
 
 # Events cannot pile up this far: a server that does not read them hears no heartbeat either.
 _MOST_EVENTS = 10_000
 _MOST_GLIMPSES = 100
 _CHANGES_RESULTS = ("verdict", "corrected", "spoiled", "balance_lost", "resumed", "revealed")
+_LEADS_TO_MOTION = ("go", "allow")
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,56 @@ def _without_signals(frame: dict[str, Any]) -> dict[str, Any]:
     sensors = [one | {"loads_n": None} for one in frame["sensors"]]
     plc = frame["plc"] | {"position_m": None}
     return frame | {"bins": {}, "sensors": sensors, "plc": plc, "blind": True}
+
+
+class PlatformWatch:
+    """Whether the platform may move, by the PLC's own word. The control loop feeds it.
+
+    A platform that was seen to be off stays off until this session switches it on. So a stop
+    needs no new word from the PLC then, even if the rig can no longer be reached.
+    """
+
+    def __init__(self) -> None:
+        self._may_move = False
+        self._is_braking = False
+        self._is_switching_on = False
+        self._is_overdue = False
+        self._last_status: Status | None = None
+
+    @property
+    def has_obeyed_stop(self) -> bool:
+        return self._is_braking or not self._may_move
+
+    def is_unconfirmed(self, *, is_running: bool) -> bool:
+        """Whether the session has waited in vain for a stop, or has ended without one."""
+        return self._may_move and (self._is_overdue or not is_running)
+
+    def hear(self, event: Event) -> None:
+        if event["event"] == "phase":
+            self._last_status = None
+            # This is logged before the PLC is told, so that the PLC still says "off" for a while.
+            self._is_switching_on = event["phase"] == Phase.HOME
+            if self._is_switching_on:
+                self._may_move = True
+        elif event["event"] == "released":
+            self._note_off()
+        elif event["event"] == "warning" and event.get("message") == UNCONFIRMED:
+            self._may_move = self._is_overdue = True
+
+    def see(self, glimpse: Glimpse) -> None:
+        status, before = glimpse.status, self._last_status
+        self._last_status = status
+        self._is_braking = status.state == State.STOPPING and not glimpse.plc_lost
+        # The first glimpse of a phase holds what was read in the phase before.
+        if before is None or status is before:
+            return
+        if status.state not in (State.STOPPED, State.OFF):
+            self._may_move = True
+        elif not self._is_switching_on:
+            self._note_off()
+
+    def _note_off(self) -> None:
+        self._may_move = self._is_overdue = False
 
 
 class RunningSession:
@@ -59,6 +115,8 @@ class RunningSession:
         self.results: dict[str, Any] | None = None
         self.panel = Panel(self._hear)
         self.panel.watcher = self._watch
+        self.platform = PlatformWatch()
+        self._go_seen_s: float | None = None
         self._heading, self._control, self._wake = asdict(heading), control, wake
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._glimpses: deque[tuple[int, float, Glimpse]] = deque(maxlen=_MOST_GLIMPSES)
@@ -91,6 +149,8 @@ class RunningSession:
         try:
             if self._opened:
                 self.stage = "saving"
+                while not self.panel.notes.empty():  # they came while the session was closing
+                    add_note(self.folder, self.panel.notes.get(), self.hear_afterwards)
                 self._remarks = report_session(self.folder)[-1]
                 self._reported = True
         except Exception as error:
@@ -105,17 +165,29 @@ class RunningSession:
         """A correction that was made once the session had ended."""
         self._events.append(event)
 
-    # These two run in the control loop. That it checks the page's heartbeat itself means that
+    # These run in the control loop. That it checks the page's heartbeat itself means that
     # a hung server pauses the session too.
 
     def _hear(self, event: Event) -> None:
         self._opened, self.stage = True, "running"
         self.hold(self._control.absence())
+        self.platform.hear(event)
+        if event["event"] == "answer":
+            self._stop_if_go_is_late()
         self._events.append(event)
         self._wake()
 
+    def _stop_if_go_is_late(self) -> None:
+        """An answer that arrived in time may still have waited for a frozen control loop."""
+        seen_s, self._go_seen_s = self._go_seen_s, None
+        if seen_s is not None and self._control.is_late(seen_s):
+            self.panel.latch.request(
+                "Your answer was read too late, so nothing was started. Close other programs."
+            )
+
     def _watch(self, glimpse: Glimpse) -> None:
         self.hold(self._control.absence())
+        self.platform.see(glimpse)
         self._glimpses.append((next(self._count), time.monotonic(), glimpse))
 
     def hold(self, reason: str | None) -> None:
@@ -126,8 +198,9 @@ class RunningSession:
 
     # The rest runs in the event loop.
 
-    def answer(self, number: int, choice: str) -> None:
+    def answer(self, number: int, choice: str, seen_s: float) -> None:
         if (prompt := self.panel.prompt) and prompt.number == number:
+            self._go_seen_s = seen_s if choice in _LEADS_TO_MOTION else None
             self.panel.answer(prompt, choice)
         if not self.panel.pause_wanted:
             self._held = None
@@ -151,6 +224,7 @@ class RunningSession:
             "stage": stage,
             "opened": self._opened,
             "prompt": asdict(prompt) if prompt else None,
+            "unconfirmed": self.platform.is_unconfirmed(is_running=stage == "running"),
             "pausing": self.panel.pause_wanted,
             "held": self._held,
             "rest_left_s": max(0, math.ceil(self._rest_until_s - self._live.now_s)),

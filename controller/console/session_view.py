@@ -4,7 +4,6 @@ from collections import deque
 from typing import Any
 
 from controller.session.progress import counted_trials
-from controller.session.safety import UNCONFIRMED
 from daq.store.journal import Event
 from daq.store.ledger import Ledger
 
@@ -27,7 +26,6 @@ class SessionView:
         self._timer: Event | None = None
         self._timed_s: dict[int, float] = {}
         self._cues = 0
-        self._unconfirmed = False
 
     @property
     def is_blind(self) -> bool:
@@ -52,10 +50,6 @@ class SessionView:
         match event["event"]:
             case "phase":
                 self.phase = event["phase"]
-            case "connected":
-                self._unconfirmed = False
-            case "warning" if event.get("message") == UNCONFIRMED:
-                self._unconfirmed = True
             case "block":
                 self._block, self._block_starts_at = event, None
             case "upcoming":
@@ -88,7 +82,6 @@ class SessionView:
             "block_is_new": bool(upcoming and upcoming["number"] == self._block_starts_at),
             "done": len(counted_trials(self._ledger)),
             "trouble": self._trouble,
-            "unconfirmed": self._unconfirmed,
             "cues": self._cues,
             "verdict": self._verdict(),
             # It stays in view until a later trial has its verdict.

@@ -9,10 +9,11 @@ const token = encodeURIComponent(new URLSearchParams(location.search).get("token
 export const page = sessionStorage.getItem("page") ?? crypto.randomUUID();
 sessionStorage.removeItem("page");
 
-export const state = { control: "nobody", silence_s: 1.5, session: null, results: null };
+export const state = { control: "nobody", silence_s: 1.5, now_s: 0, stops_confirmed: 0, session: null, results: null };
 
 let socket;
 let heardMs = null;
+let actedMs = 0;
 
 export const address = (path) => `${path}?token=${token}`;
 export const hasHeard = () => heardMs !== null;
@@ -27,6 +28,14 @@ export function send(message) {
   if (open) socket.send(JSON.stringify(message));
   return open;
 }
+
+/** With the time of the click or key press, so that the console can refuse what comes late. */
+export function sendAction(message) {
+  const waitedS = Math.max(0, heardMs - actedMs) / 1000; // in a page that was itself frozen
+  return send({ ...message, seen_s: state.now_s - waitedS });
+}
+
+for (const type of ["click", "keydown"]) addEventListener(type, (event) => (actedMs = event.timeStamp), true);
 
 export async function post(name, body = {}, options = {}) {
   let response;
@@ -48,13 +57,14 @@ export async function post(name, body = {}, options = {}) {
 
 // A page that is hidden, or shows old data, is not being watched.
 function beat() {
-  send({ type: "beat", watching: document.visibilityState === "visible" && isLive() });
+  send({ type: "beat", seen_s: state.now_s, watching: document.visibilityState === "visible" && isLive() });
 }
 
 /** `show` gets each update's live frames and notice. If it throws, the page counts as stale. */
 export function connect(show) {
   const open = () => {
     socket = new WebSocket(`ws://${location.host}${address("/socket")}&page=${page}`);
+    socket.onopen = () => dispatchEvent(new Event("linked"));
     socket.onclose = () => setTimeout(open, RETRY_MS);
     socket.onmessage = ({ data }) => {
       const { frames = [], notice, ...changes } = JSON.parse(data);

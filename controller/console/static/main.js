@@ -1,10 +1,10 @@
 // Chooses the view, and keeps the header true.
 
-import { hearPlc, showStop } from "./stop.js";
+import { showStop } from "./stop.js";
 import { $, notice, once, setText, showText } from "./dom.js";
 import { connect, hasHeard, inControl, isLive, send, state } from "./link.js";
 import { resetLive, takeFrames } from "./live.js";
-import { showNotes } from "./notes.js";
+import { lendField, showNotes } from "./notes.js";
 import { showSession } from "./session.js";
 import { listSessions } from "./sessions.js";
 import { forgetVisit, isSimulated, loadLibrary, showSetup } from "./setup.js";
@@ -54,6 +54,7 @@ function show() {
   $("take").hidden = !isLive() || inControl();
   showStop();
   showSound();
+  lendField($("note"), shown?.name ?? null);
   if (shown) showSession(shown);
   else showSetup();
   showVerdicts();
@@ -62,7 +63,6 @@ function show() {
 
 connect((frames, refusal) => {
   cue(state.session, inControl());
-  hearPlc(frames);
   if (refusal) notice(refusal);
   takeFrames(frames);
   show();

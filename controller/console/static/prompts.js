@@ -2,7 +2,7 @@
 // that was in view when the press began.
 
 import { $, el, fill, mark, once } from "./dom.js";
-import { inControl, send, state } from "./link.js";
+import { inControl, send, sendAction, state } from "./link.js";
 import { isField } from "./stop.js";
 import { GOES_ON, choiceLabel } from "./wording.js";
 
@@ -27,7 +27,7 @@ function answer(asked, choice) {
   if (!isArmed(asked)) return;
   // If the answer is refused or lost, the prompt stays and can be answered again.
   asked.readyMs = performance.now() + 2 * SETTLE_MS;
-  send({ type: "answer", run: asked.run, prompt: asked.number, choice });
+  sendAction({ type: "answer", run: asked.run, prompt: asked.number, choice });
   document.activeElement.blur();
   showPrompt(state.session);
 }

@@ -1,7 +1,7 @@
 // The last verdict with its traces, and the series so far.
 
 import { $, activityName, capital, el, fill, fixed, once, setText, showText } from "./dom.js";
-import { inControl, send, state } from "./link.js";
+import { inControl, sendAction, state } from "./link.js";
 import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
 import { OUTCOMES, STRATEGIES, openVerdicts, words } from "./verdicts.js";
 
@@ -44,7 +44,7 @@ function showVerdict({ verdict, balance_lost: loss, number: run, stage }) {
       title: `Correct the verdict to ${words(name)}`,
       ariaPressed: String(name === strategy),
       disabled: !inControl(),
-      onclick: once(() => (name === strategy && !near) || send({ type: "correct", run, trial, strategy: name })),
+      onclick: once(() => (name === strategy && !near) || sendAction({ type: "correct", run, trial, strategy: name })),
     });
   $("correct").hidden = !trial;
   $("all-verdicts").hidden = !verdict || stage !== "running";

@@ -3,7 +3,7 @@
 import { $, activityName, capital, el, fill, fixed, once, setText } from "./dom.js";
 import { inControl, isLive, send, state } from "./link.js";
 import { showLive } from "./live.js";
-import { addLateNote } from "./notes.js";
+import { addNote } from "./notes.js";
 import { isEnding, showPrompt } from "./prompts.js";
 import { showResults } from "./results.js";
 import { tools } from "./sessions.js";
@@ -51,7 +51,7 @@ function showAfterwards({ stage, name, finished, reported, done }) {
   $("afterwards").hidden = !ended;
   fill("afterwards", [ended, name, finished, reported, done, inControl()], () => {
     if (!ended) return [];
-    const onclick = once(() => send({ type: "dismiss" }));
+    const onclick = once(async () => (await addNote($("note"))) && send({ type: "dismiss" }));
     const close = el("button", { id: "dismiss", onclick, disabled: !inControl() }, "New session");
     return [...tools({ name, finished, reported }, "primary"), close];
   });
@@ -80,10 +80,6 @@ export function showSession(session) {
 
 $("note-form").onsubmit = (event) => {
   event.preventDefault();
-  const text = $("note").value.trim();
-  if (!inControl()) return;
-  if (state.session.stage === "ended") return addLateNote(state.session.name, $("note"));
-  if (text) send({ type: "note", text });
-  $("note").value = "";
+  addNote($("note"));
   $("note").blur(); // so that the space bar stops again
 };

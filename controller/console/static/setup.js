@@ -1,15 +1,22 @@
 // Before a session: the visit, its plan and the rig's checks.
 
-import { $, activityName, capital, el, fixed, mark, setText, showText } from "./dom.js";
+import { $, activityName, capital, el, fill, fixed, mark, notice, setText, showText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
 import { dropPerson, isLookingUp, lookUp } from "./person.js";
 
 const GRADES = ["fail", "warn", "ok"];
+const CHECK_STATES = {
+  unchecked: "Not checked yet. The checks move nothing.",
+  outdated: "The rig or its file has changed since the check. Start checks it again.",
+  checking: "Checking. Keep the sensors still and upright.",
+};
+// The rig file may be edited at any time, in another window.
+const FINDINGS_MS = 1000;
 let mock = null;
 let plan = null;
 let asked = 0;
 let busy = false;
-let checkedRig = null;
+let findingsAsked = 0;
 
 const rig = () => (mock ? "mock" : $("rig").value);
 const person = () => ({
@@ -50,7 +57,7 @@ async function choose(useMock) {
   $("use-lab").ariaPressed = String(!mock);
   $("mock-options").hidden = !mock;
   $("lab-options").hidden = mock;
-  if (checkedRig !== rig()) showFindings(null);
+  loadFindings();
   const mine = ++asked;
   plan = null;
   dropPerson();
@@ -128,25 +135,35 @@ function planRow(trial, index, strongest) {
   );
 }
 
-function showFindings(findings, summary = "Not checked yet. The checks move nothing.") {
-  const graded = (grade) => (findings ?? []).filter(({ status }) => status === grade);
+function showFindings({ state, findings = [] }) {
+  const graded = (grade) => findings.filter(({ status }) => status === grade);
   const [failed, warned, passed] = GRADES.map((grade) => graded(grade).length);
-  setText("doctor-summary", findings ? `${passed} passed, ${warned} warned, ${failed} failed.` : summary);
+  let summary = CHECK_STATES[state] ?? `${passed} passed, ${warned} warned, ${failed} failed.`;
+  if (state === "failed") summary += " No session starts until the rig passes.";
+  setText("doctor-summary", summary);
   const item = ({ name, status, detail }) =>
     el("li", {}, mark(status), el("div", {}, el("b", {}, capital(name)), el("p", { className: "soft" }, detail)));
-  $("findings").replaceChildren(...GRADES.flatMap(graded).map(item));
+  fill("findings", findings, () => GRADES.flatMap(graded).map(item));
 }
 
+async function loadFindings() {
+  if (busy) return;
+  const mine = ++findingsAsked;
+  let check = { state: "unchecked" };
+  // A rig file that cannot be read has no check, and the plan says why.
+  if (rig() && inControl()) check = await post("findings", { rig: rig(), page }).catch(() => check);
+  if (mine === findingsAsked && !busy) showFindings(check);
+}
+
+setInterval(() => document.body.dataset.view === "setup" && loadFindings(), FINDINGS_MS);
+
 $("doctor").onclick = async () => {
-  [busy, checkedRig] = [true, rig()];
-  showFindings(null, "Checking. Keep the sensors still and upright.");
-  try {
-    const findings = await post("doctor", { rig: checkedRig });
-    showFindings(checkedRig === rig() ? findings : null);
-  } catch (error) {
-    showFindings(null, error.message);
-  }
+  busy = true;
+  showText("start-error", "");
+  showFindings({ state: "checking" });
+  await post("doctor", { rig: rig() }).catch((error) => notice(error.message));
   busy = false;
+  loadFindings();
 };
 
 $("visit").onsubmit = async (event) => {
@@ -165,6 +182,7 @@ $("visit").onsubmit = async (event) => {
     await loadLibrary();
   }
   busy = false;
+  loadFindings();
 };
 
 /** The next person must not inherit this one's id, measures, protocol, rig or checks. */
@@ -172,7 +190,8 @@ export function forgetVisit() {
   const details = ["subject", "visit-label", "height", "mass", "age", "group", "sensor-side"];
   for (const id of [...details, "order-row", "protocol", "rig"]) $(id).value = "";
   dropPerson();
-  checkedRig = plan = null;
+  plan = null;
+  showFindings({ state: "unchecked" });
   $("plan").hidden = $("order-options").hidden = true;
   showText("start-error", "");
 }

@@ -6,17 +6,17 @@ import { isLive, post, send, state } from "./link.js";
 
 const CONFIRM_MS = 1500;
 const HEAD_START_MS = 25;
-const HALTED = ["stopped", "off"];
+const UNCONFIRMED_KEY = "unconfirmed stop";
 let pending = 0;
-// The first press that the PLC has not confirmed, and when the PLC was last seen to obey.
+let presses = 0;
+// The first press that the PLC has not confirmed.
 let pressedMs = null;
-let obeyedMs = -Infinity;
-let halted = false;
 
 /** By two routes, neither of which waits for the other's answer. */
-async function stop() {
-  const sent = send({ type: "stop" });
-  if (pressedMs === null && (!isLive() || state.session?.stage === "running")) {
+export async function stop() {
+  presses += 1;
+  const sent = send({ type: "stop", press: presses });
+  if (pressedMs === null) {
     pressedMs = performance.now();
     setTimeout(showStop, CONFIRM_MS + 10);
   }
@@ -25,30 +25,16 @@ async function stop() {
   if (pending > 2) return; // a held key must not use up the browser's connections
   pending += 1;
   $("stop").classList.add("sent");
-  // Its answer says that the console heard, and not that the PLC did, so only the frames count.
+  // Its answer says that the console heard, and not that the PLC did, so it confirms nothing.
   await post("stop", {}, { keepalive: true, signal: AbortSignal.timeout(CONFIRM_MS) }).catch(() => {});
   pending -= 1;
   setTimeout(() => $("stop").classList.remove("sent"), 250);
 }
 
-/** Takes each update's frames, which hold the PLC's own word. */
-export function hearPlc(frames) {
-  const { session } = state;
-  const now = performance.now();
-  const plc = frames.at(-1)?.plc;
-  if (plc) halted = !plc.lost && HALTED.includes(plc.state);
-  if (plc) obeyedMs = halted || (!plc.lost && plc.state === "stopping") ? now : -Infinity;
-  if (pressedMs === null) return;
-  // A platform that is still off just after the press may be about to be switched on.
-  const settled = ["stopped", "fault"].includes(session?.phase) || now - pressedMs > CONFIRM_MS;
-  const idle = !session || session.finished || (session.stage !== "running" && (halted || !session.opened));
-  if (idle || (settled && obeyedMs >= pressedMs)) pressedMs = null;
-}
-
 function alarm() {
-  const late = pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS;
-  if (late && obeyedMs < pressedMs) return "Not confirmed. Press the emergency stop.";
-  if (state.session?.unconfirmed && !halted) return "Not confirmed. If it moves, press the emergency stop.";
+  if (state.stops_confirmed >= presses) pressedMs = null;
+  if (pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS) return "Not confirmed. Press the emergency stop.";
+  if (state.session?.unconfirmed) return "Not confirmed. If it moves, press the emergency stop.";
   return null;
 }
 
@@ -80,6 +66,12 @@ export function showStop() {
   setText("stop-hint", failed ?? hint);
   $("stop-hint").classList.toggle("alert", Boolean(failed) || deaf);
 }
+
+// A stop outlives a lost connection, and a reload too.
+addEventListener("linked", () => pressedMs !== null && stop());
+addEventListener("pagehide", () => pressedMs !== null && sessionStorage.setItem(UNCONFIRMED_KEY, "yes"));
+if (sessionStorage.getItem(UNCONFIRMED_KEY)) stop();
+sessionStorage.removeItem(UNCONFIRMED_KEY);
 
 addEventListener("keydown", onKey, true);
 addEventListener("keyup", onKey, true);

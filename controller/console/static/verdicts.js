@@ -2,7 +2,7 @@
 // It is no modal dialog, since STOP must stay within reach.
 
 import { $, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
-import { inControl, page, post, send, state } from "./link.js";
+import { inControl, page, post, sendAction, state } from "./link.js";
 
 export const STRATEGIES = ["ankle", "mixed", "hip", "step"];
 export const OUTCOMES = ["in_place", "one_step", "several_steps", "harness", "grab"];
@@ -24,7 +24,7 @@ async function load(list) {
 
 async function give(trial, verdict) {
   const [list, session] = [open, running()];
-  if (session) return send({ type: "correct", run: session.number, trial, strategy: verdict });
+  if (session) return sendAction({ type: "correct", run: session.number, trial, strategy: verdict });
   list.busy = true;
   showVerdicts();
   try {

@@ -1,6 +1,7 @@
 """A stand-in for the page, which speaks to the console with no browser."""
 
 import json
+import time
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 
@@ -39,7 +40,8 @@ class Client:
         self.state = {}
 
     def send(self, kind, **fields):
-        self.socket.send(json.dumps({"type": kind, **fields}))
+        """Unless `seen_s` says otherwise, this page is quite up to date."""
+        self.socket.send(json.dumps({"type": kind, "seen_s": time.monotonic(), **fields}))
 
     def until(self, condition, watching=True):
         def holds():

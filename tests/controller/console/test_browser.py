@@ -34,6 +34,20 @@ CORRECT_ONCE_ARMED = """() => {
         document.querySelector("#corrections :last-child").click();
     }).observe(headline, { childList: true });
 }"""
+BREAKABLE_LINK = """() => {
+    const send = WebSocket.prototype.send;
+    window.waiting = [];
+    let condition = "sound";
+    WebSocket.prototype.send = function (text) {
+        if (condition === "cut") this.close();
+        else if (condition === "frozen") waiting.push(() => send.call(this, text));
+        else send.call(this, text);
+    };
+    window.setLink = (next) => {
+        condition = next;
+        for (const deliver of waiting.splice(0)) deliver();
+    };
+}"""
 FITS = """() => [document.documentElement, document.querySelector("main")].every(
     (box) => box.scrollHeight <= box.clientHeight && box.scrollWidth <= box.clientWidth)"""
 
@@ -89,6 +103,11 @@ def test_a_full_visit(visit, tmp_path):
     operator.sees("#plan-warnings", "4.4 m/s² is a sudden jump")
     page.click("#doctor")
     operator.sees("#doctor-summary", "0 failed")
+    with (tmp_path / "lab/rigs/test.yaml").open("a", encoding="utf-8") as rig_file:
+        rig_file.write("# edited\n")
+    operator.sees("#doctor-summary", "has changed since the check")
+    assert page.locator("#findings li").count() == 0
+    page.click("#reread")
     assert page.locator("#plan-trials tr").count() == 3
     operator.start(MARKUP)
 
@@ -132,8 +151,11 @@ def test_a_full_visit(visit, tmp_path):
         page.click("#afterwards >> text=Report")
     assert MARKUP in opened.value.inner_text("h1")
     opened.value.close()
+    page.fill("#note", "never sent")
     page.click("#dismiss")
     operator.sees("#no-plan", "Choose a protocol and a rig")
+    assert page.input_value("#note") == ""
+    assert read_lines(folder / "events.jsonl", "note")[-1]["message"] == "never sent"
     page.click("#tab-sessions")
     operator.sees("#session-rows", MARKUP)
     with page.expect_download() as download:
@@ -200,7 +222,52 @@ def test_stop_raises_the_alarm_until_the_plc_confirms(visit, monkeypatch):
     assert "emergency" not in operator.page.inner_text("#stop-hint")
 
 
-def test_a_lost_plc_raises_the_alarm_with_no_press(monkeypatch, visit):
+def test_a_broken_link_delivers_a_stop_late_and_never_an_answer(visit):
+    lab, console, operator = visit()
+    page, control = operator.page, console.jobs.control
+    page.evaluate(BREAKABLE_LINK)
+    operator.start()
+    switch_on = operator.button("confirm")
+    page.evaluate("setLink('frozen')")
+    eventually(lambda: page.evaluate("waiting.length"))  # so a heartbeat arrives just before it
+    switch_on.click()
+    control.silence_s = 0.5
+    page.wait_for_timeout(600)
+    page.evaluate("setLink('sound')")
+    eventually(lambda: "again" in page.text_content("#notice") or logged(console, "answer"))
+    assert not logged(console, "answer")
+    control.silence_s = PATIENCE_S
+    operator.answer("confirm")
+    operator.button("posture")
+
+    page.route("**/api/stop*", lambda route: route.abort())
+    page.evaluate("setLink('cut')")
+    operator.sees("#headline", "No connection")
+    page.keyboard.press("Space")
+    page.evaluate(LATER)
+    operator.sees("#stop-hint", "Press the emergency stop")
+    page.evaluate("setLink('sound')")
+    operator.button("reset", "reset")
+    assert [stop["cause"] for stop in lab.true("stop")] == ["host"]
+    assert "emergency" not in page.inner_text("#stop-hint")
+
+
+def test_a_platform_that_is_known_to_be_off_raises_no_alarm(monkeypatch, visit):
+    monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.1)
+    lab, console, operator = visit()
+    operator.start()
+    operator.answer("confirm")
+    operator.button("posture")
+    lab.inject("sensor-unplugged:thigh/30000")
+    operator.answer("reset", "reset")
+    operator.button("reset", "reset")
+    assert len(logged(console, "connected")) == 1
+    operator.page.keyboard.press("Space")
+    operator.page.evaluate(LATER)
+    operator.sees("#stop-hint", "Space or Esc")
+
+
+def test_a_lost_plc_raises_the_alarm_with_no_press_and_in_that_session_only(monkeypatch, visit):
     monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.1)  # the timeouts of a lab
     lab, _, operator = visit()
     operator.start()
@@ -208,6 +275,13 @@ def test_a_lost_plc_raises_the_alarm_with_no_press(monkeypatch, visit):
     operator.button("posture")
     lab.inject("link-down/3000")
     operator.sees("#stop-hint", "If it moves, press the emergency stop")
+    operator.answer("reset", "quit")
+    operator.answer("end", "yes")
+    operator.sees("#headline", "Session ended early")
+    assert "emergency" in operator.page.inner_text("#stop-hint")
+    operator.page.click("#afterwards >> text=Resume")
+    operator.sees("#start-error", "PLC")
+    assert "emergency" not in operator.page.inner_text("#stop-hint")
 
 
 def test_a_fault_then_a_reset_and_a_later_resume(visit):
@@ -227,8 +301,15 @@ def test_a_fault_then_a_reset_and_a_later_resume(visit):
     operator.answer("posture", "quit")
     operator.sees("#headline", "End the session?")
     operator.answer("end", "yes")
-    page.click("#dismiss")
+    operator.sees("#headline", "Session ended early")
+    page.fill("#note", "left behind")
+    console.jobs.run = None  # as another page's New session does
+    operator.sees("#notice", "is not saved")
+    assert page.input_value("#note") == ""
+    page.reload()
     page.click("#tab-sessions")
+    page.click("#session-rows >> text=Notes")
+    assert page.input_value("#late-note") == "left behind"
     page.click("#session-rows >> text=Resume")
     operator.answer("confirm")
     operator.sees("#series-detail", "1 trial")

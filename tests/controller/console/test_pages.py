@@ -1,7 +1,11 @@
 """Control, the heartbeat and the stop, against a mock rig and with no browser."""
 
-import pytest
+import time
 
+import pytest
+import yaml
+
+from controller.commission.findings import Finding
 from controller.console.plan_choices import MOCK_CHOICES
 from controller.console.session_folders import SessionFolders
 from rigs.mock.faults import parse_fault
@@ -67,6 +71,97 @@ def test_silence_after_the_cue_withdraws_a_go(lab, console, client):
     client.answer("posture")
     assert client.prompted("paused")["verdict"] is None
     assert lab.delivered_m_s2 == []
+
+
+def test_what_comes_late_is_refused_but_for_a_stop(lab, console, client):
+    asked, long_ago_s = client.prompted("posture"), time.monotonic() - 2 * PATIENCE_S
+    number = asked["prompt"]["number"]
+    client.send("answer", run=asked["number"], prompt=number, choice="go", seen_s=long_ago_s)
+    client.send("stop", seen_s=long_ago_s)
+    client.prompted("reset")
+    assert "too late" in client.state.get("notice", "")
+    assert len(logged(console, "answer")) == 1 and lab.delivered_m_s2 == []
+
+
+def test_a_switch_on_that_the_session_reads_late_switches_nothing_on(console):
+    with client_of(console) as page:
+        page.start()
+        asked = page.prompted("confirm")
+        panel = console.jobs.run.panel
+        close_prompt = panel.close_prompt
+
+        def freeze():
+            console.jobs.control.silence_s = -1
+            close_prompt()
+
+        panel.close_prompt = freeze
+        page.reply(asked)
+        page.session(lambda now: now["prompt"] not in (None, asked["prompt"]))
+        assert not logged(console, "switched_on")
+        assert "too late" in logged(console, "stop")[0]["message"]
+
+
+def test_a_note_is_never_saved_in_another_session(console, client):
+    status, answer = post(console, "note", name="another", page="a", text="Dizzy")
+    assert status == 409 and "A session is running" in answer["error"]
+    assert post(console, "note", name=console.jobs.run.folder.name, page="a", text="Fine")[0] == 200
+    assert [note["message"] for note in eventually(lambda: logged(console, "note"))] == ["Fine"]
+
+
+def turn_over(rig_path, site):
+    """From now on, that sensor is mounted the other way up than this file says."""
+    rig = yaml.safe_load(rig_path.read_text(encoding="utf-8"))
+    mounting = rig["sensors"][site]["mounting"]
+    for axis in ("left", "up"):
+        mounting[axis] = f"-{mounting[axis]}".removeprefix("--")
+    rig_path.write_text(yaml.safe_dump(rig), encoding="utf-8")
+
+
+def test_no_session_starts_or_resumes_past_a_failed_or_outdated_check(console, tmp_path):
+    rig_path = tmp_path / "lab/rigs/test.yaml"
+
+    def refusal(action, **body):
+        status, answer = post(console, action, **body)
+        assert status == 409
+        return answer["error"]
+
+    with client_of(console) as page:
+        assert post(console, "doctor", **CHOSEN)[0] == 200
+        turn_over(rig_path, "ankle")
+        assert "upside down" in refusal("start", **page.visit())
+        assert "upside down" in refusal("start", **page.visit())
+        turn_over(rig_path, "ankle")
+        page.start()
+        page.answer("confirm", "quit")
+        name = page.session(lambda now: now["stage"] == "ended")["name"]
+
+        turn_over(rig_path, "back")
+        assert post(console, "doctor", **CHOSEN)[0] == 200
+        assert post(console, "findings", rig="mock", page="a")[1]["findings"] == []
+        assert "back gravity" in refusal("resume", name=name, page="a")
+        turn_over(rig_path, "back")
+        assert post(console, "resume", name=name, page="a") == (200, None)
+        page.prompted("confirm")
+
+
+def test_a_pass_holds_for_one_rig_and_one_visit_and_costs_no_second_check(console, monkeypatch):
+    examined = []
+
+    def examine(settings):
+        examined.append(settings)
+        return [Finding("PLC link", "ok", "It answers.")]
+
+    def findings(rig):
+        return post(console, "findings", rig=rig, page="a")[1]["findings"]
+
+    monkeypatch.setattr("controller.console.rig_checks.examine", examine)
+    with client_of(console) as page:
+        post(console, "doctor", **CHOSEN)
+        assert findings(CHOSEN["rig"])
+        assert not findings("mock") and not findings(CHOSEN["rig"])
+        post(console, "doctor", **CHOSEN)
+        page.start()
+        assert len(examined) == 2 and not findings(CHOSEN["rig"])
 
 
 def test_a_hidden_page_cannot_answer(lab, client):

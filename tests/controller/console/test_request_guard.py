@@ -122,7 +122,7 @@ def test_large_requests_are_refused(console):
     ):
         assert request(console, "/api/plan", "POST", headers=headers)[0] == status
     with client_of(console) as client, pytest.raises(ConnectionClosed):
-        client.send("note", text="x" * MAX_BYTES)
+        client.send("answer", choice="x" * MAX_BYTES)
         client.until(lambda _: False)
 
 
