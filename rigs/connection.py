@@ -8,7 +8,7 @@ from daq.sources.replay.source import ReplaySource
 from rigs.clock import open_clock
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.platform import Platform
-from rigs.modbus.plc_check import check_plc
+from rigs.modbus.plc_check import ask_drive_rules, check_plc
 from rigs.modbus.registers import State
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
@@ -17,8 +17,9 @@ from rigs.sources import make_sources
 
 
 class Connection:
-    """Opening it writes nothing to the PLC, and is refused while another controller is active.
+    """Opening it switches nothing on.
 
+    It is refused while another controller is active, and if the PLC denies the drive rules.
     `vet` sees the PLC's first status, and may raise before anything else is touched.
     """
 
@@ -35,6 +36,7 @@ class Connection:
             onlooker = Platform(settings.plc, link, self.clock.now_s)
             vet(onlooker.status)
             check_plc(onlooker, self.clock, settings)
+            ask_drive_rules(onlooker, self.clock)
             self.stop_line = StopLine(settings.plc, link, self.clock)
             cleanup.callback(self.stop_line.close)
             sources = make_sources(settings)

@@ -26,6 +26,10 @@ LEVELS_M_S2 = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 _USUAL_ERROR = 0.2
 _HARD_STOP_M_S2 = 2.0
 _ALIGNED_S = 0.0005
+_STRONGEST_M_S2 = 5.0
+_SHORT_PULSE_S = 0.04
+_DOUBTFUL_STRETCH = 1.12
+_WORST_STRETCH = 1.25
 _UNMEASURED = (
     "With no sensor on the platform, nothing shows that it delivers what is set, or that its "
     "stops are gentle. Fix an accelerometer to it once, and run commission again."
@@ -74,6 +78,7 @@ class _Run:
             "clock": plc_tests.clock,
             "stop at rest": plc_tests.stop_at_rest,
             "watchdog at rest": plc_tests.watchdog_at_rest,
+            "drive off": plc_tests.drive_off,
             "reset behind a stop": plc_tests.reset_behind_a_stop,
             "check word": plc_tests.check_word,
             "sequence": plc_tests.sequence,
@@ -84,6 +89,7 @@ class _Run:
             "watchdog in motion": plc_tests.watchdog_in_motion,
             "limits": plc_tests.limits,
             "trigger line": self._trigger_line,
+            "jerk": _jerk,
             "acceleration": self._accelerations,
             "return": _release,
         }
@@ -202,6 +208,46 @@ def _direction(tester: PlatformTester) -> Finding | str:
     return f"PLC and sensor agree that the test moves go {profile.direction}. Confirm that by eye."
 
 
+def _jerk(tester: PlatformTester) -> Finding | None:
+    """Compare two short pulses. A jerk limit stretches the stronger one; a load or a lag does not.
+
+    That one needs a little more jerk than the strongest pulse of 0.1 s, but is too small to stall.
+    """
+    if not tester.can_measure:
+        return None
+    limits = tester.limits
+    top_m_s2 = min(limits.max_accel_m_s2, limits.max_speed_m_s / 0.1, _STRONGEST_M_S2)
+    weak_s = _felt_pulse_s(tester, round(top_m_s2 / 5, 3))
+    strong_s = _felt_pulse_s(tester, round(top_m_s2 / 2, 3))
+    if weak_s is None or strong_s is None:
+        detail = (
+            "The test pulses were too gentle for the platform's sensor. Check the jerk by hand."
+        )
+        return Finding("jerk", "warn", detail)
+    seen = (
+        f"Set to {_SHORT_PULSE_S * 1000:.0f} ms, a weak pulse lasted {weak_s * 1000:.0f} ms "
+        f"and a strong one {strong_s * 1000:.0f} ms."
+    )
+    advice = (
+        "The acceleration builds up too slowly, so strong moves come out weak or stall. "
+        "Raise JERK_MM_S3 in the PLC's program, and the axis's own limit of jerk."
+    )
+    if strong_s > _WORST_STRETCH * weak_s:
+        raise RigError(f"{seen} {advice}")
+    return graded("jerk", seen, advice, warn=strong_s > _DOUBTFUL_STRETCH * weak_s)
+
+
+def _felt_pulse_s(tester: PlatformTester, accel_m_s2: float) -> float | None:
+    tester.record()
+    tester.wait(SETTLE_S)
+    tester.move(Profile(accel_m_s2, _SHORT_PULSE_S, 0.3, min(1.0, accel_m_s2), tester.direction))
+    felt = tester.measure()
+    tester.go_home()
+    if felt is None:
+        return None
+    return felt.pulse_s
+
+
 def _judge_edges(facts: SensorFacts, rows: dict[str, Rows], pulses: list[Pulse]) -> Finding:
     name, edges = f"{facts.site} trigger", int(rows[facts.site]["is_edge"].sum())
     seen = f"{edges} edges for {len(pulses)} pulses"
@@ -225,10 +271,7 @@ def _release(tester: PlatformTester) -> str:
     tester.release()
     if (state := tester.status.state) != State.OFF:
         raise RigError(f"After RELEASE the PLC is {state.name}, not OFF. Mend its program.")
-    return (
-        "The platform is at home, and the PLC reports OFF. The registers do not show the drive's "
-        "power: see on its display that it is off."
-    )
+    return "The platform is at home, and the PLC reports OFF."
 
 
 def _abandon(tester: PlatformTester, not_run: list[str]) -> Finding:

@@ -1,4 +1,4 @@
-"""Checking a rig without writing to its PLC.
+"""Checking a rig without switching anything on.
 
 It opens the parts one by one, not as a `Connection`, so that a broken one hides no other.
 """
@@ -19,13 +19,13 @@ from daq.acquisition import Acquisition
 from daq.errors import SourceError
 from daq.samples import Rows
 from rigs.clock import TICK_S, Clock, open_clock
-from rigs.errors import BadReply, PlcInUse, RigError
+from rigs.errors import BadReply, PlcInUse, RigError, UnsafePlc
 from rigs.markers.output import Output
 from rigs.markers.sender import Sender, outputs_of
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Platform
-from rigs.modbus.plc_check import check_plc
-from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS
+from rigs.modbus.plc_check import ask_drive_rules, check_plc
+from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS, Result
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
 from rigs.schema import Plc, RigSettings
@@ -73,6 +73,9 @@ def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
                 yield Finding(name, "ok", f"Version {MAP_VERSION}, {plc.word_order}.")
             name = "PLC program"
             yield (program := _program(platform, clock, settings))
+            if program.status == "ok" and round_trips.status != "fail":
+                name = "drive rules"
+                yield _drive_rules(platform, clock)
             yield _inputs(platform.status)
             yield _limits(settings, platform.status)
             yield _timeout(plc, link)
@@ -114,6 +117,27 @@ def _program(platform: Platform, clock: Clock, settings: RigSettings) -> Finding
     status = platform.status
     seen = f"It is {status.state.name}, with a watchdog of {status.watchdog_s:g} s."
     return Finding("PLC program", "ok", seen)
+
+
+def _drive_rules(platform: Platform, clock: Clock) -> Finding:
+    name = "drive rules"
+    try:
+        answer = ask_drive_rules(platform, clock)
+    except UnsafePlc as error:
+        return Finding(name, "fail", str(error))
+    if answer == Result.ACCEPTED:
+        return Finding(name, "ok", "The PLC confirms them.")
+    if answer == Result.NOT_READY:
+        detail = (
+            "The PLC will not say while its drive is off, so a session must switch it on to ask. "
+            "Load the program that `perturblab init` writes: CHANGELOG.md gives the steps."
+        )
+        return Finding(name, "warn", detail)
+    detail = (
+        "The PLC could not be asked now, as after an interrupted move. "
+        "A session asks it before anything moves."
+    )
+    return Finding(name, "warn", detail)
 
 
 def _timeout(plc: Plc, link: ModbusLink) -> Finding:

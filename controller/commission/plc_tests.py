@@ -15,12 +15,13 @@ from controller.session import safety
 from protocols.profile import Profile
 from rigs.errors import RigError
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Order, Ticket, perturb_order
-from rigs.modbus.registers import ENABLED, Action, Result, State, StopCause
+from rigs.modbus.registers import ENABLED, Action, Result, State, StopCause, is_ahead
 
 _MARK = Order(Action.MARK)
 _RESET = Order(Action.RESET)
 _REACTION_S = 0.25
 _CLOCK_S = 3.0
+_LEAST_SWITCH_ON_MS = 30  # a drive that is still on is ready within two scans of the PLC
 _AT_REST_M = 0.002
 _CRUISE_BEFORE_S = 0.8  # for the drive to settle, and the sensor to show a level
 
@@ -46,11 +47,10 @@ def reset(tester: PlatformTester) -> str:
     return "The PLC is enabled, with this computer as its owner."
 
 
-def program(tester: PlatformTester) -> Finding:
+def program(tester: PlatformTester) -> str:
     """What a drive does with a jam cannot be tried from here, so the PLC is asked."""
-    if tester.keeps_drive_rules():
-        return Finding("program", "ok", "It declares that a stopped drive holds no stored error.")
-    return Finding("program", "warn", safety.UNDECLARED)  # register map 1 did not ask for it
+    tester.execute(Order(Action.DECLARE))
+    return "It confirms the drive rules."
 
 
 def clock(tester: PlatformTester) -> Finding:
@@ -75,10 +75,62 @@ def watchdog_at_rest(tester: PlatformTester) -> str:
     return f"Seen latched after {delay_s:.2f} s without a heartbeat, until a reset."
 
 
-def reset_behind_a_stop(tester: PlatformTester) -> Finding:
-    """Two resets, then a stop. While the drive switches on, a PLC could queue the second."""
+def drive_off(tester: PlatformTester) -> str:
+    """No register shows the drive's power. But a drive that was off takes time to switch on."""
+    usual_ms = max(_time_to_accept_ms(tester, Order(Action.DECLARE)) for _ in range(3))
+    _stop_and_rest(tester)
+    switching_ms = _time_to_accept_ms(tester, _RESET) - usual_ms
+    if switching_ms >= _LEAST_SWITCH_ON_MS:
+        seen = f"After a stop, the drive took {switching_ms} ms to switch on again."
+    else:
+        _require(
+            _is_seen_off(tester),
+            "After a stop, the drive was ready again at once, so it seems to stay on. Freeing a "
+            "jam would then throw the platform. Check the call of MC_Power, and drive_on.",
+        )
+        seen = "After a stop, the operator saw that the drive was off."
+    tester.enable()
+    return seen
+
+
+def _time_to_accept_ms(tester: PlatformTester, order: Order) -> int:
+    """By the PLC's clock, from the first status after the commit, so a slow link adds nothing."""
+    ticket = tester.platform.prepare(order)
+    tester.panel.latch.check()
+    tester.platform.commit(ticket)
+    before = tester.status
+    tester.wait_until(lambda: tester.status is not before, ticket.timeout_s)
+    from_ms = tester.status.clock_ms
+    answered = tester.wait_until(
+        lambda: tester.status.sequence_echo == ticket.sequence, ticket.timeout_s
+    )
+    accepted = answered and tester.status.result == Result.ACCEPTED
+    _require(accepted, f"The PLC did not accept {order.action.name}.")
+    if not is_ahead(tester.status.accepted_ms, from_ms, bits=32):
+        return 0
+    return (tester.status.accepted_ms - from_ms) % (1 << 32)
+
+
+def _is_seen_off(tester: PlatformTester) -> bool:
+    """For a very quick drive, or a link that is too slow to time it."""
+    if tester.panel.unattended:
+        return False
+    _stop_and_rest(tester)
+    text = (
+        "The PLC reports STOPPED, but its drive may still be on. Look at the drive's own display. "
+        "Does it show that the drive is OFF? If not, quit."
+    )
+    return tester.ask("checklist", text, "yes", "quit") == "yes"
+
+
+def _stop_and_rest(tester: PlatformTester) -> None:
     _provoke(tester, StopCause.HOST)
     tester.wait_until(lambda: tester.status.state != State.STOPPING, LONGEST_STOP_S)
+
+
+def reset_behind_a_stop(tester: PlatformTester) -> Finding:
+    """Two resets, then a stop. While the drive switches on, a PLC could queue the second."""
+    _stop_and_rest(tester)
     for _ in range(2):
         ticket = tester.platform.prepare(_RESET)
         tester.panel.latch.check()
@@ -118,6 +170,11 @@ def _check_latch(tester: PlatformTester) -> None:
     tester.beating = True
     tester.wait(3 * HEARTBEAT_PERIOD_S)
     tester.wait_until(lambda: tester.status.state != State.STOPPING, LONGEST_STOP_S)
+    _require(
+        tester.status.state != State.STOPPING,
+        "The PLC stays STOPPING, so its drive may not switch off. "
+        "Check the call of MC_Power, and drive_on.",
+    )
     _require(tester.status.state == State.STOPPED, "The PLC did not stay STOPPED until a reset.")
     result = tester.answer_to(tester.platform.prepare(_MARK))
     _require(result == Result.NOT_READY, f"While stopped, the PLC answered {result.name}.")

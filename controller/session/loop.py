@@ -10,7 +10,7 @@ from daq.samples import Rows
 from protocols.profile import gentle_move
 from rigs.clock import TICK_S
 from rigs.connection import Connection
-from rigs.errors import RigError
+from rigs.errors import RigError, UnsafePlc
 from rigs.modbus.platform import ECHO_TIMEOUT_S, Order, Ticket, home_order
 from rigs.modbus.registers import ENABLED, Action, Result, State
 from rigs.modbus.status import Status
@@ -249,13 +249,18 @@ class ControlLoop:
     ) -> bool:
         """As `send`, for a command that the PLC must accept."""
         result = self.send(ticket, wanted, on_sent)
-        if result not in (None, Result.ACCEPTED):
+        if result is None:
+            return False
+        self._require_acceptance(result)
+        return True
+
+    def _require_acceptance(self, result: Result) -> None:
+        if result != Result.ACCEPTED:
             safety.check_inputs(self.status.inputs)
             raise RigError(
-                f"The PLC refused a command: {self.status.result.name}. "
+                f"The PLC refused a command: {result.name}. "
                 "Look that result up in docs/register-map.md."
             )
-        return result is not None
 
     def execute(self, order: Order) -> Ticket:
         self.commit(ticket := self.rig.platform.prepare(order))
@@ -285,13 +290,22 @@ class ControlLoop:
         safety.check_unchanged(self.status, self._found)
 
     def enable(self) -> None:
+        """Switch the drive on. The PLC is asked each time, since its program may be another."""
         self.tick()  # the PLC wants a heartbeat first
+        answer = self._ask_drive_rules()
         self.execute(Order(Action.RESET))
         self._enabled_boot, self._found = self.status.boot_count, None
+        if answer != Result.ACCEPTED:
+            # The register map lets a PLC put the question off until it is READY.
+            self._require_acceptance(self._ask_drive_rules())
 
-    def keeps_drive_rules(self) -> bool:
-        """By the PLC's own word. One that was written before there were any refuses to say."""
-        return self.send(self.rig.platform.prepare(Order(Action.DECLARE))) == Result.ACCEPTED
+    def _ask_drive_rules(self) -> Result:
+        """Send DECLARE. A denial ends the run, so that no reset switches that drive on again."""
+        self.send(self.rig.platform.prepare(Order(Action.DECLARE)))
+        if self.status.result == Result.BAD_VALUE:
+            self.panel.latch.final = True
+            raise UnsafePlc
+        return self.status.result
 
     def expect_stop(self) -> None:
         """From now on, a PLC that is not enabled is no fault."""

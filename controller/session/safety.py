@@ -27,12 +27,6 @@ UNCONFIRMED = (
     "The PLC has not confirmed the stop. Its watchdog should stop the platform: "
     "if it still moves, press the emergency stop."
 )
-UNDECLARED = (
-    "The PLC does not accept DECLARE. If it runs the first perturblab.st (the one that has "
-    "SCAN_MS), RELOAD IT: after a jam, that one can throw the platform while it reports "
-    "STOPPED. `perturblab init` in a new folder gives the mended one. If the program is your "
-    "own, check it against 'Drive rules' in docs/register-map.md before anyone stands on it."
-)
 _STOP_MESSAGES = {
     StopCause.NONE: "The PLC switched the platform off. Check its program and its mode switch.",
     StopCause.HOST: "The PLC was told to stop by another program or panel. Find out which.",

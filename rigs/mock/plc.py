@@ -50,7 +50,7 @@ _DRIVE_INPUT = int(Inputs.DRIVE)
 
 
 class MockPlc(PlcHardware):
-    SWITCH_ON_MS = 300  # hosts that were written for register map 1 wait 0.6 s
+    SWITCH_ON_MS = 300
 
     def _start(self) -> None:
         self._boot_count += 1
@@ -189,7 +189,7 @@ class MockPlc(PlcHardware):
         """Read the inputs and the axis. True if the platform has moved."""
         axis = self.axis
         self._inputs = self.inputs if axis.drive_ok else self.inputs | Inputs.DRIVE
-        if axis.enable or self._was_on or halted:
+        if axis.enable or self._was_on or axis.on or halted:
             self._off_from_ms = self._clock_ms
         if axis.encoder_ok:
             self._position_m = self.drive.position_m
@@ -197,6 +197,10 @@ class MockPlc(PlcHardware):
         if shifted or halted or not axis.encoder_ok:
             self._still_at_m, self._still_from_ms = self._position_m, self._clock_ms
         return shifted
+
+    def _is_drive_ready(self) -> bool:
+        """By the power block, which is a scan behind, and by the drive's own signal."""
+        return self._was_on and self.axis.on
 
     def _is_at_rest(self) -> bool:
         """And the drive is off."""
@@ -219,7 +223,7 @@ class MockPlc(PlcHardware):
         axis, command, enabled = self.axis, self._command, self.state in ENABLED
         if self._inputs:
             return StopCause[str(next(iter(Inputs(self._inputs))).name)]
-        if enabled and (axis.error or (axis.enable and not self._was_on)):
+        if enabled and (axis.error or (axis.enable and not self._is_drive_ready())):
             return StopCause.DRIVE
         if enabled and command["host_id"] != self._owner:
             return StopCause.CONFLICT
@@ -273,6 +277,8 @@ class MockPlc(PlcHardware):
         switching = self._resetting_host is not None or self._releasing
         if interrupted or switching or self.state in _MOVING:
             return Result.NOT_READY
+        if command["action"] == Action.DECLARE:
+            return Result.ACCEPTED
         if command["action"] == Action.RESET:
             return self._reset(command["host_id"])
         if self.state != State.READY:
@@ -287,7 +293,7 @@ class MockPlc(PlcHardware):
             case Action.RELEASE:
                 self._releasing, self._switching_from_ms = True, self._clock_ms
                 return Result.NONE
-            case action if action != Action.DECLARE:
+            case _:
                 return Result.BAD_VALUE
         return Result.ACCEPTED
 
@@ -328,7 +334,7 @@ class MockPlc(PlcHardware):
             self._answer(Result.NOT_READY)
         elif not axis.enable:
             axis.enable = self._is_at_rest()
-        elif self._was_on and axis.on:
+        elif self._is_drive_ready():
             self.state, self._cause, self._owner = State.READY, StopCause.NONE, host_id
             self._end_m, self._plan = self._position_m, None
             self._answer(Result.ACCEPTED)
@@ -402,7 +408,7 @@ class MockPlc(PlcHardware):
 
     def _go_on_stopping(self, astray: bool) -> None:
         axis, plan = self.axis, self._plan
-        if not plan or astray or axis.error or not self._was_on or self._stop_failed:
+        if not plan or astray or axis.error or not self._is_drive_ready() or self._stop_failed:
             axis.enable = False
         elif axis.enable and not self._stop_sent:
             self._stop_sent = True

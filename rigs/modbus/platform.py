@@ -161,6 +161,15 @@ class Platform:
             self._heartbeat = (self._heartbeat + 1) & 0xFFFF
             self._write("heartbeat", [self._heartbeat, self.host_id])
 
+    def write_host_id(self) -> None:
+        """Name this host with no heartbeat, so that the PLC can check a commit but not reset."""
+        self._write("host_id", [self.host_id])
+
+    def holds_a_perturbation(self) -> bool:
+        """Whether the last parameters that any host wrote were those of a perturbation."""
+        address = self._plc.command_offset + COMMAND.address["action"]
+        return self._link.read(address, 1) == [Action.PERTURB]
+
     def _note_bad_reply(self) -> None:
         self.bad_replies += 1
         if self._beat_s is not None:

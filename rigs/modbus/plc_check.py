@@ -2,10 +2,10 @@
 
 from statistics import median
 
-from rigs.clock import Clock
-from rigs.errors import PlcInUse, RigError
-from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Platform
-from rigs.modbus.registers import ENABLED
+from rigs.clock import TICK_S, Clock
+from rigs.errors import BadReply, PlcInUse, RigError, UnsafePlc
+from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Order, Platform
+from rigs.modbus.registers import ENABLED, Action, Result, State
 from rigs.modbus.status import Status
 from rigs.schema import RigSettings
 
@@ -48,6 +48,32 @@ def check_plc(platform: Platform, clock: Clock, settings: RigSettings) -> None:
             "The PLC stays enabled with no heartbeat, so its watchdog does not work. "
             "Let nobody stand on the platform until its program is mended."
         )
+
+
+def ask_drive_rules(platform: Platform, clock: Clock) -> Result | None:
+    """Send DECLARE to a PLC that `check_plc` has found free. This switches nothing on.
+
+    Raises UnsafePlc if it refuses. Otherwise gives its answer, or None if there is none.
+    The control loop asks again before each reset, so an open question is safe here.
+    """
+    try:
+        if platform.status.state != State.OFF and platform.holds_a_perturbation():
+            # An interrupted session needs the PLC's last answer, to learn whether it moved.
+            return None
+        platform.write_host_id()
+    except BadReply:
+        return None
+    ticket = platform.prepare(Order(Action.DECLARE))
+    platform.commit(ticket)
+    until_s = clock.now_s() + ticket.timeout_s
+    while platform.status.sequence_echo != ticket.sequence:
+        if clock.now_s() > until_s:
+            return None
+        clock.sleep(TICK_S)
+        platform.poll(beat=False)
+    if platform.status.result == Result.BAD_VALUE:
+        raise UnsafePlc
+    return platform.status.result
 
 
 def _check_kind(status: Status, settings: RigSettings) -> None:

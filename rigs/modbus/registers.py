@@ -17,7 +17,7 @@ class Action(IntEnum):
     MARK = 3
     RESET = 4
     RELEASE = 5
-    DECLARE = 6  # only `commission` sends it, and an older PLC refuses it
+    DECLARE = 6
 
 
 class State(IntEnum):

@@ -12,9 +12,10 @@
    1. Serve command_words and status_words as Modbus holding registers. They are declared in the
       CONFIGURATION at the end. If your tool has none, put its variables in a global list.
    2. Link the axis, the inputs and the two outputs. Scale the axis in millimetres, positive
-      the way the person faces.
+      the way the person faces. In CODESYS, the axis's type is AXIS_REF_SM3.
    3. Set the constants under "Your rig", and call the program from a cyclic task of 1 ms.
-   4. Match the motion blocks to your vendor's library. Some need further inputs, or a jerk. *)
+   4. Find "Your maker's MC_Power" below, and use the call that it gives for your library.
+   5. Let the axis allow JERK_MM_S3. In CODESYS, set its ramp type to trapezoid or quadratic. *)
 
 TYPE
     CommandBlock : ARRAY[0..14] OF WORD;
@@ -93,6 +94,7 @@ VAR_EXTERNAL
     harness_ok : BOOL;
     limits_ok : BOOL;
     drive_ok : BOOL;
+    drive_on : BOOL;
     trigger_out : BOOL;
     fall_out : BOOL;
 END_VAR
@@ -103,6 +105,7 @@ VAR CONSTANT
     MAX_SPEED_MM_S : UINT := 550;
     MAX_ACCEL_MM_S2 : UINT := 5000;
     STOP_DECEL_MM_S2 : UINT := 1000;
+    JERK_MM_S3 : LREAL := 1000000.0; (* docs/register-map.md says what the protocols need *)
     WATCHDOG_MS : UINT := 750;
     COAST_MS : UDINT := 3000; (* more than it takes from top speed to rest with the drive off *)
     STILL_MM : LREAL := 0.1; (* more than the position wavers at rest, and as the brake opens *)
@@ -223,7 +226,7 @@ VAR
     cause, verdict, taken_sequence, resetting_host : UINT;
     started, halted, enabled, moving, just_ended, planned, interrupted : BOOL;
     powered, resetting, clearing, releasing, faulty : BOOL;
-    shifted, settled, astray, at_rest : BOOL;
+    shifted, settled, astray, at_rest, drive_ready : BOOL;
     counted : TIME;
     word_index : INT;
     position_mm, still_at_mm, error_mm : LREAL;
@@ -326,7 +329,9 @@ END_VAR
     ELSE
         still_ms := MIN(still_ms + step_ms, LONG_MS);
     END_IF;
-    IF powered OR power_block.Status OR halted THEN
+    (* MC_Power's Status can fall while the drive stays on, so the drive's own word counts too. *)
+    drive_ready := power_block.Status AND drive_on;
+    IF powered OR power_block.Status OR drive_on OR halted THEN
         off_ms := 0;
     ELSE
         off_ms := MIN(off_ms + step_ms, LONG_MS);
@@ -362,7 +367,7 @@ END_VAR
         cause := CAUSE_LIMIT;
     ELSIF NOT drive_ok THEN
         cause := CAUSE_DRIVE;
-    ELSIF enabled AND (faulty OR NOT axis_referenced OR (powered AND NOT power_block.Status)) THEN
+    ELSIF enabled AND (faulty OR NOT axis_referenced OR (powered AND NOT drive_ready)) THEN
         cause := CAUSE_DRIVE;
     ELSIF moving AND (move_block.Error OR move_block.CommandAborted) THEN
         cause := CAUSE_DRIVE;
@@ -418,6 +423,8 @@ END_VAR
             verdict := RESULT_BAD_CHECK;
         ELSIF interrupted OR resetting OR releasing OR moving THEN
             verdict := RESULT_NOT_READY;
+        ELSIF wanted = ACTION_DECLARE THEN
+            verdict := RESULT_ACCEPTED; (* with the drive off too, so the host can ask first *)
         ELSIF wanted = ACTION_RESET THEN
             (* The drive's own input may be one that only MC_Reset can clear. *)
             IF inputs <> 0 AND inputs <> INPUT_DRIVE THEN
@@ -467,8 +474,6 @@ END_VAR
         ELSIF wanted = ACTION_RELEASE THEN
             releasing := TRUE;
             switching_ms := 0;
-        ELSIF wanted = ACTION_DECLARE THEN
-            verdict := RESULT_ACCEPTED;
         ELSE
             verdict := RESULT_BAD_VALUE;
         END_IF;
@@ -520,7 +525,7 @@ END_VAR
             verdict := RESULT_NOT_READY;
         ELSIF NOT powered THEN
             powered := at_rest;
-        ELSIF power_block.Status AND axis_state.Standstill THEN
+        ELSIF drive_ready AND axis_state.Standstill THEN
             verdict := RESULT_ACCEPTED;
             state := STATE_READY;
             stop_cause := CAUSE_NONE;
@@ -557,7 +562,7 @@ END_VAR
     (* Only a reset switches the drive on. A stop ends by switching it off, which is the one way
        to make any drive forget its set point: at once if the stop cannot be trusted. *)
     IF state = STATE_STOPPING THEN
-        IF settled OR astray OR faulty OR NOT power_block.Status
+        IF settled OR astray OR faulty OR NOT drive_ready
                 OR stop_block.Error OR stop_block.CommandAborted THEN
             powered := FALSE;
         END_IF;
@@ -565,15 +570,26 @@ END_VAR
     ELSIF releasing OR (NOT resetting AND (state = STATE_OFF OR state = STATE_STOPPED)) THEN
         powered := FALSE;
     END_IF;
+
+    (* Your maker's MC_Power. The call after this comment is for a block whose Enable is the power
+       switch. For these libraries, REPLACE it.
+
+       CODESYS (SM3_Basic), where a low Enable leaves the drive ON:
+       power_block(Axis := platform_axis, Enable := TRUE, bRegulatorOn := powered,
+           bDriveStart := TRUE);
+
+       Beckhoff (Tc2_MC2):
+       power_block(Axis := platform_axis, Enable := powered, Enable_Positive := TRUE,
+           Enable_Negative := TRUE, Override := 100.0); *)
     power_block(Axis := platform_axis, Enable := powered);
     reset_block(Axis := platform_axis, Execute := clearing);
 
     (* Dropping Execute stops nothing: only MC_Stop does. *)
     moving := state = STATE_PERTURBING OR state = STATE_HOMING;
     move_block(Axis := platform_axis, Execute := moving, Position := end_mm, Velocity := peak,
-        Acceleration := rise, Deceleration := fall);
+        Acceleration := rise, Deceleration := fall, Jerk := JERK_MM_S3);
     stop_block(Axis := platform_axis, Execute := state = STATE_STOPPING AND powered,
-        Deceleration := fall);
+        Deceleration := fall, Jerk := JERK_MM_S3);
 
     (* Done may last one scan, so it is latched in the state. *)
     just_ended := moving AND move_block.Done;
@@ -623,6 +639,10 @@ CONFIGURATION Rig
         harness_ok : BOOL;
         limits_ok : BOOL;
         drive_ok : BOOL;
+        (* TRUE while the drive has torque, by the DRIVE'S OWN word: bit 2 of a CiA 402 status word
+           ("operation enabled"), or an output of the drive. In CODESYS, copy the axis's
+           bRegulatorRealState in each scan. NEVER use an output of MC_Power. *)
+        drive_on : BOOL;
         (* A transistor output, written in the same task. *)
         trigger_out : BOOL;
         (* Set when the host reports a fall, until the next reset. *)

@@ -10,12 +10,21 @@ from typer.testing import CliRunner
 
 from analysis import analyze_trial
 from controller.cli import app
+from controller.commission import plc_tests
+from controller.commission.acceptance import commission
 from controller.results.report import report_session
 from daq.formats import read_recording
 from protocols.yaml_tree import SettingsError
 from rigs.modbus.registers import State
 from tests.lab import operator, protocol_text, serving
-from tests.rigs.plc.compiled import SOURCE, CompiledPlc
+from tests.rigs.plc.compiled import (
+    SOURCE,
+    VERSION_0_2,
+    CompiledPlc,
+    adapted_to,
+    miswired_codesys,
+    without_drive_rules,
+)
 
 ASCENDING = (files("protocols") / "ascending.yaml").read_text(encoding="utf-8")
 
@@ -45,14 +54,48 @@ def test_commission(tmp_path):
     def moved(rig):
         rig["plc"].update(word_order="low_first", command_offset=300, status_offset=40)
 
-    with serving(tmp_path, moved, person="nobody", make_plc=CompiledPlc) as lab:
+    with serving(tmp_path, moved, person="nobody", make_plc=adapted_to("CODESYS")) as lab:
         document = command("commission", "--rig", lab.rig_path, "--yes")
     assert len(document["levels"]) >= 3
     assert_left_off(lab)
 
 
+def failed_checks(lab):
+    findings = commission(lab.settings, lab.panel()).findings
+    return {check.name: check.detail for check in findings if check.status == "fail"}
+
+
+@pytest.mark.parametrize(
+    ("make_plc", "check", "words"),
+    [
+        (miswired_codesys(VERSION_0_2), "drive off", "MC_Power"),
+        (miswired_codesys(SOURCE), "stop at rest", "MC_Power"),
+        (without_drive_rules(VERSION_0_2), "reset", "drive rules"),
+    ],
+)
+def test_commission_fails_an_unsafe_plc_and_moves_nothing(tmp_path, make_plc, check, words):
+    with serving(tmp_path, person="nobody", make_plc=make_plc) as lab:
+        assert words in failed_checks(lab)[check]
+    assert lab.true("perturbation") == lab.true("home") == []
+
+
+def test_commission_fails_a_drive_that_was_left_on_before_it_began(tmp_path):
+    with serving(tmp_path, person="nobody", make_plc=miswired_codesys(VERSION_0_2)) as lab:
+        failed_checks(lab)
+        assert lab.server.world.plc.axis.on
+        assert failed_checks(lab).keys() == {"drive off"}
+
+
+def test_commission_fails_a_jerk_that_is_too_low(tmp_path, monkeypatch):
+    for slow in ("clock", "repeated_move", "stop_in_motion", "watchdog_in_motion"):
+        monkeypatch.setattr(plc_tests, slow, lambda _: "left out")
+    make_plc = adapted_to("Beckhoff", JERK_MM_S3=40_000.0)
+    with serving(tmp_path, person="nobody", make_plc=make_plc) as lab:
+        assert "JERK_MM_S3" in failed_checks(lab)["jerk"]
+
+
 def test_the_whole_ascending_protocol(tmp_path):
-    with serving(tmp_path, make_plc=CompiledPlc) as lab:
+    with serving(tmp_path, make_plc=adapted_to("Beckhoff")) as lab:
         assert lab.run(ASCENDING)
     assert lab.delivered_m_s2 == pytest.approx([0.2 * step for step in range(1, 23)])
     verdicts = [event["strategy"] for event in lab.logged("verdict")]

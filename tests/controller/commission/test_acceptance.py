@@ -9,9 +9,10 @@ from controller.commission.acceptance import commission
 from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
 from rigs.mock.plc import MockPlc
-from rigs.modbus.registers import COMMAND, Action, Result, State, StopCause, check_word
+from rigs.modbus.registers import COMMAND, Result, State, StopCause, check_word
 from rigs.schema import Mounting
-from tests.lab import serving
+from tests.lab import operator, serving
+from tests.rigs.modbus.test_plc_check import deny_drive_rules
 
 
 def quick(rig):
@@ -34,6 +35,8 @@ def only(monkeypatch):
     def keep(*names):
         for name in {"clock", "repeated_move", "stop_in_motion", "watchdog_in_motion"} - {*names}:
             monkeypatch.setattr(plc_tests, name, lambda _: "left out")
+        if "jerk" not in names:
+            monkeypatch.setattr(acceptance, "_jerk", lambda _: "left out")
         monkeypatch.setattr(acceptance, "LEVELS_M_S2", (0.5,))
 
     return keep
@@ -215,19 +218,25 @@ def test_a_plc_that_cannot_be_stopped_calls_for_the_emergency_stop(lab, monkeypa
     assert "EMERGENCY STOP" in failures(commission(lab.settings, lab.panel()))["ended early"]
 
 
-def test_a_plc_with_the_first_program_is_told_to_reload_and_the_run_goes_on(lab, monkeypatch, only):
-    only()
-    execute = MockPlc._execute
+def test_a_plc_that_denies_the_drive_rules_fails_and_is_not_switched_on(lab, monkeypatch):
+    deny_drive_rules(monkeypatch)
+    assert "drive rules" in failures(commission(lab.settings, lab.panel()))["connection"]
+    assert lab.truth == []
 
-    def knows_no_declare(plc, command, interrupted):
-        unknown = command["action"] == Action.DECLARE
-        return Result.BAD_VALUE if unknown else execute(plc, command, interrupted)
 
-    monkeypatch.setattr(MockPlc, "_execute", knows_no_declare)
-    outcome = commission(lab.settings, lab.panel())
-    (found,) = [one for one in outcome.findings if one.name == "program"]
-    assert (failures(outcome), found.status, "RELOAD" in found.detail) == ({}, "warn", True)
-    assert [one.name for one in outcome.findings[-2:]] == ["return", "by hand"]
+def test_a_drive_that_is_too_quick_to_time_is_looked_at(lab, monkeypatch):
+    lab.server.world.plc.axis.switch_on_ms = 3
+    monkeypatch.setattr(plc_tests, "reset_behind_a_stop", lambda tester: tester.panel.stop())
+    for answer, status in (("yes", "ok"), ("quit", "fail")):
+        outcome = commission(lab.settings, lab.panel(operator(answer), unattended=False))
+        assert {check.name: check.status for check in outcome.findings}["drive off"] == status
+
+
+def test_a_slow_drive_is_not_taken_for_a_low_jerk(lab, monkeypatch, only):
+    only("jerk")
+    monkeypatch.setattr("rigs.mock.drive._FORCE_LAG_S", 0.025)
+    findings = commission(lab.settings, lab.panel()).findings
+    assert {check.name: check.status for check in findings}["jerk"] == "ok"
 
 
 def test_its_reset_clears_a_latched_drive_fault(lab, only):

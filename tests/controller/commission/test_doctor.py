@@ -23,13 +23,13 @@ def changed(settings, section, **values):
     )
 
 
-def test_a_sound_rig_passes_and_nothing_is_written(lab, monkeypatch):
-    writes = []
-    monkeypatch.setattr(MockPlc, "write", lambda _, *write: writes.append(write))
+def test_a_sound_rig_passes_and_nothing_is_switched_on(lab):
     findings = examine(lab.settings)
     assert not failures(findings)
-    assert {"register map", "round trips", "limits", "back gravity"} <= {f.name for f in findings}
-    assert writes == lab.truth == []
+    assert {"register map", "drive rules", "limits", "back gravity"} <= {f.name for f in findings}
+    plc = lab.server.world.plc
+    assert (lab.truth, plc.state, plc.axis.enable) == ([], State.OFF, False)
+    assert plc.read(0, 1) == [0], "a heartbeat would pass for another controller"
 
 
 def test_each_broken_part_is_named_and_hides_no_other(lab):
@@ -80,7 +80,10 @@ def test_a_running_session_keeps_its_sensors(lab, monkeypatch):
     monkeypatch.setattr(
         MockPlc, "_status", lambda plc: status(plc) | {"heartbeat_echo": plc._clock_ms // 100}
     )
+    writes = []
+    monkeypatch.setattr(MockPlc, "write", lambda _, *write: writes.append(write))
     findings = examine(lab.settings)
+    assert writes == []
     assert "Another controller" in failures(findings)["PLC program"]
     assert not any(one.name.startswith("ankle") for one in findings)
 

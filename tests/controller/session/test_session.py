@@ -126,7 +126,7 @@ def test_the_intent_is_on_the_disk_before_the_commit_is_sent(lab, monkeypatch):
     monkeypatch.setattr(
         Platform,
         "commit",
-        lambda p, t, _: order.append(("commit", t.sequence)) or commit(p, t),
+        lambda p, t, *_: order.append(("commit", t.sequence)) or commit(p, t),
     )
     lab.run(protocol_text([0.4]))
     at = order.index(("commit", lab.logged("intent")[0]["sequence"]))

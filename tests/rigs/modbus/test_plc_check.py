@@ -8,7 +8,18 @@ from controller.commission.doctor import examine
 from rigs import RigError
 from rigs.connection import Connection
 from rigs.mock.plc import MockPlc
-from rigs.modbus.registers import STATUS
+from rigs.modbus.registers import STATUS, Action, Result
+
+
+def deny_drive_rules(monkeypatch):
+    execute = MockPlc._execute
+
+    def knows_no_declare(plc, command, interrupted):
+        if command["action"] == Action.DECLARE:
+            return Result.BAD_VALUE
+        return execute(plc, command, interrupted)
+
+    monkeypatch.setattr(MockPlc, "_execute", knows_no_declare)
 
 
 def report(monkeypatch, change):
@@ -54,6 +65,25 @@ def test_both_refuse(lab, monkeypatch, change, words):
     assert words in failed.detail
     with pytest.raises(RigError, match=words):
         Connection(lab.settings)
+
+
+def test_both_refuse_a_plc_that_denies_the_drive_rules(lab, monkeypatch):
+    report(monkeypatch, lambda _: {})
+    deny_drive_rules(monkeypatch)
+    failed = [check.name for check in examine(lab.settings) if check.status == "fail"]
+    assert failed == ["drive rules"]
+    with pytest.raises(RigError, match="drive rules"):
+        Connection(lab.settings)
+    assert lab.truth == []
+
+
+def test_both_keep_the_answer_that_an_interrupted_session_needs(lab, monkeypatch):
+    report(monkeypatch, lambda _: {})
+    plc = lab.server.world.plc
+    plc.write(2, [1, Action.PERTURB])  # a stop, and the first parameter
+    warned = [check.name for check in examine(lab.settings) if check.status != "ok"]
+    with closing(Connection(lab.settings)) as rig:
+        assert (warned, rig.platform.status.sequence_echo) == (["drive rules"], 0)
 
 
 def test_doctor_tells_of_a_timeout_that_is_shortened(lab, monkeypatch):

@@ -13,16 +13,24 @@ from rigs.mock.motion import Move
 from rigs.mock.plc_hardware import PlcHardware
 from rigs.modbus.registers import COMMAND, STATUS, Action, Inputs, Result, State, StopCause
 from tests.rigs.plc.runtime import Machine
+from tests.rigs.plc.s_curve import limited_move, limited_stop
 
 SOURCE = (files("rigs") / "plc" / "perturblab.st").read_text(encoding="utf-8")
+VERSION_0_2 = Path(__file__).with_name("version_0_2.st").read_text(encoding="utf-8")
+MAKERS = ("PLCopen", "CODESYS", "Beckhoff")
 _STAND_INS = Path(__file__).with_name("stand_ins.st").read_text(encoding="utf-8")
+_POWER_BLOCKS = Path(__file__).with_name("power_blocks.st").read_text(encoding="utf-8")
+_PLCOPEN_CALL = "power_block(Axis := platform_axis, Enable := powered);"
 
 _FLAGS = (
     "estop_ok harness_ok limits_ok drive_ok axis_referenced trigger_out fall_out nc_valid nc_on "
     "nc_error nc_moving nc_reset_done nc_reset_failed nc_stop_errs nc_stop_aborts ask_power "
-    "ask_reset ask_move ask_stop"
+    "ask_reset ask_move ask_stop drive_on"
 )
-_REALS = "nc_position nc_speed ask_position ask_speed ask_accel ask_decel ask_stop_decel"
+_REALS = (
+    "nc_position nc_speed ask_position ask_speed ask_accel ask_decel ask_jerk ask_stop_decel "
+    "ask_stop_jerk"
+)
 _KINDS = {
     **dict.fromkeys(_FLAGS.split(), c_flag),
     **dict.fromkeys(_REALS.split(), c_double),
@@ -42,13 +50,26 @@ def with_constants(source, **values):
     return source
 
 
-def with_stand_ins(source):
+def with_power_call(source, call):
+    assert source.count(_PLCOPEN_CALL) == 1
+    return source.replace(_PLCOPEN_CALL, call)
+
+
+def with_stand_ins(source, maker):
     """The text that is compiled. Every statement and every initial value stays as it is.
 
     This compiler cannot read a comment, CONSTANT or RETAIN among declarations, and wants the
     globals outside the CONFIGURATION. The stand-ins get a prefix, since it has blocks of its own.
     """
-    text = re.sub(r"\(\*.*?\*\)", "", _STAND_INS + source, flags=re.DOTALL)
+    power = re.search(rf"FUNCTION_BLOCK Power_{maker}.*?END_FUNCTION_BLOCK\n", _POWER_BLOCKS, re.S)[
+        0
+    ]
+    text = _STAND_INS + power.replace(f"Power_{maker}", "MC_Power")
+    if "drive_on" not in source:  # an input that is wired, but that an older program does not read
+        text += "VAR_GLOBAL drive_on : BOOL; END_VAR\n"
+    if "Jerk" not in source:  # this compiler lets no input be left out
+        source = source.replace("Deceleration := fall)", "Deceleration := fall, Jerk := 0.0)")
+    text = re.sub(r"\(\*.*?\*\)", "", text + source, flags=re.DOTALL)
     text = re.sub(r"\b(VAR\w*) (?:CONSTANT|RETAIN)\b", r"\1", text)
     text = re.sub(r"\bCONFIGURATION \w+|\bRESOURCE .*END_CONFIGURATION", "", text, flags=re.DOTALL)
     return re.sub(r"\b(MC_[A-Z]\w+|TON|AXIS_REF)\b", r"StandIn_\1", text)
@@ -59,6 +80,9 @@ class CompiledPlc(PlcHardware):
 
     SWITCH_ON_MS = 600
     source = SOURCE
+    maker = "PLCopen"
+    axis_jerk_m_s3 = None
+    """What the axis uses for a block that is given no jerk. With None, its ramps are trapezoids."""
     _machine = None
 
     def _constants(self):
@@ -77,7 +101,8 @@ class CompiledPlc(PlcHardware):
     def _start(self):
         if self._machine:
             self._boot_count = self.io.boot_count.value
-        self._machine = Machine(with_stand_ins(with_constants(self.source, **self._constants())))
+        source = with_constants(self.source, **self._constants())
+        self._machine = Machine(with_stand_ins(source, self.maker))
         self.io = SimpleNamespace(**{n: self._machine.variable(n, k) for n, k in _KINDS.items()})
         self.io.boot_count.value, self.io.axis_referenced.value = self._boot_count, True
         self.state, self._cause, self._trigger = State.OFF, StopCause.NONE, False
@@ -98,7 +123,8 @@ class CompiledPlc(PlcHardware):
         io.nc_time.value += step_ms * 1_000_000
         io.nc_position.value = self.drive.position_m * 1e3
         io.nc_speed.value = self.drive.speed_m_s * 1e3
-        io.nc_on.value, io.nc_error.value = axis.on, axis.error
+        io.nc_on.value = io.drive_on.value = axis.on
+        io.nc_error.value = axis.error
         io.nc_moving.value, io.drive_ok.value = axis.move is not None, axis.drive_ok
         io.nc_reset_done.value = axis.reset_worked is True
         io.nc_reset_failed.value = axis.reset_worked is False
@@ -111,9 +137,18 @@ class CompiledPlc(PlcHardware):
             axis.reset()
         if io.ask_move.value:
             axis.move = self._asked_move()
+            if self.axis_jerk_m_s3:
+                axis.move = limited_move(axis.move, io.ask_jerk.value / 1e3 or self.axis_jerk_m_s3)
             self._on_event("home" if self.state == State.HOMING else "perturbation", axis.move)
         if io.ask_stop.value:
-            axis.brake(io.ask_stop_decel.value / 1e3)
+            self._brake(io.ask_stop_decel.value / 1e3, io.ask_stop_jerk.value / 1e3)
+
+    def _brake(self, decel_m_s2, jerk_m_s3):
+        axis = self.axis
+        if self.axis_jerk_m_s3 and axis.move:
+            axis.move = limited_stop(axis.move, decel_m_s2, jerk_m_s3 or self.axis_jerk_m_s3)
+        else:
+            axis.brake(decel_m_s2)
 
     def _wire(self):
         io, faults = self.io, self.axis.faults
@@ -160,3 +195,29 @@ class CompiledPlc(PlcHardware):
         cruise_s = max(abs(distance_m) / speed - speed * ramps, 0) if speed else 0
         direction = "forward" if distance_m > 0 else "backward"
         return Move(Profile(accel, speed / accel, cruise_s, decel, direction), origin_m)
+
+
+def plc_with(source, maker="PLCopen", axis_jerk_m_s3=None):
+    """A kind of PLC that runs this text with that maker's blocks."""
+    traits = {"source": source, "maker": maker, "axis_jerk_m_s3": axis_jerk_m_s3}
+    return type(maker, (CompiledPlc,), traits)
+
+
+def adapted_to(maker, **constants):
+    """The program with the call that its comment gives for that maker, on an axis with S-curves."""
+    source = with_constants(SOURCE, **constants)
+    if maker != "PLCopen":
+        call = re.search(rf"{maker}\b[^\n]*:\s+(power_block\(.*?\);)", source, re.DOTALL)[1]
+        source = with_power_call(source, call)
+    return plc_with(source, maker, axis_jerk_m_s3=10)
+
+
+def miswired_codesys(source):
+    """The call that a lab gets by adding CODESYS's further inputs to PLCopen's."""
+    call = _PLCOPEN_CALL.replace(")", ", bRegulatorOn := TRUE, bDriveStart := TRUE)")
+    return plc_with(with_power_call(source, call), "CODESYS")
+
+
+def without_drive_rules(source):
+    """It answers as the first program did, which knew no DECLARE."""
+    return plc_with(with_constants(source, ACTION_DECLARE=99))

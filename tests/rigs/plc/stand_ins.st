@@ -1,6 +1,7 @@
 (* Stand-ins for a vendor's library. The blocks keep PLCopen's rules for Execute and their outputs.
    What they ask of the axis is carried out by rigs.mock.axis, which the mock PLC drives too.
-   It writes the nc_ variables before each scan, and reads the ask_ variables after it. *)
+   It writes the nc_ variables before each scan, and reads the ask_ variables after it.
+   MC_Power differs by maker, and is in power_blocks.st. *)
 
 TYPE
     AXIS_REF : INT (0..1);
@@ -10,9 +11,10 @@ VAR_GLOBAL
     nc_time : TIME;
     nc_position, nc_speed : LREAL;
     nc_valid, nc_on, nc_error, nc_moving, nc_reset_done, nc_reset_failed : BOOL;
-    nc_stop_errs, nc_stop_aborts, nc_held : BOOL;
+    nc_stop_errs, nc_stop_aborts, nc_held, nc_stop_needs_jerk, nc_no_feed : BOOL;
     ask_power, ask_reset, ask_move, ask_stop : BOOL;
-    ask_position, ask_speed, ask_accel, ask_decel, ask_stop_decel : LREAL;
+    ask_position, ask_speed, ask_accel, ask_decel, ask_jerk : LREAL;
+    ask_stop_decel, ask_stop_jerk : LREAL;
 END_VAR
 
 (* It reads the system's time, which goes on while the program is halted. The compiler's own
@@ -38,21 +40,6 @@ END_VAR
     IF ET > PT THEN ET := PT; END_IF;
 END_FUNCTION_BLOCK
 
-FUNCTION_BLOCK MC_Power
-VAR_EXTERNAL
-    nc_on, ask_power : BOOL;
-END_VAR
-VAR_INPUT
-    Axis : AXIS_REF;
-    Enable : BOOL;
-END_VAR
-VAR_OUTPUT
-    Status : BOOL;
-END_VAR
-    ask_power := Enable;
-    Status := nc_on;
-END_FUNCTION_BLOCK
-
 FUNCTION_BLOCK MC_Reset
 VAR_EXTERNAL
     nc_reset_done, nc_reset_failed, ask_reset : BOOL;
@@ -76,13 +63,14 @@ END_FUNCTION_BLOCK
 (* Done says that the set point has arrived, wherever the platform is. *)
 FUNCTION_BLOCK MC_MoveAbsolute
 VAR_EXTERNAL
-    nc_on, nc_error, nc_moving, nc_held, ask_move : BOOL;
-    ask_position, ask_speed, ask_accel, ask_decel : LREAL;
+    nc_on, nc_error, nc_moving, nc_held, nc_no_feed, ask_move : BOOL;
+    ask_position, ask_speed, ask_accel, ask_decel, ask_jerk : LREAL;
 END_VAR
 VAR_INPUT
     Axis : AXIS_REF;
     Execute : BOOL;
     Position, Velocity, Acceleration, Deceleration : LREAL;
+    Jerk : LREAL;
 END_VAR
 VAR_OUTPUT
     Done, Busy, CommandAborted, Error : BOOL;
@@ -97,7 +85,7 @@ END_VAR
         Error := FALSE;
     END_IF;
     IF Execute AND NOT before THEN
-        Error := nc_error OR nc_held OR NOT nc_on
+        Error := nc_error OR nc_held OR nc_no_feed OR NOT nc_on
             OR Velocity <= 0.0 OR Acceleration <= 0.0 OR Deceleration <= 0.0;
         Busy := NOT Error;
         ask_move := Busy;
@@ -105,6 +93,7 @@ END_VAR
         ask_speed := Velocity;
         ask_accel := Acceleration;
         ask_decel := Deceleration;
+        ask_jerk := Jerk;
     ELSIF Busy THEN
         Error := nc_error;
         CommandAborted := NOT Error AND (nc_held OR NOT nc_on);
@@ -118,12 +107,14 @@ END_FUNCTION_BLOCK
 FUNCTION_BLOCK MC_Stop
 VAR_EXTERNAL
     nc_on, nc_error, nc_moving, nc_held, nc_stop_errs, nc_stop_aborts, ask_stop : BOOL;
-    ask_stop_decel : LREAL;
+    nc_stop_needs_jerk : BOOL;
+    ask_stop_decel, ask_stop_jerk : LREAL;
 END_VAR
 VAR_INPUT
     Axis : AXIS_REF;
     Execute : BOOL;
     Deceleration : LREAL;
+    Jerk : LREAL;
 END_VAR
 VAR_OUTPUT
     Done, Busy, CommandAborted, Error : BOOL;
@@ -138,11 +129,13 @@ END_VAR
         Error := FALSE;
     END_IF;
     IF Execute AND NOT before THEN
-        Error := nc_error OR nc_stop_errs OR NOT nc_on OR Deceleration <= 0.0;
+        Error := nc_error OR nc_stop_errs OR NOT nc_on OR Deceleration <= 0.0
+            OR (nc_stop_needs_jerk AND Jerk <= 0.0);
         CommandAborted := NOT Error AND nc_stop_aborts;
         Busy := NOT (Error OR CommandAborted);
         ask_stop := Busy;
         ask_stop_decel := Deceleration;
+        ask_stop_jerk := Jerk;
     ELSIF Busy THEN
         Error := nc_error;
         CommandAborted := NOT Error AND NOT nc_on;

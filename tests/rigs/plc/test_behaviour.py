@@ -68,7 +68,7 @@ def test_a_reset_while_jammed_stores_no_error(host):
 
 def test_the_world_tells_of_a_lunge():
     """This program leaves the drive on, and takes a platform that stands still to be at rest."""
-    source = SOURCE.replace("Enable := powered)", "Enable := powered OR owner_id <> 0)")
+    source = SOURCE.replace("Enable := powered);", "Enable := powered OR owner_id <> 0);")
     source = source.replace("MIN(still_ms, off_ms)", "still_ms")
     host = Host(type("Holding", (CompiledPlc,), {"source": source}))
     host.order(STRONG)
@@ -174,6 +174,12 @@ def test_a_refused_reset_leaves_the_drive_off(host, spoiler):
     assert host["sequence_echo"] == host.sequence
     assert host["result"] != Result.ACCEPTED
     assert_stopped(host, StopCause.HOST)
+
+
+def test_it_confirms_the_drive_rules_with_the_drive_off(host):
+    host.run(200, "estop")
+    assert host.order(Order(Action.DECLARE), "estop", beating=False) == Result.ACCEPTED
+    assert_stopped(host, StopCause.ESTOP)
 
 
 def test_release_is_answered_when_the_drive_is_off(host):
