@@ -1,5 +1,7 @@
-"""The measures of the person on the platform."""
+"""The id and the measures of the person on the platform."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -21,3 +23,9 @@ class Participant:
 
 
 UNKNOWN = Participant()
+
+
+def subject_id(text: str) -> str:
+    """Give an id's plain form, without spaces around it, wide letters or split accents."""
+    plain = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+    return unicodedata.normalize("NFC", plain).strip()

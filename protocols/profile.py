@@ -6,6 +6,8 @@ from typing import Literal
 
 Direction = Literal["backward", "forward"]
 
+_SLACK = 1e-9
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -42,13 +44,36 @@ class Profile:
         ramps_s = self.accel_time_s + self.decel_time_s
         return self.peak_speed_m_s * (ramps_s / 2 + self.cruise_time_s)
 
+    @property
+    def brakes_hard(self) -> bool:
+        """Whether the braking is at least as hard as the push, and harder than is usual."""
+        is_unusual = self.decel_m_s2 > Profile.decel_m_s2 + _SLACK
+        return is_unusual and self.decel_m_s2 >= self.accel_m_s2 - _SLACK
+
     def is_as_strong_as(self, other: "Profile") -> bool:
-        """In any one way: its push, the speed that it reaches, or its braking."""
-        brakes_harder = self.decel_m_s2 > max(other.decel_m_s2, other.accel_m_s2)
-        return self.accel_m_s2 > 0 and (
-            self.accel_m_s2 >= other.accel_m_s2
-            or self.peak_speed_m_s >= other.peak_speed_m_s - 1e-9
-            or brakes_harder
+        """Whether this move matches the other in any one way, whatever their directions.
+
+        The ways are the push, the speed that it reaches, and the braking. Braking counts from
+        the harder of the other's push and braking.
+        """
+        if self.accel_m_s2 <= 0:
+            return False
+        if self.accel_m_s2 >= other.accel_m_s2 - _SLACK:
+            return True
+        if self.peak_speed_m_s >= other.peak_speed_m_s - _SLACK:
+            return True
+        if other.brakes_hard:
+            return self.decel_m_s2 >= other.decel_m_s2 - _SLACK
+        return self.decel_m_s2 > max(other.decel_m_s2, other.accel_m_s2)
+
+    def covers(self, other: "Profile") -> bool:
+        """Whether this move matches the other in every way, and goes in its direction."""
+        return (
+            self.direction == other.direction
+            and self.accel_m_s2 >= other.accel_m_s2 - _SLACK
+            and self.peak_speed_m_s >= other.peak_speed_m_s - _SLACK
+            and self.cruise_time_s >= other.cruise_time_s - _SLACK
+            and self.decel_m_s2 >= other.decel_m_s2 - _SLACK
         )
 
     def at(self, time_s: float) -> tuple[float, float, float]:

@@ -50,14 +50,15 @@ class Connection:
 
     @property
     def needs_short_ticks(self) -> bool:
-        """The fall detector does, and a link in doubt, and sensors that are timed by their arrival.
+        """The fall output does, and a link in doubt, and sensors that are timed by their arrival.
 
         So does a serial port, which holds only 0.1 s of samples.
         """
         settings = self.settings
         by_arrival = any(facts.sync != "trigger" for facts in self.sensors.facts)
         serial = any(not one.url.startswith("socket://") for one in settings.sensors.values())
-        return by_arrival or serial or settings.on_fall != "nothing" or self.platform.is_in_doubt
+        sets_output = settings.on_fall == "stop-and-set-output"
+        return by_arrival or serial or sets_output or self.platform.is_in_doubt
 
     def sleep(self, seconds: float) -> None:
         """Let time pass. Afterwards, what the sensors sent meanwhile can be taken."""

@@ -18,7 +18,8 @@ class UnsafePlc(RigError):
 
     def __init__(self) -> None:
         super().__init__(
-            "The PLC does not confirm the drive rules, so it could throw the platform after a jam. "
+            "The PLC does not confirm the drive rules while its drive is off, so it could throw "
+            "the platform after a jam. "
             "Help anyone off, and switch the drive off at the machine. Then load the program "
             "that `perturblab init` writes to a new folder: CHANGELOG.md gives the steps. "
             "A program of your own must keep the 'Drive rules' in docs/register-map.md."

@@ -173,7 +173,8 @@ class RigSettings(Section):
     lsl: Lsl | None = None
     replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
     markers: Markers = Field(default_factory=Markers)
-    on_fall: OnFall = "nothing"
+    on_fall: OnFall | None = None
+    """As the file gives it. `fall_action` has the default."""
     simulation: Simulation | None = None
 
     @property
@@ -210,6 +211,25 @@ class RigSettings(Section):
     def gives_verdicts(self) -> bool:
         """If not, the operator gives each trial's outcome."""
         return bool(self.replay) or has_body_sensors(self.declared)
+
+    @property
+    def fall_action(self) -> OnFall:
+        """What a detected fall does. By default it stops, wherever the back sensor allows."""
+        if self.on_fall:
+            return self.on_fall
+        if self.replay or self._has_back_in_lsl or any(check_fall_channels(self.declared)):
+            return "nothing"
+        return "stop"
+
+    @property
+    def _asks_for_falls(self) -> bool:
+        return self.on_fall not in (None, "nothing")
+
+    @property
+    def _has_back_in_lsl(self) -> bool:
+        if self.lsl is None:
+            return False
+        return any("back_gyr_y" in stream.channels for stream in self.lsl.streams.values())
 
     def sections_that_are(self, *, simulated: bool) -> list[str]:
         """The keys of the `source_sections` that make samples up, or else that read a device."""
@@ -252,7 +272,7 @@ class RigSettings(Section):
         yield from check_names(declared)
         if has_body_sensors(declared):
             yield from check_paper_channels(declared)
-        if self.on_fall != "nothing":
+        if self._asks_for_falls:
             yield from check_fall_channels(declared)
 
     @rule
@@ -264,9 +284,7 @@ class RigSettings(Section):
         if self.markers.lsl and (scope := self.markers.lsl.scope) != self.lsl.scope:
             cause = f"is {self.lsl.scope}, but that of markers.lsl is {scope}."
             yield problem(f"{cause} Give both the same scope.", "lsl", "scope")
-        if self.on_fall != "nothing" and any(
-            "back_gyr_y" in stream.channels for stream in self.lsl.streams.values()
-        ):
+        if self._asks_for_falls and self._has_back_in_lsl:
             yield problem(
                 "the fall detector cannot use an LSL stream, whose samples may come too late. "
                 "Give back under sensors or analog.",

@@ -58,7 +58,8 @@ class Lab:
 
     @property
     def folder(self):
-        return self.rig_path.parent / "session"
+        # Deep enough that other tests' sessions are not taken for this person's earlier ones.
+        return self.rig_path.parent / "sessions" / "session"
 
     def true(self, name):
         return [event for event in self.truth if event["event"] == name]

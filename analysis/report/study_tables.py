@@ -11,9 +11,9 @@ from analysis.report.study_outcome_tables import outcome_tables
 from analysis.stats.between import ArmResult
 from analysis.stats.observations import Observation, SessionSummary
 from analysis.stats.outcomes import FIRST_STEP, MULTI_STEP
-from analysis.stats.participants import subject_id
 from analysis.stats.study import Study
 from analysis.stats.within import Comparison
+from daq.participant import subject_id
 from daq.safe_csv import csv_bytes
 
 Row = dict[str, Any]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from analysis.balance.wording import move_parts
-from analysis.stats.participants import subject_id
+from daq.participant import subject_id
 from daq.short_repr import short_repr
 
 

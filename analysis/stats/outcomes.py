@@ -11,7 +11,7 @@ from analysis.assessment import TITLES
 from analysis.balance.latency_summary import leg_name
 from analysis.stats.censored import REPEAT, Bounds
 from analysis.stats.observations import Arm, Observation, SessionSummary, in_order
-from analysis.stats.participants import subject_id
+from daq.participant import subject_id
 
 
 @dataclass(frozen=True)

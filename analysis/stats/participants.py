@@ -8,6 +8,7 @@ from pathlib import Path
 
 from daq.errors import DataError
 from daq.formats import Table, read_table
+from daq.participant import subject_id
 
 MAX_COLUMNS = 200
 _LARGEST = 1e100  # beyond this, a number can only be a code for a missing value
@@ -44,12 +45,6 @@ class Participants:
         """Subjects that have no row, and rows that have no session."""
         listed = {*self.rows, *self.duplicates}
         return sorted(set(subjects) - listed), sorted(listed - set(subjects))
-
-
-def subject_id(text: str) -> str:
-    """Spaces around an id, the encoding of its accents and the width of letters do not count."""
-    plain = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
-    return unicodedata.normalize("NFC", plain).strip()
 
 
 def look_alikes(some: Collection[str], others: Collection[str]) -> Iterator[tuple[str, str]]:

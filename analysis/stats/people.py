@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from analysis.stats.observations import SessionSummary, in_order
-from analysis.stats.participants import Participants, subject_id
+from analysis.stats.participants import Participants
 from analysis.visit import instant, may_be_one_person
-from daq.participant import Participant
+from daq.participant import Participant, subject_id
 
 MAX_GROUPS = 12
 

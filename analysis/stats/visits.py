@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.stats.columns import complete_pairs
-from analysis.stats.participants import look_alikes, subject_id
+from analysis.stats.participants import look_alikes
 from daq.errors import DataError
 from daq.formats import Table
+from daq.participant import subject_id
 from daq.recording import FloatArray
 
 _SUMMARIES = {

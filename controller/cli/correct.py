@@ -16,7 +16,10 @@ def correct(
         str,
         typer.Argument(
             metavar="VERDICT",
-            help="in_place, one_step, several_steps, harness or grab; ankle, mixed, hip or step.",
+            help=(
+                "in_place, one_step, several_steps, grab, harness or fall; ankle, mixed, hip or "
+                "step. no_loss withdraws a catch by the harness or a fall."
+            ),
         ),
     ],
     as_json: AsJson = False,

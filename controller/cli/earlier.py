@@ -6,11 +6,11 @@ from dataclasses import asdict, replace
 import typer
 
 from controller.cli.output import tell, warn
+from controller.session.earlier_sessions import sessions_near
 from controller.session.launch import Visit
 from controller.session.participant import ARGUMENTS, Labels, order_row_of, require_height
 from controller.session.planning import checked_plan
 from daq.participant import Participant
-from daq.store.session import HEADER
 from rigs.schema import RigSettings
 
 _MOST_SHOWN = 5
@@ -19,7 +19,7 @@ _MOST_SHOWN = 5
 def with_history(visit: Visit, rig: RigSettings, *, simulated: bool, may_ask: bool) -> Visit:
     """Show the sessions beside this one, offer their details, and add their cautions."""
     beside = visit.folder.absolute().parent
-    if not visit.subject.strip() or not any(beside.glob(f"*/{HEADER}")):
+    if not visit.subject.strip() or not sessions_near(beside):
         return visit
     from controller.results.cautions import plan_cautions  # these load SciPy
     from controller.results.history import history_in, result_lines, visit_title
@@ -27,7 +27,7 @@ def with_history(visit: Visit, rig: RigSettings, *, simulated: bool, may_ask: bo
     history = history_in(beside, visit.subject, simulated=simulated)
     if visits := history.visits:
         kind = "simulated sessions" if simulated else "sessions"
-        tell(f"Earlier {kind} of {visit.subject.strip()}, in {beside}:")
+        tell(f"Earlier {kind} of {visit.subject.strip()}, in or near {beside}:")
         for one in visits[:_MOST_SHOWN]:
             tell("\n    ".join([f"  {visit_title(one)}", *result_lines(one)]))
         if len(visits) > _MOST_SHOWN:

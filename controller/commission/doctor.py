@@ -25,7 +25,7 @@ from rigs.markers.sender import Sender, outputs_of
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Platform
 from rigs.modbus.plc_check import ask_drive_rules, check_plc
-from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS, Result
+from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
 from rigs.schema import Plc, RigSettings
@@ -122,20 +122,14 @@ def _program(platform: Platform, clock: Clock, settings: RigSettings) -> Finding
 def _drive_rules(platform: Platform, clock: Clock) -> Finding:
     name = "drive rules"
     try:
-        answer = ask_drive_rules(platform, clock)
+        confirms = ask_drive_rules(platform, clock)
     except UnsafePlc as error:
         return Finding(name, "fail", str(error))
-    if answer == Result.ACCEPTED:
+    if confirms:
         return Finding(name, "ok", "The PLC confirms them.")
-    if answer == Result.NOT_READY:
-        detail = (
-            "The PLC will not say while its drive is off, so a session must switch it on to ask. "
-            "Load the program that `perturblab init` writes: CHANGELOG.md gives the steps."
-        )
-        return Finding(name, "warn", detail)
     detail = (
         "The PLC could not be asked now, as after an interrupted move. "
-        "A session asks it before anything moves."
+        "A session asks it before anything is switched on."
     )
     return Finding(name, "warn", detail)
 

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, get_args
 
 from analysis.report.output import newest_copy
-from controller.results.history import History, day_of, history_in, result_lines
+from controller.results.history import History, history_in, result_lines
 from controller.results.visits import visit_of
 from controller.session.corrections import moves
 from controller.session.progress import counted_trials
@@ -146,7 +146,7 @@ def _heading(folder: Path, _header_stamp: object) -> tuple[dict[str, Any], str]:
     """With the text in which a search looks."""
     try:
         header = read_header(folder / HEADER)
-        day = day_of(header)
+        day = header.day
     except DataError as error:
         return {"name": folder.name, "error": str(error)}, _plain(f"{folder.name} damaged")
     heading = {

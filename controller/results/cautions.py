@@ -4,15 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from math import isclose
-from pathlib import Path
 
 from analysis.visit import Limit, SeriesSummary, VisitSummary
-from controller.results.history import day_of
-from controller.session.balance_loss import loss_at_or_below
-from controller.session.progress import counted_trials
-from daq.errors import DataError
-from daq.recording import TrialInfo
-from daq.store import StoredSession
 from protocols.plan import PlannedTrial
 from protocols.schedule import Attempt, remaining_trials
 
@@ -42,7 +35,6 @@ def plan_cautions(plan: Sequence[PlannedTrial], visits: Sequence[VisitSummary]) 
             if found := known.get(trial.slot):
                 furthest[found] = max(furthest.get(found, 0.0), trial.profile.accel_m_s2)
     return [
-        *_loss_cautions(plan, visits),
         *_nothing_alike(plan, visits),
         *(
             f"The plan goes to {most_m_s2:g} m/s² {found.series.direction}. That is more than "
@@ -93,7 +85,7 @@ def _last_threshold(trial: PlannedTrial, visits: Sequence[VisitSummary]) -> _Thr
         if not (stepped := [one for one in own if one.step_acc.kind != "above"]):
             withstood_m_s2 = max(withstood_m_s2, *(one.step_acc.m_s2 for one in own))
             continue
-        series, day = min(stepped, key=lambda one: one.step_acc.m_s2), day_of(visit.header)
+        series, day = min(stepped, key=lambda one: one.step_acc.m_s2), visit.header.day
         if series.step_acc.m_s2 <= withstood_m_s2:
             return None
         block, several = trial.block, series.multi_step
@@ -122,39 +114,3 @@ def _expected(block: list[PlannedTrial], known: dict[int, _Threshold]) -> list[P
         attempts.append(Attempt(trial.slot, size_m_s2))
         given.append(trial)
     return given
-
-
-def _loss_cautions(plan: Sequence[PlannedTrial], visits: Sequence[VisitSummary]) -> Iterator[str]:
-    """As within a session, any move that is as strong counts, whatever its direction or shape.
-
-    A loss stands until a later visit gave as strong a move, and had no loss.
-    """
-    oldest = max((n for n, visit in enumerate(visits) if visit.losses), default=-1)
-    managed: list[TrialInfo] = []
-    for visit in visits[: oldest + 1]:
-        lead = f"On {day_of(visit.header)} this person lost their balance"
-        try:
-            ledger = StoredSession.open(Path(visit.folder)).ledger
-            found = [loss_at_or_below(one.profile, ledger) for one in plan if one.moves]
-        except (DataError, AssertionError):  # a damaged journal must not hide a loss
-            if visit.losses:
-                yield f"{lead}. That session is damaged, so compare its moves yourself."
-            continue
-        if not visit.losses:
-            managed += [one.planned for one in counted_trials(ledger) if one.planned.perturbs]
-            continue
-        for lost in (record.planned for record in found if record):
-            if not any(_covers(one, lost) for one in managed):
-                yield (
-                    f"{lead} after {lost.accel_set_m_s2:g} m/s² {lost.direction}. "
-                    "The plan has a move that is at least as strong."
-                )
-                return
-
-
-def _covers(managed: TrialInfo, lost: TrialInfo) -> bool:
-    return (
-        managed.direction == lost.direction
-        and (managed.accel_set_m_s2 or 0) >= (lost.accel_set_m_s2 or 0)
-        and (managed.accel_time_s or 0) >= (lost.accel_time_s or 0)
-    )

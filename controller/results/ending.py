@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from analysis.visit import Cause, Ending, NotGiven
-from controller.session.progress import counted_trials, trials_left
+from controller.session.progress import counted_trials, slots_of, trials_left
 from daq.store import StoredSession
 from daq.store.journal import Event
 from protocols.plan import PlannedTrial
@@ -21,7 +21,7 @@ def ending_of(session: StoredSession, plan: Sequence[PlannedTrial]) -> Ending:
         by_rule = any(one.why == "stop_rule" for one in not_given)
         cause, message = "stop_rule" if by_rule else "complete", ""
     else:
-        cause, message = _interruption(session.events)
+        cause, message = _interruption(session)
     return Ending(
         cause=cause,
         message=message,
@@ -33,9 +33,10 @@ def ending_of(session: StoredSession, plan: Sequence[PlannedTrial]) -> Ending:
     )
 
 
-def _interruption(events: Sequence[Event]) -> tuple[Cause, str]:
+def _interruption(session: StoredSession) -> tuple[Cause, str]:
     """Only what followed the last start of a trial, or the last resume, can have ended it."""
-    last = list(takewhile(lambda e: e["event"] not in ("trial_started", "resumed"), events[::-1]))
+    newest_first = reversed(session.events)
+    last = list(takewhile(lambda e: e["event"] not in ("trial_started", "resumed"), newest_first))
 
     def latest(*names: str) -> Event:
         return next((event for event in last if event["event"] in names), {})
@@ -46,10 +47,12 @@ def _interruption(events: Sequence[Event]) -> tuple[Cause, str]:
     if not (is_halted or has_quit):
         return "no_end", ""
     message = str(halt.get("message", ""))
-    lost = latest("balance_lost").get("cause")
-    if lost == "fall" or message.startswith("A fall was detected"):
+    loss = latest("balance_lost") or latest("spoiled")
+    record = session.ledger.trials.get(loss.get("trial") or loss.get("after") or 0)
+    cause = session.ledger.balance_of(record).cause if loss else None
+    if cause == "fall":
         return "fall", message
-    if lost == "harness" or message.startswith("The harness"):
+    if cause == "harness":
         return "harness", message
     if not is_halted:
         return "operator", message
@@ -58,13 +61,13 @@ def _interruption(events: Sequence[Event]) -> tuple[Cause, str]:
 
 def _not_given(session: StoredSession, plan: Sequence[PlannedTrial]) -> tuple[NotGiven, ...]:
     ledger = session.ledger
-    done = {record.slot for record in counted_trials(ledger)}
+    slots = slots_of(plan, ledger)
+    done = {slots.get(record.number) for record in counted_trials(ledger)}
     waiting = set() if ledger.finished else {one.slot for one in trials_left(plan, ledger)}
-    omitted = {event["slot"] for event in session.events if event.get("too_strong")}
 
     def why(trial: PlannedTrial) -> str:
         if trial.slot in ledger.skipped_slots:
-            return "left_out" if trial.slot in omitted else "skipped"
+            return "left_out" if trial.slot in ledger.too_strong_slots else "skipped"
         if trial.slot in waiting:
             return "ended"
         if trial.block.order == "adaptive":

@@ -1,25 +1,18 @@
 """What is known of a person before their next session, in words for the operator."""
 
-import os
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from dataclasses import asdict, dataclass
-from datetime import timedelta, timezone
 from pathlib import Path
 from typing import Any
 
 from analysis.assessment import TITLES, measures_text
-from analysis.stats.participants import look_alikes, subject_id
+from analysis.stats.participants import look_alikes
 from analysis.visit import VisitSummary
-from controller.results.visits import read_visits, started_at
-from controller.session.blinding import awaits_a_verdict
-from daq.errors import DataError
-from daq.store import SessionHeader, StoredSession
-from daq.store.header import read_header
-from daq.store.session import HEADER
+from controller.results.visits import read_visits
+from controller.session.earlier_sessions import headers_near
+from daq.participant import subject_id
 
 _MOST_NAMED = 3
-_HIDDEN = "Hidden: a blind trial has no verdict from you yet. Resume the session to give it."
 
 
 @dataclass(frozen=True)
@@ -41,8 +34,8 @@ class History:
 
 
 def history_in(folder: Path, subject: str, *, simulated: bool) -> History:
-    """From the sessions directly in `folder`. Damage is remarked on, and stops nothing."""
-    headers, nameless = _headers(folder)
+    """From the sessions near `folder`. Damage is remarked on, and stops nothing."""
+    headers, nameless = headers_near(folder)
     own_id = subject_id(subject)
     own = {path: one for path, one in headers.items() if subject_id(one.subject) == own_id}
     alike = [path for path, one in own.items() if one.simulated == simulated]
@@ -59,51 +52,22 @@ def history_in(folder: Path, subject: str, *, simulated: bool) -> History:
         remarks.append(f"{theirs} sessions of this id are left out ({count}): this one is {ours}.")
     remarks += map(str, read.left_out)
     if nameless:
-        names = ", ".join(nameless[:_MOST_NAMED]) + ", ..." * (len(nameless) > _MOST_NAMED)
+        names = ", ".join(path.name for path in nameless[:_MOST_NAMED]) + ", ..." * (
+            len(nameless) > _MOST_NAMED
+        )
         remarks.append(f"Damaged sessions, whose subject is not known: {names}.")
     return History(read.visits[::-1], similar[:_MOST_NAMED], remarks)
-
-
-def _headers(folder: Path) -> tuple[dict[Path, SessionHeader], list[str]]:
-    headers, damaged = {}, []
-    with suppress(OSError):  # the folder may not exist yet
-        for path in sorted(folder.iterdir()):
-            if os.path.lexists(path / HEADER):
-                try:
-                    headers[path] = read_header(path / HEADER)
-                except DataError:
-                    damaged.append(path.name)
-    return headers, damaged
-
-
-def day_of(header: SessionHeader) -> str:
-    """By the lab's clock, or by this computer's if that was not stored."""
-    offset_min = header.utc_offset_min
-    zone = None if offset_min is None else timezone(timedelta(minutes=offset_min))
-    try:
-        return started_at(header).astimezone(zone).date().isoformat()
-    except (OverflowError, OSError, ValueError):
-        return header.started_utc
 
 
 def visit_title(visit: VisitSummary) -> str:
     header = visit.header
     unfinished = None if visit.ending.finished else "unfinished"
-    return " · ".join(
-        filter(None, (day_of(header), header.visit, header.protocol_name, unfinished))
-    )
+    return " · ".join(filter(None, (header.day, header.visit, header.protocol_name, unfinished)))
 
 
 def result_lines(visit: VisitSummary) -> list[str]:
-    series = [_HIDDEN] if _is_blind(visit) else _series_lines(visit)
-    return [*_loss_lines(visit), *series, *_assessment_lines(visit)] or ["No results"]
-
-
-def _is_blind(visit: VisitSummary) -> bool:
-    if not visit.ending.finished:
-        with suppress(DataError):
-            return awaits_a_verdict(StoredSession.open(Path(visit.folder)).ledger)
-    return False
+    lines = [*_loss_lines(visit), *_series_lines(visit), *_assessment_lines(visit)]
+    return lines or ["No results"]
 
 
 def _loss_lines(visit: VisitSummary) -> Iterator[str]:

@@ -6,12 +6,19 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from analysis import SeriesResult
-from analysis.balance.strategy import STRATEGIES
 from controller.results.report import report_session
-from controller.session.blinding import reveal
-from controller.session.corrections import enter_verdict, meant_trial, why_no_move, why_no_verdict
+from controller.session.balance_loss import NO_LOSS
+from controller.session.blinding import reveal_all
+from controller.session.corrections import (
+    LOSS_WORDS,
+    VERDICTS,
+    enter_loss_word,
+    enter_verdict,
+    meant_trial,
+    why_no_move,
+    why_no_verdict,
+)
 from daq.errors import DataError
-from daq.recording import OUTCOMES
 from daq.store import StoredSession
 from daq.store.header import raise_format_version
 from daq.store.journal import Event
@@ -19,7 +26,6 @@ from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER
 from daq.store.writer import SessionWriter
 
-VERDICTS = (*OUTCOMES, *STRATEGIES)
 LONGEST_NOTE = 2000
 
 
@@ -33,19 +39,15 @@ def correct_session(
     _trial_for(StoredSession.open(folder), number, word)  # a refusal leaves the folder untouched
     with _adding_to(folder, listener) as writer:
         record = _trial_for(writer.session, number, word)
-        if word in OUTCOMES:
-            raise_format_version(folder / HEADER)
-        was_hidden = record.hidden  # the session broke off before the operator had judged
-        refusal = enter_verdict(writer, record, word, blind=was_hidden)
-        if was_hidden:
-            reveal(writer, record)
+        raise_format_version(folder / HEADER)
+        reveal_all(writer)
+        if word in LOSS_WORDS:
+            enter_loss_word(writer, record, word, is_answer=record.balance.is_in_doubt)
+        else:
+            enter_verdict(writer, record, word)
         result, report, notes = _save_and_report(writer, "verdict")
-    if was_hidden and record.blind_verdict == word:
-        notes.append("That was your blind verdict. To overrule the sensors, give it once more.")
-    if refusal:
-        notes.append(f"{refusal} The catch by the harness is on record.")
     for trial in result.trials:
-        if trial.info.number == number and not (trial.valid or refusal):
+        if trial.info.number == number and not trial.valid:
             notes.append(f"The verdict is saved, but trial {number} is not valid: {trial.reason}.")
     return result, report, notes
 
@@ -84,9 +86,14 @@ def _save_and_report(writer: SessionWriter, what: str) -> tuple[SeriesResult, Pa
 
 
 def _trial_for(session: StoredSession, number: int, verdict: str) -> TrialRecord:
-    record = meant_trial(session.ledger, number)
+    """Find the trial, or raise DataError if it cannot take this verdict."""
+    ledger = session.ledger
+    record = ledger.trials.get(number) if verdict in LOSS_WORDS else meant_trial(ledger, number)
     if record is None:
-        raise DataError(f"{session.folder}: {why_no_move(session.ledger, number)}")
-    if verdict != "harness" and (refusal := why_no_verdict(record)):
+        raise DataError(f"{session.folder}: {why_no_move(ledger, number)}")
+    if verdict == NO_LOSS and not (record.loss or record.balance.is_in_doubt):
+        raise DataError(f"{session.folder}: trial {number} has no loss of balance to withdraw.")
+    refusal = None if verdict in LOSS_WORDS else why_no_verdict(record)
+    if refusal:
         raise DataError(f"{session.folder}: {refusal}")
     return record

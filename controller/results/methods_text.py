@@ -11,6 +11,7 @@ from analysis.balance.wording import derivation_text
 from analysis.report.session_words import ToAdd, why_early
 from analysis.signals import sample_rate_hz
 from analysis.visit import VisitSummary
+from controller.session.progress import slots_of
 from daq.channels import imu_sites
 from daq.recording import Recording
 from daq.store import StoredSession
@@ -45,7 +46,7 @@ def methods_text(
     """Empty if no trial gave a result."""
     if not (result.series or visit.assessments):
         return ()
-    slots = {number: record.slot for number, record in session.ledger.trials.items()}
+    slots = slots_of(plan, session.ledger)
     given = [slots.get(one.info.number or 0, len(plan)) for one in result.trials]
     blocks = [plan[slot].block for slot in given if slot < len(plan)]
     parts = [*_participant(visit), *_sensors(recordings, visit.header.sensor_side)]

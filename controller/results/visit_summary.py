@@ -10,7 +10,7 @@ from analysis.balance.series import Series
 from analysis.visit import AssessmentSummary, Limit, Loss, SeriesSummary, VisitSummary
 from controller.results.ending import ending_of
 from controller.results.stored_protocol import order_of, stored_blocks, stored_plan
-from controller.session.progress import trials_left
+from controller.session.progress import slots_of, trials_left
 from daq.store import StoredSession
 from daq.store.ledger import Ledger
 from protocols.plan import PlannedTrial
@@ -23,7 +23,7 @@ def summarise_visit(
     session: StoredSession, result: SeriesResult, plan: Sequence[PlannedTrial] = ()
 ) -> VisitSummary:
     plan, ledger = plan or stored_plan(session.header), session.ledger
-    blocks = {n: plan[one.slot].block for n, one in ledger.trials.items() if one.slot < len(plan)}
+    blocks = {number: plan[slot].block for number, slot in slots_of(plan, ledger).items()}
     waiting = [] if ledger.finished else trials_left(plan, ledger)
     listed = stored_blocks(session.header)
     return VisitSummary(
@@ -100,6 +100,5 @@ def _losses(ledger: Ledger) -> Iterator[Loss]:
     for record in ledger.trials.values():
         if record.planned.perturbs and record.delivered is not False:
             size_m_s2, direction = record.planned.accel_set_m_s2, record.planned.direction
-        is_withdrawn = record.loss_by_operator and record.lost_to_move and not record.balance_lost
-        if record.loss and not is_withdrawn:
+        if record.loss:
             yield Loss(record.number, record.loss, size_m_s2, direction)

@@ -11,12 +11,12 @@ from pydantic import TypeAdapter, ValidationError
 
 from analysis import analyze_series
 from analysis.balance.settings import DEFAULTS
-from analysis.stats.participants import subject_id
 from analysis.visit import VisitSummary, instant
 from controller.results.study.cache import method_of, read_entry, session_key, write_entry
 from controller.results.study.session_search import LeftOut
 from controller.results.visit_summary import summarise_visit
 from daq.errors import DataError
+from daq.participant import subject_id
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import read_header
 from daq.store.session import HEADER

@@ -1,48 +1,101 @@
-"""A harness catch or a detected fall: putting it on record, and what it rules out."""
+"""A harness catch or a fall: putting it on record, taking it back, and what it rules out."""
 
 from daq.store.ledger import Ledger, TrialRecord
 from daq.store.writer import SessionWriter
 from protocols.profile import Profile
 
-_WHAT = {"harness": "The harness caught the person", "fall": "A fall was detected"}
+LOSSES = ("harness", "fall")
+NO_LOSS = "no_loss"
+"""The operator's word that the person kept their balance. It withdraws any loss on record."""
+
+_WHAT_HAPPENED = {
+    ("harness", "rig"): "The harness switch acted",
+    ("fall", "rig"): "A fall was detected",
+    ("harness", "operator"): "The harness caught the person",
+    ("fall", "operator"): "The person fell",
+}
 
 
-def note_loss(
+def record_loss(
     writer: SessionWriter,
+    record: TrialRecord | None,
     cause: str,
     *,
+    by: str,
     in_trial: bool,
-    record: TrialRecord | None = None,
-    by: str = "rig",
+    unsure: bool = False,
 ) -> None:
-    """Once for each trial. `in_trial` makes it the result of `record`, or else the latest."""
+    """Put a loss of balance in the journal. With no `record`, it came before the first trial.
+
+    `in_trial` makes it the result of that trial's move. An `unsure` loss counts like any other,
+    until the operator says that it was none.
+    """
     ledger = writer.session.ledger
-    latest = record or ledger.latest
-    if latest is None or latest.loss:
-        return
-    by_move = in_trial and latest.planned.perturbs and latest.delivered is not False
-    message = f"{_WHAT[cause]} {'in' if in_trial else 'after'} trial {latest.number}. "
-    message += "That is a loss of balance" + (
-        ", which stop rules count as a step." if by_move else "."
-    )
-    if _last_move(ledger, latest.number) and not ledger.finished:
+    is_result = in_trial and record is not None and record.may_have_moved
+    message = f"{_WHAT_HAPPENED[cause, by]} {_when(record, in_trial=in_trial)}. "
+    if unsure:
+        message += "That is a loss of balance, unless you say that it was none."
+    elif is_result:
+        message += "That is a loss of balance, which stop rules count as a step."
+    else:
+        message += "That is a loss of balance."
+    if record and last_move(ledger, record.number) and not ledger.finished:
         message += " Nothing as strong follows unless you allow it."
-    trial, after = (latest.number, None) if by_move else (None, latest.number)
-    writer.log("balance_lost", trial=trial, after=after, cause=cause, by=by, message=message)
+    number = record.number if record else None
+    writer.log(
+        "balance_lost",
+        trial=number if is_result else None,
+        after=None if is_result else number,
+        cause=cause,
+        by=by,
+        unsure=unsure,
+        message=message,
+    )
+
+
+def record_no_loss(writer: SessionWriter, record: TrialRecord | None) -> None:
+    """Put the operator's word that balance was kept in the journal."""
+    number = record.number if record else None
+    when = _when(record, in_trial=True)
+    if writer.session.ledger.balance_of(record).losses:
+        message = f"The operator withdrew the loss of balance {when}."
+        writer.log("loss_withdrawn", trial=number, message=message)
+    else:
+        message = f"The operator says that balance was not lost {when}."
+        writer.log("no_loss", trial=number, message=message)
+
+
+def _when(record: TrialRecord | None, *, in_trial: bool) -> str:
+    if record is None:
+        return "before the first trial"
+    if in_trial:
+        return f"in trial {record.number}"
+    return f"after trial {record.number}"
 
 
 def loss_at_or_below(profile: Profile, ledger: Ledger) -> TrialRecord | None:
-    """A move after which balance was lost, and that this one is at least as strong as."""
-    moves = (_last_move(ledger, r.number) for r in ledger.trials.values() if r.loss)
-    return next((m for m in moves if m and profile.is_as_strong_as(_profile_of(m))), None)
+    """Find a move after which balance was lost, and that this one is at least as strong as."""
+    for record in ledger.trials.values():
+        if not record.loss:
+            continue
+        move = last_move(ledger, record.number)
+        if move and profile.is_as_strong_as(profile_of(move)):
+            return move
+    return None
 
 
-def _last_move(ledger: Ledger, up_to: int) -> TrialRecord | None:
-    earlier = (r for r in reversed(ledger.trials.values()) if r.number <= up_to)
-    return next((r for r in earlier if r.planned.perturbs and r.delivered is not False), None)
+def last_move(ledger: Ledger, up_to: int) -> TrialRecord | None:
+    """Find the last trial, up to this number, that may have moved the platform."""
+    for record in reversed(ledger.trials.values()):
+        if record.number <= up_to and record.may_have_moved:
+            return record
+    return None
 
 
-def _profile_of(record: TrialRecord) -> Profile:
+def profile_of(record: TrialRecord) -> Profile:
     move = record.planned
-    assert move.accel_set_m_s2 and move.accel_time_s and move.decel_m_s2
-    return Profile(move.accel_set_m_s2, move.accel_time_s, decel_m_s2=move.decel_m_s2)
+    assert move.accel_set_m_s2 and move.accel_time_s and move.decel_m_s2 and move.direction
+    cruise_time_s = move.cruise_time_s or 0.0
+    return Profile(
+        move.accel_set_m_s2, move.accel_time_s, cruise_time_s, move.decel_m_s2, move.direction
+    )

@@ -52,9 +52,18 @@ def is_due(record: TrialRecord, *, is_analysed: bool) -> bool:
     return bool(record.balance_lost) or (is_judged and is_analysed and not record.info.spoiled)
 
 
-def awaits_a_verdict(ledger: Ledger) -> bool:
-    """Whether results would give a trial away, as after a crash before the operator had judged."""
-    return any(not (one.info.spoiled or is_due(one, is_analysed=True)) for one in ledger.hidden)
+def can_be_blind(planned: PlannedTrial, ledger: Ledger) -> bool:
+    """Whether the size is still a secret. It is not, once it or an earlier attempt was shown."""
+    if planned.slot in ledger.announced_slots:
+        return False
+    attempts = [record for record in ledger.trials.values() if record.slot == planned.slot]
+    return planned.blind and all(record.hidden for record in attempts)
+
+
+def reveal_all(writer: SessionWriter) -> None:
+    """End the secret of a session that has been closed, since its files tell everything."""
+    for record in writer.session.ledger.hidden:
+        reveal(writer, record)
 
 
 def reveal(writer: SessionWriter, record: TrialRecord) -> None:

@@ -1,14 +1,19 @@
 """Which trial an operator's verdict is for, whether it can count, and how it is put on record."""
 
-from controller.session.balance_loss import note_loss
+from analysis.balance.strategy import STRATEGIES
+from controller.session.balance_loss import LOSSES, NO_LOSS, record_loss, record_no_loss
 from daq.recording import OUTCOMES
 from daq.store.ledger import Ledger, TrialRecord
 from daq.store.writer import SessionWriter
 
+LOSS_WORDS = (*LOSSES, NO_LOSS)
+"""The verdicts that any trial takes, even one that was interrupted or had no move."""
+VERDICTS = (*OUTCOMES, "fall", NO_LOSS, *STRATEGIES)
+
 
 def moves(ledger: Ledger) -> list[TrialRecord]:
     """The trials that may have moved the platform, oldest first."""
-    return [r for r in ledger.trials.values() if r.planned.perturbs and r.delivered is not False]
+    return [record for record in ledger.trials.values() if record.may_have_moved]
 
 
 def meant_trial(ledger: Ledger, number: int | None) -> TrialRecord | None:
@@ -32,10 +37,44 @@ def why_no_move(ledger: Ledger, number: int) -> str:
 
 
 def why_no_verdict(record: TrialRecord, *, is_recording: bool = False) -> str | None:
+    """Say why this move cannot take a strategy or an outcome, or return None."""
     # An operator who sees a step need not wait for the end of the recording.
-    if (spoiled := record.info.spoiled) and not (is_recording and not record.spoiled):
-        return f"Trial {record.number} does not count, so it takes no verdict ({spoiled})."
-    return None
+    if is_recording and not record.spoiled:
+        return None
+    if not record.why_set_aside:
+        return None
+    refusal = f"Trial {record.number} does not count, so it takes no verdict"
+    return f"{refusal} ({record.why_set_aside}).{_how_to_withdraw(record)}"
+
+
+def _how_to_withdraw(record: TrialRecord) -> str:
+    if not record.loss:
+        return ""
+    return " Its loss of balance stays on record. To withdraw that, give the verdict 'no loss'."
+
+
+def enter_loss_word(
+    writer: SessionWriter, record: TrialRecord | None, word: str, *, is_answer: bool = False
+) -> None:
+    """Put one of `LOSS_WORDS` in the journal. With no `record`, it is for before the first trial.
+
+    A loss limits later moves even if its trial was set aside. As the answer to a question, it
+    does not overrule the verdict of a trial that was recorded to its end.
+    """
+    if word == NO_LOSS:
+        record_no_loss(writer, record)
+        return
+    if record is None:
+        in_trial = False
+    elif is_answer and record.loss:
+        in_trial = record.lost_to_move
+    elif is_answer or not record.may_have_moved:
+        in_trial = record.cut_short
+    else:
+        in_trial = record.cut_short or not record.why_set_aside
+    record_loss(writer, record, word, by="operator", in_trial=in_trial)
+    if record and in_trial and record.balance_lost == "harness" and not record.why_set_aside:
+        writer.log("corrected", **_correction(record, word))
 
 
 def enter_verdict(
@@ -43,22 +82,25 @@ def enter_verdict(
 ) -> str | None:
     """Put a strategy or an outcome in the journal, or else say why not.
 
-    A catch by the harness limits later moves even if its trial was set aside.
     A `blind` verdict is kept beside the sensors', and does not overrule it.
     """
-    if verdict == "harness":
-        counts = record.cut_short or not record.info.spoiled
-        note_loss(writer, "harness", in_trial=counts, record=record, by="operator")
     is_recording = writer.is_recording and record is writer.session.ledger.latest
-    if refusal := why_no_verdict(record, is_recording=is_recording):
+    refusal = why_no_verdict(record, is_recording=is_recording)
+    if refusal:
         return refusal
-    if blind and verdict != "harness" and not record.planned.judge:
+    if blind and not record.planned.judge:
         message = f"The operator's blind verdict for trial {record.number} is {verdict}."
         writer.log(
             "judged", trial=record.number, verdict=verdict, message=message.replace("_", " ")
         )
-    else:
-        writer.log("corrected", **_correction(record, verdict))
+        return None
+    was_lost = record.loss is not None
+    writer.log("corrected", **_correction(record, verdict))
+    if was_lost and not record.loss:
+        message = f"That withdraws the catch by the harness in trial {record.number}."
+        writer.log("loss_withdrawn", trial=record.number, message=message)
+    elif was_lost and not record.stepped:
+        writer.log("warning", message=f"Trial {record.number}:{_how_to_withdraw(record)}")
     return None
 
 

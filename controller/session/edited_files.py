@@ -12,7 +12,6 @@ from controller.session.safety import envelope_problem
 from daq.participant import HEIGHTS_M
 from protocols.moves import ResolvedMove, resolve_moves
 from protocols.plan import PlannedTrial
-from protocols.profile import Profile
 from protocols.schema import Protocol
 from protocols.settings_file import Model, SettingsFile, load_settings
 from protocols.yaml_tree import SettingsError
@@ -64,7 +63,7 @@ class EditedFiles:
             return f"By {self._rig.used.source} as it is now, {found[1]}."
         if self._protocol.edited:
             strongest = (most for move in self._counterparts(trial) for most in move.strongest)
-            if not any(_covers(most, trial.profile) for most in strongest):
+            if not any(most.covers(trial.profile) for most in strongest):
                 return f"{self._protocol.used.source} no longer has such a move."
         return None
 
@@ -79,16 +78,6 @@ class EditedFiles:
             if alike := [m for m in chain.from_iterable(some) if m.block.condition == condition]:
                 return alike
         return list(chain.from_iterable(named or blocks))
-
-
-def _covers(most: Profile, profile: Profile) -> bool:
-    return (
-        profile.direction == most.direction
-        and profile.cruise_time_s <= most.cruise_time_s
-        and profile.accel_m_s2 <= most.accel_m_s2
-        and profile.peak_speed_m_s <= most.peak_speed_m_s
-        and profile.decel_m_s2 <= most.decel_m_s2
-    )
 
 
 def _read(path: Path) -> bytes | None:

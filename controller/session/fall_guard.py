@@ -21,7 +21,7 @@ class FallGuard:
         self._until_s = -math.inf
         self.fired_s: float | None = None
         for facts in rig.sensors.facts:
-            if rig.settings.on_fall != "nothing" and set(_CHANNELS) <= set(facts.labels):
+            if rig.settings.fall_action != "nothing" and set(_CHANNELS) <= set(facts.labels):
                 self._columns = [facts.labels.index(label) for label in _CHANNELS]
                 rig.sensors.watch(facts.site, self._watch)
 
@@ -44,4 +44,4 @@ class FallGuard:
             self.fired_s = self._rig.clock.now_s()
             if self._rig.settings.on_fall == "stop-and-set-output":
                 self._rig.stop_line.report_fall()
-            self._latch.request("A fall was detected. See to the person.", final=True)
+            self._latch.request("A fall was detected. See to the person.")

@@ -2,6 +2,7 @@
 
 import gc
 import platform
+import secrets
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +15,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import get_args
 
+from controller.session.blinding import reveal_all
+from controller.session.earlier_sessions import earlier_sessions
 from controller.session.edited_files import EditedFiles
 from controller.session.marker_codes import codes_in_words
 from controller.session.panel import Panel
@@ -61,7 +64,7 @@ class Visit:
     """In place of the one that follows from the subject's number."""
     labels: Labels = field(default_factory=Labels)
     cautions: Sequence[str] = ()
-    """What the person's earlier sessions say against this plan."""
+    """What the person's earlier thresholds say against this plan."""
 
 
 def start_session(visit: Visit, panel: Panel) -> bool:
@@ -77,18 +80,25 @@ def start_session(visit: Visit, panel: Panel) -> bool:
     plan = checked_plan(visit.protocol, rig.settings, visit.seed, height_m, order_row)
     codes = serial_codes(visit.protocol.settings, rig.settings)
     check_new_folder(visit.folder, _needed_bytes(plan, rig.settings))
+    # Now, since nothing may hold up the sensors once they are being read.
+    beside = visit.folder.absolute().parent
+    earlier = {
+        simulated: earlier_sessions(beside, visit.subject, simulated=simulated)
+        for simulated in (False, True)
+    }
     with ExitStack() as stack:
         if visit.rig in MOCKS:
             wanted = Simulation(person=visit.mock_person, seed=visit.seed, speed=visit.mock_speed)
             rig = stack.enter_context(own_mock(wanted, visit.mock_faults, _load_session, visit.rig))
         connection, senders = stack.enter_context(_connected(rig, panel))
+        simulated = connection.platform.status.simulator
         header = SessionHeader(
             subject=visit.subject,
             operator=visit.operator,
             seed=visit.seed,
             started_utc=datetime.now(UTC).isoformat(timespec="seconds"),
             utc_offset_min=time.localtime().tm_gmtoff // 60,
-            simulated=connection.platform.status.simulator,
+            simulated=simulated,
             protocol_name=visit.protocol.settings.name,
             protocol_text=visit.protocol.text,
             rig_name=rig.settings.name,
@@ -100,6 +110,8 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             group=visit.labels.group,
             visit=visit.labels.visit,
             sensor_side=visit.labels.sensor_side,
+            session_id=secrets.token_hex(8),
+            follows=earlier[simulated].identities,
         )
         writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
         writer.log(
@@ -109,9 +121,8 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             simulated=header.simulated,
             protocol_source=visit.protocol.path and str(visit.protocol.path),
         )
-        return _run(
-            connection, senders, writer, panel, visit.protocol, rig, plan, codes, visit.cautions
-        )
+        cautions = [*earlier[simulated].loss_cautions(plan), *visit.cautions]
+        return _run(connection, senders, writer, panel, visit.protocol, rig, plan, codes, cautions)
 
 
 def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> bool:
@@ -135,6 +146,9 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         plan = _stored_plan(writer.session, protocol, rig.settings)
         codes = serial_codes(protocol.settings, rig.settings)
         check_space(folder, _needed_bytes(trials_left(plan, ledger), rig.settings))
+        beside = folder.absolute().parent
+        others = earlier_sessions(beside, header.subject, simulated=header.simulated, but=header)
+        cautions = others.loss_cautions(trials_left(plan, ledger))
         changed = source not in MOCKS and rig.text != last_text
         if source in MOCKS:
             if rig.settings.simulation is None:
@@ -151,9 +165,10 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
             rig_text=rig.text if changed else None,
             versions=_versions(),
         )
+        reveal_all(writer)
         if changed and (looser := _what_is_looser(rig.settings, last_text)):
             writer.log("warning", message=f"The rig file is less strict than before: {looser}.")
-        return _run(connection, senders, writer, panel, protocol, rig, plan, codes)
+        return _run(connection, senders, writer, panel, protocol, rig, plan, codes, cautions)
 
 
 def _source_of(rig: RigFile, given: str) -> str:
@@ -197,8 +212,8 @@ def _what_is_looser(rig: RigSettings, text_before: str) -> str:
         for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True)
         if (now < was if key.startswith("min") else now > was)
     ]
-    if get_args(OnFall).index(rig.on_fall) < get_args(OnFall).index(before.on_fall):
-        keys.append(f"on_fall is {rig.on_fall} and was {before.on_fall}")
+    if get_args(OnFall).index(rig.fall_action) < get_args(OnFall).index(before.fall_action):
+        keys.append(f"on_fall is {rig.fall_action} and was {before.fall_action}")
     return ", ".join(keys)
 
 
@@ -271,12 +286,12 @@ def _run(
     rig: RigFile,
     plan: list[PlannedTrial],
     codes: dict[str, int],
-    cautions: Sequence[str] = (),
+    cautions: Sequence[str],
 ) -> bool:
     from controller.session.phases import SessionPhases
     from controller.session.recording_loop import RecordingLoop
 
-    detection = "off" if rig.settings.on_fall == "nothing" else "on"
+    detection = "off" if rig.settings.fall_action == "nothing" else "on"
     resumed = any(event["event"] == "resumed" for event in writer.session.events)
     stored = ", as it was when the session began" if resumed else ""
     height_m, row = writer.session.header.participant.height_m, writer.session.header.order_row

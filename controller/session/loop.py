@@ -249,18 +249,13 @@ class ControlLoop:
     ) -> bool:
         """As `send`, for a command that the PLC must accept."""
         result = self.send(ticket, wanted, on_sent)
-        if result is None:
-            return False
-        self._require_acceptance(result)
-        return True
-
-    def _require_acceptance(self, result: Result) -> None:
-        if result != Result.ACCEPTED:
+        if result not in (None, Result.ACCEPTED):
             safety.check_inputs(self.status.inputs)
             raise RigError(
-                f"The PLC refused a command: {result.name}. "
+                f"The PLC refused a command: {self.status.result.name}. "
                 "Look that result up in docs/register-map.md."
             )
+        return result is not None
 
     def execute(self, order: Order) -> Ticket:
         self.commit(ticket := self.rig.platform.prepare(order))
@@ -292,20 +287,17 @@ class ControlLoop:
     def enable(self) -> None:
         """Switch the drive on. The PLC is asked each time, since its program may be another."""
         self.tick()  # the PLC wants a heartbeat first
-        answer = self._ask_drive_rules()
+        self._require_drive_rules()
         self.execute(Order(Action.RESET))
         self._enabled_boot, self._found = self.status.boot_count, None
-        if answer != Result.ACCEPTED:
-            # The register map lets a PLC put the question off until it is READY.
-            self._require_acceptance(self._ask_drive_rules())
 
-    def _ask_drive_rules(self) -> Result:
-        """Send DECLARE. A denial ends the run, so that no reset switches that drive on again."""
-        self.send(self.rig.platform.prepare(Order(Action.DECLARE)))
-        if self.status.result == Result.BAD_VALUE:
-            self.panel.latch.final = True
-            raise UnsafePlc
-        return self.status.result
+    def _require_drive_rules(self) -> None:
+        result = self.send(self.rig.platform.prepare(Order(Action.DECLARE)))
+        if result == Result.ACCEPTED:
+            return
+        safety.check_inputs(self.status.inputs)
+        self.panel.latch.final = True  # no reset can mend it
+        raise UnsafePlc
 
     def expect_stop(self) -> None:
         """From now on, a PLC that is not enabled is no fault."""

@@ -61,16 +61,16 @@ class NextTrial:
             number = loop.writer.session.next_trial_number()
             self.trial = Trial(loop, left[0], number, self._reconsider)
             if objection := self._objection(left[0]):
-                self._say_upcoming(self.trial, len(counted), len(left), hide=False)
+                self._say_upcoming(self.trial, len(counted), len(left))
                 choice = self._ask_about_stronger(left, objection, back)
             else:
                 attended |= self._introduce_block(left[0])
-                hide = left[0].blind and not (self.allowed and self.allowed[0] == left[0])
-                self._say_upcoming(self.trial, len(counted), len(left), hide=hide)
+                self.trial.is_blind = blinding.can_be_blind(left[0], self._ledger)
+                self._say_upcoming(self.trial, len(counted), len(left))
                 # The person leaves the platform for an activity, and must be seen to be back.
                 attended |= bool(left[0].block.activity or (last and last.planned.activity))
                 # A corrected verdict has opened an earlier block again.
-                attended |= bool(last and left[0].slot < last.slot)
+                attended |= bool(last and left[0].slot < (last.slot or 0))
                 text = f"Check the posture. {_posture(left[0].block)}"
                 choice = (
                     loop.ask("posture", text, "go", "skip", *back, "quit") if attended else "go"
@@ -150,14 +150,15 @@ class NextTrial:
         )
         return bool(block.instructions or condition)
 
-    def _say_upcoming(self, trial: Trial, done: int, left: int, *, hide: bool) -> None:
+    def _say_upcoming(self, trial: Trial, done: int, left: int) -> None:
         planned = trial.planned
         self._log(
             "upcoming",
             number=trial.number,
+            slot=planned.slot,
             done=done,
             left=left,
-            **blinding.announced(planned, self._plan, hide=hide),
+            **blinding.announced(planned, self._plan, hide=trial.is_blind),
             practice=planned.block.practice,
             activity=planned.block.activity,
             repeats=progress.repeated_trial(planned, self._ledger),

@@ -10,7 +10,8 @@ from daq.samples import Rows
 from daq.store.journal import Event
 from rigs.modbus.status import Status
 
-_STARTS_NOTHING = ("activity", "outcome", "rating")
+_STARTS_NOTHING = ("activity", "outcome", "rating", "loss")
+_OPEN_TO_REVIEW = ("posture", "finish", "stronger", "outcome", "loss", "reset")
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,9 @@ class Panel:
         return prompt
 
     def review(self) -> None:
-        """Withdraw a prompt about the next trial, because that trial may now be another."""
+        """Withdraw a prompt that a correction or a loss of balance may have overtaken."""
         with self._answering:
-            if self._asked and self._asked.kind in ("posture", "finish", "stronger", "outcome"):
+            if self._asked and self._asked.kind in _OPEN_TO_REVIEW:
                 self.prompt, self.choice = None, "review"
 
     def close_prompt(self) -> None:

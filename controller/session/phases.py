@@ -17,7 +17,7 @@ from controller.session.trial import Trial, return_home
 from daq.errors import SourceError
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
-from rigs.modbus.registers import AT_REST, Inputs, State, StopCause
+from rigs.modbus.registers import AT_REST, State
 
 _UNATTENDED_RESETS = 5
 _SHIFTED_M = 0.02
@@ -150,7 +150,7 @@ class SessionPhases:
         sensors = [facts.to_json() for facts in loop.rig.sensors.facts]
         self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
         self._settle_intents(last_chance=True)
-        self._note_unseen_catch()
+        loop.notice_catch_before_resume()
         loop.wait_for_saver()
         loop.saver.catch_up()
         loop.wait_for_saver()
@@ -162,21 +162,9 @@ class SessionPhases:
         loop.watch_while_off()
         return "next"
 
-    def _note_unseen_catch(self) -> None:
-        """The harness may have taken the person while the link or this program was down."""
-        status, writer = self._loop.status, self._loop.writer
-        switches = [e for e in writer.session.events if e["event"] in ("switched_on", "released")]
-        was_ours = any(last.get("host_id") == status.owner_id for last in switches[-1:])
-        latest = self._ledger.latest
-        cut_short = latest is not None and latest.cut_short
-        if (status.stop_cause == StopCause.HARNESS and (was_ours or cut_short)) or (
-            Inputs.HARNESS in status.inputs and cut_short
-        ):
-            self._loop.note_catch()
-
     def _confirm(self) -> str:
         loop = self._loop
-        self._next.questions.about_a_catch()
+        self._next.questions.about_balance(halted=False)
         if not confirm_checklist(loop, self._unconfirmed):
             return "quit"
         self._unconfirmed = ()  # a resume asks again, since the person may have left; a reset not
@@ -235,7 +223,7 @@ class SessionPhases:
 
     def _halted(self) -> str:
         """See the platform to rest and the trial to disk, then wait for the operator."""
-        loop, latch = self._loop, self._loop.panel.latch
+        loop = self._loop
         if self._trial:
             self._trial.spoil(self._cause)
         longest_s = safety.longest_stop_s(loop.status)
@@ -251,11 +239,21 @@ class SessionPhases:
         if self._trial:
             self._trial.file_away()
         self._halts_in_a_row += 1
-        if latch.final or (loop.panel.unattended and self._halts_in_a_row > _UNATTENDED_RESETS):
-            return "quit"
-        text = "Nothing moves until you reset and confirm."
-        if loop.writer.has_backlog:
-            text += " If you quit now, the samples that wait in memory are lost."
-        choice = loop.ask("reset", text, "reset", "quit", halted=True)
+        return self._ask_to_reset()
+
+    def _ask_to_reset(self) -> str:
+        loop, latch = self._loop, self._loop.panel.latch
+        choice = "review"
+        while choice == "review":
+            if not latch.final:
+                self._next.questions.about_balance(halted=True)
+            if latch.final or loop.person_has_fallen:
+                return "quit"
+            if loop.panel.unattended and self._halts_in_a_row > _UNATTENDED_RESETS:
+                return "quit"
+            text = "Nothing moves until you reset and confirm."
+            if loop.writer.has_backlog:
+                text += " If you quit now, the samples that wait in memory are lost."
+            choice = loop.ask("reset", text, "reset", "quit", halted=True)
         latch.reason = None
         return choice

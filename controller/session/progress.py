@@ -5,7 +5,7 @@ from functools import partial
 
 from controller.session.balance_loss import loss_at_or_below
 from controller.session.planning import strongest_in_words
-from daq.recording import OUTCOMES
+from daq.recording import OUTCOMES, TrialInfo
 from daq.store.ledger import Ledger, TrialRecord
 from protocols.plan import PlannedTrial
 from protocols.schedule import Attempt, remaining_trials
@@ -16,14 +16,48 @@ def counted_trials(ledger: Ledger) -> list[TrialRecord]:
     return [record for record in ledger.trials.values() if not record.info.spoiled]
 
 
+def slots_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, int]:
+    """Give each trial's place in the plan, by its number.
+
+    Where the journal has lost it, it is the first free slot that would have given this trial.
+    """
+    slots: dict[int, int] = {}
+    filled: set[int] = set()
+    for record in ledger.trials.values():
+        slot = record.slot
+        if slot is None:
+            fitting = (p.slot for p in plan if p.slot not in filled and _fits(p, record.planned))
+            slot = next(fitting, None)
+        if slot is None or slot >= len(plan):
+            continue
+        slots[record.number] = slot
+        if not record.info.spoiled:
+            filled.add(slot)
+    return slots
+
+
+def _fits(planned: PlannedTrial, info: TrialInfo) -> bool:
+    block = planned.block
+    if (planned.block_name, block.condition) != (info.block, info.condition):
+        return False
+    if (planned.catch, planned.foreperiod_s) != (info.catch, info.foreperiod_s):
+        return False
+    if not planned.moves or block.order == "adaptive":
+        return True
+    move = planned.profile
+    return (move.accel_m_s2, move.direction) == (info.accel_set_m_s2, info.direction)
+
+
 def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
     """The first is run next. Stop rules and adaptive blocks may end before the rest are run."""
-    counted = {record.slot: record for record in counted_trials(ledger)}
+    slots = slots_of(plan, ledger)
+    placed = [record for record in ledger.trials.values() if record.number in slots]
+    counted = {slots[record.number]: record for record in placed if not record.info.spoiled}
     stepped = {slot: _stepped(record) for slot, record in counted.items()}
     one_step = {slot for slot, record in counted.items() if _took_one_step(record)}
     attempts = [
-        Attempt(record.slot, record.planned.accel_set_m_s2 or 0.0, bool(record.info.spoiled))
-        for record in ledger.trials.values()
+        Attempt(slots[r.number], r.planned.accel_set_m_s2 or 0.0, bool(r.info.spoiled))
+        for r in placed
     ]
     too_strong = partial(loss_at_or_below, ledger=ledger)
     return remaining_trials(plan, stepped, ledger.skipped_slots, attempts, too_strong, one_step)
@@ -70,7 +104,8 @@ def strongest_move(plan: Sequence[PlannedTrial], ledger: Ledger) -> str:
     """Of those still to come, in words. A search counts with the most that it may reach."""
     left = trials_left(plan, ledger)
     # A blind block counts whole. What is left of it would tell of a size, or of a hidden verdict.
-    waiting = [plan[record.slot] for record in ledger.hidden if not record.info.spoiled]
+    hidden = [record.slot for record in ledger.hidden if not record.info.spoiled]
+    waiting = [trial for trial in plan if trial.slot in hidden]
     blind = {trial.block_index for trial in (*left, *waiting) if trial.blind}
     left += [trial for trial in plan if trial.block_index in blind]
     moves = [trial.profile for trial in left if trial.moves]

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 
 from analysis.balance.strategy import STRATEGIES
 from controller.session import progress
+from controller.session.balance_loss import NO_LOSS
 from controller.session.recording_loop import RecordingLoop
 from daq.recording import OUTCOMES
-from daq.store.ledger import TrialRecord
+from daq.store.ledger import Balance, TrialRecord
 from protocols.plan import PlannedTrial
 
 
@@ -41,7 +42,10 @@ class Questions:
         loop.reveal()
 
     def _ask_for_rating(self, last: TrialRecord) -> None:
-        if (rating := self._plan[last.slot].block.rating) and not last.rated:
+        if last.rated or last.slot is None:  # a lost journal may have held the answer
+            return
+        rating = self._plan[last.slot].block.rating
+        if rating:
             text = f'Ask the person: "{rating.question}" From {rating.scale}.'
             choice = self._loop.ask("rating", text, "no_answer", *map(str, rating.points))
             given = None if choice == "no_answer" else int(choice)
@@ -69,19 +73,41 @@ class Questions:
             unseen = f"Trial {number} has no outcome, and does not count."
             return f"What did the person do in trial {number}?", unseen
         is_uncounted = record.stepped and not (record.known_outcome or record.loss)
-        if is_uncounted and self._plan[record.slot].block.needs_step_counts:
+        slot = progress.slots_of(self._plan, self._ledger).get(number)
+        if is_uncounted and slot is not None and self._plan[slot].block.needs_step_counts:
             unseen = f"Nobody counted the steps of trial {number}. The rules take them as several."
             return f"The steps of trial {number} were not counted. What did the person do?", unseen
         return None
 
-    def about_a_catch(self) -> None:
-        """A stop may be all that the operator had time for, and there may be no harness switch."""
-        last = self._ledger.latest
-        if last and last.planned.judge and last.planned.perturbs and last.cut_short:
-            while not (last.loss or last.unseen):
-                text = f"Did the harness take the person's weight in trial {last.number}?"
-                choice = self._loop.ask("outcome", text, "no_catch", "harness")
-                if choice == "no_catch":
-                    self._log("unseen", trial=last.number)
-                elif choice == "harness":
-                    self._loop.correct(choice, last.number)
+    def about_balance(self, *, halted: bool) -> None:
+        """Ask whether balance was lost, wherever that is in doubt. Nothing moves meanwhile.
+
+        A stop may be all that the operator had time for, and the rig may not have seen a catch.
+        """
+        loop = self._loop
+        while self._ledger.in_doubt:
+            record = self._ledger.in_doubt[0]
+            text, choices = _question_about_balance(record, self._ledger.balance_of(record))
+            choice = loop.ask("loss", text, *choices, halted=halted)
+            if choice == "quit":  # unanswered, it stays in doubt
+                return
+            if choice != "review":
+                loop.correct(choice, record.number if record else None)
+
+
+def _question_about_balance(
+    record: TrialRecord | None, balance: Balance
+) -> tuple[str, tuple[str, ...]]:
+    """The text and its choices. A session with no operator takes the first."""
+    when = f"in or after trial {record.number}" if record else "before the first trial"
+    if balance.unsure_cause == "fall":
+        text = f"The fall detector fired {when}. See to the person. Was it a fall?"
+        return text, ("fall", "harness", NO_LOSS)
+    if balance.unsure_cause == "harness":
+        text = f"The harness switch acted {when}. Did the harness take the person's weight?"
+        return text, ("harness", "fall", NO_LOSS)
+    lead = "A move was interrupted."
+    if balance.is_unrecorded or (record and record.slot is None):
+        lead = "Part of the journal is lost."
+    text = f"{lead} Did the harness take the person's weight, or did they fall, {when}?"
+    return text, (NO_LOSS, "harness", "fall")

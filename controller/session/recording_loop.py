@@ -6,8 +6,10 @@ from concurrent import futures
 
 from controller.session import blinding
 from controller.session.analyst import Analyst
-from controller.session.balance_loss import note_loss
+from controller.session.balance_loss import LOSSES, NO_LOSS, record_loss
 from controller.session.corrections import (
+    LOSS_WORDS,
+    enter_loss_word,
     enter_verdict,
     meant_trial,
     still_trial_since,
@@ -20,7 +22,7 @@ from controller.session.panel import Panel
 from controller.session.trial_saver import TrialSaver
 from daq.recording import OUTCOMES
 from daq.samples import Rows
-from daq.store.ledger import TrialRecord
+from daq.store.ledger import Balance, TrialRecord
 from daq.store.writer import SessionWriter
 from rigs.clock import TICK_S
 from rigs.connection import Connection
@@ -44,6 +46,10 @@ class RecordingLoop(ControlLoop):
         analyst = Analyst(apart=rig.clock.runs_by_itself)
         self.writer, self.saver = writer, TrialSaver(writer, analyst, self.markers.verdict)
         self.on_correction: Callable[[], None] = lambda: None
+        self._has_switched_on = False
+        self._stopped_for: Balance | None = None
+        """Where the last loss of balance since the platform was switched on is recorded."""
+        self._harness_was_active = self._stop_was_harness = False
         super().__init__(rig, panel)
 
     def log(self, name: str, **fields: object) -> None:
@@ -64,7 +70,13 @@ class RecordingLoop(ControlLoop):
     def enable(self) -> None:
         super().enable()
         self._guard.go_on_duty()
+        self._has_switched_on, self._stopped_for = True, None
         self.log("switched_on", host_id=self.rig.platform.host_id)
+
+    @property
+    def person_has_fallen(self) -> bool:
+        """Since the platform was last switched on."""
+        return self._stopped_for is not None and self._stopped_for.cause == "fall"
 
     def expect_stop(self) -> None:
         super().expect_stop()
@@ -97,59 +109,147 @@ class RecordingLoop(ControlLoop):
                     self.markers.verdict(record)
 
     def notice_loss(self) -> None:
-        """Put a fall or a harness catch on record, also one that follows another stop."""
-        if (fired_s := self._guard.fired_s) != self._fall_logged_s:
+        """Put a detected fall or the harness switch on record, also after another stop."""
+        fired_s = self._guard.fired_s
+        if fired_s != self._fall_logged_s:
             self._fall_logged_s = fired_s
             self.log("fall", host_s=fired_s, message="The fall detector fired.")
-            note_loss(self.writer, "fall", in_trial=self.writer.is_recording)
-        caught = Inputs.HARNESS in self.status.inputs or self.status.stop_cause == StopCause.HARNESS
-        if caught and self._guard.is_on_duty:
-            self.note_catch()
+            self._record_rig_loss("fall", unsure=True)
+        # Before this run switched the platform on, someone else may have been in the harness.
+        if self._harness_has_just_acted() and self._has_switched_on:
+            # Long after a stop, the operator may only be taking the harness off.
+            self._record_rig_loss("harness", unsure=not self._guard.is_on_duty)
 
-    def note_catch(self) -> None:
-        """It is a trial's result if it came in that trial, even where the link hid it then."""
-        status, last = self.status, self.writer.session.ledger.latest
-        intent = last.intent if last and last.cut_short else None
-        not_reset_since = intent is not None and intent["host_id"] == status.owner_id
-        stopped_it = status.stop_cause == StopCause.HARNESS and not_reset_since
-        note_loss(self.writer, "harness", in_trial=self.writer.is_recording or stopped_it)
+    def _harness_has_just_acted(self) -> bool:
+        """Whether the switch is newly active, or the PLC newly names it as its stop's cause."""
+        is_active = Inputs.HARNESS in self.status.inputs
+        stop_is_harness = self.status.stop_cause == StopCause.HARNESS
+        is_news = is_active and not self._harness_was_active
+        if stop_is_harness and not (self._stop_was_harness or self._harness_was_active):
+            is_news = True
+        self._harness_was_active, self._stop_was_harness = is_active, stop_is_harness
+        return is_news
+
+    def _record_rig_loss(self, cause: str, *, unsure: bool) -> None:
+        ledger = self.writer.session.ledger
+        balance = ledger.balance_of(ledger.latest)
+        self._stopped_for = balance
+        if cause == "harness" and any(loss.by_operator for loss in balance.losses):
+            unsure = False  # the operator knows that the person hangs there
+        is_known = any(loss.cause == cause and not loss.by_operator for loss in balance.losses)
+        if is_known and (cause == "harness" or balance.is_in_doubt):
+            return
+        in_trial = self.writer.is_recording or (cause == "harness" and self._harness_cut_it_short())
+        record_loss(self.writer, ledger.latest, cause, by="rig", in_trial=in_trial, unsure=unsure)
+        self.panel.review()
+
+    def _harness_cut_it_short(self) -> bool:
+        """Whether the switch stopped the latest trial's move, even if the link hid that then."""
+        latest = self.writer.session.ledger.latest
+        if latest is None or latest.intent is None or not latest.cut_short:
+            return False
+        not_reset_since = latest.intent["host_id"] == self.status.owner_id
+        return not_reset_since and self.status.stop_cause == StopCause.HARNESS
+
+    def notice_catch_before_resume(self) -> None:
+        """Record a catch that stopped the platform just as this session's program went down.
+
+        The PLC keeps its first cause until a reset, which makes another host its owner. So this
+        cannot be another person's catch, nor the strapping in.
+        """
+        if self._has_switched_on or self.status.stop_cause != StopCause.HARNESS:
+            return
+        for event in reversed(self.writer.session.events):
+            if event["event"] in ("released", "balance_lost", "no_loss"):
+                return
+            if event["event"] == "switched_on":
+                if event.get("host_id") == self.status.owner_id:
+                    self._record_rig_loss("harness", unsure=False)
+                return
 
     def correct(self, verdict: str, number: int | None) -> None:
-        """Give a strategy or an outcome to the trial of that number, or else to the last move."""
+        """Give the operator's verdict to the trial of that number, or else to the last move."""
+        ledger = self.writer.session.ledger
+        left_out = len(ledger.skipped_slots)
+        if verdict in LOSS_WORDS:
+            is_entered = self._enter_loss_word(verdict, number)
+        else:
+            is_entered = self._enter_verdict(verdict, number)
+        if not is_entered:
+            return
+        if len(ledger.skipped_slots) < left_out:
+            self.panel.pause()  # the operator believes that those moves are left out
+        self.panel.review()
+        self.on_correction()
+
+    def _enter_verdict(self, verdict: str, number: int | None) -> bool:
         ledger = self.writer.session.ledger
         record = meant_trial(ledger, number)
         still = still_trial_since(ledger, record) if number is None else None
-        if verdict == "harness" and (number is None or self._is_fresh(record)):
-            self._stop_for_a_catch()
-        if still and verdict == "harness":
-            note_loss(self.writer, verdict, in_trial=self.writer.is_recording, by="operator")
         # What the operator sees in a trial with no move must not pass for the move before it.
-        elif still and (verdict in OUTCOMES or still.planned.judge):
+        if still and (verdict in OUTCOMES or still.planned.judge):
             self.log("warning", message=why_no_move(ledger, still.number))
-            return
-        elif record is None:
+            return False
+        if record is None:
             if number is not None:
                 self.log("warning", message=why_no_move(ledger, number))
-            return
-        elif refusal := enter_verdict(self.writer, record, verdict, blind=record.hidden):
+            return False
+        refusal = enter_verdict(self.writer, record, verdict, blind=record.hidden)
+        if refusal:
             self.log("warning", message=f"{refusal} {_SKIP_ADVICE}")
-            if verdict != "harness":
-                return
-        else:
+            return False
+        self.markers.verdict(record)
+        return True
+
+    def _enter_loss_word(self, word: str, number: int | None) -> bool:
+        ledger = self.writer.session.ledger
+        if number is not None and number not in ledger.trials:
+            self.log("warning", message=why_no_move(ledger, number))
+            return False
+        record = self._trial_of_loss(word) if number is None else ledger.trials[number]
+        balance, is_answer = ledger.balance_of(record), self._awaits_answer(record)
+        if word == NO_LOSS and not (is_answer or balance.losses):
+            self.log("warning", message="No loss of balance is on record there.")
+            return False
+        if word in LOSSES and (number is None or self._is_fresh(record)):
+            self._stop_for_a_loss(word)
+            self._stopped_for = balance
+        enter_loss_word(self.writer, record, word, is_answer=is_answer)
+        if record:
             self.markers.verdict(record)
-        self.panel.review()
-        self.on_correction()
+        return True
+
+    def _awaits_answer(self, record: TrialRecord | None) -> bool:
+        is_off = self._enabled_boot is None
+        return is_off and self.writer.session.ledger.balance_of(record).is_in_doubt
+
+    def _trial_of_loss(self, word: str) -> TrialRecord | None:
+        """Find the trial that the operator means, when they name none."""
+        ledger = self.writer.session.ledger
+        for record in ledger.in_doubt:
+            if self._awaits_answer(record):
+                return record
+        for record in reversed(ledger.trials.values()):
+            if word == NO_LOSS and record.loss:
+                return record
+            if record.delivered or (record.delivered is None and record.spoiled):
+                return record
+        return ledger.latest
 
     def _is_fresh(self, record: TrialRecord | None) -> bool:
         """Whether no later trial has been judged, so that the person may hang there still."""
         trials = self.writer.session.ledger.trials.values()
-        judged = (one.number for one in trials if one.verdict and one.delivered)
+        judged = [trial.number for trial in trials if trial.verdict and trial.delivered]
         return record is not None and record.number >= max(judged, default=0)
 
-    def _stop_for_a_catch(self) -> None:
+    def _stop_for_a_loss(self, cause: str) -> None:
         """The operator's word does all that the harness's own switch does."""
-        if self._enabled_boot is not None:
+        if self._enabled_boot is None:
+            return
+        if cause == "harness":
             self.panel.latch.request("The harness caught the person. See to them.")
+        else:
+            self.panel.latch.request("The person fell. See to them.")
 
     # These wait in real time. A simulator's stands still, so no run depends on the machine.
 

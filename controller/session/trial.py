@@ -31,6 +31,8 @@ class Trial:
         """`reconsider` gets the last word before the commit, and may pause the session."""
         self._loop, self.planned, self.number = loop, planned, number
         self.recording = False
+        self.is_blind = False
+        """Whether its size was kept from the operator when it was announced."""
         self.withdrawn: str | None = None
         self._reconsider = reconsider
         self._ticket: Ticket | None = None
@@ -74,7 +76,7 @@ class Trial:
             foreperiod_s=planned.foreperiod_s,
             simulated=loop.writer.session.header.simulated,
             sensor_side=loop.writer.session.header.sensor_side,
-            blind=planned.blind or None,
+            blind=self.is_blind or None,
             rating_question=rating.question if rating else None,
             rating_scale=rating.scale if rating else None,
         )

@@ -11,7 +11,13 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
 from controller.session.panel import Glimpse
-from controller.terminal.keys import CHOICE_KEYS, OUTCOME_KEYS, TRIAL_KEY, VERDICT_KEYS
+from controller.terminal.keys import (
+    CHOICE_KEYS,
+    OUTCOME_KEYS,
+    TRIAL_KEY,
+    VERDICT_KEYS,
+    WITHDRAW_KEYS,
+)
 from controller.terminal.large_type import large
 from controller.terminal.window import sound_cue
 from daq.recording import PAPER_CHANNELS
@@ -125,6 +131,8 @@ class Display:
         name = event["event"]
         if name in ("started", "resumed") and event["simulated"]:
             self._console.print(Text("SIMULATED: this is a mock rig.", style="bold yellow"))
+        if name == "balance_lost" and not self._unattended:
+            return Text.assemble((event["message"], "bold red"), (_how_to_withdraw(event), "cyan"))
         if "message" in event:
             return Text(event["message"], style=_MESSAGE_STYLES.get(name, "yellow"))
         if name == "block":
@@ -157,7 +165,8 @@ class Display:
             case "chosen":
                 known = self._upcoming.get(number := int(event["typed"]))
                 lead = f"Trial {number}{f', {_move(known)}' if known else ''}. Its verdict:"
-                return Text(f"{lead}{self._verdict_keys}\n    Enter changes nothing.", style="cyan")
+                keys = self._verdict_keys + _menu(WITHDRAW_KEYS)
+                return Text(f"{lead}{keys}\n    Enter changes nothing.", style="cyan")
             case "dropped":
                 return Text("No verdict was changed.", style="cyan")
         return None
@@ -185,6 +194,14 @@ class Display:
         if (headline := event.get("headline") or by_timer) and not self._unattended:
             line.append("\n").append(large(*headline))
         return line
+
+
+def _how_to_withdraw(loss: Event) -> str:
+    number = loss["trial"] or loss["after"]
+    if number is None or loss["unsure"]:
+        return ""
+    keys = f"[{TRIAL_KEY}], {number}, Enter and [{CHOICE_KEYS['no_loss']}]"
+    return f"\n  If that is a mistake, press {keys}."
 
 
 def _found(verdict: Event) -> Text:

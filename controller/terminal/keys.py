@@ -16,10 +16,12 @@ CHOICE_KEYS = dict.fromkeys(("go", "finish", "reset"), "\n")
 CHOICE_KEYS |= {"skip": "k", "redo": "r", "quit": "q", "omit": "o", "allow": "a"}
 CHOICE_KEYS |= {"done": "d", "unskip": "b", "no_answer": "u", "yes": "y"}
 VERDICT_KEYS = {"1": "ankle", "2": "mixed", "3": "hip", "4": "step"}
-OUTCOME_KEYS = dict(zip("ismhg", OUTCOMES, strict=True))
-CHOICE_KEYS |= {"unseen": "u", "no_catch": "n"} | {
-    verdict: key for key, verdict in (VERDICT_KEYS | OUTCOME_KEYS).items()
-}
+OUTCOME_KEYS = dict(zip("ismhg", OUTCOMES, strict=True)) | {"f": "fall"}
+# It takes a trial's number, so that no stray key withdraws a loss of balance.
+WITHDRAW_KEYS = {"n": "no_loss"}
+_TRIAL_VERDICT_KEYS = VERDICT_KEYS | OUTCOME_KEYS | WITHDRAW_KEYS
+CHOICE_KEYS |= {"unseen": "u"} | {verdict: key for key, verdict in _TRIAL_VERDICT_KEYS.items()}
+_LOSS_KEYS = (CHOICE_KEYS["harness"], CHOICE_KEYS["fall"])
 TRIAL_KEY = "t"
 
 _RUB_OUT = ("\b", "\x7f")
@@ -60,7 +62,7 @@ class Keys:
             self._tell("start")
         elif self._typed is not None:
             self._choose(self._typed, key, repeated=repeated)
-        elif ending and ending is prompt and key != CHOICE_KEYS["harness"]:
+        elif ending and ending is prompt and key not in _LOSS_KEYS:
             self._confirm_end(ending, key)
         elif prompt and prompt.kind == "rating" and key in (*"0123456789-\n", *_RUB_OUT):
             self._rate(prompt, key, repeated=repeated)
@@ -123,11 +125,11 @@ class Keys:
             if not self._is_chosen:
                 self._is_chosen = True
                 self._tell("chosen")
-        elif typed and (verdict := (VERDICT_KEYS | OUTCOME_KEYS).get(key)):
+        elif typed and (verdict := _TRIAL_VERDICT_KEYS.get(key)):
             self._panel.correct(verdict, int(typed))
             self._end_choice("given")
-        elif key == CHOICE_KEYS["harness"]:  # with no number yet, it is the catch of this moment
-            self._panel.correct("harness")
+        elif key in _LOSS_KEYS:  # with no number yet, it is the loss of this moment
+            self._panel.correct(OUTCOME_KEYS[key])
             self._end_choice("given")
         else:
             self._end_choice()

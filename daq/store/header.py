@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -57,6 +58,19 @@ class SessionHeader:
     def identity(self) -> str:
         """The same for every copy of this session, and for no other session."""
         return self.session_id or f"{self.started_utc} {self.seed} {self.subject}"
+
+    @property
+    def day(self) -> str:
+        """The date of the start by the lab's clock, or by this computer's if that is not stored."""
+        zone = None
+        if self.utc_offset_min is not None:
+            zone = timezone(timedelta(minutes=self.utc_offset_min))
+        try:
+            started = datetime.fromisoformat(self.started_utc)
+            started = started.replace(tzinfo=started.tzinfo or UTC)
+            return started.astimezone(zone).date().isoformat()
+        except (OverflowError, OSError, ValueError):
+            return self.started_utc
 
 
 def details_json(header: SessionHeader | None) -> dict[str, Any]:

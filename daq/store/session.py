@@ -15,8 +15,9 @@ from daq.recording import Recording, TrialInfo
 from daq.samples import Rows
 from daq.short_repr import short_repr
 from daq.store.header import SessionHeader, read_header
-from daq.store.journal import Event, read_journal
+from daq.store.journal import Event, damaged_line, read_journal
 from daq.store.ledger import Ledger, TrialRecord
+from daq.store.recovery import with_recovered_trials
 from daq.store.trial_file import JournalVerdict, LostRecording, read_trial
 
 HEADER = "session.json"
@@ -39,16 +40,12 @@ class StoredSession:
     @classmethod
     def open(cls, folder: Path) -> Self:
         header = read_header(folder / HEADER)
-        events = read_journal(folder / JOURNAL)
-        ledger = Ledger()
-        for event in events:
-            try:
-                ledger.apply(event)
-            except (KeyError, TypeError, ValueError) as error:
-                raise DataError(
-                    f"{folder / JOURNAL}: the {event['event']} event of {event.get('utc')} "
-                    f"is damaged: {error}"
-                ) from None
+        paths = [path for path in folder.glob("trials/*.h5") if path.stem.isdecimal()]
+        files = {int(path.stem): path for path in paths}
+        events, ledger = _fold(read_journal(folder / JOURNAL))
+        mended = with_recovered_trials(events, files)
+        if len(mended) > len(events):
+            events, ledger = _fold(mended)
         return cls(folder, header, events, ledger)
 
     def trial_path(self, number: int) -> Path:
@@ -128,6 +125,19 @@ class StoredSession:
         declared = [label for sensor in record.sensors for label in sensor.labels]
         streams = with_centres_of_pressure(streams, declared)
         return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows
+
+
+def _fold(events: list[Event]) -> tuple[list[Event], Ledger]:
+    """Make the ledger. An event that it cannot use becomes a damaged line."""
+    ledger = Ledger()
+    for index, event in enumerate(events):
+        try:
+            ledger.apply(event)
+        except (KeyError, TypeError, ValueError):
+            place = f"The line of {event.get('utc')}"
+            events[index] = damaged_line(place, event["event"], event.get("trial"))
+            ledger.apply(events[index])
+    return events, ledger
 
 
 def _may_have_counted(record: TrialRecord) -> bool:

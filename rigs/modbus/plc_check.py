@@ -5,7 +5,7 @@ from statistics import median
 from rigs.clock import TICK_S, Clock
 from rigs.errors import BadReply, PlcInUse, RigError, UnsafePlc
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Order, Platform
-from rigs.modbus.registers import ENABLED, Action, Result, State
+from rigs.modbus.registers import AT_REST, ENABLED, Action, Result, State
 from rigs.modbus.status import Status
 from rigs.schema import RigSettings
 
@@ -50,30 +50,34 @@ def check_plc(platform: Platform, clock: Clock, settings: RigSettings) -> None:
         )
 
 
-def ask_drive_rules(platform: Platform, clock: Clock) -> Result | None:
+def ask_drive_rules(platform: Platform, clock: Clock) -> bool:
     """Send DECLARE to a PLC that `check_plc` has found free. This switches nothing on.
 
-    Raises UnsafePlc if it refuses. Otherwise gives its answer, or None if there is none.
+    Gives True if it confirms, and False if it cannot be asked now. Raises UnsafePlc otherwise.
     The control loop asks again before each reset, so an open question is safe here.
     """
+    if platform.status.state not in AT_REST:
+        return False
     try:
         if platform.status.state != State.OFF and platform.holds_a_perturbation():
             # An interrupted session needs the PLC's last answer, to learn whether it moved.
-            return None
+            return False
         platform.write_host_id()
     except BadReply:
-        return None
+        return False
     ticket = platform.prepare(Order(Action.DECLARE))
     platform.commit(ticket)
     until_s = clock.now_s() + ticket.timeout_s
     while platform.status.sequence_echo != ticket.sequence:
         if clock.now_s() > until_s:
-            return None
+            return False
         clock.sleep(TICK_S)
         platform.poll(beat=False)
-    if platform.status.result == Result.BAD_VALUE:
-        raise UnsafePlc
-    return platform.status.result
+    if platform.status.result == Result.ACCEPTED:
+        return True
+    if platform.status.result == Result.BAD_CHECK or platform.status.state not in AT_REST:
+        return False
+    raise UnsafePlc
 
 
 def _check_kind(status: Status, settings: RigSettings) -> None:

@@ -27,6 +27,11 @@ from tests.rigs.plc.compiled import (
 )
 
 ASCENDING = (files("protocols") / "ascending.yaml").read_text(encoding="utf-8")
+# It confirms the drive rules as it should, but judges "off" by MC_Power's own output.
+TRUSTS_ITS_CALL = VERSION_0_2.replace(
+    "ELSIF state <> STATE_READY THEN",
+    "ELSIF state <> STATE_READY AND wanted <> ACTION_DECLARE THEN",
+)
 
 
 def command(*arguments):
@@ -68,9 +73,8 @@ def failed_checks(lab):
 @pytest.mark.parametrize(
     ("make_plc", "check", "words"),
     [
-        (miswired_codesys(VERSION_0_2), "drive off", "MC_Power"),
+        (miswired_codesys(TRUSTS_ITS_CALL), "drive off", "MC_Power"),
         (miswired_codesys(SOURCE), "stop at rest", "MC_Power"),
-        (without_drive_rules(VERSION_0_2), "reset", "drive rules"),
     ],
 )
 def test_commission_fails_an_unsafe_plc_and_moves_nothing(tmp_path, make_plc, check, words):
@@ -79,8 +83,14 @@ def test_commission_fails_an_unsafe_plc_and_moves_nothing(tmp_path, make_plc, ch
     assert lab.true("perturbation") == lab.true("home") == []
 
 
+def test_commission_fails_an_earlier_program_and_switches_nothing_on(tmp_path):
+    with serving(tmp_path, person="nobody", make_plc=without_drive_rules(VERSION_0_2)) as lab:
+        (detail,) = failed_checks(lab).values()
+    assert "drive rules" in detail and lab.truth == []
+
+
 def test_commission_fails_a_drive_that_was_left_on_before_it_began(tmp_path):
-    with serving(tmp_path, person="nobody", make_plc=miswired_codesys(VERSION_0_2)) as lab:
+    with serving(tmp_path, person="nobody", make_plc=miswired_codesys(TRUSTS_ITS_CALL)) as lab:
         failed_checks(lab)
         assert lab.server.world.plc.axis.on
         assert failed_checks(lab).keys() == {"drive off"}

@@ -15,11 +15,16 @@ def check_all(run):
         assert sum(event["event"] == "perturbation" for event in timeline[:at]) <= 2
         timeline = timeline[at:]
     check_motion(timeline, slack_s)
+    check_asked_after_interruptions(timeline)
     check_strength(timeline, run.design, slack_s)
     assert not run.lab.true("unasked_motion"), "the platform moved while STOPPED"
     if not kinds & _SILENCING:
         check_messages(run.lab)
+    if "lost-journal" in kinds:  # the skips, ratings and corrections are gone with it
+        return
     check_record(run)
+    if run.lab.true("operator withdrew"):
+        assert run.lab.logged("loss_withdrawn")
     if run.blind:
         check_questions(run.lab)
 
@@ -50,6 +55,26 @@ def check_motion(timeline, slack_s):
                 assert asked.pop()
 
 
+def check_asked_after_interruptions(timeline):
+    """After an interrupted move or a detected fall, nothing moves until someone has spoken."""
+    is_moving = is_owed = is_fall = has_loss = False
+    for event in timeline:
+        name = event["event"]
+        if name in ("perturbation", "home"):
+            assert not (is_owed or is_fall), event
+            is_moving, has_loss = True, has_loss and name == "home"
+        elif name == "host phase" and event["phase"] in ("rest", "posture"):
+            is_moving = False
+        elif name in ("host stop", "host fault"):
+            is_owed = is_owed or (is_moving and not has_loss)
+        elif name == "host fall":
+            is_fall = True
+        elif name in ("host balance_lost", "host no_loss", "host loss_withdrawn"):
+            is_moving = is_owed = False
+            has_loss = name == "host balance_lost"
+            is_fall = is_fall and event.get("by") == "rig"
+
+
 class Belief:
     """What an operator takes the next move to be, from what they were shown, saw and did."""
 
@@ -74,6 +99,8 @@ class Belief:
         elif name == "stop" and event["reason"] in ("harness", "fall") and self.enabled:
             if self.last_m_s2:
                 self.ceilings.append(("loss", at_s, self.last_m_s2 - 1e-6))
+        elif name == "person caught" and self.last_m_s2:
+            self.ceilings.append(("loss", at_s, self.last_m_s2 - 1e-6))
         elif name == "operator edited":
             self.ceilings.append(("edit", at_s, event["most_m_s2"]))
         elif saw_a_step and self.design in ("stop rule", "search"):
@@ -117,6 +144,7 @@ def check_questions(lab):
     judged, shown_unjudged = set(), set()
     for event in lab.events:
         if event["event"] in ("judged", "balance_lost"):
+            assert event["event"] != "judged" or event["trial"] not in shown_unjudged
             judged.add(event["trial"])
         elif event["event"] == "revealed" and event["trial"] not in judged:
             shown_unjudged.add(event["trial"])

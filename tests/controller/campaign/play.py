@@ -15,7 +15,7 @@ from daq.errors import SourceError
 from daq.store.files import AppendFile
 from rigs import RigError
 from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS
-from rigs.modbus.registers import ENABLED
+from rigs.modbus.registers import ENABLED, State
 from tests.controller.campaign import invariants
 from tests.lab import eventually, protocol_text, serving
 from tests.processes import run_module
@@ -25,7 +25,8 @@ HOST_FAULTS = (
     *("disk-full", "disk-slow", "sync-error", "analysis-raises"),
 )
 ACTS = ("pause", "correct", "edit-protocol")
-KINDS = (*FAULTS, *HOST_FAULTS, *ACTS, "fall")
+CATCHES = ("late-catch", "hidden-catch", "mistaken-catch", "lost-journal")
+KINDS = (*FAULTS, *HOST_FAULTS, *ACTS, "fall", *CATCHES)
 PHASES = [phase for phase in Phase if phase != Phase.DONE]
 
 _SEARCH = {
@@ -65,6 +66,7 @@ class Run:
         if "edit-protocol" in self.acts:  # it can leave out the second trial
             self.passes = 0
         self.disk, self.analysis_raises, self.hang = None, False, False
+        self.caught_s, self.loses_journal, self.is_mistaken = None, False, False
         self.panel, self.is_stepped = None, lab.settings.simulation.speed != 1
 
     @property
@@ -92,8 +94,19 @@ class Run:
         if prompt is None:  # a correction has already withdrawn it
             return
         choice = prompt.choices[0]
+        if prompt.kind == "loss":  # the operator knows what the rig could not see
+            if self.caught_s is not None and self.caught_s <= self.now_s:
+                choice = "harness"
+        elif self.is_mistaken and (lost := self.lab.logged("balance_lost")):
+            self.is_mistaken = False
+            if all(event["by"] == "operator" for event in lost):
+                self.panel.correct("no_loss")
+                self.tell("operator withdrew")
         if prompt.kind == "reset":
             self.disk = None
+            if self.caught_s is not None and self.now_s < self.caught_s + 1:
+                self.timers.append((self.caught_s + 1, (prompt, choice)))
+                return
             self.panel.answer(prompt, choice)
             return
         if self.blind and prompt.kind in ("outcome", "rating"):
@@ -119,7 +132,7 @@ class Run:
                 self.lab.inject("estop/0.5")
 
     def inject(self, kind, delay_s):
-        if kind in (*HOST_FAULTS, *ACTS, *TRAITS, "fall"):
+        if kind in (*HOST_FAULTS, *ACTS, *TRAITS, "fall", *CATCHES):
             act = "stop-key" if kind in (*TRAITS, "fall") else kind
             if delay_s:
                 self.timers.append((self.now_s + delay_s, act))
@@ -165,8 +178,40 @@ class Run:
                 self.tell("operator edited", most_m_s2=_GENTLER_M_S2)
             case "disk-full" | "disk-slow" | "sync-error":
                 self.disk = what
+            case _ if what in CATCHES:
+                self.act_out_a_catch(what)
         self.hang |= what == "hung-loop"
         self.analysis_raises |= what == "analysis-raises"
+
+    def act_out_a_catch(self, what):
+        match what:
+            case "late-catch":  # the switch acts well after a stop
+                self.panel.stop()
+                self.catch_in(4.0)
+            case "hidden-catch":  # it acts, and is released, while the link is down
+                self.lab.inject(f"link-down@{self.now_s:.3f}/2.5")
+                self.catch_in(1.5)
+            case "mistaken-catch":
+                self.panel.correct("harness")
+                self.is_mistaken = True
+            case "lost-journal":  # a catch ends the session, whose journal then goes back in time
+                self.catch_in(0.0)
+                self.timers.append((self.now_s + 0.5, "ctrl-c"))
+                self.loses_journal = True
+
+    def catch_in(self, delay_s):
+        self.caught_s = self.now_s + delay_s
+        self.lab.inject(f"harness@{self.caught_s:.3f}/0.5")
+        if self.lab.server.world.plc.state in (State.PERTURBING, State.HOMING):
+            self.tell("person caught")
+
+    def lose_journal(self):
+        """As far back as the start of the last trial, or with no journal at all."""
+        journal = self.lab.folder / "events.jsonl"
+        whole = journal.read_bytes()
+        kept = self.random.choice([0, max(whole.rfind(b'{"event": "trial_started"'), 0)])
+        journal.write_bytes(whole[:kept])
+        self.loses_journal = False
 
     def correct(self):
         set_aside = {event["trial"] for event in self.lab.logged("spoiled")}
@@ -249,6 +294,8 @@ class Run:
         self.disk = None
         try:
             if self.lab.folder.exists():
+                if self.loses_journal:
+                    self.lose_journal()
                 return self.lab.resume(self.listen, unattended=False)
             return start(self.lab, self.listen)
         except (RigError, SourceError):  # the rig would not connect: a fault is still there
@@ -280,18 +327,20 @@ def start(lab, listen):
 def run_one(folder, seed, kind=None, phase=None, lab_ticks=True, blind=False, **rig):
     """With consecutive seeds, every kind of fault meets every phase.
 
-    With no `lab_ticks`, a session in which nobody falls goes without the fall detector, and so
-    takes the long ticks of a fast simulation. A `blind` one has ratings and a checklist too.
+    With no `lab_ticks`, a session in which nobody falls has the default `on_fall`, and so takes
+    the long ticks of a fast simulation. A `blind` one has ratings and a checklist too.
     """
     kind = kind or KINDS[seed % len(KINDS)]
     phase = phase or PHASES[(seed // len(KINDS) + seed % len(KINDS)) % len(PHASES)]
     # A fall ends the trial early, so it can follow a fault only in the phases up to its own.
     may_fall = kind != "killed" and phase not in (Phase.RETURN, Phase.REST)
     falls = may_fall and (kind == "fall" or random.Random(-seed).random() < 0.1)
-    on_fall = "stop-and-set-output" if lab_ticks or falls or kind == "killed" else "nothing"
+    changes = {"home": {"accel_m_s2": 0.5}}
+    if lab_ticks or falls or kind == "killed":
+        changes["on_fall"] = "stop-and-set-output"
     with serving(
         folder,
-        lambda settings: settings.update(on_fall=on_fall, home={"accel_m_s2": 0.5}),
+        lambda settings: settings.update(changes),
         "faller" if falls else "young",
         seed=seed,
         serial=kind == "echo",

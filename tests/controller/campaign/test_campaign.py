@@ -1,9 +1,10 @@
 import pytest
 
-from tests.controller.campaign.play import KINDS, PHASES, run_one
+from tests.controller.campaign.play import CATCHES, KINDS, PHASES, run_one
 
 # Every kind once and every phase at least once; the benchmark crosses them all.
 CASES = [(kind, PHASES[(4 * index + 8) % len(PHASES)]) for index, kind in enumerate(KINDS)]
+CASES = [(kind, "record" if kind in CATCHES else phase) for kind, phase in CASES]
 CASES += [("killed", "record"), ("disk-full", "record"), ("plc-restart", "perturb")]
 CASES += [("stall", "record"), ("harness", "record")]
 
@@ -26,13 +27,14 @@ def test_they_hold_in_a_blind_session_with_ratings(tmp_path, kind, phase):
 @pytest.mark.parametrize(
     ("safeguard", "seed", "kind", "phase", "broken"),
     [
-        ("loss_at_or_below", 10, "harness", "record", "loss"),
-        ("NextTrial._reconsider", 0, "edit-protocol", "baseline", "edit"),
+        ("loss_at_or_below", 10, "harness", "record", "'loss'"),
+        ("NextTrial._reconsider", 0, "edit-protocol", "baseline", "'edit'"),
+        ("Questions.about_balance", 0, "hidden-catch", "return", "'home'"),
     ],
 )
 def test_it_notices_a_missing_safeguard(
     tmp_path, monkeypatch, safeguard, seed, kind, phase, broken
 ):
-    monkeypatch.setattr(f"controller.session.next_trial.{safeguard}", lambda *_: None)
-    with pytest.raises(AssertionError, match=f"'{broken}'"):
+    monkeypatch.setattr(f"controller.session.next_trial.{safeguard}", lambda *_, **__: None)
+    with pytest.raises(AssertionError, match=broken):
         run_one(tmp_path, seed, kind, phase, lab_ticks=False)

@@ -38,7 +38,7 @@ def test_ordinary_steps_set_nothing(tmp_path, person):
     assert lab.true("fall_output") == []
 
 
-@pytest.mark.parametrize(("change", "stops"), [({}, 0), ({"on_fall": "stop"}, 1)])
+@pytest.mark.parametrize(("change", "stops"), [({}, 1), ({"on_fall": "nothing"}, 0)])
 def test_the_output_is_set_only_if_the_rig_file_asks(tmp_path, change, stops):
     with serving(tmp_path, lambda rig: rig.update(change), "faller") as lab:
         lab.run(protocol_text([4.4], record_after_s=3))

@@ -3,7 +3,7 @@
 import pytest
 
 from rigs.errors import UnsafePlc
-from tests.lab import protocol_text, serving
+from tests.lab import serving
 from tests.rigs.modbus.test_plc_check import deny_drive_rules
 from tests.rigs.plc.compiled import VERSION_0_2, plc_with, without_drive_rules
 
@@ -43,16 +43,8 @@ def test_a_resumed_session_is_refused(lab, monkeypatch):
     assert (len(lab.true("reset")), lab.true("home")) == (1, [])
 
 
-def test_a_plc_that_confirms_only_when_it_is_on_is_accepted(tmp_path):
-    with serving(tmp_path, make_plc=plc_with(VERSION_0_2)) as lab:
-        assert lab.run(protocol_text([1.0]))
-    assert (lab.delivered_m_s2, lab.logged("fault")) == ([1.0], [])
-
-
-def test_a_plc_that_denies_only_when_it_is_on_does_not_even_go_home(tmp_path):
-    with serving(tmp_path, make_plc=without_drive_rules(VERSION_0_2)) as lab:
-        lab.server.world.plc.drive.position_m = -0.2
-        assert not lab.run()
-    (fault,) = lab.logged("fault")
-    assert "drive rules" in fault["message"]
-    assert [event["event"] for event in lab.truth] == ["reset", "stop"]
+@pytest.mark.parametrize("make_plc", [plc_with(VERSION_0_2), without_drive_rules(VERSION_0_2)])
+def test_a_plc_that_answers_only_with_its_drive_on_is_not_switched_on(tmp_path, make_plc):
+    with serving(tmp_path, make_plc=make_plc) as lab, pytest.raises(UnsafePlc):
+        lab.run()
+    assert (lab.truth, lab.folder.exists()) == ([], False)

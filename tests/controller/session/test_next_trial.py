@@ -98,7 +98,7 @@ def test_a_catch_behind_a_broken_link_is_still_seen(lab):
 
 @pytest.mark.parametrize("stored_by_first_release", [False, True])
 def test_a_fall_is_remembered_on_resuming(tmp_path, stored_by_first_release):
-    with serving(tmp_path, lambda rig: rig.update(on_fall="stop"), "faller") as lab:
+    with serving(tmp_path, person="faller") as lab:
         assert not lab.run(protocol_text([4.4, 4.6], record_after_s=3))
         assert results(lab)["trials"][0]["balance_lost"] == "fall"
         if stored_by_first_release:
@@ -121,6 +121,12 @@ def test_a_fall_is_remembered_on_resuming(tmp_path, stored_by_first_release):
 )
 def test_what_is_as_strong(move, as_strong):
     assert move.is_as_strong_as(Profile(2.0)) == as_strong
+
+
+def test_the_same_hard_braking_is_as_strong_and_the_usual_one_is_not():
+    assert Profile(1.9, decel_m_s2=5).is_as_strong_as(Profile(2.0, decel_m_s2=5))
+    assert not Profile(1.9, decel_m_s2=1).is_as_strong_as(Profile(2.0, decel_m_s2=5))
+    assert not Profile(0.4).is_as_strong_as(Profile(0.6))
 
 
 @pytest.mark.parametrize("moment", ["trial_started", "cue", "intent"])
@@ -189,9 +195,10 @@ def test_every_resume_goes_on_with_the_rig_file_that_was_used_last(lab, fate):
     def quit_at_once():
         return lab.panel(operator("quit"), unattended=False)
 
+    lab.rig_path.write_text(lab.rig_path.read_text() + "on_fall: nothing\n")
     lab.run(quick(), operator("quit"), unattended=False)
     strict = lab.rig_path.with_name("strict.yaml")
-    strict.write_text(lab.rig_path.read_text() + "on_fall: stop\n")
+    strict.write_text(lab.rig_path.read_text().replace("on_fall: nothing", ""))
     resume_session(lab.folder, quit_at_once(), str(strict))
     if fate == "deleted":
         strict.unlink()
@@ -222,7 +229,7 @@ def test_a_correction_while_a_busy_plc_puts_the_commit_off(lab, monkeypatch):
 
 
 def test_a_verdict_for_a_stopped_trial_never_lands_on_the_one_before(lab):
-    answer = operator("go", "go", "go", "quit")
+    answer = operator("go", "go", "go", "no_loss", "quit")
 
     def stop_and_judge(event, panel):
         if event["event"] == "delivered" and event["trial"] == 2:

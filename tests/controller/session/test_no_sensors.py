@@ -107,13 +107,13 @@ def test_a_catch_stops_the_platform_and_no_later_key_lets_a_stronger_move_by(lab
         elif kind == "stronger" and len(lab.logged("corrected")) == 1:
             panel.correct("step")
         elif kind:
-            operator(*["harness"][: kind == "outcome"])(event, panel)
+            operator(*["harness"][: kind == "loss"])(event, panel)
 
     assert lab.run(protocol_text([1, 1.2], **SHORT), act, unattended=False)
     assert lab.delivered_m_s2 == [1]
     names = [event["event"] for event in lab.events]
     assert "returning" not in names[: names.index("stop")]
-    assert [e["kind"] for e in lab.logged("prompt")].count("outcome") == (way == "stop")
+    assert [e["kind"] for e in lab.logged("prompt")].count("loss") == (way == "stop")
     (trial,) = analyze_series(read_session(lab.folder).recordings).trials
     assert (trial.valid, trial.strategy, trial.outcome) == (True, "step", "harness")
 

@@ -89,7 +89,7 @@ def test_ratings_and_blind_verdicts_reach_the_results_and_the_exports(blind, tmp
     assert (first["rating"], first["rating_scale"]) == (0, "0 (not at all) to 10")
 
 
-def test_a_step_that_only_the_operator_saw_meets_it_too_and_a_crash_loses_no_question(tmp_path):
+def test_a_step_that_only_the_operator_saw_meets_it_too_and_a_crash_ends_the_secret(tmp_path):
     answer, journals = operator("go", "go", "step", "7", "finish"), []
 
     def keep(event, panel):
@@ -100,24 +100,41 @@ def test_a_step_that_only_the_operator_saw_meets_it_too_and_a_crash_loses_no_que
     text = protocol_text([0.4, 0.6], blind=True, rating=RATING, stop_after={"steps": 1})
     with serving(tmp_path) as lab:
         assert lab.run(text, keep, unattended=False)
+        assert lab.delivered_m_s2 == [0.4]
         (lab.folder / "events.jsonl").write_bytes(journals[0])
-        assert lab.resume(operator("go", "step", "3"), unattended=False)
+        assert not lab.resume(operator("go", "3", "quit"), unattended=False)
     record = StoredSession.open(lab.folder).ledger.trials[1]
-    assert (lab.delivered_m_s2, record.blind_verdict, record.rating) == ([0.4], "step", 3)
+    assert (record.hidden, record.blind_verdict, record.rating) == (False, None, 3)
 
 
-def test_after_a_crash_the_results_stay_hidden_until_a_blind_verdict(blind, tmp_path):
+def test_a_verdict_after_a_crash_is_not_blind_since_the_files_tell_all(blind, tmp_path):
     journal = shutil.copytree(blind[0].folder, tmp_path / "a") / "events.jsonl"
     lines = journal.read_bytes().splitlines(keepends=True)
     judged = max(n for n, line in enumerate(lines) if json.loads(line)["event"] == "judged")
     journal.write_bytes(b"".join(lines[:judged]))
-    folders = SessionFolders(tmp_path)
-    assert [line[:7] for line in folders.results("a")] == ["Hidden:"]
-    said = CliRunner().invoke(app, ["correct", str(tmp_path / "a"), "2", "hip"]).output
-    assert "blind verdict for trial 2 is hip" in said
-    assert StoredSession.open(tmp_path / "a").ledger.trials[2].blind_verdict == "hip"
-    assert folders.verdicts("a")[-1]["strategy"] == "step"
-    assert folders.results("a")[0].startswith("Step-Acc 4.")
+    CliRunner().invoke(app, ["correct", str(tmp_path / "a"), "2", "hip"])
+    record = StoredSession.open(tmp_path / "a").ledger.trials[2]
+    assert (record.blind_verdict, record.strategy) == (None, "hip")
+
+
+@pytest.mark.parametrize("way", ["redo", "end and resume"])
+def test_a_trial_whose_size_was_shown_does_not_come_again_as_blind(lab, way):
+    text = protocol_text([0.4], blind=True)
+    if way == "redo":
+        assert lab.run(text, operator("go", "go", "ankle", "redo"), unattended=False)
+    else:
+        answer = operator("go", "go", "quit")
+
+        def pause(event, panel):
+            if event["event"] == "cue":
+                panel.pause()
+            answer(event, panel)
+
+        assert not lab.run(text, pause, unattended=False)
+        assert lab.resume(operator(), unattended=False)
+    first, again = StoredSession.open(lab.folder).ledger.trials.values()
+    assert first.info.blind and first.info.spoiled
+    assert not (again.info.blind or again.info.spoiled or again.blind_verdict)
 
 
 @pytest.mark.parametrize("kind", ["outcome", "rating"])

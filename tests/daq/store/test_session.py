@@ -88,12 +88,46 @@ def test_a_torn_last_line_is_skipped_and_never_rewritten(folder, cut):
     assert len(events) > count
 
 
-def test_damage_inside_the_journal_is_named(folder):
+def test_damage_inside_the_journal_is_named_and_asked_about(folder):
     path = folder / "events.jsonl"
     lines = path.read_bytes().split(b"\n")
-    path.write_bytes(b"\n".join([*lines[:4], b"{oops", *lines[5:]]))
-    with pytest.raises(DataError, match=r"events\.jsonl, line 5"):
-        StoredSession.open(folder)
+    path.write_bytes(b"\n".join([*lines[:-3], b"{oops", *lines[-2:]]))
+    session = StoredSession.open(folder)
+    (damaged,) = [event for event in session.events if event["event"] == "damaged_line"]
+    assert f"Line {len(lines) - 2} of events.jsonl" in damaged["message"]
+    assert session.ledger.in_doubt == [session.ledger.latest]
+
+
+@pytest.mark.parametrize("byte", [b"\xff", b"\n", b"x"])
+def test_no_bad_byte_in_a_phase_line_changes_a_trial(folder, byte):
+    path = folder / "events.jsonl"
+    whole, wanted = path.read_bytes(), StoredSession.open(folder).ledger.trials
+    start = whole.rindex(b'{"event": "phase"', 0, whole.index(b'"phase": "record"'))
+    for at in range(start, whole.index(b"\n", start) + 1):
+        path.write_bytes(whole[:at] + byte + whole[at + 1 :])
+        ledger = StoredSession.open(folder).ledger
+        assert [r.info for r in ledger.trials.values()] == [r.info for r in wanted.values()]
+        assert ledger.finished and not ledger.in_doubt
+
+
+@pytest.mark.parametrize("kind", ["trial_started", "intent", "delivered", "recorded"])
+def test_a_trials_file_makes_up_for_a_damaged_line(folder, kind):
+    path = folder / "events.jsonl"
+    wanted = [recording.info for recording in StoredSession.open(folder).recordings()]
+    start = f'{{"event": "{kind}",'.encode()
+    path.write_bytes(path.read_bytes().replace(start, start[:-1] + b"\0", 1))
+    session = StoredSession.open(folder)
+    assert [recording.info for recording in session.recordings()] == wanted
+    assert not session.ledger.in_doubt
+
+
+def test_a_trial_whose_correction_is_damaged_waits_for_another(folder):
+    with (folder / "events.jsonl").open("ab") as journal:
+        journal.write(b'{"event": "corrected", "trial": 1, "strategy": "step\xff}\n')
+    assert "give its verdict again" in StoredSession.open(folder).recording(1).info.spoiled
+    with (folder / "events.jsonl").open("ab") as journal:
+        journal.write(b'{"event": "corrected", "trial": 1, "strategy": "step"}\n')
+    assert StoredSession.open(folder).recording(1).info.spoiled is None
 
 
 def test_a_newer_format_is_refused(folder):
