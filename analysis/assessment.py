@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from analysis.balance.segment_motion import levelling_of
 from analysis.balance.sway import Sway, measure_sway
 from analysis.gait_stability import ENOUGH_STRIDES, GaitStability, gait_stability, walk_of
 from analysis.mobility import (
@@ -178,6 +179,7 @@ def _standing(recording: Recording) -> _Found:
             f"only {stood_s:.1f} s of standing was recorded, and sway needs {_SHORTEST_STAND_S:g} s"
         )
     acc = smooth(back.acc_m_s2, back.rate_hz, _SWAY_CUTOFF_HZ)[kept]
+    acc = acc @ levelling_of(acc.mean(axis=0)).T  # so that it may be worn any way up
     # An accelerometer that leans forward feels gravity toward its back.
     tilt_rad = -np.arctan2(acc[:, :2], acc[:, 2:])
     if np.degrees(np.ptp(tilt_rad, axis=0).max()) > _STILL_DEG:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.balance.channels import Channel
-from analysis.balance.platform_signal import platform_signal
+from analysis.balance.channels import Channel, channel_of
+from analysis.balance.platform_signal import forward_signal
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.signals import low_pass, runs
 from daq.recording import FloatArray, Recording, Stream
@@ -72,11 +72,15 @@ def cut_trials(recording: Recording, settings: Settings = DEFAULTS) -> list[Reco
 
 def cut_with_rest(recording: Recording, settings: Settings) -> tuple[list[Recording], list[float]]:
     """As `cut_trials`, and the times in s at which the moves that are no trials start."""
-    platform = platform_signal(recording, settings) if recording.info.number is None else None
+    platform = forward_signal(recording, settings) if recording.info.number is None else None
     if platform is None:
         return [recording], []
     moves = _pair(_pulses(platform.accel, settings))
     chosen = _perturbations(moves)
+    if sideways := _sideways_moves(recording, moves, settings):
+        wanted = {*sideways, *(moves[index] for index in chosen)}
+        moves = sorted([*moves, *sideways], key=lambda move: move.push.start_s)
+        chosen = [index for index, move in enumerate(moves) if move in wanted]
     if len(moves) < 2 or not chosen:
         return [recording], []
     trials = []
@@ -94,6 +98,25 @@ def cut_with_rest(recording: Recording, settings: Settings) -> tuple[list[Record
         trials.append(Recording(source, streams, recording.info))
     rest = sorted(set(range(len(moves))) - set(chosen))
     return trials, [float(moves[index].push.start_s) for index in rest]
+
+
+def _sideways_moves(recording: Recording, seen: list[_Move], settings: Settings) -> list[_Move]:
+    """The perturbations that only the y axis shows. They get no verdict, but must be listed."""
+    left = channel_of(recording, "platform_acc_y_m_s2")
+    if left is None:
+        return []
+    moves = _pair(_pulses(left, settings))
+    sideways = []
+    for index in _perturbations(moves):
+        move = moves[index]
+        is_seen = any(
+            other.push.start_s < move.stop_s + _AFTERSHOCK_S
+            and move.push.start_s < other.stop_s + _AFTERSHOCK_S
+            for other in seen
+        )
+        if move.brake and move.push.peak_m_s2 > _RETURN_M_S2 and not is_seen:
+            sideways.append(move)
+    return sideways
 
 
 def _pulses(platform: Channel, settings: Settings) -> list[_Pulse]:

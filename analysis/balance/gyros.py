@@ -43,6 +43,7 @@ class Findings:
     sites: dict[str, SiteResponse] = field(default_factory=dict)
     strategy: Strategy | None = None
     evidence: Evidence | None = None
+    pitch_axes: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
 def examine_body(
@@ -99,7 +100,10 @@ def _judge(
         if faults:
             found.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
     if other_leg and (site := reversed_site(leg, other_leg)):
-        message = f"the floor turned the two {site} sensors opposite ways, so one is reversed"
+        message = (
+            f"the floor turned the two {site} sensors opposite ways, so one is reversed. "
+            "Check which way each of them faces"
+        )
         found.flags.append(Flag("reversed_sensor", message, invalidates=True))
     found.strategy, found.evidence, fast_s, doubt = classify(
         leg,
@@ -128,7 +132,7 @@ def _may_hide_a_step(
     """Whether the gyros end very soon, or early while the platform's signal goes on."""
     platform = (channel_of(recording, name) for name in PLATFORM_CHANNELS.values())
     end_s = max((float(one.time_s[-1]) for one in platform if one), default=0.0)
-    needed_s = min(end_s, _response_end_s(moved, settings) - settings.settle_s / 2) - moved.onset_s
+    needed_s = min(end_s, response_end_s(moved, settings) - settings.settle_s / 2) - moved.onset_s
     return length / GRID_HZ + _SLACK_S < max(needed_s, settings.min_response_s)
 
 
@@ -174,7 +178,7 @@ def trace(
     """Time from onset, and the smoothed channel less its resting level, as the verdict saw it."""
     time_s = grid(
         max(float(channel.time_s[0]) - moved.onset_s, -settings.baseline_s),
-        min(float(channel.time_s[-1]), _response_end_s(moved, settings)) - moved.onset_s,
+        min(float(channel.time_s[-1]), response_end_s(moved, settings)) - moved.onset_s,
     )
     values = channel.smooth_at(moved.onset_s + time_s, settings)
     return time_s, values - _resting_level(values[: max(1, int(np.sum(time_s < 0)))], settings)
@@ -187,6 +191,6 @@ def _resting_level(before: FloatArray, settings: Settings) -> float:
     return float(np.median(still if len(still) > _SETTLING_S * GRID_HZ else before))
 
 
-def _response_end_s(moved: Perturbation, settings: Settings) -> float:
+def response_end_s(moved: Perturbation, settings: Settings) -> float:
     move_s = moved.pulse_s + 1.5 if moved.stop_s is None else moved.stop_s - moved.onset_s
     return moved.onset_s + min(move_s, _LONGEST_MOVE_S) + settings.settle_s

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from analysis.balance.muscles import MuscleOnset, muscle_labels, muscle_onset
 from analysis.balance.plates import ForceResponse, force_responses, supports, weight_left_percent
-from analysis.balance.platform_signal import platform_signal
+from analysis.balance.platform_signal import OBLIQUE, platform_signal
 from analysis.balance.settings import Settings
 from daq.recording import Recording
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from analysis.balance.results import TrialResult
 
 _NO_ONSET = "the platform's onset is not known"
+_OFF_AXIS = "the platform did not move forward or backward"
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,11 @@ def measure_latencies(recording: Recording, trial: "TrialResult", settings: Sett
     """They need the platform's onset, and no verdict."""
     labels, onset_s, moved = muscle_labels(recording), trial.onset_s, trial.perturbation
     under = supports(recording, onset_s or 0.0, settings)
-    if onset_s is None or moved is None:
+    is_oblique = OBLIQUE in trial.flag_names
+    if onset_s is None or moved is None or is_oblique:
         note = trial.reason if trial.info.catch else _NO_ONSET
+        if is_oblique:
+            note = _OFF_AXIS
         return Latencies(
             dict.fromkeys(labels, MuscleOnset(note=note)),
             dict.fromkeys(under, ForceResponse(note=note)),

@@ -1,5 +1,6 @@
 """The platform's acceleration: from its accelerometer, or else from its speed or its position."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,6 +15,7 @@ from analysis.balance.perturbation import Perturbation, find_perturbation
 from analysis.balance.quality import Flag, Span, channel_flags
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.signals import rms, runs
+from daq.channels import imu_labels
 from daq.recording import FloatArray, Recording, Stream
 
 Origin = Literal["accelerometer", "speed", "position"]
@@ -25,6 +27,12 @@ PLATFORM_CHANNELS: dict[Origin, str] = {
 }
 """The first that has samples is used. Each is the integral of the one before."""
 UNRESOLVED = "unresolved_accel"
+OBLIQUE = "oblique_move"
+
+MOST_OBLIQUE_DEG = 25.0
+"""A move further from the forward axis is another test, and joins no forward or backward series."""
+ON_AXIS_DEG = 5.0
+"""Within this, the x axis alone reads under 0.4% low, and is used as it is."""
 
 _WORTH_A_FLAG = 0.05
 _FEWEST_IN_A_PULSE = 3
@@ -39,6 +47,10 @@ class PlatformSignal:
     accel: Channel
     error_m_s2: FloatArray | None = None
     """The standard error of each sample of a derived acceleration."""
+    other_axes: tuple[Channel, ...] = ()
+    """Those that `accel` also draws on, because the move was not along x."""
+    heading_deg: float = 0.0
+    """How far the move was from the forward axis, seen from above: from 0 to 90."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
         moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
@@ -63,7 +75,10 @@ class PlatformSignal:
         settings: Settings,
     ) -> Iterator[Flag]:
         if self.origin == "accelerometer":
-            yield from channel_flags(self.recorded, needed, exact, settings)
+            for channel in (self.recorded, *self.other_axes):
+                yield from channel_flags(channel, needed, exact, settings)
+            if self.heading_deg > MOST_OBLIQUE_DEG:
+                yield _oblique_flag(self.heading_deg)
             return
         # The fit needs no sample in a gap, and its error tells what the gap cost.
         lenient = replace(settings, max_gap_s=2 * settings.max_gap_s)
@@ -100,7 +115,66 @@ class PlatformSignal:
         return float(np.median(np.interp(middle_s, self.accel.time_s, self.error_m_s2)))
 
 
+def _oblique_flag(heading_deg: float) -> Flag:
+    way = "sideways" if heading_deg > 90 - MOST_OBLIQUE_DEG else "diagonally"
+    message = (
+        f"the platform moved {way}, {heading_deg:.0f}° from its sensor's forward axis, and only "
+        "forward and backward moves are judged. If it did move along the track, turn that sensor"
+    )
+    return Flag(OBLIQUE, message, invalidates=True)
+
+
 def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
+    """One trial's acceleration, along its move. Positive is still the forward end."""
+    forward = forward_signal(recording, settings)
+    if forward is None or forward.origin != "accelerometer":
+        return forward
+    axes = [forward.accel, *(channel_of(recording, name) for name in imu_labels("platform")[1:3])]
+    gained_m_s = _velocity_gained_m_s(axes, settings)
+    if gained_m_s is None:
+        return forward
+    along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[0])
+    if along[0] > math.cos(math.radians(ON_AXIS_DEG)):
+        return forward
+
+    time_s = forward.accel.time_s
+    values, other_axes = along[0] * forward.accel.values, []
+    for share, channel in zip(along[1:], axes[1:], strict=True):
+        if channel is not None and abs(share) > math.sin(math.radians(ON_AXIS_DEG)) / 2:
+            values = values + share * channel.at(time_s)
+            other_axes.append(channel)
+    return replace(
+        forward,
+        accel=replace(forward.accel, values=values),
+        other_axes=tuple(other_axes),
+        heading_deg=math.degrees(math.atan2(abs(along[1]), along[0])),
+    )
+
+
+def _velocity_gained_m_s(axes: list[Channel | None], settings: Settings) -> FloatArray | None:
+    """On x, y and z, in the trial's pulse. None with no pulse, or no axis but x."""
+    forward, left, up = axes
+    if forward is None or (left is None and up is None):
+        return None
+    moved = find_perturbation(forward.time_s, forward.values, settings)
+    sideways = find_perturbation(left.time_s, left.values, settings) if left else None
+    # A footfall shakes the platform sideways too, but only a move has a braking to match.
+    if sideways and sideways.braking and (moved is None or sideways.speed_m_s > moved.speed_m_s):
+        moved = sideways
+    if moved is None:
+        return None
+    before_s = moved.onset_s - np.linspace(0.02, 0.5, 100)
+    pulse_s = moved.onset_s + np.linspace(0, moved.pulse_s, 100)
+    gained_m_s = np.zeros(3)
+    for index, channel in enumerate(axes):
+        if channel is not None:
+            accel_m_s2 = channel.at(pulse_s).mean() - np.median(channel.at(before_s))
+            gained_m_s[index] = accel_m_s2 * moved.pulse_s
+    return gained_m_s if gained_m_s.any() else None
+
+
+def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
+    """The acceleration along x alone, as for a long recording whose moves may go any way."""
     for order, (origin, name) in enumerate(PLATFORM_CHANNELS.items()):
         if (channel := channel_of(recording, name)) is None:
             continue

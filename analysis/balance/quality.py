@@ -13,7 +13,7 @@ from daq.recording import FloatArray, Recording
 
 Span = tuple[float, float]
 
-_CLIPPED_SHARE = 0.995  # of the full scale
+CLIPPED_SHARE = 0.995  # of the full scale
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def recorder_flags(recording: Recording) -> Iterator[Flag]:
             yield Flag("gap", f"{stream.name} has a gap of {1000 * steps_s.max():.3g} ms")
         for label in labels:
             if (
-                abs(stream.channels[label]) >= _CLIPPED_SHARE * stream.ranges.get(label, np.inf)
+                abs(stream.channels[label]) >= CLIPPED_SHARE * stream.ranges.get(label, np.inf)
             ).any():
                 yield Flag("clipping", f"{label} is clipped")
 
@@ -115,7 +115,7 @@ def _clipped(channel: Channel, onset_s: float) -> list[Span]:
     """Stretches at full scale or, if that is unknown, flat tops that noise cannot explain."""
     values, time_s = channel.values, channel.time_s
     if channel.full_scale is not None:
-        found = runs(np.abs(values) >= _CLIPPED_SHARE * channel.full_scale)
+        found = runs(np.abs(values) >= CLIPPED_SHARE * channel.full_scale)
     else:
         quiet = values[time_s < onset_s]
         repeats = float(np.mean(np.diff(quiet) == 0)) if len(quiet) > 1 else 1.0

@@ -7,7 +7,7 @@ from typing import Any
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.latencies import Latencies
 from analysis.balance.perturbation import Direction, Perturbation
-from analysis.balance.platform_signal import UNRESOLVED, Origin
+from analysis.balance.platform_signal import OBLIQUE, UNRESOLVED, Origin
 from analysis.balance.quality import Flag
 from analysis.balance.response import SiteResponse
 from analysis.balance.strategy import Evidence, Strategy
@@ -44,6 +44,10 @@ class TrialResult:
     """The signal that gave the platform's acceleration."""
     latencies: Latencies = field(default_factory=Latencies)
     """From EMG and force plates. Only `analyze_series` fills it in."""
+    pitch_axes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """For each sensor that was strapped on obliquely, the axis that its pitch was read about."""
+    takes_correction: bool = False
+    """Whether the move was measured well enough for the operator's verdict to count."""
 
     @property
     def corrected(self) -> bool:
@@ -148,8 +152,10 @@ class TrialResult:
 
     @property
     def direction(self) -> Direction | None:
-        """As measured or, if nothing was, as planned."""
-        return self.perturbation.direction if self.perturbation else self.info.direction
+        """As measured or, if nothing was or it went neither way, as planned."""
+        if self.perturbation is None or OBLIQUE in self.flag_names:
+            return self.info.direction
+        return self.perturbation.direction
 
     @property
     def latency_ms(self) -> dict[str, float | None]:

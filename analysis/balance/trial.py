@@ -1,6 +1,7 @@
 """From one recording to one verdict."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from analysis.balance.channels import (
     Channel,
     channel_of,
 )
-from analysis.balance.gyros import Findings, examine_body
+from analysis.balance.gyros import Findings, examine_body, response_end_s
+from analysis.balance.mounting import BodyPlane, gravity_flag, straightened, worn_legs, worn_sites
 from analysis.balance.perturbation import Perturbation
 from analysis.balance.platform_signal import (
+    MOST_OBLIQUE_DEG,
+    OBLIQUE,
     UNRESOLVED,
     PlatformSignal,
     platform_signal,
@@ -43,23 +47,27 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     info = recording.info
     if info.judge:
         return _by_the_operator(recording, settings)
-    channels = {name: one for name in PITCH_RATE.values() if (one := channel_of(recording, name))}
+    channels = _pitch_rates(recording)
     if platform := platform_signal(recording, settings):
         channels[PLATFORM_ACCEL] = platform.accel
     moved = platform.perturbation(settings) if platform else None
 
-    found = Findings(list(_missing(recording, channels)))
-    platform_flags = list(_platform_flags(platform, moved, info, settings)) if platform else []
-    found.flags += platform_flags
-    if moved:
-        examine_body(found, recording, channels, moved, settings)
+    platform_flags = list(_platform_flags(recording, platform, moved, settings)) if platform else []
+    tilted = _gravity_flags(recording, worn_sites(worn_legs(recording)), moved)
+    if platform and moved:
+        move_is_unfit = any(flag.name in (OBLIQUE, UNRESOLVED) for flag in platform_flags)
+        if tilted or move_is_unfit:
+            # Peaks would be of the wrong axis, or timed from an onset that is not known.
+            found = Findings(_read_gyros(recording, moved, settings).flags)
+        else:
+            found = _read_body(recording, platform, moved, settings)
         if moved.error_m_s2 is not None:
             found.flags += _sign_flags(found.sites, moved)
-        if any(flag.name == UNRESOLVED for flag in platform_flags):
-            found.sites = {}  # their times would run from an onset that is not known
     else:
+        found = Findings()
         for name in channels.keys() - {PLATFORM_ACCEL}:
             found.flags += channel_flags(channels[name], None, None, settings)
+    found.flags = [*_missing(recording, channels), *platform_flags, *tilted, *found.flags]
     found.flags += (*alignment_flags(recording), *recorder_flags(recording))
 
     faults = [flag.message for flag in found.flags if flag.invalidates]
@@ -92,14 +100,65 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         flags=tuple(found.flags),
         automatic_strategy=automatic,
         accel_from=platform.origin if platform else None,
+        pitch_axes=found.pitch_axes,
+        takes_correction=measured and not info.spoiled,
     )
+
+
+def _pitch_rates(recording: Recording) -> dict[str, Channel]:
+    channels = {name: channel_of(recording, name) for name in PITCH_RATE.values()}
+    return {name: channel for name, channel in channels.items() if channel}
+
+
+def _gravity_flags(
+    recording: Recording, sites: list[str], moved: Perturbation | None
+) -> list[Flag]:
+    flags = [gravity_flag(recording, site, moved.onset_s if moved else None) for site in sites]
+    return [flag for flag in flags if flag]
+
+
+def _read_gyros(recording: Recording, moved: Perturbation, settings: Settings) -> Findings:
+    findings = Findings()
+    examine_body(findings, recording, _pitch_rates(recording), moved, settings)
+    return findings
+
+
+def _read_body(
+    recording: Recording, platform: PlatformSignal, moved: Perturbation, settings: Settings
+) -> Findings:
+    """Read the pitch rates, as far as the other axes show that they tell the whole story."""
+    findings = _read_gyros(recording, moved, settings)
+    faults = {flag.name for flag in findings.flags if flag.invalidates}
+    if faults - {"no_response", "reversed_sensor"}:
+        return findings  # damaged signals cannot show a direction; those two may be its symptoms
+    legs = worn_legs(recording)
+    if any(flag.name == "one_leg" for flag in findings.flags):
+        legs = legs[:1]
+    plane = BodyPlane(recording, legs, platform.accel, moved, response_end_s(moved, settings))
+    if turned := plane.turn_flags():
+        return Findings([*turned, *findings.flags])
+    if faults:
+        return Findings(findings.flags) if "reversed_sensor" in faults else findings
+
+    if pitch_axes := plane.pitch_axes():
+        findings = _read_gyros(straightened(recording, pitch_axes), moved, settings)
+        findings.pitch_axes = pitch_axes
+        message = f"pitch was corrected for an oblique strap at {', '.join(pitch_axes)}"
+        findings.flags.append(Flag("oblique_strap", message))
+    if findings.strategy != "step":
+        if sideways := plane.sideways_flag(settings):
+            return Findings([sideways, *findings.flags])
+    elif findings.evidence and findings.evidence.steps and plane.stepped_mainly_sideways():
+        findings.evidence = replace(findings.evidence, steps=None)
+        findings.flags.append(Flag("sideways_step", "steps were not counted, as one went sideways"))
+    return findings
 
 
 def _by_the_operator(recording: Recording, settings: Settings) -> TrialResult:
     """The rig has no IMUs for the person. It may still have measured the platform."""
     info, platform = recording.info, platform_signal(recording, settings)
     moved = platform.perturbation(settings) if platform else None
-    flags = tuple(_platform_flags(platform, moved, info, settings)) if platform else ()
+    flags = tuple(_platform_flags(recording, platform, moved, settings)) if platform else ()
     strategy = _corrected_strategy(info)
     if info.balance_lost and not (strategy or info.outcome):
         strategy = "step"
@@ -138,8 +197,11 @@ def _missing(recording: Recording, channels: Mapping[str, Channel]) -> Iterator[
 
 
 def _platform_flags(
-    platform: PlatformSignal, moved: Perturbation | None, info: TrialInfo, settings: Settings
+    recording: Recording, platform: PlatformSignal, moved: Perturbation | None, settings: Settings
 ) -> Iterator[Flag]:
+    info = recording.info
+    if platform.origin == "accelerometer":
+        yield from _gravity_flags(recording, ["platform"], moved)
     if moved is None:
         yield from platform.flags(None, None, None, settings)
         if not info.catch:
@@ -154,7 +216,7 @@ def _platform_flags(
     if info.catch:
         yield Flag("extra_motion", "the platform moved in a catch trial", invalidates=True)
         return
-    if info.direction not in (None, moved.direction):
+    if info.direction not in (None, moved.direction) and platform.heading_deg <= MOST_OBLIQUE_DEG:
         message = f"the platform was sent {info.direction}, but its sensor says {moved.direction}"
         yield Flag("wrong_direction", message, invalidates=True)
     if info.accel_set_m_s2 and not 0.7 < moved.plateau_m_s2 / info.accel_set_m_s2 < 1.3:

@@ -6,21 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from analysis.balance.mounting import tilt_of
 from controller.commission.findings import Finding, graded
 from controller.commission.recorder_health import judge_muscles, judge_plates
 from daq.alignment import align
 from daq.channels import imu_labels, imu_sites, is_verdict_channel, muscle_of
 from daq.force_plate import plate_labels, plates_among, range_channel
-from daq.recording import GRAVITY_M_S2, FloatArray, Stream
+from daq.recording import FloatArray, Stream
 from daq.samples import DeviceFacts, Rows, SensorFacts
 
 _FEWEST_SAMPLES = 30
 _VAGUE_S = 0.05
 _MOVING_DEG_S = 5.0
-# Half way between upright and on its side, which leaves room for bent knees.
-_BODY_TILT_DEG = 45.0
-_PLATFORM_TILT_DEG, _PLATFORM_WARN_DEG = 20.0, 5.0
-_DIRECTIONS = (("forward", "backward"), ("left", "right"))
+_PLATFORM_WARN_DEG = 5.0
 
 
 def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[Finding]:
@@ -187,33 +185,23 @@ def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:
 def _gravity(site: str, mean_m_s2: FloatArray) -> Finding:
     """`mean_m_s2` is in the declared axes, with NaN for one that is not wired."""
     name = f"{site} gravity"
-    mean_g = np.nan_to_num(mean_m_s2) / GRAVITY_M_S2
-    size_g, whole = float(np.linalg.norm(mean_g)), not np.isnan(mean_m_s2).any()
-    if size_g > 1.1 or (whole and size_g < 0.9):
-        return Finding(name, "fail", f"It reads {size_g:.2f} g. Check its units and calibration.")
-    level_g = math.hypot(*mean_g[:2])
-    blind = "Gravity cannot show a half turn about the vertical."
-    if np.isnan(mean_m_s2[2]):
-        mean_g[2] = math.sqrt(max(1 - level_g**2, 0))
-        blind = "With no z axis, gravity cannot show any half turn."
-    elif not whole and abs(mean_g[2]) < 0.9:  # nearer to 1 g, a gain error would pass for a tilt
-        level_g = math.sqrt(1 - mean_g[2] ** 2)
-    tilt_deg = math.degrees(math.atan2(level_g, mean_g[2]))
-    on_platform = site == "platform"
-    wrong = tilt_deg > (_PLATFORM_TILT_DEG if on_platform else _BODY_TILT_DEG)
-    askew = on_platform and tilt_deg > _PLATFORM_WARN_DEG
-    seen = f"{tilt_deg:.0f}° from upright."
-    if tilt_deg > 135:
-        seen += " It is upside down."
-    elif tilt_deg > _BODY_TILT_DEG and whole:
-        axis = int(abs(mean_g[:2]).argmax())
-        seen += (
-            f" It is on its side: its {_DIRECTIONS[axis][int(mean_g[axis] < 0)]} side is on top."
-        )
+    tilt = tilt_of(site, mean_m_s2)
+    if tilt.size_is_wrong:
+        advice = "Check its units and calibration."
+        return Finding(name, "fail", f"It reads {tilt.size_g:.2f} g. {advice}")
+    askew = site == "platform" and tilt.angle_deg > _PLATFORM_WARN_DEG
+    seen = f"{tilt.angle_deg:.0f}° from upright."
+    if tilt.posture:
+        seen += f" It is {tilt.posture}."
+    if not (tilt.is_too_far or askew):
+        if np.isnan(mean_m_s2[2]):
+            seen += " With no z axis, gravity cannot show any half turn."
+        else:
+            seen += " Gravity cannot show a half turn about the vertical."
     return graded(
         name,
-        seen if wrong or askew else f"{seen} {blind}",
+        seen,
         "Turn the sensor, or correct its mounting in the rig file.",
         warn=askew,
-        fail=wrong,
+        fail=tilt.is_too_far,
     )

@@ -18,6 +18,10 @@ _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
 _CHECK_SENSOR = "Check that sensor, its cable and its range."
 _LOOK = "The sensors are not sure about a step. If you saw otherwise, correct the verdict."
 _REDO = "The trial does not count: redo it, or go on without it."
+_JUDGE_OR_REDO = (
+    "If you saw whether the person stepped, enter your verdict, and it counts. "
+    "Otherwise redo the trial: the next move may be stronger."
+)
 _HEADLINES = {
     "total_s": (".1f", "s"),
     "speed_m_s": (".2f", "m/s"),
@@ -102,7 +106,8 @@ def _dead_channels(record: TrialRecord, recording: Recording) -> list[str]:
 def _verdict(recording: Recording, analyst: Analyst) -> dict[str, object]:
     result = analyst.run(analyze_trial, recording)
     advice = [_CHECK_SENSOR] if any(flag.name in _SENSOR_FLAGS for flag in result.flags) else []
-    advice += [] if result.valid or result.info.spoiled else [_REDO]
+    if not (result.valid or result.info.spoiled):
+        advice.append(_JUDGE_OR_REDO if result.takes_correction else _REDO)
     uncorrected = replace(result.info, corrected_strategy=None, outcome=None)
     sensed = replace(result, info=uncorrected, strategy=result.automatic_strategy)
     near_a_step = sensed.near and "step" in (sensed.near, sensed.strategy)

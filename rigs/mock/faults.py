@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
-from rigs.mock.imu import IMU_FAULTS
+from rigs.mock.imu import IMU_FAULTS, STANDS_SIDEWAYS, WORN_WRONGLY
 from rigs.mock.modbus import REPLY_FAULTS
 from rigs.mock.plc import PLC_FAULTS
 from rigs.mock.ports import CROWDING_FAULTS
@@ -20,11 +20,15 @@ SENSOR_FAULTS = (
     "sensor-time-jump",
     *IMU_FAULTS,
 )
-# These are how a rig is built, so they do not end by themselves.
-TRAITS = (*CROWDING_FAULTS, "echo")
+# Nobody straps a sensor on, or turns round, during a trial. So these wait for its end.
+SET_UP_FAULTS = (*WORN_WRONGLY, STANDS_SIDEWAYS)
+# These are how a rig is built or set up, so they do not end by themselves.
+TRAITS = (*CROWDING_FAULTS, "echo", *SET_UP_FAULTS)
 FAULTS = (
     *LINK_FAULTS,
-    *TRAITS,
+    *CROWDING_FAULTS,
+    "echo",
+    STANDS_SIDEWAYS,
     "busy",
     "link-down",
     "plc-restart",

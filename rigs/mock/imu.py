@@ -14,7 +14,15 @@ from daq.sources.mip.frames import Framer
 from rigs.mock.imu_settings import ACCELEROMETER, BASE_RATE_HZ, GYRO, ImuSettings
 from rigs.schema import Sensor
 
+STANDS_SIDEWAYS = "stands-sideways"
+# How each turns a sensor from its right place: roll, pitch and yaw in degrees.
+WORN_WRONGLY = {
+    "sensor-upside-down": (180, 0, 0),
+    "sensor-turned": (0, 0, 70),
+    "sensor-backward": (0, 0, 180),
+}
 IMU_FAULTS = (
+    *WORN_WRONGLY,
     "sensor-clipped",
     "trigger-dead",
     "trigger-stray",
@@ -46,7 +54,7 @@ class MockImu:
         self._device_s_at_zero = rng.uniform(10, 5000)
         self._link_delay_s = rng.uniform(0.0005, 0.0015)
         turn = _small_rotation(rng.normal(0, math.radians(tilt_deg), 3)) @ sensor.mounting.matrix
-        self._to_own_axes = np.kron(np.eye(2), turn)
+        self._worn_rightly = self._to_own_axes = np.kron(np.eye(2), turn)
         self._bias = rng.normal(0, _BIAS)
         self._framer = Framer()
         self.settings = ImuSettings(sensor)
@@ -63,6 +71,11 @@ class MockImu:
     def act_out(self, faults: Set[str]) -> None:
         """From now on, have these faults and no others."""
         self._faults = faults
+        self._to_own_axes = self._worn_rightly
+        for kind, angles_deg in {**WORN_WRONGLY, STANDS_SIDEWAYS: (0, 0, 90)}.items():
+            if kind in faults:
+                turn = _euler(*map(math.radians, angles_deg))
+                self._to_own_axes = np.kron(np.eye(2), turn) @ self._to_own_axes
         rests_high = "trigger-inverted" in faults and "trigger-dead" not in faults
         self.settings.high_pins = {self._pin} if rests_high else set()
 
@@ -169,9 +182,10 @@ class MockImu:
 
 def _euler(roll_rad: float, pitch_rad: float, yaw_rad: float) -> FloatArray:
     # The Cayley transform turns by twice the arctangent of half of what it is given.
-    turns = np.diag(2 * np.tan(np.array([roll_rad, pitch_rad, yaw_rad]) / 2))
-    roll, pitch, yaw = map(_small_rotation, turns)
-    return yaw @ pitch @ roll
+    # It cannot make a half turn, so each turn is made in two halves.
+    halves = np.diag(2 * np.tan(np.array([roll_rad, pitch_rad, yaw_rad]) / 4))
+    roll, pitch, yaw = map(_small_rotation, halves)
+    return yaw @ yaw @ pitch @ pitch @ roll @ roll
 
 
 def _small_rotation(angles_rad: FloatArray) -> FloatArray:

@@ -4,7 +4,8 @@ import random
 from collections.abc import Mapping
 from queue import SimpleQueue
 
-from rigs.mock.faults import LINK_FAULTS, TRAITS, Fault
+from rigs.mock.faults import LINK_FAULTS, SET_UP_FAULTS, TRAITS, Fault
+from rigs.mock.imu import STANDS_SIDEWAYS
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import CROWDING_FAULTS, Port
 from rigs.mock.recorders import Recorders
@@ -49,13 +50,20 @@ class Saboteur:
             self._waiting.append(self._arriving.get())
         world, before = self._world, self._active
         due = [f for f in self._waiting if f.is_due(world.now_s, world.perturbation_times_s)]
-        self._active = [(fault, end_s) for fault, end_s in before if world.now_s < end_s]
+        self._active = [
+            (fault, end_s) for fault, end_s in before if world.now_s < end_s or self._waits(fault)
+        ]
         for fault in due:
+            if self._waits(fault):
+                continue
             self._waiting.remove(fault)
             self._active.append((fault, world.now_s + fault.lasts_s))
             self._start(fault)
         if self._active != before:
             self._hold()
+
+    def _waits(self, fault: Fault) -> bool:
+        return fault.kind in SET_UP_FAULTS and self._world.in_trial
 
     def spoil(self, site: str, content: bytes) -> bytes:
         """What is left of a sensor's bytes."""
@@ -101,5 +109,8 @@ class Saboteur:
         self._modbus.unreachable = "link-down" in kinds
         self._plc_port.crowding = next((kind for kind in CROWDING_FAULTS if kind in kinds), None)
         for site, imu in self._world.imus.items():
-            imu.act_out({f.kind for f, _ in self._active if (f.target or "ankle") == site})
+            at_site = {f.kind for f, _ in self._active if (f.target or "ankle") == site}
+            if STANDS_SIDEWAYS in kinds and site != "platform":
+                at_site.add(STANDS_SIDEWAYS)
+            imu.act_out(at_site)
             self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)

@@ -48,6 +48,8 @@ class World:
     ) -> None:
         self.now_ms = 0
         self.perturbation_times_s: list[float] = []
+        self.in_trial = False
+        """From a perturbation until the platform sets off for home."""
         self._on_truth = on_truth
         self.plc = make_plc(settings, person.mass_kg if person else 0.0, self._on_plc_event)
         self._body = Body(person, seed) if person else None
@@ -180,6 +182,7 @@ class World:
             reason = detail.name.lower()
             self.report(name, cause=_CAUSES.get(reason, reason), reason=reason)
         elif isinstance(detail, Move):
+            self.in_trial = name == "perturbation"
             if name == "perturbation":
                 self._begin_trial()
             self.report(

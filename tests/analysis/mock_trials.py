@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from analysis import analyze_trial
+from daq.channels import imu_labels
 from daq.recording import GRAVITY_M_S2, Recording, Stream
 from protocols.profile import Profile
 from rigs.mock.person import SITES, Body, simulate_trial, varied_person
@@ -33,7 +34,45 @@ def sensed(simulated, rng, source="mock", both_legs=False):
     return Recording(source, (Stream("mock", simulated.time_s, channels),))
 
 
-def person_trials(seed, count, both_legs=False):
+def on_all_axes(simulated, rng):
+    """Six axes on the platform, both legs and the back, with the errors of `sensed`."""
+    count = len(simulated.time_s)
+    floor = np.zeros((count, 6))
+    floor[:, 0], floor[:, 2] = simulated.platform_accel_m_s2, GRAVITY_M_S2
+    ankle, thigh, back = simulated.signals.reshape(count, len(SITES), 6).swapaxes(0, 1)
+    left = dict(zip(("ankle_left", "thigh_left"), simulated.left_leg.swapaxes(0, 1), strict=True))
+    sites = {"platform": floor, "ankle_right": ankle, "thigh_right": thigh, "back": back, **left}
+    channels = {}
+    for site, values in sites.items():
+        noise = rng.normal(
+            rng.normal(0, np.repeat([0.05, 0.5], 3)), [0.02] * 3 + [0.2] * 3, (count, 6)
+        )
+        channels.update(zip(imu_labels(site), (values + noise).T, strict=True))
+    recording = Recording("mock", (Stream("mock", simulated.time_s, channels),))
+    errors_deg = {site: rng.normal(0, 0.5 if site == "platform" else 3, 3) for site in sites}
+    return turned(recording, **errors_deg)
+
+
+def turned(recording, **rotations_deg):
+    """A copy in which these sites' sensors are turned, each by a rotation vector."""
+    (stream,) = recording.streams
+    channels = dict(stream.channels)
+    for site, rotation_deg in rotations_deg.items():
+        matrix = Rotation.from_rotvec(rotation_deg, degrees=True).as_matrix()
+        for labels in (imu_labels(site)[:3], imu_labels(site)[3:]):
+            rows = np.column_stack([channels[label] for label in labels]) @ matrix
+            channels.update(zip(labels, rows.T, strict=True))
+    return replace(recording, streams=(replace(stream, channels=channels),))
+
+
+def without(recording, *parts):
+    """A copy with no channel whose name has one of these parts."""
+    (stream,) = recording.streams
+    kept = {k: v for k, v in stream.channels.items() if not any(part in k for part in parts)}
+    return replace(recording, streams=(replace(stream, channels=kept),))
+
+
+def person_trials(seed, count, both_legs=False, all_axes=False):
     """One person in four is older. Most trials have the papers' profile; some do not."""
     rng = np.random.default_rng(seed)
     body = Body(varied_person("older" if seed % 4 == 3 else "young", seed), seed)
@@ -46,13 +85,15 @@ def person_trials(seed, count, both_legs=False):
         else:
             profile = Profile(0.2 + 0.5 * (accel - 0.2), 0.3, 0.5, 2.0)
         simulated = simulate_trial(body, profile)
-        yield sensed(simulated, rng, f"person {seed}, {profile}", both_legs), simulated.response
+        if all_axes:
+            recording = on_all_axes(simulated, rng)
+        else:
+            recording = sensed(simulated, rng, f"person {seed}, {profile}", both_legs)
+        yield recording, simulated.response
 
 
 def one_leg(recording):
-    (stream,) = recording.streams
-    channels = {name: values for name, values in stream.channels.items() if "_left" not in name}
-    return replace(recording, streams=(replace(stream, channels=channels),))
+    return without(recording, "_left")
 
 
 def judged_trials(seeds, trials_each):

@@ -3,7 +3,10 @@ import pytest
 
 from analysis.assessment import assess
 from analysis.report.assessment_figures import assessment_figures
+from daq.channels import imu_labels
 from daq.recording import Recording, Stream, TrialInfo
+from rigs.mock.person import SITES, named_person, simulate_activity
+from tests.analysis.mock_trials import turned
 from tests.analysis.recipe import trunk
 
 
@@ -32,3 +35,19 @@ def test_a_stand_that_ends_early_is_not_valid(stood_s, valid):
     stand = assess(recorded("stand-eyes-open", time_s, acc))
     assert stand.to_json()["valid"] is valid
     assert valid or "needs 10 s" in stand.reason
+
+
+@pytest.mark.parametrize("activity", ["stand-eyes-open", "walk", "tug"])
+def test_sensors_may_be_worn_any_way_up(activity):
+    simulated = simulate_activity(named_person("older"), activity, standing_s=8)
+    time_s = simulated.time_s[::10]
+    rows = simulated.signals[::10].reshape(len(time_s), -1)
+    rows = rows + np.random.default_rng(0).normal(0, 0.01, rows.shape)
+    labels = [label for site in SITES for label in imu_labels(site)]
+    stream = Stream("imu", time_s, dict(zip(labels, rows.T, strict=True)))
+    upright = Recording("trial", (stream,), TrialInfo(activity=activity))
+    expected = assess(upright).measures
+    assert expected
+    for rotation_deg in ((180, 0, 0), (90, 0, 0)):
+        worn_wrongly = turned(upright, **dict.fromkeys(SITES, rotation_deg))
+        assert assess(worn_wrongly).measures == pytest.approx(expected, rel=0.02)

@@ -4,8 +4,17 @@ import numpy as np
 import pytest
 from scipy.stats import spearmanr
 
+from analysis import analyze_trial
 from analysis.balance.strategy import STRATEGIES
-from tests.analysis.mock_trials import FIRST_HELD_OUT_SEED, judged_trials, scores
+from daq.channels import imu_sites
+from tests.analysis.mock_trials import (
+    FIRST_HELD_OUT_SEED,
+    judged_trials,
+    one_leg,
+    person_trials,
+    scores,
+    turned,
+)
 
 pytestmark = pytest.mark.benchmark
 
@@ -54,3 +63,20 @@ def test_verdicts_with_one_leg(trials, known_miss):
     assert found["step"] >= 0.98
     known_miss("a short step by the other leg can look just like a knee bend")
     assert found["step"] >= 0.99
+
+
+def test_mounting_checks_refuse_wrong_straps_and_no_others():
+    seeds = range(FIRST_HELD_OUT_SEED, FIRST_HELD_OUT_SEED + 50)
+    refused, caught, rng = [], [], np.random.default_rng(0)
+    for seed in seeds:
+        for recording, _ in person_trials(seed, 6, all_axes=True):
+            sites = [site for site in imu_sites(recording.labels) if site != "platform"]
+            oblique = turned(recording, **{site: (0, 0, rng.uniform(-30, 30)) for site in sites})
+            refused.append([not analyze_trial(r).valid for r in (oblique, one_leg(oblique))])
+            site = rng.choice(["ankle_right", "thigh_right", "back"])
+            wrong = turned(recording, **{site: (0, 0, rng.uniform(60, 300))})
+            caught.append(site in (analyze_trial(one_leg(wrong)).reason or ""))
+    print(f"\nOf {len(caught)}: refused {np.sum(refused, axis=0)} (both legs, one leg).")
+    print(f"A sensor turned by 60° or more was named in {sum(caught)}.")
+    assert np.mean(refused) <= 0.005
+    assert np.mean(caught) >= 0.98
