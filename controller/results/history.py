@@ -52,9 +52,9 @@ def history_in(folder: Path, subject: str, *, simulated: bool) -> History:
         remarks.append(f"{theirs} sessions of this id are left out ({count}): this one is {ours}.")
     remarks += map(str, read.left_out)
     if nameless:
-        names = ", ".join(path.name for path in nameless[:_MOST_NAMED]) + ", ..." * (
-            len(nameless) > _MOST_NAMED
-        )
+        names = ", ".join(path.name for path in nameless[:_MOST_NAMED])
+        if len(nameless) > _MOST_NAMED:
+            names += ", ..."
         remarks.append(f"Damaged sessions, whose subject is not known: {names}.")
     return History(read.visits[::-1], similar[:_MOST_NAMED], remarks)
 

@@ -3,7 +3,7 @@
 from daq.store import StoredSession
 
 # With one of these, the PLC may really be unable to confirm a stop or to hear of a fall.
-_SILENCING = {"link-down", "busy", "plc-halt", "plc-restart", "encoder-lost"}
+_SILENCING = {"link-down", "busy", "plc-halt", "plc-restart", "encoder-lost", "hidden-catch"}
 _IN_FLIGHT_S = 0.05  # a commit that is already on its way
 
 

@@ -55,6 +55,6 @@ def test_it_can_be_resumed(tmp_path):
         assert 0 <= size // 41 - len(stream.time_s) <= 3  # the rest are trigger edges
         np.testing.assert_equal(vars(saved.stream_of(next(iter(stream.channels)))), vars(stream))
     before, after = (json.loads((one / "session.json").read_bytes()) for one in (FIXTURE, folder))
-    assert after == before | {"format_version": 2}
+    assert after == before | {"format_version": 3}
     first, *_, last = read_lines(folder / "events.jsonl", "connected")
     assert last["sensors"][0].keys() > first["sensors"][0].keys()

@@ -57,7 +57,7 @@ def test_either_format_goes_on_with_declared_channels(tmp_path, name, saved):
     session = StoredSession.open(lab.folder)
     assert not (lab.folder / "spool").exists()
     assert all(recording.streams for recording in session.recordings())
-    assert json.loads((lab.folder / "session.json").read_bytes())["format_version"] == 2
+    assert json.loads((lab.folder / "session.json").read_bytes())["format_version"] == 3
     check_declared(session, saved)
 
 
