@@ -2,16 +2,24 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from analysis.balance.strategy import Strategy
+from controller.session.corrections import VERDICTS
 from daq.formats.export.session import Format
-from daq.recording import Outcome
 
 Name = Annotated[str, Field(max_length=300)]
 Typed = Name | float | None
 """A number as the operator typed it, so that a slip gets the same advice as in a command."""
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
+
+
+def _known_verdict(word: str) -> str:
+    if word not in VERDICTS:
+        raise ValueError(f"choose from {', '.join(VERDICTS)}")
+    return word
+
+
+Verdict = Annotated[str, AfterValidator(_known_verdict)]
 
 
 class Message(BaseModel):
@@ -48,8 +56,11 @@ class Answer(Timed):
 class Correction(Timed):
     type: Literal["correct"]
     run: int
-    trial: int
-    strategy: Strategy | Outcome
+    trial: int | None
+    """None means now, or the last move."""
+    verdict: Verdict
+    press: int = 0
+    """A loss of balance that happens now counts as a press of STOP."""
 
 
 Command = Plain | Stop | Beat | Answer | Correction
@@ -114,7 +125,7 @@ class Resume(Stored):
 
 class LateCorrection(Resume):
     trial: int
-    verdict: Strategy | Outcome
+    verdict: Verdict
 
 
 class Note(Resume):

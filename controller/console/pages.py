@@ -13,6 +13,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from controller.console import messages
 from controller.console.errors import Refused, explain
 from controller.console.jobs import Jobs
+from controller.session.balance_loss import LOSSES
 
 _FRAME_S = 0.05
 _MOST_FRAMES = 20
@@ -31,6 +32,10 @@ class Page:
         self.notice: str | None = None
         self.stops_heard = 0
         self.stops_confirmed = 0
+
+
+def _is_loss_now(command: messages.Correction) -> bool:
+    return command.trial is None and command.verdict in LOSSES
 
 
 class Pages:
@@ -105,6 +110,8 @@ class Pages:
         if isinstance(command, messages.Stop):
             jobs.stop()
             page.stops_heard = command.press
+        elif isinstance(command, messages.Correction) and _is_loss_now(command):
+            self._enter_loss(page, command)
         elif isinstance(command, messages.Beat):
             page.credit = _CREDIT
             control.beat(page, command.seen_s, watching=command.watching)
@@ -121,6 +128,18 @@ class Pages:
         else:
             self._operate(command)
 
+    def _enter_loss(self, page: Page, command: messages.Correction) -> None:
+        """It stops the platform, however late it comes and from whichever page."""
+        run = self._jobs.active
+        page.stops_heard = command.press
+        if page is not self._jobs.control.holder:
+            self._jobs.stop()
+            raise Refused("That was taken as a stop. To record it, take control and give it again.")
+        if run is None or run.number != command.run or run.stage != "running":
+            self._jobs.stop()
+            raise Refused("That session has ended. Enter the loss of balance in its Verdicts.")
+        run.panel.correct(command.verdict)
+
     def _operate(self, command: messages.Command) -> None:
         run = self._jobs.active
         if run is None or run.stage == "saving":
@@ -132,8 +151,9 @@ class Pages:
                 self._refuse_if_late(command)
                 run.answer(command.prompt, command.choice, command.seen_s)
             case messages.Correction(run=run.number):
-                self._refuse_if_late(command)
-                run.panel.correct(command.strategy, command.trial)
+                if command.verdict not in LOSSES:
+                    self._refuse_if_late(command)
+                run.panel.correct(command.verdict, command.trial)
             case messages.Plain(type="pause"):
                 run.panel.pause()
 

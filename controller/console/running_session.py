@@ -29,7 +29,15 @@ from rigs.modbus.status import Status
 # Events cannot pile up this far: a server that does not read them hears no heartbeat either.
 _MOST_EVENTS = 10_000
 _MOST_GLIMPSES = 100
-_CHANGES_RESULTS = ("verdict", "corrected", "spoiled", "balance_lost", "resumed", "revealed")
+_CHANGES_RESULTS = (
+    "verdict",
+    "corrected",
+    "spoiled",
+    "balance_lost",
+    "loss_withdrawn",
+    "resumed",
+    "revealed",
+)
 _LEADS_TO_MOTION = ("go", "allow")
 
 

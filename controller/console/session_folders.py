@@ -15,13 +15,15 @@ from typing import Any, get_args
 from analysis.report.output import newest_copy
 from controller.results.history import History, history_in, result_lines
 from controller.results.visits import visit_of
-from controller.session.corrections import moves
+from controller.session.balance_loss import LOSSES, NO_LOSS
+from controller.session.corrections import LOSS_WORDS, VERDICTS
 from controller.session.progress import counted_trials
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_session
 from daq.store import StoredSession
 from daq.store.files import replacing
 from daq.store.header import read_header
+from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER, JOURNAL
 
 REPORT = "report.html"
@@ -90,21 +92,18 @@ class SessionFolders:
         return [one for one in StoredSession.open(self.find(name)).events if one["event"] == "note"]
 
     def verdicts(self, name: str) -> list[dict[str, Any]]:
-        """Each move's verdict as the journal has it."""
-        return [
-            {
-                "trial": record.number,
-                "accel_m_s2": record.planned.accel_set_m_s2,
-                "direction": record.planned.direction,
-                "strategy": record.strategy,
-                "outcome": record.known_outcome,
-                "near": record.near,
-                "by_operator": bool(record.corrected_strategy or record.outcome),
-                "spoiled": record.info.spoiled,
-            }
-            | (_HIDDEN if record.hidden else {})
-            for record in moves(StoredSession.open(self.find(name)).ledger)
-        ]
+        """Each trial's verdict as the journal has it, with the words that it `takes`."""
+        ledger = StoredSession.open(self.find(name)).ledger
+        rows: list[dict[str, Any]] = []
+        early_loss = ledger.balance_before_trials.cause
+        if early_loss:
+            # It has no number, so it can be named only while it is the latest thing to happen.
+            takes = [] if ledger.trials else [NO_LOSS]
+            rows.append({"trial": None, "loss": early_loss, "takes": takes})
+        for record in ledger.trials.values():
+            if record.delivered is not False or record.loss:
+                rows.append(_verdict_row(record))
+        return rows
 
     def export(self, name: str, kind: Format) -> str:
         """Write the export beside the report, as one archive, and return its name."""
@@ -115,6 +114,31 @@ class SessionFolders:
             archive = shutil.make_archive(str(Path(scratch, kind)), "zip", Path(scratch, kind))
             shutil.move(archive, part)
         return path.name
+
+
+def _verdict_row(record: TrialRecord) -> dict[str, Any]:
+    takes = list(LOSSES)
+    if record.may_have_moved and not record.info.spoiled:
+        takes += [word for word in VERDICTS if word not in LOSS_WORDS]
+    if record.loss:
+        takes.append(NO_LOSS)
+    row = {
+        "trial": record.number,
+        "moved": record.may_have_moved,
+        "activity": record.planned.activity,
+        "accel_m_s2": record.planned.accel_set_m_s2,
+        "direction": record.planned.direction,
+        "strategy": record.strategy,
+        "outcome": record.known_outcome,
+        "near": record.near,
+        "by_operator": bool(record.corrected_strategy or record.outcome),
+        "spoiled": record.info.spoiled,
+        "loss": record.loss,
+        "takes": takes,
+    }
+    if record.hidden:
+        return row | _HIDDEN
+    return row
 
 
 def _stamp(path: Path) -> tuple[int, int]:

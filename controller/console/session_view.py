@@ -22,7 +22,6 @@ class SessionView:
         self._block_starts_at: int | None = None
         self._trouble: str | None = None
         self._judged: int | None = None
-        self._loss: dict[str, Any] | None = None
         self._timer: Event | None = None
         self._timed_s: dict[int, float] = {}
         self._cues = 0
@@ -65,16 +64,9 @@ class SessionView:
                     self._judged = record.number
             case "balance_lost":
                 self._judged = max(event["trial"] or 0, self._judged or 0) or None
-                self._loss = {
-                    "cause": event["cause"],
-                    "in_trial": bool(event["trial"]),
-                    "number": event["trial"]
-                    or event.get("after")
-                    or max(self._ledger.trials or [0]),
-                }
 
     def to_json(self) -> dict[str, Any]:
-        upcoming, loss = self._upcoming, self._loss
+        upcoming = self._upcoming
         return {
             "phase": self.phase,
             "upcoming": upcoming,
@@ -84,10 +76,25 @@ class SessionView:
             "trouble": self._trouble,
             "cues": self._cues,
             "verdict": self._verdict(),
-            # It stays in view until a later trial has its verdict.
-            "balance_lost": loss if loss and loss["number"] >= (self._judged or 0) else None,
+            "losses": self._losses(),
             "log": list(self._log),
         }
+
+    def _losses(self) -> list[dict[str, Any]]:
+        """Every loss of balance that is on record, oldest first."""
+        losses = []
+        for record in (None, *self._ledger.trials.values()):
+            balance = self._ledger.balance_of(record)
+            if balance.cause:
+                losses.append(
+                    {
+                        "cause": balance.cause,
+                        "trial": record.number if record else None,
+                        "in_trial": bool(record and record.lost_to_move),
+                        "unsure": balance.is_in_doubt,
+                    }
+                )
+        return losses
 
     def _verdict(self) -> dict[str, Any] | None:
         if self._judged is None:

@@ -3,7 +3,7 @@
 
 import { $, el, fill, mark, once } from "./dom.js";
 import { inControl, send, sendAction, state } from "./link.js";
-import { isField } from "./stop.js";
+import { enterLoss, isField } from "./stop.js";
 import { GOES_ON, choiceLabel } from "./wording.js";
 
 // A prompt takes no answer until it has been in view for this long, which outlasts a double click.
@@ -14,11 +14,17 @@ const TYPING_MS = 1500;
 const REPEAT_MS = 700;
 
 // These must be chosen, and never come from the habit of pressing Enter or of clicking on Go.
-const NO_DEFAULT = ["outcome", "checklist", "rating", "activity"];
+const NO_DEFAULT = ["outcome", "checklist", "rating", "activity", "loss"];
+const LOSS_KEYS = { h: "harness", f: "fall" };
+const OUTCOME_KEYS = { i: "in_place", s: "one_step", m: "several_steps", g: "grab" };
+const CHOICE_KEYS = { ...LOSS_KEYS, ...OUTCOME_KEYS, n: "no_loss", d: "done" };
+// A letter that another follows within this time began a word, and was meant for a note.
+const ALONE_MS = 600;
 
 let open = null;
 let enterMs = -Infinity;
 let typedMs = -Infinity;
+let letterTimer;
 
 const isArmed = (asked) =>
   asked === open && inControl() && performance.now() > asked.readyMs && !document.hidden;
@@ -54,13 +60,14 @@ function endButtons(asked) {
 function button(asked, choice) {
   const first = choice === asked.ahead;
   const act = () => (choice === "quit" ? askToEnd(asked, true) : answer(asked, choice));
+  const letter = Object.keys(CHOICE_KEYS).find((key) => CHOICE_KEYS[key] === choice);
   const node = el(
     "button",
     { className: first || choice === "done" ? "primary" : "", onclick: once(act) },
     choice === "allow" && mark("warn"),
     choiceLabel(asked.kind, choice),
     first && el("kbd", {}, "Enter"),
-    choice === "done" && el("kbd", {}, "D"),
+    ["activity", "loss"].includes(asked.kind) && letter && el("kbd", {}, letter.toUpperCase()),
   );
   node.dataset.choice = choice;
   node.dataset.kind = asked.kind;
@@ -83,10 +90,32 @@ export function showPrompt(session) {
   for (const node of $("actions").querySelectorAll("[data-choice]")) node.disabled = !isArmed(open);
   const waits = prompt && !GOES_ON.includes(prompt.kind);
   $("pause").disabled = !inControl() || session.stage !== "running" || session.pausing || waits;
+  $("loss-buttons").hidden = session.stage !== "running" || prompt?.kind === "loss";
+  $("note").placeholder = prompt?.kind === "loss" ? "Click here to add a note" : "Add a note (N), then Enter";
+}
+
+/** A letter that is pressed outside any field. `typing` says that others came just before it. */
+function onLetter(event, typing) {
+  const letter = event.key.toLowerCase();
+  const [asked, { number: run, stage }] = [open, state.session];
+  const whenAlone = (act) => {
+    if (!typing) letterTimer = setTimeout(act, ALONE_MS);
+  };
+  if (letter === "p") $("pause").click();
+  else if (letter === "d" && asked?.kind === "activity" && !typing) answer(asked, "done");
+  else if (letter === "n" && asked?.kind === "loss") whenAlone(() => answer(asked, "no_loss"));
+  else if (letter === "n") {
+    event.preventDefault();
+    $("note").focus();
+  } else if (Object.hasOwn(LOSS_KEYS, letter)) enterLoss(LOSS_KEYS[letter]);
+  else if (Object.hasOwn(OUTCOME_KEYS, letter) && stage === "running") {
+    whenAlone(() => sendAction({ type: "correct", run, trial: null, verdict: OUTCOME_KEYS[letter] }));
+  }
 }
 
 addEventListener("keydown", (event) => {
   const typing = event.timeStamp - typedMs < TYPING_MS;
+  if (event.key.length === 1 && !event.repeat) clearTimeout(letterTimer);
   if (event.key.trim().length === 1) typedMs = event.timeStamp;
   if (event.key === "Enter") {
     const hasty = event.repeat || event.timeStamp - enterMs < REPEAT_MS;
@@ -95,16 +124,13 @@ addEventListener("keydown", (event) => {
     // An exception to a safeguard takes a click, even if its button has the focus.
     if (hasty || event.target.dataset?.choice === "allow") event.preventDefault();
     else if (event.target === document.body && open?.ahead && !open.ending && !typing) answer(open, open.ahead);
-  } else if (!isField(event.target) && !event.ctrlKey && !event.metaKey && state.session) {
-    if (event.key.toLowerCase() === "p") $("pause").click();
-    if (event.key.toLowerCase() === "d" && open?.kind === "activity" && !typing) answer(open, "done");
-    if (event.key.toLowerCase() === "n") {
-      event.preventDefault();
-      $("note").focus();
-    }
+  } else if (!isField(event.target) && !event.ctrlKey && !event.metaKey && !event.altKey && !event.repeat && state.session) {
+    onLetter(event, typing);
   }
 });
 
 // A button that was clicked must not keep the focus, or Enter would press it again instead of Go.
 addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
+$("harness").onclick = once(() => enterLoss("harness"));
+$("fall").onclick = once(() => enterLoss("fall"));
 $("pause").onclick = () => send({ type: "pause" });

@@ -6,12 +6,9 @@ import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plo
 import { OUTCOMES, STRATEGIES, openVerdicts, words } from "./verdicts.js";
 
 const COUNTED = ["one_step", "several_steps", "grab"];
-const LOSSES = { harness: "harness", fall: "fall" };
 let drawn = null;
 
-function showVerdict({ verdict, balance_lost: loss, number: run, stage }) {
-  const lost = loss?.in_trial ? "Balance lost" : "Balance lost afterwards";
-  showText("balance-lost", loss && `${lost}: ${LOSSES[loss.cause] ?? loss.cause}`);
+function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Verdict: trial ${verdict.trial}` : "Last verdict");
   const { automatic, by_operator: byOperator, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
   const { outcome, near, detail, hip_index: hipIndex } = verdict ?? {};
@@ -44,7 +41,7 @@ function showVerdict({ verdict, balance_lost: loss, number: run, stage }) {
       title: `Correct the verdict to ${words(name)}`,
       ariaPressed: String(name === strategy),
       disabled: !inControl(),
-      onclick: once(() => (name === strategy && !near) || sendAction({ type: "correct", run, trial, strategy: name })),
+      onclick: once(() => (name === strategy && !near) || sendAction({ type: "correct", run, trial, verdict: name })),
     });
   $("correct").hidden = !trial;
   $("all-verdicts").hidden = !verdict || stage !== "running";

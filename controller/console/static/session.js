@@ -7,7 +7,8 @@ import { addNote } from "./notes.js";
 import { isEnding, showPrompt } from "./prompts.js";
 import { showResults } from "./results.js";
 import { tools } from "./sessions.js";
-import { LOST, describe, ending } from "./wording.js";
+import { openVerdicts } from "./verdicts.js";
+import { LOST, describe, ending, lossInWords } from "./wording.js";
 
 const UNDER_WAY = ["arm", "baseline", "cue", "delay", "perturb", "record"];
 
@@ -68,6 +69,8 @@ export function showSession(session) {
   setText("detail", detail);
   $("state").dataset.tone = tone;
   $("state").classList.toggle("timing", Boolean(session.timer) && !lost);
+  $("balance-lost").hidden = !session.losses.length;
+  setText("losses", session.losses.map(lossInWords).reverse().join(" "));
   showNext(session);
   showPrompt(session);
   showAfterwards(session);
@@ -77,6 +80,8 @@ export function showSession(session) {
   // Not for a moment's staleness: the field would lose the focus, and its Enter would mean Go.
   $("note").disabled = !(isRunning || session.stage === "ended") || state.control !== "mine";
 }
+
+$("withdraw").onclick = () => openVerdicts(state.session.name);
 
 $("note-form").onsubmit = (event) => {
   event.preventDefault();

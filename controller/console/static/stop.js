@@ -2,7 +2,7 @@
 // Sending it depends on nothing else in the page.
 
 import { $, setText } from "./dom.js";
-import { isLive, post, send, state } from "./link.js";
+import { isLive, post, send, sendAction, state } from "./link.js";
 
 const CONFIRM_MS = 1500;
 const HEAD_START_MS = 25;
@@ -11,15 +11,20 @@ let pending = 0;
 let presses = 0;
 // The first press that the PLC has not confirmed.
 let pressedMs = null;
+// A loss of balance that was entered with such a press.
+let entry = null;
+
+function countPress() {
+  presses += 1;
+  if (pressedMs !== null) return;
+  pressedMs = performance.now();
+  setTimeout(showStop, CONFIRM_MS + 10);
+}
 
 /** By two routes, neither of which waits for the other's answer. */
-export async function stop() {
-  presses += 1;
+async function stop() {
+  countPress();
   const sent = send({ type: "stop", press: presses });
-  if (pressedMs === null) {
-    pressedMs = performance.now();
-    setTimeout(showStop, CONFIRM_MS + 10);
-  }
   // A request and a repaint keep a small processor busy, so the faster route gets a head start.
   if (sent) await new Promise((go) => setTimeout(go, HEAD_START_MS));
   if (pending > 2) return; // a held key must not use up the browser's connections
@@ -31,8 +36,22 @@ export async function stop() {
   setTimeout(() => $("stop").classList.remove("sent"), 250);
 }
 
+/** A harness catch or a fall, now. The session stops for it, so it is watched like any stop. */
+export function enterLoss(verdict) {
+  if (state.session?.stage !== "running") return;
+  countPress();
+  entry = { type: "correct", run: state.session.number, trial: null, verdict };
+  sendAction({ ...entry, press: presses });
+  if (!isLive()) stop();
+}
+
+function pressAgain() {
+  if (entry) sendAction({ ...entry, press: presses });
+  stop();
+}
+
 function alarm() {
-  if (state.stops_confirmed >= presses) pressedMs = null;
+  if (state.stops_confirmed >= presses) pressedMs = entry = null;
   if (pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS) return "Not confirmed. Press the emergency stop.";
   if (state.session?.unconfirmed) return "Not confirmed. If it moves, press the emergency stop.";
   return null;
@@ -68,9 +87,12 @@ export function showStop() {
 }
 
 // A stop outlives a lost connection, and a reload too.
-addEventListener("linked", () => pressedMs !== null && stop());
-addEventListener("pagehide", () => pressedMs !== null && sessionStorage.setItem(UNCONFIRMED_KEY, "yes"));
-if (sessionStorage.getItem(UNCONFIRMED_KEY)) stop();
+addEventListener("linked", () => pressedMs !== null && pressAgain());
+addEventListener("pagehide", () => pressedMs !== null && sessionStorage.setItem(UNCONFIRMED_KEY, JSON.stringify({ entry })));
+if (sessionStorage.getItem(UNCONFIRMED_KEY)) {
+  ({ entry } = JSON.parse(sessionStorage.getItem(UNCONFIRMED_KEY)));
+  stop();
+}
 sessionStorage.removeItem(UNCONFIRMED_KEY);
 
 addEventListener("keydown", onKey, true);

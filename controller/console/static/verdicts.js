@@ -1,12 +1,14 @@
-// Every move of a session with its verdict, which can be corrected during the session or after it.
+// Every trial of a session with its verdict, which can be corrected during the session or after it.
 // It is no modal dialog, since STOP must stay within reach.
 
-import { $, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
+import { $, activityName, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
 import { inControl, page, post, sendAction, state } from "./link.js";
 
 export const STRATEGIES = ["ankle", "mixed", "hip", "step"];
 export const OUTCOMES = ["in_place", "one_step", "several_steps", "harness", "grab"];
 export const words = (name) => name.replace("_", " ");
+
+const LOSSES = ["harness", "fall"];
 
 let open = null;
 
@@ -24,7 +26,7 @@ async function load(list) {
 
 async function give(trial, verdict) {
   const [list, session] = [open, running()];
-  if (session) return sendAction({ type: "correct", run: session.number, trial, strategy: verdict });
+  if (session) return sendAction({ type: "correct", run: session.number, trial, verdict });
   list.busy = true;
   showVerdicts();
   try {
@@ -38,24 +40,36 @@ async function give(trial, verdict) {
   list.busy = false;
 }
 
-function row({ trial, accel_m_s2: accel, direction, strategy, outcome, near, by_operator: byOperator, spoiled }) {
-  const button = (name) =>
+function moveInWords({ trial, moved, activity, accel_m_s2: accel, direction }) {
+  if (trial === null) return "Before the first trial";
+  if (accel === null && !activity) return "Hidden";
+  if (!moved) return activityName(activity ?? "no move");
+  return `${fixed(accel, 2)} m/s² ${direction}`;
+}
+
+function row(entry) {
+  const { trial, strategy, outcome, near, by_operator: byOperator, spoiled, loss, takes } = entry;
+  const given = spoiled ? [loss] : [strategy, outcome, loss];
+  const button = (name, properties) =>
     el("button", {
       textContent: words(name),
-      ariaPressed: String(!spoiled && [strategy, outcome].includes(name)),
-      // A catch by the harness limits later moves, even in a trial that does not count.
-      disabled: !inControl() || open.busy || (Boolean(spoiled) && name !== "harness"),
+      ariaPressed: String(given.includes(name)),
+      disabled: !inControl() || open.busy || !takes.includes(name) || (trial === null && !running()),
       onclick: once(() => give(trial, name)),
+      ...properties,
     });
   const uncounted = strategy === "step" && !outcome && "Steps not counted";
-  const remark = spoiled ? "Does not count" : uncounted || (byOperator && "By the operator");
+  let remark = spoiled ? "Does not count" : uncounted || (byOperator && "By the operator");
+  if (near && !spoiled) remark = el("b", { className: "near" }, capital(`${strategy}, near ${near}`));
+  if (loss) remark = button("no_loss", { textContent: "Withdraw", ariaPressed: null, title: "Balance was not lost" });
+  const groups = [STRATEGIES, OUTCOMES.filter((name) => !LOSSES.includes(name)), LOSSES];
   const node = el(
     "tr",
     {},
     el("td", { className: "n" }, trial),
-    el("td", {}, accel === null ? "Hidden" : `${fixed(accel, 2)} m/s² ${direction}`),
-    ...[STRATEGIES, OUTCOMES].map((names) => el("td", {}, el("div", { className: "segments" }, ...names.map(button)))),
-    el("td", { className: "soft", title: spoiled ?? "" }, near && !spoiled ? el("b", { className: "near" }, capital(`${strategy}, near ${near}`)) : remark),
+    el("td", {}, moveInWords(entry)),
+    ...groups.map((names) => el("td", {}, el("div", { className: "segments" }, ...names.map((name) => button(name))))),
+    el("td", { className: "soft", title: spoiled ?? "" }, remark),
   );
   node.dataset.trial = trial;
   return node;
@@ -71,6 +85,8 @@ export function showVerdicts() {
   $("verdicts").hidden = !open;
   if (!open) return;
   const session = state.session?.name === open.name ? state.session : null;
+  // The main panel grows with what it has to say, and must stay in view.
+  $("verdicts").style.top = open.view === "session" ? `${$("state").getBoundingClientRect().bottom + 6}px` : "";
   const news = JSON.stringify([session?.verdict, session?.log.at(-1)]);
   if (news !== open.news) {
     open.news = news;
@@ -78,7 +94,7 @@ export function showVerdicts() {
   }
   setText("verdicts-title", `Verdicts of ${open.name}${open.busy ? ": writing the report" : ""}`);
   // Oldest first, so that a new trial moves no button from under the pointer.
-  fill("verdict-rows", [open.name, open.rows, open.busy, inControl()], () => open.rows.map(row));
+  fill("verdict-rows", [open.name, open.rows, open.busy, inControl(), Boolean(running())], () => open.rows.map(row));
 }
 
 $("close-verdicts").onclick = () => {

@@ -19,7 +19,7 @@ const PHASES = {
   stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
   fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
 };
-const BY_PROMPT = { checklist: "Checklist", finish: "All trials done", activity: "Recording", stronger: "Too strong?", outcome: "Outcome?", rating: "Rating?" };
+const BY_PROMPT = { checklist: "Checklist", finish: "All trials done", activity: "Recording", stronger: "Too strong?", outcome: "Outcome?", rating: "Rating?", loss: "Balance lost?" };
 const CHOICES = {
   quit: "End session",
   redo: "Redo last",
@@ -29,6 +29,7 @@ const CHOICES = {
   allow: "Allow this one move",
   unseen: "I did not see",
 };
+const LOSS_CHOICES = { no_loss: "No loss of balance", harness: "Harness caught", fall: "Fall" };
 const GO = { confirm: "Switch on", paused: "Go on" };
 
 // After these the session may go on by itself, so Pause must work while they are open.
@@ -47,7 +48,14 @@ export function ending(session) {
   return { headline: "End the session?", tone: "held", lead: "You can resume it later.", detail: more };
 }
 
+export function lossInWords({ cause, trial, in_trial: inTrial, unsure }) {
+  const what = cause === "fall" ? "Fall" : "Harness catch";
+  const when = trial === null ? "before the first trial" : `${inTrial ? "in" : "after"} trial ${trial}`;
+  return `${what} ${when}${unsure ? " (not confirmed)" : ""}.`;
+}
+
 export function choiceLabel(kind, choice) {
+  if (kind === "loss") return LOSS_CHOICES[choice] ?? capital(choice);
   return (choice === "go" ? GO[kind] : CHOICES[choice]) ?? capital(choice.replace("_", " "));
 }
 
@@ -71,6 +79,7 @@ export function describe(session) {
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
   if (prompt?.kind === "stronger") tone = "held";
   if (["outcome", "rating"].includes(prompt?.kind)) tone = "ask";
+  if (prompt?.kind === "loss" && tone !== "halt") tone = "held";
   if (session.timer) headline = `${session.timer.s} s`;
   if (tone === "halt") {
     const [what, ...check] = (session.trouble ?? "").split(/(?<=\.) /);

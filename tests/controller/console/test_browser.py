@@ -177,7 +177,14 @@ def test_a_stop_in_motion_after_the_cue_has_sounded(visit):
     operator.answer("posture")
     operator.sees("#devices", "perturbing")
     operator.stop()
-    operator.sees("#headline", "Stopped")
+    operator.sees(".says", "The operator stopped")
+    operator.button("loss", "no_loss")
+    page.keyboard.press("Enter")
+    page.keyboard.type("no")  # a word, and no answer
+    page.wait_for_timeout(700)
+    assert len(logged(console, "answer")) == 2
+    page.wait_for_timeout(900)
+    page.keyboard.press("n")
     operator.button("reset", "reset")
     assert [stop["cause"] for stop in lab.true("stop")] == ["host"]
     assert -55 < float(page.inner_text("#position").split()[0].replace("−", "-")) <= 0
@@ -291,6 +298,7 @@ def test_a_fault_then_a_reset_and_a_later_resume(visit):
     operator.start()
     operator.answer("confirm")
     operator.answer("posture")
+    operator.answer("loss", "no_loss")
     operator.sees("#headline", "Fault")
     operator.sees(".says", "The emergency stop was pressed. See to the person")
     assert page.evaluate(FITS)
@@ -423,7 +431,7 @@ def test_after_a_harness_catch_a_stronger_move_takes_a_deliberate_click(visit):
     allow = operator.button("stronger", "allow")
     assert allow.bounding_box()["x"] > go["x"] + go["width"]
     operator.sees(".says", "lost their balance")
-    operator.sees("#balance-lost", "Balance lost: harness")
+    operator.sees("#balance-lost", "Harness catch in trial 1")
     operator.sees("#log .balance_lost", "harness")
     assert page.text_content("#verdict") == "step"
     assert "Corrected" not in page.inner_text("#verdict-detail")
@@ -436,6 +444,41 @@ def test_after_a_harness_catch_a_stronger_move_takes_a_deliberate_click(visit):
     operator.button("finish", "finish")
     assert lab.delivered_m_s2 == [1.0, 1.2]
     assert [event["choice"] for event in logged(console, "answer")].count("allow") == 1
+
+
+def test_a_catch_or_a_fall_is_entered_at_any_time_shown_and_withdrawn(visit):
+    lab, console, operator = visit()
+    page = operator.page
+    page.set_viewport_size({"width": 1200, "height": 600})
+    operator.start()
+    operator.answer("confirm")
+    operator.answer("posture")
+    operator.sees("#verdict-title", "trial 1")
+    operator.button("posture")
+    page.keyboard.press("g")
+    operator.sees("#verdict", "grab")
+    page.keyboard.type("nhf\n")
+    operator.sees("#log", "hf")
+    assert not logged(console, "balance_lost")
+
+    page.keyboard.press("h")
+    operator.button("reset", "reset")
+    operator.sees("#balance-lost", "Harness catch in trial 1")
+    assert lab.true("stop") and page.evaluate(FITS)
+    page.click("#withdraw")
+    page.click("[data-trial='1'] >> text=Withdraw")
+    page.wait_for_selector("#balance-lost", state="hidden")
+    operator.answer("reset", "reset")
+    operator.answer("confirm")
+    operator.button("posture")
+
+    page.click("#fall")
+    operator.sees("#headline", "Session ended early")
+    operator.sees("#balance-lost", "Fall in trial 1")
+    assert page.evaluate(FITS) and "emergency" not in page.inner_text("#stop-hint")
+    page.click("[data-trial='1'] >> text=Withdraw")
+    page.wait_for_selector("#balance-lost", state="hidden")
+    assert StoredSession.open(console.jobs.run.folder).ledger.trials[1].loss is None
 
 
 def test_a_correction_after_go_withdraws_the_move(visit):

@@ -101,6 +101,37 @@ def test_a_switch_on_that_the_session_reads_late_switches_nothing_on(console):
         assert "too late" in logged(console, "stop")[0]["message"]
 
 
+def test_a_loss_of_balance_stops_however_late_and_from_any_page(lab, console, client):
+    entry = {"run": console.jobs.run.number, "trial": None, "verdict": "harness"}
+    with client_of(console, "b") as other:
+        other.send("correct", **entry)
+        assert "taken as a stop" in other.notice()
+    assert client.prompted("reset")["losses"] == [] and lab.true("stop")
+
+    client.send("correct", **entry, seen_s=time.monotonic() - 2 * PATIENCE_S)
+    session = client.session(lambda now: now["losses"])
+    assert post(console, "verdicts", name=session["name"])[1][0]["takes"] == ["no_loss"]
+    client.send("correct", **entry | {"verdict": "no_loss"})
+    client.session(lambda now: not now["losses"])
+
+
+def test_an_interrupted_trial_takes_a_loss_and_its_withdrawal_afterwards(lab, console, client):
+    lab.inject("estop@p1+0.3/0.5")
+    client.answer("posture")
+    client.answer("loss", "no_loss")
+    client.answer("reset", "quit")
+    name = client.session(lambda now: now["stage"] == "ended")["name"]
+
+    def give(verdict):
+        assert post(console, "correct", name=name, page="a", trial=1, verdict=verdict)[0] == 200
+        (row,) = post(console, "verdicts", name=name)[1]
+        return row
+
+    assert "no_loss" in give("fall")["takes"]
+    row = give("no_loss")
+    assert (row["loss"], row["takes"]) == (None, ["harness", "fall"])
+
+
 def test_a_note_is_never_saved_in_another_session(console, client):
     status, answer = post(console, "note", name="another", page="a", text="Dizzy")
     assert status == 409 and "A session is running" in answer["error"]
