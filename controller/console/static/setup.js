@@ -179,6 +179,7 @@ $("visit").onsubmit = async (event) => {
     await post("start", { ...typed, ...measures, ...labels, page, rig: rig(), seed: plan.seed, digest: plan.digest });
   } catch (error) {
     showText("start-error", error.message);
+    $("start").scrollIntoView({ block: "nearest" });
     await loadLibrary();
   }
   busy = false;
