@@ -67,6 +67,8 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         found = Findings()
         for name in channels.keys() - {PLATFORM_ACCEL}:
             found.flags += channel_flags(channels[name], None, None, settings)
+    if any(flag.name == "restless_baseline" and flag.invalidates for flag in found.flags):
+        tilted = []  # a person who is still recovering may lean that far
     found.flags = [*_missing(recording, channels), *platform_flags, *tilted, *found.flags]
     found.flags += (*alignment_flags(recording), *recorder_flags(recording))
 

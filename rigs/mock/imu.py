@@ -33,6 +33,8 @@ IMU_FAULTS = (
 MAX_DRIFT = 100e-6
 MAX_BURST_S = 0.016
 
+_TURNS_DEG = {STANDS_SIDEWAYS: (0, 0, 90), **WORN_WRONGLY}
+_TURNING_SAMPLES = round(0.8 * BASE_RATE_HZ)
 _PULSE_S = 0.020
 _NOISE = np.repeat([0.01, 0.08], 3)  # m/s² and °/s
 _BIAS = np.repeat([0.03, 0.25], 3)
@@ -47,6 +49,37 @@ _OTHER_PACKETS = {
 }
 
 
+class _Strap:
+    """Turns a sensor from its right place. If it is already measuring, it feels the turn."""
+
+    def __init__(self) -> None:
+        self._samples_turned: dict[str, int] | None = None
+
+    def worn(self, values: FloatArray, faults: Set[str]) -> FloatArray:
+        if self._samples_turned is None:
+            self._samples_turned = dict.fromkeys(faults & _TURNS_DEG.keys(), _TURNING_SAMPLES)
+        for kind, angles_deg in _TURNS_DEG.items():
+            done = self._samples_turned.get(kind, 0)
+            goal = _TURNING_SAMPLES if kind in faults else 0
+            if not (done or goal):
+                continue
+            values = values.copy()
+            step_deg = np.array(angles_deg) / _TURNING_SAMPLES
+            turning = min(abs(goal - done), len(values))
+            way = 1 if goal > done else -1
+            for sample in values[:turning]:
+                done += way
+                sample[:] = _as_turned(sample, done * step_deg)
+                sample[3:] += way * step_deg * BASE_RATE_HZ
+            values[turning:] = _as_turned(values[turning:], done * step_deg)
+            self._samples_turned[kind] = done
+        return values
+
+
+def _as_turned(values: FloatArray, angles_deg: FloatArray) -> FloatArray:
+    return np.asarray(values @ np.kron(np.eye(2), _euler(*np.radians(angles_deg))), np.float64)
+
+
 class MockImu:
     def __init__(self, sensor: Sensor, tilt_deg: float, rng: np.random.Generator) -> None:
         self._rng, self._pin = rng, sensor.trigger_pin
@@ -54,7 +87,8 @@ class MockImu:
         self._device_s_at_zero = rng.uniform(10, 5000)
         self._link_delay_s = rng.uniform(0.0005, 0.0015)
         turn = _small_rotation(rng.normal(0, math.radians(tilt_deg), 3)) @ sensor.mounting.matrix
-        self._worn_rightly = self._to_own_axes = np.kron(np.eye(2), turn)
+        self._to_own_axes = np.kron(np.eye(2), turn)
+        self._strap = _Strap()
         self._bias = rng.normal(0, _BIAS)
         self._framer = Framer()
         self.settings = ImuSettings(sensor)
@@ -71,11 +105,6 @@ class MockImu:
     def act_out(self, faults: Set[str]) -> None:
         """From now on, have these faults and no others."""
         self._faults = faults
-        self._to_own_axes = self._worn_rightly
-        for kind, angles_deg in {**WORN_WRONGLY, STANDS_SIDEWAYS: (0, 0, 90)}.items():
-            if kind in faults:
-                turn = _euler(*map(math.radians, angles_deg))
-                self._to_own_axes = np.kron(np.eye(2), turn) @ self._to_own_axes
         rests_high = "trigger-inverted" in faults and "trigger-dead" not in faults
         self.settings.high_pins = {self._pin} if rests_high else set()
 
@@ -146,7 +175,7 @@ class MockImu:
         return self._sample_frames(device_ns, output) + edges + self._other_packets
 
     def _measure(self, values: FloatArray) -> FloatArray:
-        own = values @ self._to_own_axes + self._bias
+        own = self._strap.worn(values, self._faults) @ self._to_own_axes + self._bias
         own += self._rng.standard_normal(own.shape) * _NOISE
         if "sensor-clipped" in self._faults:
             own *= 1e4

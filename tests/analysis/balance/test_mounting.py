@@ -68,6 +68,12 @@ def test_gravity_is_checked_in_a_catch_trial_too():
     assert "back sensor is upside down" in refusal(still)
 
 
+def test_a_person_who_is_still_moving_is_not_blamed_on_a_sensor():
+    bent = turned(recorded(), back=(0, 55, 0))
+    rising = altered(bent, "back_gyr_y_deg_s", lambda t, rate: rate - 40 * bump(t, -0.3, 0.4))
+    assert "the back was moving" in refusal(rising)
+
+
 def test_a_platform_in_the_wrong_unit_gives_no_size_that_counts():
     in_g = recorded(STRONG)
     for axis in "xyz":
