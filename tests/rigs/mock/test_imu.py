@@ -49,7 +49,7 @@ def test_faults_of_the_trigger_line(tmp_path, faults, why):
     for error_s, clock in alignment_errors_s(tmp_path, True, 1, faults=faults):
         assert clock.method == ("host" if why else "trigger")
         assert error_s < clock.uncertainty_s < 0.01
-    stored = StoredSession.open(tmp_path / "session")
+    stored = StoredSession.open(tmp_path / "sessions" / "session")
     assert why in stored.recording(1).streams[0].clock_note
     verdict = stored.ledger.trials[1].verdict
     assert verdict["valid"]
