@@ -16,7 +16,7 @@ from controller.console.running_session import Heading, RunningSession
 from controller.console.session_folders import SessionFolders
 from controller.results.cautions import plan_cautions
 from controller.results.history import result_lines, visit_title
-from controller.session.launch import Visit, _last_rig, resume_session, start_session
+from controller.session.launch import Visit, last_rig, resume_session, start_session
 from controller.session.panel import Panel
 from controller.session.participant import (
     flags_called,
@@ -81,7 +81,8 @@ class Jobs:
     def person(self, wanted: Person) -> dict[str, Any]:
         """It reads files and changes nothing here, so it may run in another thread."""
         history, plan = self.folders.history(wanted.subject, simulated=wanted.simulated), []
-        if history.visits and wanted.protocol and wanted.rig:
+        earlier = self.folders.earlier(wanted.subject, simulated=wanted.simulated)
+        if (earlier.sessions or earlier.unreadable) and wanted.protocol and wanted.rig:
             pairing = self.choices.pair(wanted.protocol, wanted.rig)
             plan = pairing.trials(wanted.seed, wanted.subject, wanted.height_m, wanted.order_row)
         return {
@@ -91,7 +92,7 @@ class Jobs:
             "details": history.last_details,
             "similar_ids": history.similar_ids,
             "remarks": history.remarks,
-            "cautions": plan_cautions(plan, history.visits),
+            "cautions": [*earlier.loss_cautions(plan), *plan_cautions(plan, history.visits)],
         }
 
     def cautions(self, wanted: Start, pairing: Pairing) -> list[str]:
@@ -134,7 +135,7 @@ class Jobs:
 
     def require_sound_rig_of(self, stored: StoredSession) -> None:
         """A stored copy of a rig file has no check, since it cannot be chosen for one."""
-        source = _last_rig(stored)[0]
+        source = last_rig(stored)[0]
         if Path(source).is_file():
             self.checks.require_sound(load_rig(source), source)
 

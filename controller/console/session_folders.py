@@ -17,6 +17,7 @@ from controller.results.history import History, history_in, result_lines
 from controller.results.visits import visit_of
 from controller.session.balance_loss import LOSSES, NO_LOSS
 from controller.session.corrections import LOSS_WORDS, VERDICTS
+from controller.session.earlier_sessions import EarlierSessions, earlier_sessions
 from controller.session.progress import counted_trials
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_session
@@ -87,6 +88,9 @@ class SessionFolders:
 
     def history(self, subject: str, *, simulated: bool) -> History:
         return history_in(self._folder, subject, simulated=simulated)
+
+    def earlier(self, subject: str, *, simulated: bool) -> EarlierSessions:
+        return earlier_sessions(self._folder, subject, simulated=simulated)
 
     def notes(self, name: str) -> list[dict[str, Any]]:
         return [one for one in StoredSession.open(self.find(name)).events if one["event"] == "note"]

@@ -133,7 +133,7 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         if ledger.finished:
             return True
         protocol = _stored_protocol(writer.session)
-        source, last_text = _last_rig(writer.session)
+        source, last_text = last_rig(writer.session)
         source = rig_path or source
         # The file as it is today, since a port may have changed; else as it was.
         if source not in MOCKS and (rig_path or Path(source).is_file()):
@@ -195,7 +195,7 @@ def _stored_plan(
     return checked_plan(protocol, rig, header.seed, height_m, header.order_row)
 
 
-def _last_rig(session: StoredSession) -> tuple[str, str]:
+def last_rig(session: StoredSession) -> tuple[str, str]:
     """The source and the text of the rig file that was used last. The source may be empty."""
     source, text = session.header.rig_source, session.header.rig_text
     for event in (event for event in session.events if event["event"] == "resumed"):

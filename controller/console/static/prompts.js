@@ -17,7 +17,8 @@ const REPEAT_MS = 700;
 const NO_DEFAULT = ["outcome", "checklist", "rating", "activity", "loss"];
 const LOSS_KEYS = { h: "harness", f: "fall" };
 const OUTCOME_KEYS = { i: "in_place", s: "one_step", m: "several_steps", g: "grab" };
-const CHOICE_KEYS = { ...LOSS_KEYS, ...OUTCOME_KEYS, n: "no_loss", d: "done" };
+// "No loss" has no key: N is the habit for a note, and must not withdraw a fall.
+const CHOICE_KEYS = { ...LOSS_KEYS, ...OUTCOME_KEYS, d: "done" };
 // A letter that another follows within this time began a word, and was meant for a note.
 const ALONE_MS = 600;
 
@@ -91,7 +92,6 @@ export function showPrompt(session) {
   const waits = prompt && !GOES_ON.includes(prompt.kind);
   $("pause").disabled = !inControl() || session.stage !== "running" || session.pausing || waits;
   $("loss-buttons").hidden = session.stage !== "running" || prompt?.kind === "loss";
-  $("note").placeholder = prompt?.kind === "loss" ? "Click here to add a note" : "Add a note (N), then Enter";
 }
 
 /** A letter that is pressed outside any field. `typing` says that others came just before it. */
@@ -103,7 +103,6 @@ function onLetter(event, typing) {
   };
   if (letter === "p") $("pause").click();
   else if (letter === "d" && asked?.kind === "activity" && !typing) answer(asked, "done");
-  else if (letter === "n" && asked?.kind === "loss") whenAlone(() => answer(asked, "no_loss"));
   else if (letter === "n") {
     event.preventDefault();
     $("note").focus();

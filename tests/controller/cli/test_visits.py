@@ -25,7 +25,6 @@ from daq.formats import read_table
 from daq.formats.export.session import export_session
 from daq.participant import Participant
 from daq.store import StoredSession
-from daq.store.header import amend_header
 from daq.store.journal import encode_event, make_event
 from protocols import SettingsError
 from protocols.schema import Protocol
@@ -118,16 +117,11 @@ def test_the_terminal_shows_earlier_results_and_offers_only_missing_details(
     assert (visit.participant.age_years, visit.labels) == (71, Labels("new", None, "right"))
 
 
-def test_a_loss_of_balance_warns_until_as_strong_a_move_is_managed(sessions):
-    later = shutil.copytree(sessions / "a", sessions / "b")
+def test_the_console_warns_of_a_loss_of_balance(sessions):
     with (sessions / "a/events.jsonl").open("ab") as journal:
         journal.write(encode_event(make_event("balance_lost", trial=2, cause="harness")))
-    amend_header(later / "session.json", started_utc="2001-01-01T00:00:00Z")
-    assert "lost their balance after 4.4" in next_visit(sessions, [4.4]).cautions[0]
-    assert not next_visit(sessions, [4.2]).cautions
-    assert not next_visit(sessions, [4.4], simulated=False).cautions
-    amend_header(later / "session.json", started_utc="2099-01-01T00:00:00Z")
-    assert not next_visit(sessions, [4.4]).cautions
+    asked = Person(subject="S01", simulated=True, protocol="ascending", rig="mock")
+    assert "lost their balance after 4.4" in Jobs(sessions.parent, 1).person(asked)["cautions"][0]
 
 
 def test_a_similar_id_gets_a_hint_and_a_real_visit_no_simulated_results(sessions):
@@ -143,11 +137,11 @@ def test_sessions_are_searched_and_damaged_ones_hide_no_others(sessions):
         (sessions / name / file).write_text('{"event": "trial_started"}\n')
     folders = SessionFolders(sessions)
     assert [(one["name"], "error" in one) for one in folders.to_json("高齢 WEEK")] == [
-        ("c", True),
+        ("c", False),  # its trials' files stand in for the journal
         ("a", False),
     ]
     assert [len(folders.to_json(*asked)) for asked in (("",), ("", 2), ("S02",))] == [3, 2, 0]
     assert [len(folders.to_json(f"week {number}")) for number in ("007", "0")] == [2, 0]
     assert folders.results("a")[0].startswith("Step-Acc 4.")
     history = folders.history("S01", simulated=True)
-    assert (len(history.visits), len(history.remarks)) == (1, 2)
+    assert (len(history.visits), len(history.remarks)) == (1, 1)

@@ -180,11 +180,10 @@ def test_a_stop_in_motion_after_the_cue_has_sounded(visit):
     operator.sees(".says", "The operator stopped")
     operator.button("loss", "no_loss")
     page.keyboard.press("Enter")
-    page.keyboard.type("no")  # a word, and no answer
+    page.keyboard.press("n")  # it begins a note, and is no answer
     page.wait_for_timeout(700)
     assert len(logged(console, "answer")) == 2
-    page.wait_for_timeout(900)
-    page.keyboard.press("n")
+    operator.answer("loss", "no_loss")
     operator.button("reset", "reset")
     assert [stop["cause"] for stop in lab.true("stop")] == ["host"]
     assert -55 < float(page.inner_text("#position").split()[0].replace("−", "-")) <= 0

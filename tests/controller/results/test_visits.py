@@ -29,12 +29,12 @@ def test_a_subjects_visits_come_in_order_of_time_and_damage_is_named(tmp_path):
     shutil.copytree(tmp_path / "a", tmp_path / "copy of a")
     stored(tmp_path / "other", subject="S02")
     stored(tmp_path / "undated", subject="S01", started_utc="Monday")
-    (stored(tmp_path / "torn", subject="S01") / "events.jsonl").write_text("x\ny\nz\n")
+    (stored(tmp_path / "torn", subject="S01") / "session.json").write_text("{")
     found = read_visits(sorted(tmp_path.iterdir()), "S01")
     assert [Path(one.folder).name for one in found.visits] == ["b", "a"]
     reasons = {Path(one.folder).name: one.reason for one in found.left_out}
     assert reasons.keys() == {"torn", "undated"}
-    assert "line 1: damaged" in reasons["torn"]
+    assert "session.json: cannot be read" in reasons["torn"]
     assert not [*tmp_path.rglob(visits.CACHE)]  # a look-up only reads
 
 
