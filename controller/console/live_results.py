@@ -8,6 +8,7 @@ import numpy as np
 from analysis import TrialResult, analyze_trial
 from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, channel_of
 from analysis.balance.gyros import trace
+from analysis.balance.mounting import straightened
 from analysis.balance.series import series_of
 from analysis.balance.wording import fit_text, multi_fit_text, multi_step_text, step_acc_text
 from daq.recording import Recording
@@ -46,6 +47,7 @@ class LiveResults:
 
 def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
     traces = {}
+    recording = straightened(recording, trial.pitch_axes)
     for site, name in {**PITCH_RATE, "platform": PLATFORM_ACCEL}.items():
         channel, moved = channel_of(recording, name), trial.perturbation
         # A sensor that failed may have nothing from around the onset.

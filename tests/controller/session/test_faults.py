@@ -105,7 +105,8 @@ def test_a_stop_that_the_plc_cannot_confirm_is_not_passed_off_as_done(lab, monke
 def test_a_stop_behind_a_pulled_cable_is_not_confirmed(lab, monkeypatch):
     monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.25)
     lab.inject("link-down@p1+0.1/3")
-    assert not lab.run(protocol_text([0.2]), operator("go", "go", "quit"), unattended=False)
+    answer = operator("go", "go", "no_loss", "quit")
+    assert not lab.run(protocol_text([0.2]), answer, unattended=False)
     assert "press the emergency stop" in lab.logged("warning")[-1]["message"]
 
 
@@ -163,7 +164,7 @@ def test_a_stalled_host_loses_no_sample(tmp_path, monkeypatch):
     """USB adapters send frames in bursts, and a short queue drops them. This stall lasts 2 s."""
     monkeypatch.setattr("rigs.mock.server._PATIENCE_S", 0.2)
     with serving(tmp_path) as lab:
-        answer, world = operator("go", "go", "quit"), lab.server.world
+        answer, world = operator("go", "go", "no_loss", "quit"), lab.server.world
 
         def stall(event, panel):
             answer(event, panel)
@@ -319,7 +320,7 @@ def test_the_return_home_is_checked_against_the_limits(tmp_path):
         rig["limits"]["max_accel_m_s2"], rig["home"] = 0.3, {"accel_m_s2": 0.4}
 
     with serving(tmp_path, weak) as lab:
-        script = operator("go", "go", "quit")
+        script = operator("go", "go", "no_loss", "quit")
         assert not lab.run(protocol_text([0.2], decel_m_s2=0.2), script, unattended=False)
     assert "not sent: 0.4 m/s² is above the limit" in lab.logged("fault")[0]["message"]
 
