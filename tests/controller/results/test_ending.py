@@ -70,7 +70,7 @@ def test_what_halted_a_session_is_named(lab, fault, cause):
         if event["event"] == "delivered":
             lab.inject(fault) if fault else panel.stop()
         elif event["event"] == "prompt":
-            panel.answer(panel.prompt, "quit" if event["kind"] == "reset" else "go")
+            panel.answer(panel.prompt, "quit" if event["kind"] == "reset" else event["choices"][0])
 
     assert not lab.run(on_event=on_event, unattended=False)
     assert (ending(lab).cause, ending(lab).last_trial) == (cause, 1)
