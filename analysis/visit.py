@@ -109,6 +109,8 @@ class VisitSummary:
     series: tuple[SeriesSummary, ...]
     assessments: tuple[AssessmentSummary, ...]
     losses: tuple[Loss, ...]
+    withheld: str | None = None
+    """Why `series` is empty, if that is for a trial whose file is damaged or missing."""
 
 
 def instant(text: str) -> datetime:

@@ -22,7 +22,7 @@ def hold_files(monkeypatch):
 
     for name in ("replace", "unlink"):
         monkeypatch.setattr(os, name, guarded(getattr(os, name)))
-    monkeypatch.setattr("analysis.report.output._PATIENCE_S", 0)
+    monkeypatch.setattr("daq.store.outputs._PATIENCE_S", 0)
     return held
 
 

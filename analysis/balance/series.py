@@ -9,8 +9,10 @@ from analysis.assessment import Assessment, assess, romberg_of
 from analysis.balance.agreement import BlindAgreement, blind_agreement
 from analysis.balance.grouping import Waveform, split_into_series
 from analysis.balance.latencies import measure_latencies
+from analysis.balance.lost_trial import lost_file_flags, lost_trial
 from analysis.balance.multi_step import MultiStep, beyond_one_step, find_multi_step
 from analysis.balance.perturbation import Direction
+from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
@@ -21,6 +23,7 @@ from analysis.balance.wording import move_parts
 from analysis.ratings import Ratings, ratings_of
 from daq.recording import Recording
 from daq.short_repr import short_repr
+from daq.store.trial_file import LostRecording
 
 _SAME_SIZE = 0.03
 
@@ -130,8 +133,20 @@ class SeriesResult:
         return self.threshold.group
 
     @property
+    def lost_files(self) -> list[Flag]:
+        """One for each trial that may have counted, and whose file is damaged or missing."""
+        return lost_file_flags(self.trials)
+
+    @property
+    def withheld(self) -> str | None:
+        """Why there is no series, if that is for a lost trial."""
+        return next((flag.message for flag in self.lost_files if flag.invalidates), None)
+
+    @property
     def note(self) -> str | None:
         """A warning that `step_acc_m_s2` and its like do not speak for all the trials."""
+        if self.withheld:
+            return self.withheld
         if len(self.series) < 2:
             return None
         return (
@@ -175,6 +190,9 @@ def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULT
         if recording.info.activity:
             assessments.append(assess(recording))
             continue
+        if isinstance(recording, LostRecording):
+            trials.append(lost_trial(recording, settings))
+            continue
         trial = analyze_trial(recording, settings)
         if trial.evidence and trial.onset_s is not None:
             trial = replace(trial, lyapunov=trial_exponents(recording, trial.onset_s, settings))
@@ -191,7 +209,12 @@ def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULT
 
 
 def series_of(trials: Sequence[TrialResult]) -> tuple[Series, ...]:
-    """The series among analysed trials, in order of first appearance."""
+    """The series among analysed trials, in order of first appearance.
+
+    There are none if a trial is lost that any of their thresholds might have depended on.
+    """
+    if any(flag.invalidates for flag in lost_file_flags(trials)):
+        return ()
     return tuple(_summarise(trials, *found) for found in split_into_series(trials))
 
 

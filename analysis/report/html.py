@@ -1,6 +1,5 @@
 """Filling in the templates. Whatever users typed is escaped."""
 
-from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path, PurePath
@@ -8,8 +7,7 @@ from pathlib import Path, PurePath
 import jinja2
 
 from analysis.balance.results import TrialResult
-from analysis.report.output import Output
-from daq.store.files import FileInUse, write_whole
+from daq.store.outputs import Output
 
 
 def write_page(output: Output, path: Path, template: str, **values: object) -> Path:
@@ -22,8 +20,7 @@ def write_page(output: Output, path: Path, template: str, **values: object) -> P
     known = len(output.notes)
     written = output.write(path, page())
     if len(output.notes) > known:  # it has to speak of its own earlier version too
-        with suppress(FileInUse):
-            write_whole(written, page())
+        written = output.write(path, page())
     return written
 
 

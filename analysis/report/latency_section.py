@@ -12,9 +12,9 @@ from analysis.balance.latency_summary import leg_name, legs_in, like_moves, musc
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
 from analysis.report.latency_figure import latency_figure
-from analysis.report.output import Output
 from analysis.report.style import save_figure
 from daq.recording import Recording
+from daq.store.outputs import Output
 
 
 def latency_section(

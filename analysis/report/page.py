@@ -35,7 +35,6 @@ from analysis.report.fit_figure import fit_figure
 from analysis.report.html import write_page
 from analysis.report.latency_section import latency_section
 from analysis.report.lyapunov_figures import exponent_trend_figure
-from analysis.report.output import Output
 from analysis.report.session_words import (
     SessionNotes,
     ending_text,
@@ -50,6 +49,7 @@ from daq.channels import imu_sites
 from daq.errors import DataError
 from daq.recording import OUTCOMES, Recording
 from daq.store.header import SessionHeader
+from daq.store.outputs import Output
 
 _LISTED_EVENTS = (
     *("fault", "stop", "balance_lost"),
@@ -82,7 +82,8 @@ def write_report(
 
     `recordings` are those that `result` was made from, in the same order. With `figures`
     ("svg", "pdf" or "png"), each figure of the page is also saved in figures/.
-    A file that another program holds open is written under another name, as the page then says.
+    A file that is open in another program, or is not our own untouched output, is kept. The new
+    one then gets another name, as the page says.
     """
     return write_report_to(Output(), folder, result, recordings, header, events, figures)
 
@@ -100,7 +101,6 @@ def write_report_to(
     """As `write_report`, for a caller that passes on the notes of `output`."""
     if figures not in (None, *FIGURE_FORMATS):
         raise DataError(f"figures cannot be saved as '{figures}'. Choose svg, pdf or png.")
-    folder.mkdir(parents=True, exist_ok=True)
     if header and header.simulated:
         marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
         result = replace(result, trials=tuple(marked))
@@ -143,6 +143,7 @@ def write_report_to(
         events=[event for event in events if event.get("event") in _LISTED_EVENTS],
         recorded=_other_channels(recordings),
         losses=_LOSSES,
+        lost_files=result.lost_files,
         lost_in=[trial for trial in result.trials if trial.info.balance_lost],
         lost_apart=[e for e in events if e.get("event") == "balance_lost" and not e.get("trial")],
         correction_text=correction_text,

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from analysis.report.output import Output
 from analysis.report.study_figures import (
     agreement_figure,
     fonts,
@@ -23,6 +22,8 @@ from analysis.report.study_figures import (
 from analysis.report.style import render
 from analysis.stats.between import ArmResult, Outcome
 from analysis.stats.within import Comparison
+from daq.store.files import write_whole
+from daq.store.outputs import Output, newest_copy
 
 _MOST_SCATTERS = 12
 _CAPTIONS = "captions.txt"
@@ -52,7 +53,6 @@ class Gallery:
         self._key = hashlib.sha256(code + drawn_with + data).digest()
         self._earlier, self._checks = _read(folder / _DRAWN).split(), list[bytes]()
         self._captions: dict[str, str] = {}
-        folder.mkdir(parents=True, exist_ok=True)
 
     def add(self, pictures: Iterable[Picture], about: str) -> list[tuple[str, str]]:
         """The data URL and the caption of each."""
@@ -68,7 +68,7 @@ class Gallery:
 
     def _save(self, stem: str, draw: Callable[[], Figure]) -> dict[str, bytes]:
         paths = {kind: self._folder / f"{stem}.{kind}" for kind in _KINDS}
-        files = {kind: _read(path) for kind, path in paths.items()}
+        files = {kind: _read(newest_copy(path)) for kind, path in paths.items()}
         if self._check(stem, files) not in self._earlier:
             figure = draw()
             files = {kind: render(figure, kind) for kind in _KINDS}
@@ -84,15 +84,14 @@ class Gallery:
     def finish(self) -> None:
         """Write the captions. An earlier run's other figures go, as they show other data."""
         path = self._folder / _CAPTIONS
-        earlier = set(_LISTED.findall(_read(path).decode(errors="replace")))
+        earlier = set(_LISTED.findall(_read(newest_copy(path)).decode(errors="replace")))
         for stem in earlier - set(self._captions):
             for kind in _KINDS:
-                with suppress(OSError):
-                    (self._folder / f"{stem}.{kind}").unlink()
+                self._output.remove(self._folder / f"{stem}.{kind}")
         text = "".join(f"{stem}: {caption}\n" for stem, caption in self._captions.items())
         self._output.write(path, text.encode("utf-8", errors="replace"))
         with suppress(OSError):  # it costs only time
-            (self._folder / _DRAWN).write_bytes(b"\n".join(self._checks))
+            write_whole(self._folder / _DRAWN, b"\n".join(self._checks), patience_s=0)
 
 
 def _read(path: Path) -> bytes:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from analysis.balance.settings import Settings
 from analysis.report.html import write_page
-from analysis.report.output import Output
 from analysis.report.study_gallery import Gallery, between_pictures, paired_pictures
 from analysis.report.study_tables import series_rows, study_tables
 from analysis.report.study_text import (
@@ -19,6 +18,7 @@ from analysis.report.study_text import (
     sections,
 )
 from analysis.stats.study import Study
+from daq.store.outputs import Output
 
 
 class _Section(NamedTuple):
@@ -32,7 +32,6 @@ def write_study(
     output: Output, folder: Path, study: Study, left_out: Sequence[str], settings: Settings
 ) -> Path:
     """Returns the report's path. `left_out` has a sentence for each folder that was not used."""
-    folder.mkdir(parents=True, exist_ok=True)
     contents = study_tables(study, settings)
     tables = [output.write(folder / name, table) for name, table in contents.items()]
     gallery = Gallery(output, folder / "figures", b"".join(contents.values()))

@@ -2,15 +2,14 @@
 
 import base64
 import io
-import logging
 from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.report.output import Output
 from daq.errors import DataError
+from daq.store.outputs import Output, save_output
 
 # Okabe and Ito's colours. Shape or position always carries the same meaning as colour.
 BLUE, GREEN, VERMILION, ORANGE, PURPLE = "#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7"
@@ -53,17 +52,14 @@ def data_url(figure: Figure) -> str:
 def save_figure(figure: Figure, path: Path, output: Output | None = None) -> Path:
     """As SVG, PDF or PNG, by the name's ending. Returns where it went.
 
-    With no `output` to take the note that `path` was held open, it goes to standard error.
+    With no `output` to take the note that `path` had to be kept, it goes to standard error.
     """
-    own = Output()
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FIGURE_FORMATS:
         raise DataError(f"{path}: a figure's name must end in .svg, .pdf or .png")
+    if output is None:
+        return save_output(path, render(figure, kind))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        written = (output or own).write(path, render(figure, kind))
+        return output.write(path, render(figure, kind))
     except OSError as error:
         raise DataError(f"{path}: cannot be written: {error.strerror}") from None
-    for note in own.notes:
-        logging.getLogger(__name__).warning(note)
-    return written

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from analysis.change import DetectableChange, Reading, judge
 from analysis.report.html import write_page
-from analysis.report.output import Output
 from analysis.report.session_words import lab_time, started_text, why_early
 from analysis.report.summary_measures import (
     THRESHOLDS,
@@ -21,6 +20,7 @@ from analysis.report.summary_measures import (
 )
 from analysis.visit import VisitSummary, instant, may_be_one_person
 from daq.store.header import SessionHeader
+from daq.store.outputs import Output
 
 SUMMARY = "summary.html"
 
@@ -103,6 +103,7 @@ def write_summary(
         unlike=unlike,
         strangers=given - len(earlier),
         unread=unread,
+        earlier_withheld=sum(bool(other.withheld) for other in earlier),
         clip=_clip,
     )
 

@@ -70,6 +70,7 @@ def analyze(
     console = plain_console(stderr=as_json)
     if as_json:
         print_json(result.to_json() | details_json(given.header))
+        warn(*(flag.message for flag in result.lost_files))
     else:
         show_results(result, console)
     warn_of_changes(settings)

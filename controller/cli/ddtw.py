@@ -94,8 +94,8 @@ def ddtw(
     else:
         healthy, visits = analysis.build_reference(walks, muscle)
     if save_reference:
-        analysis.save_reference(healthy, save_reference)
-        typer.echo(f"Reference of {healthy.cycles} cycles: {save_reference}", err=True)
+        saved = analysis.save_reference(healthy, save_reference)
+        typer.echo(f"Reference of {healthy.cycles} cycles: {saved}", err=True)
     outcomes = iter(_outcomes(visits, healthy, muscle, in_order=reference is not None))
     for_each_file(
         files,

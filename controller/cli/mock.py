@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli.options import Faults, Person, Seed, Speed
+from controller.cli.output import warn
 from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
 from rigs.schema import Simulation, bundled_mock, load_rig
@@ -45,7 +46,7 @@ def mock(
     ] = False,
 ) -> None:
     """Serve a simulated rig until Ctrl-C. Type a fault's name to have it happen at once."""
-    from daq.store.files import write_whole
+    from daq.store.outputs import save_output
     from rigs.mock.process import check_person
     from rigs.mock.server import MockServer
 
@@ -67,16 +68,17 @@ def mock(
 
     with ExitStack() as stack:
         try:
-            for path in filter(None, (rig_out, truth)):
-                path.parent.mkdir(parents=True, exist_ok=True)
-            log = stack.enter_context(truth.open("a", 1, encoding="utf-8")) if truth else None
+            log = None
+            if truth:
+                truth.parent.mkdir(parents=True, exist_ok=True)
+                log = stack.enter_context(_truth_file(truth).open("a", 1, encoding="utf-8"))
             simulation = Simulation(person=person, seed=seed or 0, speed=speed or 1)
             server = MockServer(settings, simulation, tell, serial=serial)
             for text in fault or ():
                 server.inject(text)
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: server.stop())
-            write_whole(rig_out, server.rig_text().encode())
+            rig_out = save_output(rig_out, server.rig_text().encode())
         except OSError as error:
             raise DataError(f"{error.filename or 'mock'}: {error.strerror or error}") from None
         if server.recorders.outlets:
@@ -90,6 +92,26 @@ def _refuse_to_replace_a_real_rig(path: Path) -> None:
     with suppress(SettingsError):
         if path.is_file() and load_rig(path).settings.simulation is None:
             raise DataError(f"{path}: is not a mock's rig file. Choose another --rig-out.")
+
+
+def _truth_file(wanted: Path) -> Path:
+    """Choose the file to append to, which must hold nothing but a mock's truth."""
+    from daq.store.outputs import copy_names
+
+    path = next(filter(_holds_only_truth, copy_names(wanted)))
+    if path != wanted:
+        warn(f'{wanted.name} may hold your own work, so it is kept. The truth goes to "{path}".')
+    return path
+
+
+def _holds_only_truth(path: Path) -> bool:
+    if not path.is_file():
+        return True
+    with path.open("rb") as file:
+        try:
+            return all(json.loads(line)["event"] in _TRUTH_EVENTS for line in file)
+        except (ValueError, LookupError, TypeError):
+            return False
 
 
 def _read_faults(inject: Callable[[str], None]) -> None:

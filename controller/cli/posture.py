@@ -109,15 +109,10 @@ def _segment(name: str) -> str:
 
 def _save(result: Posture, path: Path, inputs: list[Path]) -> None:
     from daq.safe_csv import csv_bytes
-    from daq.store.files import write_whole
+    from daq.store.outputs import save_output
 
     if path.is_dir():
         raise DataError(f"--csv {path} is a folder. Give a file's name.")
     if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
         raise DataError(f"--csv {path} would overwrite a recording")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, csv_bytes(result.rows()))
-    except OSError as error:
-        raise DataError(f"{path}: cannot be written: {error.strerror}") from None
-    typer.echo(f"Angles: {path}", err=True)
+    typer.echo(f"Angles: {save_output(path, csv_bytes(result.rows()))}", err=True)

@@ -41,14 +41,22 @@ def show_results(result: SeriesResult, console: Console) -> None:
         console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
     if result.simulated:
         console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
-    if not result.series and (result.trials or not result.assessments):
-        console.print(Text("Step-Acc: unknown, as no valid trial counts towards it."))
+    _show_what_is_lacking(result, console)
     several = len(result.series) > 1
     for number, series in enumerate(result.series, 1):
         if several:
             console.print(Text(f"\nSeries {number} of {len(result.series)}", style="bold"))
         _show_series(series, console)
     _show_judgements(result, console)
+
+
+def _show_what_is_lacking(result: SeriesResult, console: Console) -> None:
+    for flag in result.lost_files:
+        console.print(Text(flag.message, style="bold yellow"), soft_wrap=True)
+    if result.withheld:
+        console.print(Text("Step-Acc: unknown, as a trial is lost."))
+    elif not result.series and (result.trials or not result.assessments):
+        console.print(Text("Step-Acc: unknown, as no valid trial counts towards it."))
 
 
 def _show_judgements(result: SeriesResult, console: Console) -> None:
@@ -75,9 +83,11 @@ def _show_series(series: Series, console: Console) -> None:
 
 
 def _show_remarks(trial: TrialResult, console: Console) -> None:
+    from analysis.balance.lost_trial import LOST_FILE
     from analysis.balance.wording import correction_text, near_text, steps_parts
 
-    notes = [flag.message for flag in trial.flags if flag.message != trial.reason]
+    flags = [flag for flag in trial.flags if flag.name != LOST_FILE]  # that is said further down
+    notes = [flag.message for flag in flags if flag.message != trial.reason]
     if trial.info.balance_lost:
         how = "caught by the harness" if trial.info.balance_lost == "harness" else "a fall"
         console.print(Text(f"{_name(trial)}: balance was lost: {how}", style="red"))

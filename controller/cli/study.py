@@ -51,7 +51,7 @@ def study(
     """Turn many sessions into tables, statistics and one report."""
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-    from controller.results.study.runner import run_study
+    from controller.results.study.runner import lost_trial_notes, run_study
 
     settings = settings_of(changes)
     out = out or Path("perturblab-study-other-settings" if settings.changes else "perturblab-study")
@@ -77,7 +77,8 @@ def study(
         print_json(run.to_json())
     else:
         _show_study(run, plain_console())
-    warn(*map(str, run.left_out), *run.study.warnings, *run.out_of_date)
+    warn(*map(str, run.left_out), *lost_trial_notes(run.study))
+    warn(*run.study.warnings, *run.out_of_date)
     warn_of_changes(settings)
     tell(f"Report and tables: {run.report.resolve()}", stderr=as_json)
 

@@ -31,11 +31,11 @@ def summary(
     as_json: AsJson = False,
 ) -> None:
     """Write one page to print, with this visit beside the person's earlier ones."""
-    from analysis.report.output import Output
     from controller.results.report import check_not_another
     from controller.results.summary import summarise_into
     from controller.results.visits import visit_of
     from daq.store.header import read_header
+    from daq.store.outputs import Output
     from daq.store.session import HEADER
 
     header = read_header(folder / HEADER)

@@ -20,6 +20,7 @@ from daq.recording import FloatArray, Recording
 from daq.short_repr import short_repr
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import details_json
+from daq.store.trial_file import LostRecording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,6 +41,16 @@ class TrialRecording(Recording):
             names = ", ".join(self.channel_names) or "none"
             raise DataError(f"{self.source}: has no channel {name}. It has: {names}.")
         return stream.time_s, stream.channels[name]
+
+
+class _LostTrialRecording(TrialRecording, LostRecording):
+    """It has no samples, since its file is damaged or missing."""
+
+
+def _with_channels(recording: Recording) -> TrialRecording:
+    if isinstance(recording, LostRecording):
+        return _LostTrialRecording(**vars(recording))
+    return TrialRecording(**vars(recording))
 
 
 @short_repr("subject", "folder", "finished", "simulated")
@@ -64,7 +75,7 @@ class Session:
             replace(one, info=replace(one.info, simulated=True)) if self.simulated else one
             for one in self._stored.recordings()
         )
-        return [TrialRecording(**vars(one)) for one in marked]
+        return [_with_channels(recording) for recording in marked]
 
     def results(self, **settings: float) -> SessionResults:
         """Analyse the trials, with any other settings such as ``cutoff_hz=20``. Writes nothing."""

@@ -1,7 +1,7 @@
 """Writing the report and the tables of analysed trials."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,10 +14,10 @@ from controller.results.visits import keep_visit
 from daq.errors import DataError
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import read_header
+from daq.store.outputs import Output
 from daq.store.session import HEADER
 
 if TYPE_CHECKING:
-    from analysis.report.output import Output
     from analysis.report.session_words import SessionNotes
 
 
@@ -41,8 +41,7 @@ def write_results(
     folder: Path, result: SeriesResult, trials: Trials, figures: str | None = None
 ) -> tuple[Path, list[str]]:
     """The report's path, and a note for each file that is out of date or could not be made."""
-    from analysis.report.output import Output  # these load Matplotlib
-    from analysis.report.page import write_report_to
+    from analysis.report.page import write_report_to  # it loads Matplotlib
 
     check_not_another(folder, trials.header)
     output, problems = Output(), list[str]()
@@ -82,7 +81,7 @@ def _described(
 
 
 def _write_summary(
-    output: "Output", folder: Path, visit: VisitSummary | None, problems: list[str]
+    output: Output, folder: Path, visit: VisitSummary | None, problems: list[str]
 ) -> None:
     from analysis.report.summary_page import SUMMARY
     from controller.results.summary import summarise_into
@@ -92,8 +91,7 @@ def _write_summary(
             *_, unused = summarise_into(output, folder, visit)
             problems += unused
             return
-    with suppress(OSError):  # or an older one would pass for today's
-        (folder / SUMMARY).unlink()
+    output.remove(folder / SUMMARY)  # or an older one would pass for today's
 
 
 @contextmanager

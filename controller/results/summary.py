@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from analysis.report.output import Output
 from analysis.report.summary_page import SUMMARY, write_summary
 from analysis.visit import VisitSummary
 from controller.results.error_table import ERRORS, read_errors, unused_rows
@@ -14,6 +13,7 @@ from controller.results.study.session_search import LeftOut, find_sessions
 from controller.results.visits import read_visits, started_at
 from daq.errors import DataError
 from daq.store.header import read_header
+from daq.store.outputs import Output
 from daq.store.session import HEADER
 
 
@@ -41,7 +41,6 @@ def summarise_into(
     )
     earlier = [one for one in found.visits if one.simulated == visit.simulated]
     try:
-        out.mkdir(parents=True, exist_ok=True)
         page = write_summary(output, out / SUMMARY, visit, earlier, stated, len(found.left_out))
     except OSError as error:
         raise DataError(f"{out}: cannot write the summary: {error.strerror or error}") from None

@@ -23,6 +23,8 @@ from daq.recording import LEG_SITES, Recording
 from daq.store import SessionHeader, StoredSession
 from daq.store.session import HEADER, JOURNAL
 
+_MOST_TRIALS = 999
+
 
 @dataclass(frozen=True)
 class Trials:
@@ -50,8 +52,10 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
         # Any one of a recording's files stands for all of them.
         files = list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
     trials, warnings = list[Recording](), list[str]()
+    expected: set[int] = set()
     for load in (load for file in files for load in load_each(file, mapping).values()):
         loaded = load()
+        expected.update(loaded.session_trials)
         recording, renamed = _with_legs_placed(loaded.recording)
         own, rest_s = cut_with_rest(_complete(recording), settings)
         trials += own
@@ -62,7 +66,27 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
                 f"{len(rest_s) + len(own)} moves, at {', '.join(f'{s:.1f}' for s in rest_s)} s."
             )
         warnings += [f"{loaded.recording.source}: {warning}" for warning in said]
+    warnings += _lacking_trials(paths, trials, expected)
     return Trials(trials, warnings=warnings)
+
+
+def _lacking_trials(
+    paths: Sequence[Path], trials: Sequence[Recording], expected: set[int]
+) -> list[str]:
+    """Refuse a folder that holds only part of a session. Warn if the files were chosen."""
+    given = {trial.info.number for trial in trials if trial.info.number}
+    # An older export does not list its trials, but a gap in their numbers shows.
+    absent = sorted((expected or set(range(1, min(max(given, default=0), _MOST_TRIALS)))) - given)
+    if not absent:
+        return []
+    noun = "trial" if len(absent) == 1 else "trials"
+    which = f"{noun} {', '.join(map(str, absent))} of the session"
+    if expected and all(map(os.path.isdir, paths)):
+        raise DataError(
+            f"{paths[0]}: lacks {which}, so its thresholds could be wrong. Copy or export it "
+            "again. To leave trials out on purpose, give the other files by name."
+        )
+    return [f"These files lack {which}, so the thresholds may not be the session's."]
 
 
 def _expand(path: Path) -> list[Path]:

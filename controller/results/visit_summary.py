@@ -32,6 +32,7 @@ def summarise_visit(
         simulated=session.header.simulated or result.simulated,
         ending=ending_of(session, plan),
         series=tuple(_series(one, result, listed, waiting) for one in result.series),
+        withheld=result.withheld,
         assessments=tuple(_assessments(result, blocks)),
         losses=tuple(_losses(ledger)),
     )

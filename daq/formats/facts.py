@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,12 @@ from daq.channels import is_plain_imu
 from daq.errors import DataError
 from daq.formats.raw import Column, RawFile
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.store.trial_file import JournalVerdict, LostRecording
 
 KEY = "Perturblab"
 VERSION = 2
 _MAX_BYTES = 1_000_000
+_SAME_DURATION_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,15 @@ class _Facts:
     subject: str
     trial: TrialInfo
     sensors: dict[str, _Sensor]
+    session_trials: tuple[int, ...] = ()
+    """The numbers of all the trials that were exported with it."""
+    duration_s: float = 0.0
+    lost: bool = False
+    journal_verdict: JournalVerdict | None = None
+    """These two are for a `LostRecording`."""
 
 
-def describe(recording: Recording, subject: str) -> dict[str, Any]:
+def describe(recording: Recording, subject: str, session_trials: Sequence[int]) -> dict[str, Any]:
     sensors = {
         one.name: _Sensor(
             list(one.channels),
@@ -51,7 +60,26 @@ def describe(recording: Recording, subject: str) -> dict[str, Any]:
         )
         for one in recording.streams
     }
-    return asdict(_Facts(VERSION, subject, recording.info, sensors))
+    duration_s = _duration_s(recording.streams)
+    facts = _Facts(VERSION, subject, recording.info, sensors, tuple(session_trials), duration_s)
+    if isinstance(recording, LostRecording):
+        facts = replace(facts, lost=True, journal_verdict=recording.verdict)
+    return asdict(facts)
+
+
+def _duration_s(streams: Sequence[Stream]) -> float:
+    """The longest stretch from a channel's first value to its last."""
+    longest_s = 0.0
+    for stream in streams:
+        for values in stream.channels.values():
+            time_s = stream.time_s[np.isfinite(values)]
+            if len(time_s):
+                longest_s = max(longest_s, float(time_s[-1] - time_s[0]))
+    return longest_s
+
+
+def session_trials(source: str, text: str) -> tuple[int, ...]:
+    return _parse(source, text).session_trials
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -117,6 +145,13 @@ def _stream(source: str, name: str, clock: Column | None, columns: list[Column])
 def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
     """The trial as the session held it: one stream for each sensor, in 32-bit precision."""
     facts, read = _parse(source, text), Recording(source, streams)
+    if facts.lost:
+        return LostRecording(source, (), facts.trial, facts.journal_verdict)
+    if _duration_s(streams) < facts.duration_s - _SAME_DURATION_S:
+        raise DataError(
+            f"{source}: is cut short: it has {_duration_s(streams):.1f} s of the trial's "
+            f"{facts.duration_s:.1f} s. Copy or export it again."
+        )
     restored, known = [], set()
     for name, sensor in facts.sensors.items():
         known.update(sensor.channels)

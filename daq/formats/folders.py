@@ -6,15 +6,21 @@ from pathlib import Path
 from daq.errors import DataError
 from daq.formats.bids import SUFFIX
 
+UNFINISHED = ".unfinished-export"
+"""Ends the name of the folder that holds an export until it is whole."""
+
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".lvm", ".mat", ".tdms", ".c3d", ".xdf", ".h5")
 _NOT_TRIALS: tuple[str, ...] = ("results.csv", "assessments.csv", "readme.txt", "participants.")
-_NOT_TRIALS += ("results (new copy", "assessments (new copy")  # written beside a file in use
+_NOT_TRIALS += ("results (new copy", "assessments (new copy")  # written beside a file that is kept
 
 
 def trial_files(folder: Path) -> list[Path]:
     """In the order of their names, with trial 2 before trial 10."""
     try:
+        if (folder / UNFINISHED).exists():
+            raise DataError(f"{folder}: the export into it did not finish. Export it again.")
         found = [one for up in range(4) for one in folder.glob("*/" * up + f"sub-*{SUFFIX}")]
+        found = [path for path in found if UNFINISHED not in str(path.relative_to(folder))]
         subjects = sorted({path.name.partition("_")[0] for path in found})
         if len(subjects) > 1:
             raise DataError(

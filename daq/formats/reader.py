@@ -28,6 +28,8 @@ from daq.formats.text.workbook import is_workbook, sheet_names, workbook_text
 from daq.formats.vendors import READERS
 from daq.formats.xdf import read_xdf
 from daq.recording import Recording
+from daq.store.session import HEADER, StoredSession
+from daq.store.trial_file import read_trial, starts_as_trial
 
 _BINARY = {b"MATLAB ": read_matlab, b"TDSm": read_tdms, b"XDF:": read_xdf}
 MAPPING_UNUSED = "It describes itself in full, so the mapping and flags that you gave are not used."
@@ -38,6 +40,8 @@ class Loaded:
     recording: Recording
     warnings: tuple[str, ...] = ()
     """What was left out, overruled or in doubt."""
+    session_trials: tuple[int, ...] = ()
+    """For a trial of a session, the numbers of all its trials, where those are known."""
 
 
 class SeveralRecordings(DataError):
@@ -76,7 +80,7 @@ def load(path: Path, mapping: ColumnMapping) -> Loaded:
 def load_each(path: Path, mapping: ColumnMapping) -> dict[str, Callable[[], Loaded]]:
     """By source. A fault in one recording is raised only when that one is called for."""
     if is_session_trial(path):
-        return {str(path): lambda: Loaded(_session_trial(path), _unused(mapping))}
+        return {str(path): partial(_session_trial, path, mapping)}
     if files := sensor_files(path, mapping):
         return {str(path): partial(_joined, files, mapping)}
     return {raw.source: partial(_interpreted, raw, mapping) for raw in read_raw(path)}
@@ -124,12 +128,11 @@ def _interpreted(raw: RawFile, mapping: ColumnMapping) -> Loaded:
             return Loaded(Recording(raw.source, reading.streams()), tuple(reading.warnings))
         streams, rest = facts.take_declared(raw, raw.facts)
         streams += interpret(rest, ColumnMapping()).streams() if rest else ()
-        return Loaded(facts.restore(raw.source, raw.facts, streams), _unused(mapping))
+        recording = facts.restore(raw.source, raw.facts, streams)
+        return Loaded(recording, _unused(mapping), facts.session_trials(raw.source, raw.facts))
 
 
 def is_session_trial(path: Path) -> bool:
-    from daq.store.trial_file import starts_as_trial  # here, since it loads h5py
-
     try:
         if not path.is_file():
             return False
@@ -179,15 +182,17 @@ def _from_text(file: TextFile, about: str | None) -> RawFile:
     return RawFile(file.source, "table", split_rows(table, group), warnings=said)
 
 
-def _session_trial(path: Path) -> Recording:
-    from daq.store.session import HEADER, StoredSession
-    from daq.store.trial_file import read_trial
-
+def _session_trial(path: Path, mapping: ColumnMapping) -> Loaded:
     folder, record = path.absolute().parent.parent, None
+    numbers: list[int] = []
     if (folder / HEADER).is_file() and path.stem.isdecimal():
-        record = StoredSession.open(folder).ledger.trials.get(int(path.stem))
+        session = StoredSession.open(folder)
+        record = session.ledger.trials.get(int(path.stem))
+        # One that was interrupted has only its spool, and does not count.
+        numbers = [n for n in session.trial_numbers() if not session.spool_folder(n).exists()]
     with _enough_memory(str(path)):
         check_size(str(path), path.stat().st_size, path.stat().st_size)
         recording = replace(read_trial(path, record), source=str(path))
-    # The journal may have learnt more since, such as a corrected verdict.
-    return replace(recording, info=record.info) if record else recording
+    if record:  # the journal may have learnt more since, such as a corrected verdict
+        recording = replace(recording, info=record.info)
+    return Loaded(recording, _unused(mapping), tuple(numbers))

@@ -1,12 +1,18 @@
-"""Writing files so that a crash leaves either the whole file or none of it."""
+"""Writing files so that a crash leaves either the whole file or none of it.
+
+They hold health data, so all that is made here is private to the user, unless it is made in a
+folder that a group shares on purpose.
+"""
 
 import errno
 import os
+import stat
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from io import FileIO
 from pathlib import Path
 
 _PATIENCE_S = 10.0
@@ -17,22 +23,59 @@ class FileInUse(PermissionError):
     """Windows replaces no file that a program such as Excel or a virus scanner holds open."""
 
 
+def _group_bits(folder: Path) -> int:
+    """What a folder grants its group, if it is set-group-ID and closed to everyone else."""
+    mode = folder.stat().st_mode
+    if mode & stat.S_ISGID and not mode & stat.S_IRWXO:
+        return mode & stat.S_IRWXG
+    return 0
+
+
+def make_private(path: Path) -> None:
+    """Close a file or folder to all other users, but for a group that shares its place."""
+    with suppress(OSError):  # a memory stick or a network drive may keep no permissions
+        if path.is_dir():
+            group = _group_bits(path) or _group_bits(path.parent)
+            path.chmod(0o700 | group | (stat.S_ISGID if group else 0))
+        else:
+            path.chmod(0o600 | _group_bits(path.parent) & ~stat.S_IXGRP)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a private folder, and those above it that are missing. One that exists is left as is."""
+    for place in (*reversed(folder.parents), folder):
+        if not place.is_dir():
+            place.mkdir(0o700, exist_ok=True)  # on Windows, this mode sets an access list
+            make_private(place)
+
+
+def open_private(path: Path, mode: str) -> FileIO:
+    """Open a file without a buffer. If it is new, it is private from its first moment."""
+    is_new = not path.exists()
+    file = FileIO(path, mode, opener=lambda name, flags: os.open(name, flags, 0o600))
+    if is_new:
+        make_private(path)
+    return file
+
+
 @contextmanager
 def replacing(path: Path, *, patience_s: float = _PATIENCE_S) -> Iterator[Path]:
     """Give a scratch path, which is synced and renamed to `path` if the block succeeds.
 
     Waits up to `patience_s` for another program to let go of either, so the control loop passes 0.
     """
-    scratch = path.with_name(path.name + ".part")
+    scratch = path.with_name(f".{path.name}.part")
 
     def put_in_place() -> None:
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        make_private(scratch)
         scratch.replace(path)
 
     if scratch.exists():
         _once_free(scratch.unlink, path, patience_s)
     try:
+        open_private(scratch, "xb").close()
         yield scratch
         _once_free(put_in_place, path, patience_s)
     finally:
@@ -79,7 +122,7 @@ class AppendFile:
     """
 
     def __init__(self, path: Path) -> None:
-        self._file = path.open("ab", buffering=0)
+        self._file = open_private(path, "ab")
         self._backlog = bytearray()
         try:
             # Windows locks a descriptor for the whole of an fsync, against writes too.

@@ -154,4 +154,7 @@ def _journal_verdict(record: TrialRecord) -> JournalVerdict | None:
     accel_m_s2 = record.verdict.get("accel_measured_m_s2")
     if accel_m_s2 is None and not record.planned.judge:
         return None
-    return JournalVerdict(record.strategy, record.known_outcome, accel_m_s2)
+    automatic = record.verdict.get("strategy")
+    if record.balance_lost and not record.planned.judge:
+        automatic = "step"
+    return JournalVerdict(record.strategy, automatic, record.known_outcome, accel_m_s2)

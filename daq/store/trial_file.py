@@ -33,6 +33,7 @@ class JournalVerdict:
     """What counted in a trial while its file was whole, with the operator's corrections."""
 
     strategy: str | None
+    automatic_strategy: str | None
     outcome: str | None
     accel_measured_m_s2: float | None
 

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from daq.errors import DataError
 from daq.recording import Recording
 from daq.samples import Rows
-from daq.store.files import AppendFile, sync_folder, write_whole
+from daq.store.files import AppendFile, make_folder, make_private, sync_folder, write_whole
 from daq.store.header import SessionHeader, raise_format_version, write_header
 from daq.store.journal import AFTER_TORN_LINE, Event, encode_event, make_event
 from daq.store.session import HEADER, JOURNAL, StoredSession
@@ -82,7 +82,7 @@ class SessionWriter:
                     raise_format_version(folder / HEADER)
                 self._journal = self._open_journal(folder / JOURNAL)
                 cleanup.callback(self._journal.close)
-                (folder / "trials").mkdir(exist_ok=True)
+                make_folder(folder / "trials")
                 sync_folder(folder)
             except Timeout:
                 raise DataError(f"{folder}: another perturblab is running this session") from None
@@ -96,7 +96,8 @@ class SessionWriter:
     def create(cls, folder: Path, header: SessionHeader) -> Self:
         check_new_folder(folder, 0)
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            make_folder(folder)
+            make_private(folder)
             write_header(folder / HEADER, header)
         except OSError as error:
             raise DataError(f"{folder}: cannot be written: {error.strerror}") from None
@@ -128,7 +129,10 @@ class SessionWriter:
             self.note_failure(error)
 
     def start_spool(self, number: int) -> None:
-        self.session.spool_folder(number).mkdir(parents=True)
+        folder = self.session.spool_folder(number)
+        make_folder(folder.parent)
+        folder.mkdir(0o700)  # fails if it exists, since rows must never be added to older ones
+        make_private(folder)
         sites = [sensor.site for sensor in self.session.ledger.trials[number].sensors]
         self._spool = {site: AppendFile(self.session.spool_path(number, site)) for site in sites}
         self.is_recording = True

@@ -11,7 +11,7 @@ from analysis.mobility.inertial import Method
 from daq.errors import DataError
 from daq.formats.text.encoding import decode
 from daq.recording import FloatArray
-from daq.store.files import write_whole
+from daq.store.outputs import save_output
 
 _LARGEST_BYTES = 1_000_000
 
@@ -34,18 +34,9 @@ class Reference(BaseModel):
         return np.array(self.pattern)
 
 
-def save_reference(reference: Reference, path: Path) -> None:
-    """Replaces an earlier reference, but no other file."""
-    if path.exists():
-        try:
-            load_reference(path)
-        except DataError:
-            raise DataError(f"{path}: exists and is not a reference. Choose a new name.") from None
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, reference.model_dump_json(indent=2).encode("utf-8"))
-    except OSError as error:
-        raise DataError(f"{path}: cannot be written: {error.strerror}") from None
+def save_reference(reference: Reference, path: Path) -> Path:
+    """Return where it went: under another name, unless `path` is free or our own untouched file."""
+    return save_output(path, reference.model_dump_json(indent=2).encode("utf-8"))
 
 
 def load_reference(path: Path) -> Reference:

@@ -13,7 +13,7 @@ import daq
 import protocols
 from analysis.balance.settings import Settings
 from analysis.stats.observations import SessionSummary
-from daq.store.files import write_whole
+from daq.store.files import make_folder, write_whole
 from daq.store.session import HEADER, JOURNAL
 
 
@@ -54,7 +54,7 @@ def read_entry(path: Path, key: str) -> bytes | None:
 
 def write_entry(path: Path, key: str, content: bytes) -> None:
     with suppress(OSError):  # a folder that is read-only costs only time
-        path.parent.mkdir(parents=True, exist_ok=True)
+        make_folder(path.parent)
         write_whole(path, _checksum(key, content) + b"\n" + content, patience_s=0)
 
 

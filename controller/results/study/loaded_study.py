@@ -14,7 +14,13 @@ from analysis.stats.participants import read_participants
 from controller.results.data_frames import data_frame
 from controller.results.loaded_session import Session
 from controller.results.notebook_output import pick, shown, warn_of
-from controller.results.study.runner import check_out, require_any, usable_sessions, write_to
+from controller.results.study.runner import (
+    check_out,
+    lost_trial_notes,
+    require_any,
+    usable_sessions,
+    write_to,
+)
 from controller.results.study.session_search import LeftOut, find_sessions
 from controller.results.study.session_summary import summarise_session
 from daq.errors import DataError
@@ -56,7 +62,7 @@ class Study:
             except Exception as error:  # one session must not cost the study
                 outcomes[folder] = error
         study = stats.summarise(usable_sessions(outcomes, left_out), self._table)
-        warn_of([*left_out[len(self.left_out) :], *study.warnings])
+        warn_of([*left_out[len(self.left_out) :], *lost_trial_notes(study), *study.warnings])
         return StudyResults(
             **vars(study), left_out=tuple(left_out), settings=chosen, _table_path=self._table_path
         )

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from analysis.balance.lost_trial import LOST_FILE
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.stats.observations import SessionSummary
 from analysis.stats.outcomes import assessments_by_task
@@ -18,6 +19,7 @@ from controller.results.study.session_summary import summarise_session
 from controller.results.study.workers import core_count, on_cluster, on_cores
 from daq.errors import DataError
 from daq.short_repr import short_repr
+from daq.store.outputs import Output
 from daq.store.session import HEADER
 
 _WRITTEN = (
@@ -39,7 +41,7 @@ class StudyRun:
     reused: int
     """How many of the study's sessions came from the cache."""
     out_of_date: tuple[str, ...] = ()
-    """A sentence for each file that another program held open, with the new file's name."""
+    """A sentence for each file that had to be kept as it was, with the new file's name."""
     settings: Settings = DEFAULTS
 
     def to_json(self) -> dict[str, Any]:
@@ -54,6 +56,7 @@ class StudyRun:
             "left_out": [asdict(one) for one in self.left_out],
             "out_of_date": list(self.out_of_date),
             **self.study.to_json(),
+            "warnings": [*lost_trial_notes(self.study), *self.study.warnings],
             "series": series_rows(self.study),
             "settings": asdict(self.settings),
         }
@@ -88,13 +91,13 @@ def run_study(
 def write_to(
     out: Path, study: Study, left_out: Sequence[LeftOut], settings: Settings
 ) -> tuple[Path, list[str]]:
-    """The report's path, and a note for each file that another program kept out of date."""
-    from analysis.report.output import Output  # here, so that workers load no Matplotlib
-    from analysis.report.study_page import write_study
+    """The report's path, and a note for each file that had to be kept as it was."""
+    from analysis.report.study_page import write_study  # here, so workers load no Matplotlib
 
     output = Output()
+    notes = [*map(str, left_out), *lost_trial_notes(study)]
     try:
-        report = write_study(output, out, study, [str(one) for one in left_out], settings)
+        report = write_study(output, out, study, notes, settings)
     except OSError as error:
         raise DataError(
             f"{error.filename2 or error.filename or out}: cannot be written: {error.strerror}. "
@@ -164,6 +167,23 @@ def _every_trial(session: SessionSummary) -> list[dict[str, Any]]:
     return [*session.trials, *session.assessments]
 
 
+def _lost_trials(session: SessionSummary) -> list[str]:
+    flags = (flag for trial in session.trials for flag in trial["flag_details"])
+    return [flag["message"] for flag in flags if flag["name"] == LOST_FILE]
+
+
+def lost_trial_notes(study: Study) -> list[str]:
+    """Name each damaged or missing trial that a threshold may depend on, and what was done."""
+    return [
+        f"{session.folder}: {note}" for session in study.sessions for note in _lost_trials(session)
+    ]
+
+
+def _fullness(session: SessionSummary) -> tuple[int, int, int]:
+    valid = sum(trial["valid"] for trial in _every_trial(session))
+    return valid, session.events, -len(_lost_trials(session))
+
+
 def usable_sessions(
     outcomes: dict[str, SessionSummary | Exception], left_out: list[LeftOut]
 ) -> list[SessionSummary]:
@@ -177,12 +197,12 @@ def usable_sessions(
         elif not (outcome.series or assessments_by_task(outcome)):
             why = next((t["reason"] for t in _every_trial(outcome) if not t["valid"]), None)
             reason = "no trial gave a result that counts" + (f" ({why})" if why else "")
-            left_out.append(LeftOut(name, reason))
+            left_out.append(LeftOut(name, " ".join(_lost_trials(outcome)) or reason))
         else:
             copies.setdefault(outcome.identity, []).append(outcome)
     kept = []
     for same in copies.values():
-        best = max(same, key=lambda s: (sum(t["valid"] for t in _every_trial(s)), s.events))
+        best = max(same, key=_fullness)
         kept.append(best)
         reason = f"it is a copy of {best.folder}"
         left_out += [LeftOut(other.folder, reason) for other in same if other is not best]

@@ -2,10 +2,11 @@
 
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
 from importlib.util import find_spec
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
 from typing import TypeVar
 
 from daq.errors import DataError
@@ -33,8 +34,7 @@ def on_cores(jobs: Mapping[str, Callable[[], Result]]) -> Iterator[tuple[str, Re
         pool = ProcessPoolExecutor(
             min(workers, len(waiting)),
             get_context("spawn"),
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_start_worker,
         )
         try:
             futures = {pool.submit(job): name for name, job in waiting.items()}
@@ -48,6 +48,19 @@ def on_cores(jobs: Mapping[str, Callable[[], Result]]) -> Iterator[tuple[str, Re
             del waiting[name := next(iter(waiting))]
             yield name, DataError("the process that analysed it died")
         workers = core_count() if workers == 1 else 1
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the study to handle
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    """A study that is killed cannot end its workers, which would wait for a job for ever."""
+    parent = parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)
 
 
 def on_cluster(

@@ -10,12 +10,11 @@ import numpy as np
 
 from daq.channels import imu_sites, is_plain_imu
 from daq.formats.export.wide_table import Columns, delimited, rate_of, side_by_side
-from daq.formats.facts import KEY, describe
+from daq.formats.facts import KEY
 from daq.formats.names import meaning_of
 from daq.recording import Recording
 from daq.safe_csv import safe_cell
 from daq.store import SessionHeader
-from daq.store.header import details_json
 
 Files = Iterator[tuple[str, bytes]]
 
@@ -58,10 +57,6 @@ _EVENT_COLUMNS = {
 }
 
 
-def trial_facts(recording: Recording, header: SessionHeader) -> dict[str, object]:
-    return describe(recording, header.subject) | details_json(header)
-
-
 def dataset_files(header: SessionHeader, label: str, visit: str | None) -> Files:
     name = header.protocol_name + (" (SIMULATED)" if header.simulated else "")
     description = {
@@ -93,7 +88,7 @@ def dataset_files(header: SessionHeader, label: str, visit: str | None) -> Files
 
 
 def run_files(
-    recording: Recording, header: SessionHeader, label: str, visit: str | None, run: str
+    recording: Recording, facts: dict[str, object], label: str, visit: str | None, run: str
 ) -> Files:
     owner = [f"sub-{label}", *([f"ses-{visit}"] if visit else [])]
     stem = f"{'/'.join(owner)}/motion/{'_'.join(owner)}_{_TASK}_tracksys-imu_run-{run}"
@@ -130,7 +125,7 @@ def run_files(
         **{f"{kind}ChannelCount": types.count(kind) for kind in ("ACCEL", "GYRO", "LATENCY")},
         "MiscChannelCount": types.count("MISC"),
         "TrackedPointsCount": len({channel[3] for channel in channels} - {"n/a"}),
-        KEY: trial_facts(recording, header),
+        KEY: facts,
     }
     yield f"{stem}_motion.json", json_bytes(sidecar)
     yield f"{stem}_channels.tsv", _tsv([_CHANNEL_COLUMNS, *channels])

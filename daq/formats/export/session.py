@@ -6,6 +6,8 @@ import json
 import re
 import shutil
 import unicodedata
+import zipfile
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -13,14 +15,20 @@ from typing import Any, Literal
 import numpy as np
 
 from daq.errors import DataError
-from daq.formats.export.bids import Files, dataset_files, json_bytes, run_files, trial_facts
+from daq.formats.export.bids import Files, dataset_files, json_bytes, run_files
 from daq.formats.export.wide_table import delimited, side_by_side
-from daq.formats.facts import KEY
+from daq.formats.facts import KEY, describe
+from daq.formats.folders import UNFINISHED
 from daq.formats.matlab import FACTS
 from daq.recording import Recording
-from daq.store import SessionHeader, StoredSession
+from daq.store import StoredSession
+from daq.store.files import make_folder, write_whole
+from daq.store.outputs import save_output
 
 Format = Literal["csv", "mat", "bids"]
+
+# In place of the usual one, which has the date.
+_MAT_TITLE = b"MATLAB 5.0 MAT-file, written by perturblab".ljust(116)
 
 # Ours, and MATLAB's keywords.
 _NO_VARIABLE = re.compile(
@@ -30,29 +38,61 @@ _NO_VARIABLE = re.compile(
 
 
 def export_session(session: StoredSession, kind: Format, out: Path) -> int:
-    """Write every trial into a new or empty folder, and return how many there are."""
-    if not (numbers := session.trial_numbers()):
-        raise DataError(f"{session.folder}: the session has no trials to export")
-    written: list[Path] = []
+    """Write every trial into a new or empty folder, and return how many there are.
+
+    Part of a session must not pass for all of it, so the files get their place only at the end.
+    """
+    numbers = _numbers(session)
     try:
-        if out.exists() and (not out.is_dir() or any(out.iterdir())):
+        existed = out.exists()
+        if existed and (not out.is_dir() or any(p.name != UNFINISHED for p in out.iterdir())):
             raise DataError(f"{out}: exists and is not an empty folder. Nothing is overwritten.")
-        for name, content in _files(session, kind, numbers):
-            path = out / name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                written.append(path)
-                file.write(content)
-    except BaseException as error:
-        # Part of a session would be analysed as if it were all of it.
-        for path in written:
-            path.unlink(missing_ok=True)
-        for folder in {out / path.relative_to(out).parts[0] for path in written}:
-            shutil.rmtree(folder, ignore_errors=True)
-        if isinstance(error, OSError):
-            raise DataError(f"{out}: cannot be written: {error.strerror}") from None
-        raise
+        # A folder that exists may be the working folder or a drive, which cannot be replaced.
+        scratch = out / UNFINISHED if existed else out.with_name(f".{out.name}{UNFINISHED}")
+        if scratch.exists():  # from an export that was killed
+            shutil.rmtree(scratch)
+        try:
+            for name, content in _files(session, kind, numbers):
+                make_folder((scratch / name).parent)
+                write_whole(scratch / name, content)
+            if existed:
+                _move_up(scratch)
+            else:
+                scratch.rename(out)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+    except OSError as error:
+        raise DataError(f"{out}: cannot be written: {error.strerror}") from None
     return len(numbers)
+
+
+def _move_up(scratch: Path) -> None:
+    """Move everything in a folder into the one above it, or else nothing."""
+    names = [path.name for path in scratch.iterdir()]
+    try:
+        for name in names:
+            (scratch / name).rename(scratch.parent / name)
+    except BaseException:
+        for name in names:
+            with suppress(OSError):
+                (scratch.parent / name).rename(scratch / name)
+        raise
+
+
+def export_archive(session: StoredSession, kind: Format, path: Path) -> Path:
+    """Write the export as one zip file, and return where it went."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, file in _files(session, kind, _numbers(session)):
+            archive.writestr(name, file, zipfile.ZIP_DEFLATED)
+    return save_output(path, content.getvalue())
+
+
+def _numbers(session: StoredSession) -> list[int]:
+    numbers = session.trial_numbers()
+    if not numbers:
+        raise DataError(f"{session.folder}: the session has no trials to export")
+    return numbers
 
 
 def safe_label(subject: str) -> str:
@@ -80,28 +120,28 @@ def _files(session: StoredSession, kind: Format, numbers: list[int]) -> Files:
         recording = replace(recording, info=info)
         marks = {"practice": info.practice, "spoiled": info.spoiled, "simulated": info.simulated}
         stem = "_".join([label, f"trial-{run}", *(mark for mark, holds in marks.items() if holds)])
+        facts = describe(recording, header.subject, numbers)
         if kind == "bids":
-            yield from run_files(recording, header, label, visit, run)
+            yield from run_files(recording, facts, label, visit, run)
         elif kind == "mat":
-            yield f"{stem}.mat", _mat(recording, header)
+            yield f"{stem}.mat", _mat(recording, facts)
         else:
             columns = side_by_side(recording)
-            yield f"{stem}.json", json_bytes({KEY: trial_facts(recording, header)})
+            yield f"{stem}.json", json_bytes({KEY: facts})
             yield f"{stem}.csv", f"{','.join(columns)}\n{delimited(columns, ',', 'NaN')}".encode()
 
 
-def _mat(recording: Recording, header: SessionHeader) -> bytes:
+def _mat(recording: Recording, facts: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
-    person = {"group": header.group, "visit": header.visit, **asdict(header.participant)}
-    info = {"subject": header.subject, **asdict(recording.info), **person}
+    info = {"subject": facts["subject"], **asdict(recording.info)}
     structs = {one.name: {"time_s": one.time_s, **one.channels} for one in recording.streams}
     variables = {
         "info": {name: np.empty((0, 0)) if one is None else one for name, one in info.items()},
         # No stream has a capital in its name, so this makes none the same as another.
         **{n.capitalize() if _NO_VARIABLE.fullmatch(n) else n: s for n, s in structs.items()},
-        FACTS: json.dumps(trial_facts(recording, header)),
+        FACTS: json.dumps(facts),
     }
     file: Any = io.BytesIO()
     savemat(file, variables, long_field_names=True, oned_as="column")
-    return bytes(file.getvalue())
+    return _MAT_TITLE + bytes(file.getvalue())[len(_MAT_TITLE) :]

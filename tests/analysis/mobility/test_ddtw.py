@@ -127,8 +127,8 @@ def test_the_reference_file(tmp_path):
         path.write_text(damaged, encoding="utf-8")
         with pytest.raises(DataError, match=message):
             load_reference(path)
-    with pytest.raises(DataError, match="not a reference"):
-        save_reference(reference, path)
+    assert load_reference(save_reference(reference, path)) == reference
+    assert path.read_text(encoding="utf-8") == text[:200]
 
 
 def test_a_muscle_is_closer_to_itself_than_to_an_antagonist(shared_data):

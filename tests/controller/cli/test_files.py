@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,7 +22,8 @@ from controller.cli.reading import read_file
 from daq.channels import imu_labels
 from daq.errors import DataError
 from daq.formats import read_recording, read_table
-from daq.formats.export.session import export_session, safe_label
+from daq.formats.export.session import export_archive, export_session, safe_label
+from daq.formats.matlab import FACTS
 from daq.participant import Participant
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import ROW
@@ -246,6 +249,67 @@ def test_a_failed_export_leaves_no_part_of_the_session(session, tmp_path, monkey
     with pytest.raises(DataError, match="No space left"):
         run("export", session, "--format", "bids", "--out", tmp_path)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", ["csv", "bids"])
+@pytest.mark.parametrize("existed", [False, True])
+def test_a_killed_export_is_not_read_and_can_be_made_again(
+    session, tmp_path, monkeypatch, kind, existed
+):
+    disk, killed = tmp_path / "disk", tmp_path / "killed"
+    (disk / "out" if existed else disk).mkdir(parents=True)
+
+    def keep_what_a_kill_would_leave(self, number, read=StoredSession.recording):
+        if number == 3 and not killed.exists():
+            shutil.copytree(disk, killed)
+        return read(self, number)
+
+    monkeypatch.setattr(StoredSession, "recording", keep_what_a_kill_would_leave)
+    run("export", session, "--format", kind, "--out", disk / "out")
+    assert not list(killed.glob("out/[!.]*"))
+    for folder in (killed, killed / "out"):
+        with pytest.raises(DataError):
+            run("analyze", folder)
+    run("export", session, "--format", kind, "--out", killed / "out")
+    assert len(list(killed.rglob("*"))) == len(list(disk.rglob("*")))
+
+
+def test_an_archive_holds_the_export_and_replaces_only_its_own(session, exported, tmp_path):
+    stored, path = StoredSession.open(session), tmp_path / "export-mat.zip"
+    assert export_archive(stored, "mat", path) == export_archive(stored, "mat", path) == path
+    with zipfile.ZipFile(path, "a") as archive:
+        assert sorted(archive.namelist()) == sorted(os.listdir(exported / "mat"))  # noqa: PTH208
+        archive.writestr("notes.txt", "mine")
+    assert export_archive(stored, "mat", path).name == "export-mat (new copy).zip"
+
+
+def test_the_manual_lists_all_that_an_export_holds(session, tmp_path):
+    page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
+    section = page.partition("### What an export holds")[2].partition("\n#")[0]
+    rows = re.findall(r"^\| (.*?) \| (.*) \|$", section, re.MULTILINE)
+    listed = {place: set(re.findall(r"`(\w+)`", keys)) for place, keys in rows}
+    stored = StoredSession.open(session)
+    typed = {"operator": "Dr Secret", "group": "stroke", "visit": "week6", "checklist": ("dizzy",)}
+    person = Participant(1.62345, 61.2345, 71.2345)
+    header = replace(stored.header, participant=person, sensor_side="left", **typed)
+    held = {}
+    for kind in ("csv", "mat", "bids"):
+        export_session(replace(stored, header=header), kind, tmp_path / kind)
+        files = [path for path in (tmp_path / kind).rglob("*.*") if path.suffix != ".csv"]
+        content = b"".join(path.read_bytes() for path in files if "_motion.tsv" not in path.name)
+        words = ("Dr Secret", "dizzy", "2026-01-02", "Created on", "stroke", "week6", "71.2345")
+        held[kind] = [word for word in words if word.encode() in content]
+    assert held == {"csv": [], "mat": [], "bids": ["stroke", "week6", "71.2345"]}
+    mat = loadmat(next(tmp_path.glob("mat/*002*")), simplify_cells=True)
+    sidecars = (next(tmp_path.glob(p)) for p in ("csv/*002*.json", "bids/**/*002_motion.json"))
+    documents = [json.loads(path.read_bytes())["Perturblab"] for path in sidecars]
+    for facts in (*documents, json.loads(mat[FACTS])):
+        assert set(facts) == listed["Each trial's JSON"]
+        assert set(facts["trial"]) == listed["Its `trial`"]
+        assert set(facts["sensors"]["back"]) == listed["Each of its `sensors`"]
+    assert set(mat["info"]) == {"subject", *listed["Its `trial`"]}
+    columns = read_table(tmp_path / "bids" / "participants.tsv").names
+    assert set(columns) == listed["BIDS only: participants.tsv"]
 
 
 def test_labels_are_safe_and_stay_apart():

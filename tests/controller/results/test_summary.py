@@ -10,7 +10,6 @@ from analysis import SeriesResult
 from analysis.assessment import Assessment
 from analysis.balance.sway import measure_sway
 from analysis.change import DetectableChange
-from analysis.report.output import Output
 from analysis.report.study_tables import study_tables
 from analysis.report.summary_measures import STEP_ACC, Task, error_for
 from analysis.report.summary_page import write_summary
@@ -25,6 +24,7 @@ from daq.errors import DataError
 from daq.participant import Participant
 from daq.recording import TrialInfo
 from daq.store import StoredSession
+from daq.store.outputs import Output
 from tests.analysis.stats.summaries import session
 from tests.controller.results.test_visits import stored
 from tests.lab import protocol_text

@@ -48,19 +48,19 @@ def test_what_the_disk_refuses_is_counted_and_written_later(tmp_path, monkeypatc
 
 def test_a_scanner_that_holds_the_scratch_file_is_waited_for(tmp_path, monkeypatch):
     held = hold_files(monkeypatch)
-    held["001.h5.part"] = 3
+    held[".001.h5.part"] = 3
     write_whole(tmp_path / "001.h5", b"trial")
-    assert held["001.h5.part"] == 0
+    assert held[".001.h5.part"] == 0
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("001.h5", b"trial")]
 
 
 def test_a_scanner_that_never_lets_go_is_named_and_a_later_write_works(tmp_path, monkeypatch):
     held, path = hold_files(monkeypatch), tmp_path / "001.h5"
-    held["001.h5.part"] = FOR_GOOD
+    held[".001.h5.part"] = FOR_GOOD
     for _ in range(2):
         with pytest.raises(FileInUse, match=r"open in another program.*001\.h5"):
             write_whole(path, b"first", patience_s=0)
     assert not path.exists()
-    held["001.h5.part"] = 2
+    held[".001.h5.part"] = 2
     write_whole(path, b"second")
     assert [one.read_bytes() for one in tmp_path.iterdir()] == [b"second"]

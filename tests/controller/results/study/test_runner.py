@@ -1,6 +1,8 @@
 import os
 import shutil
 import socket
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -151,6 +153,19 @@ def test_a_job_that_kills_its_process_takes_no_other_with_it():
     jobs = {"a": partial(abs, -1), "fatal": partial(os._exit, 1), "b": partial(int, "x")}
     found = dict(workers.on_cores(jobs))
     assert (found["a"], type(found["b"]), "died" in str(found["fatal"])) == (1, ValueError, True)
+
+
+def test_the_workers_of_a_killed_study_end():
+    script = (
+        "from controller.results.study.workers import on_cores\n"
+        "from functools import partial\n"
+        "job = 'import os, time; os.write(1, b\"busy\\\\n\"); time.sleep(60); os._exit(0)'\n"
+        "list(on_cores({'a': partial(exec, job)}))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as study:
+        assert study.stdout.readline().strip() == b"busy"
+        study.kill()
+        study.communicate(timeout=30)  # the pipe closes only once no worker holds it
 
 
 def test_a_cluster_gives_the_same_study(quick, data, tmp_path):
