@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from analysis.balance.channels import BODY_SITES, PITCH_RATE, PLATFORM_ACCEL, channel_of
 from analysis.balance.gyros import trace
+from analysis.balance.mounting import straightened
 from analysis.balance.perturbation import travel_m
 from analysis.balance.platform_signal import platform_signal
 from analysis.balance.results import TrialResult
@@ -30,6 +31,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     moved = trial.perturbation
     if moved is None or trial.strategy is None:
         raise ValueError(f"{trial.source} has no verdict to draw")
+    recording = straightened(recording, trial.pitch_axes)  # as the verdict saw it
     figure = Figure(figsize=(4.6, 4.5))
     panels = figure.subplots(5, sharex=True, height_ratios=(3, 3, 3, 2, 2))
     figure.subplots_adjust(left=0.165, right=0.98, top=0.98, bottom=0.1, hspace=0.18)

@@ -49,14 +49,15 @@ from daq.channels import imu_sites
 from daq.errors import DataError
 from daq.recording import OUTCOMES, Recording
 from daq.store.header import SessionHeader
+from daq.store.ledger import Ledger
 from daq.store.outputs import Output
 
 _LISTED_EVENTS = (
-    *("fault", "stop", "balance_lost"),
+    *("fault", "stop", "balance_lost", "loss_withdrawn", "no_loss", "damaged_line", "recovered"),
     *("note", "resumed", "warning", "delivery_unknown", "corrected"),
 )
 _VERDICTS = (*STRATEGIES, *(outcome.replace("_", " ") for outcome in OUTCOMES))
-_LOSSES = {"harness": "caught by the harness", "fall": "fall detected"}
+_LOSSES = {"harness": "caught by the harness", "fall": "fall"}
 _CLOCK_METHODS = {
     "shared": "one clock for all channels",
     "trigger": "aligned by the trigger line",
@@ -145,7 +146,7 @@ def write_report_to(
         losses=_LOSSES,
         lost_files=result.lost_files,
         lost_in=[trial for trial in result.trials if trial.info.balance_lost],
-        lost_apart=[e for e in events if e.get("event") == "balance_lost" and not e.get("trial")],
+        lost_apart=_losses_outside_moves(events),
         correction_text=correction_text,
         near_text=near_text,
         steps_parts=steps_parts,
@@ -159,6 +160,19 @@ def write_report_to(
         settings=result.settings,
         versions=_versions(),
     )
+
+
+def _losses_outside_moves(events: Sequence[Mapping[str, Any]]) -> list[str | None]:
+    """The cause of each loss of balance that is no trial's result, and was not withdrawn."""
+    ledger = Ledger()
+    for event in events:
+        ledger.apply(dict(event))
+    causes = []
+    for record in (None, *ledger.trials.values()):
+        balance = ledger.balance_of(record)
+        if any(not loss.is_result for loss in balance.losses):
+            causes.append(balance.cause)
+    return causes
 
 
 def _section(

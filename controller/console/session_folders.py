@@ -2,17 +2,14 @@
 
 import os
 import re
-import shutil
 import unicodedata
 from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, get_args
 
-from analysis.report.output import newest_copy
 from controller.results.history import History, history_in, result_lines
 from controller.results.visits import visit_of
 from controller.session.balance_loss import LOSSES, NO_LOSS
@@ -20,11 +17,11 @@ from controller.session.corrections import LOSS_WORDS, VERDICTS
 from controller.session.earlier_sessions import EarlierSessions, earlier_sessions
 from controller.session.progress import counted_trials
 from daq.errors import DataError
-from daq.formats.export.session import Format, export_session
+from daq.formats.export.session import Format, export_archive
 from daq.store import StoredSession
-from daq.store.files import replacing
 from daq.store.header import read_header
 from daq.store.ledger import TrialRecord
+from daq.store.outputs import newest_copy
 from daq.store.session import HEADER, JOURNAL
 
 REPORT = "report.html"
@@ -110,13 +107,10 @@ class SessionFolders:
         return rows
 
     def export(self, name: str, kind: Format) -> str:
-        """Write the export beside the report, as one archive, and return its name."""
+        """Write the export beside the report, as one archive, and return its name for `file`."""
         folder = self.find(name)
         path = folder / f"export-{kind}.zip"
-        with TemporaryDirectory() as scratch, replacing(path) as part:
-            export_session(StoredSession.open(folder), kind, Path(scratch, kind))
-            archive = shutil.make_archive(str(Path(scratch, kind)), "zip", Path(scratch, kind))
-            shutil.move(archive, part)
+        export_archive(StoredSession.open(folder), kind, path)
         return path.name
 
 

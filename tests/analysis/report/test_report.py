@@ -3,15 +3,17 @@ import csv
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from analysis import analyze_series
+from analysis import Settings, analyze_series
 from analysis.balance.settings import DEFAULTS
 from analysis.report import write_report
 from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording, TrialInfo
 from daq.store.header import SessionHeader
+from daq.store.journal import damaged_line
 from tests.analysis.waveforms import altered, trial
 
 HEADER = SessionHeader(
@@ -65,7 +67,8 @@ def test_the_page_is_self_contained_and_has_every_figure(report, folder):
     assert len(images) == 7
     for image in images:
         assert b"<svg" in base64.b64decode(image.removeprefix("data:image/svg+xml;base64,"))
-    assert sorted(path.name for path in folder.iterdir()) == ["report.html", "results.csv"]
+    names = sorted(path.name for path in folder.iterdir())
+    assert names == [".perturblab", "report.html", "results.csv"]
 
 
 def test_the_page_has_the_results_and_the_provenance(report):
@@ -132,7 +135,7 @@ def test_arrows_point_at_the_drawn_curve():
 def test_every_figure_of_the_page_can_be_saved(tmp_path):
     trials = [trial("hip", 2)]
     page = write_report(tmp_path, analyze_series(trials), trials, None, figures="pdf")
-    saved = list((tmp_path / "figures").iterdir())
+    saved = [path for path in (tmp_path / "figures").iterdir() if path.is_file()]
     assert len(saved) == page.read_text(encoding="utf-8").count("<img")
     assert {"series-1-peaks.pdf", "series-1-hip.pdf"} <= {path.name for path in saved}
     assert all(path.read_bytes().startswith(b"%PDF") for path in saved)
@@ -150,9 +153,9 @@ def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tm
     event = {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
     page, rows = written(tmp_path, trials, HEADER, [event])
     top, _, table = page.partition("<h2>")
-    assert "Trial 2: caught by the harness" in top and "Trial 3: fall detected" in top
+    assert "Trial 2: caught by the harness" in top and "Trial 3: fall." in top
     assert "Outside a" not in top
-    assert re.findall('class="lost">(.*?)<', table) == ["caught by the harness", "fall detected"]
+    assert re.findall('class="lost">(.*?)<', table) == ["caught by the harness", "fall"]
     assert "It held." in table
     assert list(rows[0]).index("balance_lost") == 30
     found = [(row["strategy"], row["balance_lost"]) for row in rows]
@@ -164,3 +167,35 @@ def test_a_loss_that_no_move_caused_is_said_at_the_top_too(tmp_path, report):
     page, _ = written(tmp_path, [], HEADER, [event])
     assert "Balance was lost" in page.partition("<h2>")[0]
     assert "Balance was lost" not in report[0]
+
+
+def test_a_withdrawn_loss_is_only_among_the_events(tmp_path):
+    events = [
+        {"event": "balance_lost", "trial": None, "cause": "harness", "message": "It held."},
+        {"event": "loss_withdrawn", "trial": None, "message": "The operator withdrew it."},
+    ]
+    page, _ = written(tmp_path, [], HEADER, events)
+    assert "Balance was lost" not in page
+    assert "It held." in page and "The operator withdrew it." in page
+
+
+def test_a_damaged_line_of_the_journal_is_named(tmp_path):
+    page, _ = written(tmp_path, [], HEADER, [damaged_line("Line 7", "phase", None)])
+    assert "Line 7 of events.jsonl is damaged" in page
+
+
+def test_the_waveforms_are_drawn_about_the_axis_that_the_verdict_used():
+    recording = trial("hip", 1)
+    result = analyze_series([recording]).trials[0]
+    (stream,) = recording.streams
+    rate = stream.channels["back_gyr_y_deg_s"]
+    turned = {
+        "back_gyr_x_deg_s": 0.6 * rate,
+        "back_gyr_y_deg_s": 0.8 * rate,
+        "back_gyr_z_deg_s": np.zeros_like(rate),
+    }
+    askew = replace(recording, streams=(replace(stream, channels=stream.channels | turned),))
+    askew_result = replace(result, pitch_axes={"back": (0.6, 0.8, 0.0)})
+    expected = waveform_figure(result, recording, Settings()).axes[2].lines[0].get_ydata()
+    drawn = waveform_figure(askew_result, askew, Settings()).axes[2].lines[0].get_ydata()
+    np.testing.assert_allclose(drawn, expected, atol=1e-3)
