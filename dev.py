@@ -33,7 +33,7 @@ LOWEST_TESTS = [
     "tests/controller/cli/test_walking.py",
     "tests/controller/console/test_request_guard.py",
     "tests/controller/results/test_loaded_session.py",
-    "tests/controller/results/study/test_runner.py::test_a_cluster_gives_the_same_study",
+    "tests/controller/study/test_runner.py::test_a_cluster_gives_the_same_study",
     "tests/daq/formats",
     "tests/daq/sources/test_nidaq.py",
     "tests/daq/store/test_format_1.py",

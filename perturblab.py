@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.results.checked_plan import CheckedPlan, check
+    from controller.planning.plan import CheckedPlan, check
     from controller.results.loaded_session import Session, SessionResults, TrialRecording, load
-    from controller.results.study.loaded_study import Study, StudyResults, load_study
-    from controller.scripting.unattended import run
+    from controller.scripting import run
+    from controller.study.loaded_study import Study, StudyResults, load_study
     from daq.errors import DataError, SourceError
     from protocols.yaml_tree import SettingsError
     from rigs.errors import RigError
@@ -39,10 +39,10 @@ __all__ = [
 
 # The imports above, each made when its name is first used: SciPy takes a second to load.
 _HOMES = {
-    "controller.results.checked_plan": ("CheckedPlan", "check"),
+    "controller.planning.plan": ("CheckedPlan", "check"),
     "controller.results.loaded_session": ("Session", "SessionResults", "TrialRecording", "load"),
-    "controller.results.study.loaded_study": ("Study", "StudyResults", "load_study"),
-    "controller.scripting.unattended": ("run",),
+    "controller.study.loaded_study": ("Study", "StudyResults", "load_study"),
+    "controller.scripting": ("run",),
     "daq.errors": ("DataError", "SourceError"),
     "protocols.yaml_tree": ("SettingsError",),
     "rigs.errors": ("RigError",),

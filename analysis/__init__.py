@@ -3,7 +3,7 @@
 from analysis.balance.results import TrialResult
 from analysis.balance.series import SeriesResult, analyze_series
 from analysis.balance.settings import Settings
-from analysis.balance.step_fit import StepFit, fit_steps
+from analysis.balance.thresholds.step_fit import StepFit, fit_steps
 from analysis.balance.trial import analyze_trial
 
 __all__ = [

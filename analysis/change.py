@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from analysis.balance.step_fit import StepFit
+from analysis.balance.thresholds.step_fit import StepFit
 from analysis.visit import Limit
 
 LONGEST_SOURCE = 100

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
-from analysis.balance.grouping import Waveform
-from analysis.balance.step_fit import StepFit
+from analysis.balance.thresholds.grouping import Waveform
+from analysis.balance.thresholds.step_fit import StepFit
 from daq.participant import Participant
 from daq.short_repr import short_repr
 from daq.store.header import SessionHeader

@@ -13,7 +13,7 @@ from protocols.schema import Block
 Verdict = tuple[float, bool]
 """A set acceleration in m/s², and whether it drew the target: a step, or several."""
 
-# The same observer as in analysis.balance.step_fit, which this package may not import.
+# The same observer as in analysis.balance.thresholds.step_fit, which this package may not import.
 _STRAY = 0.01
 _SPREAD_Z = np.linspace(-3, 3, 13)
 _SPREADS = 0.05 * np.exp(0.8 * _SPREAD_Z)

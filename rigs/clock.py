@@ -12,7 +12,7 @@ from typing import Protocol
 
 from daq.acquisition import Acquisition
 from rigs.errors import RigError
-from rigs.schema import RigSettings, tcp_address
+from rigs.schema.rig import RigSettings, tcp_address
 
 TICK_S = 0.02
 

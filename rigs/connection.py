@@ -2,8 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 
 from daq.acquisition import Acquisition
+from daq.samples import Source
+from daq.sources.mip.source import MipSource
+from daq.sources.replay.playback import load_playbacks
 from daq.sources.replay.source import ReplaySource
 from rigs.clock import open_clock
 from rigs.modbus.link import ModbusLink
@@ -12,8 +16,21 @@ from rigs.modbus.plc_check import ask_drive_rules, check_plc
 from rigs.modbus.registers import State
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
-from rigs.schema import RigSettings
-from rigs.sources import make_sources
+from rigs.schema.rig import RigSettings
+
+# From a rig file's sections to their drivers.
+
+
+def make_sources(settings: RigSettings) -> list[Source]:
+    if settings.replay:
+        return [ReplaySource(load_playbacks([Path(path) for path in settings.replay]))]
+    sources: list[Source] = [
+        MipSource(one.facts(site), one.url, one.baud, one.mounting.matrix, one.trigger_pin)
+        for site, one in settings.sensors.items()
+    ]
+    for section in settings.source_sections.values():
+        sources += section.make_sources()
+    return sources
 
 
 class Connection:

@@ -15,7 +15,7 @@ from controller.session.panel import Panel
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from rigs.mock.server import MockServer
-from rigs.schema import Simulation, bundled_mock, load_rig, parse_rig
+from rigs.schema.rig import Simulation, bundled_mock, load_rig, parse_rig
 from tests.processes import run_module, start_module
 
 

@@ -14,7 +14,7 @@ from controller.session.panel import Panel
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from rigs.mock.server import MockServer
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 from tests.analysis.chaos import sample
 from tests.analysis.mobility import waist, walkers
 from tests.lab import operator, protocol_text, serving
@@ -35,7 +35,7 @@ def hurry(monkeypatch):
     monkeypatch.setattr("controller.cli.run.load_bundled", lambda *_: short)
     monkeypatch.setattr("rigs.mock.process.mock_process", _mock_thread)
     monkeypatch.setattr(
-        "controller.results.study.runner.on_cores",
+        "controller.study.runner.on_cores",
         lambda jobs: ((name, job()) for name, job in jobs.items()),
     )
     monkeypatch.setattr("controller.terminal.has_keyboard", lambda: True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from daq import Channel, Device
 from rigs import SourceSection, register_source
-from rigs.schema import KINDS
+from rigs.schema.rig import KINDS
 
 # Several delays and rates, and names that a file system, MATLAB or a reader could mistake.
 AWKWARD = {

@@ -19,7 +19,7 @@ from controller.results.mapping_file import load_mapping
 from daq.formats import read_recording
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
-from rigs.schema import MOCKS
+from rigs.schema.rig import MOCKS
 from tests import manual_lab
 from tests.lab import mock_settings, started
 from tests.manual_lab import ONE_MOVE, in_process

@@ -21,7 +21,7 @@ from daq.formats.export.session import export_session
 from daq.store import StoredSession
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
-from rigs.schema import KINDS
+from rigs.schema.rig import KINDS
 from tests.lab import protocol_text, serving
 
 DOCS = Path(__file__).parents[1] / "docs"

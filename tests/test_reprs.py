@@ -17,7 +17,7 @@ from daq.store import StoredSession
 from protocols import plan_protocol
 from protocols.plan import Plan
 from tests.analysis.mobility import muscle, walkers
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 
 MODULES = (
     *("perturblab", "protocols", "daq", "daq.store", "controller.study"),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.balance.results import TrialResult
-from analysis.balance.strategy import STRATEGIES
+from analysis.balance.strategy.rules import STRATEGIES
 
 _IN_PLACE = ("ankle", "mixed", "hip", "in_place")
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.balance.legs import Side
 from analysis.balance.settings import GRID_HZ, Settings
+from analysis.balance.strategy.legs import Side
 from analysis.signals import low_pass, sample_rate_hz
 from daq.channels import on_one_leg
 from daq.recording import LEG_SITES, FloatArray, Recording

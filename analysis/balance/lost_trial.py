@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
-from analysis.balance.strategy import STRATEGIES, Strategy
+from analysis.balance.strategy.rules import STRATEGIES, Strategy
 from daq.store.trial_file import JournalVerdict, LostRecording
 
 LOST_FILE = "lost_file"

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from analysis.balance.channels import PITCH_RATE, Channel, channel_of, legs_of
-from analysis.balance.perturbation import Perturbation
+from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.quality import CLIPPED_SHARE, Flag
 from analysis.balance.segment_motion import (
     RATE_HZ,

@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from analysis.balance.channels import BODY_SITES
-from analysis.balance.latencies import Latencies
-from analysis.balance.perturbation import Direction, Perturbation
-from analysis.balance.platform_signal import OBLIQUE, UNRESOLVED, Origin
+from analysis.balance.latency.trial import Latencies
+from analysis.balance.platform.perturbation import Direction, Perturbation
+from analysis.balance.platform.signal import OBLIQUE, UNRESOLVED, Origin
 from analysis.balance.quality import Flag
-from analysis.balance.response import SiteResponse
-from analysis.balance.strategy import Evidence, Strategy
+from analysis.balance.strategy.response import SiteResponse
+from analysis.balance.strategy.rules import Evidence, Strategy
 from analysis.nonlinear import Exponent
 from daq.recording import TrialInfo
 from daq.short_repr import short_repr

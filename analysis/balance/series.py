@@ -7,17 +7,23 @@ from typing import Any
 
 from analysis.assessment import Assessment, assess, romberg_of
 from analysis.balance.agreement import BlindAgreement, blind_agreement
-from analysis.balance.grouping import Waveform, split_into_series
-from analysis.balance.latencies import measure_latencies
+from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.lost_trial import lost_file_flags, lost_trial
-from analysis.balance.multi_step import MultiStep, beyond_one_step, find_multi_step
-from analysis.balance.perturbation import Direction
+from analysis.balance.platform.perturbation import Direction
 from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
-from analysis.balance.step_fit import StepFit, fit_steps
-from analysis.balance.threshold import Group, Threshold, find_threshold
+from analysis.balance.thresholds.grouping import Waveform, split_into_series
+from analysis.balance.thresholds.step_fit import StepFit, fit_steps
+from analysis.balance.thresholds.stepping import (
+    Group,
+    MultiStep,
+    Threshold,
+    beyond_one_step,
+    find_multi_step,
+    find_threshold,
+)
 from analysis.balance.trial import analyze_trial
 from analysis.balance.wording import move_parts
 from analysis.ratings import Ratings, ratings_of

@@ -13,10 +13,9 @@ from analysis.balance.channels import (
     Channel,
     channel_of,
 )
-from analysis.balance.gyros import Findings, examine_body, response_end_s
 from analysis.balance.mounting import BodyPlane, gravity_flag, straightened, worn_legs, worn_sites
-from analysis.balance.perturbation import Perturbation
-from analysis.balance.platform_signal import (
+from analysis.balance.platform.perturbation import Perturbation
+from analysis.balance.platform.signal import (
     MOST_OBLIQUE_DEG,
     OBLIQUE,
     UNRESOLVED,
@@ -29,10 +28,11 @@ from analysis.balance.quality import (
     channel_flags,
     recorder_flags,
 )
-from analysis.balance.response import SiteResponse
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
-from analysis.balance.strategy import STRATEGIES, Strategy
+from analysis.balance.strategy.gyros import Findings, examine_body, response_end_s
+from analysis.balance.strategy.response import SiteResponse
+from analysis.balance.strategy.rules import STRATEGIES, Strategy
 from daq.recording import OUTCOMES, Recording, TrialInfo
 
 CATCH_REASON = "catch trial"

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-from analysis.balance.multi_step import MultiStep
-from analysis.balance.platform_signal import PLATFORM_CHANNELS
+from analysis.balance.platform.signal import PLATFORM_CHANNELS
 from analysis.balance.results import TrialResult
-from analysis.balance.step_fit import StepFit
-from analysis.balance.threshold import Threshold
+from analysis.balance.thresholds.step_fit import StepFit
+from analysis.balance.thresholds.stepping import MultiStep, Threshold
 
 PASSIVE_NOTE = (
     "Passive onset (latency_ms in files) is when the moving floor first turns each segment. "

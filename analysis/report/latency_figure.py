@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.balance.force_onset import STRENGTH_S
-from analysis.balance.latency_summary import leg_name
-from analysis.balance.muscles import emg_trace, muscle_labels
-from analysis.balance.plates import supports
+from analysis.balance.latency.muscles import emg_trace, muscle_labels
+from analysis.balance.latency.plates import STRENGTH_S, supports
+from analysis.balance.latency.summary import leg_name
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
 from analysis.report.style import BLUE, FAINT, GREEN, INK, VERMILION, mark_simulated, style_axes

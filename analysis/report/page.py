@@ -1,5 +1,7 @@
 """report.html: one file that needs no network."""
 
+import base64
+import io
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,10 +13,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from analysis.balance.channels import BODY_SITES
+from analysis.balance.latency.summary import leg_name, legs_in, like_moves, muscles_in
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
+from analysis.balance.settings import Settings
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.balance.strategy import STRATEGIES
+from analysis.balance.strategy.rules import STRATEGIES
 from analysis.balance.wording import (
     PASSIVE_NOTE,
     basis_text,
@@ -30,10 +34,9 @@ from analysis.balance.wording import (
     verdict_word,
 )
 from analysis.report.assessment_figures import assessment_figures
-from analysis.report.figures import peaks_figure, waveform_figure
-from analysis.report.fit_figure import fit_figure
+from analysis.report.figures import fit_figure, peaks_figure, waveform_figure
 from analysis.report.html import write_page
-from analysis.report.latency_section import latency_section
+from analysis.report.latency_figure import latency_figure
 from analysis.report.lyapunov_figures import exponent_trend_figure
 from analysis.report.session_words import (
     SessionNotes,
@@ -249,3 +252,43 @@ def _versions() -> dict[str, str]:
         except PackageNotFoundError:
             found[name] = "unknown"
     return found
+
+
+# What the report says of muscles' onsets and force responses.
+
+
+def latency_section(
+    pairs: Sequence[tuple[TrialResult, Recording]],
+    settings: Settings,
+    output: Output,
+    folder: Path,
+    figures: str | None,
+) -> dict[str, Any] | None:
+    """For latency.html. None if no trial has EMG or a force plate."""
+    trials = [trial for trial, _ in pairs]
+    traces = []
+    for place, (trial, recording) in enumerate(pairs, 1):
+        if trial.latencies and trial.onset_s is not None:
+            figure = latency_figure(trial, recording, settings)
+            if figures:
+                name = f"trial-{trial.info.number or place}-latency.{figures}"
+                save_figure(figure, folder / "figures" / name, output)
+            traces.append((trial, _png_url(figure)))
+        elif trial.latencies and not trial.info.catch:
+            traces.append((trial, ""))
+    if not traces:
+        return None
+    return {
+        "groups": like_moves(trials),
+        "muscles": muscles_in(trials),
+        "legs": legs_in(trials),
+        "leg_name": leg_name,
+        "traces": traces,
+    }
+
+
+def _png_url(figure: Figure) -> str:
+    """As SVG, the noise in a session's traces would make the page several times as large."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=106)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -5,8 +5,12 @@ from dataclasses import asdict
 from typing import Any
 
 from analysis.balance.settings import DEFAULTS, Settings
-from analysis.report.latency_columns import with_latency_columns
-from analysis.report.spreadsheet import LATER_KEYS, SETTINGS_COLUMN, later_cells
+from analysis.report.spreadsheet import (
+    LATER_KEYS,
+    SETTINGS_COLUMN,
+    later_cells,
+    with_latency_columns,
+)
 from analysis.report.study_outcome_tables import outcome_tables
 from analysis.stats.between import ArmResult
 from analysis.stats.observations import Observation, SessionSummary

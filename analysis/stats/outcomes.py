@@ -8,7 +8,7 @@ from statistics import fmean, median
 from typing import Any
 
 from analysis.assessment import TITLES
-from analysis.balance.latency_summary import leg_name
+from analysis.balance.latency.summary import leg_name
 from analysis.stats.censored import REPEAT, Bounds
 from analysis.stats.observations import Arm, Observation, SessionSummary, in_order
 from daq.participant import subject_id

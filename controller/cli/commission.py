@@ -14,7 +14,7 @@ from controller.cli.options import AsJson, RigName, Yes
 from controller.cli.output import RIG_FAULT, plain_console, print_json
 from controller.commission.findings import Finding, Grade, passed
 from protocols.yaml_tree import SettingsError
-from rigs.schema import MOCKS, RigSettings, Simulation, load_rig
+from rigs.schema.rig import MOCKS, RigSettings, Simulation, load_rig
 
 _CONFIRMATION = "EMPTY"
 _STYLES: dict[Grade, str] = {"ok": "green", "warn": "yellow", "fail": "bold red"}

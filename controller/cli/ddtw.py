@@ -62,7 +62,7 @@ def ddtw(
     Then, for a patient's visits: ddtw FILE... --force COL --reference ref.json
     """
     from analysis.mobility import ddtw as analysis
-    from analysis.mobility.ddtw.strikes_from_table import listed_strikes
+    from analysis.mobility.ddtw.strikes import listed_strikes
     from daq.formats import read_table
 
     if (reference is None) == (save_reference is None):
@@ -153,7 +153,7 @@ def _outcomes(
 
 
 def _alignment(visit: Visit, muscle: str) -> Figure:
-    from analysis.report.ddtw_figures import alignment_figure
+    from analysis.report.mobility_figures import alignment_figure
 
     return alignment_figure(visit, muscle)
 
@@ -169,7 +169,7 @@ def _show_trend(
     if (slope := trend_per_visit([visit.score for visit in visits])) is not None:
         typer.echo(f"Trend: {slope:+.2f} per visit.", err=as_json)
     if plot and len(visits) > 1:
-        from analysis.report.ddtw_figures import trend_figure
+        from analysis.report.mobility_figures import trend_figure
 
         figure, path = trend_figure(visits, healthy), plot.with_stem(f"{plot.stem}-trend")
         save_plot(figure, path, simulated=simulated)

@@ -35,7 +35,7 @@ def falls(
         result = find_falls(sensor, method.literal)
 
         def figure() -> Figure:
-            from analysis.report.falls_figure import falls_figure
+            from analysis.report.mobility_figures import falls_figure
 
             return falls_figure(sensor, result)
 

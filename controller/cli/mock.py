@@ -15,7 +15,7 @@ from controller.cli.options import Faults, Person, Seed, Speed
 from controller.cli.output import warn
 from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
-from rigs.schema import Simulation, bundled_mock, load_rig
+from rigs.schema.rig import Simulation, bundled_mock, load_rig
 
 _TRUTH_EVENTS = (
     *("perturbation", "response", "stop", "impact", "fall_output", "unasked_motion"),

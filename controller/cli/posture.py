@@ -70,7 +70,7 @@ def posture(
                 _save(result, numbered(csv, number, total), files)
 
         def figure() -> Figure:
-            from analysis.report.posture_figure import posture_figure
+            from analysis.report.mobility_figures import posture_figure
 
             return posture_figure(result)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -31,11 +33,22 @@ from controller.cli.options import (
 )
 from controller.cli.output import RIG_FAULT, plain_console, print_json, tell, warn
 from controller.cli.result_tables import show_results
-from controller.session.participant import read_labels, read_participant
-from controller.session.planning import load_plan_files, new_seed
+from controller.planning.earlier_sessions import sessions_near
+from controller.planning.moves import checked_plan, load_plan_files, new_seed
+from controller.planning.request import (
+    ARGUMENTS,
+    Labels,
+    order_row_of,
+    read_labels,
+    read_participant,
+    require_height,
+)
+from controller.session.launch import Visit
+from daq.participant import Participant
 from protocols.schema import Protocol
 from protocols.settings_file import load_bundled
 from protocols.yaml_tree import SettingsError
+from rigs.schema.rig import RigSettings
 
 if TYPE_CHECKING:
     from controller.session.panel import Panel
@@ -77,9 +90,9 @@ def run(
     fault: Faults = None,
 ) -> None:
     """Run a protocol on a rig. The space bar stops the platform."""
-    from controller.cli.earlier import with_history
+    from controller.cli.run import with_history
     from controller.session.launch import FASTEST, Visit, start_session
-    from rigs.schema import MOCKS
+    from rigs.schema.rig import MOCKS
 
     if rig not in MOCKS and (person or speed or fault):
         raise SettingsError("--person, --speed and --fault go only with --rig mock.")
@@ -148,3 +161,51 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
     warn(*out_of_date)
     console.print(f"Report: {report.resolve()}", soft_wrap=True)
     raise typer.Exit(0 if finished and not panel.unsaved else RIG_FAULT)
+
+
+# What ``run`` tells of the subject's earlier sessions, before it connects.
+
+_MOST_SHOWN = 5
+
+
+def with_history(visit: Visit, rig: RigSettings, *, simulated: bool, may_ask: bool) -> Visit:
+    """Show the sessions beside this one, offer their details, and add their cautions."""
+    beside = visit.folder.absolute().parent
+    if not visit.subject.strip() or not sessions_near(beside):
+        return visit
+    from controller.planning.cautions import plan_cautions  # these load SciPy
+    from controller.study.history import history_in, result_lines, visit_title
+
+    history = history_in(beside, visit.subject, simulated=simulated)
+    if visits := history.visits:
+        kind = "simulated sessions" if simulated else "sessions"
+        tell(f"Earlier {kind} of {visit.subject.strip()}, in or near {beside}:")
+        for one in visits[:_MOST_SHOWN]:
+            tell("\n    ".join([f"  {visit_title(one)}", *result_lines(one)]))
+        if len(visits) > _MOST_SHOWN:
+            tell(f"  and {len(visits) - _MOST_SHOWN} more")
+    warn(*history.remarks)
+
+    person, labels = asdict(visit.participant), asdict(visit.labels)
+    given = person | labels
+    if offered := {name: was for name, was in history.last_details.items() if given[name] is None}:
+        flags = {name: flag for flag, name in ARGUMENTS.items()}
+        typed = " ".join(f"{flags[name]} {_as_typed(was)}" for name, was in offered.items())
+        tell(f"Given before, but not now: {typed}")
+        if may_ask and sys.stdin.isatty() and typer.confirm("Use them again?", err=True):
+            visit = replace(
+                visit,
+                participant=Participant(**{n: offered.get(n, now) for n, now in person.items()}),
+                labels=Labels(**{n: offered.get(n, now) for n, now in labels.items()}),
+            )
+    settings, height_m = visit.protocol.settings, visit.participant.height_m
+    require_height(settings, height_m)
+    row = order_row_of(settings, visit.subject, visit.order_row)
+    plan = checked_plan(visit.protocol, rig, visit.seed, height_m, row)
+    return replace(visit, cautions=plan_cautions(plan, visits))
+
+
+def _as_typed(value: float | str) -> str:
+    if isinstance(value, str):
+        return value if value.isalnum() else f'"{value}"'
+    return f"{value:g}"

@@ -19,7 +19,7 @@ from controller.cli.output import plain_console, print_json, save_plot, tell, wa
 if TYPE_CHECKING:
     from analysis.report.study_text import Sheet
     from analysis.stats import Correlation
-    from controller.results.study.runner import StudyRun
+    from controller.study.runner import StudyRun
 
 
 def study(
@@ -51,7 +51,7 @@ def study(
     """Turn many sessions into tables, statistics and one report."""
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-    from controller.results.study.runner import lost_trial_notes, run_study
+    from controller.study.runner import lost_trial_notes, run_study
 
     settings = settings_of(changes)
     out = out or Path("perturblab-study-other-settings" if settings.changes else "perturblab-study")
@@ -93,7 +93,7 @@ def correlate(
 ) -> None:
     """Correlate repeated measures, between and within subjects (Bland and Altman)."""
     from analysis.stats import between_subjects, within_subjects
-    from analysis.stats.visits import visits_from
+    from analysis.stats.repeated_measures import visits_from
     from daq.formats import read_table
 
     visits = visits_from(read_table(file), subject, x, y)

@@ -33,7 +33,7 @@ def summary(
     """Write one page to print, with this visit beside the person's earlier ones."""
     from controller.results.report import check_not_another
     from controller.results.summary import summarise_into
-    from controller.results.visits import visit_of
+    from controller.study.visits import visit_of
     from daq.store.header import read_header
     from daq.store.outputs import Output
     from daq.store.session import HEADER

@@ -103,7 +103,7 @@ def _other_plates(recording: Recording) -> list[str]:
     """A warning, unless they are only other names for the one that was measured."""
     import numpy as np
 
-    from daq.formats.plates import plate_names
+    from daq.formats.interpret.plates import plate_names
 
     channels = {name: one for stream in recording.streams for name, one in stream.channels.items()}
     others = ", ".join(

@@ -9,9 +9,8 @@ from controller.commission import plc_tests
 from controller.commission.findings import Finding, graded
 from controller.commission.platform_tester import SETTLE_S, PlatformTester
 from controller.session import safety
-from controller.session.launch import refuse_unattended
+from controller.session.launch import keep_awake, refuse_unattended
 from controller.session.panel import Panel
-from controller.session.standby import keep_awake
 from daq.alignment import Pulse, align, pulse_times_s
 from daq.errors import SourceError
 from daq.samples import Rows, SensorFacts
@@ -20,7 +19,7 @@ from rigs.connection import Connection
 from rigs.errors import RigError
 from rigs.modbus.platform import Order
 from rigs.modbus.registers import Action, State
-from rigs.schema import RigSettings
+from rigs.schema.rig import RigSettings
 
 LEVELS_M_S2 = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
 _USUAL_ERROR = 0.2

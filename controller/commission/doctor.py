@@ -12,13 +12,13 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from controller.commission.findings import Finding, graded
-from controller.commission.leg_health import judge_legs
-from controller.commission.sensor_health import judge_sensor
+from controller.commission.sensor_health import judge_legs, judge_sensor
 from controller.session import safety
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
 from daq.samples import Rows
 from rigs.clock import TICK_S, Clock, open_clock
+from rigs.connection import make_sources
 from rigs.errors import BadReply, PlcInUse, RigError, UnsafePlc
 from rigs.markers.output import Output
 from rigs.markers.sender import Sender, outputs_of
@@ -28,8 +28,7 @@ from rigs.modbus.plc_check import ask_drive_rules, check_plc
 from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
-from rigs.schema import Plc, RigSettings
-from rigs.sources import make_sources
+from rigs.schema.rig import Plc, RigSettings
 
 _ROUND_TRIPS = 50
 _MOST_LOST = 3

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from analysis.balance.channels import PLATFORM_ACCEL, channel_of
-from analysis.balance.perturbation import Perturbation, find_perturbation
+from analysis.balance.platform.perturbation import Perturbation, find_perturbation
 from controller.session import safety
 from controller.session.loop import ControlLoop
 from controller.session.panel import Panel
@@ -17,7 +17,7 @@ from protocols.profile import Direction, Profile
 from rigs.connection import Connection
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Ticket, perturb_order
 from rigs.modbus.registers import Inputs, Result
-from rigs.schema import Limits
+from rigs.schema.rig import Limits
 
 SETTLE_S = 0.6
 LONGEST_STOP_S = 5.0

@@ -14,21 +14,21 @@ from controller.console.plan_choices import FIELDS, Pairing, PlanChoices
 from controller.console.rig_checks import RigChecks
 from controller.console.running_session import Heading, RunningSession
 from controller.console.session_folders import SessionFolders
-from controller.results.cautions import plan_cautions
-from controller.results.history import result_lines, visit_title
-from controller.session.launch import Visit, last_rig, resume_session, start_session
-from controller.session.panel import Panel
-from controller.session.participant import (
+from controller.planning.cautions import plan_cautions
+from controller.planning.request import (
     flags_called,
     order_row_of,
     read_labels,
     read_participant,
     require_height,
 )
+from controller.session.launch import Visit, last_rig, resume_session, start_session
+from controller.session.panel import Panel
+from controller.study.history import result_lines, visit_title
 from daq.store import StoredSession
 from daq.store.journal import Event
 from protocols.yaml_tree import SettingsError
-from rigs.schema import load_rig
+from rigs.schema.rig import load_rig
 
 
 class Jobs:

@@ -7,9 +7,9 @@ import numpy as np
 
 from analysis import TrialResult, analyze_trial
 from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, channel_of
-from analysis.balance.gyros import trace
 from analysis.balance.mounting import straightened
 from analysis.balance.series import series_of
+from analysis.balance.strategy.gyros import trace
 from analysis.balance.wording import fit_text, multi_fit_text, multi_step_text, step_acc_text
 from daq.recording import Recording
 from daq.store import StoredSession

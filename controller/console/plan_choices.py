@@ -9,22 +9,22 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from controller.results.checked_plan import check_files
-from controller.session.blinding import BLIND_NOTE, without_blind_order
-from controller.session.participant import (
+from controller.planning.moves import checked_plan, load_protocol
+from controller.planning.plan import check_files
+from controller.planning.request import (
     flags_called,
     order_row_of,
     read_participant,
     require_height,
 )
-from controller.session.planning import checked_plan, load_protocol
+from controller.session.blinding import BLIND_NOTE, without_blind_order
 from daq.participant import UNKNOWN
 from protocols.own_copies import SUFFIXES, own_copies
 from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, bundled_files, find_own_copy, load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema import MOCKS, RigFile, RigSettings, load_rig
+from rigs.schema.rig import MOCKS, RigFile, RigSettings, load_rig
 
 FIELDS = {
     "--height": "Height",

@@ -8,7 +8,7 @@ from controller.commission.doctor import examine
 from controller.commission.findings import Finding, passed
 from controller.console.errors import Refused
 from controller.session.launch import FASTEST, own_mock
-from rigs.schema import MOCKS, RigFile, Simulation
+from rigs.schema.rig import MOCKS, RigFile, Simulation
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from controller.console.jobs import Jobs
 from controller.console.pages import Pages
 from controller.console.request_guard import ASSETS, REPORT_POLICY
 from controller.console.session_folders import PAGES
+from controller.planning.moves import new_seed
 from controller.results.late_correction import add_note, correct_session
 from controller.results.report import report_session
-from controller.session.planning import new_seed
 from daq.errors import DataError
 from daq.store import StoredSession
 from daq.store.journal import Event

@@ -10,12 +10,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any, get_args
 
-from controller.results.history import History, history_in, result_lines
-from controller.results.visits import visit_of
+from controller.planning.earlier_sessions import EarlierSessions, earlier_sessions
+from controller.planning.progress import counted_trials
 from controller.session.balance_loss import LOSSES, NO_LOSS
 from controller.session.corrections import LOSS_WORDS, VERDICTS
-from controller.session.earlier_sessions import EarlierSessions, earlier_sessions
-from controller.session.progress import counted_trials
+from controller.study.history import History, history_in, result_lines
+from controller.study.visits import visit_of
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_archive
 from daq.store import StoredSession

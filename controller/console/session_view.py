@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from controller.session.progress import counted_trials
+from controller.planning.progress import counted_trials
 from daq.store.journal import Event
 from daq.store.ledger import Ledger
 

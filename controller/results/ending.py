@@ -5,7 +5,7 @@ from itertools import takewhile
 from typing import Any
 
 from analysis.visit import Cause, Ending, NotGiven
-from controller.session.progress import counted_trials, slots_of, trials_left
+from controller.planning.progress import counted_trials, slots_of, trials_left
 from daq.store import StoredSession
 from daq.store.journal import Event
 from protocols.plan import PlannedTrial

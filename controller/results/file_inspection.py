@@ -11,9 +11,9 @@ import numpy as np
 from daq.channels import leg_site_in
 from daq.errors import DataError
 from daq.formats import ColumnMapping, read_recording
-from daq.formats.assign import Assigned
 from daq.formats.facts import take_declared
-from daq.formats.interpret import Part, Reading, interpret
+from daq.formats.interpret.assign import Assigned
+from daq.formats.interpret.streams import Part, Reading, interpret
 from daq.formats.joining import sensor_files
 from daq.formats.raw import RawFile
 from daq.formats.reader import is_session_trial, read_raw

@@ -5,13 +5,13 @@ from importlib.metadata import version
 
 from analysis import SeriesResult, TrialResult
 from analysis.assessment import TITLES
-from analysis.balance.perturbation import Perturbation
+from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.series import Series
 from analysis.balance.wording import derivation_text
 from analysis.report.session_words import ToAdd, why_early
 from analysis.signals import sample_rate_hz
 from analysis.visit import VisitSummary
-from controller.session.progress import slots_of
+from controller.planning.progress import slots_of
 from daq.channels import imu_sites
 from daq.recording import Recording
 from daq.store import StoredSession

@@ -5,7 +5,7 @@ import numpy as np
 from daq.errors import DataError
 from daq.force_plate import LEAST_LOAD_N
 from daq.formats.choosing import chosen
-from daq.formats.plates import plate_names
+from daq.formats.interpret.plates import plate_names
 from daq.recording import FloatArray, Recording
 
 CentreOfPressure = tuple[FloatArray, FloatArray, FloatArray]

@@ -10,7 +10,7 @@ from analysis.visit import VisitSummary
 from controller.results.stored_protocol import stored_plan
 from controller.results.trials import Trials, is_session, read_session
 from controller.results.visit_summary import summarise_visit
-from controller.results.visits import keep_visit
+from controller.study.visits import keep_visit
 from daq.errors import DataError
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import read_header

@@ -9,8 +9,8 @@ from analysis.report.summary_page import SUMMARY, write_summary
 from analysis.visit import VisitSummary
 from controller.results.error_table import ERRORS, read_errors, unused_rows
 from controller.results.stored_protocol import stored_blocks
-from controller.results.study.session_search import LeftOut, find_sessions
-from controller.results.visits import read_visits, started_at
+from controller.study.session_search import LeftOut, find_sessions
+from controller.study.visits import read_visits, started_at
 from daq.errors import DataError
 from daq.store.header import read_header
 from daq.store.outputs import Output

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from analysis.balance.channels import PLATFORM_ACCEL, REQUIRED
-from analysis.balance.cutting import cut_with_rest
-from analysis.balance.muscles import muscle_labels
-from analysis.balance.platform_signal import PLATFORM_CHANNELS
+from analysis.balance.latency.muscles import muscle_labels
+from analysis.balance.platform.cutting import cut_with_rest
+from analysis.balance.platform.signal import PLATFORM_CHANNELS
 from analysis.balance.settings import Settings
 from daq.channels import imu_labels, imu_sites, leg_site_in, main_side, names_legs
 from daq.errors import DataError

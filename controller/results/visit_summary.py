@@ -5,12 +5,12 @@ from math import isclose
 
 from analysis import SeriesResult
 from analysis.assessment import SAME_STAND
-from analysis.balance.grouping import Waveform
 from analysis.balance.series import Series
+from analysis.balance.thresholds.grouping import Waveform
 from analysis.visit import AssessmentSummary, Limit, Loss, SeriesSummary, VisitSummary
+from controller.planning.progress import slots_of, trials_left
 from controller.results.ending import ending_of
 from controller.results.stored_protocol import order_of, stored_blocks, stored_plan
-from controller.session.progress import slots_of, trials_left
 from daq.store import StoredSession
 from daq.store.ledger import Ledger
 from protocols.plan import PlannedTrial

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from itertools import groupby
 
-from controller.session.planning import hard_braking_m_s2
+from controller.planning.moves import hard_braking_m_s2
 from daq.store.ledger import Ledger, TrialRecord
 from daq.store.writer import SessionWriter
 from protocols.plan import PlannedTrial

@@ -1,6 +1,6 @@
 """Which trial an operator's verdict is for, whether it can count, and how it is put on record."""
 
-from analysis.balance.strategy import STRATEGIES
+from analysis.balance.strategy.rules import STRATEGIES
 from controller.session.balance_loss import LOSSES, NO_LOSS, record_loss, record_no_loss
 from daq.recording import OUTCOMES
 from daq.store.ledger import Ledger, TrialRecord

@@ -15,7 +15,7 @@ from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import Model, SettingsFile, load_settings
 from protocols.yaml_tree import SettingsError
-from rigs.schema import RigFile
+from rigs.schema.rig import RigFile
 
 
 class _WatchedFile(Generic[Model]):

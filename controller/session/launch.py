@@ -1,12 +1,15 @@
 """Starting a new session, or going on with a stored one."""
 
+import ctypes
 import gc
+import os
 import platform
 import secrets
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache, partial
@@ -15,15 +18,14 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import get_args
 
+from controller.planning.earlier_sessions import earlier_sessions
+from controller.planning.marker_codes import codes_in_words
+from controller.planning.moves import blocks_in_words, checked_plan, plan_warnings, serial_codes
+from controller.planning.progress import strongest_move, trials_left
+from controller.planning.request import Labels, check_line, order_row_of, require_height
 from controller.session.blinding import reveal_all
-from controller.session.earlier_sessions import earlier_sessions
 from controller.session.edited_files import EditedFiles
-from controller.session.marker_codes import codes_in_words
 from controller.session.panel import Panel
-from controller.session.participant import Labels, check_line, order_row_of, require_height
-from controller.session.planning import blocks_in_words, checked_plan, plan_warnings, serial_codes
-from controller.session.progress import strongest_move, trials_left
-from controller.session.standby import keep_awake
 from daq.errors import DataError
 from daq.participant import UNKNOWN, Participant
 from daq.store import StoredSession
@@ -36,7 +38,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.connection import Connection
 from rigs.markers.sender import Sender, outputs_of
 from rigs.modbus.status import Status
-from rigs.schema import MOCKS, OnFall, RigFile, RigSettings, Simulation, load_rig, parse_rig
+from rigs.schema.rig import MOCKS, OnFall, RigFile, RigSettings, Simulation, load_rig, parse_rig
 
 MOCK = "mock"
 FASTEST = 1000.0
@@ -337,3 +339,29 @@ def _needed_bytes(plan: Sequence[PlannedTrial], rig: RigSettings) -> int:
 @cache
 def _versions() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES} | {"python": platform.python_version()}
+
+
+# Keeping the computer awake: standby in a session would stop the recording and the stop key.
+
+_CONTINUOUS, _SYSTEM_REQUIRED, _DISPLAY_REQUIRED = 0x80000000, 0x1, 0x2
+
+
+@contextmanager
+def keep_awake() -> Iterator[None]:
+    """Hold off idle standby and the screen's timeout, on Windows and macOS.
+
+    Enter and leave in one thread, since Windows keeps the request for each thread.
+    Closing a laptop's lid still puts it to sleep.
+    """
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            request = ctypes.windll.kernel32.SetThreadExecutionState
+            before = request(ctypes.c_uint32(_CONTINUOUS | _SYSTEM_REQUIRED | _DISPLAY_REQUIRED))
+            stack.callback(request, ctypes.c_uint32(_CONTINUOUS | before))
+        elif sys.platform == "darwin":
+            # With -w it ends with this process, however that ends.
+            command = ["/usr/bin/caffeinate", "-di", "-w", str(os.getpid())]
+            with suppress(OSError):
+                child = stack.enter_context(subprocess.Popen(command, stdin=subprocess.DEVNULL))
+                stack.callback(child.kill)
+        yield

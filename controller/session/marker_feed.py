@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
-from controller.session.marker_codes import code_names
+from controller.planning.marker_codes import code_names
 from daq.store.ledger import TrialRecord
 from daq.store.writer import SessionWriter
 from protocols.plan import PlannedTrial

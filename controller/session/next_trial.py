@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from controller.session import blinding, progress
+from controller.planning import progress
+from controller.session import blinding
 from controller.session.balance_loss import loss_at_or_below
 from controller.session.edited_files import EditedFiles
 from controller.session.questions import Questions

@@ -5,19 +5,23 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
+from controller.planning.progress import strongest_move
 from controller.session import safety
-from controller.session.checklist import confirm_checklist
-from controller.session.delivery import settle_intents
 from controller.session.edited_files import EditedFiles
 from controller.session.next_trial import NextTrial
-from controller.session.progress import strongest_move
 from controller.session.recording_loop import RecordingLoop
 from controller.session.states import Phase, SessionMachine
 from controller.session.trial import Trial, return_home
 from daq.errors import SourceError
+from daq.store.header import amend_header
+from daq.store.journal import Event
+from daq.store.ledger import TrialRecord
+from daq.store.session import HEADER
+from daq.store.writer import SessionWriter
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
-from rigs.modbus.registers import AT_REST, State
+from rigs.modbus.registers import AT_REST, ENABLED, Result, State, is_ahead
+from rigs.modbus.status import Status
 
 _UNATTENDED_RESETS = 5
 _SHIFTED_M = 0.02
@@ -257,3 +261,60 @@ class SessionPhases:
             choice = loop.ask("reset", text, "reset", "quit", halted=True)
         latch.reason = None
         return choice
+
+
+# The protocol's checklist, which the operator confirms before the platform is switched on.
+
+
+def confirm_checklist(loop: RecordingLoop, items: Sequence[str]) -> bool:
+    """Item by item. False if the operator ends the session instead."""
+    if not items:
+        return True
+    for number, item in enumerate(items, 1):
+        text = f"Item {number} of {len(items)}: {item.removesuffix('.')}. Do you confirm it?"
+        if loop.ask("checklist", text, "yes", "quit") != "yes":
+            return False
+    session = loop.writer.session
+    if not session.header.checklist:
+        amend_header(session.folder / HEADER, checklist=items)
+    how = "answered with no operator" if loop.panel.unattended else "confirmed"
+    loop.writer.log("checklist", items=items, message=f"Checklist {how}: {'; '.join(items)}")
+    return True
+
+
+# Asking the PLC what became of a perturbation whose commit was never confirmed.
+
+
+def was_delivered(intent: Event, status: Status) -> bool | None:
+    """None if the PLC no longer knows, or if the commit could still reach it."""
+    if (status.boot_count, status.owner_id) != (intent["boot_count"], intent["host_id"]):
+        return None
+    if status.sequence_echo == intent["sequence"]:
+        return status.result == Result.ACCEPTED
+    if status.state not in ENABLED and is_ahead(intent["sequence"], status.sequence_echo):
+        return False
+    return None
+
+
+def settle_intents(
+    writer: SessionWriter, status: Status, *, last_chance: bool
+) -> list[TrialRecord]:
+    """Record the fate of every open intent. The next command wipes the PLC's memory of it.
+
+    Returns the trial that turns out to have been delivered, if any.
+    """
+    found = []
+    for record in writer.session.ledger.trials.values():
+        if record.intent is None or record.delivered is not None:
+            continue
+        delivered = was_delivered(record.intent, status)
+        if delivered is not None:
+            writer.log("delivered" if delivered else "not_delivered", trial=record.number)
+            found += [record] if delivered else []
+        elif last_chance:
+            message = (
+                f"The PLC cannot say whether trial {record.number} moved the platform. "
+                "It stays in the record, and does not count."
+            )
+            writer.log("delivery_unknown", trial=record.number, message=message)
+    return found

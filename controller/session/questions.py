@@ -6,8 +6,8 @@ says what is still open, so `resume` asks what a crash left unanswered.
 
 from collections.abc import Sequence
 
-from analysis.balance.strategy import STRATEGIES
-from controller.session import progress
+from analysis.balance.strategy.rules import STRATEGIES
+from controller.planning import progress
 from controller.session.balance_loss import NO_LOSS
 from controller.session.recording_loop import RecordingLoop
 from daq.recording import OUTCOMES

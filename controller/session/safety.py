@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rigs.modbus.platform import Platform
     from rigs.modbus.status import Status
     from rigs.modbus.stop_line import StopLine
-    from rigs.schema import Limits
+    from rigs.schema.rig import Limits
 
 HOME_TOLERANCE_M = 0.002
 ARRIVAL_TOLERANCE_M = 0.005

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
 
+from controller.planning.moves import ANNOUNCE_S
+from controller.planning.progress import counted_trials
 from controller.session import safety
-from controller.session.planning import ANNOUNCE_S
-from controller.session.progress import counted_trials
 from controller.session.recording_loop import RecordingLoop
 from daq.recording import TrialInfo
 from protocols.plan import PlannedTrial

@@ -1,5 +1,5 @@
-"""The name under which programs import a study. The work is in `controller.results.study`."""
+"""Many sessions: finding them, caching their summaries, and running a study."""
 
-from controller.results.study.runner import StudyRun, run_study
+from controller.study.runner import run_study
 
-__all__ = ["StudyRun", "run_study"]
+__all__ = ["run_study"]

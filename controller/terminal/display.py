@@ -18,11 +18,27 @@ from controller.terminal.keys import (
     VERDICT_KEYS,
     WITHDRAW_KEYS,
 )
-from controller.terminal.large_type import large
 from controller.terminal.window import sound_cue
 from daq.recording import PAPER_CHANNELS
 from daq.samples import SensorFacts
 from daq.store.journal import Event
+
+# Numbers that can be read from beside the person.
+
+_SIGNS = "0123456789.:"
+_ROWS = (
+    "█▀█|▄█ |▀▀█|▀▀█|█ █|█▀▀|█▀▀|▀▀█|█▀█|█▀█| |▄",
+    "█ █| █ |█▀▀| ▀█|▀▀█|▀▀█|█▀█|  █|█▀█|▀▀█| |▄",
+    "▀▀▀|▀▀▀|▀▀▀|▀▀▀|  ▀|▀▀▀|▀▀▀|  ▀|▀▀▀|▀▀▀|▀| ",
+)
+
+
+def large(number: str, beside: str) -> Text:
+    """Three lines high, with plain words beside it."""
+    places = [_SIGNS.index(sign) for sign in number if sign in _SIGNS]
+    top, middle, foot = (" ".join(row.split("|")[place] for place in places) for row in _ROWS)
+    return Text.assemble(f"  {top}\n  {middle}  ", (beside, "bold"), f"\n  {foot}")
+
 
 STRATEGY_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
 _MESSAGE_STYLES = {

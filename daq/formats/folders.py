@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats.bids import SUFFIX
+from daq.formats.readers.bids import SUFFIX
 
 UNFINISHED = ".unfinished-export"
 """Ends the name of the folder that holds an export until it is whole."""

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats.interpret import Reading
+from daq.formats.interpret.streams import Reading
 from daq.formats.mapping import ColumnMapping, SensorMapping
 from daq.recording import Recording, Stream
 

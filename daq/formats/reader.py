@@ -8,25 +8,26 @@ from functools import partial
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.formats import bids, facts
-from daq.formats.assign import check_columns
-from daq.formats.c3d import is_c3d, read_c3d
+from daq.formats import facts
 from daq.formats.choosing import chosen, recordings_in, split_choice
 from daq.formats.content import check_size, read_content
-from daq.formats.interpret import interpret
+from daq.formats.interpret.assign import check_columns
+from daq.formats.interpret.streams import interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
-from daq.formats.matlab import read_matlab
 from daq.formats.raw import RawFile
+from daq.formats.readers import bids
+from daq.formats.readers.c3d import is_c3d, read_c3d
+from daq.formats.readers.matlab import read_matlab
+from daq.formats.readers.tdms import read_tdms
+from daq.formats.readers.xdf import read_xdf
 from daq.formats.splitting import split_rows, unsplit_trials
-from daq.formats.tdms import read_tdms
 from daq.formats.text.columns import stated_rate_hz, table_group
 from daq.formats.text.encoding import decode
 from daq.formats.text.table import listed
 from daq.formats.text.text_file import TextFile
 from daq.formats.text.workbook import is_workbook, sheet_names, workbook_text
 from daq.formats.vendors import READERS
-from daq.formats.xdf import read_xdf
 from daq.recording import Recording
 from daq.store.session import HEADER, StoredSession
 from daq.store.trial_file import read_trial, starts_as_trial

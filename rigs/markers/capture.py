@@ -7,8 +7,8 @@ from collections.abc import Collection
 from contextlib import suppress
 from xml.etree import ElementTree
 
-from rigs.marker_section import Capture, udp_address
 from rigs.markers.output import Marker, Sent
+from rigs.schema.markers import Capture, udp_address
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="no"?>'
 _REFUSAL_S = 0.05

@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import serial
 
-from rigs.marker_section import SerialCodes
 from rigs.markers.output import Marker, Sent
+from rigs.schema.markers import SerialCodes
 
 _CLEAR = b"\0"
 _WRITE_TIMEOUT_S = 0.2

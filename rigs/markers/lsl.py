@@ -6,8 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from daq.lsl import load_pylsl, lsl_ahead_s
-from rigs.marker_section import LslMarkers
 from rigs.markers.output import Marker, Sent
+from rigs.schema.markers import LslMarkers
 
 _RECONNECT_S = 2.0
 

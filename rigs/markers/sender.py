@@ -12,11 +12,11 @@ from queue import SimpleQueue
 from daq.errors import SourceError
 from rigs.clock import Clock
 from rigs.errors import RigError
-from rigs.marker_section import Markers
 from rigs.markers.capture import CaptureTrigger
 from rigs.markers.code_port import CodePort
 from rigs.markers.lsl import LslOutlet
 from rigs.markers.output import Marker, Output, Sent
+from rigs.schema.markers import Markers
 
 _STALE_S = 0.1
 _OVERDUE_S = 1.0

@@ -10,8 +10,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from daq.lsl import load_pylsl, simulated_name
-from rigs.marker_section import Markers
 from rigs.mock.ports import SocketPort
+from rigs.schema.markers import Markers
 
 Report = Callable[..., None]
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from daq.lsl import load_pylsl, lsl_ahead_s, simulated_name
 from daq.recording import FloatArray
-from rigs.lsl_section import LslStream
 from rigs.mock.sampler import Sampler
 from rigs.mock.world import World
+from rigs.schema.lsl import LslStream
 
 _CHUNK_S = 0.02
 _BUFFER_S = 30

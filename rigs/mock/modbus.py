@@ -8,7 +8,7 @@ import struct
 
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import COMMAND, Action
-from rigs.schema import Plc
+from rigs.schema.rig import Plc
 
 _READ, _WRITE_ONE, _WRITE = 3, 6, 16
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _BUSY = 1, 2, 3, 6

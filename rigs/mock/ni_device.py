@@ -9,10 +9,10 @@ import numpy as np
 
 from daq.sources.nidaq import block_size
 from daq.sources.nidaq_stand_in import VOLTS
-from rigs.analog import Analog
 from rigs.mock.ports import Responder, SocketPort
 from rigs.mock.sampler import Sampler
 from rigs.mock.world import World
+from rigs.schema.analog import Analog
 
 _TIME_BASE_HZ = 20e6
 _LEVELS = 2**16

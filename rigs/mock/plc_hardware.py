@@ -6,7 +6,7 @@ from collections.abc import Callable, Set
 from rigs.mock.axis import Axis
 from rigs.mock.motion import Move
 from rigs.modbus.registers import ACTIVITY_ADDRESS, COMMAND, STATUS, Inputs, State
-from rigs.schema import RigSettings
+from rigs.schema.rig import RigSettings
 
 INPUT_FAULTS = {"estop": Inputs.ESTOP, "harness": Inputs.HARNESS, "limit-switch": Inputs.LIMIT}
 TASK_FAULTS = ("plc-halt", "slow-task")

@@ -14,7 +14,7 @@ from rigs.errors import RigError
 from rigs.mock.faults import parse_fault
 from rigs.mock.person import PERSON_NAMES, named_person
 from rigs.mock.server import NOBODY, MockServer
-from rigs.schema import Simulation, bundled_mock
+from rigs.schema.rig import Simulation, bundled_mock
 
 
 def check_person(name: str) -> None:

@@ -11,7 +11,7 @@ from rigs.mock.faults import STREAM_FAULTS, Fault
 from rigs.mock.lsl_outlet import MockOutlet
 from rigs.mock.ni_device import MockNiDevice
 from rigs.mock.world import World
-from rigs.schema import RigSettings, Simulation
+from rigs.schema.rig import RigSettings, Simulation
 
 _ANALOG = "analog"
 

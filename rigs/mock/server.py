@@ -18,7 +18,7 @@ from rigs.mock.ports import Port, Responder, SocketPort, TerminalPort
 from rigs.mock.recorders import Recorders, check_speed
 from rigs.mock.saboteur import Saboteur
 from rigs.mock.world import MakePlc, TruthEvent, World
-from rigs.schema import RigSettings, Simulation
+from rigs.schema.rig import RigSettings, Simulation
 
 NOBODY = "nobody"
 

@@ -16,7 +16,7 @@ from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.plc import MockPlc
 from rigs.mock.recorder_signals import RecorderSignals, segment_of
 from rigs.modbus.registers import ACTIVITY_CODES, State, StopCause
-from rigs.schema import RigSettings
+from rigs.schema.rig import RigSettings
 
 TruthEvent = dict[str, Any]
 MakePlc = Callable[[RigSettings, float, Callable[[str, object], None]], MockPlc]

@@ -16,7 +16,7 @@ from pymodbus.pdu import ModbusPDU
 
 from rigs.clock import Clock
 from rigs.errors import BadReply, PlcBusy, RigError
-from rigs.schema import Plc, tcp_address
+from rigs.schema.rig import Plc, tcp_address
 
 _READ, _WRITE = 3, 16
 _BUSY = 6

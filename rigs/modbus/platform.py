@@ -21,7 +21,7 @@ from rigs.modbus.registers import (
     is_ahead,
 )
 from rigs.modbus.status import Status
-from rigs.schema import Home, Plc
+from rigs.schema.rig import Home, Plc
 
 HEARTBEAT_PERIOD_S = 0.1
 ECHO_TIMEOUT_S = 0.6

@@ -7,7 +7,7 @@ from rigs.errors import BadReply, PlcInUse, RigError, UnsafePlc
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Order, Platform
 from rigs.modbus.registers import AT_REST, ENABLED, Action, Result, State
 from rigs.modbus.status import Status
-from rigs.schema import RigSettings
+from rigs.schema.rig import RigSettings
 
 _WATCHDOG_RANGE_S = (0.3, 2.0)
 _LEAST_WATCH_S = 0.9

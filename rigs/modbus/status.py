@@ -5,7 +5,7 @@ from typing import Self
 
 from rigs.errors import RigError
 from rigs.modbus.registers import MAGIC, MAP_VERSION, STATUS, Inputs, Result, State, StopCause
-from rigs.schema import Plc
+from rigs.schema.rig import Plc
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from rigs.errors import BadReply, RigError
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.platform import STOP_WORD, write_stop
 from rigs.modbus.registers import COMMAND, STATUS, is_ahead
-from rigs.schema import Plc
+from rigs.schema.rig import Plc
 
 _KEEP_ALIVE_S = 5.0
 _ROUNDS = 3

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from analysis.balance.perturbation import find_perturbation
+from analysis.balance.platform.perturbation import find_perturbation
 from daq.recording import Recording, Stream, TrialInfo
 from protocols.profile import Profile
 from rigs.mock.drive import STEP_S, Drive

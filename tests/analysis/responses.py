@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, lfilter, sosfilt
 
-from analysis.balance.muscles import muscle_onset
-from analysis.balance.perturbation import Perturbation
+from analysis.balance.latency.muscles import muscle_onset
+from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import DEFAULTS
 from daq.recording import Recording, Stream
 from tests.analysis.waveforms import bump, platform

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from analysis.balance.step_fit import fit_steps
+from analysis.balance.thresholds.step_fit import fit_steps
 from analysis.change import Reading, judge, reading_of_fit, reading_of_limit
 from analysis.visit import Limit
 

@@ -21,7 +21,7 @@ from rigs.connection import Connection
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.platform import write_stop
 from rigs.modbus.registers import STATUS
-from rigs.schema import bundled_mock, load_rig
+from rigs.schema.rig import bundled_mock, load_rig
 from tests.lab import eventually, mock_command, protocol_text
 
 MINUTES = float(os.environ.get("REALTIME_MINUTES", 10))

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import spearmanr
 
 from analysis import analyze_trial
-from analysis.balance.strategy import STRATEGIES
+from analysis.balance.strategy.rules import STRATEGIES
 from daq.channels import imu_sites
 from tests.analysis.mock_trials import (
     FIRST_HELD_OUT_SEED,

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from analysis import analyze_trial
-from analysis.balance.cutting import cut_trials
+from analysis.balance.platform.cutting import cut_trials
 from daq.recording import Recording, Stream
 from tests.analysis.mock_trials import FIRST_HELD_OUT_SEED, person_trials
 

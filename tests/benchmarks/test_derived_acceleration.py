@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import cumulative_trapezoid
 
 from analysis import Settings, analyze_trial
-from analysis.balance.perturbation import find_perturbation
-from analysis.balance.platform_signal import platform_signal
+from analysis.balance.platform.perturbation import find_perturbation
+from analysis.balance.platform.signal import platform_signal
 from daq.formats import read_recording
 from daq.recording import Recording, Stream
 from protocols.profile import Profile

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analysis import analyze_trial
-from analysis.balance.latencies import measure_latencies
+from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.settings import DEFAULTS
 from protocols.profile import Profile
 from rigs.mock.person import Body, simulate_trial, varied_person

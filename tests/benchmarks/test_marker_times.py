@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 from tests.lab import Lab, eventually, mock_command, operator, protocol_text, read_lines
 
 pytestmark = [pytest.mark.benchmark, pytest.mark.lsl]

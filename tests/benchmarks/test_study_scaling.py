@@ -3,9 +3,9 @@ import time
 
 import pytest
 
-from controller.results.study.workers import core_count
 from controller.study import run_study
-from tests.controller.results.study.sessions import write_session
+from controller.study.workers import core_count
+from tests.controller.study.sessions import write_session
 
 
 @pytest.mark.benchmark

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from controller.cli import app
 from daq.store.outputs import newest_copy
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 from tests.lab import eventually, serving, started
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")

@@ -6,8 +6,8 @@ import pytest
 from analysis.balance.sway import measure_sway
 from daq.force_plate import centre_of_pressure_cm, plate_labels, with_centres_of_pressure
 from daq.recording import Stream
-from rigs.analog import AnalogPlate
-from rigs.lsl_section import LslPlate
+from rigs.schema.analog import AnalogPlate
+from rigs.schema.lsl import LslPlate
 
 Z_DOWN = {"forward": "y", "left": "x", "up": "-z"}
 Z_UP = {"forward": "x", "left": "y", "up": "z"}

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from analysis import fit_steps
-from controller.session.progress import trials_left
+from controller.planning.progress import trials_left
 from daq.recording import TrialInfo
 from daq.store.ledger import Ledger
 from protocols import SettingsError

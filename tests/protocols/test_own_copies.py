@@ -1,6 +1,6 @@
 import pytest
 
-from controller.session.planning import load_plan_files
+from controller.planning.moves import load_plan_files
 from protocols import SettingsError, plan_protocol
 from protocols.settings_file import bundled_files
 

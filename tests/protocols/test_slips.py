@@ -1,9 +1,9 @@
 import pytest
 
-from controller.session.planning import plan_warnings
+from controller.planning.moves import plan_warnings
 from protocols.schema import Protocol
 from protocols.settings_file import bundled_files, parse_settings
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 
 
 def warnings(*blocks, top=""):

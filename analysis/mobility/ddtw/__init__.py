@@ -3,7 +3,7 @@
 from analysis.mobility.ddtw.cycles import Cycles, cut_cycles
 from analysis.mobility.ddtw.reference import Reference, load_reference, save_reference
 from analysis.mobility.ddtw.score import Visit, build_reference, score_visit, trend_per_visit
-from analysis.mobility.ddtw.strikes_from_force import heel_strikes
+from analysis.mobility.ddtw.strikes import heel_strikes
 
 __all__ = [
     "Cycles",

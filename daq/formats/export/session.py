@@ -19,7 +19,7 @@ from daq.formats.export.bids import Files, dataset_files, json_bytes, run_files
 from daq.formats.export.wide_table import delimited, side_by_side
 from daq.formats.facts import KEY, describe
 from daq.formats.folders import UNFINISHED
-from daq.formats.matlab import FACTS
+from daq.formats.readers.matlab import FACTS
 from daq.recording import Recording
 from daq.store import StoredSession
 from daq.store.files import make_folder, write_whole

@@ -2,13 +2,101 @@
 
 import re
 from dataclasses import replace
+from datetime import date
+
+import numpy as np
 
 from daq.errors import DataError
 from daq.formats.names import meaning_of
 from daq.formats.raw import Column, Group
 from daq.formats.text.cells import is_missing
-from daq.formats.text.clock_times import NotATime, clock_times
 from daq.formats.text.table import Table
+from daq.recording import FloatArray
+
+# Dates and times of day, as people and programs write them.
+
+_STAMP = re.compile(
+    r"(?i)(?:(?P<date>.{6,40}?)[T_\s,]+)?"
+    r"(?P<a>\d\d?):(?P<b>\d\d?)(?::(?P<c>\d\d?))?(?:(?P<mark>[.,:_])(?P<part>\d{1,12}))?"
+    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?:Z|[A-Z]{2,4}T|UTC)?"
+    r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_EPOCH = date(1970, 1, 1).toordinal()
+_UNDATED = date(2000, 1, 1).toordinal()
+
+
+class NotATime(ValueError):
+    def __init__(self, row: int) -> None:
+        self.row = row
+
+
+def clock_times(texts: list[str]) -> FloatArray:
+    """Seconds since 1970, and NaN for an empty cell. Times with no date all get the same one."""
+    seconds, dates = np.full(len(texts), np.nan), [""] * len(texts)
+    for row, text in enumerate(texts):
+        if found := _STAMP.fullmatch(text):
+            seconds[row], dates[row] = _seconds(found, row), found["date"] or ""
+        elif not is_missing(text):
+            raise NotATime(row)
+    written = list(dict.fromkeys(filter(None, dates)))
+    if written:
+        undated = np.isfinite(seconds) & (np.array(dates) == "")
+        if undated.any():
+            raise NotATime(int(np.argmax(undated)))
+    days = _days(written, dates) | {"": _UNDATED}
+    seconds += 86_400.0 * (np.array([days[one] for one in dates]) - _EPOCH)
+    return seconds
+
+
+def _seconds(found: re.Match[str], row: int) -> float:
+    fields = [int(one) for one in found.group("a", "b", "c") if one]
+    if len(fields) == 2:
+        # Excel shows 30:00.5 for minutes and seconds, and 1/5/24 13:30 for hours and minutes.
+        if bool(found["date"]) == bool(found["part"]):
+            raise NotATime(row)
+        fields = [*fields, 0] if found["date"] else [0, *fields]
+    hours, minutes, seconds = fields
+    if hours > 24 or minutes > 59 or seconds > 60:
+        raise NotATime(row)
+    if half := found["half"]:
+        hours = hours % 12 + 12 * (half.upper() == "P")
+    part = found["part"] or "0"
+    # After a colon it is a count of milliseconds, which may lack its leading zeros.
+    fraction = float(f"0.{part.zfill(3) if found['mark'] == ':' else part}")
+    zone_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
+    zone_s *= -1 if found["sign"] == "-" else 1
+    return 3600 * hours + 60 * minutes + seconds + fraction - zone_s
+
+
+def _days(written: list[str], dates: list[str]) -> dict[str, int]:
+    """Only the steps between days matter, so day and month go in the order that keeps them near."""
+    readings, first_bad = [], 0
+    for order in ("dmy", "mdy", "ymd"):
+        days = [_day(text, order) for text in written]
+        if all(days):
+            readings.append(days)
+        else:
+            first_bad = max(first_bad, days.index(0))
+    if not readings:
+        raise NotATime(dates.index(written[first_bad]))
+    best = min(readings, key=lambda days: int(np.abs(np.diff(days)).sum()))
+    return dict(zip(written, best, strict=True))
+
+
+def _day(text: str, order: str) -> int:
+    """0 if it is no date in this order."""
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text.lower())
+    words = [w for w in re.findall(r"\d+|[a-z]+", text) if w.isdecimal() or w[:3] in _MONTHS]
+    if len(words) != 3:
+        return 0
+    year, month, day = (words[order.index(key)] for key in "ymd")
+    try:
+        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        return date(int(year) + 2000 * (len(year) < 3), number, int(day)).toordinal()
+    except (ValueError, OverflowError):
+        return 0
+
 
 # 1,000 and 1.000 read two ways, so they are no statement.
 _RATE = re.compile(

@@ -1,22 +1,200 @@
 """A table as people save it: any separator, decimal mark and encoding, or a workbook."""
 
+import csv
+import math
 import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.errors import DataError
-from daq.formats.content import read_content
+from daq.formats.content import check_values, read_content
 from daq.formats.names import slug
-from daq.formats.text.body import Body, parse_numbers
-from daq.formats.text.cells import is_missing, is_number, normalise
+from daq.formats.text.cells import Mark, decimal_mark, is_missing, is_number, normalise, to_number
 from daq.formats.text.encoding import decode
 from daq.formats.text.layout import SPACES, Layout, find_layout
 from daq.formats.text.workbook import is_workbook, workbook_text
 from daq.recording import FloatArray
+
+# The rows below a header, as numbers.
+#
+# Text is taken in blocks. NumPy parses each block that it can, and only the others are looked at
+# cell by cell, so one odd cell does not slow a whole file.
+
+_FIRST_BLOCK, _BLOCK = 1 << 11, 1 << 18
+
+
+@dataclass(frozen=True)
+class Body:
+    source: str
+    text: str = field(repr=False)
+    start: int
+    first_line: int
+    separator: str
+    labels: Sequence[str]
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Whole rows, with the number of their first line."""
+        start, line, size = self.start, self.first_line, _FIRST_BLOCK
+        while start < len(self.text):
+            end = self._line_end(start + size)
+            if self.text.find('"', start, end) >= 0:
+                quotes, limit = self.text.count('"', start, end), end + _BLOCK
+                while quotes % 2 and end < min(limit, len(self.text)):
+                    before, end = end, self._line_end(end)
+                    quotes += self.text.count('"', before, end)
+            yield line, (block := self.text[start:end])
+            start, line, size = end, line + block.count("\n"), _BLOCK
+
+    def _line_end(self, start: int) -> int:
+        return self.text.find("\n", start) + 1 or len(self.text)
+
+    def rows(self) -> Iterator[list[str]]:
+        for line, block in self.blocks():
+            yield from (cells for _, cells in self.rows_of(line, block))
+
+    def rows_of(self, first_line: int, block: str) -> Iterator[tuple[int, list[str]]]:
+        """Each row that holds data, with its line. A row may be shorter than the header."""
+        lines = (f"{line}\n" for line in block.split("\n"))
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        line, width = first_line, len(self.labels)
+        try:
+            for cells in reader:
+                if cells and cells[-1].endswith("\n") and reader.line_num > block.count("\n"):
+                    raise csv.Error("a quotation mark is never closed")
+                if "".join(cells[width:]).strip():
+                    hint = " Are there decimal commas?" if self.separator == "," else ""
+                    raise csv.Error(f"{len(cells)} cells, but the header has {width}.{hint}")
+                if "".join(cells).strip() and not self._is_aside(cells):
+                    yield line, cells[:width]
+                line = first_line + reader.line_num
+        except csv.Error as error:
+            raise DataError(f"{self.source}: line {line}: {error}") from None
+
+    def _is_aside(self, cells: list[str]) -> bool:
+        """A comment, or the header once more."""
+        if cells[0].startswith(("# ", "//")) or cells == ["#"]:
+            return True
+        same = cells[0] == self.labels[0] and len(self.labels) > 1
+        return same and [cell.strip() for cell in cells[: len(self.labels)]] == list(self.labels)
+
+    @cached_property
+    def mark(self) -> Mark:
+        cells = (cell for row in self.rows() for cell in row)
+        return decimal_mark(islice(cells, 20_000), self.separator)
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        """The same as a comma for `mark`, but quick to rule out."""
+        sign = '"' if self.separator == "," else ","
+        return self.text.find(sign, self.start) >= 0 and self.mark == ","
+
+
+@dataclass
+class Numbers:
+    columns: FloatArray
+    lines: NDArray[np.int64]
+    faults: dict[int, tuple[int, str]] = field(default_factory=dict)
+    """By column: the line of its first cell that is no number, and why."""
+    short_rows: dict[int, int] = field(default_factory=dict)
+    """By number of cells: the first line that has so few."""
+
+
+def parse_numbers(body: Body) -> Numbers:
+    width, most = len(body.labels), body.text.count("\n", body.start) + 1
+    check_values(body.source, width * most)
+    found, count = Numbers(np.empty((width, most)), np.empty(most, np.int64)), 0
+    for line, block in body.blocks():
+        if not block.strip(f"\n {body.separator}"):
+            continue
+        wanted = [column for column in range(width) if column not in found.faults]
+        values = _at_once(body, block, wanted)
+        if values is None:
+            lines, values = _by_cell(body, line, block, wanted, found)
+        else:
+            lines = np.arange(line, line + len(values))
+        found.columns[wanted, count : count + len(lines)] = values.T
+        found.lines[count : count + len(lines)] = lines
+        count += len(lines)
+    found.columns, found.lines = found.columns[:, :count], found.lines[:count]
+    return found
+
+
+def _at_once(body: Body, block: str, wanted: list[int]) -> FloatArray | None:
+    separator, width = body.separator, len(body.labels)
+    if '"' in block or not wanted:
+        return None
+    if body.has_decimal_commas and separator != ",":
+        if "." in block:
+            return None
+        block = block.replace(",", ".")
+    block = block.removesuffix("\n")
+    values = _load(block, separator, width, wanted)
+    if values is None:
+        lined = f"\n{block}\n"
+        if re.search(rf"\n[ {re.escape(separator)}]*\n", lined):
+            return None
+        if block.partition("\n")[0].count(separator) == width:
+            lined = lined.replace(f"{separator}\n", "\n")
+        for empty in (2 * separator, 2 * separator, f"\n{separator}", f"{separator}\n"):
+            lined = lined.replace(empty, "nan".join(empty))
+        values = _load(lined[1:-1], separator, width, wanted)
+    return values
+
+
+def _load(block: str, separator: str, width: int, wanted: list[int]) -> FloatArray | None:
+    lines = block.split("\n")
+    some = wanted if len(wanted) < width else None
+    if some and ("# " in block or "//" in block):
+        return None
+    if some and any(line.count(separator) != width - 1 for line in lines):
+        return None
+    try:
+        values = np.loadtxt(lines, delimiter=separator, usecols=some, ndmin=2, comments=None)
+    except ValueError:
+        return None
+    whole = values.shape == (len(lines), len(wanted)) and not np.isinf(values).any()
+    return values if whole else None
+
+
+def _by_cell(
+    body: Body, first_line: int, block: str, wanted: list[int], found: Numbers
+) -> tuple[NDArray[np.int64], FloatArray]:
+    rows = list(body.rows_of(first_line, block))
+    for line, cells in rows:
+        if len(cells) < len(body.labels):
+            found.short_rows.setdefault(len(cells), line)
+            cells += [""] * (len(body.labels) - len(cells))
+    values = np.full((len(rows), len(wanted)), math.nan)
+    for place, column in enumerate(wanted):
+        numbers = []
+        for line, cells in rows:
+            try:
+                numbers.append(_number(cells[column], body))
+            except ValueError as error:
+                found.faults[column] = line, f"{cells[column].strip()[:40]!r} {error}"
+                break
+        else:
+            values[:, place] = numbers
+    return np.array([line for line, _ in rows], np.int64), values
+
+
+def _number(cell: str, body: Body) -> float:
+    if "," in cell or (body.has_decimal_commas and "." in cell):
+        return to_number(cell, body.mark)
+    try:
+        if not math.isinf(value := float(cell)) and "_" not in cell:
+            return value
+    except ValueError:
+        pass
+    return to_number(cell, body.mark if cell.strip() else None)
+
 
 _HALF_WIDTH = {code: code - 0xFEE0 for code in range(0xFF10, 0xFF5B) if chr(code).isalnum()}
 _DISARMED = re.compile(r"^'(?=\s*[-=+@])")

@@ -1,7 +1,7 @@
 """The layouts of makers' own programs, one module each.
 
 To add a maker's text layout, write a module whose `read` gives None for any other file, and list
-it below. It offers the file's clocks and rates, and `daq.formats.timing` chooses among them.
+it below. It offers the file's clocks and rates, and `interpret.timing` chooses among them.
 """
 
 from daq.formats.vendors import (

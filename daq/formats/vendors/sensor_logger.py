@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from daq.formats import plausible
+from daq.formats.interpret import plausible
 from daq.formats.names import meaning_of
 from daq.formats.raw import Column, RawFile
 from daq.formats.text.columns import table_group

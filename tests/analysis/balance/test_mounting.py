@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from analysis import analyze_series, analyze_trial
-from analysis.balance.cutting import cut_trials
+from analysis.balance.platform.cutting import cut_trials
 from daq.recording import GRAVITY_M_S2, Recording, Stream, TrialInfo
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial

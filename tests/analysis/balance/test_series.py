@@ -3,7 +3,7 @@ import json
 import pytest
 
 from analysis import analyze_series
-from analysis.balance.threshold import find_threshold
+from analysis.balance.thresholds.stepping import find_threshold
 from analysis.balance.wording import fit_text
 from daq.recording import Recording, TrialInfo
 from tests.analysis.waveforms import trial

@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 import shapely
 
-from analysis.balance.envelope import envelope
-from analysis.balance.sway import MAX_SAMPLES, measure_sway, romberg_ratio
+from analysis.balance.sway import MAX_SAMPLES, envelope, measure_sway, romberg_ratio
 from daq.errors import DataError
 from daq.formats import read_recording
 

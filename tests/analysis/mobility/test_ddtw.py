@@ -10,7 +10,7 @@ from analysis.mobility.ddtw import (
     score_visit,
     trend_per_visit,
 )
-from analysis.mobility.ddtw.warping import best_path, derivative, warp
+from analysis.mobility.ddtw.score import best_path, derivative, warp
 from daq.errors import DataError
 from tests.analysis.mobility.muscle import walk
 from tests.analysis.mobility.public_checks import antagonist_ratios

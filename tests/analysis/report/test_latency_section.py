@@ -8,8 +8,8 @@ import pytest
 from rich.console import Console
 
 from analysis import analyze_series
-from analysis.balance.cutting import cut_trials
-from analysis.balance.latency_summary import like_moves
+from analysis.balance.latency.summary import like_moves
+from analysis.balance.platform.cutting import cut_trials
 from analysis.balance.settings import DEFAULTS
 from analysis.report import write_report
 from analysis.report.latency_figure import latency_figure

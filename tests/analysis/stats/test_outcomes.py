@@ -11,7 +11,7 @@ from analysis.report.study_gallery import between_pictures, paired_pictures
 from analysis.report.study_page import write_study
 from analysis.stats.censored import Bounds
 from analysis.stats.study import summarise
-from controller.results.study.runner import usable_sessions
+from controller.study.runner import usable_sessions
 from daq.errors import DataError
 from daq.store.outputs import Output
 from tests.analysis.stats.summaries import rows, session

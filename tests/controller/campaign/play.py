@@ -7,9 +7,9 @@ import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
+from controller.planning.moves import load_plan_files
 from controller.session import trial_saver
 from controller.session.launch import Visit, start_session
-from controller.session.planning import load_plan_files
 from controller.session.states import Phase
 from daq.errors import SourceError
 from daq.store.files import AppendFile

@@ -5,9 +5,9 @@ import pytest
 from controller.cli.analysis_settings import settings_of
 from controller.cli.analyze import analyze
 from controller.cli.study import study
-from controller.results.study import runner
+from controller.study import runner
 from daq import DataError
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 
 NOTICE = "other settings than the defaults:</b> cutoff_hz=20."
 

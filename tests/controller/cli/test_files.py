@@ -23,7 +23,7 @@ from daq.channels import imu_labels
 from daq.errors import DataError
 from daq.formats import read_recording, read_table
 from daq.formats.export.session import export_archive, export_session, safe_label
-from daq.formats.matlab import FACTS
+from daq.formats.readers.matlab import FACTS
 from daq.participant import Participant
 from daq.recording import ClockFit, Recording, Stream, TrialInfo
 from daq.samples import ROW

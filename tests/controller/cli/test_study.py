@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from controller.cli.study import correlate, study
 from daq.errors import DataError
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 from tests.held_files import FOR_GOOD, hold_files
 from tests.lab import protocol_text
 
@@ -30,7 +30,7 @@ def rows(path):
 
 def test_a_study_from_start_to_end(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("controller.results.study.cache.code_digest", lambda: "code")
+    monkeypatch.setattr("controller.study.cache.code_digest", lambda: "code")
     monkeypatch.setattr("analysis.report.study_gallery.render", lambda *_: b"")
     names = ("007", "7", "=<b>[/x]")
     for number, name in enumerate(names):
@@ -130,7 +130,7 @@ def test_the_worked_example(tmp_path):
 
 
 def test_a_table_that_is_open_in_excel_blocks_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.results.study.runner.on_cores", in_turn)
+    monkeypatch.setattr("controller.study.runner.on_cores", in_turn)
     monkeypatch.setattr("analysis.report.study_gallery.Gallery.add", lambda *_: [])
     write_session(tmp_path / "data", "a", 2.5)
     (out := tmp_path / "out").mkdir()

@@ -12,14 +12,14 @@ from typer.testing import CliRunner
 import perturblab
 from analysis.balance.wording import steps_parts
 from controller.cli import app
-from controller.cli.earlier import with_history
+from controller.cli.run import with_history
 from controller.console.jobs import Jobs
 from controller.console.messages import Person
 from controller.console.session_folders import SessionFolders
-from controller.results.history import history_in
+from controller.planning.request import Labels, read_labels
 from controller.results.late_correction import add_note
 from controller.session.launch import Visit
-from controller.session.participant import Labels, read_labels
+from controller.study.history import history_in
 from daq.errors import DataError
 from daq.formats import read_table
 from daq.formats.export.session import export_session

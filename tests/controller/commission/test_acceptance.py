@@ -10,7 +10,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import COMMAND, Result, State, StopCause, check_word
-from rigs.schema import Mounting
+from rigs.schema.rig import Mounting
 from tests.lab import operator, serving
 from tests.rigs.modbus.test_plc_check import deny_drive_rules
 

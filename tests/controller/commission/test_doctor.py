@@ -3,7 +3,7 @@ import pytest
 from controller.commission.doctor import examine
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import State
-from rigs.schema import Mounting
+from rigs.schema.rig import Mounting
 from tests.lab import serving
 
 

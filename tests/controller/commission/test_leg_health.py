@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.commission.leg_health import judge_legs
+from controller.commission.sensor_health import judge_legs
 from daq.channels import imu_channels
 from daq.samples import SensorFacts
 from tests.controller.commission.test_sensor_health import pitched, rows_of

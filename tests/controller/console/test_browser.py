@@ -10,7 +10,7 @@ from analysis.balance.wording import fit_text, step_acc_text
 from daq.store import StoredSession
 from daq.store.header import amend_header
 from tests.controller.console.browser import PATIENCE_S, Operator, chromium, console_for
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 from tests.lab import eventually, protocol_text, read_lines, serving
 
 MARKUP = '<img src=x onerror="document.title=1">'

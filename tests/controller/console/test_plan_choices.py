@@ -6,7 +6,7 @@ from controller.console.messages import Start
 from controller.console.plan_choices import PlanChoices
 from protocols import SettingsError
 from protocols.settings_file import bundled_files
-from rigs.schema import load_rig
+from rigs.schema.rig import load_rig
 
 GENTLE = "name: gentle\nblocks: [{accel_m_s2: 1.0}]\n"
 RIG = bundled_files("rigs")["lab"].replace("name: lab", "name: ours")

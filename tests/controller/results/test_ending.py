@@ -12,7 +12,7 @@ from controller.results.report import report_session
 from controller.results.stored_protocol import stored_plan
 from controller.results.visit_summary import summarise_visit
 from daq.store import StoredSession
-from tests.controller.results.test_visits import stored
+from tests.controller.study.test_visits import stored
 from tests.lab import operator, protocol_text
 
 

@@ -5,7 +5,7 @@ import pytest
 from matplotlib import pyplot
 
 import perturblab
-from tests.controller.results.study.sessions import write_session
+from tests.controller.study.sessions import write_session
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 import perturblab
-from controller.results.history import history_in, result_lines
+from controller.study.history import history_in, result_lines
 from daq.errors import DataError
 from tests.controller.test_users_files import run
 from tests.lab import protocol_text, serving

@@ -19,14 +19,14 @@ from controller.cli import app
 from controller.results.error_table import read_errors
 from controller.results.report import report_session
 from controller.results.visit_summary import summarise_visit
-from controller.results.visits import visit_of
+from controller.study.visits import visit_of
 from daq.errors import DataError
 from daq.participant import Participant
 from daq.recording import TrialInfo
 from daq.store import StoredSession
 from daq.store.outputs import Output
 from tests.analysis.stats.summaries import session
-from tests.controller.results.test_visits import stored
+from tests.controller.study.test_visits import stored
 from tests.lab import protocol_text
 
 

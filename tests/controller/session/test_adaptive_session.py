@@ -4,7 +4,7 @@ import pytest
 
 from analysis import analyze_series
 from controller.cli.plan import check
-from controller.session.planning import checked_plan
+from controller.planning.moves import checked_plan
 from daq.store import StoredSession
 from protocols import SettingsError
 from protocols.schema import Protocol

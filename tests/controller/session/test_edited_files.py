@@ -4,7 +4,7 @@ from controller.session.edited_files import EditedFiles
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import load_settings
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import perturblab
 from controller.commission.doctor import examine
 from rigs import RigError
 from rigs.markers.code_port import CodePort
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 from tests.lab import eventually, operator, protocol_text, serving
 
 # The mock puts listeners of its own in place of these.

@@ -7,8 +7,8 @@ import pytest
 
 from analysis import analyze_series, analyze_trial
 from analysis.balance.quality import Flag
+from controller.planning.moves import load_plan_files
 from controller.session.launch import Visit, resume_session, start_session
-from controller.session.planning import load_plan_files
 from daq.store import StoredSession
 from protocols.profile import Profile
 from rigs.modbus.platform import Platform

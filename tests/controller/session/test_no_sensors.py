@@ -10,8 +10,8 @@ from analysis.stats.observations import observations_of
 from controller.commission.acceptance import commission
 from controller.commission.doctor import examine
 from controller.results.report import report_session
-from controller.results.study.session_summary import summarise_session
 from controller.results.trials import read_files, read_session
+from controller.study.session_summary import summarise_session
 from controller.terminal.keys import Keys
 from daq.formats import ColumnMapping
 from daq.formats.export.session import export_session

@@ -6,9 +6,9 @@ import pytest
 
 from analysis import analyze_series
 from controller.results.late_correction import correct_session
-from controller.results.study.cache import Cache
 from controller.session.launch import resume_session
 from controller.session.panel import Panel
+from controller.study.cache import Cache
 from daq.errors import DataError
 from daq.store import StoredSession
 from daq.store.writer import SessionWriter

@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.session import standby
-from controller.session.standby import keep_awake
+from controller.session import launch
+from controller.session.launch import keep_awake
 
 
 def test_windows_stays_awake_until_the_outermost_block_ends_however_it_ends(monkeypatch):
@@ -19,7 +19,7 @@ def test_windows_stays_awake_until_the_outermost_block_ends_however_it_ends(monk
 
     windll = SimpleNamespace(kernel32=SimpleNamespace(SetThreadExecutionState=request))
     monkeypatch.setattr(ctypes, "windll", windll, raising=False)
-    monkeypatch.setattr(standby, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(launch, "sys", SimpleNamespace(platform="win32"))
     with pytest.raises(KeyError), keep_awake():
         with keep_awake():
             assert state[-1] == 0x80000003
@@ -36,7 +36,7 @@ def test_macos_runs_caffeinate_for_the_block_only(monkeypatch):
         return started[-1][1]
 
     monkeypatch.setattr(subprocess, "Popen", stand_in)
-    monkeypatch.setattr(standby, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(launch, "sys", SimpleNamespace(platform="darwin"))
     with keep_awake():
         ((command, child),) = started
         assert command[-2:] == ["-w", str(os.getpid())]

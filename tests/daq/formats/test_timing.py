@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from daq.errors import DataError
 from daq.formats import ChannelMapping, ColumnMapping, content, read_recording, reader
-from daq.formats.text.clock_times import clock_times
+from daq.formats.text.columns import clock_times
 from tests.daq.formats.layouts import text
 
 N = np.arange(300)

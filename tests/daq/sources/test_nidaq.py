@@ -24,8 +24,8 @@ from daq.alignment import align
 from daq.errors import SourceError
 from daq.recording import GRAVITY_M_S2, Recording
 from daq.store import StoredSession
-from rigs.schema import load_rig, parse_rig
-from rigs.sources import make_sources
+from rigs.connection import make_sources
+from rigs.schema.rig import load_rig, parse_rig
 from tests.lab import eventually, protocol_text, serving
 
 OVERWRITTEN = DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE

@@ -19,7 +19,7 @@ from daq.store import StoredSession
 from rigs.connection import Connection
 from rigs.errors import RigError
 from rigs.modbus.status import Status
-from rigs.schema import bundled_mock
+from rigs.schema.rig import bundled_mock
 from tests.lab import mock_command, protocol_text, serving
 
 ACCELS = (0.6, 4.5)

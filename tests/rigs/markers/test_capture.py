@@ -5,10 +5,10 @@ from xml.etree import ElementTree
 import pytest
 
 from protocols.yaml_tree import SettingsError
-from rigs.marker_section import Capture
 from rigs.markers.capture import CaptureTrigger
 from rigs.markers.output import Marker
-from rigs.schema import bundled_mock, parse_rig
+from rigs.schema.markers import Capture
+from rigs.schema.rig import bundled_mock, parse_rig
 
 ODD = '../<a b="1">&\x07' + "語" * 180
 

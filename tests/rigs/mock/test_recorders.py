@@ -17,7 +17,7 @@ from daq.formats import read_recording
 from daq.formats.export.session import export_session
 from daq.store import StoredSession
 from protocols.yaml_tree import SettingsError
-from rigs.schema import load_rig
+from rigs.schema.rig import load_rig
 from tests.lab import eventually, protocol_text, serving
 from tests.lab import perturblab as perturblab_command
 

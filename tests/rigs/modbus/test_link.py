@@ -11,7 +11,7 @@ import pytest
 from rigs.clock import WallClock
 from rigs.errors import BadReply, RigError
 from rigs.modbus.link import ModbusLink
-from rigs.schema import Plc
+from rigs.schema.rig import Plc
 from tests.lab import eventually
 
 

@@ -6,7 +6,7 @@ from rigs.connection import Connection
 from rigs.errors import BadReply, RigError
 from rigs.modbus.platform import Order, Platform
 from rigs.modbus.registers import STATUS, Action, State
-from rigs.schema import Plc
+from rigs.schema.rig import Plc
 from tests.lab import eventually
 
 

@@ -10,7 +10,7 @@ import pytest
 from daq.acquisition import Acquisition
 from daq.alignment import align
 from daq.errors import SourceError
-from rigs.lsl_section import LslStream
+from rigs.schema.lsl import LslStream
 
 REMOTE_S, LOCAL_S = 86_400.0, 500.0
 SOLEUS = {"label": "B", "unit": "µV"}

@@ -9,8 +9,8 @@ from daq.errors import SourceError
 from daq.samples import SensorFacts
 from daq.sources.mip import link
 from daq.sources.mip.frames import Command
+from rigs.connection import make_sources
 from rigs.mock.imu import MockImu
-from rigs.sources import make_sources
 from tests.lab import mock_settings
 
 OPTIONAL = (

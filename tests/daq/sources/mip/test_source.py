@@ -6,8 +6,8 @@ import pytest
 
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
+from rigs.connection import make_sources
 from rigs.mock.imu import MockImu
-from rigs.sources import make_sources
 from tests.lab import eventually, mock_settings, serving
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")

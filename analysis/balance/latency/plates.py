@@ -1,0 +1,272 @@
+"""Each leg's force response and the share of the weight, as in the Motor Control Test."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks
+
+from analysis.balance.channels import Channel, channel_of, grid
+from analysis.balance.platform.perturbation import Perturbation
+from analysis.balance.settings import GRID_HZ, Settings
+from analysis.signals import low_pass, rms
+from daq.force_plate import LEAST_LOAD_N
+from daq.recording import FloatArray, Recording
+
+# When the active response starts, in the speed of a centre of pressure.
+#
+# The plate's inertia, and the damping and stiffness of the ankle, shift the centre of pressure from
+# the first moment, in step with the platform's acceleration, speed and travel. Those are fitted
+# together with a rise that starts later, and the start that fits best is the latency.
+
+EARLIEST_S = 0.06
+CUTOFF_HZ = 20.0
+STRENGTH_S = 0.15
+
+_RISES_S = (0.001, 0.02, 0.04, 0.07, 0.11)
+_FROM_S = -0.05
+_PAST_PEAK_S = 0.015
+_LEAST_SEEN_S = 0.03
+_EXPLAINED = 0.6
+"""Of what the passive terms leave."""
+_ACTIVE_SHARE = 0.3
+"""Of the highest speed."""
+
+
+def active_onset_s(
+    time_s: FloatArray, shift_cm: FloatArray, accel_m_s2: FloatArray, least_cm: float
+) -> float | None:
+    """Both signals are on the analysis grid, and `shift_cm` is positive the way the body falls."""
+    smooth_cm, accel = _smooth(shift_cm), _smooth(accel_m_s2)
+    speed = np.gradient(smooth_cm) * GRID_HZ
+    # The plate's signal may have been filtered before, and may be a little early or late.
+    jerks = [np.gradient(accel), np.gradient(_smooth(accel))]
+    inertia = np.column_stack([*jerks, np.gradient(jerks[0])])
+    passive = np.column_stack([inertia, accel, np.cumsum(accel), np.ones(len(accel))])
+
+    sizes = np.linalg.lstsq(np.diff(inertia, axis=0), np.diff(speed), rcond=None)[0]
+    steady = uniform_filter1d(speed - inertia @ sizes, round(0.04 * GRID_HZ))
+    steady[time_s < EARLIEST_S + _LEAST_SEEN_S] = 0
+    needed_cm_s = max(least_cm / STRENGTH_S, _ACTIVE_SHARE * float(steady.max()))
+    for peak in find_peaks(np.append(steady, 0), height=needed_cm_s)[0]:
+        rows = (time_s >= _FROM_S) & (time_s <= time_s[peak] + _PAST_PEAK_S)
+        start_s = _best_start_s(time_s[rows], speed[rows], passive[rows], needed_cm_s)
+        if start_s is not None:
+            # A passive shift the other way that ends, or comes back, also gains speed.
+            after_cm = smooth_cm[(time_s >= start_s) & (time_s <= start_s + 2 * STRENGTH_S)]
+            goes_far = after_cm.max() - max(after_cm[0], 0) >= least_cm
+            # Nor is a passive shift that merely outlasts the pulse a response.
+            gained_cm_s = steady[peak] - np.median(speed[(time_s > 0) & (time_s < start_s)])
+            if goes_far and gained_cm_s >= least_cm / STRENGTH_S:
+                return start_s
+    return None
+
+
+def _best_start_s(
+    time_s: FloatArray, speed: FloatArray, passive: FloatArray, least_cm_s: float
+) -> float | None:
+    # Starts before the earliest are tried too, so that a passive rise is not pushed up to it.
+    starts = np.flatnonzero((time_s >= EARLIEST_S / 2) & (time_s <= time_s[-1] - _LEAST_SEEN_S))
+    count = len(time_s)
+    since_s = np.arange(-count, count) / GRID_HZ
+    places = count + np.arange(count)[:, None] - starts
+    # Smoothed as the signal was, so the filter does not make the onset early.
+    rises = np.hstack([_smooth(np.clip(since_s / s, 0, 1))[places] for s in _RISES_S])
+    basis = np.linalg.qr(passive)[0]
+    rest, own = speed - basis @ (basis.T @ speed), rises - basis @ (basis.T @ rises)
+    overlap = np.maximum(rest @ own, 0)
+    heights = overlap / np.maximum(np.sum(own**2, axis=0), 1e-12)
+    best = int(np.argmax(heights * overlap))
+    start_s = float(time_s[starts[best % len(starts)]])
+    is_clear = heights[best] * overlap[best] > _EXPLAINED * (rest @ rest)
+    is_strong = heights[best] * rises[-1, best] >= least_cm_s
+    return start_s if is_clear and is_strong and start_s >= EARLIEST_S else None
+
+
+def _smooth(values: FloatArray) -> FloatArray:
+    return low_pass(values, GRID_HZ, CUTOFF_HZ)
+
+
+SIDES = ("left", "right")
+BOTH = "both"
+
+_PLATE = re.compile(r"(?:(.+)_)?(?:cop_x_cm|force_z_n)")
+_BEFORE_S = 1.0
+_LIFTED_SHARE = 0.2
+_LEAST_STANCE_CM = 8.0
+_STEPPED = "a step came before the response could be measured"
+
+
+@dataclass(frozen=True)
+class ForceResponse:
+    latency_ms: float | None = None
+    strength_cm_s: float | None = None
+    """The mean speed of the centre of pressure over the response's first 150 ms."""
+    note: str | None = None
+    """Why there is no latency, or no strength."""
+
+
+class Support(NamedTuple):
+    """What is under one leg, or under both. Time runs from the platform's onset."""
+
+    time_s: FloatArray
+    cop_cm: FloatArray
+    """NaN where it is unknown, as is `load_n`."""
+    load_n: FloatArray
+    rate_hz: float
+
+    @property
+    def resting_n(self) -> float:
+        return _at_rest(self.time_s, self.load_n)
+
+    @property
+    def shift_cm(self) -> FloatArray:
+        return self.cop_cm - _at_rest(self.time_s, self.cop_cm)
+
+    @property
+    def lift_s(self) -> float:
+        lifted = (self.time_s > 0) & (self.load_n < _LIFTED_SHARE * self.resting_n)
+        stood = self.resting_n >= LEAST_LOAD_N
+        return float(self.time_s[lifted.argmax()]) if stood and lifted.any() else np.inf
+
+
+def supports(recording: Recording, onset_s: float, settings: Settings) -> dict[str, Support]:
+    """Left and right if each has a plate, else both together. Empty with no plate."""
+    found = (match for label in recording.labels if (match := _PLATE.fullmatch(label)))
+    prefixes = list(dict.fromkeys(f"{match[1]}_" if match[1] else "" for match in found))
+    time_s = grid(-_BEFORE_S, settings.latency_window_s + STRENGTH_S)
+    plates = {one: _support(recording, one, time_s, onset_s, settings) for one in prefixes}
+    if sides := _named_sides(prefixes) or _placed_sides(recording, plates, onset_s):
+        return {side: plates[prefix] for side, prefix in sides.items()}
+    if "" in plates and len(plates) != 2:
+        return {BOTH: plates[""]}
+    named = [one for prefix, one in plates.items() if prefix]
+    loaded = [one for one in named if not one.resting_n < LEAST_LOAD_N] or named
+    if len(loaded) < 2:
+        if loaded and not np.isfinite(loaded[0].cop_cm).any():
+            return {BOTH: plates.get("", loaded[0])}
+        return {BOTH: loaded[0]} if loaded else {}
+    # Shifts and not places, since each plate of a file may count from its own centre.
+    load_n = np.sum([one.load_n for one in loaded], axis=0)
+    cop_cm = np.sum([one.shift_cm * one.resting_n for one in loaded], axis=0)
+    cop_cm /= sum(one.resting_n for one in loaded)
+    return {BOTH: Support(time_s, cop_cm, load_n, min(one.rate_hz for one in loaded))}
+
+
+def weight_left_percent(under: Mapping[str, Support]) -> float | None:
+    """Just before the move. 50 is even."""
+    if not all(side in under for side in SIDES):
+        return None
+    left_n, right_n = np.maximum([under[side].resting_n for side in SIDES], 0)
+    return float(100 * left_n / (left_n + right_n)) if left_n + right_n >= LEAST_LOAD_N else None
+
+
+def force_responses(
+    under: Mapping[str, Support],
+    accel: Channel,
+    moved: Perturbation,
+    step_s: float,
+    settings: Settings,
+) -> dict[str, ForceResponse]:
+    """`step_s` is the lift-off by other sensors: infinite with no step, and 0 if unknown."""
+    lift_s = min(one.lift_s for one in under.values())
+    if weight_left_percent(under) is None:  # then the plates do not see every step
+        lift_s = min(lift_s, step_s)
+    return {leg: _response(one, accel, moved, lift_s, settings) for leg, one in under.items()}
+
+
+def _response(
+    support: Support, accel: Channel, moved: Perturbation, lift_s: float, settings: Settings
+) -> ForceResponse:
+    if support.resting_n < LEAST_LOAD_N:
+        return ForceResponse(note="no load on the plate")
+    known = np.isfinite(support.cop_cm)
+    if not known.any():
+        return ForceResponse(note="no centre of pressure")
+    if support.rate_hz < 0.99 * settings.min_rate_hz:
+        slow = f"sampled at {support.rate_hz:.3g} Hz, and it needs {settings.min_rate_hz:g} Hz"
+        return ForceResponse(note=slow)
+    holes_s = support.time_s[~known]
+    start_s = holes_s[holes_s < 0].max(initial=-np.inf)
+    end_s = min(holes_s[holes_s >= 0].min(initial=np.inf), lift_s)
+    cut = _STEPPED if end_s > lift_s - 0.05 else f"no signal from {1000 * end_s:.0f} ms"
+    if start_s > -0.99 * settings.min_baseline_s:
+        return ForceResponse(note="too little signal before the move")
+    if end_s < STRENGTH_S:
+        return ForceResponse(note=cut)
+
+    rows = (support.time_s > start_s) & (support.time_s < end_s)
+    time_s, shift_cm = support.time_s[rows], moved.fall_sign * support.shift_cm[rows]
+    smooth_cm = low_pass(shift_cm, GRID_HZ, CUTOFF_HZ)
+    resting, lag = smooth_cm[time_s < -0.02], round(STRENGTH_S * GRID_HZ)
+    sway_cm = rms(resting[lag:] - resting[:-lag]) if len(resting) > lag else 0.0
+    least_cm = max(settings.force_shift_cm, 3 * sway_cm)
+    floor = accel.at(moved.onset_s + time_s)
+    floor -= np.median(floor[time_s < 0])
+    searched = time_s <= settings.latency_window_s
+    signals = time_s[searched], shift_cm[searched], floor[searched]
+    onset_s = active_onset_s(*signals, least_cm)
+    if onset_s is None:
+        if end_s < settings.latency_window_s:
+            return ForceResponse(note=cut)
+        backwards = -float(smooth_cm[time_s > 0].mean()) > 2 * least_cm
+        return ForceResponse(note="no active response" + " (is the plate's x forward?)" * backwards)
+    if onset_s + STRENGTH_S > end_s:
+        return ForceResponse(round(1000 * onset_s, 1), note=f"no strength: {cut}")
+    start_cm, stop_cm = np.interp([onset_s, onset_s + STRENGTH_S], time_s, smooth_cm)
+    return ForceResponse(round(1000 * onset_s, 1), float(stop_cm - start_cm) / STRENGTH_S)
+
+
+def _support(
+    recording: Recording, prefix: str, time_s: FloatArray, onset_s: float, settings: Settings
+) -> Support:
+    names = ("cop_x_cm", "force_z_n", "moment_y_n_m")
+    channels = [channel_of(recording, prefix + name) for name in names]
+    cop_cm, load_n, moment_n_m = (_on_grid(one, onset_s + time_s, settings) for one in channels)
+    if channels[0] is None:
+        cop_cm = -100 * moment_n_m / np.where(np.abs(load_n) >= LEAST_LOAD_N, load_n, np.nan)
+    rate_hz = min((one.rate_hz for one in channels if one), default=0.0)
+    support = Support(time_s, cop_cm, load_n, rate_hz)
+    # Plates differ in whether a load is positive.
+    return support._replace(load_n=-load_n) if support.resting_n < 0 else support
+
+
+def _on_grid(channel: Channel | None, time_s: FloatArray, settings: Settings) -> FloatArray:
+    if channel is None:
+        return np.full(len(time_s), np.nan)
+    if channel.rate_hz > 1.5 * GRID_HZ:  # or its noise would fold down
+        channel = replace(channel, values=low_pass(channel.values, channel.rate_hz, GRID_HZ / 4))
+    values = np.interp(time_s, channel.time_s, channel.values, np.nan, np.nan)
+    gaps_s = [(a, b) for a, b in channel.gaps_s if b - a > settings.max_gap_s]
+    for start_s, stop_s in (*gaps_s, *((at_s, at_s + 0.002) for at_s in channel.clock_jumps_s)):
+        values[(time_s > start_s) & (time_s < stop_s)] = np.nan
+    return np.asarray(values, dtype=np.float64)
+
+
+def _at_rest(time_s: FloatArray, values: FloatArray) -> float:
+    resting = values[(time_s >= -0.5) & (time_s < 0) & np.isfinite(values)]
+    return float(resting.mean()) if len(resting) else np.nan
+
+
+def _named_sides(prefixes: Sequence[str]) -> dict[str, str]:
+    named = {side: [p for p in prefixes if {side, side[0]} & set(p.split("_"))] for side in SIDES}
+    whole = all(len(own) == 1 for own in named.values())
+    return {side: own[0] for side, own in named.items()} if whole else {}
+
+
+def _placed_sides(
+    recording: Recording, plates: Mapping[str, Support], onset_s: float
+) -> dict[str, str]:
+    """Only a rig's plates are known to count from one origin."""
+    places_cm = {}
+    for prefix, plate in plates.items():
+        label = f"{prefix}cop_y_cm"
+        stream = recording.stream_of(label)
+        if prefix and stream and label in stream.units and plate.resting_n >= LEAST_LOAD_N:
+            places_cm[prefix] = _at_rest(stream.time_s - onset_s, stream.channels[label])
+    if len(places_cm) != 2 or not np.ptp(list(places_cm.values())) >= _LEAST_STANCE_CM:
+        return {}
+    return dict(zip(SIDES, sorted(places_cm, key=lambda one: -places_cm[one]), strict=True))

@@ -1,0 +1,1 @@
+"""What the platform did, from its own signal."""

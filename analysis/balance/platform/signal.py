@@ -1,0 +1,253 @@
+"""The platform's acceleration: from its accelerometer, or else from its speed or its position."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from analysis.balance.channels import PLATFORM_ACCEL, Channel, channel_of
+from analysis.balance.platform.derivation import derive, roughness
+from analysis.balance.platform.perturbation import Perturbation, find_perturbation
+from analysis.balance.quality import Flag, Span, channel_flags
+from analysis.balance.settings import GRID_HZ, Settings
+from analysis.signals import rms, runs
+from daq.channels import imu_labels
+from daq.recording import FloatArray, Recording, Stream
+
+Origin = Literal["accelerometer", "speed", "position"]
+
+PLATFORM_CHANNELS: dict[Origin, str] = {
+    "accelerometer": PLATFORM_ACCEL,
+    "speed": "platform_vel_x_m_s",
+    "position": "platform_pos_x_m",
+}
+"""The first that has samples is used. Each is the integral of the one before."""
+UNRESOLVED = "unresolved_accel"
+OBLIQUE = "oblique_move"
+
+MOST_OBLIQUE_DEG = 25.0
+"""A move further from the forward axis is another test, and joins no forward or backward series."""
+ON_AXIS_DEG = 5.0
+"""Within this, the x axis alone reads under 0.4% low, and is used as it is."""
+
+_WORTH_A_FLAG = 0.05
+_FEWEST_IN_A_PULSE = 3
+_LONGEST_HOLD_S = 0.25
+_SLOW_RISE_S = 0.035
+
+
+@dataclass(frozen=True, eq=False)
+class PlatformSignal:
+    origin: Origin
+    recorded: Channel
+    accel: Channel
+    error_m_s2: FloatArray | None = None
+    """The standard error of each sample of a derived acceleration."""
+    other_axes: tuple[Channel, ...] = ()
+    """Those that `accel` also draws on, because the move was not along x."""
+    heading_deg: float = 0.0
+    """How far the move was from the forward axis, seen from above: from 0 to 90."""
+
+    def perturbation(self, settings: Settings) -> Perturbation | None:
+        moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
+        if moved is None or self.error_m_s2 is None:
+            return moved
+        # A fitted signal shows no noise, so its doubts come from the fit.
+        error_m_s2 = self._error_in(moved.onset_s, moved.pulse_s)
+        sampling_s = 0.5 / self.recorded.rate_hz
+        blur_s = sampling_s + 2.5 * moved.pulse_s * error_m_s2 / moved.accel_m_s2
+        if (braking := moved.braking) and braking.time_s and braking.decel_m_s2:
+            start_s = moved.onset_s + moved.pulse_s + braking.cruise_s
+            share = self._error_in(start_s, braking.time_s) / braking.decel_m_s2
+            own_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
+            braking = replace(braking, blur_s=own_s)
+        return replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
+
+    def flags(
+        self,
+        moved: Perturbation | None,
+        needed: Span | None,
+        exact: Span | None,
+        settings: Settings,
+    ) -> Iterator[Flag]:
+        if self.origin == "accelerometer":
+            for channel in (self.recorded, *self.other_axes):
+                yield from channel_flags(channel, needed, exact, settings)
+            if self.heading_deg > MOST_OBLIQUE_DEG:
+                yield _oblique_flag(self.heading_deg)
+            return
+        # The fit needs no sample in a gap, and its error tells what the gap cost.
+        lenient = replace(settings, max_gap_s=2 * settings.max_gap_s)
+        yield from channel_flags(self.recorded, needed, None, lenient)
+        if moved is None or moved.error_m_s2 is None:
+            return
+        share, name = moved.error_m_s2 / moved.accel_m_s2, self.recorded.name
+        if moved.pulse_s * self.recorded.rate_hz < _FEWEST_IN_A_PULSE:
+            yield Flag(UNRESOLVED, f"{name} is too slow or too noisy for so short a pulse", True)
+        elif share > settings.max_error_share:
+            message = f"{name} is too noisy to give the acceleration of this move"
+            yield Flag(UNRESOLVED, message, invalidates=True)
+        elif share > _WORTH_A_FLAG:
+            message = f"noise in {name} leaves the acceleration unsure by {share:.0%} (1 SD)"
+            yield Flag("uncertain_accel", message)
+        if self._looks_filtered(moved):
+            message = f"{name} seems filtered, which makes the pulse too low and its onset early"
+            yield Flag("filtered_signal", message)
+
+    def _looks_filtered(self, moved: Perturbation) -> bool:
+        """Smooth noise. A belt also ripples, so there the pulse must rise slowly as well."""
+        time_s, onset_s = self.recorded.time_s, moved.onset_s
+        rest = (time_s > onset_s - 1) & (time_s < onset_s - 0.1)
+        risen = abs(float(self.accel.at(np.array([onset_s + _SLOW_RISE_S]))[0]))
+        if rest.sum() < 15 or (self.origin == "speed" and risen > 0.8 * moved.accel_m_s2):
+            return False
+        since_s, values = time_s[rest] - onset_s, self.recorded.values[rest]
+        wander = float(np.std(values - np.polyval(np.polyfit(since_s, values, 1), since_s)))
+        return wander > 1e-9 + 5 * rms(roughness(since_s, values, 2))
+
+    def _error_in(self, start_s: float, length_s: float) -> float:
+        assert self.error_m_s2 is not None
+        middle_s = start_s + length_s * np.linspace(0.35, 0.65, 7)
+        return float(np.median(np.interp(middle_s, self.accel.time_s, self.error_m_s2)))
+
+
+def _oblique_flag(heading_deg: float) -> Flag:
+    way = "sideways" if heading_deg > 90 - MOST_OBLIQUE_DEG else "diagonally"
+    message = (
+        f"the platform moved {way}, {heading_deg:.0f}° from its sensor's forward axis, and only "
+        "forward and backward moves are judged. If it did move along the track, turn that sensor"
+    )
+    return Flag(OBLIQUE, message, invalidates=True)
+
+
+def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
+    """One trial's acceleration, along its move. Positive is still the forward end."""
+    forward = forward_signal(recording, settings)
+    if forward is None or forward.origin != "accelerometer":
+        return forward
+    axes = [forward.accel, *(channel_of(recording, name) for name in imu_labels("platform")[1:3])]
+    gained_m_s = _velocity_gained_m_s(axes, settings)
+    if gained_m_s is None:
+        return forward
+    along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[0])
+    if along[0] > math.cos(math.radians(ON_AXIS_DEG)):
+        return forward
+
+    time_s = forward.accel.time_s
+    values, other_axes = along[0] * forward.accel.values, []
+    for share, channel in zip(along[1:], axes[1:], strict=True):
+        if channel is not None and abs(share) > math.sin(math.radians(ON_AXIS_DEG)) / 2:
+            values = values + share * channel.at(time_s)
+            other_axes.append(channel)
+    return replace(
+        forward,
+        accel=replace(forward.accel, values=values),
+        other_axes=tuple(other_axes),
+        heading_deg=math.degrees(math.atan2(abs(along[1]), along[0])),
+    )
+
+
+def _velocity_gained_m_s(axes: list[Channel | None], settings: Settings) -> FloatArray | None:
+    """On x, y and z, in the trial's pulse. None with no pulse, or no axis but x."""
+    forward, left, up = axes
+    if forward is None or (left is None and up is None):
+        return None
+    moved = find_perturbation(forward.time_s, forward.values, settings)
+    sideways = find_perturbation(left.time_s, left.values, settings) if left else None
+    # A footfall shakes the platform sideways too, but only a move has a braking to match.
+    if sideways and sideways.braking and (moved is None or sideways.speed_m_s > moved.speed_m_s):
+        moved = sideways
+    if moved is None:
+        return None
+    before_s = moved.onset_s - np.linspace(0.02, 0.5, 100)
+    pulse_s = moved.onset_s + np.linspace(0, moved.pulse_s, 100)
+    gained_m_s = np.zeros(3)
+    for index, channel in enumerate(axes):
+        if channel is not None:
+            accel_m_s2 = channel.at(pulse_s).mean() - np.median(channel.at(before_s))
+            gained_m_s[index] = accel_m_s2 * moved.pulse_s
+    return gained_m_s if gained_m_s.any() else None
+
+
+def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
+    """The acceleration along x alone, as for a long recording whose moves may go any way."""
+    for order, (origin, name) in enumerate(PLATFORM_CHANNELS.items()):
+        if (channel := channel_of(recording, name)) is None:
+            continue
+        if not order:
+            return PlatformSignal(origin, channel, channel)
+        if found := _derived(origin, channel, order, settings):
+            return found
+    return None
+
+
+def _derived(origin: Origin, raw: Channel, order: int, settings: Settings) -> PlatformSignal | None:
+    steps = np.abs(np.diff(raw.values))
+    resolution = float(steps[steps > 0].min()) if steps.any() and not steps.all() else 0.0
+    values = np.where(_is_false(raw, order, resolution), np.nan, raw.values)
+    stream = Stream("", raw.time_s, {raw.name: values}, clock_jumps_s=raw.clock_jumps_s)
+    if (kept := channel_of(Recording("", (stream,)), raw.name)) is None:
+        return None
+    # A flat top is the cruise, and no clipping.
+    kept = replace(kept, full_scale=np.inf, gaps_s=tuple(sorted({*raw.gaps_s, *kept.gaps_s})))
+    recorded = _without_holds(kept)
+    if recorded.rate_hz < settings.min_rate_hz:
+        return PlatformSignal(origin, recorded, replace(recorded, values=0 * recorded.values))
+    time_s, accel, error = derive(recorded.time_s, recorded.values, order, resolution, settings)
+    if len(time_s) < 2:
+        return None
+    derived = replace(recorded, time_s=time_s, values=accel, rate_hz=GRID_HZ)
+    return PlatformSignal(origin, recorded, derived, error)
+
+
+def _is_false(channel: Channel, order: int, resolution: float) -> NDArray[np.bool_]:
+    """Spikes, and a hidden marker that was written as zero or as its last position."""
+    time_s, values = channel.time_s, channel.values
+    steps = np.abs(np.diff(values, prepend=values[0]))
+    rough = roughness(time_s, values, order)[(steps > 0) & (values != 0)]
+    noise = max(1.48 * float(np.median(rough)) if len(rough) else 0.0, resolution / 2)
+    jump = 8 * noise + 3 * median_filter(steps, 7)
+    false = np.abs(values - median_filter(values, 5, mode="nearest")) > jump
+    for start, stop in runs(values == 0):
+        # From a sample beside the zeros to the one beyond it, the signal moves at its own pace.
+        sides = [values[i : i + 2 * way : way] for i, way in ((start - 1, -1), (stop, 1)) if i > 1]
+        leaps = [abs(s[0]) > 8 * noise + 3 * abs(s[0] - s[1]) for s in sides if len(s) == 2]
+        is_short = time_s[stop - 1] - time_s[start] < _LONGEST_HOLD_S
+        if leaps and all(leaps) and (is_short or (order == 2 and abs(values).max() > 0.05)):
+            false[start:stop] = True
+    if order == 2 and np.mean(steps == 0) < 0.2:
+        for start, stop in runs(steps == 0):
+            if start and stop < len(steps) and time_s[stop] - time_s[start] < _LONGEST_HOLD_S:
+                by_chance = stop - start == 1 and steps[stop] < 8 * noise
+                false[start:stop] |= not by_chance
+    return np.asarray(false)
+
+
+def _without_holds(channel: Channel) -> Channel:
+    """A logger that is faster than its source repeats each value, and only the first is on time."""
+    time_s, steps = channel.time_s, np.diff(channel.values)
+    changes = np.flatnonzero(steps)
+    waits_s = np.diff(time_s[changes + 1])
+    soon = waits_s < _LONGEST_HOLD_S
+    if soon.sum() < 2 or steps.all():
+        return channel
+    # A coarse signal also waits for its next digit, so only the shortest waits show the source.
+    by_wait = np.argsort(waits_s[soon])
+    waits_s, moved = waits_s[soon][by_wait], np.cumsum(np.abs(steps[changes[1:]])[soon][by_wait])
+    short_s = waits_s[np.searchsorted(moved, moved[-1] / 10)]
+    hold_s = float(waits_s[waits_s < 1.3 * short_s + 1.2 / channel.rate_hz].mean())
+    if hold_s * channel.rate_hz < 1.1:
+        return channel
+    bounds = np.concatenate([[0], changes + 1])
+    run = np.searchsorted(bounds, np.arange(len(time_s)), "right") - 1
+    # A value that stays is still news once in each hold, up to the last one before it changes.
+    updates = np.floor((time_s - time_s[bounds[run]]) / hold_s)
+    left_s = np.append(time_s[bounds[1:]], np.inf)[run] - time_s
+    fresh = (np.diff(updates, prepend=0) > 0) & (left_s > 0.9 * hold_s)
+    fresh[bounds] = True
+    rate_hz = float(f"{1 / hold_s:.2g}")
+    return replace(channel, time_s=time_s[fresh], values=channel.values[fresh], rate_hz=rate_hz)

@@ -1,0 +1,1 @@
+"""Ankle, mixed, hip or step: how the body answered a move."""

@@ -1,0 +1,196 @@
+"""From a trial's gyros to its strategy, each site's response, and their flaws."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from analysis.balance.channels import (
+    BODY_SITES,
+    PITCH_RATE,
+    Channel,
+    channel_of,
+    grid,
+    legs_of,
+)
+from analysis.balance.platform.perturbation import Perturbation
+from analysis.balance.platform.signal import (
+    PLATFORM_CHANNELS,
+)
+from analysis.balance.quality import (
+    Flag,
+    Span,
+    body_flags,
+    channel_flags,
+)
+from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
+from analysis.balance.strategy.legs import Leg
+from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
+from analysis.balance.strategy.rules import Evidence, Strategy, classify
+from analysis.balance.strategy.two_legs import reversed_site
+from daq.recording import FloatArray, Recording
+
+_SHORTEST_RESPONSE_S = 0.3
+_SETTLING_S = 0.25
+_LONGEST_MOVE_S = 60.0
+_SLACK_S = 0.05
+"""A recording cut to a round length ends a sample early, and its onset is only estimated."""
+
+
+@dataclass
+class Findings:
+    flags: list[Flag] = field(default_factory=list)
+    sites: dict[str, SiteResponse] = field(default_factory=dict)
+    strategy: Strategy | None = None
+    evidence: Evidence | None = None
+    pitch_axes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+def examine_body(
+    found: Findings,
+    recording: Recording,
+    channels: Mapping[str, Channel],
+    moved: Perturbation,
+    settings: Settings,
+) -> None:
+    before: dict[str, FloatArray] = {}
+    after: dict[str, FloatArray] = {}
+    gyros = {site: channels[name] for site, name in PITCH_RATE.items() if name in channels}
+    for site, gyro in gyros.items():
+        if moved.onset_s - gyro.time_s[0] < settings.min_baseline_s:
+            found.flags.append(Flag("short_baseline", f"{gyro.name} starts too late", True))
+        elif gyro.time_s[-1] - moved.onset_s >= _SHORTEST_RESPONSE_S:
+            time_s, rate = trace(gyro, moved, settings)
+            before[site], after[site] = rate[time_s < 0], rate[time_s >= 0]
+
+    fast_s = np.inf
+    if len(after) == len(BODY_SITES):
+        length = min(len(rate) for rate in after.values())
+        fast_s = _judge(found, recording, [after[s][:length] for s in BODY_SITES], moved, settings)
+    swing_s = fast_s if found.strategy == "step" else np.inf
+
+    early_s = moved.pulse_s + settings.early_s
+    for site, rate in after.items():
+        early = rate[: round(early_s * GRID_HZ)]
+        if site == "back":
+            peak = back_peak(moved.fall_sign * early)
+        else:
+            peak = leg_peak(early[: round(min(early_s, fast_s) * GRID_HZ)])
+        span = (moved.onset_s, moved.onset_s + min(early_s, swing_s))
+        if not any(flag.invalidates for flag in channel_flags(gyros[site], span, span, settings)):
+            found.sites[site] = measure_site(before[site], early, peak)
+        found.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
+    for gyro in gyros.values():
+        found.flags += _gyro_flags(gyro, moved, swing_s, settings)
+
+
+def _judge(
+    found: Findings,
+    recording: Recording,
+    rates_deg_s: Sequence[FloatArray],
+    moved: Perturbation,
+    settings: Settings,
+) -> float:
+    """Name the strategy, and return from when the legs moved too fast to show the push."""
+    ankle, thigh, back = rates_deg_s
+    side, names = legs_of(recording)
+    leg, other_leg = Leg(ankle, thigh), None
+    if names:
+        other_leg, faults = _other_leg(recording, names, len(back), moved, settings)
+        if faults:
+            found.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
+    if other_leg and (site := reversed_site(leg, other_leg)):
+        message = (
+            f"the floor turned the two {site} sensors opposite ways, so one is reversed. "
+            "Check which way each of them faces"
+        )
+        found.flags.append(Flag("reversed_sensor", message, invalidates=True))
+    found.strategy, found.evidence, fast_s, doubt = classify(
+        leg,
+        back,
+        moved.pulse_s,
+        settings,
+        fall=moved.fall_sign,
+        side=side,
+        other_leg=other_leg,
+    )
+    if found.evidence.steps == 1 and _may_hide_a_step(recording, len(back), moved, settings):
+        found.evidence = replace(found.evidence, steps=None)
+        message = f"steps were not counted, as a gyro ends {len(back) / GRID_HZ:.2f} s after onset"
+        found.flags.append(Flag("cut_short", message))
+    lean_deg = found.evidence.held_lean_deg
+    if found.strategy != "step" and lean_deg > 2 * settings.lean_deg:
+        doubt = f"no step was found, but the leg stayed {lean_deg:.0f}° from where it began"
+    if doubt:
+        found.flags.append(Flag("possible_step", doubt))
+    return fast_s
+
+
+def _may_hide_a_step(
+    recording: Recording, length: int, moved: Perturbation, settings: Settings
+) -> bool:
+    """Whether the gyros end very soon, or early while the platform's signal goes on."""
+    platform = (channel_of(recording, name) for name in PLATFORM_CHANNELS.values())
+    end_s = max((float(one.time_s[-1]) for one in platform if one), default=0.0)
+    needed_s = min(end_s, response_end_s(moved, settings) - settings.settle_s / 2) - moved.onset_s
+    return length / GRID_HZ + _SLACK_S < max(needed_s, settings.min_response_s)
+
+
+def _other_leg(
+    recording: Recording, names: Sequence[str], length: int, moved: Perturbation, settings: Settings
+) -> tuple[Leg | None, list[str]]:
+    """The second leg, or why the two cannot be compared. Clipping hides no step."""
+    rates, flags = [], list[Flag]()
+    span = (moved.onset_s, moved.onset_s + length / GRID_HZ)
+    for name in (*names, PITCH_RATE["ankle"], PITCH_RATE["thigh"]):
+        gyro = channel_of(recording, name)
+        if not gyro or gyro.time_s[0] > span[0] or gyro.time_s[-1] < span[1] - _SLACK_S:
+            return None, [f"{name} was not recorded throughout"]
+        flags += channel_flags(gyro, span, None, settings)
+        if name in names:
+            time_s, rate = trace(gyro, moved, settings)
+            after = rate[time_s >= 0][:length]
+            rates.append(np.pad(after, (0, length - len(after)), "edge"))
+            site = name.partition("_gyr")[0]
+            flags += body_flags(site, rate[time_s <= 0], after, moved.speed_m_s, settings)
+    faults = [flag.message for flag in flags if flag.invalidates]
+    return None if faults else Leg(*rates), faults
+
+
+def _gyro_flags(
+    gyro: Channel, moved: Perturbation, swing_s: float, settings: Settings
+) -> Iterator[Flag]:
+    """Nothing after the start of a swing can undo the step, so damage there does no harm."""
+    onset_s = moved.onset_s
+    stop_s = onset_s + settings.min_response_s if moved.stop_s is None else moved.stop_s
+    end_s = max(stop_s + settings.settle_s / 2, onset_s + moved.pulse_s + settings.early_s)
+    needed: Span = (onset_s - 0.05, min(end_s, onset_s + swing_s))
+    yield from channel_flags(gyro, needed, needed, settings)
+    recorded_s = float(gyro.time_s[-1]) - onset_s
+    if gyro.time_s[-1] < needed[1] or recorded_s < _SHORTEST_RESPONSE_S:
+        too_short = recorded_s + _SLACK_S < max(settings.min_response_s, stop_s - onset_s)
+        yield Flag("cut_short", f"{gyro.name} ends {recorded_s:.2f} s after onset", bool(too_short))
+
+
+def trace(
+    channel: Channel, moved: Perturbation, settings: Settings = DEFAULTS
+) -> tuple[FloatArray, FloatArray]:
+    """Time from onset, and the smoothed channel less its resting level, as the verdict saw it."""
+    time_s = grid(
+        max(float(channel.time_s[0]) - moved.onset_s, -settings.baseline_s),
+        min(float(channel.time_s[-1]), response_end_s(moved, settings)) - moved.onset_s,
+    )
+    values = channel.smooth_at(moved.onset_s + time_s, settings)
+    return time_s, values - _resting_level(values[: max(1, int(np.sum(time_s < 0)))], settings)
+
+
+def _resting_level(before: FloatArray, settings: Settings) -> float:
+    """Only since the last movement, such as a step home, if that leaves enough."""
+    moving = np.flatnonzero(np.abs(before - np.median(before)) > settings.moving_deg_s)
+    still = before[moving[-1] + round(_SETTLING_S * GRID_HZ) :] if len(moving) else before
+    return float(np.median(still if len(still) > _SETTLING_S * GRID_HZ else before))
+
+
+def response_end_s(moved: Perturbation, settings: Settings) -> float:
+    move_s = moved.pulse_s + 1.5 if moved.stop_s is None else moved.stop_s - moved.onset_s
+    return moved.onset_s + min(move_s, _LONGEST_MOVE_S) + settings.settle_s

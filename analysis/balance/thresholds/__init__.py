@@ -1,0 +1,1 @@
+"""Which trials form a series, and the sizes of move at which the person steps."""

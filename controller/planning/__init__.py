@@ -1,0 +1,1 @@
+"""One request in, one checked plan out, with its notes and cautions."""

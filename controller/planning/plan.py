@@ -1,0 +1,212 @@
+"""A dry run: what a protocol would do on a rig."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from controller.planning.marker_codes import codes_in_words
+from controller.planning.misfits import tallest_m
+from controller.planning.moves import (
+    blocks_in_words,
+    checked_plan,
+    load_plan_files,
+    new_seed,
+    plan_warnings,
+    serial_codes,
+    session_duration_s,
+    strongest_m_s2,
+)
+from controller.planning.request import ARGUMENTS, flags_called, order_row_of, read_participant
+from controller.results.data_frames import data_frame
+from daq.participant import HEIGHTS_M, Participant
+from daq.short_repr import short_repr
+from protocols.plan import Plan, PlannedTrial
+from protocols.schedule import without_steps
+from protocols.schema import Protocol
+from protocols.settings_file import SettingsFile
+from protocols.yaml_tree import SettingsError
+from rigs.schema.rig import RigFile
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@short_repr("protocol", "rig", "seed", "trials", "max_accel_m_s2", "session_duration_s", "warnings")
+@dataclass(frozen=True)
+class CheckedPlan:
+    """A plan that the rig can do. Its attributes are the keys of ``perturblab check --json``."""
+
+    protocol: str
+    rig: str
+    seed: int
+    protocol_file: str
+    rig_file: str
+    max_travel_m: float
+    session_duration_s: float
+    max_accel_m_s2: float
+    max_trials: int
+    warnings: list[str]
+    trials: Plan
+    """An adaptive block shows its path if the person never steps."""
+    participant: Participant
+    scaled_to_height_m: float | None
+    max_height_m: float | None
+    """These two are None unless the protocol is scaled to the person's height."""
+    order_row: int | None
+    order_rows: list[list[str]]
+    """The names of counterbalanced blocks, in each order that subjects get."""
+    serial_codes: dict[str, int]
+    gives_verdicts: bool
+    notes: list[str]
+    """What the trials alone do not show, in words."""
+
+    def to_json(self) -> dict[str, Any]:
+        trials = [_describe(number, trial) for number, trial in enumerate(self.trials, 1)]
+        return vars(self) | {"trials": trials, "participant": asdict(self.participant)}
+
+    def to_frame(self) -> DataFrame:
+        """One row for each trial. It needs pandas."""
+        rows = self.to_json()["trials"]
+        return data_frame([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
+def check(
+    protocol: str | Path,
+    *,
+    rig: str | Path = "mock",
+    seed: int | None = None,
+    subject: str | None = None,
+    height_m: float | None = None,
+    mass_kg: float | None = None,
+    age_years: float | None = None,
+    order_row: int | None = None,
+) -> CheckedPlan:
+    """Plan a protocol, given by file or name, and connect to nothing.
+
+    Raises SettingsError for a faulty file, and for a move that the rig cannot do.
+    """
+    protocol_file, rig_file = load_plan_files(protocol, rig)
+    with flags_called(ARGUMENTS):
+        participant = read_participant(height_m, mass_kg, age_years)
+        order_row = order_row_of(protocol_file.settings, subject, order_row)
+    return check_files(protocol_file, rig_file, seed_or_new(seed), participant, order_row)
+
+
+def check_files(
+    protocol: SettingsFile[Protocol],
+    rig: RigFile,
+    seed: int,
+    participant: Participant,
+    order_row: int | None,
+) -> CheckedPlan:
+    """With no height or no row, it shows the protocol as it is written, and says so."""
+    settings, height_m = protocol.settings, participant.height_m
+    plan = checked_plan(protocol, rig.settings, seed, height_m, order_row)
+    written_m = settings.written_for_height_m
+    shown_m = written_m and (height_m or written_m)
+    most_m = shown_m and max(shown_m, tallest_m(settings, rig.settings) or 0)
+    names = {trial.block_index: trial.block_name for trial in plan}
+    rows = [[names[index] for index in row] for row in settings.order_rows]
+    codes = serial_codes(settings, rig.settings)
+    notes = [*search_notes(plan), *order_notes(settings, plan, order_row)]
+    if shown_m and most_m:
+        notes.append(height_note(shown_m, most_m, is_given=height_m is not None))
+    if codes:
+        notes.append(codes_in_words(codes))
+    if settings.checklist:
+        notes.append(f"Before anything moves, you confirm: {'; '.join(settings.checklist)}")
+    if not rig.settings.gives_verdicts:
+        notes.append("This rig has no IMUs for the person, so the operator gives each outcome.")
+    return CheckedPlan(
+        protocol=protocol.settings.name,
+        rig=rig.settings.name,
+        seed=seed,
+        protocol_file=protocol.source,
+        rig_file=rig.source,
+        max_travel_m=round(max(trial.profile.travel_m for trial in plan), 9),
+        session_duration_s=round(session_duration_s(plan, rig.settings), 1),
+        max_accel_m_s2=strongest_m_s2(plan),
+        max_trials=len(plan),
+        warnings=plan_warnings(protocol, rig, height_m),
+        trials=Plan(without_steps(plan)),
+        participant=participant,
+        scaled_to_height_m=shown_m,
+        max_height_m=most_m,
+        order_row=(order_row or 1) if rows else None,
+        order_rows=rows,
+        serial_codes=codes,
+        gives_verdicts=rig.settings.gives_verdicts,
+        notes=notes,
+    )
+
+
+def seed_or_new(seed: object) -> int:
+    if seed is None:
+        return new_seed()
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or not 0 <= int(seed) < 2**32:
+        raise SettingsError(f"seed: {seed!r} is not a whole number from 0 to {2**32 - 1}.")
+    return int(seed)
+
+
+def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
+    profile = trial.profile
+    return {
+        "number": number,
+        "block": trial.block_name,
+        "condition": trial.block.condition,
+        "practice": trial.block.practice,
+        "catch": trial.catch,
+        "activity": trial.block.activity,
+        "adaptive": trial.block.order == "adaptive",
+        **vars(profile),
+        "foreperiod_s": trial.foreperiod_s,
+        "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
+        "travel_m": round(profile.travel_m, 9),
+        "duration_s": trial.block.duration_s
+        if trial.block.activity
+        else round(profile.duration_s, 9),
+        "decel_time_s": trial.decel_time_s or round(profile.decel_time_s, 9),
+    }
+
+
+# What a list of trials does not show, in the words of ``check`` and of the console.
+
+
+def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
+    for last in {one.block_index: one for one in plan if one.block.order == "adaptive"}.values():
+        rule, ceiling_m_s2 = last.block.adaptive, last.block.levels_m_s2[-1]
+        is_short = last.profile.accel_m_s2 < ceiling_m_s2
+        never = "steps" if rule.target == "step" else "takes several steps"
+        yield (
+            f"* '{last.block_name}' is adaptive: this is its path if the person never {never}. "
+            f"Each move depends on the verdicts so far. It runs at most {rule.max_trials} trials, "
+            f"rises by at most {rule.max_rise_m_s2:g} m/s², and never passes {ceiling_m_s2:g} m/s²."
+            + (" That is too few trials to reach the ceiling." if is_short else "")
+        )
+    if any(one.block.needs_step_counts for one in plan):
+        yield (
+            "This protocol goes on after a single step. Where sensors cannot count the steps, the "
+            "operator is asked after each. Steps that nobody counts are taken as several."
+        )
+
+
+def order_notes(protocol: Protocol, plan: Sequence[PlannedTrial], row: int | None) -> Iterator[str]:
+    if protocol.block_order == "random":
+        yield f"The blocks are shuffled. This time: {blocks_in_words(plan)}."
+    elif count := len(protocol.order_rows):
+        row, lead = row or 1, "This is" if row else "With no subject, this is"
+        yield (
+            f"The blocks are counterbalanced. {lead} row {row} of {count}, as for subjects "
+            f"{row}, {row + count}, {row + 2 * count} and so on."
+        )
+
+
+def height_note(shown_m: float, most_m: float, *, is_given: bool) -> str:
+    shown = f"The moves are scaled to a height of {shown_m:g} m"
+    reach = "for any height" if most_m >= HEIGHTS_M[1] else f"up to a height of {most_m:g} m"
+    example = "" if is_given else ", as an example: a session needs the person's own"
+    return f"{shown}{example}. The rig can do them {reach}."

@@ -1,1 +1,0 @@
-"""Many sessions in, one study out."""

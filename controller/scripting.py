@@ -1,0 +1,137 @@
+"""A session with no operator, which only a simulator may be given."""
+
+import re
+import threading
+import time
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from pathlib import Path
+
+from controller.planning.moves import load_plan_files, plan_warnings
+from controller.planning.plan import seed_or_new
+from controller.planning.request import ARGUMENTS, flags_called, read_labels, read_participant
+from controller.results.loaded_session import Session, load
+from controller.session.launch import FASTEST, MOCK, Visit, start_session
+from controller.session.panel import Panel
+from daq.errors import DataError
+from protocols.yaml_tree import SettingsError
+from rigs.errors import RigError
+from rigs.schema.rig import MOCKS
+
+_HUNG_AFTER_S = 15.0
+_POLL_S = 0.02
+
+
+def run(
+    protocol: str | Path,
+    *,
+    rig: str | Path = MOCK,
+    subject: str,
+    out: str | Path,
+    seed: int | None = None,
+    operator: str = "",
+    height_m: float | None = None,
+    mass_kg: float | None = None,
+    age_years: float | None = None,
+    group: str | None = None,
+    visit: str | None = None,
+    sensor_side: str | None = None,
+    order_row: int | None = None,
+    person: str | None = None,
+    faults: Sequence[str] = (),
+) -> Session:
+    """Run a protocol into the new folder `out`, as ``perturblab run --yes`` does.
+
+    Every prompt is answered, so a PLC that does not report that it is a simulator is refused.
+    `person` and `faults` are for the rig "mock". No report is written: use `Session.results`.
+    A session that ends early raises RigError. KeyboardInterrupt stops the platform, and is
+    raised again once the trial is saved.
+    """
+    labelled = {"group": group, "visit": visit, "sensor_side": sensor_side}
+    given = {name: text for name, text in labelled.items() if text is not None}
+    for name, text in {"subject": subject, "operator": operator, **given}.items():
+        if not isinstance(text, str):
+            raise SettingsError(f"{name}: must be text. Put {text!r} in quotes.")
+    if rig not in MOCKS and (person or faults):
+        raise SettingsError('person and faults go only with rig="mock".')
+    with flags_called(ARGUMENTS):
+        participant = read_participant(height_m, mass_kg, age_years)
+        labels = read_labels(group, visit, sensor_side)
+    protocol_file, rig_file = load_plan_files(protocol, rig)
+    for warning in plan_warnings(protocol_file, rig_file, participant.height_m):
+        warnings.warn(warning, stacklevel=2)
+    wanted = Visit(
+        protocol=protocol_file,
+        rig=str(rig_file.path or rig),
+        subject=subject,
+        folder=Path(out).expanduser().absolute(),
+        seed=seed_or_new(seed),
+        operator=operator,
+        mock_person=person or "young",
+        mock_speed=FASTEST,
+        mock_faults=[faults] if isinstance(faults, str) else faults,
+        participant=participant,
+        order_row=order_row,
+        labels=labels,
+    )
+    panel = Panel(lambda _: None, unattended=True, has_stop_key=False)
+    try:
+        with flags_called(ARGUMENTS):
+            finished = _run_beside(wanted, panel)
+    except SettingsError as error:
+        # Its messages begin with the command's flag, which is an argument here.
+        message = re.sub("^--yes", "perturblab.run", str(error)).removeprefix("--")
+        raise SettingsError(message) from None
+    if panel.unsaved:
+        raise DataError(f"{out}: {panel.unsaved}")
+    session = load(wanted.folder)
+    if not finished:
+        causes = [one["message"] for one in session.events if one["event"] in ("stop", "fault")]
+        raise RigError(" ".join([*causes[-1:], _how_to_go_on(wanted.folder)]))
+    return session
+
+
+def _run_beside(visit: Visit, panel: Panel) -> bool:
+    """In a thread of its own, where no KeyboardInterrupt can cut a stop or the saving short.
+
+    Signal handlers would do that too, but only the main thread may set them.
+    """
+    outcome: Future[bool] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(start_session(visit, panel))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, name="session")
+    try:
+        thread.start()
+        while thread.is_alive():
+            time.sleep(_POLL_S)  # on Windows, Ctrl-C does not end a wait for a lock
+    except BaseException as error:
+        _stop_and_wait(panel, thread)
+        if panel.unsaved:
+            error.add_note(panel.unsaved)
+        if visit.folder.exists():
+            error.add_note(_how_to_go_on(visit.folder))
+        raise
+    return outcome.result()
+
+
+def _stop_and_wait(panel: Panel, thread: threading.Thread) -> None:
+    until_s = time.perf_counter() + _HUNG_AFTER_S
+    while True:
+        with suppress(KeyboardInterrupt):  # people press it many times
+            panel.latch.request("An interrupt stopped the platform and the session.", final=True)
+            while thread.is_alive():
+                time.sleep(_POLL_S)
+            return
+        if time.perf_counter() > until_s:
+            return
+
+
+def _how_to_go_on(folder: Path) -> str:
+    return f'The session is not finished. To go on: perturblab resume "{folder}" --yes'

@@ -1,1 +1,0 @@
-"""Running a session from a script or a notebook."""

@@ -1,0 +1,204 @@
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from analysis.balance.settings import DEFAULTS
+from controller.study import cache, run_study, runner, session_summary, workers
+from controller.study.session_search import find_sessions
+from daq.errors import DataError
+from daq.store.journal import encode_event, make_event
+from tests.controller.study.sessions import write_session
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """No processes and no figures, for the tests that are about neither."""
+
+    def in_turn(jobs):
+        for name, job in jobs.items():
+            try:
+                yield name, job()
+            except Exception as error:
+                yield name, error
+
+    monkeypatch.setattr(runner, "on_cores", in_turn)
+    monkeypatch.setattr(cache, "code_digest", lambda: "code")  # even if it is being edited
+    monkeypatch.setattr("analysis.report.study_gallery.Gallery.add", lambda *_: [])
+
+
+@pytest.fixture
+def data(tmp_path):
+    write_session(tmp_path / "data" / "a", "a", 2.5)
+    write_session(tmp_path / "data" / "deeper" / "b", "b", 3.5)
+    return tmp_path / "data"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_only_what_changed_is_analysed_again(quick, data, tmp_path, monkeypatch):
+    out, before = tmp_path / "out", contents(data)
+    assert run_study([data], out).reused == 0
+    first = contents(out)
+    assert run_study([data], out).reused == 2
+    assert (contents(out), contents(data)) == (first, before)
+
+    moved = data.rename(tmp_path / "moved")
+    (moved / "a" / "report.html").write_text("derived", encoding="utf-8")
+    run = run_study([moved], out)
+    assert (run.reused, run.study.sessions[0].folder) == (2, str(moved / "a"))
+
+    with (moved / "a" / "events.jsonl").open("ab") as journal:
+        journal.write(encode_event(make_event("note", message="late")))
+    assert run_study([moved], out).reused == 1
+
+    # Same size, same date, other samples.
+    path = moved / "a" / "trials" / "003.h5"
+    stamp = path.stat()
+    shutil.copyfile(moved / "deeper" / "b" / "trials" / "003.h5", path)
+    os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    run = run_study([moved], out)
+    assert (run.reused, run.study.observations[0].step_acc_m_s2) == (1, pytest.approx(3.6, abs=0.1))
+
+    for entry in (out / ".cache").iterdir():
+        entry.write_bytes(entry.read_bytes().replace(b'"ankle"', b'"hip"'))
+    assert run_study([moved], out).reused == 0
+    assert run_study([moved], out, settings=replace(DEFAULTS, cutoff_hz=20)).reused == 0
+    monkeypatch.setattr(cache, "code_digest", lambda: "other code")
+    assert run_study([moved], out).reused == 0
+
+
+def test_new_keys_of_a_trial_move_no_column_of_the_first_release(quick, data, tmp_path):
+    run_study([data / "a"], tmp_path / "out")
+    assert (
+        (tmp_path / "out" / "trials.csv")
+        .read_text(encoding="utf-8-sig")
+        .startswith(
+            "subject,session,simulated,source,number,block,condition,practice,catch,valid,strategy,"
+            "automatic_strategy,corrected_strategy,reason,direction,accel_set_m_s2,"
+            "accel_measured_m_s2,accel_plateau_m_s2,pulse_s,peak_speed_m_s,onset_s,ankle_latency_ms,"
+            "thigh_latency_ms,back_latency_ms,ankle_peak_deg_s,thigh_peak_deg_s,back_peak_deg_s,flags,"
+            "ankle_gyr_y_lle_bits_s,"
+        )
+    )
+
+
+def test_bad_sessions_are_named_and_the_rest_go_on(quick, data, tmp_path):
+    (write_session(data / "header", "c") / "session.json").write_text("{", encoding="utf-8")
+    (write_session(data / "headless", "d") / "session.json").unlink()
+    for path in (write_session(data / "trials-lost", "e") / "trials").iterdir():
+        path.write_bytes(b"junk")
+    (write_session(data / "one-lost", "f") / "trials" / "001.h5").write_bytes(b"junk")
+    (tmp_path / "empty").mkdir()
+    run = run_study([data, tmp_path / "empty", tmp_path / "absent"], tmp_path / "out")
+    assert run.study.subjects == ["a", "b", "f"]
+    reasons = {Path(one.folder).name: one.reason for one in run.left_out}
+    expected = {
+        "header": "cannot be read",
+        "headless": "no session.json",
+        "trials-lost": "damaged",
+        "empty": "no session",
+        "absent": "no such folder",
+    }
+    assert reasons.keys() == expected.keys()
+    assert all(words in reasons[name] for name, words in expected.items())
+    page = run.report.read_text(encoding="utf-8")
+    assert "trials-lost is left out" in page
+    assert "one-lost: these trials are not valid: 1." in page
+    with pytest.raises(DataError, match=r"(?s)no session could be used.*headless"):
+        run_study([data / "headless"], tmp_path / "out")
+
+
+def test_a_session_given_twice_counts_once(quick, data, tmp_path):
+    shutil.copytree(data / "a", data / "0 early backup")
+    (data / "0 early backup" / "trials" / "003.h5").unlink()
+    run = run_study([data, data / "a", data / "deeper" / ".." / "a"], tmp_path / "out")
+    assert [one.folder for one in run.study.sessions] == [str(data / "a"), str(data / "deeper/b")]
+    assert [one.reason for one in run.left_out] == [f"it is a copy of {data / 'a'}"]
+    assert not run.study.comparisons
+
+
+def test_a_ring_of_links_ends(data):
+    try:
+        (data / "deeper" / "up").symlink_to(data, target_is_directory=True)
+    except OSError:
+        pytest.skip("this account may not make links")
+    assert find_sessions([data]) == ([data / "a", data / "deeper" / "b"], [])
+
+
+def test_out_never_harms_the_input(quick, data, tmp_path):
+    with pytest.raises(DataError, match="is in the session"):
+        run_study([data], data / "a" / "study")
+    people = tmp_path / "subjects.csv"
+    people.write_text("subject,age\na,20\n", encoding="utf-8")
+    with pytest.raises(DataError, match="would overwrite"):
+        run_study([data], tmp_path, people)
+    with pytest.raises(DataError, match="is a file"):
+        run_study([data], people)
+    (tmp_path / "out" / "series.csv").mkdir(parents=True)
+    with pytest.raises(DataError, match=r"series\.csv: cannot be written"):
+        run_study([data], tmp_path / "out")
+
+
+def test_a_job_that_kills_its_process_takes_no_other_with_it():
+    jobs = {"a": partial(abs, -1), "fatal": partial(os._exit, 1), "b": partial(int, "x")}
+    found = dict(workers.on_cores(jobs))
+    assert (found["a"], type(found["b"]), "died" in str(found["fatal"])) == (1, ValueError, True)
+
+
+def test_the_workers_of_a_killed_study_end():
+    script = (
+        "from controller.study.workers import on_cores\n"
+        "from functools import partial\n"
+        "job = 'import os, time; os.write(1, b\"busy\\\\n\"); time.sleep(60); os._exit(0)'\n"
+        "list(on_cores({'a': partial(exec, job)}))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as study:
+        assert study.stdout.readline().strip() == b"busy"
+        study.kill()
+        study.communicate(timeout=30)  # the pipe closes only once no worker holds it
+
+
+def test_a_cluster_gives_the_same_study(quick, data, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    (write_session(data / "bad", "c") / "session.json").write_text("{", encoding="utf-8")
+    here = run_study([data], tmp_path / "here")
+    with distributed.LocalCluster(
+        n_workers=0,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path / "dask"),
+    ) as cluster:
+        there = partial(run_study, [data], tmp_path / "there", scheduler=cluster.scheduler_address)
+        with pytest.raises(DataError, match="no workers"):
+            there()
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        run = there()
+        assert cluster.workers[0].state.executed_count == 3
+    assert (run.study, run.left_out) == (here.study, here.left_out)
+
+
+def test_a_scheduler_that_does_not_answer(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(DataError, match="cannot be reached"):
+            list(workers.on_cluster(f"tcp://127.0.0.1:{ours.getsockname()[1]}", {}))
+
+
+def test_a_worker_with_other_code_refuses(data):
+    with pytest.raises(DataError, match="another version"):
+        session_summary.summarise_session(str(data / "a"), DEFAULTS, "other code")
