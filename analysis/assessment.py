@@ -106,7 +106,7 @@ def assess(recording: Recording) -> Assessment:
     source, info = recording.source, recording.info
     if info.spoiled:
         return Assessment(source, info, reason=info.spoiled)
-    if info.judge:
+    if info.verdict.is_by_eye:
         return Assessment(source, info, reason="no result, as the rig has no IMUs for the person")
     method = {"walk": _walk, "tug": _tug}.get(info.activity or "", _standing)
     try:

@@ -122,10 +122,11 @@ def _run_beside(visit: Visit, panel: Panel) -> bool:
 
 
 def _stop_and_wait(panel: Panel, thread: threading.Thread) -> None:
+    reason = "An interrupt stopped the platform and the session."
     until_s = time.perf_counter() + _HUNG_AFTER_S
     while True:
         with suppress(KeyboardInterrupt):  # people press it many times
-            panel.latch.request("An interrupt stopped the platform and the session.", final=True)
+            panel.latch.request("ended", reason, final=True)
             while thread.is_alive():
                 time.sleep(_POLL_S)
             return

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq.short_repr import short_repr
+from daq.verdict import Verdict
+from protocols.profile import Direction, Profile
 
 FloatArray = NDArray[np.float64]
 
@@ -20,9 +22,6 @@ PAPER_CHANNELS = {
 """The four that the papers recorded, by site. A verdict needs them all."""
 LEG_SITES = ("ankle_left", "ankle_right", "thigh_left", "thigh_right")
 """In place of ``ankle`` and ``thigh``, where the side is named."""
-Outcome = Literal["in_place", "one_step", "several_steps", "harness", "grab"]
-OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
-"""All but the first count as a step."""
 
 
 @dataclass(frozen=True)
@@ -71,11 +70,10 @@ class TrialInfo:
     condition: str | None = None
     practice: bool = False
     catch: bool = False
-    direction: Literal["backward", "forward"] | None = None
-    accel_set_m_s2: float | None = None
-    accel_time_s: float | None = None
-    cruise_time_s: float | None = None
-    decel_m_s2: float | None = None
+    activity: str | None = None
+    """What the person did in a trial that only records, such as ``walk`` or ``tug``."""
+    move: Profile | None = None
+    """As it was set. In a catch trial or an activity, its acceleration is zero."""
     foreperiod_s: float | None = None
     cue_s: float | None = None
     command_s: float | None = None
@@ -85,24 +83,10 @@ class TrialInfo:
     spoiled: str | None = None
     """Why the trial must not count, such as a stop or a fault."""
     simulated: bool = False
-    corrected_strategy: str | None = None
-    """The operator's verdict, which counts in place of the automatic one."""
-    activity: str | None = None
-    """What the person did in a trial that only records, such as ``walk`` or ``tug``."""
-    balance_lost: str | None = None
-    """``harness`` if that caught the person, or ``fall`` if one was detected. Either is a step."""
-    decel_time_s: float | None = None
-    """How long the braking lasts, if the protocol fixed that and not the deceleration."""
-    judge: Literal["operator"] | None = None
-    """Who gives the outcome, on a rig that has no IMUs for the person."""
-    outcome: str | None = None
-    """What that operator saw: one of `OUTCOMES`."""
+    verdict: Verdict = field(default_factory=Verdict)
+    """What the operator and the harness said. The analysis adds the sensors' word."""
     sensor_side: str | None = None
     """``left`` or ``right``, if the operator said which leg wears the sensors."""
-    blind: bool | None = None
-    """True if the size and the automatic verdict were hidden until the operator had judged."""
-    blind_verdict: str | None = None
-    """That judgement: a strategy or an outcome. It changes no result."""
     rating_question: str | None = None
     rating_scale: str | None = None
     rating: int | None = None
@@ -111,6 +95,17 @@ class TrialInfo:
     @property
     def perturbs(self) -> bool:
         return not (self.catch or self.activity)
+
+    @property
+    def accel_set_m_s2(self) -> float | None:
+        return self.move.accel_m_s2 if self.move else None
+
+    @property
+    def direction(self) -> Direction | None:
+        """Where the platform was sent, if anywhere."""
+        if self.move is None or self.move.accel_m_s2 == 0:
+            return None
+        return self.move.direction
 
 
 @short_repr()

@@ -1,13 +1,15 @@
 """Samples as they leave a source, still on their device's clock."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, Literal, Protocol, Self, TypedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import SkipValidation
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-from daq.channels import Channel, imu_channels
+from daq.channels import Channel
 
 PUMP_PERIOD_S = 0.005
 SILENCE_S = 0.5
@@ -66,7 +68,7 @@ class SensorFacts:
     latency_s: float
     """The most that the link can delay even its fastest sample."""
     channels: tuple[Channel, ...]
-    device: DeviceFacts | None = None
+    device: SkipValidation[DeviceFacts | None] = None
     simulated: bool = False
     silence_s: float = SILENCE_S
     """It has failed once it has sent nothing for so long."""
@@ -93,23 +95,6 @@ class SensorFacts:
             delay_ms = f"{1000 * channel.delay_s:z.3f}".rstrip("0").rstrip(".").replace(".", "p")
             by_delay.setdefault(f"{self.site}_{delay_ms}ms", []).append(channel)
         return by_delay if len(by_delay) > 1 else {self.site: list(self.channels)}
-
-    def to_json(self) -> dict[str, Any]:
-        """For the journal. ``ranges`` is for scripts that were written for format 1."""
-        return asdict(self) | {"ranges": self.ranges}
-
-    @classmethod
-    def from_json(cls, entry: Mapping[str, Any]) -> Self:
-        if "channels" in entry:
-            keys = ("name", "unit", "full_scale", "delay_s")
-            channels = tuple(Channel(*(one[key] for key in keys)) for one in entry["channels"])
-        else:  # format 1
-            channels = imu_channels(entry["site"], entry["ranges"])
-        timing = entry["rate_hz"], entry["sync"], entry["latency_s"]
-        optional = ("device", "simulated", "silence_s", "stream_name")
-        return cls(
-            entry["site"], *timing, channels, **{k: entry[k] for k in optional if k in entry}
-        )
 
 
 class Source(Protocol):

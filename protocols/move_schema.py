@@ -95,10 +95,11 @@ class MoveSettings(Section):
         """Rounded as the PLC will get it, so that a plan shows what will happen."""
         numbers = (accel_m_s2, self.accel_time_s, self.cruise_time_s)
         accel, accel_time, cruise_time = (round(number, DIGITS) for number in numbers)
-        decel = self.decel_m_s2
+        decel, braking_s = self.decel_m_s2, None
         if self.decel_time_s:
-            decel = max(accel * accel_time / round(self.decel_time_s, DIGITS), LEAST_M_S2)
-        return Profile(accel, accel_time, cruise_time, round(decel, DIGITS), direction)
+            braking_s = round(self.decel_time_s, DIGITS)
+            decel = max(accel * accel_time / braking_s, LEAST_M_S2)
+        return Profile(accel, accel_time, cruise_time, round(decel, DIGITS), direction, braking_s)
 
     @rule
     def _check_braking(self) -> Problems:

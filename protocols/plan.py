@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from protocols.adaptive import steepest_path
 from protocols.block_order import arranged
-from protocols.move_schema import DIGITS, MAX_TRIALS
+from protocols.move_schema import MAX_TRIALS
 from protocols.moves import ResolvedMove, resolve_moves
 from protocols.profile import Direction, Profile
 from protocols.schema import Block, Protocol, Span
@@ -32,8 +32,6 @@ class PlannedTrial:
     """With the settings of this trial's own move."""
     profile: Profile
     foreperiod_s: float
-    decel_time_s: float | None = None
-    """If the protocol fixed how long the braking lasts, and not the deceleration."""
 
     def __repr__(self) -> str:
         move = f"{self.profile.accel_m_s2:g} m/s2 {self.profile.direction}"
@@ -101,10 +99,8 @@ def make_plan(
     for index in _block_indices(protocol, seed, order_row or 1):
         random = Random(seed * 1000 + index)
         for block, profile in _trials(blocks[index], moves[index], random):
-            braking_s = block.decel_time_s if profile.accel_m_s2 else None
-            braking_s = braking_s and round(braking_s, DIGITS)
             foreperiod_s = _foreperiod_s(block, random)
-            plan.append(PlannedTrial(len(plan), index, block, profile, foreperiod_s, braking_s))
+            plan.append(PlannedTrial(len(plan), index, block, profile, foreperiod_s))
     return plan
 
 
@@ -143,7 +139,7 @@ def _trials(block: Block, moves: list[ResolvedMove], random: Random) -> list[tup
     trials = [(own, own.profile(accel, way)) for own, accel, way in listed]
     # It is none of the moves, so it has the block's condition.
     catch = first.model_copy(update={"condition": block.condition})
-    still = replace(moves[0].strongest[0], accel_m_s2=0.0)
+    still = replace(moves[0].strongest[0], accel_m_s2=0.0, fixed_decel_time_s=None)
     for _ in range(block.catch_trials):
         # Never first: a catch trial tests what the person has come to expect.
         trials.insert(1 + int(random.random() * len(trials)), (catch, still))

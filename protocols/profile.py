@@ -1,7 +1,7 @@
 """The platform's trapezoidal motion profile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Direction = Literal["backward", "forward"]
@@ -21,6 +21,8 @@ class Profile:
     cruise_time_s: float = 1.0
     decel_m_s2: float = 1.0
     direction: Direction = "backward"
+    fixed_decel_time_s: float | None = field(default=None, compare=False, repr=False)
+    """How long the braking was meant to last, if the protocol fixed that and not its strength."""
 
     @property
     def sign(self) -> int:
@@ -47,6 +49,8 @@ class Profile:
     @property
     def brakes_hard(self) -> bool:
         """Whether the braking is at least as hard as the push, and harder than is usual."""
+        if self.accel_m_s2 <= 0:
+            return False
         is_unusual = self.decel_m_s2 > Profile.decel_m_s2 + _SLACK
         return is_unusual and self.decel_m_s2 >= self.accel_m_s2 - _SLACK
 

@@ -33,7 +33,7 @@ class Clock(Protocol):
 
     def sleep(self, seconds: float) -> None: ...
 
-    def dawdle(self) -> None:
+    def slow_to_real_time(self) -> None:
         """Only a person is waited for, so the next tick need not pass faster than real time."""
 
     def patience_s(self, timeout_s: float) -> float:
@@ -70,7 +70,7 @@ class WallClock:
     def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
 
-    def dawdle(self) -> None:
+    def slow_to_real_time(self) -> None:
         pass
 
     def patience_s(self, timeout_s: float) -> float:
@@ -141,7 +141,7 @@ class SteppedClock:
     def _bytes_received(self) -> int:
         return sum(source.bytes_received for one in self._sensors for source in one.sources)
 
-    def dawdle(self) -> None:
+    def slow_to_real_time(self) -> None:
         time.sleep(TICK_S)
 
     def patience_s(self, timeout_s: float) -> float:

@@ -34,6 +34,14 @@ def pytest_collection_finish():
 
 
 @pytest.fixture
+def tmp_path(tmp_path):
+    """Deep enough that other tests' sessions are not taken for a person's earlier ones."""
+    folder = tmp_path / "a" / "b"
+    folder.mkdir(parents=True)
+    return folder
+
+
+@pytest.fixture
 def known_miss(request):
     """Call it just before asserting a target that is missed. Earlier assertions must still hold."""
 

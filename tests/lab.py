@@ -12,8 +12,9 @@ import yaml
 
 from controller.session.launch import Visit, resume_session, start_session
 from controller.session.panel import Panel
+from protocols.plan import make_plan
 from protocols.schema import Protocol
-from protocols.settings_file import parse_settings
+from protocols.settings_file import load_settings, parse_settings
 from rigs.mock.server import MockServer
 from rigs.schema.rig import Simulation, bundled_mock, load_rig, parse_rig
 from tests.processes import run_module, start_module
@@ -24,6 +25,11 @@ def protocol_text(accels=(1.0, 2.0), block=None, **settings):
     quick = {"baseline_s": 1, "foreperiod_s": 0.2, "record_after_s": 1, "rest_s": 0.1}
     blocks = [{"accel_m_s2": list(accels), **(block or {})}]
     return yaml.safe_dump({"name": "quick", **quick, **settings, "blocks": blocks})
+
+
+def plan_protocol(name_or_path, seed=0):
+    """The trials of a protocol as it is written, on no rig."""
+    return make_plan(load_settings(Protocol, name_or_path, "protocols").settings, seed)
 
 
 def mock_settings(change=None):
@@ -75,12 +81,13 @@ class Lab:
         self.server.inject(text)
 
     def panel(self, on_event=None, unattended=True):
-        """`on_event(event, panel)` runs in the control loop, as each event is logged."""
+        """`on_event(event, panel)` runs in the control loop, with each line of the journal."""
 
         def listen(event):
-            self.events.append(event)
+            line = event.to_json()
+            self.events.append(line)
             if on_event:
-                on_event(event, panel)
+                on_event(line, panel)
 
         panel = Panel(listen, unattended=unattended)
         return panel

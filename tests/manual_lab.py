@@ -62,7 +62,7 @@ def _going_ahead(panel):
     """In place of the keyboard, an operator who presses Enter at each prompt."""
     show, answer = panel.listener, operator()
     if not panel.unattended:
-        panel.listener = lambda event: (show(event), answer(event, panel))
+        panel.listener = lambda event: (show(event), answer(event.to_json(), panel))
     yield
 
 
@@ -94,7 +94,7 @@ def _sessions(data, scratch):
             text = protocol_text(accels, cruise_time_s=0.2)
             assert start_session(visit(subject, lab.rig_path, text), lab.panel())
     answer = operator("go", "quit")
-    panel = Panel(lambda event: answer(event, panel), unattended=False)
+    panel = Panel(lambda event: answer(event.to_json(), panel), unattended=False)
     assert not start_session(visit("S03", MOCK, ONE_MOVE), panel)
 
 

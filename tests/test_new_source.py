@@ -36,8 +36,8 @@ def lab(tmp_path_factory):
         runpy.run_path(str(EXAMPLE))
         folder = tmp_path_factory.mktemp("emg")
         with serving(folder, lambda rig: rig.update(yaml.safe_load(SECTION))) as lab:
-            lab.findings, lab.glimpses, panel = examine(lab.settings), [], lab.panel()
-            panel.watcher = lab.glimpses.append
+            lab.findings, lab.snapshots, panel = examine(lab.settings), [], lab.panel()
+            panel.watcher = lab.snapshots.append
             protocol = parse_settings(Protocol, protocol_text([1.0]), "quick.yaml")
             assert start_session(Visit(protocol, str(lab.rig_path), "S01", lab.folder, 1), panel)
     return lab
@@ -77,7 +77,7 @@ def test_the_exports_have_it(lab, tmp_path, kind, pattern):
 def test_the_live_frame_has_it(lab):
     live = LiveSignals()
     live.connect(StoredSession.open(lab.folder).ledger.trials[1].sensors)
-    frame = live.frame([(index, 0.0, one) for index, one in enumerate(lab.glimpses[:100])])
+    frame = live.frame([(index, 0.0, one) for index, one in enumerate(lab.snapshots[:100])])
     assert frame["sensors"][-1] == {"site": "emg", "rate_hz": 2000, "health": "ok"}
     assert [(one["label"], one["unit"]) for one in frame["channels"]] == [(n, "mV") for n in LABELS]
     assert frame["bins"].keys() == {"platform", "ankle", "thigh", "back", *LABELS}

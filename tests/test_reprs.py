@@ -12,12 +12,13 @@ from analysis.balance.sway import measure_sway
 from analysis.mobility import ddtw
 from analysis.nonlinear import largest_exponent
 from controller.study import StudyRun
-from daq import Channel, TrialInfo
+from daq import Channel
 from daq.store import StoredSession
-from protocols import plan_protocol
 from protocols.plan import Plan
 from tests.analysis.mobility import muscle, walkers
 from tests.controller.study.sessions import write_session
+from tests.lab import plan_protocol
+from tests.stored import trial_info
 
 MODULES = (
     *("perturblab", "protocols", "daq", "daq.store", "controller.study"),
@@ -35,7 +36,7 @@ def of_sessions(folder):
     yield replace(stored, events=stored.events * 1000)
     yield replace(session.header, rig_text="a line\n" * 1000)
     yield analyze_series(session.trials * 3)
-    yield assess(replace(session.trials[0], info=TrialInfo(activity="walk")))
+    yield assess(replace(session.trials[0], info=trial_info(activity="walk")))
     yield StudyRun(replace(found, sessions=found.sessions * 100), folder, (), 0)
 
 

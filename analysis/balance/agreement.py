@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from analysis.balance.results import TrialResult
-from analysis.balance.strategy.rules import STRATEGIES
-
-_IN_PLACE = ("ankle", "mixed", "hip", "in_place")
+from daq.verdict import STRATEGIES, Judgement
 
 
 @dataclass(frozen=True)
@@ -82,19 +80,16 @@ def blind_agreement(trials: Sequence[TrialResult]) -> BlindAgreement | None:
 
     A loss of balance is announced at once and is a step by rule, so it would only flatter.
     """
-    blind = [
-        one
-        for one in trials
-        if one.info.blind and one.info.perturbs and not (one.info.practice or one.info.judge)
-    ]
+    blind = [trial.verdict for trial in trials if trial.info.perturbs and not trial.info.practice]
+    blind = [verdict for verdict in blind if verdict.is_blind and not verdict.is_by_eye]
     if not blind:
         return None
-    pairs = [
-        (said if said in _IN_PLACE else "step", str(one.automatic_strategy))
-        for one in blind
-        if (said := one.info.blind_verdict) and one.automatic_strategy and not one.info.balance_lost
-    ]
-    steps = [(_step_or_not(said), _step_or_not(found)) for said, found in pairs]
+    pairs = []
+    for verdict in blind:
+        said, sensed = verdict.blind_word, verdict.sensors.strategy
+        if said and sensed and not verdict.loss:
+            pairs.append(("step" if Judgement.of_word(said).stepped else said, str(sensed)))
+    steps = [(_step_or_not(said), _step_or_not(sensed)) for said, sensed in pairs]
     return BlindAgreement(
         cross_table(steps, ("no_step", "step")),
         cross_table(pairs, STRATEGIES),  # "in place" names no strategy, so it has no row

@@ -6,14 +6,16 @@ from typing import Any
 
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.latency.trial import Latencies
-from analysis.balance.platform.perturbation import Direction, Perturbation
+from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import OBLIQUE, UNRESOLVED, Origin
 from analysis.balance.quality import Flag
 from analysis.balance.strategy.response import SiteResponse
-from analysis.balance.strategy.rules import Evidence, Strategy
+from analysis.balance.strategy.rules import Evidence
 from analysis.nonlinear import Exponent
 from daq.recording import TrialInfo
 from daq.short_repr import short_repr
+from daq.verdict import Outcome, Strategy, Verdict
+from protocols.profile import Direction
 
 
 @short_repr("source", "valid", "strategy", "reason", "accel_measured_m_s2", "flag_names")
@@ -24,18 +26,16 @@ class TrialResult:
     source: str
     info: TrialInfo
     valid: bool
-    strategy: Strategy | None = None
-    """The verdict that counts: the operator's, if there is one that can."""
+    verdict: Verdict = field(default_factory=Verdict)
     reason: str | None = None
     """Why there is no strategy."""
     perturbation: Perturbation | None = None
     sites: Mapping[str, SiteResponse] = field(default_factory=dict)
     evidence: Evidence | None = None
+    """What the sensors' word rests on."""
     flags: tuple[Flag, ...] = ()
     lyapunov: Mapping[str, Exponent] = field(default_factory=dict)
     """Wolf's exponent by channel. Only `analyze_series` fills it in."""
-    automatic_strategy: Strategy | None = None
-    """What the rules found. `evidence` is for this one."""
     first_trial: bool = False
     """The first move that the person felt, or the first in its direction."""
     series_label: str | None = None
@@ -46,38 +46,47 @@ class TrialResult:
     """From EMG and force plates. Only `analyze_series` fills it in."""
     pitch_axes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """For each sensor that was strapped on obliquely, the axis that its pitch was read about."""
-    takes_correction: bool = False
-    """Whether the move was measured well enough for the operator's verdict to count."""
+    move_is_measured: bool = False
+    """Whether the move was measured well enough for anyone's word on the response to count."""
 
     @property
-    def corrected(self) -> bool:
-        """Whether the operator's verdict counts, and differs from the automatic one."""
-        return not self.info.judge and self.strategy not in (None, self.automatic_strategy)
+    def strategy(self) -> Strategy | None:
+        return self.verdict.strategy
 
     @property
-    def outcome(self) -> str | None:
-        """The operator's, or else the sensors'. None if they saw a step but cannot count."""
-        if self.valid and self.info.outcome:
-            return self.info.outcome
-        if self.strategy not in (None, "step"):
-            return "in_place"
-        if self.info.balance_lost:
-            return "harness" if self.info.balance_lost == "harness" else None
-        if counted := self._counted_steps:
-            return "one_step" if counted == 1 else "several_steps"
-        return None
+    def automatic_strategy(self) -> Strategy | None:
+        return self.verdict.automatic.strategy if not self.verdict.is_by_eye else None
+
+    @property
+    def outcome(self) -> Outcome | None:
+        return self.verdict.outcome
+
+    @property
+    def stepped(self) -> bool | None:
+        return self.verdict.stepped
+
+    @property
+    def near(self) -> Strategy | None:
+        return self.verdict.near
+
+    @property
+    def word(self) -> str:
+        """The verdict for people, or else why there is none."""
+        if self.verdict.word:
+            return self.verdict.word.replace("_", " ")
+        return "catch" if self.valid else "invalid"
 
     @property
     def steps(self) -> int | None:
         """None if that is not known, as after "several steps" that no sensor counted."""
-        if (known := {"in_place": 0, "one_step": 1}.get(self.outcome or "")) is not None:
-            return known
-        counted = self._counted_steps or None
-        return None if counted == 1 and self.outcome == "several_steps" else counted
-
-    @property
-    def _counted_steps(self) -> int | None:
-        return self._standing_evidence.steps if self._standing_evidence else None
+        if self.outcome == "in_place":
+            return 0
+        if self.outcome == "one_step":
+            return 1
+        counted = self._standing_evidence.steps if self._standing_evidence else None
+        if not counted or (counted == 1 and self.outcome == "several_steps"):
+            return None
+        return counted
 
     @property
     def _standing_evidence(self) -> Evidence | None:
@@ -97,29 +106,9 @@ class TrialResult:
         return self._standing_evidence.margin if self._standing_evidence else None
 
     @property
-    def near(self) -> Strategy | None:
-        """The other verdict, if this one is close to the boundary with it."""
-        judged = self.info.corrected_strategy or self.info.outcome
-        return self._standing_evidence.near if self._standing_evidence and not judged else None
-
-    @property
-    def stepped(self) -> bool | None:
-        """None if the trial has no verdict."""
-        if self.strategy:
-            return self.strategy == "step"
-        return False if self.outcome == "in_place" else None
-
-    @property
-    def verdict(self) -> str:
-        """In a word or two, for people."""
-        if self.valid and self.info.outcome:
-            return self.info.outcome.replace("_", " ")
-        return self.strategy or ("catch" if self.valid else "invalid")
-
-    @property
     def size_is_set(self) -> bool:
         """Whether the set acceleration must stand in, since the rig measures none."""
-        return bool(self.info.judge) and self.accel_from is None
+        return self.verdict.is_by_eye and self.accel_from is None
 
     @property
     def size_m_s2(self) -> float | None:
@@ -129,9 +118,11 @@ class TrialResult:
     @property
     def basis(self) -> str | None:
         """What keeps it apart from trials that our sensors measured and judged."""
-        if not self.info.judge:
+        if not self.verdict.is_by_eye:
             return None
-        return "judged by eye" + ", set sizes" * self.size_is_set
+        if self.size_is_set:
+            return "judged by eye, set sizes"
+        return "judged by eye"
 
     @property
     def _resolved(self) -> Perturbation | None:
@@ -183,8 +174,8 @@ class TrialResult:
             "valid": self.valid,
             "strategy": self.strategy,
             "automatic_strategy": self.automatic_strategy,
-            "corrected_strategy": info.corrected_strategy,
-            "balance_lost": info.balance_lost,
+            "corrected_strategy": self.verdict.operator.strategy,
+            "balance_lost": self.verdict.loss,
             "outcome": self.outcome,
             "reason": self.reason,
             "direction": self.direction,
@@ -215,8 +206,8 @@ class TrialResult:
             "hip_index": self.hip_index,
             "margin": self.margin,
             "near": self.near,
-            "blind": bool(info.blind),
-            "blind_verdict": info.blind_verdict,
+            "blind": self.verdict.is_blind,
+            "blind_verdict": self.verdict.blind_word,
             "rating": info.rating,
             "rating_question": info.rating_question,
             **self.latencies.to_json(),

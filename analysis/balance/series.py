@@ -9,7 +9,6 @@ from analysis.assessment import Assessment, assess, romberg_of
 from analysis.balance.agreement import BlindAgreement, blind_agreement
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.lost_trial import lost_file_flags, lost_trial
-from analysis.balance.platform.perturbation import Direction
 from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
@@ -20,7 +19,6 @@ from analysis.balance.thresholds.stepping import (
     Group,
     MultiStep,
     Threshold,
-    beyond_one_step,
     find_multi_step,
     find_threshold,
 )
@@ -30,6 +28,7 @@ from analysis.ratings import Ratings, ratings_of
 from daq.recording import Recording
 from daq.short_repr import short_repr
 from daq.store.trial_file import LostRecording
+from protocols.profile import Direction
 
 _SAME_SIZE = 0.03
 
@@ -239,7 +238,7 @@ def _first_trials(trials: Sequence[TrialResult]) -> set[int]:
 def _summarise(trials: Sequence[TrialResult], waveform: Waveform, indices: Sequence[int]) -> Series:
     members = [trials[index] for index in indices]
     stepped = [bool(trial.stepped) for trial in members]
-    beyond = [beyond_one_step(trial) for trial in members]
+    beyond = [trial.verdict.beyond_one_step for trial in members]
     sizes_m_s2 = _levels_m_s2(members, stepped)
     return Series(
         condition=members[0].info.condition,

@@ -32,79 +32,141 @@ from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.strategy.gyros import Findings, examine_body, response_end_s
 from analysis.balance.strategy.response import SiteResponse
-from analysis.balance.strategy.rules import STRATEGIES, Strategy
-from daq.recording import OUTCOMES, Recording, TrialInfo
+from daq.recording import Recording, TrialInfo
+from daq.verdict import Judgement, Outcome, Verdict
 
 CATCH_REASON = "catch trial"
 
 _LOST_EARLY = "balance was lost before the pulse was complete"
-_NO_STRATEGY = "the operator saw no step, and gave no strategy"
 _WHOLE_PULSE = 0.7
 
 
 def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialResult:
-    """Measure a trial and name its strategy. Bad data gives an invalid result, never an error."""
-    info = recording.info
-    if info.judge:
-        return _by_the_operator(recording, settings)
-    channels = _pitch_rates(recording)
-    if platform := platform_signal(recording, settings):
-        channels[PLATFORM_ACCEL] = platform.accel
-    moved = platform.perturbation(settings) if platform else None
+    """Measure one trial's move, and name the person's strategy.
 
+    `recording` needs the platform's forward acceleration, speed or position, and the pitch rates
+    of ankle, thigh and back, from at least `settings.min_baseline_s` before the move. Any other
+    axes are used to check how the sensors were worn. `settings` chooses the method and its limits.
+
+    Iijima et al. (2007, 2008) read these signals by eye. Here rules do, and docs/methods.md
+    lists how they differ. Bad data gives an invalid result with its `reason`, never an error.
+    """
+    info = recording.info
+    platform = platform_signal(recording, settings)
+    moved = platform.perturbation(settings) if platform else None
     platform_flags = list(_platform_flags(recording, platform, moved, settings)) if platform else []
+    if info.verdict.is_by_eye:
+        findings = Findings(list(platform_flags))
+    else:
+        findings = _examine(recording, platform, moved, platform_flags, settings)
+    flags = [*findings.flags, *alignment_flags(recording), *recorder_flags(recording)]
+    faults = [flag.message for flag in flags if flag.invalidates]
+
+    # An operator can judge a response that the gyros missed, but not the acceleration.
+    is_measured = moved is not None or info.verdict.is_by_eye
+    if any(flag.invalidates for flag in platform_flags):
+        is_measured = False
+    if _ended_early(info, moved):
+        is_measured = False
+        faults.append(_LOST_EARLY)
+    verdict = replace(info.verdict, is_void=bool(info.spoiled) or not is_measured)
+    evidence = None
+    if not (faults or info.spoiled or info.catch):
+        evidence = findings.evidence
+        verdict = _with_sensors(verdict, findings)
+    if verdict.loss and not verdict.sensors.stepped:
+        evidence = None  # it would speak against the step that a loss of balance is
+    if verdict.operator.is_given and verdict.is_void and not verdict.is_by_eye:
+        word = replace(verdict, is_void=False).word or ""
+        message = f"the operator's verdict, {word.replace('_', ' ')}, cannot count"
+        flags.append(Flag("correction_unused", message))
+    why_invalid = _why_invalid(info, verdict, faults)
+    return TrialResult(
+        source=recording.source,
+        info=info,
+        valid=why_invalid is None,
+        verdict=verdict,
+        reason=why_invalid or _why_no_strategy(info, verdict),
+        perturbation=moved,
+        sites=findings.sites,
+        evidence=evidence,
+        flags=tuple(flags),
+        accel_from=platform.origin if platform else None,
+        pitch_axes=findings.pitch_axes,
+        move_is_measured=is_measured,
+    )
+
+
+def _examine(
+    recording: Recording,
+    platform: PlatformSignal | None,
+    moved: Perturbation | None,
+    platform_flags: list[Flag],
+    settings: Settings,
+) -> Findings:
+    """Read the body's sensors. The flags include those of the platform."""
+    channels = _pitch_rates(recording)
     tilted = _gravity_flags(recording, worn_sites(worn_legs(recording)), moved)
     if platform and moved:
         move_is_unfit = any(flag.name in (OBLIQUE, UNRESOLVED) for flag in platform_flags)
         if tilted or move_is_unfit:
             # Peaks would be of the wrong axis, or timed from an onset that is not known.
-            found = Findings(_read_gyros(recording, moved, settings).flags)
+            findings = Findings(_read_gyros(recording, moved, settings).flags)
         else:
-            found = _read_body(recording, platform, moved, settings)
+            findings = _read_body(recording, platform, moved, settings)
         if moved.error_m_s2 is not None:
-            found.flags += _sign_flags(found.sites, moved)
+            findings.flags += _sign_flags(findings.sites, moved)
     else:
-        found = Findings()
-        for name in channels.keys() - {PLATFORM_ACCEL}:
-            found.flags += channel_flags(channels[name], None, None, settings)
-    if any(flag.name == "restless_baseline" and flag.invalidates for flag in found.flags):
+        findings = Findings()
+        for channel in channels.values():
+            findings.flags += channel_flags(channel, None, None, settings)
+    if any(flag.name == "restless_baseline" and flag.invalidates for flag in findings.flags):
         tilted = []  # a person who is still recovering may lean that far
-    found.flags = [*_missing(recording, channels), *platform_flags, *tilted, *found.flags]
-    found.flags += (*alignment_flags(recording), *recorder_flags(recording))
+    if platform:
+        channels[PLATFORM_ACCEL] = platform.accel
+    findings.flags = [*_missing(recording, channels), *platform_flags, *tilted, *findings.flags]
+    return findings
 
-    faults = [flag.message for flag in found.flags if flag.invalidates]
-    reason = info.spoiled or next(iter(faults), None)
-    judged = reason is None and not info.catch
-    automatic = found.strategy if judged else None
-    # An operator can judge a response that the gyros missed, but not the acceleration.
-    measured = moved is not None and not any(flag.invalidates for flag in platform_flags)
-    if _lost_early(info, moved):
-        measured, judged, automatic = False, False, None
-        reason = reason or _LOST_EARLY
-    elif info.balance_lost and measured and not info.spoiled:
-        judged, automatic, reason = automatic == "step", "step", None
-    corrected = _corrected_strategy(info)
-    strategy = automatic
-    if (corrected or info.outcome) and measured and not info.spoiled:
-        reason, strategy = None, corrected or (None if automatic == "step" else automatic)
-    elif said := info.corrected_strategy or info.outcome:
-        message = f"the operator's verdict, {said.replace('_', ' ')}, cannot count"
-        found.flags.append(Flag("correction_unused", message))
-    return TrialResult(
-        source=recording.source,
-        info=info,
-        valid=reason is None,
-        strategy=strategy,
-        reason=reason or (CATCH_REASON if info.catch else None if strategy else _NO_STRATEGY),
-        perturbation=moved,
-        sites=found.sites,
-        evidence=found.evidence if judged else None,
-        flags=tuple(found.flags),
-        automatic_strategy=automatic,
-        accel_from=platform.origin if platform else None,
-        pitch_axes=found.pitch_axes,
-        takes_correction=measured and not info.spoiled,
+
+def _with_sensors(verdict: Verdict, findings: Findings) -> Verdict:
+    """Add what the rules found to what the operator and the harness said."""
+    strategy, evidence = findings.strategy, findings.evidence
+    if strategy is None:
+        return verdict
+    outcome: Outcome | None = None
+    if strategy != "step":
+        outcome = "in_place"
+    elif evidence and evidence.steps:
+        outcome = "one_step" if evidence.steps == 1 else "several_steps"
+    near = evidence.near if evidence else None
+    is_near_a_step = near is not None and "step" in (near, strategy)
+    may_be_a_step = any(flag.name == "possible_step" for flag in findings.flags)
+    return replace(
+        verdict,
+        sensors=Judgement(strategy, outcome),
+        sensors_near=near,
+        sensors_unsure=is_near_a_step or may_be_a_step,
     )
+
+
+def _why_invalid(info: TrialInfo, verdict: Verdict, faults: list[str]) -> str | None:
+    if info.spoiled:
+        return info.spoiled
+    if verdict.stepped is not None:
+        return None
+    if faults:
+        return faults[0]
+    if verdict.is_by_eye and not info.catch:
+        return "the operator gave no outcome"
+    return None
+
+
+def _why_no_strategy(info: TrialInfo, verdict: Verdict) -> str | None:
+    if info.catch:
+        return CATCH_REASON
+    if verdict.strategy is None:
+        return "the operator saw no step, and gave no strategy"
+    return None
 
 
 def _pitch_rates(recording: Recording) -> dict[str, Channel]:
@@ -156,39 +218,11 @@ def _read_body(
     return findings
 
 
-def _by_the_operator(recording: Recording, settings: Settings) -> TrialResult:
-    """The rig has no IMUs for the person. It may still have measured the platform."""
-    info, platform = recording.info, platform_signal(recording, settings)
-    moved = platform.perturbation(settings) if platform else None
-    flags = tuple(_platform_flags(recording, platform, moved, settings)) if platform else ()
-    strategy = _corrected_strategy(info)
-    if info.balance_lost and not (strategy or info.outcome):
-        strategy = "step"
-    reason = info.spoiled or next((flag.message for flag in flags if flag.invalidates), None)
-    if _lost_early(info, moved):
-        reason = reason or _LOST_EARLY
-    if not (strategy or info.outcome or info.catch):
-        reason = reason or "the operator gave no outcome"
-    return TrialResult(
-        source=recording.source,
-        info=info,
-        valid=reason is None,
-        strategy=None if reason else strategy,
-        reason=reason or (CATCH_REASON if info.catch else None if strategy else _NO_STRATEGY),
-        perturbation=moved,
-        flags=(*flags, *alignment_flags(recording), *recorder_flags(recording)),
-        accel_from=platform.origin if platform else None,
-    )
-
-
-def _lost_early(info: TrialInfo, moved: Perturbation | None) -> bool:
-    whole_s = _WHOLE_PULSE * (info.accel_time_s or 0)
-    return bool(info.balance_lost and moved and moved.pulse_s < whole_s)
-
-
-def _corrected_strategy(info: TrialInfo) -> Strategy | None:
-    said = "step" if info.outcome in OUTCOMES[1:] else info.corrected_strategy
-    return next((name for name in STRATEGIES if name == said), None)
+def _ended_early(info: TrialInfo, moved: Perturbation | None) -> bool:
+    """Tell whether a stop or a loss of balance cut the pulse short."""
+    if moved is None or info.move is None or not (info.verdict.loss or info.spoiled):
+        return False
+    return moved.pulse_s < _WHOLE_PULSE * info.move.accel_time_s
 
 
 def _missing(recording: Recording, channels: Mapping[str, Channel]) -> Iterator[Flag]:

@@ -142,20 +142,18 @@ def basis_text(trials: Sequence[TrialResult]) -> str | None:
 
 def correction_text(trial: TrialResult) -> str | None:
     """None unless the operator changed or added to what sensors found."""
-    outcome = trial.info.outcome if trial.valid and not trial.info.judge else None
-    if not (trial.corrected or outcome):
+    verdict = trial.verdict
+    if verdict.is_by_eye or not (
+        verdict.is_overruled or (verdict.by_operator and verdict.operator.outcome)
+    ):
         return None
-    automatic = trial.automatic_strategy
-    found = f"the automatic verdict was {automatic}" if automatic else "there was no automatic one"
-    given = trial.strategy if trial.corrected and not (outcome and trial.stepped) else trial.verdict
-    return f"The operator's verdict is {given}; {found}."
-
-
-def verdict_word(trial: TrialResult) -> str:
-    """The strategy if the feet stayed in place, and otherwise the outcome as far as it is known."""
-    if trial.stepped and trial.outcome and not trial.info.balance_lost:
-        return trial.outcome.replace("_", " ")
-    return trial.verdict if trial.stepped else trial.strategy or trial.verdict
+    automatic = "there was no automatic one"
+    if verdict.automatic.strategy:
+        automatic = f"the automatic verdict was {verdict.automatic.strategy}"
+    given: str = verdict.operator.outcome or verdict.strategy or ""
+    if not verdict.stepped and verdict.is_overruled:
+        given = verdict.word or ""
+    return f"The operator's verdict is {given.replace('_', ' ')}; {automatic}."
 
 
 def near_text(trial: TrialResult) -> str | None:

@@ -19,7 +19,6 @@ from analysis.balance.series import Series
 from analysis.balance.settings import Settings
 from analysis.balance.strategy.gyros import trace
 from analysis.balance.thresholds.step_fit import StepFit, step_probability
-from analysis.balance.thresholds.stepping import beyond_one_step
 from analysis.report.style import BLUE, FAINT, GREEN, INK, VERMILION, mark_simulated, style_axes
 from daq.recording import FloatArray, Recording
 
@@ -100,7 +99,7 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
     axes = figure.subplots()
     figure.subplots_adjust(left=0.065, right=0.88, top=0.91, bottom=0.13)
     _mark_ranges(axes, accels.tolist(), [trial.strategy or "in place" for trial in ordered])
-    drawn = [trial for trial in ordered if trial.automatic_strategy]
+    drawn = [trial for trial in ordered if trial.automatic_strategy and trial.sites]
     handles = []
     for site in BODY_SITES:
         colour, marker = _COLOURS[site], _MARKERS[site]
@@ -181,7 +180,7 @@ def fit_figure(trials: Sequence[TrialResult], series: Series) -> Figure:
     If any trial drew several steps, a second panel does the same for those.
     """
     accels = np.array([trial.size_m_s2 for trial in trials], dtype=float)
-    multi, beyond = series.multi_step, [beyond_one_step(trial) for trial in trials]
+    multi, beyond = series.multi_step, [trial.verdict.beyond_one_step for trial in trials]
     stepped: list[bool | None] = [bool(trial.stepped) for trial in trials]
     panels: list[tuple[_Words, list[bool | None], float | None, StepFit | None]]
     panels = [(_STEP, stepped, series.threshold.step_acc_m_s2, series.fit)]

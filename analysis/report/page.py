@@ -3,7 +3,7 @@
 import base64
 import io
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -18,7 +18,6 @@ from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.settings import Settings
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.balance.strategy.rules import STRATEGIES
 from analysis.balance.wording import (
     PASSIVE_NOTE,
     basis_text,
@@ -31,7 +30,6 @@ from analysis.balance.wording import (
     near_text,
     step_acc_text,
     steps_parts,
-    verdict_word,
 )
 from analysis.report.assessment_figures import assessment_figures
 from analysis.report.figures import fit_figure, peaks_figure, waveform_figure
@@ -50,14 +48,30 @@ from analysis.report.spreadsheet import assessments_csv, results_csv
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
 from daq.channels import imu_sites
 from daq.errors import DataError
-from daq.recording import OUTCOMES, Recording
+from daq.recording import Recording
+from daq.store.events import (
+    BalanceKept,
+    BalanceLost,
+    Corrected,
+    DamagedLine,
+    DeliveryUnknown,
+    Event,
+    Faulted,
+    LossWithdrawn,
+    Noted,
+    Recovered,
+    Resumed,
+    Stopped,
+    Warned,
+)
 from daq.store.header import SessionHeader
 from daq.store.ledger import Ledger
 from daq.store.outputs import Output
+from daq.verdict import OUTCOMES, STRATEGIES
 
 _LISTED_EVENTS = (
-    *("fault", "stop", "balance_lost", "loss_withdrawn", "no_loss", "damaged_line", "recovered"),
-    *("note", "resumed", "warning", "delivery_unknown", "corrected"),
+    *(Faulted, Stopped, BalanceLost, LossWithdrawn, BalanceKept, DamagedLine, Recovered),
+    *(Noted, Resumed, Warned, DeliveryUnknown, Corrected),
 )
 _VERDICTS = (*STRATEGIES, *(outcome.replace("_", " ") for outcome in OUTCOMES))
 _LOSSES = {"harness": "caught by the harness", "fall": "fall"}
@@ -79,7 +93,7 @@ def write_report(
     result: SeriesResult,
     recordings: Sequence[Recording],
     header: SessionHeader | None,
-    events: Sequence[Mapping[str, Any]] = (),
+    events: Sequence[Event] = (),
     figures: str | None = None,
 ) -> Path:
     """Write report.html and results.csv, and return the report's path.
@@ -98,7 +112,7 @@ def write_report_to(
     result: SeriesResult,
     recordings: Sequence[Recording],
     header: SessionHeader | None,
-    events: Sequence[Mapping[str, Any]],
+    events: Sequence[Event],
     figures: str | None,
     notes: SessionNotes | None = None,
 ) -> Path:
@@ -144,16 +158,15 @@ def write_report_to(
             (one, [show(f"trial-{one.info.number}", *named) for named in assessment_figures(one)])
             for one in result.assessments
         ],
-        events=[event for event in events if event.get("event") in _LISTED_EVENTS],
+        events=[event for event in events if isinstance(event, _LISTED_EVENTS)],
         recorded=_other_channels(recordings),
         losses=_LOSSES,
         lost_files=result.lost_files,
-        lost_in=[trial for trial in result.trials if trial.info.balance_lost],
+        lost_in=[trial for trial in result.trials if trial.verdict.loss],
         lost_apart=_losses_outside_moves(events),
         correction_text=correction_text,
         near_text=near_text,
         steps_parts=steps_parts,
-        verdict_word=verdict_word,
         passive_note=PASSIVE_NOTE,
         derived=derivation_text(result.trials),
         basis=basis_text(result.trials),
@@ -165,12 +178,10 @@ def write_report_to(
     )
 
 
-def _losses_outside_moves(events: Sequence[Mapping[str, Any]]) -> list[str | None]:
+def _losses_outside_moves(events: Sequence[Event]) -> list[str | None]:
     """The cause of each loss of balance that is no trial's result, and was not withdrawn."""
-    ledger = Ledger()
-    for event in events:
-        ledger.apply(dict(event))
-    causes = []
+    ledger = Ledger(events)
+    causes: list[str | None] = []
     for record in (None, *ledger.trials.values()):
         balance = ledger.balance_of(record)
         if any(not loss.is_result for loss in balance.losses):
@@ -191,7 +202,9 @@ def _section(
     trials = [trial for trial, _ in members]
     # A corrected trial may lack signals, and its evidence speaks for another strategy.
     # A loss of balance is a step also where the signals show none, and then has no evidence.
-    uncorrected = [pair for pair in members if pair[0].evidence and not pair[0].corrected]
+    uncorrected = [
+        pair for pair in members if pair[0].evidence and not pair[0].verdict.is_overruled
+    ]
     examples = []
     for strategy in STRATEGIES:
         if alike := [pair for pair in uncorrected if pair[0].strategy == strategy]:
@@ -199,7 +212,7 @@ def _section(
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
             figure = waveform_figure(trial, recording, result.settings)
             examples.append((trial, show(strategy, figure)))
-    counts = Counter(map(verdict_word, trials))
+    counts = Counter(trial.word for trial in trials)
     has_exponents = any(e.lle_bits_s is not None for t in trials for e in t.lyapunov.values())
 
     def draw(kind: str) -> str:
@@ -223,7 +236,7 @@ def _section(
 def _by_the_gyros(trial: TrialResult) -> TrialResult:
     """A loss of balance is a step even if a sensor failed, but then has no peaks to draw."""
     whole = len(trial.sites) == len(BODY_SITES) and not any(f.invalidates for f in trial.flags)
-    return trial if whole else replace(trial, automatic_strategy=None)
+    return trial if whole else replace(trial, sites={})
 
 
 def _other_channels(recordings: Iterable[Recording]) -> list[str]:

@@ -31,7 +31,7 @@ def correct(
 
     said: list[str] = []
     result, report, notes = correct_session(
-        folder, trial, verdict, lambda event: said.append(event.get("message", ""))
+        folder, trial, verdict, lambda event: said.append(event.message or "")
     )
     if as_json:
         details = details_json(read_header(folder / HEADER))

@@ -14,8 +14,8 @@ from rich.table import Table
 from controller.cli.options import Age, AsJson, Height, Mass, OrderRow, ProtocolName, RigName, Seed
 from controller.cli.output import plain_console, print_json, warn
 from controller.planning.moves import load_plan_files, strongest_in_words
-from controller.planning.plan import CheckedPlan, check_files, seed_or_new
-from controller.planning.request import order_row_of, read_participant
+from controller.planning.plan import CheckedPlan, check_request, seed_or_new
+from controller.planning.request import Request, read_participant
 from daq.errors import DataError
 from protocols.plan import PlannedTrial, depends_on_chance
 from protocols.settings_file import bundled_files
@@ -61,8 +61,8 @@ def check(
     """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing."""
     participant = read_participant(height, mass, age)
     loaded, rig_file = load_plan_files(protocol, rig)
-    order_row = order_row_of(loaded.settings, subject, order_row)
-    checked = check_files(loaded, rig_file, seed_or_new(seed), participant, order_row)
+    request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
+    checked = check_request(request)
     if as_json:
         print_json(checked.to_json())
     else:
@@ -111,7 +111,7 @@ def _shape(trial: PlannedTrial) -> str:
     """It is the same for every size of a move."""
     if not trial.moves:
         return ""
-    profile, braking_s = trial.profile, trial.decel_time_s
+    profile, braking_s = trial.profile, trial.profile.fixed_decel_time_s
     braking = f"{braking_s:g} s" if braking_s else f"at {profile.decel_m_s2:g} m/s²"
     cruise = f"cruise {profile.cruise_time_s:g} s" if profile.cruise_time_s else "no cruise"
     return f"push {profile.accel_time_s:g} s, {cruise}, brake {braking}"

@@ -90,8 +90,8 @@ def _show_remarks(trial: TrialResult, console: Console) -> None:
 
     flags = [flag for flag in trial.flags if flag.name != LOST_FILE]  # that is said further down
     notes = [flag.message for flag in flags if flag.message != trial.reason]
-    if trial.info.balance_lost:
-        how = "caught by the harness" if trial.info.balance_lost == "harness" else "a fall"
+    if trial.verdict.loss:
+        how = "caught by the harness" if trial.verdict.loss == "harness" else "a fall"
         console.print(Text(f"{_name(trial)}: balance was lost: {how}", style="red"))
     for text in filter(None, (correction_text(trial), ", ".join(steps_parts(trial)))):
         console.print(Text(f"{_name(trial)}: {text}"))
@@ -131,10 +131,10 @@ def _table(result: SeriesResult) -> Table:
 
 
 def _verdict_cell(trial: TrialResult) -> Text:
-    from analysis.balance.wording import correction_text, verdict_word
+    from analysis.balance.wording import correction_text
 
     plain = "red" if not trial.valid else "dim" if trial.info.catch else ""
-    shown = Text(verdict_word(trial), style=_STYLES.get(trial.strategy or "", plain))
+    shown = Text(trial.word, style=_STYLES.get(trial.strategy or "", plain))
     if trial.hip_index is not None:
         shown.append(f" {trial.hip_index:.2f}", "not bold dim default")
     if trial.near:

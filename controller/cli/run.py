@@ -34,21 +34,20 @@ from controller.cli.options import (
 from controller.cli.output import RIG_FAULT, plain_console, print_json, tell, warn
 from controller.cli.result_tables import show_results
 from controller.planning.earlier_sessions import sessions_near
-from controller.planning.moves import checked_plan, load_plan_files, new_seed
+from controller.planning.moves import load_plan_files, new_seed
+from controller.planning.plan import plan_session
 from controller.planning.request import (
     ARGUMENTS,
     Labels,
-    order_row_of,
     read_labels,
     read_participant,
-    require_height,
 )
 from controller.session.launch import Visit
 from daq.participant import Participant
 from protocols.schema import Protocol
 from protocols.settings_file import load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import RigSettings
+from rigs.schema.rig import RigFile
 
 if TYPE_CHECKING:
     from controller.session.panel import Panel
@@ -90,7 +89,6 @@ def run(
     fault: Faults = None,
 ) -> None:
     """Run a protocol on a rig. The space bar stops the platform."""
-    from controller.cli.run import with_history
     from controller.session.launch import FASTEST, Visit, start_session
     from rigs.schema.rig import MOCKS
 
@@ -112,7 +110,7 @@ def run(
         labels=read_labels(group, label, sensor_side),
     )
     simulated = yes or rig in MOCKS or rig_file.settings.simulation is not None
-    visit = with_history(visit, rig_file.settings, simulated=simulated, may_ask=not yes)
+    visit = with_history(visit, rig_file, simulated=simulated, may_ask=not yes)
     _attend(lambda panel: start_session(visit, panel), out, yes, as_json)
 
 
@@ -168,7 +166,7 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
 _MOST_SHOWN = 5
 
 
-def with_history(visit: Visit, rig: RigSettings, *, simulated: bool, may_ask: bool) -> Visit:
+def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) -> Visit:
     """Show the sessions beside this one, offer their details, and add their cautions."""
     beside = visit.folder.absolute().parent
     if not visit.subject.strip() or not sessions_near(beside):
@@ -198,10 +196,7 @@ def with_history(visit: Visit, rig: RigSettings, *, simulated: bool, may_ask: bo
                 participant=Participant(**{n: offered.get(n, now) for n, now in person.items()}),
                 labels=Labels(**{n: offered.get(n, now) for n, now in labels.items()}),
             )
-    settings, height_m = visit.protocol.settings, visit.participant.height_m
-    require_height(settings, height_m)
-    row = order_row_of(settings, visit.subject, visit.order_row)
-    plan = checked_plan(visit.protocol, rig, visit.seed, height_m, row)
+    plan = plan_session(visit.request(rig)).slots
     return replace(visit, cautions=plan_cautions(plan, visits))
 
 

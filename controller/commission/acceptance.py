@@ -8,12 +8,14 @@ from functools import partial
 from controller.commission import plc_tests
 from controller.commission.findings import Finding, graded
 from controller.commission.platform_tester import SETTLE_S, PlatformTester
+from controller.planning.limits import envelope_problem
 from controller.session import safety
 from controller.session.launch import keep_awake, refuse_unattended
 from controller.session.panel import Panel
 from daq.alignment import Pulse, align, pulse_times_s
 from daq.errors import SourceError
 from daq.samples import Rows, SensorFacts
+from daq.store.events import PhaseEntered
 from protocols.profile import Profile
 from rigs.connection import Connection
 from rigs.errors import RigError
@@ -116,7 +118,7 @@ class _Run:
         text = "Paused. Nothing moves until you go on."
         if tester.panel.pause_wanted and tester.ask("paused", text, "go", "quit") == "quit":
             raise safety.Stopped("The operator ended the run.")
-        tester.log("phase", phase=name)
+        tester.log(PhaseEntered(name))
 
     def _trigger_line(self, tester: PlatformTester) -> None:
         sensors = tester.rig.sensors.facts
@@ -152,10 +154,10 @@ class _Run:
         for set_m_s2 in sorted({min(level, top_m_s2) for level in LEVELS_M_S2}):
             self._begin("acceleration")
             profile = Profile(set_m_s2, 0.1, 0.4, min(1.0, top_m_s2), tester.direction)
-            misfit = safety.envelope_problem(
+            problem = envelope_problem(
                 profile, tester.status.position_m, tester.limits, safety.ARRIVAL_TOLERANCE_M
             )
-            if misfit or set_m_s2 * gain > top_m_s2:
+            if problem or set_m_s2 * gain > top_m_s2:
                 break
             tester.record()
             tester.wait(SETTLE_S)

@@ -26,7 +26,7 @@ from controller.session.launch import Visit, last_rig, resume_session, start_ses
 from controller.session.panel import Panel
 from controller.study.history import result_lines, visit_title
 from daq.store import StoredSession
-from daq.store.journal import Event
+from daq.store.events import Event
 from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import load_rig
 
@@ -60,7 +60,7 @@ class Jobs:
         """Stop the platform and end the session. It takes no lock, so it suits a signal."""
         self._ending = reason
         if run := self.active:
-            run.panel.latch.request(reason, final=True)
+            run.panel.latch.request("ended", reason, final=True)
 
     def refuse_in_session(self) -> None:
         if self.active:

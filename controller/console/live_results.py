@@ -30,7 +30,7 @@ class LiveResults:
         records = [
             record
             for record in session.ledger.trials.values()
-            if record.verdict
+            if record.analysis
             and record.delivered is not False
             and not record.planned.activity
             and not record.hidden

@@ -1,4 +1,4 @@
-"""The control loop's glimpses, thinned out for drawing, and the health that they show."""
+"""The control loop's snapshots, thinned out for drawing, and the health that they show."""
 
 import math
 import time
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.session.panel import Glimpse
+from controller.session.panel import Snapshot
 from daq.channels import Channel, imu_labels, is_verdict_channel, muscle_of
 from daq.force_plate import LEAST_LOAD_N, plate_labels, plates_among, range_channel
 from daq.recording import LEG_SITES, SITES, FloatArray
@@ -116,16 +116,16 @@ class LiveSignals:
             for one in _others(facts)
         ]
 
-    def frame(self, glimpses: Sequence[tuple[int, float, Glimpse]]) -> dict[str, Any]:
-        """Each glimpse comes with its count and with when it was taken, by `time.monotonic`."""
-        dropped = glimpses[-1][0] - self._index != len(glimpses)
-        self._index, seen_s, last = glimpses[-1]
+    def frame(self, snapshots: Sequence[tuple[int, float, Snapshot]]) -> dict[str, Any]:
+        """Each snapshot comes with its count and with when it was taken, by `time.monotonic`."""
+        dropped = snapshots[-1][0] - self._index != len(snapshots)
+        self._index, seen_s, last = snapshots[-1]
         self.now_s = last.status.host_s
         bins: dict[str, list[list[float]]] = {}
         for site, sensor in self._sensors.items():
             if dropped:  # only the display missed them, so they are no gap
                 sensor.forget_stamps()
-            chunks = [one.rows[site] for _, _, one in glimpses if site in one.rows]
+            chunks = [one.rows[site] for _, _, one in snapshots if site in one.rows]
             if chunks and len(samples := (rows := np.concatenate(chunks))[~rows["is_edge"]]):
                 sensor.take(samples)
                 self.now_s = max(self.now_s, sensor.heard_s)

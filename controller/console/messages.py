@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
-from controller.session.corrections import VERDICTS
+from controller.session.operator_word import VERDICTS
 from daq.formats.export.session import Format
 
 Name = Annotated[str, Field(max_length=300)]

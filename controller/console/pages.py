@@ -13,7 +13,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 from controller.console import messages
 from controller.console.errors import Refused, explain
 from controller.console.jobs import Jobs
-from controller.session.balance_loss import LOSSES
+from daq.verdict import LOSSES
 
 _FRAME_S = 0.05
 _MOST_FRAMES = 20

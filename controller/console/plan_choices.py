@@ -9,9 +9,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from controller.planning.moves import checked_plan, load_protocol
-from controller.planning.plan import check_files
+from controller.planning.moves import load_protocol
+from controller.planning.plan import check_request, plan_session
 from controller.planning.request import (
+    Request,
     flags_called,
     order_row_of,
     read_participant,
@@ -62,13 +63,14 @@ class Pairing:
 
     def trials(self, seed: int, subject: str, height: object, row: object) -> list[PlannedTrial]:
         """Empty if a session could not start with these. `PlanChoices.plan` says why."""
-        settings, height_m, order_row = self.protocol.settings, None, None
+        settings, participant = self.protocol.settings, UNKNOWN
         try:
+            # The page keeps what was typed for another protocol, which this one may not need.
             if settings.written_for_height_m:
-                require_height(settings, height_m := read_participant(height).height_m)
-            if settings.order_rows:
-                order_row = order_row_of(settings, subject.strip(), row)
-            return checked_plan(self.protocol, self.rig.settings, seed, height_m, order_row)
+                participant = read_participant(height)
+            given_row = row if settings.order_rows else None
+            request = Request(self.protocol, self.rig, seed, participant, subject, given_row)
+            return plan_session(request).slots
         except SettingsError:
             return []
 
@@ -148,7 +150,11 @@ class PlanChoices:
         if settings.order_rows:
             with _noting(missing):
                 order_row = order_row_of(settings, subject.strip(), row)
-        plan = check_files(pairing.protocol, pairing.rig, seed, participant, order_row)
+        request = Request(pairing.protocol, pairing.rig, seed, participant, given_row=order_row)
+        plan = check_request(request)
+        notes = list(plan.notes)
+        if any(trial.blind for trial in plan.trials):
+            notes.append(BLIND_NOTE)
         return {
             "name": plan.protocol,
             "description": settings.description,
@@ -156,7 +162,7 @@ class PlanChoices:
             "protocol_file": plan.protocol_file,
             "rig_file": plan.rig_file,
             "warnings": plan.warnings,
-            "notes": [*plan.notes, *[BLIND_NOTE] * any(trial.blind for trial in plan.trials)],
+            "notes": notes,
             "missing": missing,
             "scaled": plan.scaled_to_height_m is not None,
             "counterbalanced": bool(plan.order_rows),

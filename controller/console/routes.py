@@ -26,7 +26,7 @@ from controller.results.late_correction import add_note, correct_session
 from controller.results.report import report_session
 from daq.errors import DataError
 from daq.store import StoredSession
-from daq.store.journal import Event
+from daq.store.events import Event
 
 # Named here, since Windows' registry may call a script plain text, which a browser will not run.
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}

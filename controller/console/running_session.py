@@ -18,25 +18,24 @@ from controller.console.page_control import PageControl
 from controller.console.session_view import SessionView
 from controller.results.late_correction import add_note
 from controller.results.report import report_session
-from controller.session.panel import Glimpse, Panel
-from controller.session.safety import UNCONFIRMED
+from controller.session.panel import Panel, Snapshot
 from controller.session.states import Phase
-from daq.samples import SensorFacts
-from daq.store.journal import Event
+from daq.store import events
+from daq.store.events import Event
 from rigs.modbus.registers import State
 from rigs.modbus.status import Status
 
 # Events cannot pile up this far: a server that does not read them hears no heartbeat either.
 _MOST_EVENTS = 10_000
-_MOST_GLIMPSES = 100
+_MOST_SNAPSHOTS = 100
 _CHANGES_RESULTS = (
-    "verdict",
-    "corrected",
-    "spoiled",
-    "balance_lost",
-    "loss_withdrawn",
-    "resumed",
-    "revealed",
+    events.Analysed,
+    events.Corrected,
+    events.Spoiled,
+    events.BalanceLost,
+    events.LossWithdrawn,
+    events.Resumed,
+    events.Revealed,
 )
 _LEADS_TO_MOTION = ("go", "allow")
 
@@ -79,22 +78,22 @@ class PlatformWatch:
         return self._may_move and (self._is_overdue or not is_running)
 
     def hear(self, event: Event) -> None:
-        if event["event"] == "phase":
+        if isinstance(event, events.PhaseEntered):
             self._last_status = None
             # This is logged before the PLC is told, so that the PLC still says "off" for a while.
-            self._is_switching_on = event["phase"] == Phase.HOME
+            self._is_switching_on = event.phase == Phase.HOME
             if self._is_switching_on:
                 self._may_move = True
-        elif event["event"] == "released":
+        elif isinstance(event, events.Released):
             self._note_off()
-        elif event["event"] == "warning" and event.get("message") == UNCONFIRMED:
+        elif isinstance(event, events.Warned) and event.code == "stop_unconfirmed":
             self._may_move = self._is_overdue = True
 
-    def see(self, glimpse: Glimpse) -> None:
-        status, before = glimpse.status, self._last_status
+    def see(self, snapshot: Snapshot) -> None:
+        status, before = snapshot.status, self._last_status
         self._last_status = status
-        self._is_braking = status.state == State.STOPPING and not glimpse.plc_lost
-        # The first glimpse of a phase holds what was read in the phase before.
+        self._is_braking = status.state == State.STOPPING and not snapshot.plc_lost
+        # The first snapshot of a phase holds what was read in the phase before.
         if before is None or status is before:
             return
         if status.state not in (State.STOPPED, State.OFF):
@@ -127,7 +126,7 @@ class RunningSession:
         self._go_seen_s: float | None = None
         self._heading, self._control, self._wake = asdict(heading), control, wake
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
-        self._glimpses: deque[tuple[int, float, Glimpse]] = deque(maxlen=_MOST_GLIMPSES)
+        self._snapshots: deque[tuple[int, float, Snapshot]] = deque(maxlen=_MOST_SNAPSHOTS)
         self._count = count()
         self._view, self._live, self._results = SessionView(), LiveSignals(), LiveResults(folder)
         self._analyst = ThreadPoolExecutor(1, thread_name_prefix="console results")
@@ -180,7 +179,7 @@ class RunningSession:
         self._opened, self.stage = True, "running"
         self.hold(self._control.absence())
         self.platform.hear(event)
-        if event["event"] == "answer":
+        if isinstance(event, events.Answered):
             self._stop_if_go_is_late()
         self._events.append(event)
         self._wake()
@@ -190,13 +189,14 @@ class RunningSession:
         seen_s, self._go_seen_s = self._go_seen_s, None
         if seen_s is not None and self._control.is_late(seen_s):
             self.panel.latch.request(
-                "Your answer was read too late, so nothing was started. Close other programs."
+                "late_answer",
+                "Your answer was read too late, so nothing was started. Close other programs.",
             )
 
-    def _watch(self, glimpse: Glimpse) -> None:
+    def _watch(self, snapshot: Snapshot) -> None:
         self.hold(self._control.absence())
-        self.platform.see(glimpse)
-        self._glimpses.append((next(self._count), time.monotonic(), glimpse))
+        self.platform.see(snapshot)
+        self._snapshots.append((next(self._count), time.monotonic(), snapshot))
 
     def hold(self, reason: str | None) -> None:
         """Given a reason, no perturbation starts until an operator answers a prompt."""
@@ -219,8 +219,8 @@ class RunningSession:
         stage, prompt = self.stage, self.panel.prompt
         while self._events:
             self._apply(self._events.popleft())
-        glimpses = [self._glimpses.popleft() for _ in range(len(self._glimpses))]
-        frame = self._live.frame(glimpses) if glimpses else None
+        snapshots = [self._snapshots.popleft() for _ in range(len(self._snapshots))]
+        frame = self._live.frame(snapshots) if snapshots else None
         if frame and self._view.is_blind:
             frame = _without_signals(frame)
         self._refresh_results()
@@ -246,14 +246,15 @@ class RunningSession:
 
     def _apply(self, event: Event) -> None:
         self._view.apply(event)
-        self._results_due |= event["event"] in _CHANGES_RESULTS
-        match event["event"]:
-            case "started" | "resumed":
-                self._heading["simulated"] = event["simulated"]  # the PLC's own word
-            case "connected":
-                self._live.connect([SensorFacts.from_json(sensor) for sensor in event["sensors"]])
-            case "resting":
-                self._rest_until_s = self._live.now_s + event["seconds"]
+        if isinstance(event, _CHANGES_RESULTS):
+            self._results_due = True
+        match event:
+            case events.Started() | events.Resumed():
+                self._heading["simulated"] = event.simulated  # the PLC's own word
+            case events.Connected():
+                self._live.connect(event.sensors)
+            case events.Resting():
+                self._rest_until_s = self._live.now_s + event.seconds
 
     def _refresh_results(self) -> None:
         if self._job and self._job.done():

@@ -10,22 +10,23 @@ from itertools import count
 from pathlib import Path
 from typing import Any, get_args
 
+from controller.console.session_view import verdict_json
 from controller.planning.earlier_sessions import EarlierSessions, earlier_sessions
-from controller.planning.progress import counted_trials
-from controller.session.balance_loss import LOSSES, NO_LOSS
-from controller.session.corrections import LOSS_WORDS, VERDICTS
+from controller.session.operator_word import LOSS_WORDS, NO_LOSS, VERDICTS
 from controller.study.history import History, history_in, result_lines
 from controller.study.visits import visit_of
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_archive
 from daq.store import StoredSession
+from daq.store.events import Noted
 from daq.store.header import read_header
 from daq.store.ledger import TrialRecord
 from daq.store.outputs import newest_copy
 from daq.store.session import HEADER, JOURNAL
+from daq.verdict import LOSSES
 
 REPORT = "report.html"
-_HIDDEN = dict.fromkeys(("accel_m_s2", "direction", "strategy", "outcome", "near"))
+_HIDDEN = dict.fromkeys(("accel_m_s2", "direction", "word", "strategy", "outcome", "near"))
 PAGES = (REPORT, "summary.html")
 _RESULTS = (*PAGES, "results.csv", "assessments.csv")
 _SERVED = (*_RESULTS, *(f"export-{kind}.zip" for kind in get_args(Format)))
@@ -90,7 +91,8 @@ class SessionFolders:
         return earlier_sessions(self._folder, subject, simulated=simulated)
 
     def notes(self, name: str) -> list[dict[str, Any]]:
-        return [one for one in StoredSession.open(self.find(name)).events if one["event"] == "note"]
+        events = StoredSession.open(self.find(name)).events
+        return [event.to_json() for event in events if isinstance(event, Noted)]
 
     def verdicts(self, name: str) -> list[dict[str, Any]]:
         """Each trial's verdict as the journal has it, with the words that it `takes`."""
@@ -115,8 +117,8 @@ class SessionFolders:
 
 
 def _verdict_row(record: TrialRecord) -> dict[str, Any]:
-    takes = list(LOSSES)
-    if record.may_have_moved and not record.info.spoiled:
+    takes: list[str] = list(LOSSES)
+    if record.may_have_moved and record.counts:
         takes += [word for word in VERDICTS if word not in LOSS_WORDS]
     if record.loss:
         takes.append(NO_LOSS)
@@ -126,11 +128,8 @@ def _verdict_row(record: TrialRecord) -> dict[str, Any]:
         "activity": record.planned.activity,
         "accel_m_s2": record.planned.accel_set_m_s2,
         "direction": record.planned.direction,
-        "strategy": record.strategy,
-        "outcome": record.known_outcome,
-        "near": record.near,
-        "by_operator": bool(record.corrected_strategy or record.outcome),
-        "spoiled": record.info.spoiled,
+        **verdict_json(record),
+        "spoiled": record.why_not_counted,
         "loss": record.loss,
         "takes": takes,
     }
@@ -196,6 +195,6 @@ def _state(folder: Path) -> dict[str, Any]:
 def _progress(folder: Path, *_stamps: object) -> dict[str, Any]:
     try:
         ledger = StoredSession.open(folder).ledger
-        return {"done": len(counted_trials(ledger)), "finished": ledger.finished}
+        return {"done": len(ledger.counted), "finished": ledger.finished}
     except DataError as error:
         return {"error": str(error)}

@@ -3,79 +3,82 @@
 from collections import deque
 from typing import Any
 
-from controller.planning.progress import counted_trials
-from daq.store.journal import Event
-from daq.store.ledger import Ledger
+from daq.store import events
+from daq.store.events import Event
+from daq.store.ledger import Ledger, TrialRecord
 
 _LOG_LINES = 60
 
 
 class SessionView:
-    """It passes events on as they are where it can, so that a new kind of trial needs no code."""
+    """Holds the state of the session's page. Every decision in it is the ledger's."""
 
     def __init__(self) -> None:
         self.phase = "connect"
         self._ledger = Ledger()
-        self._log: deque[Event] = deque(maxlen=_LOG_LINES)
-        self._upcoming: Event | None = None
-        self._block: Event | None = None
+        self._log: deque[dict[str, str | None]] = deque(maxlen=_LOG_LINES)
+        self._upcoming: events.Upcoming | None = None
+        self._block: events.BlockBegan | None = None
         self._block_starts_at: int | None = None
         self._trouble: str | None = None
         self._judged: int | None = None
-        self._timer: Event | None = None
-        self._timed_s: dict[int, float] = {}
+        self._timer: events.TimerStarted | None = None
         self._cues = 0
 
     @property
     def is_blind(self) -> bool:
-        return bool((latest := self._ledger.latest) and latest.hidden)
+        return bool(self._ledger.latest and self._ledger.latest.hidden)
 
     def timer(self, now_s: float) -> dict[str, float] | None:
         if self._timer is None:
             return None
-        return {"s": int(max(now_s - self._timer["host_s"], 0)), "most_s": self._timer["most_s"]}
-
-    def _time(self, event: Event) -> None:
-        if event["event"] in ("timer_started", "timer_stopped", "phase"):
-            self._timer = event if event["event"] == "timer_started" else None
-        if event["event"] == "timer_stopped":
-            self._timed_s[event["trial"]] = event["seconds"]
+        return {"s": int(max(now_s - self._timer.host_s, 0)), "most_s": self._timer.most_s}
 
     def apply(self, event: Event) -> None:
         self._ledger.apply(event)
-        self._time(event)
-        if "message" in event:
-            self._log.append({key: event.get(key) for key in ("event", "utc", "message")})
-        match event["event"]:
-            case "phase":
-                self.phase = event["phase"]
-            case "block":
+        if event.message:
+            self._log.append({"event": event.name, "utc": event.utc, "message": event.message})
+        self._follow_verdicts(event)
+        match event:
+            case events.PhaseEntered():
+                self.phase, self._timer = event.phase, None
+            case events.TimerStarted():
+                self._timer = event
+            case events.TimerStopped():
+                self._timer = None
+            case events.BlockBegan():
                 self._block, self._block_starts_at = event, None
-            case "upcoming":
+            case events.Upcoming():
                 self._upcoming = event
-                self._block_starts_at = self._block_starts_at or event["number"]
-            case "cue":
+                self._block_starts_at = self._block_starts_at or event.number
+            case events.Cued():
                 self._cues += 1
-            case "stop" | "fault":
-                self._trouble = event["message"]
-            case "verdict" | "warning" if record := self._ledger.trials.get(event.get("trial", 0)):
+            case events.Stopped() | events.Faulted():
+                self._trouble = event.message
+
+    def _follow_verdicts(self, event: Event) -> None:
+        """Choose the trial whose verdict is on show."""
+        match event:
+            case events.Analysed() | events.Warned(code="not_analysed"):
+                record = self._ledger.trials.get(event.trial or 0)
                 # A trial that was paused before its move has nothing to show.
-                if record.delivered is not False:
+                if record and record.delivered is not False:
                     self._judged = record.number
-            case "balance_lost":
-                self._judged = max(event["trial"] or 0, self._judged or 0) or None
+            case events.BalanceLost(trial=int(number)):
+                self._judged = max(number, self._judged or 0)
 
     def to_json(self) -> dict[str, Any]:
         upcoming = self._upcoming
+        judged = self._ledger.trials.get(self._judged or 0)
         return {
             "phase": self.phase,
-            "upcoming": upcoming,
-            "block": self._block,
-            "block_is_new": bool(upcoming and upcoming["number"] == self._block_starts_at),
-            "done": len(counted_trials(self._ledger)),
+            "upcoming": upcoming.to_json() if upcoming else None,
+            "block": self._block.to_json() if self._block else None,
+            "block_is_new": bool(upcoming and upcoming.number == self._block_starts_at),
+            "done": len(self._ledger.counted),
             "trouble": self._trouble,
             "cues": self._cues,
-            "verdict": self._verdict(),
+            "verdict": _verdict_panel(judged) if judged else None,
             "losses": self._losses(),
             "log": list(self._log),
         }
@@ -96,41 +99,50 @@ class SessionView:
                 )
         return losses
 
-    def _verdict(self) -> dict[str, Any] | None:
-        if self._judged is None:
-            return None
-        record = self._ledger.trials[self._judged]
-        spoiled, lost = record.info.spoiled, record.info.balance_lost
-        if record.hidden:
-            reason = spoiled or "It is shown once you have given yours"
-            return {
-                "trial": record.number,
-                "hidden": True,
-                "spoiled": bool(spoiled),
-                "reason": reason,
-            }
-        timed_s = self._timed_s.get(record.number)
-        by_timer = None if timed_s is None else (f"{timed_s:.1f}", "s by the timer")
-        found: Event = record.verdict or ({} if lost else {"reason": "it could not be analysed"})
-        is_as_sensed = not spoiled and record.known_outcome == found.get("outcome")
-        return {
-            "trial": record.number,
-            "strategy": None if spoiled else record.strategy,
-            "outcome": None if spoiled else record.known_outcome,
-            "near": None if spoiled else record.near,
-            "detail": found.get("detail") if is_as_sensed else None,
-            "hip_index": found.get("hip_index") if is_as_sensed else None,
-            "by_operator": bool(record.planned.judge),
-            "automatic": "step" if lost else found.get("strategy"),
-            "summary": found.get("summary"),
-            "headline": None if spoiled else found.get("headline") or by_timer,
-            "activity": record.planned.activity,
-            "blind_verdict": record.blind_verdict,
-            "revealed_m_s2": record.planned.accel_set_m_s2 if record.revealed else None,
-            "reason": spoiled or found.get("reason"),
-            "advice": found.get("advice"),
-            "spoiled": bool(spoiled),
-            "flags": [flag for flag in found.get("flags", ()) if flag != found.get("reason")],
-            "accel_measured_m_s2": found.get("accel_measured_m_s2"),
-            "correctable": record.planned.perturbs and not spoiled,
+
+def verdict_json(record: TrialRecord) -> dict[str, Any]:
+    """Give a trial's verdict as the pages show it. They choose nothing themselves."""
+    verdict = record.verdict
+    return {
+        "word": verdict.word,
+        "strategy": verdict.strategy,
+        "outcome": verdict.outcome,
+        "near": verdict.near,
+        "by_operator": verdict.by_operator,
+    }
+
+
+def _verdict_panel(record: TrialRecord) -> dict[str, Any]:
+    verdict, analysis, spoiled = record.verdict, record.analysis, record.why_not_counted
+    panel: dict[str, Any] = {"trial": record.number, "spoiled": bool(spoiled), "reason": spoiled}
+    if record.hidden:
+        return panel | {
+            "hidden": True,
+            "reason": spoiled or "It is shown once you have given yours",
         }
+    panel |= verdict_json(record)
+    panel["by_eye"] = verdict.is_by_eye
+    panel["activity"] = record.planned.activity
+    panel["blind_verdict"] = verdict.blind_word
+    panel["correctable"] = record.planned.perturbs and not spoiled
+    if verdict.is_overruled:
+        panel["corrected_from"] = verdict.automatic.word or "no verdict"
+    if record.revealed:
+        panel["revealed_m_s2"] = record.planned.accel_set_m_s2
+    if record.timed_s is not None and not spoiled:
+        panel["headline"] = (f"{record.timed_s:.1f}", "s by the timer")
+    if analysis is None:
+        if not (spoiled or verdict.loss):
+            panel["reason"] = "it could not be analysed"
+        return panel
+
+    panel["reason"] = spoiled or analysis.reason
+    panel["summary"] = analysis.summary
+    panel["advice"] = analysis.advice
+    panel["flags"] = [flag for flag in analysis.flags if flag != analysis.reason]
+    panel["accel_measured_m_s2"] = analysis.accel_measured_m_s2
+    if analysis.headline and not spoiled:
+        panel["headline"] = analysis.headline
+    if not spoiled and verdict.outcome == analysis.outcome:
+        panel["detail"], panel["hip_index"] = analysis.detail, analysis.hip_index
+    return panel

@@ -9,12 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.planning.progress import counted_trials
-from controller.session.balance_loss import last_move, profile_of
 from daq.errors import DataError
 from daq.participant import subject_id
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import read_header
+from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER
 from protocols.plan import PlannedTrial
 from protocols.profile import Profile
@@ -74,19 +73,19 @@ class EarlierSessions:
         ]
         current = [session for session in self.sessions if not self._has_newer_copy(session)]
         for session in current:
-            for lost, is_sure in _moves_before_losses(session):
+            for lost, record in _moves_before_losses(session):
                 is_planned = any(move.is_as_strong_as(lost) for move in moves)
                 if is_planned and not _was_managed_since(lost, session, current):
-                    cautions.append(_caution(session, lost, is_sure=is_sure))
+                    cautions.append(_caution(session, lost, record))
                     break
         return list(dict.fromkeys(cautions))
 
     def _has_newer_copy(self, session: StoredSession) -> bool:
-        written = [event for event in session.events if "utc" in event]
+        written = [event for event in session.events if event.utc]
         for other in self.sessions:
             if other.header.identity != session.header.identity:
                 continue
-            theirs = [event for event in other.events if "utc" in event]
+            theirs = [event for event in other.events if event.utc]
             goes_on = len(theirs) > len(written) and theirs[: len(written)] == written
             if goes_on and session.ledger.trials.keys() <= other.ledger.trials.keys():
                 return True
@@ -110,14 +109,14 @@ def earlier_sessions(
     return EarlierSessions(sessions, unreadable)
 
 
-def _moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, bool]]:
-    """Give each move after which balance was or may have been lost, and whether it surely was."""
+def _moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, TrialRecord]]:
+    """Give each move after which balance was or may have been lost, and the trial that says so."""
     ledger = session.ledger
     for record in ledger.trials.values():
         if record.loss or record.balance.is_in_doubt:
-            move = last_move(ledger, record.number)
-            if move:
-                yield profile_of(move), record.loss is not None
+            last = ledger.last_move(record.number)
+            if last and last.planned.move:
+                yield last.planned.move, record
 
 
 def _was_managed_since(
@@ -127,9 +126,9 @@ def _was_managed_since(
     for other in others:
         if other.header.identity in troubled or not _follows(other.header, session.header):
             continue
-        for record in counted_trials(other.ledger):
-            is_withstood = record.may_have_moved and record.outcome != "grab"
-            if is_withstood and profile_of(record).covers(lost):
+        for record in other.ledger.counted:
+            is_withstood = record.may_have_moved and record.operator.outcome != "grab"
+            if is_withstood and record.planned.move and record.planned.move.covers(lost):
                 return True
     return False
 
@@ -142,14 +141,16 @@ def _follows(later: SessionHeader, earlier: SessionHeader) -> bool:
     return earlier.follows is None and later.started_utc > earlier.started_utc
 
 
-def _caution(session: StoredSession, lost: Profile, *, is_sure: bool) -> str:
+def _caution(session: StoredSession, lost: Profile, record: TrialRecord) -> str:
     move = f"{lost.accel_m_s2:g} m/s² {lost.direction}"
     if lost.brakes_hard:
         move += f", braking at {lost.decel_m_s2:.3g} m/s²"
     day, advice = session.header.day, "The plan has a move that is at least as strong."
-    if is_sure:
+    if record.loss:
         return f"On {day} this person lost their balance after {move}. {advice}"
     return (
         f"On {day} this person may have lost their balance after {move}: the session in "
-        f"{session.folder} broke off there, and nobody has said what happened. {advice}"
+        f"{session.folder} broke off there, and nobody has said what happened. {advice} "
+        f'To answer, run: perturblab correct "{session.folder}" {record.number} '
+        "and then no_loss, harness or fall."
     )

@@ -1,18 +1,18 @@
 """A protocol's plan, checked against a rig before anything is switched on."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from controller.planning.limits import find_violations, tallest_m, violations_in_faulty_file
 from controller.planning.marker_codes import assign_codes, misspelt
-from controller.planning.misfits import find_misfits, misfits_in_faulty_file, tallest_m
+from protocols.likely_mistakes import find_likely_mistakes
 from protocols.moves import lost_to_rounding
 from protocols.own_copies import is_bare
 from protocols.plan import PlannedTrial, make_plan
 from protocols.profile import Profile, gentle_move
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, WrongValues, load_settings
-from protocols.slips import find_slips
 from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import RigFile, RigSettings, load_rig
 
@@ -47,15 +47,15 @@ def load_protocol(name: str | Path, rig: RigFile) -> SettingsFile[Protocol]:
     try:
         return load_settings(Protocol, name, "protocols", rig.path)
     except WrongValues as error:
-        misfits = misfits_in_faulty_file(error.tree, rig.settings)
-        raise error.tree.error([*error.remarks, *misfits]) from None
+        violations = violations_in_faulty_file(error.tree, rig.settings)
+        raise error.tree.error([*error.remarks, *violations]) from None
 
 
 def plan_warnings(
     protocol: SettingsFile[Protocol], rig: RigFile, height_m: float | None = None
 ) -> list[str]:
-    """What is allowed but looks like a slip of the finger, each with its file and line."""
-    warnings = protocol.tree.messages(find_slips(protocol.settings, height_m))
+    """What is allowed but looks like a typing mistake, each with its file and line."""
+    warnings = protocol.tree.messages(find_likely_mistakes(protocol.settings, height_m))
     if serial := rig.settings.markers.serial:
         warnings += rig.tree.messages(misspelt(_every_move(protocol.settings), serial.codes))
     return warnings
@@ -70,10 +70,10 @@ def checked_plan(
 ) -> list[PlannedTrial]:
     """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
     settings = protocol.settings
-    misfits = [*find_misfits(settings, rig, height_m), *lost_to_rounding(settings, height_m)]
-    if not misfits:
+    violations = [*find_violations(settings, rig, height_m), *lost_to_rounding(settings, height_m)]
+    if not violations:
         return make_plan(settings, seed, height_m, order_row)
-    message = str(protocol.tree.error(misfits))
+    message = str(protocol.tree.error(violations))
     if written_m := settings.written_for_height_m:
         message += f"\n{protocol.source}: that is for a height of {height_m or written_m:g} m."
         if (most_m := tallest_m(settings, rig)) and most_m < (height_m or written_m):
@@ -101,18 +101,18 @@ def strongest_m_s2(plan: Sequence[PlannedTrial]) -> float:
     return max(trial.profile.accel_m_s2 for trial in plan)
 
 
-def hard_braking_m_s2(profile: Profile) -> float | None:
-    """If that is clearly harder than both the push and the usual braking."""
-    is_hard = profile.decel_m_s2 > 1.01 * max(profile.accel_m_s2, Profile.decel_m_s2)
-    return profile.decel_m_s2 if is_hard and profile.accel_m_s2 else None
+def hard_braking_m_s2(moves: Iterable[Profile]) -> float | None:
+    """Give the hardest braking among the moves that brake hard, if any does."""
+    return max((move.decel_m_s2 for move in moves if move.brakes_hard), default=None)
 
 
 def strongest_in_words(plan: Sequence[PlannedTrial]) -> str:
-    """With the braking, where that is the harder of the two and more than the usual."""
+    """Name the strongest push, and also any braking that is harder than that."""
     push_m_s2 = strongest_m_s2(plan)
-    braking_m_s2 = max((trial.profile.decel_m_s2 for trial in plan if trial.moves), default=0)
-    hard = braking_m_s2 > max(push_m_s2, Profile.decel_m_s2)
-    return f"{push_m_s2:g} m/s²" + (f", braking at up to {braking_m_s2:g} m/s²" if hard else "")
+    braking_m_s2 = hard_braking_m_s2(trial.profile for trial in plan)
+    if braking_m_s2 and braking_m_s2 > push_m_s2:
+        return f"{push_m_s2:g} m/s², braking at up to {braking_m_s2:g} m/s²"
+    return f"{push_m_s2:g} m/s²"
 
 
 def session_duration_s(plan: Sequence[PlannedTrial], rig: RigSettings) -> float:

@@ -8,8 +8,8 @@ from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.planning.limits import tallest_m
 from controller.planning.marker_codes import codes_in_words
-from controller.planning.misfits import tallest_m
 from controller.planning.moves import (
     blocks_in_words,
     checked_plan,
@@ -20,16 +20,20 @@ from controller.planning.moves import (
     session_duration_s,
     strongest_m_s2,
 )
-from controller.planning.request import ARGUMENTS, flags_called, order_row_of, read_participant
+from controller.planning.request import (
+    ARGUMENTS,
+    Request,
+    flags_called,
+    read_participant,
+    require_height,
+)
 from controller.results.data_frames import data_frame
 from daq.participant import HEIGHTS_M, Participant
 from daq.short_repr import short_repr
 from protocols.plan import Plan, PlannedTrial
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
-from protocols.settings_file import SettingsFile
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import RigFile
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -63,10 +67,14 @@ class CheckedPlan:
     gives_verdicts: bool
     notes: list[str]
     """What the trials alone do not show, in words."""
+    slots: Plan
+    """Every trial that a session may run. It is not in the JSON."""
 
     def to_json(self) -> dict[str, Any]:
         trials = [_describe(number, trial) for number, trial in enumerate(self.trials, 1)]
-        return vars(self) | {"trials": trials, "participant": asdict(self.participant)}
+        document = vars(self) | {"trials": trials, "participant": asdict(self.participant)}
+        del document["slots"]
+        return document
 
     def to_frame(self) -> DataFrame:
         """One row for each trial. It needs pandas."""
@@ -89,21 +97,25 @@ def check(
 
     Raises SettingsError for a faulty file, and for a move that the rig cannot do.
     """
-    protocol_file, rig_file = load_plan_files(protocol, rig)
+    files = load_plan_files(protocol, rig)
     with flags_called(ARGUMENTS):
         participant = read_participant(height_m, mass_kg, age_years)
-        order_row = order_row_of(protocol_file.settings, subject, order_row)
-    return check_files(protocol_file, rig_file, seed_or_new(seed), participant, order_row)
+        return check_request(Request(*files, seed_or_new(seed), participant, subject, order_row))
 
 
-def check_files(
-    protocol: SettingsFile[Protocol],
-    rig: RigFile,
-    seed: int,
-    participant: Participant,
-    order_row: int | None,
-) -> CheckedPlan:
-    """With no height or no row, it shows the protocol as it is written, and says so."""
+def plan_session(request: Request) -> CheckedPlan:
+    """As `check_request`, for a session that will really run, and so needs the person's height."""
+    require_height(request.protocol.settings, request.participant.height_m)
+    return check_request(request)
+
+
+def check_request(request: Request) -> CheckedPlan:
+    """Make the plan, or raise SettingsError at the line that the rig cannot do.
+
+    With no height or no subject, it shows the protocol as it is written, and says so.
+    """
+    protocol, rig, seed = request.protocol, request.rig, request.seed
+    participant, order_row = request.participant, request.order_row
     settings, height_m = protocol.settings, participant.height_m
     plan = checked_plan(protocol, rig.settings, seed, height_m, order_row)
     written_m = settings.written_for_height_m
@@ -141,6 +153,7 @@ def check_files(
         serial_codes=codes,
         gives_verdicts=rig.settings.gives_verdicts,
         notes=notes,
+        slots=Plan(plan),
     )
 
 
@@ -162,14 +175,18 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
         "catch": trial.catch,
         "activity": trial.block.activity,
         "adaptive": trial.block.order == "adaptive",
-        **vars(profile),
+        "accel_m_s2": profile.accel_m_s2,
+        "accel_time_s": profile.accel_time_s,
+        "cruise_time_s": profile.cruise_time_s,
+        "decel_m_s2": profile.decel_m_s2,
+        "direction": profile.direction,
         "foreperiod_s": trial.foreperiod_s,
         "peak_speed_m_s": round(profile.peak_speed_m_s, 9),
         "travel_m": round(profile.travel_m, 9),
         "duration_s": trial.block.duration_s
         if trial.block.activity
         else round(profile.duration_s, 9),
-        "decel_time_s": trial.decel_time_s or round(profile.decel_time_s, 9),
+        "decel_time_s": profile.fixed_decel_time_s or round(profile.decel_time_s, 9),
     }
 
 

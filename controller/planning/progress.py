@@ -1,19 +1,12 @@
 """How far a session has come, worked out from its journal alone."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from controller.planning.moves import strongest_in_words
-from controller.session.balance_loss import loss_at_or_below
-from daq.recording import OUTCOMES, TrialInfo
-from daq.store.ledger import Ledger, TrialRecord
+from daq.recording import TrialInfo
+from daq.store.ledger import Ledger
 from protocols.plan import PlannedTrial
 from protocols.schedule import Attempt, remaining_trials
-
-
-def counted_trials(ledger: Ledger) -> list[TrialRecord]:
-    """The trials that fill their slot: delivered, recorded whole and not set aside."""
-    return [record for record in ledger.trials.values() if not record.info.spoiled]
 
 
 def slots_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, int]:
@@ -31,7 +24,7 @@ def slots_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, int]:
         if slot is None or slot >= len(plan):
             continue
         slots[record.number] = slot
-        if not record.info.spoiled:
+        if record.counts:
             filled.add(slot)
     return slots
 
@@ -44,76 +37,55 @@ def _fits(planned: PlannedTrial, info: TrialInfo) -> bool:
         return False
     if not planned.moves or block.order == "adaptive":
         return True
-    move = planned.profile
-    return (move.accel_m_s2, move.direction) == (info.accel_set_m_s2, info.direction)
+    return planned.profile == info.move
 
 
 def trials_left(plan: Sequence[PlannedTrial], ledger: Ledger) -> list[PlannedTrial]:
-    """The first is run next. Stop rules and adaptive blocks may end before the rest are run."""
+    """List the trials to come, the next one first. Rules and searches may end before the rest."""
     slots = slots_of(plan, ledger)
-    placed = [record for record in ledger.trials.values() if record.number in slots]
-    counted = {slots[record.number]: record for record in placed if not record.info.spoiled}
-    stepped = {slot: _stepped(record) for slot, record in counted.items()}
-    one_step = {slot for slot, record in counted.items() if _took_one_step(record)}
-    attempts = [
-        Attempt(slots[r.number], r.planned.accel_set_m_s2 or 0.0, bool(r.info.spoiled))
-        for r in placed
-    ]
-    too_strong = partial(loss_at_or_below, ledger=ledger)
+    attempts = []
+    stepped: dict[int, bool | None] = {}
+    one_step: set[int] = set()
+    for number, slot in slots.items():
+        record = ledger.trials[number]
+        attempts.append(Attempt(slot, record.planned.accel_set_m_s2 or 0.0, not record.counts))
+        if not record.counts:
+            continue
+        verdict = record.verdict
+        stepped[slot] = verdict.step_for_rules
+        if verdict.one_step_for_rules:
+            one_step.add(slot)
+        else:
+            one_step.discard(slot)
+    too_strong = ledger.loss_at_or_below
     return remaining_trials(plan, stepped, ledger.skipped_slots, attempts, too_strong, one_step)
 
 
-def _took_one_step(record: TrialRecord) -> bool:
-    """Not if balance was lost afterwards, as on the way home."""
-    if record.loss and not record.lost_to_move:
-        return False
-    if steps := _blind_steps(record):
-        said = {*steps, record.known_outcome} - {"step", "in_place", None}
-        return said == {"one_step"}
-    return record.known_outcome == "one_step"
-
-
-def _blind_steps(record: TrialRecord) -> list[str]:
-    """In a blind trial, a step counts whoever saw it. Operators can take back only their own."""
-    found = record.verdict if record.planned.blind and not record.planned.judge else None
-    steps = [found.get("outcome") or "step"] if found and found["strategy"] == "step" else []
-    is_corrected = record.corrected_strategy or record.outcome
-    if not is_corrected and record.blind_verdict in ("step", *OUTCOMES[1:]):
-        steps.append(str(record.blind_verdict))
-    return steps
-
-
-def _stepped(record: TrialRecord) -> bool | None:
-    """Balance that is lost only on the way home counts too, unless the operator says not."""
-    if (
-        record.loss
-        and record.planned.perturbs
-        and not (record.corrected_strategy or record.outcome)
-    ):
-        return True
-    return True if _blind_steps(record) else record.stepped
-
-
 def repeated_trial(planned: PlannedTrial, ledger: Ledger) -> int | None:
-    """The spoiled trial in which the person may already have had this perturbation."""
-    earlier = [r for r in ledger.trials.values() if r.slot == planned.slot]
-    return next((r.number for r in reversed(earlier) if r.delivered is not False), None)
+    """Find the spoiled trial in which the person may already have had this perturbation."""
+    for record in reversed(ledger.trials.values()):
+        if record.slot == planned.slot and record.delivered is not False:
+            return record.number
+    return None
 
 
 def strongest_move(plan: Sequence[PlannedTrial], ledger: Ledger) -> str:
-    """Of those still to come, in words. A search counts with the most that it may reach."""
+    """Describe the strongest move to come. A search counts with the most that it may reach."""
     left = trials_left(plan, ledger)
     # A blind block counts whole. What is left of it would tell of a size, or of a hidden verdict.
-    hidden = [record.slot for record in ledger.hidden if not record.info.spoiled]
-    waiting = [trial for trial in plan if trial.slot in hidden]
-    blind = {trial.block_index for trial in (*left, *waiting) if trial.blind}
-    left += [trial for trial in plan if trial.block_index in blind]
+    hidden_slots = [record.slot for record in ledger.hidden if record.counts]
+    waiting = [trial for trial in plan if trial.slot in hidden_slots]
+    blind_blocks = {trial.block_index for trial in (*left, *waiting) if trial.blind}
+    left += [trial for trial in plan if trial.block_index in blind_blocks]
     moves = [trial.profile for trial in left if trial.moves]
     if not moves:
         return "No perturbation is left."
+    strongest = strongest_in_words(left)
+    if blind_blocks:
+        strongest = f"at most {strongest}"
+    fastest_m_s = max(move.peak_speed_m_s for move in moves)
+    longest_m = max(move.travel_m for move in moves)
     return (
-        f"The strongest move to come is {'at most ' * bool(blind)}{strongest_in_words(left)}. "
-        "The fastest is "
-        f"{max(move.peak_speed_m_s for move in moves):.2g} m/s and the longest "
-        f"{max(move.travel_m for move in moves):.2f} m."
+        f"The strongest move to come is {strongest}. "
+        f"The fastest is {fastest_m_s:.2g} m/s and the longest {longest_m:.2f} m."
     )

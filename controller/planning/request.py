@@ -1,4 +1,4 @@
-"""What a session is told of its participant, and what a protocol needs to know of them."""
+"""What a plan is asked for with: the two files, the person, the seed and the order of blocks."""
 
 import re
 import unicodedata
@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, Participant
+from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Participant
 from protocols.schema import Protocol
+from protocols.settings_file import SettingsFile
 from protocols.yaml_tree import SettingsError
+from rigs.schema.rig import RigFile
 
 ARGUMENTS = {
     "--height": "height_m",
@@ -21,6 +23,23 @@ ARGUMENTS = {
     "--sensor-side": "sensor_side",
 }
 """What the flags are called in Python."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that a plan depends on. `controller.planning.plan.check_request` answers it."""
+
+    protocol: SettingsFile[Protocol]
+    rig: RigFile
+    seed: int
+    participant: Participant = UNKNOWN
+    subject: str | None = None
+    given_row: object = None
+    """A row of the Latin square as it was typed, in place of the one for the subject's number."""
+
+    @property
+    def order_row(self) -> int | None:
+        return order_row_of(self.protocol.settings, self.subject, self.given_row)
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,14 @@
 """How a session ended and what it left undone, from its journal and its stored plan."""
 
 from collections.abc import Sequence
-from itertools import takewhile
 from typing import Any
 
 from analysis.visit import Cause, Ending, NotGiven
-from controller.planning.progress import counted_trials, slots_of, trials_left
-from daq.store import StoredSession
-from daq.store.journal import Event
+from controller.planning.progress import slots_of, trials_left
+from daq.store import StoredSession, events
+from daq.store.events import Event
+from daq.store.ledger import Ledger
+from daq.verdict import LossCause
 from protocols.plan import PlannedTrial
 
 _MOST_SIZES = 6
@@ -26,43 +27,57 @@ def ending_of(session: StoredSession, plan: Sequence[PlannedTrial]) -> Ending:
         cause=cause,
         message=message,
         last_trial=ledger.latest.number if ledger.latest else None,
-        done=len(counted_trials(ledger)),
+        done=len(ledger.counted),
         planned=len(plan) or None,
         not_given=not_given,
-        resumed=sum(event["event"] == "resumed" for event in session.events),
+        resumed=sum(isinstance(event, events.Resumed) for event in session.events),
     )
 
 
 def _interruption(session: StoredSession) -> tuple[Cause, str]:
     """Only what followed the last start of a trial, or the last resume, can have ended it."""
-    newest_first = reversed(session.events)
-    last = list(takewhile(lambda e: e["event"] not in ("trial_started", "resumed"), newest_first))
+    last: dict[type[Event], Event] = {}
+    halt: events.Stopped | events.Faulted | None = None
+    has_quit = False
+    for event in session.events:
+        if isinstance(event, events.TrialStarted | events.Resumed):
+            last, halt, has_quit = {}, None, False
+        elif isinstance(event, events.Stopped | events.Faulted):
+            halt = event
+        elif isinstance(event, events.PhaseEntered | events.Answered):
+            has_quit = isinstance(event, events.Answered) and event.choice == "quit"
+        last[type(event)] = event
 
-    def latest(*names: str) -> Event:
-        return next((event for event in last if event["event"] in names), {})
-
-    is_halted = latest("phase").get("phase") in ("stopped", "fault")
-    has_quit = latest("phase", "answer").get("choice") == "quit"
-    halt = latest("stop", "fault")
+    phase = last.get(events.PhaseEntered)
+    is_halted = isinstance(phase, events.PhaseEntered) and phase.phase in ("stopped", "fault")
     if not (is_halted or has_quit):
         return "no_end", ""
-    message = str(halt.get("message", ""))
-    loss = latest("balance_lost") or latest("spoiled")
-    record = session.ledger.trials.get(loss.get("trial") or loss.get("after") or 0)
-    cause = session.ledger.balance_of(record).cause if loss else None
-    if cause == "fall":
-        return "fall", message
-    if cause == "harness":
-        return "harness", message
+    message = halt.message if halt and halt.message else ""
+    loss = _loss_after(last.get(events.BalanceLost) or last.get(events.Spoiled), session.ledger)
+    if loss:
+        return loss, message
     if not is_halted:
         return "operator", message
-    return "fault" if halt.get("event") == "fault" else "stop", message
+    if isinstance(halt, events.Faulted):
+        return "fault", message
+    return "stop", message
+
+
+def _loss_after(event: Event | None, ledger: Ledger) -> LossCause | None:
+    """Give the loss of balance that is still on record for this event's trial."""
+    if isinstance(event, events.BalanceLost):
+        number = event.trial or event.after or 0
+    elif isinstance(event, events.Spoiled):
+        number = event.trial
+    else:
+        return None
+    return ledger.balance_of(ledger.trials.get(number)).cause
 
 
 def _not_given(session: StoredSession, plan: Sequence[PlannedTrial]) -> tuple[NotGiven, ...]:
     ledger = session.ledger
     slots = slots_of(plan, ledger)
-    done = {slots.get(record.number) for record in counted_trials(ledger)}
+    done = {slots.get(record.number) for record in ledger.counted}
     waiting = set() if ledger.finished else {one.slot for one in trials_left(plan, ledger)}
 
     def why(trial: PlannedTrial) -> str:

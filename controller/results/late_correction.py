@@ -7,10 +7,10 @@ from pathlib import Path
 
 from analysis import SeriesResult
 from controller.results.report import report_session
-from controller.session.balance_loss import NO_LOSS
 from controller.session.blinding import reveal_all
-from controller.session.corrections import (
+from controller.session.operator_word import (
     LOSS_WORDS,
+    NO_LOSS,
     VERDICTS,
     enter_loss_word,
     enter_verdict,
@@ -20,8 +20,8 @@ from controller.session.corrections import (
 )
 from daq.errors import DataError
 from daq.store import StoredSession
+from daq.store.events import Event, Noted
 from daq.store.header import raise_format_version
-from daq.store.journal import Event
 from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER
 from daq.store.writer import SessionWriter
@@ -62,7 +62,7 @@ def add_note(
     if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in text):
         raise DataError("The note holds characters that are not text. Type it again.")
     with _adding_to(folder, listener) as writer:
-        writer.log("note", message=text, afterwards=True)
+        writer.log(Noted(afterwards=True, message=text))
         return _save_and_report(writer, "note")[1:]
 
 

@@ -62,7 +62,7 @@ class Session:
         self._stored = stored = StoredSession.open(Path(folder).expanduser().absolute())
         self.folder: Path = stored.folder
         self.header: SessionHeader = stored.header
-        self.events: Sequence[Mapping[str, Any]] = stored.events
+        self.events: Sequence[Mapping[str, Any]] = [event.to_json() for event in stored.events]
         self.subject: str = stored.header.subject
         self.participant: Participant = stored.header.participant
         self.simulated: bool = stored.header.simulated
@@ -159,7 +159,9 @@ class SessionResults(SeriesResult):
         session = self.session
         folder = session.folder if out is None else Path(out).expanduser()
         check_place(folder, self.settings)
-        trials = Trials(session.trials, session.header, session.events, stored=session._stored)
+        trials = Trials(
+            session.trials, session.header, session._stored.events, stored=session._stored
+        )
         report, out_of_date = write_results(folder, self, trials, figures)
         warn_of(out_of_date)
         return report

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
-from analysis import SeriesResult, TrialResult
+from analysis import SeriesResult
 from analysis.assessment import TITLES
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.series import Series
@@ -16,7 +16,6 @@ from daq.channels import imu_sites
 from daq.recording import Recording
 from daq.store import StoredSession
 from protocols.plan import PlannedTrial
-from protocols.profile import Profile
 from protocols.schema import Block
 
 Parts = Iterator[str | ToAdd]
@@ -108,20 +107,13 @@ def _waveform(series: Series, order: str, result: SeriesResult) -> Parts:
     if moves:
         yield _measured(moves, len(trials))
         return
-    if profiles := [profile for one in trials if (profile := _as_set(one))]:
+    if profiles := [one.info.move for one in trials if one.info.move]:
         yield (
             f"By these settings, peak speed was {_span((p.peak_speed_m_s for p in profiles), 2)} "
             f"m/s and travel {_span((100 * p.travel_m for p in profiles), 1)} cm."
         )
     yield "The platform's motion was not measured."
     yield ToAdd("the measured waveform")
-
-
-def _as_set(trial: TrialResult) -> Profile | None:
-    info = trial.info
-    if not (info.accel_set_m_s2 and info.accel_time_s and info.decel_m_s2):
-        return None
-    return Profile(info.accel_set_m_s2, info.accel_time_s, info.cruise_time_s or 0, info.decel_m_s2)
 
 
 def _measured(moves: Sequence[Perturbation], trials: int) -> str:
@@ -189,7 +181,7 @@ def _analysis(result: SeriesResult) -> Parts:
     if all(one.basis for one in counted):
         yield "The operator judged each response by eye."
     else:
-        changed = sum(one.corrected for one in counted)
+        changed = sum(one.verdict.is_overruled for one in counted)
         yield "Responses were classified by rule from the body sensors' angular rates" + (
             f", and the operator changed {changed} of these verdicts." if changed else "."
         )
@@ -218,7 +210,7 @@ def _assessments(visit: VisitSummary) -> Parts:
 
 
 def _questions(result: SeriesResult) -> Parts:
-    judged = (one for one in result.trials if one.info.blind_verdict and not one.info.practice)
+    judged = (one for one in result.trials if one.verdict.blind_word and not one.info.practice)
     if blind := sum(not one.basis for one in judged):
         yield (
             f"In {_count(blind, 'trial')}, the operator also judged the response by eye before "

@@ -3,10 +3,9 @@
 import glob
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from analysis.balance.channels import PLATFORM_ACCEL, REQUIRED
 from analysis.balance.latency.muscles import muscle_labels
@@ -21,6 +20,7 @@ from daq.formats.joining import sensor_files
 from daq.formats.reader import load_each
 from daq.recording import LEG_SITES, Recording
 from daq.store import SessionHeader, StoredSession
+from daq.store.events import Event
 from daq.store.session import HEADER, JOURNAL
 
 _MOST_TRIALS = 999
@@ -30,7 +30,7 @@ _MOST_TRIALS = 999
 class Trials:
     recordings: Sequence[Recording]
     header: SessionHeader | None = None
-    events: Sequence[Mapping[str, Any]] = ()
+    events: Sequence[Event] = ()
     warnings: Sequence[str] = ()
     """From reading loose files. Each names its file."""
     stored: StoredSession | None = None

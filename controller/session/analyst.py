@@ -15,14 +15,14 @@ from typing import TypeVar
 
 from daq.recording import Recording
 
-_Found = TypeVar("_Found")
+_Result = TypeVar("_Result")
 _NICENESS = 10
 _PATIENCE_S = 30.0
 _WITHOUT_COPIES = 5  # the pickle protocol that writes an array from where it lies
 
 
 class Analyst:
-    """If that process fails, hangs or is not wanted, the caller's thread does the work."""
+    """Runs methods in that process, or in the caller's thread if it fails or is not wanted."""
 
     def __init__(self, *, apart: bool) -> None:
         self._turn = threading.Lock()
@@ -31,19 +31,20 @@ class Analyst:
             with suppress(OSError):
                 self.process = _start()
 
-    def run(self, method: Callable[[Recording], _Found], recording: Recording) -> _Found:
+    def run(self, method: Callable[[Recording], _Result], recording: Recording) -> _Result:
         with self._turn:
-            if (process := self.process) and process.stdin and process.stdout:
+            process = self.process
+            if process and process.stdin and process.stdout:
                 deadline = threading.Timer(_PATIENCE_S, process.kill)
                 deadline.start()
                 try:
                     pickle.dump((method, recording), process.stdin, _WITHOUT_COPIES)
                     process.stdin.flush()
-                    found: _Found = pickle.load(process.stdout)
+                    result: _Result = pickle.load(process.stdout)
                 except Exception:  # if the method is at fault, it will say so below
                     self.close()
                 else:
-                    return found
+                    return result
                 finally:
                     deadline.cancel()
         return method(recording)
@@ -56,7 +57,7 @@ class Analyst:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """In a group of its own, since Ctrl-C is the session's to handle."""
+    """Start the process in a group of its own, since Ctrl-C is the session's to handle."""
     flags = 0
     if sys.platform == "win32":
         flags = subprocess.CREATE_NO_WINDOW | subprocess.BELOW_NORMAL_PRIORITY_CLASS

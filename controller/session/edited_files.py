@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Generic
 
-from controller.session.safety import envelope_problem
+from controller.planning.limits import envelope_problem
 from daq.participant import HEIGHTS_M
 from protocols.moves import ResolvedMove, resolve_moves
 from protocols.plan import PlannedTrial
@@ -25,17 +25,23 @@ class _WatchedFile(Generic[Model]):
         self._content: bytes | None = None
 
     def news(self) -> str | None:
-        """What to tell the operator, once for each change."""
+        """Give what to tell the operator, once for each change."""
         path = self.used.path
-        if path is None or (content := _read(path)) in (None, self._content):
+        if path is None:
+            return None
+        content = _read(path)
+        if content is None or content == self._content:
             return None
         self._content = content
         try:
             now = load_settings(type(self.used.settings), path)
         except SettingsError:
             return f"{path} was edited, and now has errors. {self._advice}"
-        self.edited = None if now.text == self.used.text else now.settings
-        return f"{path} was edited. {self._advice}" if self.edited else None
+        if now.text == self.used.text:
+            self.edited = None
+            return None
+        self.edited = now.settings
+        return f"{path} was edited. {self._advice}"
 
 
 class EditedFiles:
@@ -52,32 +58,39 @@ class EditedFiles:
         self._rig = _WatchedFile(rig, "To use the change, quit and resume the session.")
 
     def news(self) -> list[str]:
-        news = self._protocol.news()
-        if news and (protocol := self._protocol.edited):
-            self._moves = resolve_moves(protocol, self._height_m)
-        return list(filter(None, (news, self._rig.news())))
+        """Read both files again, and give a message for each that has changed."""
+        protocol_news, rig_news = self._protocol.news(), self._rig.news()
+        if protocol_news and self._protocol.edited:
+            self._moves = resolve_moves(self._protocol.edited, self._height_m)
+        return [message for message in (protocol_news, rig_news) if message]
 
     def objection(self, trial: PlannedTrial) -> str | None:
+        """Say why the files, as they are now, would not give this move. None if they would."""
         rig = self._rig.edited
-        if found := rig and envelope_problem(trial.profile, rig.home.position_m, rig.limits):
-            return f"By {self._rig.used.source} as it is now, {found[1]}."
+        if rig:
+            problem = envelope_problem(trial.profile, rig.home.position_m, rig.limits)
+            if problem:
+                return f"By {self._rig.used.source} as it is now, {problem}."
         if self._protocol.edited:
-            strongest = (most for move in self._counterparts(trial) for most in move.strongest)
+            strongest = [most for move in self._counterparts(trial) for most in move.strongest]
             if not any(most.covers(trial.profile) for most in strongest):
                 return f"{self._protocol.used.source} no longer has such a move."
         return None
 
     def _counterparts(self, trial: PlannedTrial) -> list[ResolvedMove]:
-        """The edited moves that stand for this trial: by block and condition, as far as known."""
+        """Find the edited moves that stand for this trial, by its block and its condition."""
         name, blocks = trial.block.name, self._moves
         named = [moves for moves in blocks if name and moves[0].block.name == name]
         if len(blocks) == len(self._protocol.used.settings.blocks) and len(named) != 1:
             named = [blocks[trial.block_index]]
-        condition = trial.block.condition
-        for some in (named, blocks) if condition else ():
-            if alike := [m for m in chain.from_iterable(some) if m.block.condition == condition]:
-                return alike
-        return list(chain.from_iterable(named or blocks))
+        in_its_block = list(chain.from_iterable(named))
+        in_any_block = list(chain.from_iterable(blocks))
+        if trial.block.condition:
+            for moves in (in_its_block, in_any_block):
+                alike = [move for move in moves if move.block.condition == trial.block.condition]
+                if alike:
+                    return alike
+        return in_its_block or in_any_block
 
 
 def _read(path: Path) -> bytes | None:

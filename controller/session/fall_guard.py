@@ -27,7 +27,7 @@ class FallGuard:
 
     @property
     def is_on_duty(self) -> bool:
-        """While the platform is switched on, and just afterwards."""
+        """Whether it may stop the platform: while that is switched on, and just afterwards."""
         return self._rig.clock.now_s() <= self._until_s
 
     def go_on_duty(self) -> None:
@@ -44,4 +44,4 @@ class FallGuard:
             self.fired_s = self._rig.clock.now_s()
             if self._rig.settings.on_fall == "stop-and-set-output":
                 self._rig.stop_line.report_fall()
-            self._latch.request("A fall was detected. See to the person.")
+            self._latch.request("fall", "A fall was detected. See to the person.")

@@ -20,15 +20,16 @@ from typing import get_args
 
 from controller.planning.earlier_sessions import earlier_sessions
 from controller.planning.marker_codes import codes_in_words
-from controller.planning.moves import blocks_in_words, checked_plan, plan_warnings, serial_codes
+from controller.planning.moves import blocks_in_words
+from controller.planning.plan import CheckedPlan, plan_session
 from controller.planning.progress import strongest_move, trials_left
-from controller.planning.request import Labels, check_line, order_row_of, require_height
+from controller.planning.request import Labels, Request, check_line
 from controller.session.blinding import reveal_all
 from controller.session.edited_files import EditedFiles
 from controller.session.panel import Panel
 from daq.errors import DataError
 from daq.participant import UNKNOWN, Participant
-from daq.store import StoredSession
+from daq.store import StoredSession, events
 from daq.store.header import SessionHeader
 from daq.store.writer import SessionWriter, check_new_folder, check_space
 from protocols.plan import PlannedTrial
@@ -68,20 +69,24 @@ class Visit:
     cautions: Sequence[str] = ()
     """What the person's earlier thresholds say against this plan."""
 
+    def request(self, rig: RigFile) -> Request:
+        return Request(
+            self.protocol, rig, self.seed, self.participant, self.subject, self.order_row
+        )
+
 
 def start_session(visit: Visit, panel: Panel) -> bool:
-    """Whether the whole protocol was run. No folder is made until the rig has answered."""
+    """Run a new session, and return whether its whole protocol was run.
+
+    No folder is made until the rig has answered.
+    """
     if not visit.subject.strip():
         raise SettingsError("--subject: is empty. Give an id, such as S01.")
     check_line("--subject", visit.subject)
     check_line("--operator", visit.operator)
     rig = load_rig(visit.rig)
-    height_m = visit.participant.height_m
-    require_height(visit.protocol.settings, height_m)
-    order_row = order_row_of(visit.protocol.settings, visit.subject, visit.order_row)
-    plan = checked_plan(visit.protocol, rig.settings, visit.seed, height_m, order_row)
-    codes = serial_codes(visit.protocol.settings, rig.settings)
-    check_new_folder(visit.folder, _needed_bytes(plan, rig.settings))
+    plan = plan_session(visit.request(rig))
+    check_new_folder(visit.folder, _needed_bytes(plan.slots, rig.settings))
     # Now, since nothing may hold up the sensors once they are being read.
     beside = visit.folder.absolute().parent
     earlier = {
@@ -108,7 +113,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             rig_text=rig.text,
             versions=_versions(),
             participant=visit.participant,
-            order_row=order_row,
+            order_row=plan.order_row,
             group=visit.labels.group,
             visit=visit.labels.visit,
             sensor_side=visit.labels.sensor_side,
@@ -116,15 +121,10 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             follows=earlier[simulated].identities,
         )
         writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
-        writer.log(
-            "started",
-            subject=header.subject,
-            seed=header.seed,
-            simulated=header.simulated,
-            protocol_source=visit.protocol.path and str(visit.protocol.path),
-        )
-        cautions = [*earlier[simulated].loss_cautions(plan), *visit.cautions]
-        return _run(connection, senders, writer, panel, visit.protocol, rig, plan, codes, cautions)
+        source = str(visit.protocol.path) if visit.protocol.path else None
+        writer.log(events.Started(header.subject, header.seed, simulated, source))
+        cautions = [*earlier[simulated].loss_cautions(plan.slots), *visit.cautions]
+        return _run(connection, senders, writer, panel, visit.protocol, rig, plan, cautions)
 
 
 def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> bool:
@@ -141,16 +141,16 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         if source not in MOCKS and (rig_path or Path(source).is_file()):
             rig = load_rig(source, near=protocol.path)
             source = _source_of(rig, source)
+        elif source in MOCKS:
+            rig = parse_rig(last_text, source)
         else:
-            rig = parse_rig(
-                last_text, source if source in MOCKS else f"the copy stored in {folder}"
-            )
-        plan = _stored_plan(writer.session, protocol, rig.settings)
-        codes = serial_codes(protocol.settings, rig.settings)
-        check_space(folder, _needed_bytes(trials_left(plan, ledger), rig.settings))
+            rig = parse_rig(last_text, f"the copy stored in {folder}")
+        plan = _stored_plan(writer.session, protocol, rig)
+        left = trials_left(plan.slots, ledger)
+        check_space(folder, _needed_bytes(left, rig.settings))
         beside = folder.absolute().parent
         others = earlier_sessions(beside, header.subject, simulated=header.simulated, but=header)
-        cautions = others.loss_cautions(trials_left(plan, ledger))
+        cautions = others.loss_cautions(left)
         changed = source not in MOCKS and rig.text != last_text
         if source in MOCKS:
             if rig.settings.simulation is None:
@@ -159,61 +159,72 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
             wanted = rig.settings.simulation.model_copy(update={"speed": speed, "clock_url": None})
             rig = stack.enter_context(own_mock(wanted, name=source))
         connection, senders = stack.enter_context(_connected(rig, panel))
-        writer.log(
-            "resumed",
-            message="The session was resumed" + (" with a changed rig file." if changed else "."),
-            simulated=header.simulated,
-            rig_source=source,
-            rig_text=rig.text if changed else None,
-            versions=_versions(),
-        )
+        message, rig_text = "The session was resumed.", None
+        if changed:
+            message, rig_text = "The session was resumed with a changed rig file.", rig.text
+        writer.log(events.Resumed(header.simulated, source, rig_text, _versions(), message=message))
         reveal_all(writer)
-        if changed and (looser := _what_is_looser(rig.settings, last_text)):
-            writer.log("warning", message=f"The rig file is less strict than before: {looser}.")
-        return _run(connection, senders, writer, panel, protocol, rig, plan, codes, cautions)
+        looser = _what_is_looser(rig.settings, last_text) if changed else ""
+        if looser:
+            message = f"The rig file is less strict than before: {looser}."
+            writer.log(events.Warned("rig_less_strict", message=message))
+        return _run(connection, senders, writer, panel, protocol, rig, plan, cautions)
 
 
 def _source_of(rig: RigFile, given: str) -> str:
-    return str(rig.path.resolve()) if rig.path else given if given in MOCKS else ""
+    """Give the name by which a resume can find this rig again. It is empty if there is none."""
+    if rig.path:
+        return str(rig.path.resolve())
+    if given in MOCKS:
+        return given
+    return ""
 
 
 def _stored_protocol(session: StoredSession) -> SettingsFile[Protocol]:
-    """The text that the session began with, and the place that it came from."""
+    """Read the text that the session began with, and note the place that it came from."""
     protocol = parse_settings(
         Protocol, session.header.protocol_text, f"{session.folder}: its protocol"
     )
-    source = next((e.get("protocol_source") for e in session.events if e["event"] == "started"), "")
-    return replace(protocol, path=Path(source) if source else None)
+    for event in session.events:
+        if isinstance(event, events.Started) and event.protocol_source:
+            return replace(protocol, path=Path(event.protocol_source))
+    return protocol
 
 
 def _stored_plan(
-    session: StoredSession, protocol: SettingsFile[Protocol], rig: RigSettings
-) -> list[PlannedTrial]:
-    """With the stored height and row, so that a corrected subject id changes nothing."""
+    session: StoredSession, protocol: SettingsFile[Protocol], rig: RigFile
+) -> CheckedPlan:
+    """Plan with the stored height and row, so that a corrected subject id changes nothing."""
     header, settings = session.header, protocol.settings
-    height_m, rows = header.participant.height_m, range(1, len(settings.order_rows) + 1)
-    if (settings.written_for_height_m and not height_m) or (rows and header.order_row not in rows):
+    rows = range(1, len(settings.order_rows) + 1)
+    lacks_height = settings.written_for_height_m and not header.participant.height_m
+    lacks_row = rows and header.order_row not in rows
+    if lacks_height or lacks_row:
         raise DataError(f"{session.folder}: session.json has lost its height_m or its order_row")
-    return checked_plan(protocol, rig, header.seed, height_m, header.order_row)
+    row = header.order_row if rows else None
+    return plan_session(Request(protocol, rig, header.seed, header.participant, given_row=row))
 
 
 def last_rig(session: StoredSession) -> tuple[str, str]:
-    """The source and the text of the rig file that was used last. The source may be empty."""
+    """Give the source and the text of the rig file that was used last. The source may be empty."""
     source, text = session.header.rig_source, session.header.rig_text
-    for event in (event for event in session.events if event["event"] == "resumed"):
-        # Older journals have the text of a changed file, but not where it was.
-        source = event.get("rig_source", "" if event.get("rig_text") else source)
-        text = event.get("rig_text") or text
+    for event in session.events:
+        if not isinstance(event, events.Resumed):
+            continue
+        if event.rig_source is not None:
+            source = event.rig_source
+        if event.rig_text:
+            text = event.rig_text
     return source, text
 
 
 def _what_is_looser(rig: RigSettings, text_before: str) -> str:
     before = parse_rig(text_before, "the last rig file").settings
-    keys = [
-        f"{key} is {now:g} and was {was:g}"
-        for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True)
-        if (now < was if key.startswith("min") else now > was)
-    ]
+    keys = []
+    for (key, now), (_, was) in zip(rig.limits, before.limits, strict=True):
+        is_looser = now < was if key.startswith("min") else now > was
+        if is_looser:
+            keys.append(f"{key} is {now:g} and was {was:g}")
     if get_args(OnFall).index(rig.fall_action) < get_args(OnFall).index(before.fall_action):
         keys.append(f"on_fall is {rig.fall_action} and was {before.fall_action}")
     return ", ".join(keys)
@@ -226,7 +237,8 @@ def _writing(writer: SessionWriter, panel: Panel) -> Iterator[SessionWriter]:
         yield writer
     finally:
         writer.close()
-        panel.unsaved = writer.unsaved and f"Not everything was saved. {writer.unsaved}"
+        if writer.unsaved:
+            panel.unsaved = f"Not everything was saved. {writer.unsaved}"
 
 
 @contextmanager
@@ -236,6 +248,7 @@ def own_mock(
     meanwhile: Callable[[], None] = lambda: None,
     name: str = MOCK,
 ) -> Iterator[RigFile]:
+    """Start a mock in a process of its own, and give the rig file that leads to it."""
     from rigs.mock.process import mock_process  # a lab's run never loads the mock
 
     with mock_process(simulation, faults, name) as rig_text:
@@ -244,7 +257,7 @@ def own_mock(
 
 
 def _load_session() -> None:
-    """It loads SciPy, which takes a second: as long as a mock takes to start."""
+    """Import the phases. They load SciPy, which takes as long as a mock takes to start."""
     was_collecting = gc.isenabled()
     gc.disable()  # importing makes no garbage, and a fifth of its time goes on looking for some
     try:
@@ -256,7 +269,7 @@ def _load_session() -> None:
 
 @contextmanager
 def _connected(rig: RigFile, panel: Panel) -> Iterator[tuple[Connection, list[Sender]]]:
-    """The markers' outputs are apart, since they stay open when a reset connects afresh."""
+    """Connect the rig and the markers' outputs, which stay open when a reset connects afresh."""
     if not (panel.has_stop_key or panel.unattended):
         raise SettingsError(
             "There is no terminal here, so there would be no stop key. Run this in a terminal "
@@ -268,7 +281,8 @@ def _connected(rig: RigFile, panel: Panel) -> Iterator[tuple[Connection, list[Se
         vet = partial(refuse_unattended, panel, rig.settings, "answers every prompt")
         connection = stack.enter_context(closing(Connection(rig.settings, vet)))
         outputs, clock = outputs_of(rig.settings.markers), connection.clock
-        yield connection, [stack.enter_context(closing(Sender(one, clock))) for one in outputs]
+        senders = [stack.enter_context(closing(Sender(output, clock))) for output in outputs]
+        yield connection, senders
 
 
 def refuse_unattended(panel: Panel, rig: RigSettings, duty: str, status: Status) -> None:
@@ -286,36 +300,40 @@ def _run(
     panel: Panel,
     protocol: SettingsFile[Protocol],
     rig: RigFile,
-    plan: list[PlannedTrial],
-    codes: dict[str, int],
+    plan: CheckedPlan,
     cautions: Sequence[str],
 ) -> bool:
     from controller.session.phases import SessionPhases
     from controller.session.recording_loop import RecordingLoop
 
-    detection = "off" if rig.settings.fall_action == "nothing" else "on"
-    resumed = any(event["event"] == "resumed" for event in writer.session.events)
-    stored = ", as it was when the session began" if resumed else ""
-    height_m, row = writer.session.header.participant.height_m, writer.session.header.order_row
-    lines = [
-        f"Protocol: {protocol.source}{stored}",
-        f"Rig: {rig.source}, fall detection {detection}",
-    ]
-    if protocol.settings.written_for_height_m:
-        lines.append(f"The moves are scaled to a height of {height_m:g} m.")
-    if protocol.settings.block_order != "listed":
-        lines.append(
-            f"Blocks, in {f'row {row}' if row else 'random order'}: {blocks_in_words(plan)}"
-        )
-    if codes:
-        lines.append(codes_in_words(codes))
-    writer.log("plan", message="\n".join([*lines, strongest_move(plan, writer.session.ledger)]))
-    for message in (*plan_warnings(protocol, rig, height_m), *cautions):
-        writer.log("warning", message=message)
-    loop = RecordingLoop(connection, writer, panel, senders, codes)
+    writer.log(events.PlanShown(message=_plan_in_words(writer.session, protocol, rig, plan)))
+    for message in plan.warnings:
+        writer.log(events.Warned("plan", message=message))
+    for message in cautions:
+        writer.log(events.Warned("caution", message=message))
+    loop = RecordingLoop(connection, writer, panel, senders, plan.serial_codes)
     with keep_awake(), _responsive(), closing(loop):
-        edits = EditedFiles(protocol, rig, height_m)
-        return SessionPhases(loop, plan, edits, protocol.settings.checklist).run()
+        edits = EditedFiles(protocol, rig, plan.participant.height_m)
+        return SessionPhases(loop, plan.slots, edits, protocol.settings.checklist).run()
+
+
+def _plan_in_words(
+    session: StoredSession, protocol: SettingsFile[Protocol], rig: RigFile, plan: CheckedPlan
+) -> str:
+    lines = [f"Protocol: {protocol.source}"]
+    if any(isinstance(event, events.Resumed) for event in session.events):
+        lines[0] += ", as it was when the session began"
+    detection = "off" if rig.settings.fall_action == "nothing" else "on"
+    lines.append(f"Rig: {rig.source}, fall detection {detection}")
+    if plan.scaled_to_height_m:
+        lines.append(f"The moves are scaled to a height of {plan.scaled_to_height_m:g} m.")
+    if protocol.settings.block_order != "listed":
+        order = f"row {plan.order_row}" if plan.order_row else "random order"
+        lines.append(f"Blocks, in {order}: {blocks_in_words(plan.slots)}")
+    if plan.serial_codes:
+        lines.append(codes_in_words(plan.serial_codes))
+    lines.append(strongest_move(plan.slots, session.ledger))
+    return "\n".join(lines)
 
 
 @contextmanager
@@ -332,7 +350,7 @@ def _responsive() -> Iterator[None]:
 
 
 def _needed_bytes(plan: Sequence[PlannedTrial], rig: RigSettings) -> int:
-    """Twice the samples, which allows for spools, repeats and the report."""
+    """Give twice the size of the samples, which allows for spools, repeats and the report."""
     return round(2 * rig.bytes_per_s * sum(trial.recording_s for trial in plan))
 
 

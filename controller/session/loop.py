@@ -4,9 +4,11 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+from controller.planning.limits import HOME_TOLERANCE_M
 from controller.session import safety
-from controller.session.panel import Glimpse, Panel
+from controller.session.panel import Panel, Snapshot
 from daq.samples import Rows
+from daq.store import events
 from protocols.profile import gentle_move
 from rigs.clock import TICK_S
 from rigs.connection import Connection
@@ -33,21 +35,21 @@ class ControlLoop:
         self.beating = True
         self._attach(rig)
 
-    def log(self, name: str, **fields: object) -> None:
-        self.panel.listener({"event": name, **fields})
+    def log(self, event: events.Event) -> None:
+        self.panel.listener(event)
 
     def _keep(self, rows: Mapping[str, Rows]) -> None:
-        """The samples of one tick."""
+        """Take the samples of one tick."""
 
-    def do_chores(self) -> None:
-        """Whatever other threads have left for this one."""
+    def process_queues(self) -> None:
+        """Handle whatever other threads have left for this one."""
 
     def _attach(self, rig: Connection) -> None:
         self.rig = rig
         self.panel.latch.line = rig.stop_line
         self.plc_lost = self._closed = False
         self._enabled_boot: int | None = None
-        self._found: Status | None = None
+        self._status_when_off: Status | None = None
         self._warn_at, self._retry_s = 1, 0.0
         self._stop_line_problem: str | None = None
 
@@ -64,7 +66,7 @@ class ControlLoop:
         if self._enabled_boot is not None or self.status.state in ENABLED:
             self.halt()
         self._disconnect()
-        self.do_chores()
+        self.process_queues()
 
     @property
     def status(self) -> Status:
@@ -74,6 +76,7 @@ class ControlLoop:
         return self.rig.clock.now_s()
 
     def tick(self, seconds: float = TICK_S) -> None:
+        """Take one turn: read the sensors, feed the PLC's watchdog, and check everything."""
         self._pass_time(seconds)
         self.panel.latch.check()
         self.rig.platform.poll(beat=self.beating)
@@ -85,34 +88,38 @@ class ControlLoop:
         self.rig.sleep(seconds)
         rows = self.rig.sensors.take()
         self._keep(rows)
-        self.panel.watcher(Glimpse(rows, self.status, self.plc_lost, self.rig.platform.bad_replies))
-        self.do_chores()
+        self.panel.watcher(
+            Snapshot(rows, self.status, self.plc_lost, self.rig.platform.bad_replies)
+        )
+        self.process_queues()
 
     def _check(self) -> None:
         if self._enabled_boot is not None:
             safety.check_interlocks(self.rig.platform, self._enabled_boot, self.rig.settings.limits)
-        elif self._found:
-            safety.check_unchanged(self.status, self._found)
+        elif self._status_when_off:
+            safety.check_unchanged(self.status, self._status_when_off)
         self.rig.sensors.check()
 
     def _warn_about_the_link(self) -> None:
-        """Of bad replies, at the first and then ever more rarely."""
-        if (count := self.rig.platform.bad_replies) >= self._warn_at:
+        """Warn of bad replies, at the first and then ever more rarely."""
+        count = self.rig.platform.bad_replies
+        if count >= self._warn_at:
             self._warn_at = 2 * count
             message = (
                 f"Replies from the PLC lost or garbled so far: {count}. No move was sent twice, "
                 "and the session goes on. If this recurs, check the PLC's cable and its load."
             )
-            self.log("warning", message=message)
-        if (problem := self.rig.stop_line.problem) != self._stop_line_problem:
+            self.log(events.Warned("plc_link", message=message))
+        problem = self.rig.stop_line.problem
+        if problem != self._stop_line_problem:
             self._stop_line_problem = problem
-            self.log("warning", message=problem)
+            self.log(events.Warned("plc_link", message=problem))
 
     def idle(self) -> None:
         """Go on recording and watching with whatever still works."""
         if self._closed:
             time.sleep(TICK_S)
-            self.do_chores()
+            self.process_queues()
             return
         at_ease = self.is_halted() and not (self.plc_lost or self.fall_output_pending)
         try:
@@ -130,11 +137,13 @@ class ControlLoop:
                 self._stop_by_main_link()
             before = self.status
             self.rig.platform.poll(beat=stopped)
-            self.plc_lost &= self.status is before
+            if self.status is not before:  # the PLC has answered
+                self.plc_lost = False
         except RigError:
             self.plc_lost, self._retry_s = True, self.now_s() + _RETRY_S
 
     def idle_for(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
+        """Stay in `idle` for so long, or until the condition holds."""
         until_s = self.now_s() + seconds
         for _ in range(round(seconds / TICK_S)):  # a clock that has been closed stands still
             if until() or self.now_s() >= until_s:
@@ -142,10 +151,11 @@ class ControlLoop:
             self.idle()
 
     def wait(self, seconds: float, *, pausable: bool = False) -> bool:
-        """False if the operator paused."""
+        """Tick for so long. Return False if the operator paused before that."""
         until_s = self.now_s() + seconds
         while not (pausable and self.panel.pause_wanted):
-            if (left_s := until_s - self.now_s()) <= 0:
+            left_s = until_s - self.now_s()
+            if left_s <= 0:
                 return True
             self.tick(min(max(left_s, 0.001), self._longest_tick_s()))
         return False
@@ -160,7 +170,7 @@ class ControlLoop:
     def wait_until(
         self, done: Callable[[], bool], timeout_s: float, *, hurried: bool = True
     ) -> bool:
-        """Whether it came true in time, by the PLC's word and not while its replies are lost."""
+        """Tick until `done`. Return False once a reply of the PLC shows that the time is up."""
         until_s = self.now_s() + timeout_s
         while not done():
             if self.status.host_s > until_s:
@@ -169,11 +179,12 @@ class ControlLoop:
         return True
 
     def wait_for(self, done: Callable[[], bool], timeout_s: float, complaint: str) -> None:
+        """As `wait_until`, but raise RigError if the time runs out."""
         if not self.wait_until(done, timeout_s):
             raise RigError(complaint)
 
     def wait_for_rest(self, expected_s: float) -> None:
-        """Of the move that was accepted last."""
+        """Tick until the move that was accepted last has ended."""
         self.wait(self.status.accepted_host_s + expected_s - self.now_s())
         self.wait_for(
             lambda: self.status.state == State.READY,
@@ -182,18 +193,22 @@ class ControlLoop:
         )
 
     def ask(self, kind: str, text: str, *choices: str, halted: bool = False) -> str:
+        """Wait for the operator's choice. While `halted`, trouble raises nothing."""
         prompt, asked_s = self.panel.open_prompt(kind, text, choices), self.now_s()
         try:
-            self.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            self.log(events.Prompted(kind, text, prompt.choices))
             while self.panel.choice is None:
                 if halted and self.panel.latch.final:
                     return "quit"
                 if self.now_s() > asked_s + _PROMPT_S:
-                    self.rig.clock.dawdle()
-                (self.idle if halted else self.tick)()
+                    self.rig.clock.slow_to_real_time()
+                if halted:
+                    self.idle()
+                else:
+                    self.tick()
         finally:
             self.panel.close_prompt()
-        self.log("answer", choice=self.panel.choice)
+        self.log(events.Answered(self.panel.choice))
         return self.panel.choice
 
     def offer(self, kind: str, text: str, choice: str, seconds: float) -> bool:
@@ -201,12 +216,12 @@ class ControlLoop:
         prompt = self.panel.open_prompt(kind, text, (choice,), optional=True)
         until_s = self.now_s() + seconds
         try:
-            self.log("prompt", kind=kind, text=text, choices=prompt.choices)
+            self.log(events.Prompted(kind, text, prompt.choices))
             while self.panel.choice is None and self.now_s() < until_s:
                 self.tick()
         finally:
             self.panel.close_prompt()
-        self.log("answer", choice=choice)
+        self.log(events.Answered(choice))
         return self.panel.choice is not None
 
     def send(
@@ -258,16 +273,22 @@ class ControlLoop:
         return result is not None
 
     def execute(self, order: Order) -> Ticket:
-        self.commit(ticket := self.rig.platform.prepare(order))
+        """Prepare and commit a command that the PLC must accept."""
+        ticket = self.rig.platform.prepare(order)
+        self.commit(ticket)
         return ticket
 
     def distance_from_home_m(self) -> float:
-        """Signed, and zero when the platform is as good as home."""
+        """Give the signed distance, which is zero when the platform is as good as home."""
         distance_m = self.status.position_m - self.rig.settings.home.position_m
-        return distance_m if abs(distance_m) > safety.HOME_TOLERANCE_M else 0.0
+        if abs(distance_m) <= HOME_TOLERANCE_M:
+            return 0.0
+        return distance_m
 
     def go_home(self) -> None:
-        if not (distance_m := self.distance_from_home_m()):
+        """Move gently to the home position, and wait until the platform is there."""
+        distance_m = self.distance_from_home_m()
+        if not distance_m:
             return
         home = self.rig.settings.home
         profile = gentle_move(-distance_m, home.accel_m_s2, home.speed_m_s)
@@ -281,15 +302,16 @@ class ControlLoop:
         )
 
     def watch_while_off(self) -> None:
-        self._found = self.status
-        safety.check_unchanged(self.status, self._found)
+        """From now until `enable`, take any change of the PLC's state for a fault."""
+        self._status_when_off = self.status
+        safety.check_unchanged(self.status, self._status_when_off)
 
     def enable(self) -> None:
         """Switch the drive on. The PLC is asked each time, since its program may be another."""
         self.tick()  # the PLC wants a heartbeat first
         self._require_drive_rules()
         self.execute(Order(Action.RESET))
-        self._enabled_boot, self._found = self.status.boot_count, None
+        self._enabled_boot, self._status_when_off = self.status.boot_count, None
 
     def _require_drive_rules(self) -> None:
         result = self.send(self.rig.platform.prepare(Order(Action.DECLARE)))
@@ -308,7 +330,7 @@ class ControlLoop:
         if self._enabled_boot is not None:
             self.expect_stop()
             self.execute(Order(Action.RELEASE))
-            self.log("released")
+            self.log(events.Released())
 
     def halt(self) -> None:
         """Stop by both ways that there are. Neither waits for the other, or for the disk."""

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 from controller.planning import progress
+from controller.planning.moves import hard_braking_m_s2
 from controller.session import blinding
-from controller.session.balance_loss import loss_at_or_below
 from controller.session.edited_files import EditedFiles
 from controller.session.questions import Questions
 from controller.session.recording_loop import RecordingLoop
 from controller.session.trial import Trial
+from daq.store import events
+from daq.store.ledger import TrialRecord
 from protocols.plan import PlannedTrial
 from protocols.schema import Block
 
@@ -18,13 +20,9 @@ _START_POSTURES = {
 }
 
 
-def _posture(block: Block) -> str:
-    """The default is for standing on the platform."""
-    is_default = block.posture == Block.model_fields["posture"].default
-    return _START_POSTURES.get(block.activity or "", block.posture) if is_default else block.posture
-
-
 class NextTrial:
+    """Chooses the trial that the plan and the verdicts call for, and gets the go-ahead for it."""
+
     def __init__(
         self, loop: RecordingLoop, plan: Sequence[PlannedTrial], edits: EditedFiles
     ) -> None:
@@ -33,6 +31,7 @@ class NextTrial:
         self.trial: Trial | None = None
         self.questions = Questions(loop, plan)
         self.must_ask = True
+        """Whether the next trial waits for a Go, even in a block that advances by itself."""
         self.allowed: tuple[PlannedTrial, str] | None = None
         """The one move that the operator wants in spite of that objection."""
         self._block_shown: int | None = None
@@ -42,125 +41,193 @@ class NextTrial:
         return progress.trials_left(self._plan, self._ledger)
 
     def agree(self) -> str:
-        """The posture phase. Returns its trigger."""
+        """Run the posture phase, and return its trigger."""
         self.questions.after_a_trial()
-        loop, left = self._loop, self.left()
+        left = self.left()
         self.look_for_edits()
-        loop.wait_for_markers(failing_too=True)
-        self.must_ask |= loop.markers.has_bad_news()
-        counted = progress.counted_trials(self._ledger)
+        self._loop.wait_for_markers(failing_too=True)
+        if self._loop.markers.has_bad_news():
+            self.must_ask = True
+        counted = self._ledger.counted
         last = counted[-1] if counted else None
-        back = ["redo"] * bool(last) + ["unskip"] * bool(self._ledger.undoable_skips)
-        # With no sure verdict a stop rule cannot act, so someone must look.
-        unjudged = last and last.planned.perturbs and (last.stepped is None or last.unsure)
-        by_operator = (left or self._plan)[0].block.advance == "operator"
-        attended = bool(by_operator or unjudged or self.must_ask or loop.panel.pause_wanted)
-        if not left:
+        if left:
+            choice = self._offer(left, last)
+        elif self._needs_operator(self._plan[0], last):
             text = "That was the last trial."
-            choice = loop.ask("finish", text, "finish", *back) if attended else "finish"
+            choice = self._loop.ask("finish", text, "finish", *self._ways_back(last))
         else:
-            number = loop.writer.session.next_trial_number()
-            self.trial = Trial(loop, left[0], number, self._reconsider)
-            if objection := self._objection(left[0]):
-                self._say_upcoming(self.trial, len(counted), len(left))
-                choice = self._ask_about_stronger(left, objection, back)
-            else:
-                attended |= self._introduce_block(left[0])
-                self.trial.is_blind = blinding.can_be_blind(left[0], self._ledger)
-                self._say_upcoming(self.trial, len(counted), len(left))
-                # The person leaves the platform for an activity, and must be seen to be back.
-                attended |= bool(left[0].block.activity or (last and last.planned.activity))
-                # A corrected verdict has opened an earlier block again.
-                attended |= bool(last and left[0].slot < (last.slot or 0))
-                text = f"Check the posture. {_posture(left[0].block)}"
-                choice = (
-                    loop.ask("posture", text, "go", "skip", *back, "quit") if attended else "go"
-                )
+            choice = "finish"
+
         self.must_ask = choice != "go"
         if choice == "skip":
-            self._log("skipped", slot=left[0].slot, message="A trial was skipped.")
+            self._log(events.Skipped(left[0].slot, message="A trial was skipped."))
         elif choice == "redo" and last:
-            self._log("spoiled", trial=last.number, reason="the operator had it repeated")
+            self._log(events.Spoiled(last.number, "redo", "the operator had it repeated"))
         elif choice == "unskip":
             # It may be stronger than the one on show, so it is announced and waits for its own Go.
             message = "The skipped trial is back in the plan."
-            self._log("unskipped", slot=self._ledger.undoable_skips[-1], message=message)
+            self._log(events.Unskipped(self._ledger.undoable_skips[-1], message=message))
             self.allowed = None
             return "review"
         return choice
 
+    def _offer(self, left: list[PlannedTrial], last: TrialRecord | None) -> str:
+        """Announce the first of the trials that are left, and return the operator's choice."""
+        planned = left[0]
+        number = self._loop.writer.next_trial_number()
+        self.trial = Trial(self._loop, planned, number, self._reconsider)
+        objection = self._objection(planned)
+        if objection:
+            self._announce(self.trial, len(left))
+            return self._ask_about_stronger(left, objection, self._ways_back(last))
+
+        must_wait = self._needs_operator(planned, last)
+        if self._introduce_block(planned):
+            must_wait = True
+        # The person leaves the platform for an activity, and must be seen to be back.
+        if planned.block.activity or (last and last.planned.activity):
+            must_wait = True
+        # A corrected verdict has opened an earlier block again.
+        if last and last.slot is not None and planned.slot < last.slot:
+            must_wait = True
+        self.trial.is_blind = blinding.can_be_blind(planned, self._ledger)
+        self._announce(self.trial, len(left))
+        if not must_wait:
+            return "go"
+        text = f"Check the posture. {_posture(planned.block)}"
+        return self._loop.ask("posture", text, "go", "skip", *self._ways_back(last), "quit")
+
+    def _needs_operator(self, planned: PlannedTrial, last: TrialRecord | None) -> bool:
+        if planned.block.advance == "operator" or self.must_ask or self._loop.panel.pause_wanted:
+            return True
+        if last is None or not last.planned.perturbs:
+            return False
+        # With no sure verdict a stop rule cannot act, so someone must look.
+        return last.verdict.stepped is None or last.verdict.is_unsure
+
+    def _ways_back(self, last: TrialRecord | None) -> list[str]:
+        """List the choices that undo something."""
+        choices = []
+        if last:
+            choices.append("redo")
+        if self._ledger.undoable_skips:
+            choices.append("unskip")
+        return choices
+
     def look_for_edits(self) -> bool:
-        for message in (news := self._edits.news()):
+        """Tell the operator if the protocol or the rig file has changed. True if one has."""
+        messages = self._edits.news()
+        for message in messages:
             self.must_ask = True
-            self._log("warning", message=message)
-        return bool(news)
+            self._log(events.Warned("file_edited", message=message))
+        return bool(messages)
 
     def _objection(self, planned: PlannedTrial) -> str | None:
+        """Say why this move needs the operator's own permission, or return None."""
         if not planned.moves:
             return None
         objection = self._edits.objection(planned)
-        if lost := loss_at_or_below(planned.profile, self._ledger):
+        lost = self._ledger.loss_at_or_below(planned.profile)
+        if lost:
             objection = (
                 f"The person lost their balance after {lost.planned.accel_set_m_s2:g} m/s², "
                 f"in trial {lost.number}, and this move is at least as strong."
             )
-        return None if self.allowed == (planned, objection) else objection
+        if self.allowed == (planned, objection):
+            return None
+        return objection
 
     def _ask_about_stronger(self, left: list[PlannedTrial], objection: str, back: list[str]) -> str:
-        planned, self.must_ask = left[0], True
+        planned = left[0]
+        self.must_ask = True
         move = f"{planned.profile.accel_m_s2:g} m/s² {planned.profile.direction}"
         text = f"Next would be {move}. {objection} Leave out all such moves, or allow this one?"
         choice = self._loop.ask("stronger", text, "omit", "allow", *back, "quit")
+        if choice == "quit" or choice in back:
+            return choice
         if choice == "allow":
             self.allowed = planned, objection
         elif choice == "omit":
-            # The later trials of a search may yet be gentle enough.
-            fixed = [one for one in left[1:] if one.block.order != "adaptive"]
-            omitted = [planned, *filter(self._objection, fixed)]
-            for one in omitted:
-                self._log("skipped", slot=one.slot, too_strong=True)
-            self._log("warning", message=f"{objection} Moves left out: {len(omitted)}.")
-        return choice if choice in ("quit", *back) else "review"
+            omitted = [planned]
+            for later in left[1:]:
+                # The later trials of a search may yet be gentle enough.
+                if later.block.order != "adaptive" and self._objection(later):
+                    omitted.append(later)
+            for trial in omitted:
+                self._log(events.Skipped(trial.slot, too_strong=True))
+            message = f"{objection} Moves left out: {len(omitted)}."
+            self._log(events.Warned("moves_left_out", message=message))
+        return "review"
 
     def _reconsider(self) -> None:
         """Withdraw an armed move that a correction or an edit has overtaken."""
         trial = self.trial
         if trial is None or not trial.is_armed:
             return
-        edited = "A file was edited." if self.look_for_edits() else None
-        unheard = "A marker failed." if self._loop.markers.has_bad_news() else None
-        reason = self._objection(trial.planned) or edited or unheard
+        was_edited = self.look_for_edits()
+        marker_failed = self._loop.markers.has_bad_news()
+        objection = self._objection(trial.planned)
         if self.left()[:1] != [trial.planned]:
             reason = "With the corrected verdict, it is no longer the next one."
-        if reason:
-            trial.withdrawn = f"The move was withdrawn. {reason}"
-            self._loop.panel.pause()
+        elif objection:
+            reason = objection
+        elif was_edited:
+            reason = "A file was edited."
+        elif marker_failed:
+            reason = "A marker failed."
+        else:
+            return
+        trial.withdrawn = f"The move was withdrawn. {reason}"
+        self._loop.panel.pause()
 
     def _introduce_block(self, planned: PlannedTrial) -> bool:
-        """True if it is new, and has instructions for the operator to pass on."""
+        """Announce a new block. True if it has something for the operator to pass on."""
         if planned.block_index == self._block_shown:
             return False
-        self._block_shown, block = planned.block_index, planned.block
-        own = {one.block.condition for one in self._plan if one.block_index == planned.block_index}
-        condition = block.condition if len(own) == 1 else None  # a move's own is no news
-        self._log(
-            "block",
-            block=planned.block_name,
-            condition=condition,
-            instructions=block.instructions,
-        )
-        return bool(block.instructions or condition)
+        self._block_shown = planned.block_index
+        condition = _shared_condition(self._block_of(planned))  # a move's own is no news
+        self._log(events.BlockBegan(planned.block_name, condition, planned.block.instructions))
+        return bool(planned.block.instructions or condition)
 
-    def _say_upcoming(self, trial: Trial, done: int, left: int) -> None:
+    def _block_of(self, planned: PlannedTrial) -> list[PlannedTrial]:
+        return [trial for trial in self._plan if trial.block_index == planned.block_index]
+
+    def _announce(self, trial: Trial, left: int) -> None:
+        """Say what comes next. For a blind trial, that is the most that its block can do.
+
+        So every trial of a blind block looks the same, and no move is stronger than was announced.
+        """
         planned = trial.planned
-        self._log(
-            "upcoming",
+        possible = self._block_of(planned) if trial.is_blind else [planned]
+        moves = [other.profile for other in possible if other.moves] or [planned.profile]
+        upcoming = events.Upcoming(
             number=trial.number,
             slot=planned.slot,
-            done=done,
+            done=len(self._ledger.counted),
             left=left,
-            **blinding.announced(planned, self._plan, hide=trial.is_blind),
+            accel_m_s2=max(move.accel_m_s2 for move in moves),
+            direction=" or ".join(sorted({move.direction for move in moves})),
+            travel_m=round(max(move.travel_m for move in moves), 4),
+            hard_braking_m_s2=hard_braking_m_s2(moves),
+            condition=_shared_condition(possible),
             practice=planned.block.practice,
             activity=planned.block.activity,
             repeats=progress.repeated_trial(planned, self._ledger),
+            at_most=trial.is_blind,
         )
+        self._log(upcoming)
+
+
+def _shared_condition(trials: Sequence[PlannedTrial]) -> str | None:
+    conditions = {trial.block.condition for trial in trials}
+    if len(conditions) == 1:
+        return conditions.pop()
+    return None
+
+
+def _posture(block: Block) -> str:
+    """Describe how the person starts. The schema's default is for standing on the platform."""
+    is_default = block.posture == Block.model_fields["posture"].default
+    if is_default and block.activity in _START_POSTURES:
+        return _START_POSTURES[block.activity]
+    return block.posture

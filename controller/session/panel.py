@@ -7,7 +7,7 @@ from queue import SimpleQueue
 
 from controller.session.safety import StopLatch
 from daq.samples import Rows
-from daq.store.journal import Event
+from daq.store.events import Event
 from rigs.modbus.status import Status
 
 _STARTS_NOTHING = ("activity", "outcome", "rating", "loss")
@@ -24,7 +24,7 @@ class Prompt:
 
 
 @dataclass(frozen=True)
-class Glimpse:
+class Snapshot:
     """What one turn of the control loop saw, for a live display."""
 
     rows: Mapping[str, Rows]
@@ -48,7 +48,7 @@ class Panel:
     ) -> None:
         self.listener, self.unattended = listener, unattended
         self.has_stop_key = has_stop_key
-        self.watcher: Callable[[Glimpse], None] = lambda _: None
+        self.watcher: Callable[[Snapshot], None] = lambda _: None
         self.latch = StopLatch()
         self.prompt: Prompt | None = None
         self.choice: str | None = None
@@ -64,22 +64,23 @@ class Panel:
         self._answering = threading.Lock()
 
     def stop(self) -> None:
-        self.latch.request("The operator stopped the platform.", final=self.unattended)
+        self.latch.request("operator", "The operator stopped the platform.", final=self.unattended)
 
     def pause(self) -> None:
         """No further perturbation starts until the operator goes on. A move is not cut short."""
         self.pause_wanted = True
 
-    def correct(self, strategy: str, trial: int | None = None) -> None:
+    def correct(self, verdict: str, trial: int | None = None) -> None:
         """Overrule the verdict of a trial, by default the last one that moved and counts."""
-        self.corrections.put((strategy, trial))
+        self.corrections.put((verdict, trial))
 
     def answer(self, prompt: Prompt, choice: str) -> bool:
         """Only the first answer to the open prompt counts, so a double press acts once."""
         with self._answering:
             if prompt is not self.prompt or choice not in prompt.choices:
                 return False
-            self.pause_wanted = self.pause_wanted and prompt.kind in _STARTS_NOTHING
+            if prompt.kind not in _STARTS_NOTHING:
+                self.pause_wanted = False
             self.prompt, self.choice = None, choice
             return True
 

@@ -5,6 +5,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 
+from controller.planning.limits import problem_from_home
 from controller.planning.progress import strongest_move
 from controller.session import safety
 from controller.session.edited_files import EditedFiles
@@ -13,8 +14,8 @@ from controller.session.recording_loop import RecordingLoop
 from controller.session.states import Phase, SessionMachine
 from controller.session.trial import Trial, return_home
 from daq.errors import SourceError
+from daq.store import events
 from daq.store.header import amend_header
-from daq.store.journal import Event
 from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER
 from daq.store.writer import SessionWriter
@@ -47,6 +48,7 @@ class SessionPhases:
         self._unconfirmed = checklist
         self._halts_in_a_row = 0
         self._trouble = ""
+        self._trouble_code: events.SpoilCode = "unknown"
 
     @property
     def _trial(self) -> Trial | None:
@@ -58,11 +60,12 @@ class SessionPhases:
         return self._trouble.split(". ")[0].removesuffix(".")
 
     def run(self) -> bool:
-        """Whether the whole protocol was run."""
+        """Run phase after phase until the session ends. True if the whole protocol was run."""
         machine = SessionMachine()
-        while (phase := machine.phase) != Phase.DONE:
+        while machine.phase != Phase.DONE:
+            phase = machine.phase
             try:
-                self._log("phase", phase=phase)
+                self._log(events.PhaseEntered(phase))
                 trigger = self._handler(phase)()
             except (Exception, KeyboardInterrupt) as error:
                 noticed_s = time.perf_counter()
@@ -73,7 +76,7 @@ class SessionPhases:
                 self._mark_stop(noticed_s)
                 self._loop.notice_loss()
             machine.fire(trigger)
-        self._loop.reveal(everything=True)  # the report is about to
+        self._loop.reveal(everything=True)  # the report shows them anyway
         return self._ledger.finished
 
     def _handler(self, phase: Phase) -> Callable[[], str]:
@@ -100,36 +103,32 @@ class SessionPhases:
         }[phase]
 
     def _explain(self, error: BaseException) -> str:
+        """Put what interrupted a phase in the journal, and return the trigger for it."""
+        latch = self._loop.panel.latch
         if isinstance(error, KeyboardInterrupt):
-            self._loop.panel.latch.request("Ctrl-C ended the session.", final=True)
+            latch.request("ended", "Ctrl-C ended the session.", final=True)
         if isinstance(error, safety.Stopped | KeyboardInterrupt):
-            self._trouble = self._loop.panel.latch.reason or str(error)
-            self._log("stop", message=self._trouble)
+            self._trouble, self._trouble_code = latch.reason or str(error), "stop"
+            code = latch.code if latch.reason else "ended"
+            self._log(events.Stopped(code, message=self._trouble))
             return "stop"
-        details = {}
-        if isinstance(error, RigError | SourceError):
-            self._trouble = str(error)
-        elif isinstance(error, OSError):
+        if isinstance(error, OSError):
             self._loop.writer.note_failure(error)
-            advice = "Free some space" if error.errno in _DISK_FULL else "Check the disk"
-            self._trouble = (
-                f"The disk refused a write ({error.strerror}). {advice}, then reset: "
-                "whatever could not be written is held in memory until then."
-            )
-        else:
-            self._trouble = (
-                f"perturblab met an error of its own ({error!r}) and stopped the platform. "
-                "Please report it, with events.jsonl."
-            )
-            details["traceback"] = traceback.format_exc()
-        self._log("fault", message=self._trouble, **details)
+        fault = _fault_event(error)
+        self._trouble, self._trouble_code = fault.message or "", "fault"
+        self._log(fault)
         return "fail"
 
     def _mark_stop(self, noticed_s: float) -> None:
+        """Tell other recorders of a stop, with the time at which it was asked for."""
         loop, latch = self._loop, self._loop.panel.latch
-        ago_s = time.perf_counter() - (min(latch.asked_s, noticed_s) if latch.reason else noticed_s)
-        trial = self._trial.number if self._trial and self._trial.recording else None
-        loop.markers.post("stop", loop.now_s() - ago_s, trial=trial, cause=self._cause)
+        if latch.reason:
+            noticed_s = min(latch.asked_s, noticed_s)
+        number = None
+        if self._trial and self._trial.recording:
+            number = self._trial.number
+        ago_s = time.perf_counter() - noticed_s
+        loop.markers.post("stop", loop.now_s() - ago_s, trial=number, cause=self._cause)
 
     def _settle_intents(self, *, last_chance: bool) -> None:
         loop = self._loop
@@ -144,15 +143,16 @@ class SessionPhases:
             loop.reconnect()
         if loop.status.simulator != loop.writer.session.header.simulated:
             raise RigError("A real PLC and a simulator cannot share a session. Check the rig file.")
-        if misfit := safety.first_misfit(
-            self._plan, loop.rig.settings.home.position_m, loop.status
-        ):
-            raise RigError(f"By the PLC's own limits, {misfit[2]}. Put them in the rig file.")
-        boots = [e["boot_count"] for e in loop.writer.session.events if e["event"] == "connected"]
-        if boots and boots[-1] != loop.status.boot_count:
-            self._log("warning", message=safety.RESTARTED)
-        sensors = [facts.to_json() for facts in loop.rig.sensors.facts]
-        self._log("connected", sensors=sensors, boot_count=loop.status.boot_count)
+        for trial in self._plan:
+            problem = problem_from_home(
+                trial.profile, loop.rig.settings.home.position_m, loop.status
+            )
+            if problem:
+                raise RigError(f"By the PLC's own limits, {problem}. Put them in the rig file.")
+        before = self._ledger.connection
+        if before and before.boot_count != loop.status.boot_count:
+            self._log(events.Warned("plc_restarted", message=safety.RESTARTED))
+        self._log(events.Connected(list(loop.rig.sensors.facts), loop.status.boot_count))
         self._settle_intents(last_chance=True)
         loop.notice_catch_before_resume()
         loop.wait_for_saver()
@@ -174,10 +174,14 @@ class SessionPhases:
         self._unconfirmed = ()  # a resume asks again, since the person may have left; a reset not
         self._next.look_for_edits()
         distance_m = loop.distance_from_home_m()
-        is_hidden = self._ledger.latest and self._ledger.latest.hidden
-        move = f"It will move {'' if is_hidden else f'{abs(distance_m):.2f} m '}to home, slowly."
+        if not distance_m:
+            position = "It is at home."
+        elif self._ledger.latest and self._ledger.latest.hidden:
+            position = "It will move to home, slowly."  # the distance would tell the size
+        else:
+            position = f"It will move {abs(distance_m):.2f} m to home, slowly."
         text = (
-            f"Switch the platform on? {move if distance_m else 'It is at home.'} "
+            f"Switch the platform on? {position} "
             f"{strongest_move(self._plan, self._ledger)} "
             "Check the harness, and that the track is clear."
         )
@@ -185,7 +189,9 @@ class SessionPhases:
             text += " This rig has no IMUs for the person: you give each outcome."
         choice = loop.ask("confirm", text, "go", "quit")
         shifted = abs(loop.distance_from_home_m() - distance_m) > _SHIFTED_M
-        return "review" if choice == "go" and shifted else choice
+        if choice == "go" and shifted:
+            return "review"
+        return choice
 
     def _home(self) -> str:
         self._loop.enable()
@@ -197,7 +203,7 @@ class SessionPhases:
         if choice in ("finish", "quit"):
             self._loop.release()
         if choice == "finish":
-            self._log("finished")
+            self._log(events.Finished())
         return choice
 
     def _rest(self) -> str:
@@ -209,14 +215,16 @@ class SessionPhases:
         left = self._next.left()
         rest_s = self._trial.planned.rest_before_s(left[0] if left else None)
         rest_s = max(rest_s - round(self._loop.now_s() - began_s, 1), 0.0)
-        self._log("resting", seconds=rest_s)
-        return "next" if self._loop.wait(rest_s, pausable=True) else "pause"
+        self._log(events.Resting(rest_s))
+        if self._loop.wait(rest_s, pausable=True):
+            return "next"
+        return "pause"
 
     def _paused(self) -> str:
         why = "Paused."
         if self._trial:
             why = self._trial.withdrawn or why
-            self._trial.spoil("paused before the platform moved")
+            self._trial.spoil("pause", "paused before the platform moved")
             self._loop.tick()  # for the samples that have come since the last one
             self._trial.file_away()
         self._next.must_ask = True
@@ -229,16 +237,17 @@ class SessionPhases:
         """See the platform to rest and the trial to disk, then wait for the operator."""
         loop = self._loop
         if self._trial:
-            self._trial.spoil(self._cause)
+            self._trial.spoil(self._trouble_code, self._cause)
         longest_s = safety.longest_stop_s(loop.status)
         loop.idle_for(_ALARM_AFTER_S, until=loop.is_halted)
         loop.idle_for(longest_s, until=lambda: loop.status.state != State.STOPPING or loop.plc_lost)
         if not loop.is_halted():
-            self._log("warning", message=safety.UNCONFIRMED)
+            self._log(events.Warned("stop_unconfirmed", message=safety.UNCONFIRMED))
             loop.idle_for(longest_s, until=loop.is_halted)  # for its watchdog and brakes
         loop.idle_for(_AFTERMATH_S)  # how the person takes the stop belongs in the recording
         if loop.fall_output_pending:
-            self._log("warning", message="The fall output could not be set. Check the PLC's link.")
+            message = "The fall output could not be set. Check the PLC's link."
+            self._log(events.Warned("fall_output", message=message))
         self._settle_intents(last_chance=False)
         if self._trial:
             self._trial.file_away()
@@ -263,11 +272,30 @@ class SessionPhases:
         return choice
 
 
+def _fault_event(error: BaseException) -> events.Faulted:
+    if isinstance(error, RigError):
+        return events.Faulted("rig", message=str(error))
+    if isinstance(error, SourceError):
+        return events.Faulted("sensor", message=str(error))
+    if isinstance(error, OSError):
+        advice = "Free some space" if error.errno in _DISK_FULL else "Check the disk"
+        message = (
+            f"The disk refused a write ({error.strerror}). {advice}, then reset: "
+            "whatever could not be written is held in memory until then."
+        )
+        return events.Faulted("disk", message=message)
+    message = (
+        f"perturblab met an error of its own ({error!r}) and stopped the platform. "
+        "Please report it, with events.jsonl."
+    )
+    return events.Faulted("defect", traceback.format_exc(), message=message)
+
+
 # The protocol's checklist, which the operator confirms before the platform is switched on.
 
 
 def confirm_checklist(loop: RecordingLoop, items: Sequence[str]) -> bool:
-    """Item by item. False if the operator ends the session instead."""
+    """Ask item by item. False if the operator ends the session instead."""
     if not items:
         return True
     for number, item in enumerate(items, 1):
@@ -278,20 +306,21 @@ def confirm_checklist(loop: RecordingLoop, items: Sequence[str]) -> bool:
     if not session.header.checklist:
         amend_header(session.folder / HEADER, checklist=items)
     how = "answered with no operator" if loop.panel.unattended else "confirmed"
-    loop.writer.log("checklist", items=items, message=f"Checklist {how}: {'; '.join(items)}")
+    message = f"Checklist {how}: {'; '.join(items)}"
+    loop.log(events.ChecklistConfirmed(tuple(items), message=message))
     return True
 
 
 # Asking the PLC what became of a perturbation whose commit was never confirmed.
 
 
-def was_delivered(intent: Event, status: Status) -> bool | None:
-    """None if the PLC no longer knows, or if the commit could still reach it."""
-    if (status.boot_count, status.owner_id) != (intent["boot_count"], intent["host_id"]):
+def was_delivered(intent: events.Intent, status: Status) -> bool | None:
+    """Tell whether the move was made. None if the PLC no longer knows, or may still get it."""
+    if (status.boot_count, status.owner_id) != (intent.boot_count, intent.host_id):
         return None
-    if status.sequence_echo == intent["sequence"]:
+    if status.sequence_echo == intent.sequence:
         return status.result == Result.ACCEPTED
-    if status.state not in ENABLED and is_ahead(intent["sequence"], status.sequence_echo):
+    if status.state not in ENABLED and is_ahead(intent.sequence, status.sequence_echo):
         return False
     return None
 
@@ -303,18 +332,20 @@ def settle_intents(
 
     Returns the trial that turns out to have been delivered, if any.
     """
-    found = []
+    moved = []
     for record in writer.session.ledger.trials.values():
         if record.intent is None or record.delivered is not None:
             continue
         delivered = was_delivered(record.intent, status)
-        if delivered is not None:
-            writer.log("delivered" if delivered else "not_delivered", trial=record.number)
-            found += [record] if delivered else []
+        if delivered:
+            writer.log(events.Delivered(record.number))
+            moved.append(record)
+        elif delivered is False:
+            writer.log(events.NotDelivered(record.number))
         elif last_chance:
             message = (
                 f"The PLC cannot say whether trial {record.number} moved the platform. "
                 "It stays in the record, and does not count."
             )
-            writer.log("delivery_unknown", trial=record.number, message=message)
-    return found
+            writer.log(events.DeliveryUnknown(record.number, message=message))
+    return moved

@@ -6,12 +6,12 @@ says what is still open, so `resume` asks what a crash left unanswered.
 
 from collections.abc import Sequence
 
-from analysis.balance.strategy.rules import STRATEGIES
 from controller.planning import progress
-from controller.session.balance_loss import NO_LOSS
+from controller.session.operator_word import NO_LOSS
 from controller.session.recording_loop import RecordingLoop
-from daq.recording import OUTCOMES
+from daq.store import events
 from daq.store.ledger import Balance, TrialRecord
+from daq.verdict import OUTCOMES, STRATEGIES
 from protocols.plan import PlannedTrial
 
 
@@ -22,20 +22,23 @@ class Questions:
         loop.panel.asks_ratings = any(trial.block.rating for trial in plan)
 
     def after_a_trial(self) -> None:
-        """The verdict comes first, since the person's rating could sway it."""
-        for last in progress.counted_trials(self._ledger)[-1:]:
-            if last.planned.perturbs:
-                self._ask_blind(last)
-                self._ask_for_outcome(last)
-            self._ask_for_rating(last)
+        """Ask what is open about the last trial that counts."""
+        counted = self._ledger.counted
+        if not counted:
+            return
+        last = counted[-1]
+        if last.planned.perturbs:
+            self._ask_blind(last)
+            self._ask_for_outcome(last)
+        self._ask_for_rating(last)  # last, since the person's rating could sway the verdict
 
     def _ask_blind(self, last: TrialRecord) -> None:
         loop = self._loop
-        while last.hidden and not (last.judged or last.balance_lost or last.planned.judge):
+        while last.hidden and not (last.judged or last.verdict.loss or last.verdict.is_by_eye):
             text = f"What did you see in trial {last.number}? The sensors' verdict follows."
             choice = loop.ask("outcome", text, "unseen", *STRATEGIES, "in_place", "harness")
             if choice == "unseen":
-                self._log("judged", trial=last.number, verdict=None)
+                self._log(events.JudgedBlind(last.number, None))
             elif choice != "review":
                 loop.correct(choice, last.number)
             loop.panel.latch.check()
@@ -45,39 +48,44 @@ class Questions:
         if last.rated or last.slot is None:  # a lost journal may have held the answer
             return
         rating = self._plan[last.slot].block.rating
-        if rating:
-            text = f'Ask the person: "{rating.question}" From {rating.scale}.'
-            choice = self._loop.ask("rating", text, "no_answer", *map(str, rating.points))
-            given = None if choice == "no_answer" else int(choice)
-            message = f"Rating of trial {last.number}: {choice.replace('_', ' ')}."
-            self._log("rated", trial=last.number, rating=given, message=message)
+        if rating is None:
+            return
+        text = f'Ask the person: "{rating.question}" From {rating.scale}.'
+        choice = self._loop.ask("rating", text, "no_answer", *map(str, rating.points))
+        given = None if choice == "no_answer" else int(choice)
+        message = f"Rating of trial {last.number}: {choice.replace('_', ' ')}."
+        self._log(events.Rated(last.number, given, message=message))
 
     def _ask_for_outcome(self, last: TrialRecord) -> None:
-        """Where sensors cannot say enough. No key for Go can answer it."""
-        while question := self._question(last):
+        """Ask where the sensors cannot say enough. No key for Go can answer it."""
+        while True:
+            question = self._outcome_question(last)
+            if question is None:
+                break
             text, if_unseen = question
             choice = self._loop.ask("outcome", text, "unseen", *OUTCOMES)
             if choice == "unseen":
-                self._log("unseen", trial=last.number, message=if_unseen)
+                self._log(events.Unseen(last.number, message=if_unseen))
             elif choice != "review":
                 self._loop.correct(choice, last.number)
         self._loop.reveal()
         self._loop.panel.latch.check()
 
-    def _question(self, record: TrialRecord) -> tuple[str, str] | None:
-        """What to ask, and what to say if the operator cannot tell."""
-        number = record.number
-        if record.unseen:
+    def _outcome_question(self, record: TrialRecord) -> tuple[str, str] | None:
+        """Give what to ask, and what to say if the operator cannot tell."""
+        number, verdict = record.number, record.verdict
+        if record.unseen or verdict.operator.outcome:
             return None
-        if record.planned.judge and record.stepped is None:
+        if verdict.is_by_eye and not (verdict.operator.is_given or verdict.loss):
             unseen = f"Trial {number} has no outcome, and does not count."
             return f"What did the person do in trial {number}?", unseen
-        is_uncounted = record.stepped and not (record.known_outcome or record.loss)
+        if not verdict.stepped or verdict.outcome or record.loss:
+            return None
         slot = progress.slots_of(self._plan, self._ledger).get(number)
-        if is_uncounted and slot is not None and self._plan[slot].block.needs_step_counts:
-            unseen = f"Nobody counted the steps of trial {number}. The rules take them as several."
-            return f"The steps of trial {number} were not counted. What did the person do?", unseen
-        return None
+        if slot is None or not self._plan[slot].block.needs_step_counts:
+            return None
+        unseen = f"Nobody counted the steps of trial {number}. The rules take them as several."
+        return f"The steps of trial {number} were not counted. What did the person do?", unseen
 
     def about_balance(self, *, halted: bool) -> None:
         """Ask whether balance was lost, wherever that is in doubt. Nothing moves meanwhile.
@@ -98,14 +106,18 @@ class Questions:
 def _question_about_balance(
     record: TrialRecord | None, balance: Balance
 ) -> tuple[str, tuple[str, ...]]:
-    """The text and its choices. A session with no operator takes the first."""
+    """Give the text and its choices. A session with no operator takes the first."""
     when = f"in or after trial {record.number}" if record else "before the first trial"
-    if balance.unsure_cause == "fall":
+    if balance.unsure_cause:
+        choices: tuple[str, ...] = ("fall", "harness")
         text = f"The fall detector fired {when}. See to the person. Was it a fall?"
-        return text, ("fall", "harness", NO_LOSS)
-    if balance.unsure_cause == "harness":
-        text = f"The harness switch acted {when}. Did the harness take the person's weight?"
-        return text, ("harness", "fall", NO_LOSS)
+        if balance.unsure_cause == "harness":
+            choices = ("harness", "fall")
+            text = f"The harness switch acted {when}. Did the harness take the person's weight?"
+        if any(loss.is_sure for loss in balance.losses):
+            # To answer "no" to this alarm must not erase the other loss.
+            return f"{text} A loss of balance is on record there in any case.", choices
+        return text, (*choices, NO_LOSS)
     lead = "A move was interrupted."
     if balance.is_unrecorded or (record and record.slot is None):
         lead = "Part of the journal is lost."

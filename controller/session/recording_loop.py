@@ -6,24 +6,26 @@ from concurrent import futures
 
 from controller.session import blinding
 from controller.session.analyst import Analyst
-from controller.session.balance_loss import LOSSES, NO_LOSS, record_loss
-from controller.session.corrections import (
-    LOSS_WORDS,
-    enter_loss_word,
-    enter_verdict,
-    meant_trial,
-    still_trial_since,
-    why_no_move,
-)
 from controller.session.fall_guard import FallGuard
 from controller.session.loop import ControlLoop
 from controller.session.marker_feed import MarkerFeed
+from controller.session.operator_word import (
+    LOSS_WORDS,
+    NO_LOSS,
+    enter_loss_word,
+    enter_verdict,
+    meant_trial,
+    record_loss,
+    still_trial_since,
+    why_no_move,
+)
 from controller.session.panel import Panel
 from controller.session.trial_saver import TrialSaver
-from daq.recording import OUTCOMES
 from daq.samples import Rows
+from daq.store import events
 from daq.store.ledger import Balance, TrialRecord
 from daq.store.writer import SessionWriter
+from daq.verdict import LOSSES, OUTCOMES, LossCause
 from rigs.clock import TICK_S
 from rigs.connection import Connection
 from rigs.markers.sender import Sender
@@ -34,6 +36,8 @@ _SKIP_ADVICE = "If its move is too strong for the person, skip it when it comes 
 
 
 class RecordingLoop(ControlLoop):
+    """Adds the journal, the trials' files, markers and the operator's word to the loop."""
+
     def __init__(
         self,
         rig: Connection,
@@ -52,8 +56,8 @@ class RecordingLoop(ControlLoop):
         self._harness_was_active = self._stop_was_harness = False
         super().__init__(rig, panel)
 
-    def log(self, name: str, **fields: object) -> None:
-        self.writer.log(name, **fields)
+    def log(self, event: events.Event) -> None:
+        self.writer.log(event)
 
     def _keep(self, rows: Mapping[str, Rows]) -> None:
         self.writer.spool(rows)
@@ -71,11 +75,11 @@ class RecordingLoop(ControlLoop):
         super().enable()
         self._guard.go_on_duty()
         self._has_switched_on, self._stopped_for = True, None
-        self.log("switched_on", host_id=self.rig.platform.host_id)
+        self.log(events.SwitchedOn(self.rig.platform.host_id))
 
     @property
     def person_has_fallen(self) -> bool:
-        """Since the platform was last switched on."""
+        """Whether a fall is on record since the platform was last switched on."""
         return self._stopped_for is not None and self._stopped_for.cause == "fall"
 
     def expect_stop(self) -> None:
@@ -89,12 +93,12 @@ class RecordingLoop(ControlLoop):
             self.saver.close()
             self.markers.close()
 
-    def do_chores(self) -> None:
+    def process_queues(self) -> None:
         self.notice_loss()
         self.saver.collect()
         self.markers.collect()
         while not self.panel.notes.empty():
-            self.log("note", message=self.panel.notes.get())
+            self.log(events.Noted(message=self.panel.notes.get()))
         while not self.panel.corrections.empty():
             self.correct(*self.panel.corrections.get())
         self.reveal()
@@ -102,10 +106,10 @@ class RecordingLoop(ControlLoop):
     def reveal(self, *, everything: bool = False) -> None:
         """Show the blind trials that have been judged."""
         is_analysed = not (self.writer.is_recording or self.saver.busy)
-        for record in self.writer.session.ledger.hidden:
+        for record in list(self.writer.session.ledger.hidden):
             if everything or blinding.is_due(record, is_analysed=is_analysed):
                 blinding.reveal(self.writer, record)
-                if record.verdict:
+                if record.analysis:
                     self.markers.verdict(record)
 
     def notice_loss(self) -> None:
@@ -113,7 +117,7 @@ class RecordingLoop(ControlLoop):
         fired_s = self._guard.fired_s
         if fired_s != self._fall_logged_s:
             self._fall_logged_s = fired_s
-            self.log("fall", host_s=fired_s, message="The fall detector fired.")
+            self.log(events.FallDetected(fired_s, message="The fall detector fired."))
             self._record_rig_loss("fall", unsure=True)
         # Before this run switched the platform on, someone else may have been in the harness.
         if self._harness_has_just_acted() and self._has_switched_on:
@@ -130,7 +134,7 @@ class RecordingLoop(ControlLoop):
         self._harness_was_active, self._stop_was_harness = is_active, stop_is_harness
         return is_news
 
-    def _record_rig_loss(self, cause: str, *, unsure: bool) -> None:
+    def _record_rig_loss(self, cause: LossCause, *, unsure: bool) -> None:
         ledger = self.writer.session.ledger
         balance = ledger.balance_of(ledger.latest)
         self._stopped_for = balance
@@ -148,7 +152,7 @@ class RecordingLoop(ControlLoop):
         latest = self.writer.session.ledger.latest
         if latest is None or latest.intent is None or not latest.cut_short:
             return False
-        not_reset_since = latest.intent["host_id"] == self.status.owner_id
+        not_reset_since = latest.intent.host_id == self.status.owner_id
         return not_reset_since and self.status.stop_cause == StopCause.HARNESS
 
     def notice_catch_before_resume(self) -> None:
@@ -160,10 +164,10 @@ class RecordingLoop(ControlLoop):
         if self._has_switched_on or self.status.stop_cause != StopCause.HARNESS:
             return
         for event in reversed(self.writer.session.events):
-            if event["event"] in ("released", "balance_lost", "no_loss"):
+            if isinstance(event, events.Released | events.BalanceLost | events.BalanceKept):
                 return
-            if event["event"] == "switched_on":
-                if event.get("host_id") == self.status.owner_id:
+            if isinstance(event, events.SwitchedOn):
+                if event.host_id == self.status.owner_id:
                     self._record_rig_loss("harness", unsure=False)
                 return
 
@@ -185,31 +189,41 @@ class RecordingLoop(ControlLoop):
     def _enter_verdict(self, verdict: str, number: int | None) -> bool:
         ledger = self.writer.session.ledger
         record = meant_trial(ledger, number)
-        still = still_trial_since(ledger, record) if number is None else None
-        # What the operator sees in a trial with no move must not pass for the move before it.
-        if still and (verdict in OUTCOMES or still.planned.judge):
-            self.log("warning", message=why_no_move(ledger, still.number))
-            return False
+        if number is None:
+            # What the operator sees in a trial with no move must not pass for the move before it.
+            still = still_trial_since(ledger, record)
+            if still and (verdict in OUTCOMES or still.verdict.is_by_eye):
+                self._refuse(why_no_move(ledger, still.number))
+                return False
+            if record and record.loss:  # a stray key must not take the place of a catch
+                self._refuse(
+                    f"Trial {record.number} has a loss of balance on record, so that key changed "
+                    "nothing. To give it another verdict, choose the trial first."
+                )
+                return False
         if record is None:
             if number is not None:
-                self.log("warning", message=why_no_move(ledger, number))
+                self._refuse(why_no_move(ledger, number))
             return False
         refusal = enter_verdict(self.writer, record, verdict, blind=record.hidden)
         if refusal:
-            self.log("warning", message=f"{refusal} {_SKIP_ADVICE}")
+            self._refuse(f"{refusal} {_SKIP_ADVICE}")
             return False
         self.markers.verdict(record)
         return True
 
     def _enter_loss_word(self, word: str, number: int | None) -> bool:
         ledger = self.writer.session.ledger
-        if number is not None and number not in ledger.trials:
-            self.log("warning", message=why_no_move(ledger, number))
+        if number is None:
+            record = self._trial_of_loss(word)
+        elif number in ledger.trials:
+            record = ledger.trials[number]
+        else:
+            self._refuse(why_no_move(ledger, number))
             return False
-        record = self._trial_of_loss(word) if number is None else ledger.trials[number]
         balance, is_answer = ledger.balance_of(record), self._awaits_answer(record)
         if word == NO_LOSS and not (is_answer or balance.losses):
-            self.log("warning", message="No loss of balance is on record there.")
+            self._refuse("No loss of balance is on record there.")
             return False
         if word in LOSSES and (number is None or self._is_fresh(record)):
             self._stop_for_a_loss(word)
@@ -218,6 +232,9 @@ class RecordingLoop(ControlLoop):
         if record:
             self.markers.verdict(record)
         return True
+
+    def _refuse(self, message: str) -> None:
+        self.log(events.Warned("verdict_refused", message=message))
 
     def _awaits_answer(self, record: TrialRecord | None) -> bool:
         is_off = self._enabled_boot is None
@@ -239,33 +256,37 @@ class RecordingLoop(ControlLoop):
     def _is_fresh(self, record: TrialRecord | None) -> bool:
         """Whether no later trial has been judged, so that the person may hang there still."""
         trials = self.writer.session.ledger.trials.values()
-        judged = [trial.number for trial in trials if trial.verdict and trial.delivered]
+        judged = [trial.number for trial in trials if trial.analysis and trial.delivered]
         return record is not None and record.number >= max(judged, default=0)
 
     def _stop_for_a_loss(self, cause: str) -> None:
-        """The operator's word does all that the harness's own switch does."""
+        """Stop the platform, as the harness's own switch would."""
         if self._enabled_boot is None:
             return
         if cause == "harness":
-            self.panel.latch.request("The harness caught the person. See to them.")
+            self.panel.latch.request("harness", "The harness caught the person. See to them.")
         else:
-            self.panel.latch.request("The person fell. See to them.")
+            self.panel.latch.request("fall", "The person fell. See to them.")
 
     # These wait in real time. A simulator's stands still, so no run depends on the machine.
 
     def wait_for_saver(self) -> None:
+        """Tick until every finished trial is saved and judged."""
         while self.saver.busy:
             self.saver.wait(TICK_S)
             self.tick(0.0)
 
     def wait_for_markers(self, *, failing_too: bool) -> None:
-        """Until each has left or has failed, so that no move overtakes the bad news."""
-        while awaited := self.markers.awaited(failing_too=failing_too):
+        """Tick until each marker has left or has failed, so that no move overtakes bad news."""
+        while True:
+            awaited = self.markers.awaited(failing_too=failing_too)
+            if not awaited:
+                return
             awaited[0].wait(TICK_S)
             self.tick(0.0)
 
     def wait_for_sync(self) -> None:
-        """Until the journal so far is on the disk."""
+        """Tick until the journal so far is on the disk."""
         synced, until_s = self.writer.sync(), self.now_s() + _LONGEST_SYNC_S
         while not futures.wait([synced], TICK_S).done:
             if self.now_s() > until_s:

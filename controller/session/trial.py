@@ -1,14 +1,15 @@
 """The phases of one trial, from arming to the return home. Each returns the next trigger."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 
 from controller.planning.moves import ANNOUNCE_S
-from controller.planning.progress import counted_trials
 from controller.session import safety
 from controller.session.recording_loop import RecordingLoop
 from daq.recording import TrialInfo
+from daq.store import events
+from daq.store.stored_info import StoredInfo
+from daq.verdict import Verdict
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
 from rigs.modbus.platform import Order, Ticket, perturb_order
@@ -42,104 +43,111 @@ class Trial:
     def is_armed(self) -> bool:
         return self.recording and not (self._ticket and self._ticket.used)
 
-    def _log(self, name: str, **fields: object) -> None:
-        self._loop.writer.log(name, trial=self.number, **fields)
-
     def _pulse(self) -> None:
         self._loop.execute(Order(Action.MARK))
-        self._log_pulse("pulse")
+        self._loop.log(events.Pulsed(self.number, *self._accepted_times_s()))
 
-    def _log_pulse(self, name: str) -> None:
+    def _accepted_times_s(self) -> tuple[float, float]:
+        """Give the time of the PLC's last command, by this computer's clock and by its own."""
         status = self._loop.status
-        self._log(name, host_s=status.accepted_host_s, plc_s=status.accepted_ms / 1000)
+        return status.accepted_host_s, status.accepted_ms / 1000
 
     def arm(self) -> str:
+        """Start the recording, and load the move into the PLC without starting it."""
         loop, planned = self._loop, self.planned
         self._check_start()
-        activity = planned.block.activity
-        if activity:
-            self._call_activity(activity)
-        rating = planned.block.rating
-        info = TrialInfo(
-            activity=activity,
-            block=planned.block_name,
-            condition=planned.block.condition,
-            practice=planned.block.practice,
-            catch=planned.catch,
-            direction=planned.profile.direction if planned.moves else None,
-            accel_set_m_s2=planned.profile.accel_m_s2,
-            accel_time_s=planned.profile.accel_time_s,
-            cruise_time_s=planned.profile.cruise_time_s,
-            decel_m_s2=planned.profile.decel_m_s2,
-            decel_time_s=planned.decel_time_s,
-            judge=None if loop.rig.settings.gives_verdicts else "operator",
-            foreperiod_s=planned.foreperiod_s,
-            simulated=loop.writer.session.header.simulated,
-            sensor_side=loop.writer.session.header.sensor_side,
-            blind=self.is_blind or None,
-            rating_question=rating.question if rating else None,
-            rating_scale=rating.scale if rating else None,
-        )
-        self._log("trial_started", slot=planned.slot, host_s=loop.now_s(), planned=asdict(info))
+        if planned.block.activity:
+            self._call_activity(planned.block.activity)
+        info = StoredInfo.of(self._info())
+        loop.log(events.TrialStarted(self.number, planned.slot, loop.now_s(), info))
         loop.writer.start_spool(self.number)
         self.recording = True
         loop.markers.start_capture(self.number, planned)
         self._pulse()
-        order = perturb_order(planned.profile) if planned.moves else Order(Action.MARK)
-        self._ticket = loop.rig.platform.prepare(order)
         if planned.moves:
-            done = sum(r.planned.perturbs for r in counted_trials(loop.writer.session.ledger))
+            self._ticket = loop.rig.platform.prepare(perturb_order(planned.profile))
+            done = sum(record.planned.perturbs for record in loop.writer.session.ledger.counted)
             loop.rig.expect_perturbation(planned.block.baseline_s + planned.foreperiod_s, done)
+        else:
+            self._ticket = loop.rig.platform.prepare(Order(Action.MARK))
         return "next"
 
+    def _info(self) -> TrialInfo:
+        planned, header = self.planned, self._loop.writer.session.header
+        rating = planned.block.rating
+        is_by_eye = not self._loop.rig.settings.gives_verdicts
+        return TrialInfo(
+            block=planned.block_name,
+            condition=planned.block.condition,
+            practice=planned.block.practice,
+            catch=planned.catch,
+            activity=planned.block.activity,
+            move=planned.profile,
+            foreperiod_s=planned.foreperiod_s,
+            simulated=header.simulated,
+            verdict=Verdict(is_by_eye=is_by_eye, is_blind=self.is_blind),
+            sensor_side=header.sensor_side,
+            rating_question=rating.question if rating else None,
+            rating_scale=rating.scale if rating else None,
+        )
+
     def _check_start(self) -> None:
+        """Raise RigError unless the platform is at home, and the move fits from there."""
         loop = self._loop
-        if abs(distance_m := loop.distance_from_home_m()) > safety.ARRIVAL_TOLERANCE_M:
+        distance_m = abs(loop.distance_from_home_m())
+        if distance_m > safety.ARRIVAL_TOLERANCE_M:
             raise RigError(
-                f"The platform is {abs(distance_m) * 1000:.0f} mm from home, though it was not "
+                f"The platform is {distance_m * 1000:.0f} mm from home, though it was not "
                 "told to move. Help the person off, and find what pushed it."
             )
         safety.check_move(self.planned.profile, loop.status, loop.rig.settings.limits)
         self._start_m = loop.status.position_m
 
     def _call_activity(self, activity: str | None) -> None:
-        """The change of pose must fall outside any recording."""
+        """Tell a simulated person what to do. Their change of pose falls outside the recording."""
         self._loop.rig.platform.call_activity(activity)
         self._loop.wait(_POSE_S)
 
     def baseline(self) -> str:
-        return "next" if self._loop.wait(self.planned.block.baseline_s, pausable=True) else "pause"
+        return self._wait_unless_paused(self.planned.block.baseline_s)
+
+    def _wait_unless_paused(self, seconds: float) -> str:
+        if self._loop.wait(seconds, pausable=True):
+            return "next"
+        return "pause"
 
     def cue(self) -> str:
         cue_s = self._loop.now_s()
-        self._log("cue", host_s=cue_s)
+        self._loop.log(events.Cued(self.number, cue_s))
         self._loop.markers.post("cue", cue_s, trial=self.number)
         return "next"
 
     def delay(self) -> str:
-        return "next" if self._loop.wait(self.planned.foreperiod_s, pausable=True) else "pause"
+        return self._wait_unless_paused(self.planned.foreperiod_s)
 
     def perturb(self) -> str:
+        """Put the intent on the disk, then commit the move, unless it has been overtaken."""
         loop, ticket = self._loop, self._ticket
         assert ticket is not None
-        self._log(
-            "intent",
+        intent = events.Intent(
+            trial=self.number,
             sequence=ticket.sequence,
             boot_count=loop.status.boot_count,
             host_id=loop.rig.platform.host_id,
             host_s=loop.now_s(),
         )
+        loop.log(intent)
         loop.wait_for_sync()
         loop.wait_for_markers(failing_too=False)
         # Last of all, since the disk may have taken a while.
         self._check_start()
-        loop.do_chores()
+        loop.process_queues()
         self._reconsider()
         send_code = partial(loop.markers.code, self.number, self.planned)
         if not loop.commit(ticket, self._is_wanted, send_code):
-            self._log("not_delivered")
+            loop.log(events.NotDelivered(self.number))
             return "pause"
-        self._log_pulse("delivered")
+        loop.log(events.Delivered(self.number, *self._accepted_times_s()))
         record = loop.writer.session.ledger.trials[self.number]
         loop.markers.move(record, loop.rig.platform.accepted_host_s)
         return "next"
@@ -148,17 +156,11 @@ class Trial:
         return not self._loop.panel.pause_wanted and self._loop.panel.corrections.empty()
 
     def record(self) -> str:
+        """Record the response to its end, and hand the trial over to be saved."""
         loop, profile = self._loop, self.planned.profile
         block = self.planned.block
         if block.activity:
-            text = f"Recording for up to {block.duration_s:g} s. End it once the person is still."
-            if block.activity.startswith("stand"):
-                text = f"Recording for {block.duration_s:g} s. End it sooner only if you must."
-            began_s = loop.status.accepted_host_s
-            self._log("timer_started", host_s=began_s, most_s=block.duration_s)
-            early = loop.offer("activity", text, "done", block.duration_s - _LAST_PULSE_S)
-            took_s = loop.now_s() - began_s if early else block.duration_s
-            self._log("timer_stopped", seconds=round(took_s, 1))
+            self._time_activity(block.activity, block.duration_s)
         else:
             loop.wait_for_rest(profile.duration_s)
             loop.wait(block.record_after_s - _LAST_PULSE_S)
@@ -168,18 +170,32 @@ class Trial:
         end_s = loop.now_s()
         while not loop.rig.sensors.all_heard_since(end_s):  # a silent sensor raises
             loop.tick()
-        self._log("recorded")
+        loop.log(events.Recorded(self.number))
         self.file_away()
         if block.activity:
             self._call_activity(None)
         return "next"
 
-    def spoil(self, reason: str) -> None:
-        """A loss of balance is a result, so it spoils nothing."""
+    def _time_activity(self, activity: str, most_s: float) -> None:
+        loop = self._loop
+        if activity.startswith("stand"):
+            text = f"Recording for {most_s:g} s. End it sooner only if you must."
+        else:
+            text = f"Recording for up to {most_s:g} s. End it once the person is still."
+        began_s = loop.status.accepted_host_s
+        loop.log(events.TimerStarted(self.number, began_s, most_s))
+        took_s = most_s
+        if loop.offer("activity", text, "done", most_s - _LAST_PULSE_S):
+            took_s = loop.now_s() - began_s
+        loop.log(events.TimerStopped(self.number, round(took_s, 1)))
+
+    def spoil(self, code: events.SpoilCode, reason: str) -> None:
+        """Set the running trial aside, unless a loss of balance is its result."""
         if self.recording and not self._loop.writer.session.ledger.trials[self.number].lost_to_move:
-            self._log("spoiled", reason=reason)
+            self._loop.log(events.Spoiled(self.number, code, reason))
 
     def file_away(self) -> None:
+        """End the recording, and have the trial saved and judged."""
         if self.recording:
             self.recording = False
             self._loop.markers.stop_capture()
@@ -189,8 +205,9 @@ class Trial:
 
 def return_home(loop: RecordingLoop) -> str:
     """Announce the move, since the person is still on board, then make it gently."""
-    if distance_m := loop.distance_from_home_m():
-        loop.log("returning", distance_m=round(abs(distance_m), 4))
+    distance_m = loop.distance_from_home_m()
+    if distance_m:
+        loop.log(events.Returning(round(abs(distance_m), 4)))
         loop.wait(ANNOUNCE_S)
         loop.go_home()
     return "next"

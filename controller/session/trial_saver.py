@@ -4,15 +4,16 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import Any
 
-from analysis import analyze_trial
-from analysis.assessment import assess
+from analysis import TrialResult, analyze_trial
+from analysis.assessment import Assessment, assess
 from analysis.balance.wording import steps_parts
 from controller.session.analyst import Analyst
 from daq.recording import SITES, Recording
+from daq.store.events import Analysed, Warned
 from daq.store.ledger import TrialRecord
 from daq.store.writer import SessionWriter
+from daq.verdict import Judgement
 
 _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
 _CHECK_SENSOR = "Check that sensor, its cable and its range."
@@ -29,64 +30,69 @@ _HEADLINES = {
     "trunk_velocity_cm_s": (".2f", "cm/s trunk sway"),
 }
 """The first that an activity has is shown in large type."""
-_Entry = tuple[str, dict[str, Any]]
 
 
 class TrialSaver:
+    """Writes each trial's file and analyses it, in a thread of its own."""
+
     def __init__(
         self, writer: SessionWriter, analyst: Analyst, on_verdict: Callable[[TrialRecord], None]
     ) -> None:
         self._writer, self.analyst, self._on_verdict = writer, analyst, on_verdict
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="saver")
-        self._jobs: deque[Future[_Entry]] = deque()
+        self._jobs: deque[tuple[int, Future[Analysed | Warned]]] = deque()
 
     @property
     def busy(self) -> bool:
         return bool(self._jobs)
 
     def wait(self, seconds: float) -> None:
-        """In real time, and no longer than until the oldest job is done."""
-        wait(list(self._jobs)[:1], seconds)
+        """Wait in real time, and no longer than until the oldest job is done."""
+        if self._jobs:
+            _, oldest = self._jobs[0]
+            wait([oldest], seconds)
 
     def submit(self, number: int) -> None:
         if not self._writer.has_backlog:  # else `catch_up` will, once the disk has room
-            self._jobs.append(self._worker.submit(self._save_and_judge, number))
+            self._jobs.append((number, self._worker.submit(self._save_and_judge, number)))
 
     def catch_up(self) -> None:
         """Take on whatever a crash or a full disk left unsaved or unjudged."""
         session = self._writer.session
         for number, record in session.ledger.trials.items():
-            spooled = session.spool_folder(number).exists()
-            if spooled or (record.verdict is None and session.trial_path(number).exists()):
+            is_unsaved = session.spool_folder(number).exists()
+            is_unjudged = record.analysis is None and session.trial_path(number).exists()
+            if is_unsaved or is_unjudged:
                 self.submit(number)
 
     def collect(self) -> None:
         """Put finished work in the journal."""
-        while self._jobs and self._jobs[0].done():
+        while self._jobs and self._jobs[0][1].done():
+            number, job = self._jobs.popleft()
             try:
-                name, fields = self._jobs.popleft().result()
+                event = job.result()
             except OSError as error:
                 self._writer.note_failure(error)
-            else:
-                record = self._writer.session.ledger.trials[fields["trial"]]
-                self._writer.log(name, **fields, **({"hidden": True} if record.hidden else {}))
-                self._on_verdict(record)
+                continue
+            record = self._writer.session.ledger.trials[number]
+            if isinstance(event, Analysed):
+                event = replace(event, hidden=record.hidden)
+            self._writer.log(event)
+            self._on_verdict(record)
 
     def close(self) -> None:
         self._worker.shutdown()
         self.analyst.close()
         self.collect()
 
-    def _save_and_judge(self, number: int) -> _Entry:
+    def _save_and_judge(self, number: int) -> Analysed | Warned:
         try:
             recording = self._writer.save_trial(number)
-            info = recording.info
-            judge = _assessment if info.activity else _recorded if info.judge else _verdict
-            found = judge(recording, self.analyst)
-            if dead := _dead_channels(self._writer.session.ledger.trials[number], recording):
-                warning = f"No values came from {', '.join(dead)}. {_CHECK_SENSOR}"
-                found["advice"] = f"{found['advice'] or ''} {warning}".strip()
-            return "verdict", {"trial": number, **found}
+            if recording.info.activity:
+                event = _activity_event(number, self.analyst.run(assess, recording))
+            else:
+                event = _move_event(number, self.analyst.run(analyze_trial, recording))
+            dead = _dead_channels(self._writer.session.ledger.trials[number], recording)
         except OSError:
             raise
         except Exception as error:  # no defect in the analysis may end a person's visit
@@ -94,61 +100,82 @@ class TrialSaver:
                 f"Trial {number} could not be analysed ({error!r}). Its samples are kept. "
                 "Judge it by eye, and run `perturblab analyze` afterwards."
             )
-            return "warning", {"trial": number, "message": message}
+            return Warned("not_analysed", number, message=message)
+        if not dead:
+            return event
+        warning = f"No values came from {', '.join(dead)}. {_CHECK_SENSOR}"
+        return replace(event, advice=f"{event.advice or ''} {warning}".strip())
 
 
 def _dead_channels(record: TrialRecord, recording: Recording) -> list[str]:
-    """Declared ones that the verdict does not need, so that nothing else would tell of them."""
-    extra = [one for one in record.sensors if one.site not in SITES and record.recorded]
-    return [label for one in extra for label in one.labels if not recording.stream_of(label)]
+    """List the empty channels that no verdict needs, since nothing else would tell of them."""
+    if not record.recorded:
+        return []
+    extras = [sensor for sensor in record.sensors if sensor.site not in SITES]
+    labels = [label for sensor in extras for label in sensor.labels]
+    return [label for label in labels if recording.stream_of(label) is None]
 
 
-def _verdict(recording: Recording, analyst: Analyst) -> dict[str, object]:
-    result = analyst.run(analyze_trial, recording)
-    advice = [_CHECK_SENSOR] if any(flag.name in _SENSOR_FLAGS for flag in result.flags) else []
-    if not (result.valid or result.info.spoiled):
-        advice.append(_JUDGE_OR_REDO if result.takes_correction else _REDO)
-    uncorrected = replace(result.info, corrected_strategy=None, outcome=None)
-    sensed = replace(result, info=uncorrected, strategy=result.automatic_strategy)
-    near_a_step = sensed.near and "step" in (sensed.near, sensed.strategy)
-    unsure = bool(sensed.strategy and (near_a_step or "possible_step" in result.flag_names))
-    advice += [_LOOK] * unsure
-    return {
-        "valid": result.valid,
-        "unsure": unsure,
-        "strategy": sensed.strategy,
-        "outcome": sensed.outcome,
-        "near": sensed.near,
-        "hip_index": sensed.hip_index,
-        "detail": ", ".join(steps_parts(sensed)) or None,
-        "reason": result.reason,
-        "accel_measured_m_s2": result.accel_measured_m_s2,
-        "flags": [flag.message for flag in result.flags],
-        "advice": " ".join(advice) or None,
-    }
+def _move_event(number: int, result: TrialResult) -> Analysed:
+    verdict = result.verdict
+    automatic = replace(result, verdict=verdict.automatic)
+    valid, reason, summary = result.valid, result.reason, None
+    if verdict.is_by_eye and not verdict.is_void:  # it lacks only the operator's word
+        valid, reason, summary = True, None, "recorded"
 
-
-def _recorded(recording: Recording, analyst: Analyst) -> dict[str, object]:
-    """All but the outcome, which the operator has yet to give."""
-    found = _verdict(replace(recording, info=replace(recording.info, outcome="in_place")), analyst)
-    return found | {"reason": None, "summary": "recorded"} if found["valid"] else found
-
-
-def _assessment(recording: Recording, analyst: Analyst) -> dict[str, object]:
-    found = analyst.run(assess, recording)
-    headlines = (
-        (format(value, spec), unit)
-        for name, (spec, unit) in _HEADLINES.items()
-        if (value := found.measures.get(name)) is not None
+    advice = []
+    if any(flag.name in _SENSOR_FLAGS for flag in result.flags):
+        advice.append(_CHECK_SENSOR)
+    if not (valid or result.info.spoiled):
+        advice.append(_REDO if verdict.is_void else _JUDGE_OR_REDO)
+    if automatic.verdict.is_unsure:
+        advice.append(_LOOK)
+    return Analysed(
+        trial=number,
+        valid=valid,
+        reason=reason,
+        accel_measured_m_s2=result.accel_measured_m_s2,
+        flags=tuple(flag.message for flag in result.flags),
+        advice=" ".join(advice) or None,
+        strategy=result.automatic_strategy,
+        outcome=automatic.outcome,
+        sensed=verdict.sensors,
+        measured=result.move_is_measured,
+        near=verdict.sensors_near,
+        unsure=verdict.sensors_unsure,
+        hip_index=automatic.hip_index,
+        detail=", ".join(steps_parts(automatic)) or None,
+        summary=summary,
     )
-    may_redo = not (found.info.spoiled or found.info.judge)
-    return {
-        "valid": found.reason is None,
-        "strategy": None,
-        "reason": found.reason,
-        "accel_measured_m_s2": None,
-        "flags": list(found.warnings),
-        "advice": _REDO if found.reason and may_redo else None,
-        "summary": found.summary,
-        "headline": next(headlines, None),
-    }
+
+
+def _activity_event(number: int, assessment: Assessment) -> Analysed:
+    info, advice = assessment.info, None
+    if assessment.reason and not (info.spoiled or info.verdict.is_by_eye):
+        advice = _REDO
+    return Analysed(
+        trial=number,
+        valid=assessment.reason is None,
+        reason=assessment.reason,
+        accel_measured_m_s2=None,
+        flags=tuple(assessment.warnings),
+        advice=advice,
+        strategy=None,
+        outcome=None,
+        sensed=Judgement(),
+        measured=False,
+        near=None,
+        unsure=False,
+        hip_index=None,
+        detail=None,
+        summary=assessment.summary,
+        headline=_headline(assessment),
+    )
+
+
+def _headline(assessment: Assessment) -> tuple[str, str] | None:
+    for name, (spec, unit) in _HEADLINES.items():
+        value = assessment.measures.get(name)
+        if value is not None:
+            return format(value, spec), unit
+    return None

@@ -41,7 +41,8 @@ def _stopping_on_signals(panel: Panel) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         nonlocal first_s
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        panel.latch.request(f"{name} stopped the platform and ended the session.", final=True)
+        reason = f"{name} stopped the platform and ended the session."
+        panel.latch.request("ended", reason, final=True)
         first_s = first_s or time.perf_counter()
         # A frightened operator presses it many times, and the trial must still be saved.
         if time.perf_counter() - first_s > _HUNG_AFTER_S:

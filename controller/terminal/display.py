@@ -10,18 +10,23 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from controller.session.panel import Glimpse
+from controller.session.panel import Snapshot
 from controller.terminal.keys import (
     CHOICE_KEYS,
     OUTCOME_KEYS,
     TRIAL_KEY,
     VERDICT_KEYS,
     WITHDRAW_KEYS,
+    KeyAnswered,
+    RatingTyped,
+    TrialTyped,
 )
 from controller.terminal.window import sound_cue
 from daq.recording import PAPER_CHANNELS
-from daq.samples import SensorFacts
-from daq.store.journal import Event
+from daq.store import events
+from daq.store.events import Event
+from daq.store.ledger import Ledger, TrialRecord
+from daq.verdict import Verdict
 
 # Numbers that can be read from beside the person.
 
@@ -41,11 +46,14 @@ def large(number: str, beside: str) -> Text:
 
 
 STRATEGY_STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
-_MESSAGE_STYLES = {
-    **dict.fromkeys(("fault", "stop", "balance_lost"), "bold red"),
-    "plan": "bold",
-    **dict.fromkeys(("note", "rated"), "dim"),
-    "asking": "bold cyan",
+_MESSAGE_STYLES: dict[type[Event], str] = {
+    events.Faulted: "bold red",
+    events.Stopped: "bold red",
+    events.BalanceLost: "bold red",
+    events.PlanShown: "bold",
+    events.Noted: "dim",
+    events.Rated: "dim",
+    KeyAnswered: "bold cyan",
 }
 _CHOICE_WORDS = {"unskip": "undo skip", "unseen": "I did not see"}
 
@@ -53,13 +61,13 @@ _CHOICE_WORDS = {"unskip": "undo skip", "unseen": "I did not see"}
 class _Bar(Progress):
     """With a timer above it, while a walk, a stand or a Timed Up and Go is recorded."""
 
-    timer: Event | None = None
+    timer: events.TimerStarted | None = None
     now_s = 0.0
 
     def get_renderables(self) -> Iterable[RenderableType]:
         if timer := self.timer:
-            seconds = int(max(self.now_s - timer["host_s"], 0))
-            yield large(str(seconds), f"s, of at most {timer['most_s']:g}")
+            seconds = int(max(self.now_s - timer.host_s, 0))
+            yield large(str(seconds), f"s, of at most {timer.most_s:g}")
         yield from super().get_renderables()
 
 
@@ -84,13 +92,13 @@ class Display:
             disable=not console.is_terminal,
         )
         self._task = self._bar.add_task("connect", total=None, typed="")
-        self._upcoming: dict[int, Event] = {}
-        self._timed_s: dict[int, float] = {}
+        self._ledger = Ledger()
+        """Of this run only, so a resumed session's earlier trials are not in it."""
         self._verdict_keys = _menu(VERDICT_KEYS, OUTCOME_KEYS)
         self.asks_ratings: Callable[[], bool] = lambda: False
 
-    def watch(self, glimpse: Glimpse) -> None:
-        self._bar.now_s = glimpse.status.host_s
+    def watch(self, snapshot: Snapshot) -> None:
+        self._bar.now_s = snapshot.status.host_s
 
     def __enter__(self) -> Self:
         self._bar.start()
@@ -106,67 +114,56 @@ class Display:
     def _draw(self) -> None:
         while event := self._events.get():
             with suppress(OSError):  # the window may have been closed
+                self._ledger.apply(event)
                 self._track(event)
-                self._track_trial(event)
                 if line := self._line(event):
                     self._console.print(line)
 
     def _track(self, event: Event) -> None:
-        if event["event"] == "phase":
-            self._bar.update(self._task, description=event["phase"], typed="")
-        elif event["event"] == "upcoming":
-            self._upcoming[event["number"]] = event
-            self._bar.update(
-                self._task, completed=event["done"], total=event["done"] + event["left"]
-            )
-        elif event["event"] == "connected":
-            labels = (n for one in event["sensors"] for n in SensorFacts.from_json(one).labels)
-            strategies = [VERDICT_KEYS] if PAPER_CHANNELS["back"] in labels else []
-            self._verdict_keys = _menu(*strategies, OUTCOME_KEYS)
-        elif event["event"] == "choosing":
-            typed = "" if event["typed"] is None else f"Correct trial {event['typed']}_"
-            self._bar.update(self._task, typed=typed)
-        elif event["event"] == "cue" and not self._unattended:
-            sound_cue(self._console)
-
-    def _track_trial(self, event: Event) -> None:
-        match event["event"]:
-            case "timer_started":
-                self._bar.timer = event
-            case "timer_stopped":
-                self._bar.timer, self._timed_s[event["trial"]] = None, event["seconds"]
-            case "phase":
+        """Keep the progress bar and the menu up to date."""
+        match event:
+            case events.PhaseEntered():
                 self._bar.timer = None
-            case "typing" | "rated":
-                typed = event.get("typed")
-                self._bar.update(self._task, typed=f"Rating {typed}_" if typed else "")
-            case "revealed":
-                self._upcoming[event["trial"]] = event | {"activity": None}
+                self._bar.update(self._task, description=event.phase, typed="")
+            case events.Upcoming():
+                self._bar.update(self._task, completed=event.done, total=event.done + event.left)
+            case events.Connected():
+                if any(PAPER_CHANNELS["back"] in sensor.labels for sensor in event.sensors):
+                    self._verdict_keys = _menu(VERDICT_KEYS, OUTCOME_KEYS)
+                else:
+                    self._verdict_keys = _menu(OUTCOME_KEYS)
+            case events.Cued() if not self._unattended:
+                sound_cue(self._console)
+            case events.TimerStarted():
+                self._bar.timer = event
+            case events.TimerStopped():
+                self._bar.timer = None
+            case TrialTyped() | RatingTyped() | events.Rated():
+                self._bar.update(self._task, typed=_typed_so_far(event))
 
     def _line(self, event: Event) -> Text | None:
-        name = event["event"]
-        if name in ("started", "resumed") and event["simulated"]:
+        if isinstance(event, events.Started | events.Resumed) and event.simulated:
             self._console.print(Text("SIMULATED: this is a mock rig.", style="bold yellow"))
-        if name == "balance_lost" and not self._unattended:
-            return Text.assemble((event["message"], "bold red"), (_how_to_withdraw(event), "cyan"))
-        if "message" in event:
-            return Text(event["message"], style=_MESSAGE_STYLES.get(name, "yellow"))
-        if name == "block":
-            title = ", ".join(filter(None, (event["block"], event["condition"])))
-            return Text.assemble((f"\n{title}", "bold underline"), f"  {event['instructions']}")
-        if name in ("verdict", "revealed"):
-            verdict = event["verdict"] if name == "revealed" else event
-            return self._verdict(verdict) if verdict and "hidden" not in event else None
-        if name == "choosing":
-            return self._choosing(event)
-        if name == "upcoming" and (event["repeats"] or not self._unattended):
-            repeats = f" It repeats trial {event['repeats']}." if event["repeats"] else ""
-            travel = event["travel_m"] and f"{100 * event['travel_m']:.3g} cm"
-            braking = (hard := event["hard_braking_m_s2"]) and f"braking at {hard:.2f} m/s²"
-            move = ", ".join(filter(None, (_move(event), braking, travel, event["condition"])))
-            move += ". Its size is hidden" if event.get("at_most") else ""
-            return Text(f"Next is trial {event['number']}: {move}.{repeats}", style="bold")
-        return None if self._unattended else _for_operator(event, self._how_to_correct())
+        match event:
+            case events.BalanceLost(message=str(message)) if not self._unattended:
+                return Text.assemble((message, "bold red"), (_how_to_withdraw(event), "cyan"))
+            case Event(message=str(message)):
+                return Text(message, style=_MESSAGE_STYLES.get(type(event), "yellow"))
+            case events.BlockBegan():
+                title = ", ".join(filter(None, (event.block, event.condition)))
+                return Text.assemble((f"\n{title}", "bold underline"), f"  {event.instructions}")
+            case events.Analysed(hidden=False):
+                return self._verdict(event)
+            case events.Revealed() if event.verdict:
+                record = self._ledger.trials.get(event.trial)
+                return self._verdict(record.analysis) if record and record.analysis else None
+            case TrialTyped():
+                return self._choosing(event)
+            case events.Upcoming() if event.repeats or not self._unattended:
+                return _next_trial(event)
+        if self._unattended:
+            return None
+        return _for_operator(event, self._how_to_correct())
 
     def _how_to_correct(self) -> str:
         if self.asks_ratings():
@@ -174,59 +171,72 @@ class Display:
         lead = f"To correct the last verdict, or after [{TRIAL_KEY}] an earlier one:"
         return lead + self._verdict_keys
 
-    def _choosing(self, event: Event) -> Text | None:
-        match event["stage"]:
+    def _choosing(self, event: TrialTyped) -> Text | None:
+        match event.stage:
             case "start":
                 return Text("Correct which trial? Type its number, then Enter.", style="cyan")
             case "chosen":
-                known = self._upcoming.get(number := int(event["typed"]))
-                lead = f"Trial {number}{f', {_move(known)}' if known else ''}. Its verdict:"
+                number = int(event.typed or 0)
+                record, lead = self._ledger.trials.get(number), f"Trial {number}"
+                if record and not record.hidden:
+                    lead += f", {_move_of(record)}"
                 keys = self._verdict_keys + _menu(WITHDRAW_KEYS)
-                return Text(f"{lead}{keys}\n    Enter changes nothing.", style="cyan")
+                return Text(f"{lead}. Its verdict:{keys}\n    Enter changes nothing.", style="cyan")
             case "dropped":
                 return Text("No verdict was changed.", style="cyan")
         return None
 
-    def _verdict(self, event: Event) -> Text:
-        upcoming = self._upcoming.get(event["trial"])
-        line = Text(f"Trial {event['trial']:>2}  ")
-        if upcoming and "summary" not in event:
-            line.append(f"{_move(upcoming):<20}")
-        if (measured := event["accel_measured_m_s2"]) is not None:
-            line.append(f"measured {measured:.2f}  ")
-        if "summary" in event:
-            line.append(event["summary"], style=None if event["valid"] else "red")
-        elif event["strategy"]:
-            line.append(_found(event))
+    def _verdict(self, event: events.Analysed) -> Text:
+        record = self._ledger.trials.get(event.trial)
+        line = Text(f"Trial {event.trial:>2}  ")
+        if record and event.summary is None:
+            line.append(f"{_move_of(record):<20}")
+        if event.accel_measured_m_s2 is not None:
+            line.append(f"measured {event.accel_measured_m_s2:.2f}  ")
+        verdict = Verdict(sensors=event.sensed, sensors_near=event.near)  # as after a resume
+        if record:
+            verdict = record.verdict.automatic
+        if event.summary is not None:
+            line.append(event.summary, style=None if event.valid else "red")
+        elif verdict.word:
+            line.append(_verdict_text(verdict, event.detail))
         else:
-            line.append(f"no verdict: {event['reason']}", style="dim" if event["valid"] else "red")
-        for flag in event["flags"]:
-            if flag != event["reason"]:
+            line.append(f"no verdict: {event.reason}", style="dim" if event.valid else "red")
+        for flag in event.flags:
+            if flag != event.reason:
                 line.append(f"  ({flag})", style="dim")
-        if event["advice"]:
-            line.append(f"\n{event['advice']}", style="yellow")
-        timed_s = self._timed_s.get(event["trial"])
-        by_timer = None if timed_s is None else (f"{timed_s:.1f}", "s by the timer")
-        if (headline := event.get("headline") or by_timer) and not self._unattended:
+        if event.advice:
+            line.append(f"\n{event.advice}", style="yellow")
+        headline = event.headline
+        if headline is None and record and record.timed_s is not None:
+            headline = (f"{record.timed_s:.1f}", "s by the timer")
+        if headline and not self._unattended:
             line.append("\n").append(large(*headline))
         return line
 
 
-def _how_to_withdraw(loss: Event) -> str:
-    number = loss["trial"] or loss["after"]
-    if number is None or loss["unsure"]:
+def _typed_so_far(event: Event) -> str:
+    if isinstance(event, TrialTyped) and event.typed is not None:
+        return f"Correct trial {event.typed}_"
+    if isinstance(event, RatingTyped) and event.typed:
+        return f"Rating {event.typed}_"
+    return ""
+
+
+def _how_to_withdraw(loss: events.BalanceLost) -> str:
+    number = loss.trial or loss.after
+    if number is None or loss.unsure:
         return ""
     keys = f"[{TRIAL_KEY}], {number}, Enter and [{CHOICE_KEYS['no_loss']}]"
     return f"\n  If that is a mistake, press {keys}."
 
 
-def _found(verdict: Event) -> Text:
-    strategy, outcome = verdict["strategy"], verdict.get("outcome")
-    word = outcome.replace("_", " ") if outcome in ("one_step", "several_steps") else strategy
-    text = Text.assemble((word, STRATEGY_STYLES[strategy]))
-    if near := verdict.get("near"):
-        text.append(f", near {near}: check it", style="bold black on yellow")
-    if detail := verdict.get("detail"):
+def _verdict_text(verdict: Verdict, detail: str | None) -> Text:
+    word = (verdict.word or "").replace("_", " ")
+    text = Text.assemble((word, STRATEGY_STYLES.get(verdict.strategy or "", "")))
+    if verdict.near:
+        text.append(f", near {verdict.near}: check it", style="bold black on yellow")
+    if detail:
         text.append(f"  {detail}", style="dim")
     return text
 
@@ -236,29 +246,51 @@ def _menu(*rows: Mapping[str, str]) -> str:
     return "".join(f"\n    {line}" for line in lines).replace("_", " ")
 
 
-def _move(upcoming: Event) -> str:
-    if not upcoming["accel_m_s2"]:
-        return str(upcoming["activity"] or "catch trial")
-    bound = "at most " if upcoming.get("at_most") else ""
-    return f"{bound}{upcoming['accel_m_s2']:.2f} m/s² {upcoming['direction']}"
+def _move(accel_m_s2: float | None, direction: str | None, activity: str | None) -> str:
+    if not accel_m_s2:
+        return activity or "catch trial"
+    return f"{accel_m_s2:.2f} m/s² {direction}"
+
+
+def _move_of(record: TrialRecord) -> str:
+    planned = record.planned
+    return _move(planned.accel_set_m_s2, planned.direction, planned.activity)
+
+
+def _next_trial(event: events.Upcoming) -> Text:
+    parts = [_move(event.accel_m_s2, event.direction, event.activity)]
+    if event.at_most and event.accel_m_s2:
+        parts[0] = f"at most {parts[0]}"
+    if event.hard_braking_m_s2:
+        parts.append(f"braking at {event.hard_braking_m_s2:.2f} m/s²")
+    if event.travel_m:
+        parts.append(f"{100 * event.travel_m:.3g} cm")
+    if event.condition:
+        parts.append(event.condition)
+    text = f"Next is trial {event.number}: {', '.join(parts)}."
+    if event.at_most:
+        text += " Its size is hidden."
+    if event.repeats:
+        text += f" It repeats trial {event.repeats}."
+    return Text(text, style="bold")
 
 
 def _for_operator(event: Event, how_to_correct: str) -> Text | None:
-    match event["event"]:
-        case "prompt" if event["kind"] == "rating":
+    match event:
+        case events.Prompted(kind="rating"):
             menu = f"Type the number, then Enter.   [{CHOICE_KEYS['no_answer']}] no answer"
-            return Text.assemble(event["text"], (f"\n  {menu}", "cyan"))
-        case "prompt":
+            return Text.assemble(event.text, (f"\n  {menu}", "cyan"))
+        case events.Prompted():
             keys = [
                 (CHOICE_KEYS[choice].replace("\n", "Enter"), _CHOICE_WORDS.get(choice, choice))
-                for choice in event["choices"]
+                for choice in event.choices
             ]
             menu = "   ".join(f"[{key}] {choice.replace('_', ' ')}" for key, choice in keys)
-            if "redo" in event["choices"]:
+            if "redo" in event.choices:
                 menu += f"\n  {how_to_correct}"
-            return Text.assemble(event["text"], (f"\n  {menu}", "cyan"))
-        case "returning":
+            return Text.assemble(event.text, (f"\n  {menu}", "cyan"))
+        case events.Returning():
             return Text("Tell the person: the floor now slides back to the start, slowly.")
-        case "resting" if event["seconds"] >= 20:
-            return Text(f"Rest for {event['seconds']:g} s. To cut it short, pause and go on.")
+        case events.Resting() if event.seconds >= 20:
+            return Text(f"Rest for {event.seconds:g} s. To cut it short, pause and go on.")
     return None

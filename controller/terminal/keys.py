@@ -6,9 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
 from controller.session.panel import Panel, Prompt
-from daq.recording import OUTCOMES
+from daq.store.events import Event
+from daq.verdict import OUTCOMES
 
 # A Japanese input method sends a wide space.
 STOP_KEYS = (" ", "\x1b", "\u3000")
@@ -27,6 +29,29 @@ TRIAL_KEY = "t"
 _RUB_OUT = ("\b", "\x7f")
 _MOST_DIGITS = 4
 _REPEAT_S = 0.7  # longer than a keyboard waits before it repeats a held key
+
+
+# What the keyboard tells the screen. These events are not in the journal.
+
+
+@dataclass(frozen=True)
+class RatingTyped(Event):
+    name = "typing"
+    typed: str
+
+
+@dataclass(frozen=True)
+class TrialTyped(Event):
+    """The operator is choosing a trial to correct."""
+
+    name = "choosing"
+    stage: str
+    typed: str | None
+
+
+@dataclass(frozen=True)
+class KeyAnswered(Event):
+    name = "asking"
 
 
 class Keys:
@@ -111,10 +136,10 @@ class Keys:
                 self._say(f"{typed} is not on the scale: {', '.join(prompt.choices[1:])}.")
             typed = ""
         self._rating = (prompt, typed)
-        self._panel.listener({"event": "typing", "typed": typed})
+        self._panel.listener(RatingTyped(typed))
 
     def _say(self, message: str) -> None:
-        self._panel.listener({"event": "asking", "message": message})
+        self._panel.listener(KeyAnswered(message=message))
 
     def _choose(self, typed: str, key: str, *, repeated: bool) -> None:
         """A number, Enter, and a verdict. No key here answers a prompt."""
@@ -140,8 +165,7 @@ class Keys:
             self._tell(stage)
 
     def _tell(self, stage: str) -> None:
-        """For the screen only: it is no event of the journal."""
-        self._panel.listener({"event": "choosing", "stage": stage, "typed": self._typed})
+        self._panel.listener(TrialTyped(stage, self._typed))
 
 
 @contextmanager
@@ -156,7 +180,8 @@ def listening(panel: Panel) -> Iterator[None]:
                         keys.press(key, time.perf_counter())
         finally:
             if not done.is_set():
-                panel.latch.request("The keyboard was lost, and the stop key with it.", final=True)
+                reason = "The keyboard was lost, and the stop key with it."
+                panel.latch.request("ended", reason, final=True)
 
     with _keyboard() as read:
         thread = threading.Thread(target=listen, args=(read,), name="keys", daemon=True)

@@ -13,8 +13,10 @@ from pydantic import TypeAdapter, ValidationError
 from daq.channels import is_plain_imu
 from daq.errors import DataError
 from daq.formats.raw import Column, RawFile
-from daq.recording import ClockFit, Recording, Stream, TrialInfo
-from daq.store.trial_file import JournalVerdict, LostRecording
+from daq.recording import ClockFit, Recording, Stream
+from daq.store.stored_info import StoredInfo
+from daq.store.trial_file import LostRecording
+from daq.verdict import Judgement
 
 KEY = "Perturblab"
 VERSION = 2
@@ -37,14 +39,15 @@ class _Sensor:
 class _Facts:
     export_version: int
     subject: str
-    trial: TrialInfo
+    trial: StoredInfo
     sensors: dict[str, _Sensor]
     session_trials: tuple[int, ...] = ()
     """The numbers of all the trials that were exported with it."""
     duration_s: float = 0.0
     lost: bool = False
-    journal_verdict: JournalVerdict | None = None
-    """These two are for a `LostRecording`."""
+    sensed: Judgement | None = None
+    accel_measured_m_s2: float | None = None
+    """These three are for a `LostRecording`."""
 
 
 def describe(recording: Recording, subject: str, session_trials: Sequence[int]) -> dict[str, Any]:
@@ -60,10 +63,15 @@ def describe(recording: Recording, subject: str, session_trials: Sequence[int]) 
         )
         for one in recording.streams
     }
-    duration_s = _duration_s(recording.streams)
-    facts = _Facts(VERSION, subject, recording.info, sensors, tuple(session_trials), duration_s)
+    duration_s, trial = _duration_s(recording.streams), StoredInfo.of(recording.info)
+    facts = _Facts(VERSION, subject, trial, sensors, tuple(session_trials), duration_s)
     if isinstance(recording, LostRecording):
-        facts = replace(facts, lost=True, journal_verdict=recording.verdict)
+        facts = replace(
+            facts,
+            lost=True,
+            sensed=recording.sensed,
+            accel_measured_m_s2=recording.accel_measured_m_s2,
+        )
     return asdict(facts)
 
 
@@ -146,7 +154,9 @@ def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
     """The trial as the session held it: one stream for each sensor, in 32-bit precision."""
     facts, read = _parse(source, text), Recording(source, streams)
     if facts.lost:
-        return LostRecording(source, (), facts.trial, facts.journal_verdict)
+        return LostRecording(
+            source, (), facts.trial.to_info(), facts.sensed, facts.accel_measured_m_s2
+        )
     if _duration_s(streams) < facts.duration_s - _SAME_DURATION_S:
         raise DataError(
             f"{source}: is cut short: it has {_duration_s(streams):.1f} s of the trial's "
@@ -174,7 +184,7 @@ def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
     for stream in streams:
         if added := {name: one for name, one in stream.channels.items() if name not in known}:
             restored.append(replace(stream, channels=added))
-    return Recording(source, tuple(restored), facts.trial)
+    return Recording(source, tuple(restored), facts.trial.to_info())
 
 
 def _parse(source: str, text: str) -> _Facts:

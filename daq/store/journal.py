@@ -2,60 +2,25 @@
 
 import json
 import re
-from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from daq.errors import DataError
+from daq.store.events import JOURNAL_TYPES, DamagedLine, Event, UnknownEvent
+from daq.store.upgrade import upgrade_line
 
-Event = dict[str, Any]
-
-# Written after a line that a crash cut short, so that readers can tell it from damage.
 AFTER_TORN_LINE = b'\n{"event": "torn_line"}\n'
-
-# Each kind of event, with the keys that it has had in every format.
-_KEYS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("released", "finished", "torn_line", "checklist"), ()),
-    **dict.fromkeys(("started", "resumed"), ("simulated",)),
-    **dict.fromkeys(("plan", "stop", "fault", "fall", "warning", "note"), ("message",)),
-    **dict.fromkeys(("delivered", "not_delivered", "delivery_unknown"), ("trial",)),
-    **dict.fromkeys(("recorded", "unseen", "revealed", "no_loss", "loss_withdrawn"), ("trial",)),
-    **dict.fromkeys(("skipped", "unskipped"), ("slot",)),
-    "connected": ("sensors", "boot_count"),
-    "switched_on": ("host_id",),
-    "phase": ("phase",),
-    "block": ("block", "condition", "instructions"),
-    "upcoming": ("number", "done", "left", "accel_m_s2"),
-    "returning": ("distance_m",),
-    "resting": ("seconds",),
-    "prompt": ("kind", "text", "choices"),
-    "answer": ("choice",),
-    "trial_started": ("trial", "slot", "host_s", "planned"),
-    "cue": ("trial", "host_s"),
-    "pulse": ("trial", "host_s", "plc_s"),
-    "intent": ("trial", "sequence", "boot_count", "host_id", "host_s"),
-    "spoiled": ("trial", "reason"),
-    "verdict": ("trial", "valid", "strategy"),
-    "corrected": ("trial", "strategy"),
-    "judged": ("trial", "verdict"),
-    "rated": ("trial", "rating"),
-    "balance_lost": ("trial", "cause"),
-    "timer_started": ("trial", "host_s", "most_s"),
-    "timer_stopped": ("trial", "seconds"),
-    "marker": ("output", "kind", "trial"),
-}
-
-
-def make_event(name: str, **fields: object) -> Event:
-    return {"event": name, "utc": datetime.now(UTC).isoformat(timespec="milliseconds"), **fields}
 
 
 def encode_event(event: Event) -> bytes:
-    return json.dumps(event).encode() + b"\n"
+    return json.dumps(event.to_json()).encode() + b"\n"
 
 
 def read_journal(path: Path) -> list[Event]:
-    """Read the events. A line that cannot be read becomes a `damaged_line` event."""
+    """Read the events. A line that cannot be read becomes a `DamagedLine`."""
     try:
         lines = path.read_bytes().split(b"\n")
     except FileNotFoundError:
@@ -84,16 +49,28 @@ def _was_torn(lines: list[bytes], number: int) -> bool:
     return bool(following) and AFTER_TORN_LINE.strip().startswith(following)
 
 
-def _decode(line: bytes) -> Event | None:
+def _decode(text: bytes) -> Event | None:
+    """Make the event of one line, or return None if the line is damaged."""
     try:
-        event = json.loads(line)
-    except (ValueError, RecursionError):
+        line = json.loads(text)
+        name = line["event"]
+        if name in JOURNAL_TYPES:
+            return event_of(line)
+    except (KeyError, TypeError, ValueError, RecursionError):
         return None
-    if not isinstance(event, dict) or not isinstance(event.get("event"), str):
+    if not isinstance(name, str) or _kind_of(text):  # it is nearly one of ours
         return None
-    if event["event"] not in _KEYS:  # a later version's, unless it is nearly one of ours
-        return None if _kind_of(line) else event
-    return event if all(key in event for key in _KEYS[event["event"]]) else None
+    return UnknownEvent(line, utc=line.get("utc"))
+
+
+def event_of(line: dict[str, Any]) -> Event:
+    """Make the event that a line of any format stands for, or raise ValueError."""
+    return _adapter(line["event"]).validate_python({"utc": None, **upgrade_line(line)})
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Event]:
+    return TypeAdapter(JOURNAL_TYPES[name])
 
 
 def _salvage(line: bytes, number: int) -> list[Event]:
@@ -103,7 +80,7 @@ def _salvage(line: bytes, number: int) -> list[Event]:
         event = _decode(piece)
         if event is None:
             trial = re.search(rb'"(?:trial|after)": (\d{1,6})\b', piece)
-            event = damaged_line(f"Line {number}", _kind_of(piece), trial and int(trial[1]))
+            event = _damaged_line(number, _kind_of(piece), int(trial[1]) if trial else None)
         events.append(event)
     return events
 
@@ -112,7 +89,7 @@ def _kind_of(line: bytes) -> str | None:
     """Tell which kind of event a line began as, if at most one of those bytes is wrong."""
     if line.startswith(b'"event"'):  # its first byte became a line's end
         line = b"{" + line
-    for kind in _KEYS:
+    for kind in JOURNAL_TYPES:
         start = b'{"event": "%b"' % kind.encode()
         wrong = sum(ours != theirs for ours, theirs in zip(start, line, strict=False))
         if wrong <= 1 and len(line) >= len(start):
@@ -120,12 +97,7 @@ def _kind_of(line: bytes) -> str | None:
     return None
 
 
-def damaged_line(place: str, kind: str | None, trial: object) -> Event:
-    """Make the event that stands for one that cannot be read. It is never written."""
+def _damaged_line(number: int, kind: str | None, trial: int | None) -> DamagedLine:
     what = f"a '{kind}' event" if kind else "an event of an unknown kind"
-    return {
-        "event": "damaged_line",
-        "kind": kind,
-        "trial": trial if isinstance(trial, int) else None,
-        "message": f"{place} of events.jsonl is damaged. It held {what}, which is left out.",
-    }
+    message = f"Line {number} of events.jsonl is damaged. It held {what}, which is left out."
+    return DamagedLine(kind, trial, message=message, utc=None)

@@ -1,22 +1,22 @@
-"""What the journal says about each trial. Running and resuming both go by this."""
+"""What the journal says about each trial. Running, resuming and reporting all go by this."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from daq.alignment import Pulse, pulse_times_s
 from daq.recording import TrialInfo
 from daq.samples import SensorFacts
-from daq.store.journal import Event
-
-# Before there was an event for it, a loss of balance only spoiled its trial with these words.
-_SPOILED_BY_LOSS = {"The harness input is active": "harness", "A fall was detected": "fall"}
+from daq.store import events
+from daq.store.events import Event
+from daq.verdict import Judgement, LossCause, Verdict
+from protocols.profile import Profile
 
 
 @dataclass(frozen=True)
 class Loss:
     """One report of a loss of balance."""
 
-    cause: str
-    """``harness`` or ``fall``."""
+    cause: LossCause
     by_operator: bool = False
     is_result: bool = False
     """Whether it is the trial's result, as it came while the move was being recorded."""
@@ -35,7 +35,7 @@ class Balance:
     """The journal has lost lines that could have told of a loss."""
 
     @property
-    def cause(self) -> str | None:
+    def cause(self) -> LossCause | None:
         """How balance was lost, or None. The operator's word comes before the rig's."""
         entered = [loss.cause for loss in self.losses if loss.by_operator]
         if entered:
@@ -45,7 +45,7 @@ class Balance:
         return "harness" if self.losses else None
 
     @property
-    def unsure_cause(self) -> str | None:
+    def unsure_cause(self) -> LossCause | None:
         """The cause of an unsure loss that the operator has not spoken about since."""
         for loss in reversed(self.losses):
             if loss.by_operator:
@@ -81,7 +81,7 @@ class TrialRecord:
     planned: TrialInfo
     sensors: list[SensorFacts]
     pulses: list[Pulse] = field(default_factory=list)
-    intent: Event | None = None
+    intent: events.Intent | None = None
     delivered: bool | None = False
     cue_s: float | None = None
     command_s: float | None = None
@@ -89,81 +89,43 @@ class TrialRecord:
     spoiled: str | None = None
     lacks_a_correction: bool = False
     """A damaged line of the journal held the operator's word on this trial."""
-    verdict: Event | None = None
-    corrected_strategy: str | None = None
-    outcome: str | None = None
-    """As the operator gave it."""
+    analysis: events.Analysed | None = None
+    operator: Judgement = field(default_factory=Judgement)
+    operator_before_loss: Judgement = field(default_factory=Judgement)
+    """Their word before they entered a loss of balance. It holds again if that is withdrawn."""
     unseen: bool = False
     """The operator was asked for the outcome, and could not give one."""
     balance: Balance = field(default_factory=Balance)
     judged: bool = False
     """The operator has given a verdict, or has said that they cannot."""
-    blind_verdict: str | None = None
+    blind_word: str | None = None
     revealed: bool = False
     rated: bool = False
     """The question was answered, or was left unanswered on purpose."""
     rating: int | None = None
+    timed_s: float | None = None
+    """How long an activity took, by the operator's timer."""
 
     @property
     def hidden(self) -> bool:
         """Whether its size and its automatic verdict must still be kept from the operator."""
-        return bool(self.planned.blind) and not self.revealed
+        return self.planned.verdict.is_blind and not self.revealed
 
     @property
-    def loss(self) -> str | None:
+    def loss(self) -> LossCause | None:
         """How balance was lost, at any time from this trial's start until the next one's."""
         return self.balance.cause
 
     @property
     def lost_to_move(self) -> bool:
+        """Whether balance was lost while this trial's move was being recorded."""
         return any(loss.is_result for loss in self.balance.losses)
 
     @property
-    def balance_lost(self) -> str | None:
-        """The loss, if it is this trial's result."""
+    def _loss_as_result(self) -> LossCause | None:
         if self.lost_to_move and self.delivered:
             return self.loss
         return None
-
-    @property
-    def strategy(self) -> str | None:
-        found = self.verdict["strategy"] if self.verdict else None
-        found = self.corrected_strategy or ("step" if self.balance_lost else found)
-        return None if found == "step" and self.outcome == "in_place" else found
-
-    @property
-    def known_outcome(self) -> str | None:
-        """The operator's, or else the sensors', as in the results. None for uncounted steps."""
-        if self.outcome or self.stepped is None:
-            return self.outcome
-        if not self.stepped:
-            return "in_place"
-        if self.balance_lost:
-            return "harness" if self.balance_lost == "harness" else None
-        found = self.verdict or {}
-        return found.get("outcome") if found.get("strategy") == "step" else None
-
-    @property
-    def _is_settled(self) -> bool:
-        """Whether the operator or a loss of balance has ended the sensors' doubt."""
-        return bool(self.corrected_strategy or self.outcome or self.balance_lost)
-
-    @property
-    def unsure(self) -> bool:
-        """Whether the sensors could hardly tell a step from none, and nobody has said."""
-        return bool(self.verdict and self.verdict.get("unsure") and not self._is_settled)
-
-    @property
-    def near(self) -> str | None:
-        """The verdict that the sensors nearly gave, until the operator has spoken."""
-        return self.verdict.get("near") if self.verdict and not self._is_settled else None
-
-    @property
-    def stepped(self) -> bool | None:
-        """None if nothing and nobody has said."""
-        if self.outcome:
-            return self.outcome != "in_place"
-        return None if self.strategy is None else self.strategy == "step"
 
     @property
     def may_have_moved(self) -> bool:
@@ -180,79 +142,119 @@ class TrialRecord:
 
     @property
     def why_set_aside(self) -> str | None:
-        if self.spoiled or self.recorded or self.balance_lost:
+        if self.spoiled or self.recorded or self._loss_as_result:
             return self.spoiled
         return "the recording was interrupted"
 
     @property
+    def why_not_counted(self) -> str | None:
+        """As `why_set_aside`, or else what the operator can still mend."""
+        if self.lacks_a_correction and not self.why_set_aside:
+            return "the operator's word on it is damaged in events.jsonl: give its verdict again"
+        return self.why_set_aside
+
+    @property
+    def counts(self) -> bool:
+        """Whether it fills its slot: delivered, recorded whole and not set aside."""
+        return self.why_not_counted is None
+
+    @property
     def info(self) -> TrialInfo:
-        spoiled = self.why_set_aside
-        if self.lacks_a_correction and not spoiled:
-            spoiled = "the operator's word on it is damaged in events.jsonl: give its verdict again"
+        """What the analysis needs beside the samples."""
+        verdict = replace(
+            self.planned.verdict,
+            operator=self.operator,
+            loss=self._loss_as_result,
+            blind_word=self.blind_word,
+        )
         return replace(
             self.planned,
             number=self.number,
             cue_s=self.cue_s,
             command_s=self.command_s,
             delivered=self.delivered,
-            corrected_strategy=self.corrected_strategy,
-            spoiled=spoiled,
-            balance_lost=self.balance_lost,
-            outcome=self.outcome,
-            blind_verdict=self.blind_verdict,
+            spoiled=self.why_not_counted,
+            verdict=verdict,
             rating=self.rating,
         )
 
-    def apply(self, event: Event) -> None:
-        if "plc_s" in event:
-            self.pulses.append(Pulse(event["host_s"], event["plc_s"]))
-        match event["event"]:
-            case "cue":
-                self.cue_s = event["host_s"] - self.start_s
-            case "intent":
+    @property
+    def verdict(self) -> Verdict:
+        """All that was said of it, with the sensors' word as the journal has it."""
+        verdict = replace(self.info.verdict, is_void=not self.counts)
+        if self.planned.perturbs and verdict.loss is None:
+            verdict = replace(verdict, later_loss=self.loss)
+        if self.analysis is None:
+            return verdict
+        return replace(
+            verdict,
+            sensors=self.analysis.sensed,
+            sensors_near=self.analysis.near,
+            sensors_unsure=self.analysis.unsure,
+            is_void=verdict.is_void or not self.analysis.measured,
+        )
+
+    def apply(self, event: events.TrialEvent) -> None:
+        self._apply_course(event)
+        self._apply_result(event)
+        self._apply_operator(event)
+
+    def _apply_course(self, event: events.TrialEvent) -> None:
+        match event:
+            case events.Pulsed():
+                self.pulses.append(Pulse(event.host_s, event.plc_s))
+            case events.Cued():
+                self.cue_s = event.host_s - self.start_s
+            case events.Intent():
                 self.intent, self.delivered = event, None
-                self.command_s = event["host_s"] - self.start_s
+                self.command_s = event.host_s - self.start_s
                 self.balance.is_moving = self.planned.perturbs
-            case "delivered":
+            case events.Delivered():
                 self.delivered = True
-                if "plc_s" in event:
+                if event.host_s is not None and event.plc_s is not None:
+                    self.pulses.append(Pulse(event.host_s, event.plc_s))
                     self.command_s = self.pulses_s[-1]
-            case "not_delivered":
+            case events.NotDelivered():
                 self.delivered, self.command_s = False, None
                 self.balance.is_moving = False
-            case "delivery_unknown":
+            case events.DeliveryUnknown():
                 self.intent = None
-            case _:
-                self._apply_result(event)
 
-    def _apply_result(self, event: Event) -> None:
-        match event["event"]:
-            case "recorded":
+    def _apply_result(self, event: events.TrialEvent) -> None:
+        match event:
+            case events.TimerStopped():
+                self.timed_s = event.seconds
+            case events.Recorded():
                 self.recorded = True
-            case "spoiled":
-                self.spoiled = self.spoiled or event["reason"]
-                if event["reason"] in _SPOILED_BY_LOSS and not self.loss:
-                    self.balance.add(Loss(_SPOILED_BY_LOSS[event["reason"]]))
-            case "verdict":
-                self.verdict = event
-            case "corrected":
-                self._correct(event["strategy"], event.get("outcome"))
-            case "unseen":
-                self.unseen = self.judged = True
-                if self.cut_short:  # in format 2, this said that the harness did not act
-                    self.balance.is_moving = False
-            case "judged":
-                self.blind_verdict, self.judged = event["verdict"], True
-            case "revealed":
+            case events.Spoiled():
+                self.spoiled = self.spoiled or event.reason
+                if event.code in ("harness", "fall") and not self.loss:
+                    self.balance.add(Loss(event.code))
+            case events.Analysed():
+                self.analysis = event
+            case events.Revealed():
                 self.revealed = True
-            case "rated":
-                self.rating, self.rated = event["rating"], True
 
-    def _correct(self, strategy: str | None, outcome: str | None) -> None:
+    def _apply_operator(self, event: events.TrialEvent) -> None:
+        match event:
+            case events.Corrected():
+                self._correct(Judgement(event.strategy, event.outcome))
+            case events.Unseen():
+                self.unseen = self.judged = True
+                if self.cut_short:  # they were asked about that move, and reported no loss
+                    self.balance.is_moving = False
+            case events.JudgedBlind():
+                self.blind_word, self.judged = event.verdict, True
+            case events.Rated():
+                self.rating, self.rated = event.rating, True
+
+    def _correct(self, judgement: Judgement) -> None:
         """Another outcome for a whole recording takes the place of the operator's `harness`."""
-        self.corrected_strategy, self.outcome = strategy, outcome
+        self.operator = judgement
+        if judgement.outcome != "harness":
+            self.operator_before_loss = judgement
         self.judged, self.lacks_a_correction = True, False
-        if self.recorded and outcome != "harness":
+        if self.recorded and judgement.outcome != "harness":
             entered = Loss("harness", by_operator=True, is_result=True)
             self.balance.losses = [loss for loss in self.balance.losses if loss != entered]
 
@@ -261,29 +263,32 @@ class TrialRecord:
         if loss.is_result:
             self.spoiled = None  # whatever cut it short, it has its result
         if loss.is_result and loss.by_operator:
-            self.corrected_strategy = self.outcome = None
+            self.operator = Judgement()
 
-    def recover(self, info: TrialInfo, loss: str | None) -> None:
+    def recover(self, info: TrialInfo, loss: LossCause | None) -> None:
         """Take what the trial's file knows, in place of lines that the journal has lost."""
         self.cue_s, self.command_s, self.delivered = info.cue_s, info.command_s, info.delivered
-        self.recorded = not (info.spoiled or info.balance_lost)
+        self.recorded = not (info.spoiled or info.verdict.loss)
         self.spoiled = info.spoiled
-        self.corrected_strategy, self.outcome = info.corrected_strategy, info.outcome
+        self.operator = info.verdict.operator
+        if self.operator.outcome != "harness":
+            self.operator_before_loss = self.operator
         self.balance.is_moving = self.may_have_moved
         if loss:
             self.balance.add(Loss(loss, is_result=True))
 
     def withdraw_loss(self) -> None:
         self.balance.clear()
-        if self.outcome == "harness":
-            self.corrected_strategy = self.outcome = None
+        self.operator = self.operator_before_loss
 
 
 class Ledger:
     """The journal's events, folded into trials."""
 
-    def __init__(self) -> None:
+    def __init__(self, history: Iterable[Event] = ()) -> None:
         self.trials: dict[int, TrialRecord] = {}
+        self.hidden: list[TrialRecord] = []
+        """The blind trials that have not been revealed, oldest first."""
         self.skipped_slots: set[int] = set()
         self.too_strong_slots: set[int] = set()
         """The skipped slots that were left out after a loss of balance, or an edit of a file."""
@@ -293,15 +298,19 @@ class Ledger:
         """The slots whose own size the operator has been told, as before a move they allow."""
         self.finished = False
         self.balance_before_trials = Balance()
-        self._sensors: list[SensorFacts] = []
+        self.connection: events.Connected | None = None
+        """The last time that the rig was connected."""
+        for event in history:
+            self.apply(event)
 
     @property
     def latest(self) -> TrialRecord | None:
         return next(reversed(self.trials.values()), None)
 
     @property
-    def hidden(self) -> list[TrialRecord]:
-        return [record for record in self.trials.values() if record.hidden]
+    def counted(self) -> list[TrialRecord]:
+        """The trials that fill their slot, oldest first."""
+        return [record for record in self.trials.values() if record.counts]
 
     @property
     def in_doubt(self) -> list[TrialRecord | None]:
@@ -315,87 +324,117 @@ class Ledger:
             return self.balance_before_trials
         return record.balance
 
+    def last_move(self, up_to: int) -> TrialRecord | None:
+        """Find the last trial, up to this number, that may have moved the platform."""
+        for record in reversed(self.trials.values()):
+            if record.number <= up_to and record.may_have_moved:
+                return record
+        return None
+
+    def moves_before_losses(self) -> list[TrialRecord]:
+        """Find each move in or after which balance was lost."""
+        moves = [self.last_move(record.number) for record in self.trials.values() if record.loss]
+        return [move for move in moves if move is not None]
+
+    def loss_at_or_below(self, profile: Profile) -> TrialRecord | None:
+        """Find a move after which balance was lost, and that this one is at least as strong as."""
+        for record in self.moves_before_losses():
+            move = record.planned.move
+            if move is None or profile.is_as_strong_as(move):  # an unknown move may have been any
+                return record
+        return None
+
     def apply(self, event: Event) -> None:
         self._apply_skips(event)
         self._apply_balance(event)
         self._apply_trials(event)
 
     def _apply_balance(self, event: Event) -> None:
-        match event["event"]:
-            case "returning":
+        match event:
+            case events.Returning():
                 self.balance_of(self.latest).is_moving = True
-            case "phase" if event["phase"] in ("rest", "posture", "home"):
+            case events.PhaseEntered(phase="rest" | "posture" | "home"):
                 self.balance_of(self.latest).is_moving = False
-            case "balance_lost":
-                loss = Loss(
-                    event["cause"],
-                    by_operator=event.get("by") == "operator",
-                    is_result=bool(event["trial"]),
-                    is_sure=not event.get("unsure"),
-                )
-                record = self.trials.get(event["trial"] or event.get("after", 0), self.latest)
-                if record is None:
-                    self.balance_before_trials.add(loss)
-                else:
-                    record.lose_balance(loss)
-            case "loss_withdrawn" | "no_loss":
-                if event["trial"] is None:
+            case events.BalanceLost():
+                self._lose_balance(event)
+            case events.LossWithdrawn() | events.BalanceKept():
+                if event.trial is None:
                     self.balance_before_trials.clear()
-                elif event["trial"] in self.trials:
-                    self.trials[event["trial"]].withdraw_loss()
+                elif event.trial in self.trials:
+                    self.trials[event.trial].withdraw_loss()
+
+    def _lose_balance(self, event: events.BalanceLost) -> None:
+        loss = Loss(
+            event.cause,
+            by_operator=event.by == "operator",
+            is_result=event.trial is not None,
+            is_sure=not event.unsure,
+        )
+        record = self.trials.get(event.trial or event.after or 0, self.latest)
+        if record is None:
+            self.balance_before_trials.add(loss)
+        else:
+            record.lose_balance(loss)
 
     def _apply_trials(self, event: Event) -> None:
-        match event["event"]:
-            case "connected":
-                self._sensors = [SensorFacts.from_json(sensor) for sensor in event["sensors"]]
-            case "trial_started":
-                number, planned = event["trial"], TrialInfo(**event["planned"])
-                self.trials[number] = TrialRecord(
-                    number, event["slot"], event["host_s"], planned, self._sensors
-                )
-            case "upcoming" if "slot" in event and not event.get("at_most"):
-                self.announced_slots.add(event["slot"])
-            case "recovered":
+        match event:
+            case events.Connected():
+                self.connection = event
+            case events.TrialStarted():
+                sensors = self.connection.sensors if self.connection else []
+                planned = event.planned.to_info()
+                self._add(TrialRecord(event.trial, event.slot, event.host_s, planned, sensors))
+            case events.Upcoming(slot=int(slot), at_most=False):
+                self.announced_slots.add(slot)
+            case events.Recovered():
                 self._recover(event)
-            case "damaged_line":
+            case events.DamagedLine():
                 self._note_damage(event)
-            case "finished":
+            case events.Finished():
                 self.finished = True
-            case _ if event.get("trial") in self.trials:
-                self.trials[event["trial"]].apply(event)
+            case events.TrialEvent() if event.trial in self.trials:
+                self.trials[event.trial].apply(event)
+        if isinstance(event, events.Revealed):
+            self.hidden = [record for record in self.hidden if record.hidden]
 
-    def _recover(self, event: Event) -> None:
-        if event["info"] is None:
+    def _add(self, record: TrialRecord) -> None:
+        self.trials[record.number] = record
+        self.hidden = [other for other in self.hidden if other.number != record.number]
+        if record.hidden:
+            self.hidden.append(record)
+
+    def _recover(self, event: events.Recovered) -> None:
+        if event.info is None:
             self.balance_of(self.latest).is_unrecorded = True
             return
-        number, info = event["trial"], TrialInfo(**event["info"])
-        if number not in self.trials:
+        info = event.info.to_info()
+        if event.trial not in self.trials:
             self.balance_of(self.latest).is_moving = False  # the session went on from there
-            self.trials[number] = TrialRecord(number, None, 0.0, info, [])
-        self.trials[number].recover(info, event["loss"])
+            self._add(TrialRecord(event.trial, None, 0.0, info, []))
+        self.trials[event.trial].recover(info, event.loss)
 
-    def _note_damage(self, event: Event) -> None:
+    def _note_damage(self, event: events.DamagedLine) -> None:
         """Assume the worse of whatever the line may have held."""
-        record = self.trials.get(event["trial"], self.latest)
-        if event["kind"] in ("balance_lost", None):
+        record = self.trials.get(event.trial or 0, self.latest)
+        if event.kind in (events.BalanceLost.name, None):
             self.balance_of(record).is_unrecorded = True
-        elif record and event["kind"] in ("corrected", "spoiled"):
+        elif record and event.kind in (events.Corrected.name, events.Spoiled.name):
             record.lacks_a_correction = True
 
     def _apply_skips(self, event: Event) -> None:
-        match event["event"]:
-            case "skipped":
-                self.skipped_slots.add(event["slot"])
-                if event.get("too_strong"):
-                    self.too_strong_slots.add(event["slot"])
+        match event:
+            case events.Skipped():
+                self.skipped_slots.add(event.slot)
+                if event.too_strong:
+                    self.too_strong_slots.add(event.slot)
                 else:
-                    self.undoable_skips.append(event["slot"])
-            case "unskipped":
-                self.skipped_slots.discard(event["slot"])
-                self.undoable_skips = [s for s in self.undoable_skips if s != event["slot"]]
-            case "loss_withdrawn" if not self.finished:
+                    self.undoable_skips.append(event.slot)
+            case events.Unskipped():
+                self.skipped_slots.discard(event.slot)
+                self.undoable_skips = [slot for slot in self.undoable_skips if slot != event.slot]
+            case events.LossWithdrawn() if not self.finished:
                 # Each is asked about again, if something else still speaks against it.
                 self.skipped_slots -= self.too_strong_slots
                 self.too_strong_slots.clear()
-            case "delivered" | "delivery_unknown":
+            case events.Delivered() | events.DeliveryUnknown():
                 self.undoable_skips.clear()

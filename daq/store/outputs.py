@@ -57,7 +57,7 @@ class Output:
                     kept[target] = _EDITED if known else _UNKNOWN
                 continue
             # First, and with the old digest too, so that the file stays ours if we are killed.
-            record.digests[target.name] = [digest, present] if present else [digest]
+            record.digests[target.name] = sorted({digest, present or digest})
             record.newest = target.name
             _write_record(path, record)
             try:

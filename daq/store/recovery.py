@@ -4,89 +4,90 @@ A conflict in a synced folder can leave an older events.jsonl, or none, beside n
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 from daq.errors import DataError
 from daq.recording import TrialInfo
-from daq.store.journal import Event
+from daq.store import events
+from daq.store.events import Event, Recovered
+from daq.store.stored_info import StoredInfo
 from daq.store.trial_file import read_trial
 
-_TIMED = ("trial_started", "pulse", "cue", "intent")
 
-
-def with_recovered_trials(events: Sequence[Event], files: Mapping[int, Path]) -> list[Event]:
-    """Add a `recovered` event for each trial whose file knows more than the journal.
+def with_recovered_trials(journal: Sequence[Event], files: Mapping[int, Path]) -> list[Event]:
+    """Add a `Recovered` event for each trial whose file knows more than the journal.
 
     `files` has the trials' paths, by number. These events are never written: they are worked
     out again each time, at the same places.
     """
-    mended = list(events)
-    for number in sorted(files.keys() - _seen_to_their_end(events)):
-        own_events = [event for event in events if _trial_of(event) == number]
-        recovered = _recover(number, files[number], {event["event"] for event in own_events})
+    mended = list(journal)
+    for number in sorted(files.keys() - _seen_to_their_end(journal)):
+        kinds = {type(event) for event in journal if _trial_of(event) == number}
+        recovered = _recover(number, files[number], kinds)
         if recovered:
             mended.insert(_place_for(number, mended), recovered)
     return mended
 
 
 def _trial_of(event: Event) -> int:
-    number = event.get("trial") or event.get("after")
-    return number if isinstance(number, int) else 0
+    """Give the number of the trial that an event is about, or else 0."""
+    if isinstance(event, events.BalanceLost):
+        return event.trial or event.after or 0
+    return getattr(event, "trial", None) or 0
 
 
-def _seen_to_their_end(events: Sequence[Event]) -> set[int]:
+def _seen_to_their_end(journal: Sequence[Event]) -> set[int]:
     """Find the trials that the journal follows, with no gap, until after their file was saved."""
     running: set[int] = set()
     whole: set[int] = set()
-    for event in events:
-        match event["event"]:
-            case "trial_started":
-                running.add(event["trial"])
-            case "verdict" if event["trial"] in running:
-                whole.add(event["trial"])
-            case "resumed" | "damaged_line":
+    for event in journal:
+        match event:
+            case events.TrialStarted():
+                running.add(event.trial)
+            case events.Analysed() if event.trial in running:
+                whole.add(event.trial)
+            case events.Resumed() | events.DamagedLine():
                 running.clear()
     return whole
 
 
-def _recover(number: int, path: Path, kinds: set[str]) -> Event | None:
+def _recover(number: int, path: Path, kinds: set[type[Event]]) -> Recovered | None:
     """`kinds` are those of the journal's events about this trial."""
-    is_known = "trial_started" in kinds
+    is_known = events.TrialStarted in kinds
     try:
         info = read_trial(path).info
     except DataError:
-        return None if is_known else _event(number, None)
-    if kinds & {"balance_lost", "loss_withdrawn"}:
-        return None if is_known else _event(number, info, keep_loss=False)
-    lacks_the_end = not info.spoiled and "recorded" not in kinds
-    lacks_the_move = info.delivered and "delivered" not in kinds
-    if not is_known or lacks_the_end or lacks_the_move or info.balance_lost:
-        return _event(number, info)
+        if is_known:
+            return None
+        message = f"events.jsonl lacks part of trial {number}, whose file cannot be read either."
+        return Recovered(number, None, None, message=message, utc=None)
+    if kinds & {events.BalanceLost, events.LossWithdrawn}:
+        return None if is_known else _from_file(number, info, keep_loss=False)
+    lacks_the_end = not info.spoiled and events.Recorded not in kinds
+    lacks_the_move = info.delivered and events.Delivered not in kinds
+    if not is_known or lacks_the_end or lacks_the_move or info.verdict.loss:
+        return _from_file(number, info, keep_loss=True)
     return None
 
 
-def _event(number: int, info: TrialInfo | None, *, keep_loss: bool = True) -> Event:
-    message = f"events.jsonl lacks part of trial {number}, whose file cannot be read either."
-    if info is not None:
-        message = f"events.jsonl lacks part of trial {number}. Its own file was used instead."
-    return {
-        "event": "recovered",
-        "trial": number,
-        "info": info and asdict(info),
-        "loss": info.balance_lost if info and keep_loss else None,
-        "message": message,
-    }
+def _from_file(number: int, info: TrialInfo, *, keep_loss: bool) -> Recovered:
+    message = f"events.jsonl lacks part of trial {number}. Its own file was used instead."
+    loss = info.verdict.loss if keep_loss else None
+    return Recovered(number, StoredInfo.of(info), loss, message=message, utc=None)
 
 
-def _place_for(number: int, events: Sequence[Event]) -> int:
+def _place_for(number: int, journal: Sequence[Event]) -> int:
     """Find the place after what is left of the trial's own course, and before all that follows."""
-    for index in reversed(range(len(events))):
-        event = events[index]
-        is_timed = event["event"] in _TIMED or "plc_s" in event
-        if is_timed and _trial_of(event) == number:
+    for index in reversed(range(len(journal))):
+        if _is_part_of_course(journal[index]) and _trial_of(journal[index]) == number:
             return index + 1
-    for index, event in enumerate(events):
+    for index, event in enumerate(journal):
         if _trial_of(event) >= number:
             return index
-    return len(events)
+    return len(journal)
+
+
+def _is_part_of_course(event: Event) -> bool:
+    if isinstance(event, events.Delivered):
+        return event.plc_s is not None
+    return isinstance(event, events.TrialStarted | events.Pulsed | events.Cued | events.Intent)

@@ -14,11 +14,12 @@ from daq.force_plate import with_centres_of_pressure
 from daq.recording import Recording, TrialInfo
 from daq.samples import Rows
 from daq.short_repr import short_repr
+from daq.store.events import Analysed, Event
 from daq.store.header import SessionHeader, read_header
-from daq.store.journal import Event, damaged_line, read_journal
+from daq.store.journal import read_journal
 from daq.store.ledger import Ledger, TrialRecord
 from daq.store.recovery import with_recovered_trials
-from daq.store.trial_file import JournalVerdict, LostRecording, read_trial
+from daq.store.trial_file import LostRecording, read_trial
 
 HEADER = "session.json"
 JOURNAL = "events.jsonl"
@@ -42,11 +43,8 @@ class StoredSession:
         header = read_header(folder / HEADER)
         paths = [path for path in folder.glob("trials/*.h5") if path.stem.isdecimal()]
         files = {int(path.stem): path for path in paths}
-        events, ledger = _fold(read_journal(folder / JOURNAL))
-        mended = with_recovered_trials(events, files)
-        if len(mended) > len(events):
-            events, ledger = _fold(mended)
-        return cls(folder, header, events, ledger)
+        events = with_recovered_trials(read_journal(folder / JOURNAL), files)
+        return cls(folder, header, events, Ledger(events))
 
     def trial_path(self, number: int) -> Path:
         return self.folder / "trials" / f"{number:03d}.h5"
@@ -107,7 +105,10 @@ class StoredSession:
             return LostRecording(source, (), info)
         if not _may_have_counted(record):
             return Recording(source, (), info)
-        return LostRecording(source, (), info, _journal_verdict(record))
+        analysis = record.analysis
+        if analysis is None or not _can_stand_in(analysis, record):
+            return LostRecording(source, (), info)
+        return LostRecording(source, (), info, analysis.sensed, analysis.accel_measured_m_s2)
 
     def from_spool(self, number: int) -> tuple[Recording, dict[str, Rows]]:
         """Build a trial from its spooled rows, which are returned too, by stream."""
@@ -127,34 +128,15 @@ class StoredSession:
         return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows
 
 
-def _fold(events: list[Event]) -> tuple[list[Event], Ledger]:
-    """Make the ledger. An event that it cannot use becomes a damaged line."""
-    ledger = Ledger()
-    for index, event in enumerate(events):
-        try:
-            ledger.apply(event)
-        except (KeyError, TypeError, ValueError):
-            place = f"The line of {event.get('utc')}"
-            events[index] = damaged_line(place, event["event"], event.get("trial"))
-            ledger.apply(events[index])
-    return events, ledger
-
-
 def _may_have_counted(record: TrialRecord) -> bool:
     """Tell whether a threshold may depend on this trial."""
-    if record.planned.practice or not record.planned.perturbs or record.delivered is False:
+    if record.planned.practice or not record.may_have_moved:
         return False
-    return record.verdict is None or record.stepped is not None
+    return record.analysis is None or record.verdict.stepped is not None
 
 
-def _journal_verdict(record: TrialRecord) -> JournalVerdict | None:
-    """None if only the samples could say whether the trial counts, or at what size."""
-    if record.verdict is None or not record.verdict.get("valid"):
-        return None
-    accel_m_s2 = record.verdict.get("accel_measured_m_s2")
-    if accel_m_s2 is None and not record.planned.judge:
-        return None
-    automatic = record.verdict.get("strategy")
-    if record.balance_lost and not record.planned.judge:
-        automatic = "step"
-    return JournalVerdict(record.strategy, automatic, record.known_outcome, accel_m_s2)
+def _can_stand_in(analysis: Analysed, record: TrialRecord) -> bool:
+    """Tell whether the journal alone says that the trial counts, and at what size."""
+    if not analysis.valid:
+        return False
+    return analysis.accel_measured_m_s2 is not None or record.verdict.is_by_eye

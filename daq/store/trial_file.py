@@ -12,7 +12,6 @@ import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
-from daq.channels import imu_channels
 from daq.errors import DataError
 from daq.recording import SITES, ClockFit, Recording, Stream, TrialInfo
 from daq.samples import Rows
@@ -20,22 +19,15 @@ from daq.store.files import write_whole
 from daq.store.hdf5_tree import Node, read_tree, read_tree_apart
 from daq.store.header import FORMAT_VERSION
 from daq.store.ledger import TrialRecord
+from daq.store.stored_info import STORED_KEYS, StoredInfo
+from daq.store.upgrade import upgrade_stream
+from daq.verdict import Judgement
 
 _FLAGS = ("practice", "catch", "delivered", "simulated", "blind")
 _TIMES = ("time_s", "device_time_ns", "arrival_s", "trigger_time_ns", "clock_jumps_s")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL_START = b"perturblab trial, SHA-256 of all bytes after the first 512: "
 _SEAL_BYTES = 512
-
-
-@dataclass(frozen=True)
-class JournalVerdict:
-    """What counted in a trial while its file was whole, with the operator's corrections."""
-
-    strategy: str | None
-    automatic_strategy: str | None
-    outcome: str | None
-    accel_measured_m_s2: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +37,9 @@ class LostRecording(Recording):
     `info.spoiled` has the cause.
     """
 
-    verdict: JournalVerdict | None = None
-    """None if the journal cannot say how the trial ended."""
+    sensed: Judgement | None = None
+    """The sensors' word, from the journal. None if that cannot stand in for the file."""
+    accel_measured_m_s2: float | None = None
 
 
 def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> None:
@@ -57,7 +50,7 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
     content = BytesIO()
     with h5py.File(content, "w", userblock_size=_SEAL_BYTES) as file:
         file.attrs["format_version"] = FORMAT_VERSION
-        for name, value in asdict(recording.info).items():
+        for name, value in asdict(StoredInfo.of(recording.info)).items():
             if value is not None:
                 file.attrs[name] = int(value) if name in _FLAGS else value
         for stream in recording.streams:
@@ -143,26 +136,23 @@ def read_trial(path: Path, record: TrialRecord | None = None) -> Recording:
 
 
 def _read_info(attrs: Mapping[str, Any]) -> TrialInfo:
-    stored = {field.name: attrs.get(field.name) for field in fields(TrialInfo)}
+    stored = {name: attrs.get(name) for name in STORED_KEYS}
     stored |= {name: bool(stored[name]) for name in _FLAGS if stored[name] is not None}
     known = {name: value for name, value in stored.items() if value is not None}
     # An absent `delivered` is "unknown", and not the default.
-    return _info_adapter().validate_python(known | {"delivered": stored["delivered"]})
+    return _info_adapter().validate_python(known | {"delivered": stored["delivered"]}).to_info()
 
 
 @cache
-def _info_adapter() -> TypeAdapter[TrialInfo]:
-    return TypeAdapter(TrialInfo)
+def _info_adapter() -> TypeAdapter[StoredInfo]:
+    return TypeAdapter(StoredInfo)
 
 
 def _read_stream(site: str, group: Node) -> Stream:
+    group = upgrade_stream(site, group)
     attrs, members = group["attrs"], group["members"]
-    if "channels" in attrs:
-        datasets = {name: members[name] for name in str(attrs["channels"]).split()}
-        units = _attribute_of_each(datasets, "unit")
-    else:  # format 1
-        units = {c.label: c.unit for c in imu_channels(site) if c.label in members}
-        datasets = {name: members[name] for name in units}
+    datasets = {name: members[name] for name in str(attrs["channels"]).split()}
+    units = _attribute_of_each(datasets, "unit")
     ranges = _attribute_of_each(datasets, "full_scale")
     return Stream(
         name=site,
@@ -184,7 +174,7 @@ def _attribute_of_each(datasets: Mapping[str, Node], key: str) -> dict[str, Any]
 
 def _check_against_itself(recording: Recording, root: Node) -> None:
     """Raise ValueError unless the parts that have no checksum fit those that have one."""
-    if root["attrs"].keys() - {"format_version", *(field.name for field in fields(TrialInfo))}:
+    if root["attrs"].keys() - {"format_version", *STORED_KEYS}:
         raise ValueError("it has an unknown attribute")
     for stream in recording.streams:
         assert stream.clock is not None and stream.device_time_ns is not None
@@ -218,7 +208,7 @@ def _check_against_journal(recording: Recording, record: TrialRecord) -> None:
             stored = stream.ranges.get(channel.label), stream.units.get(channel.label)
             if stored != (channel.full_scale, channel.unit):
                 raise ValueError(f"the range or unit of {channel.label} is not the journal's")
-    if record.verdict and record.verdict.get("valid") and record.verdict.get("strategy"):
+    if record.analysis and record.analysis.valid and record.analysis.strategy:
         present = {stream.name for stream in recording.streams}
         for site in SITES:
             if site in declared and site not in present and not record.loss:

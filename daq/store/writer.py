@@ -13,9 +13,10 @@ from filelock import FileLock, Timeout
 from daq.errors import DataError
 from daq.recording import Recording
 from daq.samples import Rows
+from daq.store.events import Event
 from daq.store.files import AppendFile, make_folder, make_private, sync_folder, write_whole
 from daq.store.header import SessionHeader, raise_format_version, write_header
-from daq.store.journal import AFTER_TORN_LINE, Event, encode_event, make_event
+from daq.store.journal import AFTER_TORN_LINE, encode_event
 from daq.store.session import HEADER, JOURNAL, StoredSession
 from daq.store.trial_file import write_trial
 
@@ -47,7 +48,7 @@ def _reachable(folder: Path) -> Iterator[None]:
 def check_space(folder: Path, needed_bytes: int) -> None:
     with _reachable(folder):
         path = folder.absolute()
-        existing = next((one for one in (path, *path.parents) if one.exists()), path)
+        existing = next((place for place in (path, *path.parents) if place.exists()), path)
         free_bytes = shutil.disk_usage(existing).free
     needed_bytes += 2 * _RESERVE_BYTES
     if free_bytes < needed_bytes:
@@ -72,6 +73,7 @@ class SessionWriter:
         self._failure: OSError | None = None
         self._sync_failure: OSError | None = None
         self._urgent_sync = ThreadPoolExecutor(1, thread_name_prefix="journal sync")
+        self._next_number: int | None = None
         self.listener: Callable[[Event], None] = lambda _: None
         self._closing = threading.Event()
         with ExitStack() as cleanup:
@@ -110,8 +112,7 @@ class SessionWriter:
             journal.append(AFTER_TORN_LINE)
         return journal
 
-    def log(self, name: str, **fields: object) -> None:
-        event = make_event(name, **fields)
+    def log(self, event: Event) -> None:
         self.session.events.append(event)
         self.session.ledger.apply(event)
         self._append(self._journal, encode_event(event))
@@ -127,6 +128,13 @@ class SessionWriter:
         except OSError as error:  # the system says so once, and may have dropped the data
             self._sync_failure = error
             self.note_failure(error)
+
+    def next_trial_number(self) -> int:
+        """Give a number that no trial has had. The folder is searched only the first time."""
+        if self._next_number is None:
+            self._next_number = self.session.next_trial_number()
+        latest = self.session.ledger.latest
+        return max(self._next_number, latest.number + 1 if latest else 1)
 
     def start_spool(self, number: int) -> None:
         folder = self.session.spool_folder(number)

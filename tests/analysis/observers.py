@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from analysis import fit_steps
-from protocols import plan_protocol
 from protocols.schedule import Attempt, remaining_trials
+from tests.lab import plan_protocol
 
 
 def follow(plan, steps_at):

@@ -4,10 +4,11 @@ import pytest
 from analysis.assessment import assess
 from analysis.report.assessment_figures import assessment_figures
 from daq.channels import imu_labels
-from daq.recording import Recording, Stream, TrialInfo
+from daq.recording import Recording, Stream
 from rigs.mock.person import SITES, named_person, simulate_activity
 from tests.analysis.mock_trials import turned
 from tests.analysis.recipe import trunk
+from tests.stored import trial_info
 
 
 def recorded(activity, time_s, acc):
@@ -16,7 +17,7 @@ def recorded(activity, time_s, acc):
         for axis, values in zip("xyz", acc.T, strict=True):
             channels[f"{site}_acc_{axis}_m_s2"] = values
             channels[f"{site}_gyr_{axis}_deg_s"] = 0 * values
-    return Recording("trial", (Stream("imu", time_s, channels),), TrialInfo(activity=activity))
+    return Recording("trial", (Stream("imu", time_s, channels),), trial_info(activity=activity))
 
 
 def test_a_walk_gets_its_exponent_if_it_is_long_enough():
@@ -45,7 +46,7 @@ def test_sensors_may_be_worn_any_way_up(activity):
     rows = rows + np.random.default_rng(0).normal(0, 0.01, rows.shape)
     labels = [label for site in SITES for label in imu_labels(site)]
     stream = Stream("imu", time_s, dict(zip(labels, rows.T, strict=True)))
-    upright = Recording("trial", (stream,), TrialInfo(activity=activity))
+    upright = Recording("trial", (stream,), trial_info(activity=activity))
     expected = assess(upright).measures
     assert expected
     for rotation_deg in ((180, 0, 0), (90, 0, 0)):

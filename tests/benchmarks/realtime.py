@@ -89,7 +89,7 @@ class Meter:
         early_mb, late_mb = (
             np.median(part) / 1e6 for part in (rss[fifth : 2 * fifth], rss[-fifth:])
         )
-        faults = [e["message"] for e in self.loop.writer.session.events if e["event"] == "fault"]
+        faults = [e.message for e in self.loop.writer.session.events if e.name == "fault"]
         print(
             f"\n{label}: {(wall_s[-1] - wall_s[0]) / 60:.1f} min, {self.samples.total()} samples, "
             f"{self.lost} lost, {core:.1%} of a core, {core / bare_core:.1f}× bare reading, "

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import spearmanr
 
 from analysis import analyze_trial
-from analysis.balance.strategy.rules import STRATEGIES
 from daq.channels import imu_sites
+from daq.verdict import STRATEGIES
 from tests.analysis.mock_trials import (
     FIRST_HELD_OUT_SEED,
     judged_trials,

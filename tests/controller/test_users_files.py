@@ -77,7 +77,7 @@ def test_a_study_is_private_and_spares_the_files_that_were_there(tmp_path, usual
 @posix_only
 def test_a_session_and_its_exports_are_private(tmp_path, usual_umask):
     with serving(tmp_path) as lab:
-        lab.folder.mkdir()
+        lab.folder.mkdir(parents=True)
         assert lab.run()
     run("export", lab.folder, "--format", "bids", "--out", tmp_path / "new" / "bids")
     assert open_to_others(lab.folder) == open_to_others(tmp_path / "new") == []

@@ -6,8 +6,9 @@ import pytest
 from analysis.balance.quality import alignment_flags
 from daq.alignment import Pulse, align, pulse_times_s
 from daq.channels import Channel, imu_channels
-from daq.recording import Recording, TrialInfo
+from daq.recording import Recording
 from daq.samples import ROW, SensorFacts
+from tests.stored import trial_info
 
 TRUE_S = np.arange(8000) / 1000
 PULSES_S = [0.02, 3.0, 7.8]
@@ -70,7 +71,7 @@ def test_one_loose_wire_puts_every_sensor_on_the_host_clock():
     (flag,) = alignment_flags(Recording("", streams))
     assert "the back sensor saw 0 trigger edges for 3 pulses" in flag.message
     assert not flag.invalidates
-    assert not list(alignment_flags(Recording("", streams, TrialInfo(spoiled="stopped"))))
+    assert not list(alignment_flags(Recording("", streams, trial_info(spoiled="stopped"))))
 
 
 def shifted(by_s):

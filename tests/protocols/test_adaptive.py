@@ -1,5 +1,4 @@
 import random
-from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -8,13 +7,15 @@ from analysis import fit_steps
 from controller.planning.progress import trials_left
 from daq.recording import TrialInfo
 from daq.store.ledger import Ledger
-from protocols import SettingsError
+from daq.store.stored_info import StoredInfo
 from protocols.adaptive import estimate_m_s2
 from protocols.plan import make_plan
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from protocols.yaml_tree import SettingsError
 from tests.analysis.observers import follow, main_block, observer
+from tests.stored import make_event
 
 LEVELS = "accel_m_s2: {from: 1, to: 4, step: 0.05}"
 CLIMB = [0.8, 1.4, 2.0, 2.6, 3.2, 3.8, 4.4]
@@ -37,7 +38,7 @@ class Journal:
         return left[0].profile.accel_m_s2 if left else None
 
     def log(self, event, **fields):
-        self.ledger.apply({"event": event, "trial": len(self.ledger.trials), **fields})
+        self.ledger.apply(make_event(event, **{"trial": len(self.ledger.trials), **fields}))
 
     def do(self, *outcomes):
         for outcome in outcomes:
@@ -45,14 +46,15 @@ class Journal:
             if outcome == "skip":
                 self.log("skipped", slot=planned.slot)
                 continue
-            info = asdict(TrialInfo(accel_set_m_s2=planned.profile.accel_m_s2))
+            info = StoredInfo.of(TrialInfo(move=planned.profile))
             number = len(self.ledger.trials) + 1
             self.log("trial_started", trial=number, slot=planned.slot, host_s=0, planned=info)
             self.log("delivered")
             if outcome != "killed":
                 self.log("recorded")
                 counted = outcome if outcome in ("one_step", "several_steps") else None
-                self.log("verdict", strategy="step" if counted else outcome, outcome=counted)
+                strategy = "step" if counted else outcome
+                self.log("verdict", valid=True, strategy=strategy, outcome=counted)
         return self
 
 
@@ -122,7 +124,7 @@ def test_the_safety_rules_hold_whatever_happens(seed):
         stood = [
             record.planned.accel_set_m_s2
             for record in records.values()
-            if not record.info.spoiled and record.strategy == "hip"
+            if not record.info.spoiled and record.verdict.strategy == "hip"
         ]
         assert 1.0 <= accel <= min(limit, 4.0, max(stood, default=0.53) + 0.47 + 1e-9)
         outcome = rng.choice(["hip"] * 6 + ["step", "step", None, "skip", "killed"])
@@ -136,7 +138,7 @@ def test_the_safety_rules_hold_whatever_happens(seed):
         elif afterthought < 0.25:
             journal.log("corrected", strategy=rng.choice(["hip", "step"]))
         last = records[len(records)]
-        limit = 4.0 if last.strategy == "hip" and not last.info.spoiled else accel
+        limit = 4.0 if last.verdict.strategy == "hip" and not last.info.spoiled else accel
     assert sum(not record.info.spoiled for record in records.values()) <= 14
 
 

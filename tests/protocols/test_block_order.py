@@ -3,12 +3,12 @@ from itertools import pairwise, permutations, product
 
 import pytest
 
-from protocols import SettingsError
 from protocols.block_order import MAX_BALANCED, arranged, balanced_square, surely_before
+from protocols.likely_mistakes import find_likely_mistakes
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
-from protocols.slips import find_slips
+from protocols.yaml_tree import SettingsError
 
 
 def protocol(order, *blocks):
@@ -52,8 +52,8 @@ def test_what_surely_comes_before_a_block_does_so_in_every_order():
 
 def test_a_strong_block_that_could_come_first_is_a_slip():
     blocks = ("accel_m_s2: [1, 2, 3]", "accel_m_s2: 3")
-    assert not list(find_slips(protocol("listed", *blocks)))
-    ((place, cause),) = find_slips(protocol("random", *blocks))
+    assert not list(find_likely_mistakes(protocol("listed", *blocks)))
+    ((place, cause),) = find_likely_mistakes(protocol("random", *blocks))
     assert place[:2] == ("blocks", 1) and "first move" in cause
 
 

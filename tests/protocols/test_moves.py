@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from protocols import SettingsError
+from protocols.likely_mistakes import find_likely_mistakes
 from protocols.plan import make_plan
 from protocols.schedule import Attempt, remaining_trials
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
-from protocols.slips import find_slips
+from protocols.yaml_tree import SettingsError
 
 EQUAL = "accel_time_s: 0.2, cruise_time_s: 0, decel_time_s: 0.2"
 MIXED = (
@@ -169,7 +169,9 @@ def test_one_error_for_each_mistake(block, words):
     ],
 )
 def test_slips_are_found_in_what_the_person_gets(block, height_m, place):
-    assert [at for at, _ in find_slips(protocol(block), height_m)] == [("blocks", 0, *place)]
+    assert [at for at, _ in find_likely_mistakes(protocol(block), height_m)] == [
+        ("blocks", 0, *place)
+    ]
 
 
 def test_the_examples_in_the_docs_load_and_do_not_warn():
@@ -178,4 +180,4 @@ def test_the_examples_in_the_docs_load_and_do_not_warn():
     assert len(examples) == 3
     for text in examples:
         settings = parse_settings(Protocol, text, "example").settings
-        assert make_plan(settings, 1) and not list(find_slips(settings))
+        assert make_plan(settings, 1) and not list(find_likely_mistakes(settings))

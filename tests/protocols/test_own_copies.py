@@ -1,8 +1,9 @@
 import pytest
 
 from controller.planning.moves import load_plan_files
-from protocols import SettingsError, plan_protocol
 from protocols.settings_file import bundled_files
+from protocols.yaml_tree import SettingsError
+from tests.lab import plan_protocol
 
 GENTLE = "name: gentle\nblocks: [{accel_m_s2: 1.0}]\n"
 RIG = bundled_files("rigs")["lab"].replace("name: lab", "name: ours")

@@ -1,10 +1,10 @@
 import pytest
 
-from protocols import plan_protocol
 from protocols.plan import make_plan
 from protocols.schedule import remaining_trials
 from protocols.schema import Protocol
 from protocols.settings_file import bundled_files, parse_settings
+from tests.lab import plan_protocol
 
 
 def plan(block, top="", seed=0):

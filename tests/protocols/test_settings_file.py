@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocols import SettingsError, plan_protocol
 from protocols.schema import Protocol
 from protocols.settings_file import bundled_files, load_settings, parse_settings
+from protocols.yaml_tree import SettingsError
+from tests.lab import plan_protocol
 
 GOOD = """\
 name: test

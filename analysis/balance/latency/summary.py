@@ -102,10 +102,9 @@ def _size(trial: TrialResult) -> tuple[float, float]:
 
 
 def _alike(one: TrialResult, other: TrialResult) -> bool:
-    planned = ("condition", "accel_set_m_s2", "accel_time_s", "cruise_time_s", "decel_m_s2")
-    if one.direction != other.direction or any(
-        getattr(one.info, name) != getattr(other.info, name) for name in planned
-    ):
+    if one.direction != other.direction:
+        return False
+    if (one.info.condition, one.info.move) != (other.info.condition, other.info.move):
         return False
     pairs = zip(_size(one), _size(other), (_SAME_SIZE, _SAME_SPEED), strict=True)
     return bool(one.info.accel_set_m_s2) or all(

@@ -1,15 +1,14 @@
 """What the platform did, from its acceleration."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from analysis.signals import low_pass, runs, sample_rate_hz
 from daq.recording import FloatArray
-
-Direction = Literal["backward", "forward"]
+from protocols.profile import Direction
 
 _SEARCH_HZ = 10.0
 _MARGIN_S = 0.1

@@ -26,9 +26,10 @@ from analysis.balance.quality import (
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from analysis.balance.strategy.legs import Leg
 from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
-from analysis.balance.strategy.rules import Evidence, Strategy, classify
+from analysis.balance.strategy.rules import Evidence, classify
 from analysis.balance.strategy.two_legs import reversed_site
 from daq.recording import FloatArray, Recording
+from daq.verdict import Strategy
 
 _SHORTEST_RESPONSE_S = 0.3
 _SETTLING_S = 0.25

@@ -5,7 +5,7 @@ numbers are ours. Every array starts at onset, and is sampled at `GRID_HZ`.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +15,7 @@ from analysis.balance.strategy.one_leg import LegSigns, find_step, read_leg
 from analysis.balance.strategy.response import back_peak, leg_peak
 from analysis.balance.strategy.two_legs import count_steps
 from daq.recording import FloatArray
-
-Strategy = Literal["ankle", "mixed", "hip", "step"]
-STRATEGIES: tuple[Strategy, ...] = ("ankle", "mixed", "hip", "step")
+from daq.verdict import Strategy
 
 _LEAST_TURN_DEG = 1.0
 """With less, the hip's share would be one of sway."""

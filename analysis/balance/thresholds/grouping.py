@@ -89,29 +89,24 @@ def split_into_series(trials: Sequence[TrialResult]) -> list[tuple[Waveform, lis
 
 
 def _is_set(trial: TrialResult) -> bool:
-    info = trial.info
-    known = info.accel_set_m_s2 and info.accel_time_s and info.decel_m_s2
-    return bool(known) and info.cruise_time_s is not None
+    return bool(trial.info.accel_set_m_s2)
 
 
 def _move(index: int, trial: TrialResult) -> _Move:
-    info, moved = trial.info, trial.perturbation
-    pulse = _Value(_EXACT, info.accel_time_s or 0.0)
-    if _is_set(trial):
-        assert info.accel_set_m_s2 and info.decel_m_s2 and info.cruise_time_s is not None
-        braking_s = info.decel_time_s or info.accel_set_m_s2 * pulse.value / info.decel_m_s2
+    planned, moved = trial.info.move, trial.perturbation
+    if planned and _is_set(trial):
+        fixed_s = planned.fixed_decel_time_s
         return _Move(
             index,
             trial,
-            pulse,
-            _Value(_EXACT, info.cruise_time_s),
-            _Value(_EXACT, math.log(info.decel_m_s2)),
-            _Value(_EXACT if info.decel_time_s else _TYPED, math.log(braking_s)),
+            _Value(_EXACT, planned.accel_time_s),
+            _Value(_EXACT, planned.cruise_time_s),
+            _Value(_EXACT, math.log(planned.decel_m_s2)),
+            _Value(_EXACT if fixed_s else _TYPED, math.log(fixed_s or planned.decel_time_s)),
         )
     if moved is None:
-        return _Move(index, trial, pulse)
-    if not info.accel_time_s:
-        pulse = _Value(0.07 * moved.pulse_s + moved.blur_s, moved.pulse_s)
+        return _Move(index, trial, _Value(_EXACT, 0.0))
+    pulse = _Value(0.07 * moved.pulse_s + moved.blur_s, moved.pulse_s)
     if (braking := moved.braking) is None:
         return _Move(index, trial, pulse, least_cruise_s=moved.least_cruise_s)
     slack_s = 0.003 + 0.03 * braking.cruise_s + max(moved.blur_s, braking.blur_s)
@@ -192,7 +187,7 @@ def _by_braking(moves: _Moves) -> list[tuple[_Moves, bool]]:
 
     Two moves of different sizes may brake equally long by chance, so no pair decides alone.
     """
-    declared = [move for move in moves if move.is_set and move.trial.info.decel_time_s]
+    declared = [move for move in moves if move.is_set and _has_fixed_braking_time(move.trial)]
     others = [move for move in moves if move not in declared]
     lines = _equally_long(_not_in_a_steady_block(others))
     choices = []
@@ -211,11 +206,16 @@ def _by_braking(moves: _Moves) -> list[tuple[_Moves, bool]]:
     return groups
 
 
+def _has_fixed_braking_time(trial: TrialResult) -> bool:
+    return bool(trial.info.move and trial.info.move.fixed_decel_time_s)
+
+
 def _not_in_a_steady_block(moves: _Moves) -> _Moves:
     """A block that brakes several sizes at one deceleration was meant to."""
     blocks: dict[str | None, set[tuple[float | None, float | None]]] = {}
     for info in (move.trial.info for move in moves if move.is_set and move.trial.info.block):
-        blocks.setdefault(info.block, set()).add((info.accel_set_m_s2, info.decel_m_s2))
+        assert info.move is not None
+        blocks.setdefault(info.block, set()).add((info.move.accel_m_s2, info.move.decel_m_s2))
     steady = {name for name, own in blocks.items() if len(own) > len({d for _, d in own}) == 1}
     return [move for move in moves if move.trial.info.block not in steady]
 

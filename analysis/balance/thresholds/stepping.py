@@ -6,9 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from analysis.balance.results import TrialResult
-from analysis.balance.strategy.rules import Strategy
 from analysis.balance.thresholds.step_fit import StepFit, fit_steps
+from daq.verdict import Strategy
 
 Group = Literal["ankle", "middle", "hip"]
 
@@ -87,13 +86,6 @@ class MultiStep:
 
     def to_json(self) -> dict[str, Any]:
         return {f"multi_step_{name}": value for name, value in asdict(self).items()}
-
-
-def beyond_one_step(trial: TrialResult) -> bool | None:
-    """Several steps, the harness, a grab or a fall. None after a step that was not counted."""
-    if trial.outcome:
-        return trial.outcome not in ("in_place", "one_step")
-    return True if trial.info.balance_lost else None
 
 
 def find_multi_step(accels_m_s2: Sequence[float], beyond: Sequence[bool | None]) -> MultiStep:

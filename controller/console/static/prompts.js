@@ -106,8 +106,11 @@ function onLetter(event, typing) {
   else if (letter === "n") {
     event.preventDefault();
     $("note").focus();
-  } else if (Object.hasOwn(LOSS_KEYS, letter)) enterLoss(LOSS_KEYS[letter]);
-  else if (Object.hasOwn(OUTCOME_KEYS, letter) && stage === "running") {
+  } else if (Object.hasOwn(LOSS_KEYS, letter)) {
+    // In the middle of a word it still stops the platform, but puts no loss on record.
+    if (typing) $("stop").click();
+    else enterLoss(LOSS_KEYS[letter]);
+  } else if (Object.hasOwn(OUTCOME_KEYS, letter) && stage === "running") {
     whenAlone(() => sendAction({ type: "correct", run, trial: null, verdict: OUTCOME_KEYS[letter] }));
   }
 }

@@ -5,24 +5,22 @@ import { inControl, sendAction, state } from "./link.js";
 import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
 import { OUTCOMES, STRATEGIES, openVerdicts, words } from "./verdicts.js";
 
-const COUNTED = ["one_step", "several_steps", "grab"];
 let drawn = null;
 
 function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Verdict: trial ${verdict.trial}` : "Last verdict");
-  const { automatic, by_operator: byOperator, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
-  const { outcome, near, detail, hip_index: hipIndex } = verdict ?? {};
-  const strategy = byOperator ? (outcome ?? verdict.strategy) : (verdict?.strategy ?? outcome);
-  const shown = COUNTED.includes(outcome) ? outcome : strategy;
+  const { word: shown, by_eye: byEye, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
+  const { strategy, outcome, near, detail, hip_index: hipIndex } = verdict ?? {};
+  const pressed = byEye ? outcome : strategy;
   const otherwise = spoiled ? "Not counted" : verdict?.hidden ? "Hidden" : summary && !reason ? "Recorded" : "No verdict";
   setText("verdict", verdict ? (shown ? words(shown) : otherwise) : "–");
-  $("verdict").classList.toggle("small", !shown || byOperator || shown.includes("_"));
+  $("verdict").classList.toggle("small", !shown || byEye || shown.includes("_"));
   showText("near", near && `Near ${near}: check it`);
   const measured = verdict?.accel_measured_m_s2;
   const sentences = [
-    !byOperator && summary,
-    !strategy && !summary?.includes(reason) && reason,
-    strategy && !byOperator && strategy !== automatic && `Corrected from ${automatic ?? "no verdict"}`,
+    !byEye && summary,
+    !shown && !summary?.includes(reason) && reason,
+    verdict?.corrected_from && `Corrected from ${words(verdict.corrected_from)}`,
     verdict?.blind_verdict && `You said ${words(verdict.blind_verdict)}`,
     verdict?.revealed_m_s2 && `Set ${fixed(verdict.revealed_m_s2, 2)} m/s²`,
     detail,
@@ -39,13 +37,13 @@ function showVerdict({ verdict, number: run, stage }) {
     el("button", {
       textContent: words(name),
       title: `Correct the verdict to ${words(name)}`,
-      ariaPressed: String(name === strategy),
+      ariaPressed: String(name === pressed),
       disabled: !inControl(),
-      onclick: once(() => (name === strategy && !near) || sendAction({ type: "correct", run, trial, verdict: name })),
+      onclick: once(() => (name === pressed && !near) || sendAction({ type: "correct", run, trial, verdict: name })),
     });
   $("correct").hidden = !trial;
   $("all-verdicts").hidden = !verdict || stage !== "running";
-  fill("corrections", [run, trial, strategy, near, inControl()], () => (trial ? (byOperator ? OUTCOMES : STRATEGIES).map(choice) : []));
+  fill("corrections", [run, trial, pressed, near, inControl()], () => (trial ? (byEye ? OUTCOMES : STRATEGIES).map(choice) : []));
 }
 
 /** A walk, a stand or a Timed Up and Go has no traces, and its result takes their place. */

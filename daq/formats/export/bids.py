@@ -150,9 +150,8 @@ def _events(recording: Recording, start_s: float) -> Iterator[tuple[object, ...]
         yield round(info.cue_s - start_s, 6), 0, "cue", *shared
     if info.command_s is not None:
         duration_s = None
-        if info.accel_set_m_s2 and info.accel_time_s and info.decel_m_s2 and not info.spoiled:
-            ramps_s = info.accel_time_s * (1 + info.accel_set_m_s2 / info.decel_m_s2)
-            duration_s = round(ramps_s + (info.cruise_time_s or 0), 6)
+        if info.move and info.perturbs and not info.spoiled:
+            duration_s = round(info.move.duration_s, 6)
         kind = "perturbation" if info.perturbs else "catch" if info.catch else "activity"
         yield round(info.command_s - start_s, 6), duration_s, kind, *shared
 

@@ -8,7 +8,7 @@ import shutil
 import unicodedata
 import zipfile
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -134,7 +134,7 @@ def _files(session: StoredSession, kind: Format, numbers: list[int]) -> Files:
 def _mat(recording: Recording, facts: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
-    info = {"subject": facts["subject"], **asdict(recording.info)}
+    info = {"subject": facts["subject"], **facts["trial"]}
     structs = {one.name: {"time_s": one.time_s, **one.channels} for one in recording.streams}
     variables = {
         "info": {name: np.empty((0, 0)) if one is None else one for name, one in info.items()},

@@ -1,13 +1,17 @@
+from dataclasses import replace
+
 import pytest
 
 from analysis.balance.agreement import Agreement, blind_agreement
 from analysis.balance.results import TrialResult
 from daq.recording import TrialInfo
+from daq.verdict import Judgement
+from tests.stored import trial_info
 
 
 def trial(said, found, **info):
-    known = TrialInfo(blind=True, blind_verdict=said, **info)
-    return TrialResult("", known, True, automatic_strategy=found)
+    known = trial_info(blind=True, blind_verdict=said, **info)
+    return TrialResult("", known, True, replace(known.verdict, sensors=Judgement(found)))
 
 
 @pytest.mark.parametrize(

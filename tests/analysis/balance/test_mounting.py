@@ -7,12 +7,13 @@ import pytest
 
 from analysis import analyze_series, analyze_trial
 from analysis.balance.platform.cutting import cut_trials
-from daq.recording import GRAVITY_M_S2, Recording, Stream, TrialInfo
+from daq.recording import GRAVITY_M_S2, Recording, Stream
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
 from tests.analysis.mock_trials import on_all_axes, one_leg, turned, without
 from tests.analysis.responses import with_channels
 from tests.analysis.waveforms import altered, bump, platform, trial
+from tests.stored import trial_info
 
 BODY = ("ankle_right", "thigh_right", "back", "ankle_left", "thigh_left")
 GENTLE, STRONG = 0.6, 4.2
@@ -64,7 +65,7 @@ def test_gravity_names_a_sensor_that_is_upside_down_or_on_its_side(site):
 def test_gravity_is_checked_in_a_catch_trial_too():
     (stream,) = turned(recorded(), back=(0, 180, 0)).streams
     channels = {name: values[:900] for name, values in stream.channels.items()}
-    still = Recording("", (Stream("", stream.time_s[:900], channels),), TrialInfo(catch=True))
+    still = Recording("", (Stream("", stream.time_s[:900], channels),), trial_info(catch=True))
     assert "back sensor is upside down" in refusal(still)
 
 
@@ -143,7 +144,7 @@ def test_with_both_feet_watched_a_sideways_sway_is_no_step():
 def test_a_move_off_the_axis_has_its_true_size_and_joins_no_series(degrees, way):
     moved = all_turned(recorded(STRONG), degrees, [*BODY, "platform"])
     assert f"the platform moved {way}" in refusal(moved)
-    result = analyze_series([replace(moved, info=TrialInfo(corrected_strategy="step"))])
+    result = analyze_series([replace(moved, info=trial_info(corrected_strategy="step"))])
     true_m_s2 = analyze_trial(recorded(STRONG)).accel_measured_m_s2
     assert result.trials[0].accel_measured_m_s2 == pytest.approx(true_m_s2, rel=0.01)
     assert (result.trials[0].direction, result.series) == (None, ())
@@ -166,7 +167,7 @@ def test_a_sideways_move_in_a_long_file_is_listed():
 
 
 def test_the_operators_verdict_counts_without_the_bodys_measures():
-    info = TrialInfo(corrected_strategy="step")
+    info = trial_info(corrected_strategy="step")
     wrong = replace(all_turned(recorded(STRONG), 90), info=info)
     result = analyze_series([recorded(), wrong])
     judged = result.trials[1]

@@ -7,6 +7,7 @@ from analysis.balance.thresholds.stepping import find_threshold
 from analysis.balance.wording import fit_text
 from daq.recording import Recording, TrialInfo
 from tests.analysis.waveforms import trial
+from tests.stored import trial_info
 
 NAMES = {"a": "ankle", "m": "mixed", "h": "hip", "s": "step"}
 
@@ -46,11 +47,11 @@ def test_bounds_are_stated():
 def test_step_acc_is_the_smallest_step_that_counts():
     result = analyze_series(
         [
-            trial("step", 0.5, info=TrialInfo(practice=True)),
+            trial("step", 0.5, info=trial_info(practice=True)),
             trial("step", 4),
             trial("hip", 3.5),
-            trial("step", 1, info=TrialInfo(spoiled="fault")),
-            Recording("unsent", (), TrialInfo(delivered=False)),
+            trial("step", 1, info=trial_info(spoiled="fault")),
+            Recording("unsent", (), trial_info(delivered=False)),
             trial("step", 3),
             trial("ankle", 2),
         ]
@@ -66,7 +67,7 @@ def test_conditions_directions_and_pulses_are_not_pooled():
             trial("ankle", 2),
             trial("step", 1, direction="forward"),
             trial("step", 1.5, pulse_s=0.3),
-            trial("step", 2.5, info=TrialInfo(condition="suit")),
+            trial("step", 2.5, info=trial_info(condition="suit")),
             trial("step", 3, rate_hz=100),
         ]
     )
@@ -99,7 +100,7 @@ def test_a_short_trial_has_a_verdict_but_no_exponent():
     assert result.lyapunov["ankle_gyr_y_deg_s"].reason.startswith("too short")
 
 
-@pytest.mark.parametrize("info", [TrialInfo(), TrialInfo(accel_set_m_s2=1.3)])
+@pytest.mark.parametrize("info", [TrialInfo(), trial_info(accel_set_m_s2=1.3)])
 @pytest.mark.parametrize("gentlest", ["step", "hip"])
 def test_repeats_of_one_size_give_a_bound_and_no_fit(info, gentlest):
     kinds = [gentlest, "step", "hip" if gentlest == "step" else "step"]

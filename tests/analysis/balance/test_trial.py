@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from analysis import analyze_series, analyze_trial
 from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, REQUIRED
-from daq.recording import Recording, Stream, TrialInfo
+from daq.recording import Recording, Stream
 from tests.analysis.waveforms import altered, bump, trial
+from tests.stored import trial_info
 
 ANKLE, THIGH, BACK = PITCH_RATE.values()
 
@@ -82,7 +83,7 @@ def test_each_sensor_may_have_its_own_time_base():
         Stream("platform", a.time_s, {PLATFORM_ACCEL: a.channels[PLATFORM_ACCEL]}),
         *(Stream(name, b.time_s + 0.3, {name: b.channels[name]}) for name in PITCH_RATE.values()),
     )
-    result = analyze_trial(Recording("x", streams, TrialInfo(command_s=2.5)))
+    result = analyze_trial(Recording("x", streams, trial_info(command_s=2.5)))
     assert result.strategy == "hip"
     assert result.latency_ms == pytest.approx(analyze_trial(fast).latency_ms, abs=8)
 
@@ -166,8 +167,8 @@ def test_a_restless_baseline(size, valid):
         (trial(onset_s=0.05), "short_baseline"),
         (trial(after_s=0.6), "cut_short"),
         (without(trial(), BACK, 1.1, 9), "cut_short"),
-        (trial(info=TrialInfo(direction="forward")), "wrong_direction"),
-        (trial(info=TrialInfo(catch=True)), "extra_motion"),
+        (trial(info=trial_info(accel_set_m_s2=2, direction="forward")), "wrong_direction"),
+        (trial(info=trial_info(catch=True)), "extra_motion"),
     ],
 )
 def test_what_cannot_be_judged_is_invalid_with_a_reason(recording, flag):
@@ -192,12 +193,12 @@ def test_a_lean_too_large_for_standing_is_flagged():
 
 
 def test_missing_the_set_value_is_flagged():
-    result = analyze_trial(trial(accel=1, info=TrialInfo(accel_set_m_s2=2)))
+    result = analyze_trial(trial(accel=1, info=trial_info(accel_set_m_s2=2)))
     assert (result.valid, result.flag_names) == (True, ("off_target",))
 
 
 def test_a_spoiled_trial_keeps_its_measurements():
-    result = analyze_trial(trial("step", 3, info=TrialInfo(spoiled="stopped by the operator")))
+    result = analyze_trial(trial("step", 3, info=trial_info(spoiled="stopped by the operator")))
     assert (result.valid, result.strategy) == (False, None)
     assert result.reason == "stopped by the operator"
     assert result.accel_plateau_m_s2 == pytest.approx(3, abs=0.02)
@@ -205,7 +206,7 @@ def test_a_spoiled_trial_keeps_its_measurements():
 
 
 def test_a_catch_trial_is_not_a_failure():
-    result = analyze_trial(trial(accel=0, size=0.1, info=TrialInfo(catch=True)))
+    result = analyze_trial(trial(accel=0, size=0.1, info=trial_info(catch=True)))
     assert (result.valid, result.strategy, result.flags) == (True, None, ())
     assert result.reason == "catch trial"
 

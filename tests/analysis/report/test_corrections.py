@@ -8,12 +8,12 @@ from rich.console import Console
 from analysis import analyze_series, analyze_trial
 from analysis.report import write_report
 from controller.cli.result_tables import show_results
-from daq.recording import TrialInfo
 from tests.analysis.waveforms import altered, trial
+from tests.stored import trial_info
 
 
 def corrected(recording, strategy, **info):
-    return replace(recording, info=TrialInfo(corrected_strategy=strategy, **info))
+    return replace(recording, info=trial_info(corrected_strategy=strategy, **info))
 
 
 def with_gap(recording, channel):
@@ -31,7 +31,7 @@ def with_gap(recording, channel):
 )
 def test_a_correction_needs_a_whole_trial_and_a_measured_acceleration(recording):
     result = analyze_trial(recording)
-    assert (result.valid, result.strategy, result.corrected) == (False, None, False)
+    assert (result.valid, result.strategy, result.verdict.is_overruled) == (False, None, False)
     assert "correction_unused" in result.flag_names
     assert result.to_json()["corrected_strategy"] == "step"
 

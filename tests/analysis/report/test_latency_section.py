@@ -16,9 +16,10 @@ from analysis.report.latency_figure import latency_figure
 from analysis.report.spreadsheet import COLUMNS, results_table
 from controller.cli.result_tables import show_results
 from daq import DataError
-from daq.recording import Recording, Stream, TrialInfo
+from daq.recording import Recording, Stream
 from tests.analysis.responses import added_noise, pressure_cm, with_channels
 from tests.analysis.waveforms import platform, trial
+from tests.stored import trial_info
 
 
 def equipped(accel=2.0, onset_s=0.1, **options):
@@ -42,7 +43,7 @@ def without_gyros(recording):
 
 
 def test_onsets_need_the_platform_and_no_verdict():
-    by_eye = TrialInfo(judge="operator", outcome="in_place")
+    by_eye = trial_info(judge="operator", outcome="in_place")
     recordings = [equipped(), without_gyros(equipped()), without_gyros(equipped(info=by_eye))]
     document = analyze_series([*recordings, equipped(0.0)]).to_json()
     *moved, still = json.loads(json.dumps(document, allow_nan=False))["trials"]
@@ -64,7 +65,7 @@ def test_each_trial_of_a_long_recording_has_its_own_onset():
 
 
 def test_sizes_are_kept_apart_and_practice_is_left_out():
-    practice = equipped(onset_s=0.3, info=TrialInfo(practice=True))
+    practice = equipped(onset_s=0.3, info=trial_info(practice=True))
     recordings = [equipped(3.0), equipped(onset_s=0.09), equipped(2.04, 0.11), practice]
     small, large = like_moves(analyze_series(recordings).trials)
     assert (len(small.trials), len(large.trials)) == (2, 1)

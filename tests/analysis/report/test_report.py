@@ -11,10 +11,12 @@ from analysis.balance.settings import DEFAULTS
 from analysis.report import write_report
 from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
-from daq.recording import ClockFit, Recording, TrialInfo
+from daq.recording import ClockFit, Recording
+from daq.store.events import DamagedLine
 from daq.store.header import SessionHeader
-from daq.store.journal import damaged_line
+from daq.store.journal import event_of
 from tests.analysis.waveforms import altered, trial
+from tests.stored import trial_info
 
 HEADER = SessionHeader(
     subject="=山田 <b>$x^$</b>",
@@ -30,18 +32,18 @@ HEADER = SessionHeader(
     versions={"perturblab": "9.9"},
 )
 EVENTS = [
-    {"event": "note", "utc": "2026-01-02T03:05:00Z", "message": "felt <dizzy>"},
-    {"event": "cue", "utc": "2026-01-02T03:06:00Z", "message": "not for the report"},
+    event_of({"event": "note", "utc": "2026-01-02T03:05:00Z", "message": "felt <dizzy>"}),
+    event_of({"event": "finished", "utc": "2026-01-02T03:06:00Z", "message": "not for the report"}),
 ]
 
 
 def recordings():
     clock = ClockFit("trigger", 0.0, 1.0, 0.00025)
-    made = [Recording("trials/000.h5", (), TrialInfo(0, delivered=False))]
+    made = [Recording("trials/000.h5", (), trial_info(0, delivered=False))]
     for number, kind in enumerate(("ankle", "mixed", "hip", "step"), 1):
-        one = trial(kind, number, info=TrialInfo(number, condition=r"@suit $\bad{$"))
+        one = trial(kind, number, info=trial_info(number, condition=r"@suit $\bad{$"))
         made.append(replace(one, streams=(replace(one.streams[0], clock=clock),)))
-    return [*made, Recording("trials/005.h5", (), TrialInfo(5, spoiled="-cable <pulled>"))]
+    return [*made, Recording("trials/005.h5", (), trial_info(5, spoiled="-cable <pulled>"))]
 
 
 def written(folder, trials, header, events=()):
@@ -144,13 +146,15 @@ def test_every_figure_of_the_page_can_be_saved(tmp_path):
 
 
 def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tmp_path):
-    fell = trial("hip", 3, info=TrialInfo(3, balance_lost="fall"))
+    fell = trial("hip", 3, info=trial_info(3, balance_lost="fall"))
     trials = [
-        trial("ankle", 1, info=TrialInfo(1)),
-        trial("hip", 2, info=TrialInfo(2, balance_lost="harness")),
+        trial("ankle", 1, info=trial_info(1)),
+        trial("hip", 2, info=trial_info(2, balance_lost="harness")),
         altered(fell, "thigh_gyr_y_deg_s", lambda time_s, rate: rate * float("nan")),
     ]
-    event = {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
+    event = event_of(
+        {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
+    )
     page, rows = written(tmp_path, trials, HEADER, [event])
     top, _, table = page.partition("<h2>")
     assert "Trial 2: caught by the harness" in top and "Trial 3: fall." in top
@@ -163,7 +167,9 @@ def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tm
 
 
 def test_a_loss_that_no_move_caused_is_said_at_the_top_too(tmp_path, report):
-    event = {"event": "balance_lost", "trial": None, "cause": "fall", "message": "A fall."}
+    event = event_of(
+        {"event": "balance_lost", "trial": None, "cause": "fall", "message": "A fall."}
+    )
     page, _ = written(tmp_path, [], HEADER, [event])
     assert "Balance was lost" in page.partition("<h2>")[0]
     assert "Balance was lost" not in report[0]
@@ -171,8 +177,12 @@ def test_a_loss_that_no_move_caused_is_said_at_the_top_too(tmp_path, report):
 
 def test_a_withdrawn_loss_is_only_among_the_events(tmp_path):
     events = [
-        {"event": "balance_lost", "trial": None, "cause": "harness", "message": "It held."},
-        {"event": "loss_withdrawn", "trial": None, "message": "The operator withdrew it."},
+        event_of(
+            {"event": "balance_lost", "trial": None, "cause": "harness", "message": "It held."}
+        ),
+        event_of(
+            {"event": "loss_withdrawn", "trial": None, "message": "The operator withdrew it."}
+        ),
     ]
     page, _ = written(tmp_path, [], HEADER, events)
     assert "Balance was lost" not in page
@@ -180,7 +190,12 @@ def test_a_withdrawn_loss_is_only_among_the_events(tmp_path):
 
 
 def test_a_damaged_line_of_the_journal_is_named(tmp_path):
-    page, _ = written(tmp_path, [], HEADER, [damaged_line("Line 7", "phase", None)])
+    page, _ = written(
+        tmp_path,
+        [],
+        HEADER,
+        [DamagedLine("phase", None, message="Line 7 of events.jsonl is damaged.")],
+    )
     assert "Line 7 of events.jsonl is damaged" in page
 
 

@@ -166,7 +166,7 @@ class Run:
             case "stop-key":
                 self.panel.stop()
             case "ctrl-c":
-                self.panel.latch.request("Ctrl-C", final=True)
+                self.panel.latch.request("ended", "Ctrl-C", final=True)
             case "pause":
                 self.panel.pause()
             case "correct":

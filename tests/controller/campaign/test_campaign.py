@@ -27,14 +27,26 @@ def test_they_hold_in_a_blind_session_with_ratings(tmp_path, kind, phase):
 @pytest.mark.parametrize(
     ("safeguard", "seed", "kind", "phase", "broken"),
     [
-        ("loss_at_or_below", 10, "harness", "record", "'loss'"),
-        ("NextTrial._reconsider", 0, "edit-protocol", "baseline", "'edit'"),
-        ("Questions.about_balance", 0, "hidden-catch", "return", "'home'"),
+        ("daq.store.ledger.Ledger.loss_at_or_below", 10, "harness", "record", "'loss'"),
+        (
+            "controller.session.next_trial.NextTrial._reconsider",
+            0,
+            "edit-protocol",
+            "baseline",
+            "'edit'",
+        ),
+        (
+            "controller.session.questions.Questions.about_balance",
+            0,
+            "hidden-catch",
+            "return",
+            "'home'",
+        ),
     ],
 )
 def test_it_notices_a_missing_safeguard(
     tmp_path, monkeypatch, safeguard, seed, kind, phase, broken
 ):
-    monkeypatch.setattr(f"controller.session.next_trial.{safeguard}", lambda *_, **__: None)
+    monkeypatch.setattr(safeguard, lambda *_, **__: None)
     with pytest.raises(AssertionError, match=broken):
         run_one(tmp_path, seed, kind, phase, lab_ticks=False)

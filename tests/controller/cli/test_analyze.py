@@ -2,7 +2,7 @@ import io
 import json
 import subprocess
 import sys
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from controller.cli.analyze import analyze
 from controller.cli.result_tables import show_results
 from controller.results.report import report_session
 from daq.errors import DataError
-from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.recording import ClockFit, Recording, Stream
 from daq.samples import ROW
 from daq.store.header import SessionHeader
 from daq.store.trial_file import write_trial
@@ -24,6 +24,7 @@ from protocols.profile import Profile
 from tests.analysis.long_recordings import long_recording
 from tests.analysis.waveforms import trial, write_table
 from tests.held_files import FOR_GOOD, hold_files
+from tests.stored import make_event, trial_info
 
 
 def run(*arguments):
@@ -47,7 +48,7 @@ def session(tmp_path):
     header = SessionHeader(
         "007", "me", 1, "2026-01-02T03:04:05Z", True, "p", "", "r", "mock", "", {}
     )
-    recording = trial("step", 3, info=TrialInfo(1, accel_set_m_s2=3.0, simulated=True))
+    recording = trial("step", 3, info=trial_info(1, accel_set_m_s2=3.0, simulated=True))
     (table,) = recording.streams
     count = len(table.time_s)
     streams = []
@@ -61,8 +62,8 @@ def session(tmp_path):
     try:
         rows = {stream.name: np.zeros(count, ROW) for stream in streams}
         write_trial(writer.session.trial_path(1), replace(recording, streams=tuple(streams)), rows)
-        writer.log("trial_started", trial=2, slot=1, host_s=9.0, planned=asdict(TrialInfo()))
-        writer.log("note", message="shoe lace retied")
+        writer.log(make_event("trial_started", trial=2, slot=1, host_s=9.0, planned={}))
+        writer.log(make_event("note", message="shoe lace retied"))
     finally:
         writer.close()
     return folder
@@ -160,11 +161,11 @@ def test_bad_input(tables, session, tmp_path):
 
 
 def test_the_table_fits_80_columns_and_shows_markup_as_text():
-    info = TrialInfo(12, condition="[/red]", accel_set_m_s2=4.4, simulated=True)
+    info = trial_info(12, condition="[/red]", accel_set_m_s2=4.4, simulated=True)
     recordings = [
         trial("hip", 4.4, size=35, info=info),
-        trial("ankle", 0.2, info=TrialInfo(1, practice=True)),
-        Recording("x" * 90 + ".csv", (), TrialInfo(spoiled="[/oops]")),
+        trial("ankle", 0.2, info=trial_info(1, practice=True)),
+        Recording("x" * 90 + ".csv", (), trial_info(spoiled="[/oops]")),
     ]
     output = io.StringIO()
     show_results(analyze_series(recordings), Console(file=output, width=80))
@@ -200,6 +201,7 @@ def test_files_that_are_open_in_other_programs_block_nothing(session, monkeypatc
             assert f"{path.name} is out of date" in text and str(new) in text
 
     del held["report.html"]
+    (session / "report.html").unlink()  # it is not ours, so it would be kept
     _, report, out_of_date = report_session(session)
     assert (report, len(out_of_date)) == (session / "report.html", 1)
     assert list(session.glob("report*")) == [session / "report.html"]

@@ -25,23 +25,24 @@ from daq.formats import read_recording, read_table
 from daq.formats.export.session import export_archive, export_session, safe_label
 from daq.formats.readers.matlab import FACTS
 from daq.participant import Participant
-from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.recording import ClockFit, Recording, Stream
 from daq.samples import ROW
 from daq.store import SessionHeader, StoredSession
 from daq.store.trial_file import write_trial
 from daq.store.writer import SessionWriter
-from protocols import SettingsError
 from protocols.profile import Profile
+from protocols.yaml_tree import SettingsError
 from tests.analysis.driven import SPEED, without_accelerometer
 from tests.analysis.waveforms import trial
+from tests.stored import trial_info
 
 PHONE = "x_acc,y_acc,z_acc,timestamp,label\n0,0,9.8,0,[a]\n0,0,9.8,10,b\n"
 INFOS = [
-    TrialInfo(1, "=cmd()", practice=True, accel_set_m_s2=1.0, cue_s=0.2, command_s=0.49),
-    TrialInfo(2, condition="高齢", accel_set_m_s2=2.0, corrected_strategy="hip"),
-    TrialInfo(3, accel_set_m_s2=2.5, spoiled="emergency stop"),
-    TrialInfo(4, accel_set_m_s2=3.0),
-    TrialInfo(5, accel_set_m_s2=3.5),
+    trial_info(1, "=cmd()", practice=True, accel_set_m_s2=1.0, cue_s=0.2, command_s=0.49),
+    trial_info(2, condition="高齢", accel_set_m_s2=2.0, corrected_strategy="hip"),
+    trial_info(3, accel_set_m_s2=2.5, spoiled="emergency stop"),
+    trial_info(4, accel_set_m_s2=3.0),
+    trial_info(5, accel_set_m_s2=3.5),
 ]
 
 

@@ -11,11 +11,11 @@ from functools import partial
 import pytest
 
 from daq.store import StoredSession
-from protocols import plan_protocol
 from tests.lab import (
     eventually,
     mock_command,
     perturblab,
+    plan_protocol,
     protocol_text,
     read_lines,
     started,

@@ -8,12 +8,13 @@ import pytest
 from analysis.assessment import assess
 from daq.errors import DataError
 from daq.formats import read_recording
-from daq.recording import Recording, TrialInfo
+from daq.recording import Recording
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
 from tests.analysis.mobility.walkers import mock
 from tests.analysis.mock_trials import sensed
 from tests.controller.cli.test_walking import entries, run, table
+from tests.stored import trial_info
 
 
 def worn(folder, activity, *sites):
@@ -89,7 +90,7 @@ def test_gait_measures_each_leg_and_never_the_wrong_one(tmp_path):
     assert [one["site"] for one in entries("gait", path, "--site", "Left shank")] == ["ankle_left"]
     with pytest.raises(DataError, match="no sensor at ankle_right"):
         entries("gait", worn(tmp_path, "walk", "ankle_left"), "--site", "ankle_right")
-    walk = assess(Recording("a", read_recording(path).streams, TrialInfo(activity="walk")))
+    walk = assess(Recording("a", read_recording(path).streams, trial_info(activity="walk")))
     assert walk.measures["stride_length_m"] == pytest.approx(left["stride_length_m"], abs=0.001)
 
 
@@ -97,7 +98,7 @@ def test_tug_and_posture_take_a_named_leg(tmp_path):
     path = worn(tmp_path, "tug", "ankle_left", "thigh_left", "back")
     (found,) = entries("tug", path)
     assert found["sites"] == ["back", "thigh"]
-    test = assess(Recording("a", read_recording(path).streams, TrialInfo(activity="tug")))
+    test = assess(Recording("a", read_recording(path).streams, trial_info(activity="tug")))
     assert test.measures["total_s"] == pytest.approx(found["total_s"], abs=0.001)
     assert set(entries("posture", path)[0]["segments"]) == {"trunk", "thigh", "shank"}
     assert set(entries("posture", path, "--site", "thigh_left")[0]["segments"]) == {"thigh"}

@@ -25,11 +25,12 @@ from daq.formats import read_table
 from daq.formats.export.session import export_session
 from daq.participant import Participant
 from daq.store import StoredSession
-from daq.store.journal import encode_event, make_event
-from protocols import SettingsError
+from daq.store.journal import encode_event
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from protocols.yaml_tree import SettingsError
 from tests.lab import mock_settings, protocol_text, serving
+from tests.stored import make_event
 
 
 def command(*arguments):
@@ -88,9 +89,9 @@ def test_exports_carry_the_details(first, tmp_path):
     assert people == ["participant_id\tage\tgroup\tsensor_side", "sub-S01\t71\t'=高齢\tright"]
     assert read_table(tmp_path / "bids/sub-S01/sub-S01_sessions.tsv").names[0] == "session_id"
     sidecar = min(tmp_path.glob("bids/sub-S01/ses-week007/motion/sub-S01_ses-week007_*motion.json"))
-    assert json.loads(sidecar.read_text())["Perturblab"]["visit"]["group"] == "=高齢"
+    assert not {"visit", "participant"} & json.loads(sidecar.read_text())["Perturblab"].keys()
     info = loadmat(min(tmp_path.glob("mat/*")), simplify_cells=True)["info"]
-    assert (info["group"], info["visit"], info["sensor_side"]) == ("=高齢", "week 007", "right")
+    assert info["sensor_side"] == "right" and not {"group", "visit", "age_years"} & info.keys()
     again = json.loads(command("analyze", tmp_path / "bids", "--json").stdout)
     assert again["step_acc_m_s2"] == pytest.approx(first.results().step_acc_m_s2, rel=1e-4)
 

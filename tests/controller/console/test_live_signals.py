@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 
 from controller.console.live_signals import LiveSignals
-from controller.session.panel import Glimpse
+from controller.session.panel import Snapshot
 from daq.channels import Channel, imu_channels
 from daq.force_plate import plate_channels
 from daq.samples import ROW, SensorFacts
 from rigs.modbus.registers import Inputs, State
 
 
-def glimpse(start_ms, end_ms, rates=0.0, now_ms=None):
+def snapshot(start_ms, end_ms, rates=0.0, now_ms=None):
     rows = np.zeros(end_ms - start_ms, ROW)
     rows["device_ns"] = np.arange(start_ms, end_ms) * 1_000_000
     rows["arrival_s"] = end_ms / 1000
@@ -21,7 +21,7 @@ def glimpse(start_ms, end_ms, rates=0.0, now_ms=None):
     place = {"position_m": 0.0, "min_position_m": -1.0, "max_position_m": 1.0}
     now_s = (now_ms or end_ms) / 1000
     status = SimpleNamespace(host_s=now_s, state=State.READY, inputs=Inputs(0), **place)
-    return Glimpse({"ankle": rows}, status, False, 0)
+    return Snapshot({"ankle": rows}, status, False, 0)
 
 
 def last_frame(*numbered):
@@ -38,7 +38,7 @@ def health(*numbered):
 def test_thinning_keeps_a_peak_of_one_sample_and_sends_no_nan():
     rates = np.zeros(1000)
     rates[[333, 777]], rates[:50] = (120, -80), np.nan
-    frame = last_frame((0, glimpse(0, 1000, rates)))
+    frame = last_frame((0, snapshot(0, 1000, rates)))
     bins = np.array(frame["bins"]["ankle"])
     assert len(bins) == 48 and (bins[:, 1].min(), bins[:, 2].max()) == (-80, 120)
     assert abs(bins[bins[:, 2].argmax(), 0] - 0.333) < 0.02
@@ -46,15 +46,15 @@ def test_thinning_keeps_a_peak_of_one_sample_and_sends_no_nan():
 
 
 def test_health_shows_gaps_clipping_and_silence():
-    first = (0, glimpse(0, 20))
-    assert health(first, (1, glimpse(20, 40))) == "ok"
-    assert health(first, (1, glimpse(25, 40))) == "gaps"
-    assert health(first, (1, glimpse(20, 40, 500))) == "clipped"
-    assert health(first, (1, glimpse(20, 20, now_ms=900))) == "silent"
+    first = (0, snapshot(0, 20))
+    assert health(first, (1, snapshot(20, 40))) == "ok"
+    assert health(first, (1, snapshot(25, 40))) == "gaps"
+    assert health(first, (1, snapshot(20, 40, 500))) == "clipped"
+    assert health(first, (1, snapshot(20, 20, now_ms=900))) == "silent"
 
 
 def test_frames_that_only_the_display_dropped_are_no_gap():
-    assert health((0, glimpse(0, 20)), (9, glimpse(180, 200))) == "ok"
+    assert health((0, snapshot(0, 20)), (9, snapshot(180, 200))) == "ok"
 
 
 def test_a_stream_names_the_muscle_at_fault_and_an_empty_plate_is_healthy():
@@ -65,11 +65,11 @@ def test_a_stream_names_the_muscle_at_fault_and_an_empty_plate_is_healthy():
         live, rng = LiveSignals(), np.random.default_rng(0)
         live.connect([facts])
         for index, start_ms in enumerate(ms for ms in range(0, 3000, 100) if ms not in lost):
-            one, rows = glimpse(start_ms, start_ms + 100), np.zeros(100, facts.row)
+            one, rows = snapshot(start_ms, start_ms + 100), np.zeros(100, facts.row)
             rows["device_ns"] = one.rows["ankle"]["device_ns"] + rng.integers(5_000_000)
             rows["arrival_s"] = one.rows["ankle"]["arrival_s"]
             rows["values"][:, :2] = rng.normal(0, [0.002, tibialis_mv], (100, 2))
-            frame = live.frame([(index, 0.0, Glimpse({"box": rows}, one.status, False, 0))])
+            frame = live.frame([(index, 0.0, Snapshot({"box": rows}, one.status, False, 0))])
         assert list(frame["bins"]) == ["soleus_emg_mv", "tibialis_emg_mv", "left_force_z_n"]
         (entry,) = frame["sensors"]
         assert entry["loads_n"] == {"left": None}
@@ -82,7 +82,7 @@ def test_a_stream_names_the_muscle_at_fault_and_an_empty_plate_is_healthy():
 
 
 def test_named_legs_are_drawn_as_pitch_rates_and_get_no_lanes():
-    live, one = LiveSignals(), glimpse(0, 20)
+    live, one = LiveSignals(), snapshot(0, 20)
     live.connect([SensorFacts("ankle", 1000.0, "trigger", 0.003, imu_channels("ankle_left"))])
     frame = live.frame([(0, 0.0, one)])
     assert (frame["sites"], [*frame["bins"]], frame["channels"]) == (["ankle_left"],) * 2 + ([],)

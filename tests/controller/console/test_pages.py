@@ -42,16 +42,16 @@ def fall_silent(console, when):
     panel = console.jobs.run.panel
     watcher = panel.watcher
 
-    def watch(glimpse):
-        if when(glimpse):
+    def watch(snapshot):
+        if when(snapshot):
             console.jobs.control.silence_s, panel.watcher = -1, watcher
-        watcher(glimpse)
+        watcher(snapshot)
 
     panel.watcher = watch
 
 
 def test_silence_lets_the_move_finish_and_holds_automatic_advance(lab, console, client):
-    fall_silent(console, lambda glimpse: glimpse.status.state == State.PERTURBING)
+    fall_silent(console, lambda snapshot: snapshot.status.state == State.PERTURBING)
     client.answer("posture")
     session = client.prompted("paused")
     assert (session["held"], session["done"]) == ("The page went silent.", 1)

@@ -4,8 +4,8 @@ from controller.console.errors import Refused
 from controller.console.jobs import Jobs
 from controller.console.messages import Start
 from controller.console.plan_choices import PlanChoices
-from protocols import SettingsError
 from protocols.settings_file import bundled_files
+from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import load_rig
 
 GENTLE = "name: gentle\nblocks: [{accel_m_s2: 1.0}]\n"

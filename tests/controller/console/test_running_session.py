@@ -3,13 +3,14 @@ import pytest
 from controller.console import running_session as module
 from controller.console.page_control import PageControl
 from controller.console.running_session import Heading, RunningSession
+from daq.store.events import PhaseEntered
 
 
 @pytest.mark.parametrize("unsaved", [None, "Trial 3 is incomplete."])
 @pytest.mark.parametrize("reported", [True, False])
 def test_recordings_are_called_safe_only_if_they_are(tmp_path, monkeypatch, unsaved, reported):
     def session(panel):
-        panel.listener({"event": "phase", "phase": "done"})
+        panel.listener(PhaseEntered("done"))
         panel.unsaved = unsaved
         return True
 

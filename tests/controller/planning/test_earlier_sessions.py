@@ -1,19 +1,20 @@
 """The caution after a loss of balance, on journals that are written here."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pytest
 
 from controller.planning.earlier_sessions import earlier_sessions
 from controller.session.launch import Visit, start_session
-from daq.recording import TrialInfo
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import write_header
-from daq.store.journal import encode_event
+from daq.store.journal import encode_event, event_of
+from daq.store.stored_info import StoredInfo
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from tests.lab import operator, protocol_text
+from tests.stored import trial_info
 
 HEADER = SessionHeader("S01", "", 1, "2026-03-01T10:00:00+00:00", True, "p", "", "r", "", "", {})
 HARD = {"cruise_time_s": 0.2, "decel_m_s2": 5}
@@ -23,7 +24,7 @@ WHOLE = [{"event": "recorded", "trial": 1}, {"event": "phase", "phase": "rest"}]
 
 def store(folder, *ending, braking=5, day=1, name=None, follows=()):
     """A session of one move of 2 m/s²."""
-    move = TrialInfo(
+    move = trial_info(
         direction="backward",
         accel_set_m_s2=2.0,
         accel_time_s=0.1,
@@ -36,12 +37,18 @@ def store(folder, *ending, braking=5, day=1, name=None, follows=()):
     folder.mkdir(parents=True)
     write_header(folder / "session.json", header)
     events = [
-        {"event": "trial_started", "trial": 1, "slot": 0, "host_s": 0, "planned": asdict(move)},
+        {
+            "event": "trial_started",
+            "trial": 1,
+            "slot": 0,
+            "host_s": 0,
+            "planned": StoredInfo.of(move),
+        },
         {"event": "intent", "trial": 1, "host_s": 1, "sequence": 1, "boot_count": 1, "host_id": 1},
         {"event": "delivered", "trial": 1},
         *ending,
     ]
-    lines = [encode_event(event | {"utc": started}) for event in events]
+    lines = [encode_event(event_of(event | {"utc": started})) for event in events]
     (folder / "events.jsonl").write_bytes(b"".join(lines))
 
 

@@ -9,10 +9,10 @@ from controller.planning.request import order_row_of, read_participant
 from controller.session.edited_files import EditedFiles
 from controller.session.launch import Visit, start_session
 from daq.participant import Participant
-from protocols import SettingsError
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import load_settings, parse_settings
+from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import bundled_mock
 from tests.lab import operator, protocol_text
 from tests.lab import perturblab as command
@@ -82,7 +82,10 @@ def test_a_resumed_session_keeps_its_height_and_its_row(lab):
     )
 
     session = perturblab.load(lab.folder)
-    told = [(t.info.condition, t.info.decel_m_s2, t.info.decel_time_s) for t in session.trials]
+    told = [
+        (t.info.condition, t.info.move.decel_m_s2, t.info.move.fixed_decel_time_s)
+        for t in session.trials
+    ]
     assert told == [(None, 0.75, 0.2), ("near", 0.75, 0.2)]
     expected = {"height_m": 1.5, "mass_kg": 60, "age_years": None}
     assert session.results().to_json()["participant"] == expected

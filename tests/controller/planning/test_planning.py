@@ -6,8 +6,8 @@ import pytest
 import perturblab
 from controller.planning.moves import checked_plan, load_plan_files
 from controller.results.mapping_file import load_mapping
-from protocols import SettingsError
 from protocols.settings_file import bundled_files
+from protocols.yaml_tree import SettingsError
 
 
 @pytest.fixture

@@ -22,12 +22,12 @@ from controller.results.visit_summary import summarise_visit
 from controller.study.visits import visit_of
 from daq.errors import DataError
 from daq.participant import Participant
-from daq.recording import TrialInfo
 from daq.store import StoredSession
-from daq.store.outputs import Output
+from daq.store.outputs import Output, save_output
 from tests.analysis.stats.summaries import session
 from tests.controller.study.test_visits import stored
 from tests.lab import protocol_text
+from tests.stored import trial_info
 
 
 def words(path):
@@ -161,7 +161,7 @@ def test_a_summary_that_fails_costs_no_report_and_leaves_no_old_page(tmp_path):
     folder = stored(tmp_path / "session")
     for path in folder.glob("trials/*.h5"):  # no figures, which are slow
         path.unlink()
-    (folder / "summary.html").write_text("old")
+    save_output(folder / "summary.html", b"old")
     (tmp_path / "measurement-errors.csv").write_text("measure,mdc,source\ntug,1,x\n")
     _, report, (problem,) = report_session(folder)
     assert report.exists() and not (folder / "summary.html").exists()
@@ -175,7 +175,7 @@ def test_a_stand_that_was_cut_short_is_not_compared_with_a_whole_one(base, page,
     def stood(seconds):
         time_s = np.arange(0, seconds, 0.05)
         sway = measure_sway(time_s, np.sin(time_s), np.cos(time_s))
-        info = TrialInfo(1, activity="stand-eyes-open")
+        info = trial_info(1, activity="stand-eyes-open")
         one = Assessment("", info, {"trunk_velocity_cm_s": 1.0}, parts=(sway,))
         return summarise_visit(opened, SeriesResult((), (), assessments=(one,)))
 

@@ -6,9 +6,9 @@ from analysis import analyze_series
 from controller.cli.plan import check
 from controller.planning.moves import checked_plan
 from daq.store import StoredSession
-from protocols import SettingsError
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from protocols.yaml_tree import SettingsError
 from tests.analysis.observers import follow
 from tests.lab import mock_settings, protocol_text, serving
 
@@ -25,7 +25,7 @@ def planned(text):
 def test_an_interrupted_search_goes_on_where_it_was(tmp_path):
     def interrupt(event, panel):
         if event["event"] == "delivered" and event["trial"] == 4:
-            panel.latch.request("The test ended the session.", final=True)
+            panel.latch.request("ended", "The test ended the session.", final=True)
 
     text = search(max_trials=6)
     with serving(tmp_path) as lab:

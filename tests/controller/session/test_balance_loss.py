@@ -9,9 +9,11 @@ from controller.session.launch import Visit, resume_session, start_session
 from controller.terminal.keys import Keys
 from daq.errors import DataError
 from daq.store import StoredSession
+from daq.store.ledger import Ledger
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from tests.lab import operator, protocol_text, serving
+from tests.stored import make_event
 
 SHORT = {"cruise_time_s": 0.1}
 TWO_MOVES = protocol_text([1.0, 1.2], **SHORT)
@@ -33,7 +35,7 @@ def stopping(answer, *, at="delivered", final=False):
 
     def act(event, panel):
         if event["event"] == at and not stops:
-            stops.append(panel.latch.request("Stopped.", final=final))
+            stops.append(panel.latch.request("operator", "Stopped.", final=final))
         answer(event, panel)
 
     return act
@@ -42,7 +44,7 @@ def stopping(answer, *, at="delivered", final=False):
 def test_by_default_a_fall_stops_all_motion_and_unanswered_it_was_one(tmp_path):
     def leave(event, panel):
         if event["event"] == "prompt" and event["kind"] == "loss":
-            panel.latch.request("Ctrl-C", final=True)
+            panel.latch.request("ended", "Ctrl-C", final=True)
         else:
             operator()(event, panel)
 
@@ -66,6 +68,32 @@ def test_a_false_alarm_of_the_fall_detector_is_withdrawn(tmp_path):
     assert StoredSession.open(lab.folder).recording(1).info.spoiled
 
 
+def test_the_answer_to_the_fall_detector_cannot_erase_a_catch(tmp_path):
+    with serving(tmp_path, person="faller") as lab:
+        lab.inject("harness@p1+0.4/1")
+        assert not lab.run(FALLS, operator("go", "go", "harness", "quit"), unattended=False)
+    (question,) = [event for event in lab.logged("prompt") if event["kind"] == "loss"]
+    assert "fall detector" in question["text"] and "no_loss" not in question["choices"]
+    assert losses(lab.folder) == {1: "harness"}
+
+
+@pytest.mark.parametrize("loss", ["harness", "fall"])
+def test_the_verdict_from_before_a_mistaken_loss_holds_again(loss):
+    journal = [
+        make_event("trial_started", trial=1, slot=0, host_s=0, planned={}),
+        make_event("delivered", trial=1),
+        make_event("recorded", trial=1),
+        make_event("verdict", trial=1, valid=True, strategy="ankle", outcome="in_place"),
+        make_event("corrected", trial=1, strategy="step", outcome="one_step"),
+        make_event("balance_lost", trial=1, cause=loss, by="operator"),
+    ]
+    if loss == "harness":
+        journal.append(make_event("corrected", trial=1, strategy="step", outcome="harness"))
+    assert Ledger(journal).trials[1].verdict.beyond_one_step
+    journal.append(make_event("loss_withdrawn", trial=1))
+    assert Ledger(journal).trials[1].verdict.word == "one_step"
+
+
 def test_the_operator_enters_a_fall_which_stops_and_ends_the_session(lab):
     def press(event, panel):
         if event["event"] == "delivered":
@@ -73,7 +101,7 @@ def test_the_operator_enters_a_fall_which_stops_and_ends_the_session(lab):
         operator()(event, panel)
 
     assert not lab.run(TWO_MOVES, press, unattended=False)
-    assert StoredSession.open(lab.folder).recording(1).info.balance_lost == "fall"
+    assert StoredSession.open(lab.folder).recording(1).info.verdict.loss == "fall"
     assert (lab.delivered_m_s2, lab.true("home")) == ([1.0], [])
 
 
@@ -101,7 +129,7 @@ def test_after_any_interrupted_move_the_operator_is_asked(lab, at):
     assert lab.run(TWO_MOVES, stopping(answer, at=at), unattended=False)
     assert asked(lab)[2:4] == ["loss", "reset"]
     assert (lab.delivered_m_s2, losses(lab.folder)) == ([1.0], {1: "harness"})
-    result = StoredSession.open(lab.folder).recording(1).info.balance_lost
+    result = StoredSession.open(lab.folder).recording(1).info.verdict.loss
     assert result == ("harness" if at == "delivered" else None)
 
 
@@ -142,7 +170,7 @@ def test_a_harness_entry_is_withdrawn_and_the_moves_that_it_left_out_come_back(l
     assert lab.run(TWO_MOVES, act, unattended=False)
     assert "stronger" in asked(lab)
     assert (lab.delivered_m_s2, losses(lab.folder)) == ([1.0, 1.2], {})
-    assert StoredSession.open(lab.folder).ledger.trials[1].known_outcome == "in_place"
+    assert StoredSession.open(lab.folder).ledger.trials[1].verdict.outcome == "in_place"
 
 
 @pytest.fixture(scope="module")

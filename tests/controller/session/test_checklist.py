@@ -1,9 +1,9 @@
 import pytest
 
 from daq.store import StoredSession
-from protocols import SettingsError
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from protocols.yaml_tree import SettingsError
 from tests.lab import operator, protocol_text, serving
 
 ITEMS = ("同意", "no")

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 
 from analysis import analyze_series, analyze_trial
-from analysis.balance.quality import Flag
 from controller.planning.moves import load_plan_files
 from controller.session.launch import Visit, resume_session, start_session
 from daq.store import StoredSession
@@ -270,7 +269,8 @@ def test_hard_braking_is_named_with_the_strongest_move(lab):
 
 def test_an_automatic_series_waits_for_the_operator_after_an_unsure_step(lab, monkeypatch):
     def unsure(recording):
-        return replace(analyze_trial(recording), flags=(Flag("possible_step", "a knee bent"),))
+        result = analyze_trial(recording)
+        return replace(result, verdict=replace(result.verdict, sensors_unsure=True))
 
     monkeypatch.setattr("controller.session.trial_saver.analyze_trial", unsure)
     lab.run(quick([0.4, 0.6], advance="automatic"), operator("go", "go", "quit"), unattended=False)

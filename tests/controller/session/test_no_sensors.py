@@ -93,7 +93,9 @@ def test_keys_give_and_correct_an_outcome_and_enter_gives_none(lab):
     protocol = protocol_text([1, 2], stop_after={"steps": 1}, **SHORT)
     assert lab.run(protocol, press, unattended=False)
     assert lab.delivered_m_s2 == [1]
-    assert StoredSession.open(lab.folder).recording(1).info.outcome == "several_steps"
+    assert (
+        StoredSession.open(lab.folder).recording(1).info.verdict.operator.outcome == "several_steps"
+    )
 
 
 @pytest.mark.parametrize("way", ["key", "stop", "stop and key"])
@@ -105,7 +107,8 @@ def test_a_catch_stops_the_platform_and_no_later_key_lets_a_stronger_move_by(lab
         elif event["event"] == "stop" and way == "stop and key":
             panel.correct("harness")
         elif kind == "stronger" and len(lab.logged("corrected")) == 1:
-            panel.correct("step")
+            panel.correct("several_steps")  # a key, which is refused
+            panel.correct("step", 1)
         elif kind:
             operator(*["harness"][: kind == "loss"])(event, panel)
 
@@ -132,7 +135,7 @@ def test_a_key_in_a_catch_trial_leaves_the_move_before_it_alone(lab):
 def test_an_outcome_that_was_not_given_is_asked_for_on_resuming(lab):
     def leave(event, panel):
         if event["event"] == "prompt" and event["kind"] == "outcome":
-            panel.latch.request("Ctrl-C", final=True)
+            panel.latch.request("ended", "Ctrl-C", final=True)
         else:
             operator()(event, panel)
 
@@ -181,5 +184,5 @@ def test_a_catch_in_a_catch_trial_stops_and_limits_but_is_no_result_of_the_move_
     assert lab.run(protocol, act, unattended=False)
     assert (lab.delivered_m_s2, len(lab.logged("stop"))) == ([1], 1)
     first = StoredSession.open(lab.folder).recording(1).info
-    assert (first.outcome, first.balance_lost) == ("in_place", None)
+    assert (first.verdict.operator.outcome, first.verdict.loss) == ("in_place", None)
     assert not any("Nothing is changed" in event["message"] for event in lab.logged("warning"))

@@ -24,7 +24,7 @@ def outcomes(folder):
     session = StoredSession.open(folder)
     found = [trial.outcome for trial in analyze_series(session.recordings()).trials]
     records = [record for record in session.ledger.trials.values() if record.delivered]
-    assert found == [None if one.info.spoiled else one.known_outcome for one in records]
+    assert found == [None if one.info.spoiled else one.verdict.outcome for one in records]
     return found
 
 
@@ -73,9 +73,9 @@ def test_a_stored_session_takes_a_verdict_and_resuming_honours_it(stored, tmp_pa
 
 
 def test_a_catch_that_was_entered_by_mistake_can_be_taken_back(stored):
-    assert correct_session(stored, 1, "harness")[0].trials[0].info.balance_lost == "harness"
+    assert correct_session(stored, 1, "harness")[0].trials[0].info.verdict.loss == "harness"
     first = correct_session(stored, 1, "in_place")[0].trials[0]
-    assert (first.info.balance_lost, first.strategy) == (None, "ankle")
+    assert (first.info.verdict.loss, first.strategy) == (None, "ankle")
     assert correct_session(stored, 3, "in_place")[0].step_acc_m_s2 is None
     assert outcomes(stored) == ["in_place", None, "in_place", None]
 

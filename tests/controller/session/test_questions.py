@@ -18,6 +18,7 @@ from controller.terminal.display import Display
 from controller.terminal.keys import Keys
 from daq.formats.export.session import export_session
 from daq.store import StoredSession
+from daq.store.journal import event_of
 from tests.lab import operator, protocol_text, serving
 
 RATING = {"question": "How afraid were you?", "min_label": "not at all"}
@@ -27,14 +28,14 @@ def on_screen(events):
     screen = io.StringIO()
     with Display(Console(file=screen, width=200), unattended=False) as display:
         for event in events:
-            display.post(event)
+            display.post(event_of(event))
     return screen.getvalue()
 
 
 def on_page(events):
     view = SessionView()
     for event in events:
-        view.apply(event)
+        view.apply(event_of(event))
     return json.dumps({key: value for key, value in view.to_json().items() if key != "log"})
 
 
@@ -104,7 +105,7 @@ def test_a_step_that_only_the_operator_saw_meets_it_too_and_a_crash_ends_the_sec
         (lab.folder / "events.jsonl").write_bytes(journals[0])
         assert not lab.resume(operator("go", "3", "quit"), unattended=False)
     record = StoredSession.open(lab.folder).ledger.trials[1]
-    assert (record.hidden, record.blind_verdict, record.rating) == (False, None, 3)
+    assert (record.hidden, record.blind_word, record.rating) == (False, None, 3)
 
 
 def test_a_verdict_after_a_crash_is_not_blind_since_the_files_tell_all(blind, tmp_path):
@@ -114,7 +115,7 @@ def test_a_verdict_after_a_crash_is_not_blind_since_the_files_tell_all(blind, tm
     journal.write_bytes(b"".join(lines[:judged]))
     CliRunner().invoke(app, ["correct", str(tmp_path / "a"), "2", "hip"])
     record = StoredSession.open(tmp_path / "a").ledger.trials[2]
-    assert (record.blind_verdict, record.strategy) == (None, "hip")
+    assert (record.blind_word, record.verdict.strategy) == (None, "hip")
 
 
 @pytest.mark.parametrize("way", ["redo", "end and resume"])
@@ -133,8 +134,8 @@ def test_a_trial_whose_size_was_shown_does_not_come_again_as_blind(lab, way):
         assert not lab.run(text, pause, unattended=False)
         assert lab.resume(operator(), unattended=False)
     first, again = StoredSession.open(lab.folder).ledger.trials.values()
-    assert first.info.blind and first.info.spoiled
-    assert not (again.info.blind or again.info.spoiled or again.blind_verdict)
+    assert first.info.verdict.is_blind and first.info.spoiled
+    assert not (again.info.verdict.is_blind or again.info.spoiled or again.blind_word)
 
 
 @pytest.mark.parametrize("kind", ["outcome", "rating"])

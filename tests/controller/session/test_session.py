@@ -4,7 +4,7 @@ import pytest
 
 from daq.store import StoredSession
 from daq.store.files import AppendFile
-from protocols import SettingsError
+from protocols.yaml_tree import SettingsError
 from rigs import RigError
 from rigs.connection import Connection
 from rigs.mock.plc import MockPlc
@@ -109,7 +109,7 @@ def test_a_corrected_verdict_is_kept_beside_the_automatic_one_and_steers_the_ses
     assert lab.run(protocol_text([0.4, 0.6], stop_after={"steps": 1}), script, unattended=False)
     assert lab.delivered_m_s2 == [0.4]
     assert lab.logged("verdict")[0]["strategy"] == "ankle"
-    assert infos(lab)[0].corrected_strategy == "step"
+    assert infos(lab)[0].verdict.operator.strategy == "step"
 
 
 def test_the_intent_is_on_the_disk_before_the_commit_is_sent(lab, monkeypatch):

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from daq.recording import ClockFit, Recording, Stream, TrialInfo
+from daq.recording import ClockFit, Recording, Stream
 from daq.samples import ROW
 from daq.store.header import SessionHeader, write_header
-from daq.store.journal import encode_event, make_event
+from daq.store.journal import encode_event
 from daq.store.trial_file import write_trial
 from tests.analysis.waveforms import trial
 from tests.lab import protocol_text
+from tests.stored import make_event, trial_info
 
 
 def write_session(folder, subject, step_acc=3.0, *, day=1, order="ascending", simulated=True):
@@ -28,7 +29,7 @@ def write_session(folder, subject, step_acc=3.0, *, day=1, order="ascending", si
             clock, device_ns = ClockFit("shared", 0.0, 1.0, 0.0), np.arange(len(values))
             site = name.partition("_")[0]
             streams.append(Stream(site, table.time_s, {name: values}, {}, clock, device_ns))
-        info = TrialInfo(number, accel_set_m_s2=accel, accel_time_s=0.1, simulated=simulated)
+        info = trial_info(number, accel_set_m_s2=accel, simulated=simulated)
         rows = {stream.name: np.zeros(len(table.time_s), ROW) for stream in streams}
         path = folder / "trials" / f"{number:03d}.h5"
         write_trial(path, Recording("", tuple(streams), info), rows)

@@ -13,8 +13,9 @@ from analysis.balance.settings import DEFAULTS
 from controller.study import cache, run_study, runner, session_summary, workers
 from controller.study.session_search import find_sessions
 from daq.errors import DataError
-from daq.store.journal import encode_event, make_event
+from daq.store.journal import encode_event
 from tests.controller.study.sessions import write_session
+from tests.stored import make_event
 
 
 @pytest.fixture
@@ -99,12 +100,13 @@ def test_bad_sessions_are_named_and_the_rest_go_on(quick, data, tmp_path):
     (write_session(data / "one-lost", "f") / "trials" / "001.h5").write_bytes(b"junk")
     (tmp_path / "empty").mkdir()
     run = run_study([data, tmp_path / "empty", tmp_path / "absent"], tmp_path / "out")
-    assert run.study.subjects == ["a", "b", "f"]
+    assert run.study.subjects == ["a", "b"]
     reasons = {Path(one.folder).name: one.reason for one in run.left_out}
     expected = {
         "header": "cannot be read",
         "headless": "no session.json",
         "trials-lost": "damaged",
+        "one-lost": "damaged",  # its journal cannot stand in, so its threshold is not known
         "empty": "no session",
         "absent": "no such folder",
     }

@@ -4,14 +4,16 @@ from pathlib import Path
 
 import pytest
 
+from analysis import SeriesResult
 from analysis.balance.settings import DEFAULTS
 from controller.results.report import report_session
 from controller.study import visits
 from controller.study.session_summary import summarise_session
 from controller.study.visits import keep_visit, read_visits, visit_of
 from daq.store import StoredSession
-from daq.store.journal import encode_event, make_event
+from daq.store.journal import encode_event
 from tests.lab import protocol_text
+from tests.stored import make_event
 
 STORE = Path(__file__).parents[2] / "daq" / "store"
 
@@ -50,7 +52,11 @@ def test_a_session_with_a_report_is_analysed_again_only_when_it_has_changed(tmp_
         assert visit_of(copy).series == first.series
     for path in folder.glob("trials/*.h5"):
         path.write_bytes(bytes(path.stat().st_size))
-    assert not visit_of(folder).series
+    analysed = []
+    monkeypatch.setattr(
+        visits, "analyze_series", lambda _: analysed.append(1) or SeriesResult((), ())
+    )
+    assert not visit_of(folder).series and analysed
 
 
 def test_results_are_not_kept_for_a_session_that_changed_meanwhile(tmp_path):

@@ -4,24 +4,34 @@ import pytest
 from rich.console import Console
 
 from controller.terminal.display import Display
+from daq.store.events import BalanceLost, PlanShown, Warned
+from tests.stored import make_event
 
 
 @pytest.mark.parametrize(
-    ("name", "style"), [("balance_lost", "1;31"), ("plan", "1"), ("warning", "33")]
+    ("event", "style"),
+    [
+        (BalanceLost(1, None, "harness", "rig", False, message="words"), "1;31"),
+        (PlanShown(message="words"), "1"),
+        (Warned("plan", message="words"), "33"),
+    ],
 )
-def test_a_message_has_the_colour_of_its_weight(name, style):
+def test_a_message_has_the_colour_of_its_weight(event, style):
     screen = io.StringIO()
     console = Console(file=screen, force_terminal=False, color_system="standard", no_color=False)
     with Display(console, unattended=True) as display:
-        display.post({"event": name, "message": "words"})
+        display.post(event)
     assert f"\x1b[{style}mwords" in screen.getvalue()
 
 
 def test_a_verdict_shows_its_count_and_a_boundary_that_it_is_near():
     screen = io.StringIO()
-    plain = {"event": "verdict", "trial": 1, "accel_measured_m_s2": 2, "flags": [], "advice": None}
+    found = [
+        {"strategy": "hip", "outcome": "in_place", "near": "mixed"},
+        {"strategy": "step", "outcome": "several_steps", "detail": "3 steps"},
+    ]
     with Display(Console(file=screen), unattended=True) as display:
-        display.post(plain | {"strategy": "hip", "outcome": "in_place", "near": "mixed"})
-        display.post(plain | {"strategy": "step", "outcome": "several_steps", "detail": "3 steps"})
+        for keys in found:
+            display.post(make_event("verdict", trial=1, valid=True, **keys))
     assert "hip, near mixed" in screen.getvalue()
     assert "several steps  3 steps" in screen.getvalue()

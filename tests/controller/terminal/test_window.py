@@ -15,6 +15,7 @@ from controller.cli.console import console as console_command
 from controller.terminal import terminal_panel, window
 from controller.terminal.display import Display
 from controller.terminal.window import has_keyboard, no_selecting, sound_cue
+from daq.store.events import Cued, Noted
 
 USUAL, QUICK_EDIT, EXTENDED = 0x1F7, 0x40, 0x80
 NUL = -1
@@ -98,9 +99,9 @@ def test_the_cue_sounds_without_vt_mode_and_the_display_goes_on(windows, monkeyp
 
     monkeypatch.setitem(sys.modules, "winsound", SimpleNamespace(Beep=beep))
     with Display(Console(file=screen), unattended=False) as display:
-        display.post({"event": "cue"})
+        display.post(Cued(1, 0.0))
         assert sounding.wait(30)
-        display.post({"event": "note", "message": "drawn meanwhile"})
+        display.post(Noted(message="drawn meanwhile"))
     assert "drawn meanwhile" in screen.getvalue() and not ended
     over.set()
 

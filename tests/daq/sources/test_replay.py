@@ -282,9 +282,9 @@ def test_a_replay_keeps_its_place_through_a_fault_and_a_resume(tmp_path, stored)
     def interrupt(event, panel):
         moved = len(lab.delivered_m_s2)
         if event["event"] == "delivered" and moved == 2:
-            panel.latch.request("Stop.")
+            panel.latch.request("operator", "Stop.")
         if event["event"] == "delivered" and moved == 3:
-            panel.latch.request("Quit.", final=True)
+            panel.latch.request("ended", "Quit.", final=True)
 
     with replaying(tmp_path, stored.folder) as lab:
         assert not lab.run(protocol_text(ACCELS), interrupt)

@@ -23,7 +23,7 @@ def test_it_opens_whole():
         1,
         True,
     )
-    assert [e["message"] for e in session.events if e["event"] == "note"] == ["Felt fine. 問題なし"]
+    assert [e.message for e in session.events if e.name == "note"] == ["Felt fine. 問題なし"]
     recordings = session.recordings()
     assert [(r.info.accel_set_m_s2, r.info.spoiled) for r in recordings] == [
         (1.0, None),

@@ -9,6 +9,7 @@ import pytest
 from daq.errors import DataError
 from daq.samples import ROW
 from daq.store import StoredSession
+from daq.store.events import Noted
 from daq.store.journal import read_journal
 from daq.store.trial_file import read_trial, write_trial
 from daq.store.writer import SessionWriter, check_new_folder
@@ -81,10 +82,10 @@ def test_a_torn_last_line_is_skipped_and_never_rewritten(folder, cut):
         torn = path.read_bytes()[:-cut]
         path.write_bytes(torn)
         with closing(SessionWriter(folder)) as writer:
-            writer.log("note", message="after the crash")
+            writer.log(Noted(message="after the crash"))
         assert path.read_bytes().startswith(torn)
     events = read_journal(path)
-    assert events[-1]["message"] == "after the crash"
+    assert events[-1].message == "after the crash"
     assert len(events) > count
 
 
@@ -93,8 +94,8 @@ def test_damage_inside_the_journal_is_named_and_asked_about(folder):
     lines = path.read_bytes().split(b"\n")
     path.write_bytes(b"\n".join([*lines[:-3], b"{oops", *lines[-2:]]))
     session = StoredSession.open(folder)
-    (damaged,) = [event for event in session.events if event["event"] == "damaged_line"]
-    assert f"Line {len(lines) - 2} of events.jsonl" in damaged["message"]
+    (damaged,) = [event for event in session.events if event.name == "damaged_line"]
+    assert f"Line {len(lines) - 2} of events.jsonl" in damaged.message
     assert session.ledger.in_doubt == [session.ledger.latest]
 
 

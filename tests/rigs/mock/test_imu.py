@@ -51,9 +51,9 @@ def test_faults_of_the_trigger_line(tmp_path, faults, why):
         assert error_s < clock.uncertainty_s < 0.01
     stored = StoredSession.open(tmp_path / "sessions" / "session")
     assert why in stored.recording(1).streams[0].clock_note
-    verdict = stored.ledger.trials[1].verdict
-    assert verdict["valid"]
-    assert [why in flag for flag in verdict["flags"]] == ([True] if why else [])
+    verdict = stored.ledger.trials[1].analysis
+    assert verdict.valid
+    assert [why in flag for flag in verdict.flags] == ([True] if why else [])
 
 
 def alignment_errors_s(folder, trigger, seed, speed=1000, accels=(1.0,), faults=()):

@@ -95,7 +95,7 @@ def test_each_delay_on_the_ni_device_is_taken_out(ni_lab):
     after_s = time_s - floor_s[np.argmax(floor_m_s2 < -0.8)]
     after_s, emg_mv = after_s[after_s > -0.2], emg_mv[after_s > -0.2]
     size = np.abs(np.diff(emg_mv, prepend=emg_mv[0]))
-    burst_s = after_s[np.argmax(size > 1.5 * size[after_s < 0].max())]
+    burst_s = after_s[np.argmax(size > 1.2 * size[after_s < 0].max())]
     truth_s = ni_lab.true("response")[-1]["muscle_onsets_s"]["soleus_left"]
     assert burst_s == pytest.approx(truth_s, abs=0.024)
 

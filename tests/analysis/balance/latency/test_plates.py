@@ -6,6 +6,7 @@ import pytest
 from analysis import analyze_trial
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.settings import DEFAULTS
+from daq.verdict import Judgement, Verdict
 from tests.analysis.responses import pressure_cm, with_channels
 from tests.analysis.waveforms import platform, trial
 
@@ -96,5 +97,5 @@ def test_a_step_takes_away_only_what_comes_after_it():
 
 
 def test_one_plate_cannot_see_when_a_step_began():
-    seen_by_eye = replace(VERDICT, strategy="step")
+    seen_by_eye = replace(VERDICT, verdict=Verdict(operator=Judgement("step")))
     assert "a step" in measured(seen_by_eye, cop_x_cm=cop()).legs["both"].note

@@ -10,11 +10,12 @@ from analysis.balance.settings import DEFAULTS
 from controller.results import trials
 from daq.formats import ColumnMapping
 from daq.formats.reader import Loaded
-from daq.recording import Recording, TrialInfo
+from daq.recording import Recording
 from protocols.profile import Profile, gentle_move
 from tests.analysis.driven import by_travel, equal_ramps
 from tests.analysis.long_recordings import long_recording
 from tests.analysis.waveforms import altered, platform, trial
+from tests.stored import trial_info
 
 SERIES = [
     ("ankle", Profile(0.2)),
@@ -98,7 +99,7 @@ def test_a_gentle_trial_is_not_outweighed_by_its_return():
 
 
 def test_single_trials_and_sessions_come_back_whole():
-    long = replace(long_recording(SERIES[3:5], 100)[0], info=TrialInfo(number=1))
+    long = replace(long_recording(SERIES[3:5], 100)[0], info=trial_info(number=1))
     for recording in (trial(), trial(accel=0), long, Recording("empty", ())):
         assert cut_trials(recording) == [recording]
 

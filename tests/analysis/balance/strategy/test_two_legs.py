@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from analysis import analyze_trial
-from daq.recording import TrialInfo
 from tests.analysis.knees import knee_bend, planted, recorded, swing, swing_back
 from tests.analysis.waveforms import altered, bump
+from tests.stored import trial_info
 
 
 def counted(**legs):
@@ -120,6 +120,6 @@ def test_a_reversed_sensor_gives_no_verdict(site):
     [("in_place", None, 0), ("several_steps", "step", None), ("grab", "step", 1)],
 )
 def test_the_operators_outcome_counts(outcome, strategy, steps):
-    result = analyze_trial(replace(one_step(), info=TrialInfo(outcome=outcome)))
+    result = analyze_trial(replace(one_step(), info=trial_info(outcome=outcome)))
     assert (result.valid, result.outcome) == (True, outcome)
     assert (result.strategy, result.steps, result.automatic_strategy) == (strategy, steps, "step")

@@ -10,16 +10,18 @@ from analysis.balance.series import series_of
 from analysis.balance.thresholds.grouping import split_into_series
 from analysis.report.spreadsheet import results_csv
 from daq.formats import read_recording
-from daq.recording import Recording, TrialInfo
+from daq.recording import Recording
+from daq.verdict import Judgement, Verdict
 from protocols.profile import Profile
 from tests.analysis.driven import driven, equal_ramps
 from tests.analysis.waveforms import trial
+from tests.stored import trial_info
 
 
 def planned(accel, decel, cruise_s=0.0, valid=True, **info):
     move = {"accel_time_s": 0.2, "cruise_time_s": cruise_s, "decel_m_s2": decel}
-    info = TrialInfo(direction="backward", accel_set_m_s2=accel, **move, **info)
-    return TrialResult("", info, valid, "ankle" if valid else None)
+    info = trial_info(direction="backward", accel_set_m_s2=accel, **move, **info)
+    return TrialResult("", info, valid, Verdict(Judgement("ankle"), is_void=not valid))
 
 
 def grouped(trials):
@@ -94,7 +96,10 @@ def test_a_table_without_its_braking_joins_only_where_there_is_no_doubt():
 
 def test_the_real_translation_is_one_series(shared_data):
     files = sorted((shared_data / "translation").glob("right_*.csv"))
-    trials = [replace(analyze_trial(read_recording(one)), strategy="hip") for one in files]
+    trials = [
+        replace(analyze_trial(read_recording(one)), verdict=Verdict(Judgement("hip")))
+        for one in files
+    ]
     assert grouped(trials) == [(0, 1)]
 
 
@@ -116,13 +121,13 @@ def test_outputs_tell_series_apart_and_name_other_settings():
 
 def test_a_first_trial_is_the_first_move_that_was_felt_in_its_direction():
     def moved(number, accel=2, direction="backward", **info):
-        info = TrialInfo(
+        info = trial_info(
             number, direction=direction if accel or "spoiled" in info else None, **info
         )
         return trial(accel=accel, direction=direction, rate_hz=100, after_s=1.9, info=info)
 
     session = [
-        Recording("unsent", (), TrialInfo(1, direction="backward", delivered=False)),
+        Recording("unsent", (), trial_info(1, direction="backward", delivered=False)),
         moved(2, 0, catch=True),
         moved(3, 0, spoiled="stop"),
         moved(4, practice=True),

@@ -7,8 +7,8 @@ from analysis import analyze_series
 from analysis.balance.thresholds.stepping import find_multi_step
 from analysis.balance.wording import multi_step_text
 from analysis.report.page import write_report
-from daq.recording import TrialInfo
 from tests.analysis.waveforms import trial
+from tests.stored import trial_info
 
 _BEYOND = {".": False, "?": None, "M": True}
 
@@ -33,7 +33,7 @@ def test_an_uncounted_step_is_never_taken_for_one(drew, value, above, at_most, w
 
 
 def drawn(kind, accel, **info):
-    return trial(kind, accel, rate_hz=200, info=TrialInfo(**info))
+    return trial(kind, accel, rate_hz=200, info=trial_info(**info))
 
 
 @pytest.mark.parametrize(

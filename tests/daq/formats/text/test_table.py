@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from daq.errors import DataError
 from daq.formats import content, read_recording, read_table
 from daq.formats.text.encoding import decode
-from protocols import SettingsError
 from protocols.encoding import decode as decode_settings
+from protocols.yaml_tree import SettingsError
 
 CLEAN = "time_s,x\n0,1.5\n0.5,-2\n1,3000.25\n"
 

@@ -6,9 +6,10 @@ import serial
 
 from controller.commission.sensor_health import judge_sensor
 from daq.errors import SourceError
-from daq.samples import SensorFacts
 from daq.sources.mip import link
 from daq.sources.mip.frames import Command
+from daq.store.events import Connected
+from daq.store.journal import encode_event, event_of
 from rigs.connection import make_sources
 from rigs.mock.imu import MockImu
 from tests.lab import mock_settings
@@ -92,7 +93,8 @@ def test_saved_settings_leave_no_mark(cable, lacks):
     assert values[-1, 3:] == pytest.approx([0, 400, 0], abs=1)
     assert ((values[:, 4] > 10) & (values[:, 4] < 390)).sum() <= 1
     assert cable.settings.streams == {0x80: True, 0x82: False, 0xA0: False}
-    assert SensorFacts.from_json(json.loads(json.dumps(facts.to_json()))).device == {
+    (stored,) = event_of(json.loads(encode_event(Connected([facts], 1)))).sensors
+    assert stored.device == {
         "model": "3DM-CV7-AHRS",
         "serial_number": "6286.SIMULATED",
         "firmware": "1.1.00",

@@ -23,8 +23,9 @@ PAIR_FACTOR = 8.0
 """In random order: over the next strongest move, and over the only other one."""
 LONG_PULSE_S = 0.5
 FAST_M_S = 0.7
-"""A long pulse is a slip only if the platform also gets faster than this, or if it lasts 1 s."""
-HARD_BRAKING_M_S2 = 3.0
+"""A long pulse is a mistake only if the platform also gets faster than this, or if it lasts 1 s."""
+USUAL_BRAKING_M_S2 = 3.0
+"""Published protocols brake at up to this, so only harder braking may be a typing mistake."""
 LONG_CRUISE_S = 5.0
 SHORT_STAND_S = 10.0  # as in analysis.assessment, which this package may not import
 WIDE_RISE_M_S2 = 1.5
@@ -43,7 +44,7 @@ _Strong = tuple[_Size, str, str]
 """With the key that is at fault if the size is one of a series, and the cause."""
 
 
-def find_slips(protocol: Protocol, height_m: float | None = None) -> Iterator[Remark]:
+def find_likely_mistakes(protocol: Protocol, height_m: float | None = None) -> Iterator[Remark]:
     """They hold for every order of the blocks."""
     tops_m_s2: list[float] = []
     blocks = zip(resolve_moves(protocol, height_m), surely_before(protocol.places), strict=True)
@@ -56,7 +57,7 @@ def find_slips(protocol: Protocol, height_m: float | None = None) -> Iterator[Re
         ]
         find = _strong_among_random if block.order == "random" else _strong_in_order
         strong = list(find(block, sizes, max((tops_m_s2[i] for i in before), default=0.0)))
-        # One slip must not hide the next.
+        # One mistake must not hide the next.
         meant = set(sizes) - {size for size, _, _ in strong if not moves[size.move].is_series}
         tops_m_s2.append(max(meant or sizes).accel_m_s2)
         if (block.activity or "").startswith("stand") and block.duration_s < SHORT_STAND_S:
@@ -135,7 +136,7 @@ def _odd_profile(move: ResolvedMove) -> Iterator[tuple[str, str]]:
     elif not by_travel and (is_fast or pulse_s >= 2 * LONG_PULSE_S):
         cause = f"{pulse_s:g} s is a long pulse: each move gets {pulse_s / 0.1:g} times as fast"
         yield "accel_time_s", f"{cause} as with the usual 0.1 s."
-    if top.decel_m_s2 > max(HARD_BRAKING_M_S2, top.accel_m_s2):
+    if top.brakes_hard and top.decel_m_s2 > max(USUAL_BRAKING_M_S2, top.accel_m_s2):
         cause = f"braking at {top.decel_m_s2:g} m/s² is harder than the move itself."
         yield (
             move.braking_key,

@@ -1,14 +1,16 @@
-"""Every move of a protocol that a rig cannot do, with its place in the file."""
+"""A rig's limits: whether a move fits them, and which lines of a protocol do not."""
+
+from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
-from controller.session.safety import HOME_TOLERANCE_M, envelope_problem
 from daq.participant import HEIGHTS_M
 from protocols.fields import closest
 from protocols.move_schema import SizedMove
@@ -16,12 +18,44 @@ from protocols.moves import ResolvedMove, resolve_moves
 from protocols.profile import Profile
 from protocols.schema import Block, Protocol
 from protocols.yaml_tree import Place, Remark, YamlTree
-from rigs.schema.rig import RigSettings
+from rigs.schema.rig import Limits, RigSettings
 
+if TYPE_CHECKING:
+    from rigs.modbus.status import Status
+
+HOME_TOLERANCE_M = 0.002
+_SLACK = 1e-9
 _MOTION_KEYS = {*SizedMove.model_fields, "moves"} - {"condition", "repeats"}
 
 
-def find_misfits(
+def envelope_problem(
+    profile: Profile, position_m: float, limits: Limits | Status, margin_m: float = 0.0
+) -> str | None:
+    """Say why this move from this position breaks the limits, or return None."""
+    for accel_m_s2 in (profile.accel_m_s2, profile.decel_m_s2):
+        if accel_m_s2 > limits.max_accel_m_s2 + _SLACK:
+            return f"{accel_m_s2:g} m/s² is above the limit of {limits.max_accel_m_s2:g} m/s²"
+    if profile.peak_speed_m_s > limits.max_speed_m_s + _SLACK:
+        return (
+            f"{profile.accel_m_s2:g} m/s² reaches a speed of {profile.peak_speed_m_s:.3g} m/s, "
+            f"above the limit of {limits.max_speed_m_s:g} m/s"
+        )
+    end_m = limits.max_position_m if profile.sign > 0 else limits.min_position_m
+    room_m = max((end_m - position_m) * profile.sign - margin_m, 0)
+    if profile.travel_m > room_m + _SLACK:
+        return (
+            f"{profile.accel_m_s2:g} m/s² needs {profile.travel_m:.3f} m of {profile.direction} "
+            f"travel, and there is room for {room_m:.3f} m"
+        )
+    return None
+
+
+def problem_from_home(profile: Profile, home_m: float, limits: Limits | Status) -> str | None:
+    """As `envelope_problem`, from anywhere that counts as home."""
+    return envelope_problem(profile, home_m, limits, HOME_TOLERANCE_M)
+
+
+def find_violations(
     protocol: Protocol, rig: RigSettings, height_m: float | None = None
 ) -> Iterator[Remark]:
     """Every size is tried, so that no move can hide behind a draw or a search."""
@@ -33,11 +67,11 @@ def tallest_m(protocol: Protocol, rig: RigSettings) -> float | None:
     """The greatest height, in whole centimetres, for which the rig can do every move."""
     low_cm, high_cm = (round(100 * height_m) for height_m in HEIGHTS_M)
     heights_m = [cm / 100 for cm in range(low_cm, high_cm + 1)]
-    fitting = bisect_left(heights_m, True, key=lambda m: any(find_misfits(protocol, rig, m)))
+    fitting = bisect_left(heights_m, True, key=lambda m: any(find_violations(protocol, rig, m)))
     return heights_m[fitting - 1] if fitting else None
 
 
-def misfits_in_faulty_file(tree: YamlTree, rig: RigSettings) -> Iterator[Remark]:
+def violations_in_faulty_file(tree: YamlTree, rig: RigSettings) -> Iterator[Remark]:
     """For each block whose moves are beyond doubt, whatever else is wrong with the file."""
     top = tree.value
     if not isinstance(top, dict) or not isinstance(blocks := top.get("blocks"), list):
@@ -48,7 +82,9 @@ def misfits_in_faulty_file(tree: YamlTree, rig: RigSettings) -> Iterator[Remark]
         if shared is not None and own is not None:
             with suppress(ValidationError):
                 alone = Protocol.model_validate({**shared, "name": "part", "blocks": [own]})
-                for place, cause in () if alone.written_for_height_m else find_misfits(alone, rig):
+                for place, cause in (
+                    () if alone.written_for_height_m else find_violations(alone, rig)
+                ):
                     yield ("blocks", index, *place[2:]) if place[0] == "blocks" else place, cause
 
 
@@ -70,8 +106,10 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
     block, limit_m_s2 = move.block, rig.limits.max_accel_m_s2
 
     def why_not(profile: Profile) -> str | None:
-        found = envelope_problem(profile, rig.home.position_m, rig.limits, HOME_TOLERANCE_M)
-        return found and f"the rig '{rig.name}' cannot do this: {found[1]}."
+        problem = problem_from_home(profile, rig.home.position_m, rig.limits)
+        if problem is None:
+            return None
+        return f"the rig '{rig.name}' cannot do this: {problem}."
 
     if cause := block.unclimbable:
         yield move.remark(block.size_key, cause)
@@ -83,13 +121,13 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
         if hardest and (cause := why_not(replace(hardest, accel_m_s2=0.0))):
             yield move.remark(move.braking_key, f"{cause} Brake more gently.")
         # A move that is too long even with the hardest braking allowed is an error of its own.
-        misfits = [
+        violations = [
             (item, f"{cause} Make the move smaller.")
             for item, one in enumerate(profiles)
             if (cause := why_not(replace(one, decel_m_s2=min(one.decel_m_s2, limit_m_s2))))
         ]
-        if misfits and move.is_series:
-            more = " The stronger moves of this series do not fit either." if misfits[1:] else ""
-            yield move.remark(block.size_key, misfits[0][1] + more)
+        if violations and move.is_series:
+            more = " The stronger moves of this series do not fit either." if violations[1:] else ""
+            yield move.remark(block.size_key, violations[0][1] + more)
         else:
-            yield from (move.remark(block.size_key, cause, item) for item, cause in misfits)
+            yield from (move.remark(block.size_key, cause, item) for item, cause in violations)
