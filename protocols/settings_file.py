@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from protocols.encoding import decode
+from daq.decoding import NotTextError, decode_text
 from protocols.fields import suggest
 from protocols.own_copies import is_bare, own_copies, own_files
 from protocols.yaml_tree import Remark, SettingsError, YamlTree
@@ -50,8 +50,11 @@ class WrongValues(SettingsError):
 
 def bundled_files(package: str) -> dict[str, str]:
     """The text of each YAML file that ships in a package, by name."""
-    found = [file for file in files(package).iterdir() if file.name.endswith(".yaml")]
-    return {file.name[:-5]: file.read_text("utf-8") for file in sorted(found, key=lambda f: f.name)}
+    texts = {}
+    for file in sorted(files(package).iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".yaml"):
+            texts[file.name.removesuffix(".yaml")] = file.read_text("utf-8")
+    return texts
 
 
 def load_bundled(model: type[Model], name: str, package: str) -> SettingsFile[Model]:
@@ -106,7 +109,13 @@ def _read(path: Path) -> str:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > MAX_BYTES:
         raise SettingsError(f"{path}: larger than the limit of {MAX_BYTES // 1000} kB")
-    return decode(content, path)
+    try:
+        return decode_text(content)
+    except NotTextError as error:
+        raise SettingsError(
+            f"{path}, line {error.line}: this is not a text file, or it is damaged. "
+            "Save it as UTF-8."
+        ) from None
 
 
 def parse_settings(model: type[Model], text: str, source: str) -> SettingsFile[Model]:

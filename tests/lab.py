@@ -112,13 +112,13 @@ def serving(folder, change=None, person="young", speed=1000, seed=1, **options):
 
 def perturblab(*arguments, **options):
     """Run the command as a user would."""
-    return run_module("controller", *arguments, **options)
+    return run_module("perturblab", *arguments, **options)
 
 
 @contextmanager
 def started(*arguments, **options):
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with start_module("controller", *arguments, **quiet | options) as process:
+    with start_module("perturblab", *arguments, **quiet | options) as process:
         try:
             yield process
         finally:

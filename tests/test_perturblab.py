@@ -59,7 +59,7 @@ def test_a_file_that_hides_ours_is_named_and_not_run(tmp_path, file):
     assert "Rename it" in done.stderr and not done.stdout
 
 
-@pytest.mark.parametrize("start", ["-m perturblab", "-m controller", "perturblab"])
+@pytest.mark.parametrize("start", ["-m perturblab", "perturblab"])
 def test_the_command_says_so_without_a_traceback(tmp_path, start):
     (tmp_path / "analysis.py").touch()
     (tmp_path / "perturblab").write_text("from perturblab import _main; _main()")  # as pip's

@@ -1,4 +1,4 @@
-"""A file's bytes, unpacked and within the limits."""
+"""A file's bytes or text, unpacked and within the limits."""
 
 import warnings
 import zlib
@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from daq.decoding import NotTextError, decode_text
 from daq.errors import DataError
 
 MAX_BYTES = 4_000_000_000
@@ -19,6 +20,8 @@ _ALWAYS_UNPACKED = 20_000_000
 _PIECE = 1 << 16
 _CHECKED_AHEAD = 2_000_000
 _GZIP = b"\x1f\x8b"
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_content(path: Path) -> bytes:
@@ -34,6 +37,23 @@ def read_content(path: Path) -> bytes:
     if content.startswith(_GZIP):
         return b"".join(unpack(str(path), content))
     return content
+
+
+def table_text(source: str, content: bytes) -> str:
+    """Decode a text table, and end each of its lines with a line feed."""
+    try:
+        text = decode_text(content)
+    except NotTextError as error:
+        raise DataError(
+            f"{source}: line {error.line}: not a text table, nor any format that perturblab reads. "
+            "If it is a table, save it as CSV UTF-8."
+        ) from None
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(f"{source}: line {line}: not a text table: it holds zero bytes")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip(_BYTE_ORDER_MARK).removesuffix(_DOS_END_OF_FILE)
 
 
 def _check_ahead(path: Path) -> None:

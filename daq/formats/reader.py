@@ -10,7 +10,7 @@ from pathlib import Path
 from daq.errors import DataError
 from daq.formats import facts
 from daq.formats.choosing import chosen, recordings_in, split_choice
-from daq.formats.content import check_size, read_content
+from daq.formats.content import check_size, read_content, table_text
 from daq.formats.interpret.assign import check_columns
 from daq.formats.interpret.streams import interpret
 from daq.formats.joining import join, sensor_files
@@ -23,7 +23,6 @@ from daq.formats.readers.tdms import read_tdms
 from daq.formats.readers.xdf import read_xdf
 from daq.formats.splitting import split_rows, unsplit_trials
 from daq.formats.text.columns import stated_rate_hz, table_group
-from daq.formats.text.encoding import decode
 from daq.formats.text.table import listed
 from daq.formats.text.text_file import TextFile
 from daq.formats.text.workbook import is_workbook, sheet_names, workbook_text
@@ -163,7 +162,7 @@ def _read_raw(path: Path, choice: str) -> list[RawFile]:
                 f'For another, give "{path.name}#{others[0]}".'
             )
     else:
-        text = decode(source, content)
+        text = table_text(source, content)
     del content
     if bids.is_motion(path):
         return recordings_in(bids.read_motion(path, text), choice)

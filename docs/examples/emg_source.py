@@ -49,4 +49,4 @@ class EmgSection(SourceSection):
 register_source("emg", EmgSection)
 
 if __name__ == "__main__":
-    runpy.run_module("controller", run_name="__main__")
+    runpy.run_module("perturblab", run_name="__main__")

@@ -19,7 +19,7 @@ FIRST_PERSON = 1000
 
 
 def perturblab(*arguments: object, quiet: bool = False) -> None:
-    command = [sys.executable, "-m", "controller", *map(str, arguments)]
+    command = [sys.executable, "-m", "perturblab", *map(str, arguments)]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL if quiet else None)
 
 

@@ -40,7 +40,7 @@ def importing(source):
 def test_the_demo_runs_three_times_as_fast_as_the_first_release(tmp_path, first_release):
     def wall_s(source, out):
         start_s = time.perf_counter()
-        command = [sys.executable, "-m", "controller", "demo", "--out", tmp_path / out]
+        command = [sys.executable, "-m", "perturblab", "demo", "--out", tmp_path / out]
         quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
         subprocess.run(command, cwd=source, env=importing(source), check=True, **quiet)
         return time.perf_counter() - start_s

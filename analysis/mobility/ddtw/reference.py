@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from analysis.mobility.ddtw.cycles import POINTS
 from analysis.mobility.inertial import Method
+from daq.decoding import NotTextError, decode_text
 from daq.errors import DataError
-from daq.formats.text.encoding import decode
 from daq.recording import FloatArray
 from daq.store.outputs import save_output
 
@@ -48,7 +48,9 @@ def load_reference(path: Path) -> Reference:
     if len(content) > _LARGEST_BYTES:
         raise DataError(f"{path}: over 1 MB, so not a saved reference")
     try:
-        return Reference.model_validate_json(decode(str(path), content))
+        return Reference.model_validate_json(decode_text(content))
+    except NotTextError as error:
+        raise DataError(f"{path}: not a saved reference: {error}") from None
     except ValidationError as error:
         first = error.errors()[0]
         if first["loc"] == ("format_version",):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.decoding import decode_text
 from daq.force_plate import LEAST_LOAD_N
 from daq.formats.content import quiet_library
 from daq.formats.raw import Column, Group, RawFile
@@ -79,17 +80,16 @@ def _texts(file: Any, group: str, key: str) -> dict[int, str]:
     """Past 255 entries, a list goes on in LABELS2, LABELS3 and so on."""
     texts, parameters, number = [], file["parameters"][group], 1
     while (name := f"{key}{number if number > 1 else ''}") in parameters:
-        texts += [_mended(str(text)).strip("\0 ") for text in parameters[name]]
+        texts += [_decode_label(str(text).strip("\0 ")) for text in parameters[name]]
         number += 1
     return dict(enumerate(texts))
 
 
-def _mended(text: str) -> str:
-    """Vicon writes the ² of mm/s² in a Windows code page."""
-    try:
-        return text.encode().decode()
-    except UnicodeError:
-        return text.encode(errors="surrogateescape").decode("cp1252", "replace")
+def _decode_label(text: str) -> str:
+    """Decode a label that ezc3d took for UTF-8. Vicon writes the ² of mm/s² in Windows-1252."""
+    if text.isascii():
+        return text
+    return decode_text(text.encode(errors="surrogateescape"))
 
 
 def _rescale(file: Any, index: int) -> list[str]:

@@ -7,17 +7,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daq.errors import DataError
-from daq.formats.content import check_values, read_content
+from daq.formats.content import check_values, read_content, table_text
 from daq.formats.names import slug
 from daq.formats.text.cells import Mark, decimal_mark, is_missing, is_number, normalise, to_number
-from daq.formats.text.encoding import decode
 from daq.formats.text.layout import SPACES, Layout, find_layout
 from daq.formats.text.workbook import is_workbook, workbook_text
 from daq.recording import FloatArray
@@ -40,8 +39,20 @@ class Body:
     labels: Sequence[str]
 
     def blocks(self) -> Iterator[tuple[int, str]]:
-        """Whole rows, with the number of their first line."""
+        """Cut the text into blocks of whole rows, each with the number of its first line."""
+        for (start, line), (end, _) in pairwise(self._block_edges):
+            yield line, self.text[start:end]
+
+    @property
+    def line_count(self) -> int:
+        _, last_line = self._block_edges[-1]
+        return last_line - self.first_line + 1
+
+    @cached_property
+    def _block_edges(self) -> list[tuple[int, int]]:
+        """The offset and the line at which each block starts, and at which the last one ends."""
         start, line, size = self.start, self.first_line, _FIRST_BLOCK
+        edges = [(start, line)]
         while start < len(self.text):
             end = self._line_end(start + size)
             if self.text.find('"', start, end) >= 0:
@@ -49,8 +60,10 @@ class Body:
                 while quotes % 2 and end < min(limit, len(self.text)):
                     before, end = end, self._line_end(end)
                     quotes += self.text.count('"', before, end)
-            yield line, (block := self.text[start:end])
-            start, line, size = end, line + block.count("\n"), _BLOCK
+            line += self.text.count("\n", start, end)
+            start, size = end, _BLOCK
+            edges.append((start, line))
+        return edges
 
     def _line_end(self, start: int) -> int:
         return self.text.find("\n", start) + 1 or len(self.text)
@@ -107,23 +120,23 @@ class Numbers:
 
 
 def parse_numbers(body: Body) -> Numbers:
-    width, most = len(body.labels), body.text.count("\n", body.start) + 1
+    width, most = len(body.labels), body.line_count
     check_values(body.source, width * most)
-    found, count = Numbers(np.empty((width, most)), np.empty(most, np.int64)), 0
+    parsed, count = Numbers(np.empty((width, most)), np.empty(most, np.int64)), 0
     for line, block in body.blocks():
         if not block.strip(f"\n {body.separator}"):
             continue
-        wanted = [column for column in range(width) if column not in found.faults]
+        wanted = [column for column in range(width) if column not in parsed.faults]
         values = _at_once(body, block, wanted)
         if values is None:
-            lines, values = _by_cell(body, line, block, wanted, found)
+            lines, values = _by_cell(body, line, block, wanted, parsed)
         else:
             lines = np.arange(line, line + len(values))
-        found.columns[wanted, count : count + len(lines)] = values.T
-        found.lines[count : count + len(lines)] = lines
+        parsed.columns[wanted, count : count + len(lines)] = values.T
+        parsed.lines[count : count + len(lines)] = lines
         count += len(lines)
-    found.columns, found.lines = found.columns[:, :count], found.lines[:count]
-    return found
+    parsed.columns, parsed.lines = parsed.columns[:, :count], parsed.lines[:count]
+    return parsed
 
 
 def _at_once(body: Body, block: str, wanted: list[int]) -> FloatArray | None:
@@ -164,12 +177,12 @@ def _load(block: str, separator: str, width: int, wanted: list[int]) -> FloatArr
 
 
 def _by_cell(
-    body: Body, first_line: int, block: str, wanted: list[int], found: Numbers
+    body: Body, first_line: int, block: str, wanted: list[int], parsed: Numbers
 ) -> tuple[NDArray[np.int64], FloatArray]:
     rows = list(body.rows_of(first_line, block))
     for line, cells in rows:
         if len(cells) < len(body.labels):
-            found.short_rows.setdefault(len(cells), line)
+            parsed.short_rows.setdefault(len(cells), line)
             cells += [""] * (len(body.labels) - len(cells))
     values = np.full((len(rows), len(wanted)), math.nan)
     for place, column in enumerate(wanted):
@@ -178,7 +191,7 @@ def _by_cell(
             try:
                 numbers.append(_number(cells[column], body))
             except ValueError as error:
-                found.faults[column] = line, f"{cells[column].strip()[:40]!r} {error}"
+                parsed.faults[column] = line, f"{cells[column].strip()[:40]!r} {error}"
                 break
         else:
             values[:, place] = numbers
@@ -236,7 +249,7 @@ class Table:
         """The table's own name for a column, whatever the case, spaces and punctuation."""
         if (exact := " ".join(normalise(name).split())) in self.names:
             return exact
-        alike = [own for own in self.names if slug(own) == slug(exact)]
+        alike = [known for known in self.names if slug(known) == slug(exact)]
         return alike[0] if len(alike) == 1 else None
 
     def numbers(self, name: str) -> FloatArray:
@@ -282,20 +295,21 @@ class Table:
         return cause and f"line {line}: {self.names[column]}: {cause}"
 
     def _column(self, name: str) -> int:
-        if (found := self.find(name)) is None:
+        exact = self.find(name)
+        if exact is None:
             raise DataError(f"{self.source}: {no_such_column(name, self.names)}")
-        columns = [index for index, own in enumerate(self.names) if own == found]
+        columns = [index for index, known in enumerate(self.names) if known == exact]
         if len(columns) > 1:
             raise DataError(
                 f"{self.source}: columns {columns[0] + 1} and {columns[1] + 1} are both "
-                f"named {found}. Rename one."
+                f"named {exact}. Rename one."
             )
         return columns[0]
 
 
 def no_such_column(name: str, names: tuple[str, ...]) -> str:
     close = get_close_matches(normalise(name), names, n=1)
-    close = close or [own for own in names if normalise(name) in own]
+    close = close or [known for known in names if normalise(name) in known]
     advice = f" Did you mean '{close[0]}'?" if close else ""
     return f"no column '{name}'.{advice} The columns are: {listed(names)}."
 
@@ -306,13 +320,24 @@ def listed(names: tuple[str, ...]) -> str:
 
 
 def read_table(path: Path | str) -> Table:
-    """Read delimited text, gzipped or not, or the first sheet of a workbook that holds a table."""
+    """Read a table of any kind, such as a list of participants, as people save it.
+
+    `path` is delimited text, gzipped or not, or an .xlsx workbook, of which the first sheet that
+    holds a table is read. The encoding, the separator, the decimal mark and the row of names are
+    found from the content; docs/files.md lists the forms. No unit is converted and no column is
+    taken for time: `read_recording` does that.
+
+    Take columns from the result with `Table.numbers` or `Table.texts`. A file that is no table
+    raises DataError here. A cell that is no number raises it only once its column is asked for.
+    """
     source = str(path)
-    return parse_table(source, _text_of(source, read_content(Path(path))))
-
-
-def _text_of(source: str, content: bytes) -> str:
-    return workbook_text(source, content)[1] if is_workbook(content) else decode(source, content)
+    content = read_content(Path(path))
+    if is_workbook(content):
+        _, text = workbook_text(source, content)
+    else:
+        text = table_text(source, content)
+    del content  # a large file's bytes need not stay beside its text and its numbers
+    return parse_table(source, text)
 
 
 def parse_table(source: str, text: str) -> Table:

@@ -60,7 +60,7 @@ def test_the_example_lab_can_run_the_strongest_bundled_protocol(copies):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["check", "ascending"]])
 def test_light_commands_load_nothing_heavy(arguments):
-    command = [sys.executable, "-X", "importtime", "-m", "controller", *arguments]
+    command = [sys.executable, "-X", "importtime", "-m", "perturblab", *arguments]
     imports = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stderr
     assert "typer" in imports
     for heavy in ("scipy", "matplotlib", "h5py", "rigs.mock", "pymodbus"):

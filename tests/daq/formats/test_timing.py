@@ -126,7 +126,7 @@ def test_running_out_of_memory_is_one_line(load, monkeypatch):
     def fail(*_):
         raise MemoryError
 
-    monkeypatch.setattr(reader, "decode", fail)
+    monkeypatch.setattr(reader, "table_text", fail)
     with pytest.raises(DataError, match=r"t\.csv: there is not enough memory"):
         load({"time_s": T, "x": N})
 

@@ -12,9 +12,6 @@ from hypothesis import strategies as st
 
 from daq.errors import DataError
 from daq.formats import content, read_recording, read_table
-from daq.formats.text.encoding import decode
-from protocols import SettingsError
-from protocols.encoding import decode as decode_settings
 
 CLEAN = "time_s,x\n0,1.5\n0.5,-2\n1,3000.25\n"
 
@@ -140,32 +137,13 @@ def test_bombs_and_oversized_files_are_refused(saved, monkeypatch):
         read_table(saved(CLEAN))
 
 
-@pytest.mark.parametrize(
-    ("encoding", "text"),
-    [("cp932", text) for text in ("田中", "女", "ﾀﾅｶ様", "うしろ", "足首 A", "高齢者")]
-    + [("cp1252", text) for text in ("Müller", "°/s", "m/s²", "créée", "don\u2019t", "ça", "1–2")],
-)
-def test_tables_and_settings_files_tell_code_pages_apart_alike(encoding, text):
-    data = f"a,{text}\n".encode(encoding)
-    assert decode("t", data) == decode_settings(data, "t") == f"a,{text}\n"
-
-
-@pytest.mark.parametrize(
-    "word",
-    [
-        "男".encode("cp932"),
-        "Иванов".encode("cp1251"),
-        "借各口侧".encode("gbk"),
-        b"\xeb " + "é".encode(),
-    ],
-)
-def test_a_code_page_in_doubt_is_refused(word):
-    data = b"a\n" + word + b"\n"
-    for reader in (lambda: decode("t", data), lambda: decode_settings(data, "t")):
-        with pytest.raises(
-            (DataError, SettingsError), match=r"line 2: .*Shift-JIS n?or Windows-1252"
-        ):
-            reader()
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_a_large_table_whose_only_accent_is_in_its_last_row(saved, encoding):
+    text = "x,note\n" + "1.5,walk\n" * 50_000 + "2,Müller\n"
+    table = read_table(saved(text.encode(encoding)))
+    assert table.texts("note")[-1] == "Müller"
+    assert table.numbers("x").tolist() == [1.5] * 50_000 + [2]
+    assert table.line_of(50_000) == 50_002
 
 
 @settings(max_examples=150)
