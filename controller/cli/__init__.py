@@ -29,19 +29,16 @@ from controller.cli import (
     walking,
 )
 from controller.cli.output import BAD_INPUT, RIG_FAULT
-from controller.cli.plain_help import PlainCommand, PlainGroup
 from daq.errors import DataError, SourceError
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
 
-app = typer.Typer(
-    cls=PlainGroup, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 def _add(group: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(cls=PlainCommand, rich_help_panel=group)(command)
+        app.command(rich_help_panel=group)(command)
 
 
 _add("Start here", run.demo, plan.init, plan.check)
@@ -64,7 +61,9 @@ def _show_version(wanted: bool) -> None:
 def _options(
     _: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Run balance-perturbation experiments, from protocol file to report."""
@@ -77,9 +76,12 @@ def main() -> None:
     atexit.register(gc.freeze)  # spares a last search of SciPy and Matplotlib for garbage
     try:
         app(prog_name="perturblab")
-    except (SettingsError, DataError, RigError, SourceError) as error:
+    except (SettingsError, DataError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(RIG_FAULT if isinstance(error, RigError | SourceError) else BAD_INPUT)
+        sys.exit(BAD_INPUT)
+    except (RigError, SourceError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(RIG_FAULT)
     except MemoryError:
         print("Error: not enough memory. Close other programs, or give less.", file=sys.stderr)
         sys.exit(BAD_INPUT)

@@ -14,6 +14,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.options import flag_option
 from controller.cli.output import RIG_FAULT
 from protocols.yaml_tree import SettingsError
 
@@ -25,7 +26,7 @@ def console(
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")
     ] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
+    no_browser: Annotated[bool, flag_option("--no-browser", "Only print the link.")] = False,
     folder: Annotated[
         Path, typer.Option(metavar="DIR", help="Where protocols/, rigs/ and sessions/ are.")
     ] = Path(),

@@ -14,7 +14,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
-from controller.cli.options import AsJson, Plot, Seed, files_argument, method_option
+from controller.cli.options import AsJson, Plot, Seed, files_argument, flag_option, method_option
 from controller.cli.output import (
     narrow_table,
     number_cell,
@@ -70,9 +70,7 @@ def lle(
     ] = 0,
     per_stride: Annotated[
         bool,
-        typer.Option(
-            "--per-stride", help="For walking: local divergence per stride (Dingwell, Bruijn)."
-        ),
+        flag_option("--per-stride", "For walking: local divergence per stride (Dingwell, Bruijn)."),
     ] = False,
     strikes: Annotated[
         list[Path] | None,

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.cli.options import Faults, Person, Seed, Speed
+from controller.cli.options import Faults, Person, Seed, Speed, flag_option
 from controller.cli.output import warn
 from daq.errors import DataError
 from protocols.yaml_tree import SettingsError
@@ -42,7 +42,7 @@ def mock(
         typer.Option(metavar="RIG", help="Serve the limits, sensors and recorders of this rig."),
     ] = None,
     serial: Annotated[
-        bool, typer.Option("--serial", help="Use pseudo-terminals and Modbus RTU (not on Windows).")
+        bool, flag_option("--serial", "Use pseudo-terminals and Modbus RTU (not on Windows).")
     ] = False,
 ) -> None:
     """Serve a simulated rig until Ctrl-C. Type a fault's name to have it happen at once."""

@@ -21,6 +21,11 @@ def files_argument(text: str) -> object:
     return typer.Argument(metavar="FILE...", help=text)
 
 
+def flag_option(name: str, text: str) -> object:
+    """An option that takes no value. The empty metavar keeps ``<bool>`` out of its help."""
+    return typer.Option(name, metavar="", help=text)
+
+
 def method_option(text: str) -> object:
     return typer.Option("--method", help=text)
 
@@ -33,7 +38,7 @@ def rig_option(text: str) -> object:
     return typer.Option("--rig", metavar="RIG", help=text)
 
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+AsJson = Annotated[bool, flag_option("--json", "Print one JSON document.")]
 ProtocolName = Annotated[
     str,
     typer.Argument(
@@ -81,7 +86,7 @@ OrderRow = Annotated[
     ),
 ]
 
-Yes = Annotated[bool, typer.Option("--yes", help="Answer every prompt. Simulators only.")]
+Yes = Annotated[bool, flag_option("--yes", "Answer every prompt. Simulators only.")]
 
 Files = Annotated[list[Path], files_argument("Recordings of worn sensors.")]
 MethodOption = Annotated[

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.options import AsJson, Method, Plot, files_argument, method_option
+from controller.cli.options import AsJson, Method, Plot, files_argument, flag_option, method_option
 from controller.cli.per_file import Outcome, for_each_file
 from controller.cli.reading import MapFile, Rate, Units, read_file
 from daq.errors import DataError
@@ -38,7 +38,7 @@ def sway(
         float | None, typer.Option(metavar="HZ", help="Smooth first. Unfiltered by default.")
     ] = None,
     romberg: Annotated[
-        bool, typer.Option("--romberg", help="The files are pairs: eyes open, then closed.")
+        bool, flag_option("--romberg", "The files are pairs: eyes open, then closed.")
     ] = False,
     plate: Annotated[
         str | None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site
+from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site, flag_option
 from controller.cli.per_file import Outcome, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
 from daq.errors import DataError
@@ -42,7 +42,7 @@ _LEG_WORDS = ("ankle", "shank", "shin", "thigh", "foot")
 def tug(
     files: Files,
     hemiplegic: Annotated[
-        bool, typer.Option("--hemiplegic", help="Let a turn falter for twice as long.")
+        bool, flag_option("--hemiplegic", "Let a turn falter for twice as long.")
     ] = False,
     method: MethodOption = Method.improved,
     site: Site = None,
