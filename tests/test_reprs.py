@@ -9,7 +9,9 @@ import perturblab
 from analysis import analyze_series, mobility
 from analysis.assessment import assess
 from analysis.balance.sway import measure_sway
-from analysis.mobility import ddtw
+from analysis.mobility import ddtw, posture
+from analysis.mobility.falls import Fall, Falls, find_falls
+from analysis.mobility.gait import Stride
 from analysis.nonlinear import largest_exponent
 from controller.study import StudyRun
 from daq import Channel, TrialInfo
@@ -22,8 +24,12 @@ from tests.controller.study.sessions import write_session
 MODULES = (
     *("perturblab", "protocols", "daq", "daq.store", "controller.study"),
     *("analysis", "analysis.balance.sway", "analysis.nonlinear", "analysis.mobility"),
-    *("analysis.mobility.ddtw", "analysis.mobility.falls", "analysis.mobility.posture"),
 )
+# What the commands for muscles, falls and posture work with, and a walk's strides.
+OTHER_RESULTS = {
+    *(ddtw.Cycles, ddtw.Visit, Fall, Falls, Stride),
+    *(posture.Bout, posture.Posture, posture.Segment),
+}
 
 
 def of_sessions(folder):
@@ -51,11 +57,11 @@ def of_signals():
         return {site: mobility.Inertial.from_arrays(*rows) for site, rows in signals.items()}
 
     walk, tug = worn("walk"), worn("tug")
-    gait, falls = mobility.measure_gait(walk["ankle"]), mobility.find_falls(walk["back"])
+    gait, falls = mobility.measure_gait(walk["ankle"]), find_falls(walk["back"])
     yield from (walk["back"], replace(gait, strides=gait.strides * 100))
-    yield replace(falls, falls=(mobility.falls.Fall(1.0, 1.3, 40.0),) * 100)
+    yield replace(falls, falls=(Fall(1.0, 1.3, 40.0),) * 100)
     yield replace(mobility.count_steps(walk["back"]), step_times_s=tuple(np.arange(999) / 3))
-    yield from (mobility.time_up_and_go(back=tug["back"]), mobility.measure_posture(tug))
+    yield from (mobility.time_up_and_go(back=tug["back"]), posture.measure_posture(tug))
     time_s, emg, _, strikes_s = muscle.walk()
     reference, visits = ddtw.build_reference([ddtw.cut_cycles(time_s, emg, strikes_s)], "soleus")
     yield from (reference, *visits)
@@ -78,7 +84,7 @@ def test_every_public_result_fits_a_screen(tmp_path):
     modules = map(import_module, MODULES)
     named = [getattr(module, name) for module in modules for name in module.__all__]
     public = {one for one in named if is_dataclass(one)} - {Channel}  # users write that one
-    public |= {perturblab.Session, perturblab.Study}
+    public |= {perturblab.Session, perturblab.Study, *OTHER_RESULTS}
     made = [*of_sessions(tmp_path), *of_plans(), *of_signals()]
     things = [part for one in made for part in with_parts(one) if type(part) in public | {Plan}]
     assert public - set(map(type, things)) == set()

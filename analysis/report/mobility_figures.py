@@ -13,8 +13,7 @@ from analysis.mobility.ddtw import Reference, Visit, trend_per_visit
 from analysis.mobility.falls import Falls
 from analysis.mobility.gait import Gait
 from analysis.mobility.inertial import Inertial
-from analysis.mobility.posture import Posture
-from analysis.mobility.posture.bouts import POSTURES
+from analysis.mobility.posture import POSTURES, Posture
 from analysis.mobility.steps import Steps
 from analysis.mobility.tug import TimedUpAndGo
 from analysis.report.style import BLUE, FAINT, GREEN, INK, ORANGE, VERMILION, style_axes

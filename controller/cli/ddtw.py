@@ -62,7 +62,7 @@ def ddtw(
     Then, for a patient's visits: ddtw FILE... --force COL --reference ref.json
     """
     from analysis.mobility import ddtw as analysis
-    from analysis.mobility.ddtw.strikes import listed_strikes
+    from analysis.mobility.ddtw import listed_strikes
     from daq.formats import read_table
 
     if (reference is None) == (save_reference is None):

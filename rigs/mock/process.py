@@ -12,7 +12,8 @@ from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
 from rigs.mock.faults import parse_fault
-from rigs.mock.person import PERSON_NAMES, named_person
+from rigs.mock.person import named_person
+from rigs.mock.person.population import PERSON_NAMES
 from rigs.mock.server import NOBODY, MockServer
 from rigs.schema.rig import Simulation, bundled_mock
 

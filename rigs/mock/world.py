@@ -10,9 +10,10 @@ from daq.recording import GRAVITY_M_S2
 from rigs.mock.drive import STEP_S
 from rigs.mock.imu import MockImu
 from rigs.mock.motion import Move
-from rigs.mock.person import ACTIVITIES, SITES, Body, Person
-from rigs.mock.person.activities import Activity
-from rigs.mock.person.sites import ALL_SITES
+from rigs.mock.person import Body
+from rigs.mock.person.activities import ACTIVITIES, Activity
+from rigs.mock.person.parameters import Person
+from rigs.mock.person.sites import ALL_SITES, SITES
 from rigs.mock.plc import MockPlc
 from rigs.mock.recorder_signals import RecorderSignals, segment_of
 from rigs.modbus.registers import ACTIVITY_CODES, State, StopCause

@@ -9,7 +9,9 @@ from analysis import analyze_trial
 from daq.channels import imu_labels
 from daq.recording import GRAVITY_M_S2, Recording, Stream
 from protocols.profile import Profile
-from rigs.mock.person import SITES, Body, simulate_trial, varied_person
+from rigs.mock.person import Body, simulate_trial
+from rigs.mock.person.population import varied_person
+from rigs.mock.person.sites import SITES
 
 FIRST_HELD_OUT_SEED = 1000
 """Persons below this seed may be used to choose thresholds; the others only to judge them."""

@@ -5,7 +5,8 @@ from analysis.assessment import assess
 from analysis.report.assessment_figures import assessment_figures
 from daq.channels import imu_labels
 from daq.recording import Recording, Stream, TrialInfo
-from rigs.mock.person import SITES, named_person, simulate_activity
+from rigs.mock.person import named_person, simulate_activity
+from rigs.mock.person.sites import SITES
 from tests.analysis.mock_trials import turned
 from tests.analysis.recipe import trunk
 

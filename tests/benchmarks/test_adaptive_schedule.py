@@ -7,7 +7,8 @@ import pytest
 
 from analysis import analyze_trial, fit_steps
 from protocols.profile import Profile
-from rigs.mock.person import Body, simulate_trial, varied_person
+from rigs.mock.person import Body, simulate_trial
+from rigs.mock.person.population import varied_person
 from tests.analysis.mock_trials import FIRST_HELD_OUT_SEED, sensed
 from tests.analysis.observers import follow, main_block
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from dtaidistance import dtw
 
-from analysis.mobility.ddtw.score import derivative, warp
+from analysis.mobility.ddtw import derivative, warp
 from analysis.mobility.falls import FallDetector, find_falls
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial

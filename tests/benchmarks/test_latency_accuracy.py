@@ -9,7 +9,8 @@ from analysis import analyze_trial
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.settings import DEFAULTS
 from protocols.profile import Profile
-from rigs.mock.person import Body, simulate_trial, varied_person
+from rigs.mock.person import Body, simulate_trial
+from rigs.mock.person.population import varied_person
 from tests.analysis import responses as made
 from tests.analysis.mock_trials import sensed
 from tests.analysis.waveforms import platform, trial

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from protocols.profile import Profile
-from rigs.mock.person import PERSON_NAMES, Body, named_person, simulate_trial, varied_person
+from rigs.mock.person import Body, named_person, simulate_trial
+from rigs.mock.person.population import PERSON_NAMES, varied_person
 from tests.benchmarks.cpu_time import filter_chunks, least_cpu_s
 from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
 

@@ -46,7 +46,6 @@ class Decoder:
 
     def __init__(self) -> None:
         self.framer = Framer()
-        self.frame_count = 0
         self.replies: deque[Frame] = deque(maxlen=16)
 
     def feed(self, chunk: bytes, arrival_s: float = 0.0) -> Rows:
@@ -75,16 +74,15 @@ class Decoder:
     def _samples(self, chunk: bytes) -> list[bytes]:
         """The chunk's samples and edges, as runs of whole frames in the usual layout."""
         samples = []
-        for found in self.framer.feed_runs(chunk, _USUAL):
-            if isinstance(found, bytes):
-                self.frame_count += len(found) // FRAME.itemsize
-                samples.append(found)
-                continue
-            self.frame_count += 1
-            if found.descriptor_set < frames.SENSOR_SET:
-                self.replies.append(found)
-            elif found.descriptor_set == frames.SENSOR_SET and (payload := _in_usual_layout(found)):
-                samples.append(FRAME_START + payload + bytes(2))
+        for frame_or_run in self.framer.feed_runs(chunk, _USUAL):
+            if isinstance(frame_or_run, bytes):
+                samples.append(frame_or_run)
+            elif frame_or_run.descriptor_set < frames.SENSOR_SET:
+                self.replies.append(frame_or_run)
+            elif frame_or_run.descriptor_set == frames.SENSOR_SET:
+                payload = _in_usual_layout(frame_or_run)
+                if payload:
+                    samples.append(FRAME_START + payload + bytes(2))
         return samples
 
 

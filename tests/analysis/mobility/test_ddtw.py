@@ -2,15 +2,17 @@ import numpy as np
 import pytest
 
 from analysis.mobility.ddtw import (
+    best_path,
     build_reference,
     cut_cycles,
+    derivative,
     heel_strikes,
     load_reference,
     save_reference,
     score_visit,
     trend_per_visit,
+    warp,
 )
-from analysis.mobility.ddtw.score import best_path, derivative, warp
 from daq.errors import DataError
 from tests.analysis.mobility.muscle import walk
 from tests.analysis.mobility.public_checks import antagonist_ratios

@@ -6,7 +6,8 @@ from analysis.mobility import Inertial
 from analysis.mobility.posture import measure_posture
 from daq.errors import DataError
 from daq.recording import GRAVITY_M_S2
-from rigs.mock.person import SITES, named_person, simulate_activity
+from rigs.mock.person import named_person, simulate_activity
+from rigs.mock.person.sites import SITES
 from tests.analysis.mobility.public_checks import tilt_errors_deg
 
 # Standing, stooping, sitting, sitting bent double, supine, prone: 4 s each.

@@ -13,7 +13,7 @@ from controller.session.launch import Visit, start_session
 from controller.session.states import Phase
 from daq.errors import SourceError
 from daq.store.files import AppendFile
-from rigs import RigError
+from rigs.errors import RigError
 from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS
 from rigs.modbus.registers import ENABLED, State
 from tests.controller.campaign import invariants

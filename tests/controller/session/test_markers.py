@@ -9,7 +9,7 @@ import pytest
 
 import perturblab
 from controller.commission.doctor import examine
-from rigs import RigError
+from rigs.errors import RigError
 from rigs.markers.code_port import CodePort
 from rigs.schema.rig import bundled_mock
 from tests.lab import eventually, operator, protocol_text, serving

@@ -5,8 +5,8 @@ import pytest
 from daq.store import StoredSession
 from daq.store.files import AppendFile
 from protocols import SettingsError
-from rigs import RigError
 from rigs.connection import Connection
+from rigs.errors import RigError
 from rigs.mock.plc import MockPlc
 from rigs.modbus.platform import Platform
 from tests.lab import operator, protocol_text, serving

@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 
 from controller.commission.doctor import examine
-from rigs import RigError
 from rigs.connection import Connection
+from rigs.errors import RigError
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import STATUS, Action, Result
 

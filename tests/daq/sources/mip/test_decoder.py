@@ -46,7 +46,8 @@ def test_real_capture_in_any_chunking(shared_data, largest_chunk):
     rng = random.Random(0)
     content = (shared_data / "mip" / "mip_data.bin").read_bytes()
     decoder, rows = decode(content, iter(lambda: rng.randint(1, largest_chunk), None))
-    assert (decoder.frame_count, len(rows), decoder.framer.bytes_discarded) == (8384, 4473, 0)
+    assert (len(rows), decoder.framer.bytes_discarded) == (4473, 0)
+    assert len(list(frames.Framer().feed(content))) == 8384
     acc_g, gyr_rad_s = rows["values"][0, :3] / GRAVITY_M_S2, np.radians(rows["values"][0, 3:])
     assert acc_g == pytest.approx([0.017418, -0.006665, -0.985640], abs=1e-6)
     assert gyr_rad_s == pytest.approx([-0.0030306, 0.0003115, -0.0042688], abs=1e-7)

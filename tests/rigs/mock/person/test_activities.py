@@ -4,7 +4,8 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
 from protocols.profile import Profile
-from rigs.mock.person import ACTIVITIES, Body, named_person, simulate_activity, simulate_trial
+from rigs.mock.person import Body, named_person, simulate_activity, simulate_trial
+from rigs.mock.person.activities import ACTIVITIES
 
 YOUNG, OLDER = named_person("young"), named_person("older")
 ANKLE, THIGH, BACK = range(3)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from protocols.profile import Profile
-from rigs.mock.person import PERSON_NAMES, Body, named_person, simulate_trial
+from rigs.mock.person import Body, named_person, simulate_trial
+from rigs.mock.person.population import PERSON_NAMES
 
 YOUNG = named_person("young")
 PITCH = 4

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from rigs.mock.person import PERSON_NAMES, named_person, varied_person
+from rigs.mock.person import named_person
+from rigs.mock.person.population import PERSON_NAMES, varied_person
 from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
 
 PERSONS = [varied_person("young", seed) for seed in range(16)]
