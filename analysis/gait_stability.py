@@ -26,6 +26,8 @@ from analysis.signals import runs, sample_rate_hz
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
 
+__all__ = ["GaitStability", "Walk", "gait_stability", "walk_of"]
+
 # The strides of a steady walk, from any signal that repeats with them.
 #
 # The marks are one stride apart, at whichever moment of the stride. They are not heel strikes.
@@ -108,13 +110,18 @@ def _longest_run(wave: FloatArray, period: int) -> tuple[Indices, float]:
             return starts[:0], 0.0
         usual = np.average(energy[starts[like]], weights=energy[starts[like]])
         moving = energy[starts] > _LEAST_SIZE**2 * usual
-        if not (like := like & moving).any():
+        like &= moving
+        if not like.any():
             return starts[:0], 0.0
         model = np.mean([wave[start : start + period] for start in starts[like]], axis=0)
     # A stumble or a turn is part of a walk, and a halt is not.
     first, stop = max(runs(bridged(like, 3) & moving), key=lambda run: run[1] - run[0])
     # Beside a halt, a stride is one of starting or stopping.
-    run = starts[first + (first > 0) : stop - (stop < len(starts))]
+    if first > 0:
+        first += 1
+    if stop < len(starts):
+        stop -= 1
+    run = starts[first:stop]
     if not len(run):
         return run, 0.0
     return np.append(run, min(run[-1] + period, len(wave) - 1)), float(np.median(match[run]))
@@ -124,14 +131,14 @@ def _chain(match: FloatArray, anchor: int, period: int) -> Indices:
     """From the anchor to both ends, each the best match about one stride from the last."""
     reach = np.arange(round((1 - _LEEWAY) * period), round((1 + _LEEWAY) * period) + 1)
     prefer = -0.15 * ((reach / period - 1) / _LEEWAY) ** 2
-    found = [anchor]
+    starts = [anchor]
     for way in (1, -1):
         here = anchor
         while 0 <= here + way * period < len(match):
             near = np.clip(here + way * reach, 0, len(match) - 1)
             here = int(near[(match[near] + prefer).argmax()])
-            found.append(here)
-    return np.sort(np.array(found, dtype=np.intp))
+            starts.append(here)
+    return np.sort(np.array(starts, dtype=np.intp))
 
 
 def _alternates(wave: FloatArray, marks: Indices) -> bool:
@@ -140,14 +147,12 @@ def _alternates(wave: FloatArray, marks: Indices) -> bool:
     if len(marks) < 2 * lags.stop:
         return False
     at = np.linspace(marks[:-1], marks[1:], 25, endpoint=False, axis=1).round().astype(np.intp)
-    own = wave[at].reshape(len(at), -1)
-    whole = np.mean(own**2)
-    own -= own.mean(axis=0)
-    swing = np.mean([(-1) ** lag * np.mean(own[:-lag] * own[lag:]) for lag in lags])
-    return bool(swing > max(_ALTERNATION * np.mean(own**2), 0.005 * whole))
+    cycles = wave[at].reshape(len(at), -1)
+    whole = np.mean(cycles**2)
+    cycles -= cycles.mean(axis=0)
+    swing = np.mean([(-1) ** lag * np.mean(cycles[:-lag] * cycles[lag:]) for lag in lags])
+    return bool(swing > max(_ALTERNATION * np.mean(cycles**2), 0.005 * whole))
 
-
-__all__ = ["GaitStability", "Walk", "gait_stability", "walk_of"]
 
 FEWEST_STRIDES, ENOUGH_STRIDES, MOST_STRIDES = 8, 30, 2000
 _SHORTEST_GAP_S = 0.1
@@ -176,7 +181,10 @@ class Walk:
 @short_repr("short_per_stride", "long_per_stride", "strides", "reason", "warnings")
 @dataclass(frozen=True, eq=False)
 class GaitStability:
-    """In nats per stride. A reason or a warning has a fixed name before any colon."""
+    """A walk's divergence exponents, in nats per stride. Higher is less stable.
+
+    Without a value, `reason` says why. A reason or a warning has a fixed name before any colon.
+    """
 
     strides: int
     dimension: int
@@ -202,13 +210,27 @@ class GaitStability:
         return (self.end_s - self.start_s) / self.strides
 
     def _slope(self, part: slice) -> float | None:
-        line = self.curve.line(part) if self.curve else None
-        return line[0] if line else None
+        if self.curve is None:
+            return None
+        line = self.curve.line(part)
+        if line is None:
+            return None
+        slope, _ = line
+        return slope
 
     def to_json(self) -> dict[str, Any]:
-        names = "short_per_stride long_per_stride strides stride_s start_s end_s dimension delay"
-        found = {name: getattr(self, name) for name in names.split()}
-        return found | {"reason": self.reason, "warnings": list(self.warnings)}
+        return {
+            "short_per_stride": self.short_per_stride,
+            "long_per_stride": self.long_per_stride,
+            "strides": self.strides,
+            "stride_s": self.stride_s,
+            "start_s": self.start_s,
+            "end_s": self.end_s,
+            "dimension": self.dimension,
+            "delay": self.delay,
+            "reason": self.reason,
+            "warnings": list(self.warnings),
+        }
 
 
 def walk_of(
@@ -218,16 +240,25 @@ def walk_of(
     *,
     guide: ArrayLike | None = None,
 ) -> Walk:
-    """`values` is one signal, or has a column for each axis. `strikes_s` are of one foot.
+    """Find the strides in a signal, to make the `Walk` that `gait_stability` takes.
 
-    Without them, strides are found in the values or, if it is given, in the `guide`: other
-    columns at the same times. Only the longest stretch without a gap is kept.
+    Args:
+        time_s: Rising times. To find strides they must come at 15 Hz or more.
+        values: One signal, or a column for each axis, all in one unit. The usual choice is the
+            three accelerations of the lower back. A row with a NaN counts as missing.
+        strikes_s: The heel strikes of one foot. Without them, the longest run of like strides is
+            found by matching the mean stride. Those marks are a stride apart, but are not heel
+            strikes, and one axis alone cannot always tell a stride from a step.
+        guide: Other columns at the same times, in which to look for strides in place of `values`.
+
+    Only the longest stretch without a gap is kept. With under 8 strides in a row, the walk has a
+    `reason`, which `gait_stability` passes on. Arrays that do not fit together raise ValueError.
     """
     time = np.asarray(time_s, dtype=np.float64)
-    rows, lead = (
-        np.column_stack([np.asarray(one, dtype=np.float64)])
-        for one in (values, values if guide is None else guide)
-    )
+    rows = np.column_stack([np.asarray(values, dtype=np.float64)])
+    lead = rows
+    if guide is not None:
+        lead = np.column_stack([np.asarray(guide, dtype=np.float64)])
     if time.shape != (len(rows),) or len(lead) != len(rows) or (np.diff(time) <= 0).any():
         raise ValueError("time_s must rise, and values and guide need one row for each time")
     kept, notes = _unbroken(time, np.isfinite(rows).all(axis=1))
@@ -235,11 +266,13 @@ def walk_of(
     reasons = [why_unusable(axis, SAMPLES_PER_STRIDE) for axis in walk.rows.T]
     if all(reasons):
         return replace(walk, reason=reasons[0])
-    lead = lead[kept] if np.isfinite(lead[kept]).all() else walk.rows
+    lead = lead[kept]
+    if not np.isfinite(lead).all():
+        lead = walk.rows
     if strikes_s is not None:
-        walk = _with_given(walk, np.unique(np.asarray(strikes_s, dtype=np.float64)), lead)
+        walk = _with_given_strikes(walk, np.unique(np.asarray(strikes_s, dtype=np.float64)), lead)
     else:
-        walk = _with_found(walk, lead)
+        walk = _with_detected_strides(walk, lead)
     if walk.strides < FEWEST_STRIDES and not walk.reason:
         return replace(walk, reason=_too_short(walk, FEWEST_STRIDES))
     return walk
@@ -248,7 +281,28 @@ def walk_of(
 def gait_stability(
     walk: Walk, strides: int | None = None, *, dimension: int = DIMENSION, delay: int = DELAY
 ) -> GaitStability:
-    """Of the walk's first `strides`, or of all. The value depends on their number."""
+    """Estimate how fast small differences between strides grow: local dynamic stability.
+
+    These are the local divergence exponents of Dingwell (2000, doi:10.1063/1.1324008), by the
+    recipe of Bruijn et al. (2013, doi:10.1098/rsif.2012.0999):
+
+    1. The strides are resampled together, unfiltered, to 100 samples a stride on average.
+    2. Each axis is embedded with delayed copies of itself. Axes are not scaled.
+    3. Each point is paired with its nearest neighbour that is over half a stride away.
+    4. `short_per_stride` is the slope of the pairs' mean log distance over the first half stride,
+       and `long_per_stride` its slope from 4 to 10 strides.
+
+    Args:
+        walk: From `walk_of`. It needs 8 strides, or 20 for `long_per_stride`. Under 30 give a
+            warning.
+        strides: Use only the first so many, from 8 to 2,000. By default all, up to 2,000. The
+            exponents depend on this number, so give the same one to walks that you compare.
+        dimension: The number of coordinates for each axis.
+        delay: Between those coordinates, in resampled samples: hundredths of a stride.
+
+    Our choices: a cubic spline does the resampling, a pair is followed only until one of the two
+    reaches the end of the walk, and dimension and delay are fixed, not estimated for each walk.
+    """
     if min(dimension, delay) < 1 or not FEWEST_STRIDES <= (strides or MOST_STRIDES) <= MOST_STRIDES:
         raise ValueError(
             f"dimension and delay must be positive, and strides {FEWEST_STRIDES} to {MOST_STRIDES}"
@@ -308,18 +362,23 @@ def _unbroken(time_s: FloatArray, present: ArrayLike) -> tuple[Any, tuple[str, .
     return kept, (f"gaps: only {time_s[kept[0]]:g} s to {time_s[kept[-1]]:g} s was used",)
 
 
-def _with_given(walk: Walk, strikes_s: FloatArray, guide: FloatArray) -> Walk:
+def _with_given_strikes(walk: Walk, strikes_s: FloatArray, guide: FloatArray) -> Walk:
     start_s, end_s = walk.time_s[[0, -1]]
     spare_s = 1.01 / sample_rate_hz(walk.time_s)
     inside = strikes_s[(strikes_s >= start_s - spare_s) & (strikes_s <= end_s + spare_s)]
     notes = list(walk.warnings)
-    if outside := len(strikes_s) - len(inside):
+    outside = len(strikes_s) - len(inside)
+    if outside:
         notes.append(
             f"strikes outside: {outside} of {len(strikes_s)} are not within the signal, "
             f"{start_s:g} s to {end_s:g} s"
         )
-    if len(inside) > 1 and _is_step(usual_s := float(np.median(np.diff(inside))), walk, guide):
-        notes.append(f"steps: the strikes are {usual_s:.2f} s apart. Give those of one foot only")
+    if len(inside) > 1:
+        usual_s = float(np.median(np.diff(inside)))
+        if _is_step(usual_s, walk, guide):
+            notes.append(
+                f"steps: the strikes are {usual_s:.2f} s apart. Give those of one foot only"
+            )
     return replace(walk, strikes_s=inside, warnings=tuple(notes))
 
 
@@ -333,7 +392,7 @@ def _is_step(usual_s: float, walk: Walk, guide: FloatArray) -> bool:
     return marks is not None and round(np.diff(marks.times_s).mean() / usual_s) == 2
 
 
-def _with_found(walk: Walk, guide: FloatArray) -> Walk:
+def _with_detected_strides(walk: Walk, guide: FloatArray) -> Walk:
     marks = mark_strides(walk.time_s, guide) if _is_quick_enough(walk.time_s) else None
     if marks is None:
         return replace(walk, reason="no strides: nothing here repeats as walking does")
@@ -354,5 +413,6 @@ def _doubts(walk: Walk, strikes_s: FloatArray) -> Iterator[str]:
         yield f"cut: the first {len(times_s)} of {walk.strides} strides were used"
     if len(times_s) < ENOUGH_STRIDES:
         yield f"short: under {ENOUGH_STRIDES} strides give a weak value"
-    if odd := np.count_nonzero(np.abs(np.log(times_s / np.median(times_s))) > np.log(_ODD_STRIDE)):
+    odd = np.count_nonzero(np.abs(np.log(times_s / np.median(times_s))) > np.log(_ODD_STRIDE))
+    if odd:
         yield f"odd strides: {odd} are far from the usual time, as from a missed strike or a halt"

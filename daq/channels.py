@@ -17,11 +17,15 @@ _SPELT_OUT = str.maketrans({"μ": "u", "°": "deg", "%": "percent", "^": ""})
 
 @dataclass(frozen=True)
 class Channel:
-    """One quantity that a device measures, such as ``Channel("soleus_emg", "mV", 5.0, 0.048)``."""
+    """One quantity that a `Device` measures.
+
+    ``Channel("soleus_emg", "mV", full_scale=5.0, delay_s=0.048)`` is stored as ``soleus_emg_mv``.
+    """
 
     name: str
-    """Without its unit."""
+    """Of a to z, digits and ``_``, without its unit."""
     unit: str
+    """That of the values which the device gives, such as ``mV``, ``m/s^2`` or ``deg/s``."""
     full_scale: float | None = None
     """The size of value, in either direction, at which it clips. None if that is not known."""
     delay_s: float = 0.0

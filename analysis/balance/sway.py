@@ -17,6 +17,8 @@ from daq.errors import DataError
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
 
+__all__ = ["Sway", "measure_sway", "romberg_ratio"]
+
 # The region inside a trace's outer boundary.
 
 _FIRST_BATCH = 200
@@ -30,7 +32,8 @@ def envelope(points: FloatArray, drawn: NDArray[np.bool_] | None = None) -> Base
     steps of its start is closed.
     """
     steps = np.stack([points[:-1], points[1:]], axis=1)
-    steps = steps if drawn is None else steps[drawn]
+    if drawn is not None:
+        steps = steps[drawn]
     lengths = np.linalg.norm(steps[:, 1] - steps[:, 0], axis=1)
     steps, lengths = steps[lengths > 0], lengths[lengths > 0]
     hull = shapely.LineString(points).convex_hull
@@ -60,8 +63,6 @@ def _fill(lines: NDArray[np.object_]) -> BaseGeometry:
     return shapely.union_all(faces)
 
 
-__all__ = ["Sway", "measure_sway", "romberg_ratio"]
-
 MAX_SAMPLES = 300_000
 _PUBLISHED_HZ, _PUBLISHED_S = 20.0, 30.0
 _MIN_GAP_S, _MIN_GAP_STEPS = 0.1, 2.5
@@ -85,6 +86,8 @@ class Trace:
 @short_repr("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "duration_s", "warnings")
 @dataclass(frozen=True, eq=False)
 class Sway:
+    """The measures of one quiet stand. Check `reason` before you use them."""
+
     path_length_cm: float
     duration_s: float
     """Both leave out gaps."""
@@ -105,15 +108,24 @@ class Sway:
 
     @property
     def length_per_area_1_cm(self) -> float | None:
-        return self.path_length_cm / self.envelope_area_cm2 if self.envelope_area_cm2 else None
+        if not self.envelope_area_cm2:
+            return None
+        return self.path_length_cm / self.envelope_area_cm2
 
     def to_json(self) -> dict[str, Any]:
-        names = (
-            *("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm"),
-            *("path_length_cm", "duration_s", "rate_hz", "gap_s"),
-        )
-        verdict = {"warnings": list(self.warnings), "valid": not self.reason, "reason": self.reason}
-        return {name: getattr(self, name) for name in names} | verdict
+        return {
+            "velocity_cm_s": self.velocity_cm_s,
+            "ellipse_area_cm2": self.ellipse_area_cm2,
+            "envelope_area_cm2": self.envelope_area_cm2,
+            "length_per_area_1_cm": self.length_per_area_1_cm,
+            "path_length_cm": self.path_length_cm,
+            "duration_s": self.duration_s,
+            "rate_hz": self.rate_hz,
+            "gap_s": self.gap_s,
+            "warnings": list(self.warnings),
+            "valid": not self.reason,
+            "reason": self.reason,
+        }
 
 
 def measure_sway(
@@ -124,12 +136,28 @@ def measure_sway(
     method: Literal["improved", "published"] = "improved",
     low_pass_hz: float | None = None,
 ) -> Sway:
-    """The measures of Iijima, Sekine and Tamura (2008), and the 95% prediction ellipse.
+    """Measure how fast and how widely the centre of pressure moves in quiet standing.
 
-    `improved` uses every sample. `published` takes the first 30 s at 20 Hz, by linear
-    interpolation; the paper names no filter, so none is used unless asked for. A break of over
-    0.1 s and 2.5 samples is a gap, and counts toward neither path, time nor envelope. The ellipse
-    weights each sample by the time that it stands for. Dropouts at exactly (0, 0) are left out.
+    Path length, velocity and envelope area are those of Iijima, Sekine and Tamura (2008),
+    "Postural responses under the gradually increasing horizontal perturbation".
+
+    Args:
+        time_s: Rising times, which may be uneven. From 4 to 300,000 samples.
+        x_cm: The centre of pressure, forward, from any origin. NaN marks a missing sample.
+        y_cm: The same, to the left.
+        method: ``published`` takes the first 30 s at 20 Hz, as the paper did, by linear
+            interpolation. ``improved`` takes every sample.
+        low_pass_hz: Smooth the trace first, at 0.01 Hz to 0.45 of the sampling rate. The paper
+            names no filter, so by default there is none. Noise then lengthens the path.
+
+    Departures from the paper, under either method:
+
+    - The 95% prediction ellipse is added. It weights each sample by the time that it stands for.
+    - A break of over 0.1 s and 2.5 samples is a gap. It adds to neither path, time nor envelope.
+    - Samples at exactly (0, 0) are left out as dropouts, unless the trace only passes through.
+
+    A stand that is too short, or a trace that never moves, still has measures, but its `reason`
+    says that it is no valid test. Samples that cannot be measured at all raise DataError.
     """
     trace, warnings = _usable(time_s, np.column_stack([x_cm, y_cm]))
     stood_s = float(np.diff(trace.time_s)[trace.drawn].sum())
@@ -143,7 +171,8 @@ def measure_sway(
     steps_s = np.diff(trace.time_s)
     if trace.drawn.sum() < 3:
         raise DataError("has fewer than 4 samples of the centre of pressure to measure")
-    if gap_s := float(steps_s[~trace.drawn].sum()):
+    gap_s = float(steps_s[~trace.drawn].sum())
+    if gap_s:
         warnings.append(f"Gaps take up {gap_s:.2f} s, which is left out of every measure.")
 
     centred = trace.points_cm - trace.points_cm.mean(axis=0)
@@ -151,14 +180,16 @@ def measure_sway(
     if not _NARROWEST_CM <= span_cm <= _WIDEST_CM:
         warnings.append(f"The trace spans {span_cm:.3g} cm. Check the unit and the force plate.")
     outline = envelope(trace.points_cm, trace.drawn)
-    if outline.area < _NO_AREA_CM2:
+    envelope_area_cm2 = outline.area
+    if envelope_area_cm2 < _NO_AREA_CM2:
+        envelope_area_cm2 = 0.0
         warnings.append("The trace encloses no area, so it has no length per area.")
     ellipse_area_cm2, ellipse_cm = _ellipse(trace)
     return Sway(
         path_length_cm=float(np.linalg.norm(np.diff(centred, axis=0), axis=1)[trace.drawn].sum()),
         duration_s=float(steps_s[trace.drawn].sum()),
         ellipse_area_cm2=ellipse_area_cm2,
-        envelope_area_cm2=outline.area if outline.area >= _NO_AREA_CM2 else 0.0,
+        envelope_area_cm2=envelope_area_cm2,
         rate_hz=sample_rate_hz(trace.time_s),
         gap_s=gap_s,
         warnings=tuple(warnings),
@@ -181,7 +212,14 @@ def too_short(stood_s: float, meant_s: float) -> str | None:
 
 
 def romberg_ratio(eyes_open: Sway, eyes_closed: Sway) -> float | None:
-    """Envelope area with eyes closed over that with eyes open. None if the latter is zero."""
+    """Divide the envelope area with eyes closed by that with eyes open (Iijima et al. 2008).
+
+    Above 1, the person sways more without sight. `eyes_open` and `eyes_closed` come from
+    `measure_sway`. Areas grow with time, so both must be valid stands of one length, on one
+    surface, at one rate and filter: this function checks none of that.
+
+    Returns None if the trace with eyes open encloses no area.
+    """
     if not eyes_open.envelope_area_cm2:
         return None
     return eyes_closed.envelope_area_cm2 / eyes_open.envelope_area_cm2
@@ -202,7 +240,9 @@ def _usable(time_s: FloatArray, points_cm: FloatArray) -> tuple[Trace, list[str]
     if (steps_s <= 0).any():
         raise DataError(f"time does not rise after {time_s[known][np.argmax(steps_s <= 0)]:g} s")
     longest_s = max(_MIN_GAP_S, _MIN_GAP_STEPS * float(np.median(steps_s)))
-    warnings = [f"{empty} of {len(known)} samples are empty."] if empty else []
+    warnings = []
+    if empty:
+        warnings.append(f"{empty} of {len(known)} samples are empty.")
     if dropouts.any():
         warnings.append(
             f"{dropouts.sum()} of {len(known)} samples are at exactly (0, 0). "
@@ -260,7 +300,8 @@ def _as_published(trace: Trace, warnings: list[str]) -> Trace:
     if grid_s[-1] > trace.time_s[-1] + 1e-6:
         length_s = trace.time_s[-1] - trace.time_s[0]
         warnings.append(f"It lasts {length_s:.1f} s, not the usual 30 s. Areas grow with time.")
-    if (rate_hz := sample_rate_hz(trace.time_s)) < 0.99 * _PUBLISHED_HZ:
+    rate_hz = sample_rate_hz(trace.time_s)
+    if rate_hz < 0.99 * _PUBLISHED_HZ:
         warnings.append(f"It was sampled at {rate_hz:.3g} Hz, below the usual 20 Hz.")
     grid_s, stretch = grid_s[stretch >= 0], stretch[stretch >= 0]
     return Trace(grid_s, _at(trace, grid_s), np.diff(stretch) == 0)

@@ -149,10 +149,11 @@ def cut_cycles(
         faults["too long or too short for a stride"] = ~usual
 
     kept, warnings = np.ones(len(start_s), dtype=np.bool_), []
-    for fault, found in faults.items():
-        if count := int((found & kept).sum()):
+    for fault, affected in faults.items():
+        count = int((affected & kept).sum())
+        if count:
             warnings.append(f"Left out {count} of {len(kept)} cycles {fault}.")
-        kept &= ~found
+        kept &= ~affected
     start_s, end_s = start_s[kept], end_s[kept]
     envelope = _envelope(values, rate_hz, stride_s)
     curves = np.empty((len(start_s), POINTS))
@@ -283,8 +284,8 @@ def warp(
     points lie at most `band` apart. Of equally good steps, the diagonal wins.
     """
     costs, lengths = np.empty(len(series)), np.empty(len(series), dtype=np.int_)
-    for row, own in enumerate(np.broadcast_to(template, series.shape)):
-        path, costs[row] = _match(series[row], own, band)
+    for row, pattern in enumerate(np.broadcast_to(template, series.shape)):
+        path, costs[row] = _match(series[row], pattern, band)
         lengths[row] = len(path)
     return costs, lengths
 
@@ -335,7 +336,9 @@ class Visit:
 
     def to_json(self) -> dict[str, Any]:
         count, cycles = len(self.cycle_scores), self.cycles
-        few = [f"The score rests on only {count} of the walk's cycles."] * (0 < count < _FEW_CYCLES)
+        warnings = list(cycles.warnings)
+        if 0 < count < _FEW_CYCLES:
+            warnings.append(f"The score rests on only {count} of the walk's cycles.")
         rows = np.column_stack([cycles.start_s, cycles.end_s, self.cycle_scores]).tolist()
         return {
             "method": cycles.method,
@@ -343,7 +346,7 @@ class Visit:
             "score_sd": float(self.cycle_scores.std(ddof=1)) if count > 1 else None,
             "cycles": [dict(zip(("start_s", "end_s", "score"), row, strict=True)) for row in rows],
             "reason": None if count else "No gait cycle: none found.",
-            "warnings": [*cycles.warnings, *few],
+            "warnings": warnings,
         }
 
 

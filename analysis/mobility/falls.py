@@ -348,14 +348,20 @@ _FREE_FALL_M_S2, _PUBLISHED_DEG_S = 3.0, 30.0
 
 
 class FallDetector:
-    """A causal detector: the same samples give the same triggers in any chunking.
+    """Detect a fall before the impact, as the samples of a sensor at the waist arrive.
 
-    ``published`` (Tamura, Yoshimura and Sekine) fires when all three accelerations are within
-    ±3 m/s² and the rate is 30 °/s or more. The papers name no axis for the rate, so it is the
-    magnitude; nothing is filtered.
+    Make one detector for each sensor, and pass each new chunk to `feed`. It uses past samples
+    only, and gives the same triggers however they are chunked. After a trigger it gives no other
+    for 3 s. It can miss a gentle faint, so it does not replace a harness; docs/validation.md has
+    its accuracy.
 
-    ``improved`` fires when the waist goes down and is not being braked where a movement that
-    is meant would be. The module rules has its rules, and docs/validation.md its accuracy.
+    Args:
+        method: ``published`` is that of Tamura, Yoshimura and Sekine (2007), "A preliminary study
+            to demonstrate the use of an air bag device to prevent fall-related injuries". It
+            fires when all three accelerations are within ±3 m/s² and the angular rate is 30 °/s
+            or more. The paper names no axis for the rate, so we take its magnitude, and nothing
+            is filtered. ``improved`` is ours: it fires when the waist goes down and is not
+            braked where a deliberate movement would be. `is_falling` has its rules.
     """
 
     def __init__(self, method: Method = "improved") -> None:
@@ -370,11 +376,16 @@ class FallDetector:
         self._sums = [0.0] * 6
 
     def feed(self, time_s: ArrayLike, acc_m_s2: ArrayLike, gyr_deg_s: ArrayLike) -> list[float]:
-        """Take the next samples, shaped (n,), (n, 3) and (n, 3), and return their trigger times.
+        """Take the next samples, and return the times of any at which a fall was detected.
 
-        A sample with a NaN is skipped. A clock that jumps back is followed. After a gap of more
-        than 0.25 s, ``improved`` starts afresh and is blind for 0.3 s (2.4 s in vigorous
-        movement).
+        Args:
+            time_s: Shape (n,), by the sensor's clock, at 25 Hz to 1 kHz. It may be empty.
+            acc_m_s2: Shape (n, 3), with gravity. The sensor may sit any way up.
+            gyr_deg_s: Shape (n, 3), in the same axes.
+
+        A sample with a NaN is skipped. A clock that jumps back is followed. At the start, and
+        after a gap of over 0.25 s, ``improved`` is blind for 0.3 s, or for 2.4 s in vigorous
+        movement.
         """
         times = np.asarray(time_s, dtype=np.float64)
         acc, gyr = np.asarray(acc_m_s2, dtype=np.float64), np.asarray(gyr_deg_s, dtype=np.float64)

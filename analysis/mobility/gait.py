@@ -63,8 +63,14 @@ class Gait:
         return sum(stride.end_s - stride.start_s for stride in self.strides)
 
     def to_json(self) -> dict[str, Any]:
-        names = "method segment stride_length_m speed_m_s cadence_steps_min sensor_height_m reason"
-        return {name: getattr(self, name) for name in names.split()} | {
+        return {
+            "method": self.method,
+            "segment": self.segment,
+            "stride_length_m": self.stride_length_m,
+            "speed_m_s": self.speed_m_s,
+            "cadence_steps_min": self.cadence_steps_min,
+            "sensor_height_m": self.sensor_height_m,
+            "reason": self.reason,
             "warnings": list(self.warnings),
             "strides": [asdict(stride) for stride in self.strides],
         }
@@ -78,10 +84,31 @@ def measure_gait(
     leg_length_m: float | None = None,
     method: Method = "improved",
 ) -> Gait:
-    """The thigh needs `leg_length_m`, from hip to floor. The modules shank and thigh say how.
+    """Measure one leg's strides, and from them stride length, speed and cadence.
 
-    Without `sensor_height_m`, from the ankle joint to a shank sensor, the default fits it and
-    the published method assumes 0.10 m. A stride that a gap touches is left out.
+    On the shank (Akatsuka 2022, master's thesis), acceleration is integrated twice from one
+    foot-flat to the next. On the thigh (Motoi et al. 2003, hdl.handle.net/2297/7047), the leg is
+    a rod of length L that swings through θ, and a stride is 4 L sin(θ/2). Prefer the shank.
+
+    Args:
+        sensor: Acceleration with gravity, and angular rate, at 50 Hz to 1 kHz. It may sit any
+            way up.
+        segment: Where it was worn. The site ``ankle`` is on the shank.
+        sensor_height_m: For the shank: from the ankle joint up to the sensor, 0 to 0.6. Without
+            it, ``improved`` fits it to the recording and ``published`` assumes 0.10.
+        leg_length_m: For the thigh, which needs it: from hip to floor, 0.3 to 1.5.
+        method: ``published`` follows the paper. The modules `shank` and `thigh` list what the
+            papers leave open, and what we chose.
+
+    How ``improved`` departs from the papers:
+
+    - Shank: the sensor's place is fitted in all three axes, the velocity at foot-flat is averaged
+      over 0.1 s, and foot-flat is the moment when the ankle is slowest.
+    - Thigh: the angle fuses the rate with gravity, in place of a band-pass filter, and strides of
+      starting, stopping and turning are left out.
+
+    Either method leaves out a stride that touches a gap, or is under 0.08 m or over 3 m. Without
+    strides, the result has a `reason`. A missing gyroscope or a wrong length raises DataError.
     """
     _check_metres("sensor height", sensor_height_m, 0.0, _HIGHEST_M, "above the ankle joint")
     _check_metres("leg length", leg_length_m, 0.3, 1.5, "from hip to floor")
@@ -90,30 +117,30 @@ def measure_gait(
     why_none = "No strides found: no run of leg swings that cover ground."
     if segment == "shank":
         shank = shank_strides(sensor, pose, sensor_height_m, method)
-        found, forward, height_m = shank.strides, shank.forward_deg_s, shank.height_m
+        candidates, forward, height_m = shank.strides, shank.forward_deg_s, shank.height_m
     elif leg_length_m is None:
         raise DataError("strides from the thigh need the leg's length (--leg-length)")
     else:
         thigh = thigh_strides(sensor, pose, leg_length_m, method)
-        found, forward, height_m = thigh.strides, thigh.forward_deg_s, None
-        if thigh.unsteady and not found:
+        candidates, forward, height_m = thigh.strides, thigh.forward_deg_s, None
+        if thigh.unsteady and not candidates:
             why_none = "No steady strides: record a longer straight walk, or use the shank."
         if thigh.unsteady:
             warnings.append(
-                f"{thigh.unsteady} of {thigh.unsteady + len(found)} strides are left out: "
+                f"{thigh.unsteady} of {thigh.unsteady + len(candidates)} strides are left out: "
                 "the thigh misreads those of starting, stopping and turning."
             )
 
     strides = []
-    for first, last, length_m in found:
+    for first, last, length_m in candidates:
         start_s, end_s = float(sensor.time_s[first]), float(sensor.time_s[last])
         likely = _SHORTEST_M <= length_m <= _LONGEST_M and end_s - start_s <= LONGEST_STRIDE_S
         if likely and not overlaps_gap(start_s, end_s, sensor.gaps_s):
             strides.append(Stride(start_s, end_s, length_m, length_m / (end_s - start_s)))
-    if strides and len(strides) < len(found):
+    if strides and len(strides) < len(candidates):
         warnings.append(
-            f"{len(found) - len(strides)} of {len(found)} strides are left out: in a gap, "
-            "on the spot, or too long to be one stride."
+            f"{len(candidates) - len(strides)} of {len(candidates)} strides are left out: "
+            "in a gap, on the spot, or too long to be one stride."
         )
     if strides and height_m is not None and sensor_height_m is None:
         if method == "published":

@@ -26,7 +26,11 @@ _CHANNEL = re.compile(r"(?:(.+)_)?acc_[xyz]_m_s2")
 @short_repr()
 @dataclass(frozen=True, eq=False)
 class Inertial:
-    """Rows of x, y and z in the sensor's own axes, on the recording's own time base."""
+    """One worn sensor's samples at even times. Make it with `from_arrays` or `from_recording`.
+
+    Each row has x, y and z in the sensor's own axes, and times are the recording's own. The plain
+    constructor checks and resamples nothing.
+    """
 
     time_s: FloatArray
     acc_m_s2: FloatArray
@@ -39,9 +43,17 @@ class Inertial:
     def from_arrays(
         cls, time_s: ArrayLike, acc_m_s2: ArrayLike, gyr_deg_s: ArrayLike | None = None
     ) -> Inertial:
-        """Resample at the usual rate. Time may be uneven, and rows with a NaN count as missing.
+        """Check a sensor's samples, and resample them to even times at their usual rate.
 
-        Gaps are bridged by straight lines, except that nothing turns in one of over 0.5 s.
+        Args:
+            time_s: Shape (n,), at 10 Hz or more. Times may be uneven, but must not run backwards.
+                Of samples with the same time, the first is kept.
+            acc_m_s2: Shape (n, 3), with gravity.
+            gyr_deg_s: Shape (n, 3), in the same axes. Counting steps and posture can do without.
+
+        A row with a NaN counts as missing. A break of over 0.1 s and three samples is a gap, and
+        is listed in `gaps_s`. Straight lines bridge it, except that nothing turns in a gap of over
+        0.5 s. Unusable samples, or over 20 million, raise DataError.
         """
         time, values = _usable_rows(time_s, acc_m_s2, gyr_deg_s)
         intervals = np.diff(time)
@@ -69,7 +81,13 @@ class Inertial:
 
     @classmethod
     def from_recording(cls, recording: Recording, site: str) -> Inertial:
-        """`site` is one of `sensors_of(recording)`. The gyroscope may be absent."""
+        """Take one sensor from a recording, and resample it as `from_arrays` does.
+
+        `recording` is a session's trial, or comes from `daq.formats.read_recording`. `site` starts
+        the sensor's channel names: ``back`` for ``back_acc_x_m_s2``, or ``""`` for a file's only,
+        unnamed sensor. Without all three accelerations this raises DataError. The gyroscope may be
+        absent, or have other times, in which case the span that both cover is kept.
+        """
         prefix = f"{site}_" if site else ""
         acc = _triple(recording, f"{prefix}acc_{{}}_m_s2")
         if acc is None:
@@ -110,10 +128,10 @@ class Inertial:
     def gap_warnings(self) -> tuple[str, ...]:
         if not self.gaps_s:
             return ()
-        count, lost_s = len(self.gaps_s), sum(end - start for start, end in self.gaps_s)
+        lost_s = sum(end - start for start, end in self.gaps_s)
+        gaps = "1 gap" if len(self.gaps_s) == 1 else f"{len(self.gaps_s)} gaps"
         return (
-            f"{lost_s:.2f} s of samples are missing in {count} gap{'s' * (count != 1)}, "
-            f"from {self.gaps_s[0][0]:.2f} s.",
+            f"{lost_s:.2f} s of samples are missing in {gaps}, from {self.gaps_s[0][0]:.2f} s.",
         )
 
     def slowed_to(self, rate_hz: float) -> Inertial:
@@ -131,8 +149,8 @@ class Inertial:
 
 def sensors_of(recording: Recording) -> list[str]:
     """The names of the sensors with three axes of acceleration. An unnamed one is ``""``."""
-    found = (_CHANNEL.fullmatch(name) for stream in recording.streams for name in stream.channels)
-    names = [match[1] or "" for match in found if match]
+    matches = (_CHANNEL.fullmatch(name) for stream in recording.streams for name in stream.channels)
+    names = [match[1] or "" for match in matches if match]
     return [name for name in dict.fromkeys(names) if names.count(name) >= 3]
 
 
@@ -155,7 +173,8 @@ def _usable_rows(
     values = np.hstack(parts)
     whole = np.isfinite(time) & np.isfinite(values).all(axis=1)
     time, values = time[whole], values[whole]
-    if (backwards := np.flatnonzero(np.diff(time) < 0)).size:
+    backwards = np.flatnonzero(np.diff(time) < 0)
+    if backwards.size:
         raise DataError(f"time runs backwards after {time[backwards[0]]:.6g} s")
     fresh = np.diff(time, prepend=-np.inf) > 0
     if fresh.sum() < 2:

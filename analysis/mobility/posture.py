@@ -402,7 +402,9 @@ class Posture:
         time_s = max((segment.time_s for segment in self.segments.values()), key=len)
         yield ["time_s", "posture", *(f"{n}_{a}" for n in self.segments for a in _ANGLES)]
         together = [segment.at(time_s) for segment in self.segments.values()]
-        angles = np.column_stack([getattr(one, a) for one in together for a in _ANGLES]).round(2)
+        angles = np.column_stack(
+            [getattr(segment, a) for segment in together for a in _ANGLES]
+        ).round(2)
         bouts = np.searchsorted([bout.start_s for bout in self.bouts], time_s, "right") - 1
         for now_s, bout, row in zip(time_s.tolist(), bouts, angles, strict=True):
             cells = (None if np.isnan(angle) else angle for angle in row.tolist())
@@ -432,13 +434,16 @@ def measure_posture(
     if max(ends_s) - min(ends_s) > _LONGEST_S:
         raise DataError("the sensors' times span over 14 days. Check that they share a clock.")
     trusted_sites = set(known_axes) if standing_at_s is None else set()
-    found = {} if trusted_sites >= set(sensors) else find_mountings(sensors, standing_at_s)
+    mountings = {}
+    if not trusted_sites >= set(sensors):
+        mountings = find_mountings(sensors, standing_at_s)
     segments, warnings = {}, []
     for site, name in SEGMENT_AT.items():
-        if (sensor := sensors.get(site)) is None:
+        sensor = sensors.get(site)
+        if sensor is None:
             continue
         trusted = site in trusted_sites
-        mounting = FILE_AXES if trusted else found[site]
+        mounting = FILE_AXES if trusted else mountings[site]
         segments[name] = follow_segment(sensor, mounting, method)
         notes = [*sensor.gap_warnings(), *_doubts(segments[name], trusted)]
         if method == "improved" and sensor.gyr_deg_s is None:

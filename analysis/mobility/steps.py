@@ -1,18 +1,11 @@
-"""Steps from acceleration at the waist, for slow, uneven and cane-assisted walking.
-
-The published method (Ichinoseki-Sekine et al.) takes one cadence from each 4 s window's spectrum.
-It scales each axis's power from 0.5 to 3 Hz to its own maximum, adds the three, and reads the peak.
-The paper recorded nothing but walking, with the sensor square to the body. So we turn the axes
-to the body's, start the windows at the first step, and skip those that hold no step.
-
-The default counts the single steps that `footfalls` finds, less those of a ride.
-"""
+"""Count steps from acceleration at the waist, also in slow, uneven and cane-assisted walking."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ConfigDict, TypeAdapter
 from scipy.ndimage import uniform_filter1d
 
 from analysis.mobility.footfalls import Footfalls, find_footfalls, in_bouts
@@ -64,7 +57,7 @@ def _weigh(jerk: FloatArray, steps: NDArray[np.intp]) -> Evidence:
     level, upward = each[..., :3].reshape(len(steps), -1), each[..., 3]
     shapes = unit(level)
     by_step, by_stride = (around(np.sum(shapes[:-n] * shapes[n:], axis=1)) for n in (1, 2))
-    bounce, rocking = (around(np.sum(one**2, axis=1)) for one in (upward, level))
+    bounce, rocking = (around(np.sum(part**2, axis=1)) for part in (upward, level))
     bouncing = (bounce > rocking) & (rocking > _LEAST_LEVEL**2 * bounce)
     return Evidence(
         shaken=bouncing & (by_stride < _CHANCE) & (len(steps) >= _FEWEST_BOUNCES),
@@ -83,57 +76,91 @@ _MOST_DOUBTFUL = 0.15
 class Steps:
     """Without walking, `steps` is 0, the cadence is None and `reason` says so."""
 
+    __pydantic_config__ = ConfigDict(arbitrary_types_allowed=True)
+
     method: Method
     steps: int
     cadence_steps_min: float | None
     """While walking: pauses do not count."""
+    reason: str | None
+    warnings: tuple[str, ...]
     bouts_s: tuple[tuple[float, float], ...]
     """Each spell of walking, or each window that the published method counted."""
     step_times_s: tuple[float, ...]
     """Empty for the published method, which finds no single steps."""
-    reason: str | None
-    warnings: tuple[str, ...]
     time_s: FloatArray = field(repr=False)
     push_m_s2: FloatArray = field(repr=False)
     """The smoothed size of acceleration, less gravity."""
 
     def to_json(self) -> dict[str, Any]:
-        names = "method steps cadence_steps_min reason warnings bouts_s step_times_s"
-        return {name: getattr(self, name) for name in names.split()}
+        signals = {"time_s", "push_m_s2"}
+        return dict(TypeAdapter(Steps).dump_python(self, mode="json", exclude=signals))
 
 
 def count_steps(sensor: Inertial, *, method: Method = "improved") -> Steps:
-    """Needs no gyroscope. Steps that fall in a gap are not made up."""
+    """Count the steps in a recording, and give the cadence while walking.
+
+    Args:
+        sensor: At the waist, any way up, at 50 Hz to 1 kHz. Only its acceleration is used, which
+            must include gravity, or DataError is raised.
+        method: ``improved`` finds each step as an upward push, or by the sideways sway where the
+            walk is very slow (see `footfalls`). Bounces in which the weight does not change
+            foot, as in a vehicle, are left out. ``published`` is that of Ichinoseki-Sekine et
+            al., "Development of the accuracy of pedometer used by the elderly during walking
+            with a cane". In each window of 4 s, it scales each axis's power from 0.5 to 3 Hz
+            to that axis's maximum, adds the three, and takes the peak for the cadence.
+
+    The paper recorded nothing but walking, with the sensor square to the body. So ``published``
+    departs from it in three ways: the axes are turned to the body's, the windows start half a
+    stride before the first step, and those with under two steps are skipped.
+
+    Steps that fall in a gap are not made up. Without walking, the result has a `reason`.
+    """
     check_gravity(sensor)
     slow = Inertial(sensor.time_s, sensor.acc_m_s2, None, sensor.gaps_s).slowed_to(_RATE_HZ)
     footfalls = find_footfalls(slow)
-    found, doubts = _walked(slow, footfalls)
-    bouts = [slow.time_s[bout] for bout in found]
+    walked, doubts = _walked(slow, footfalls)
+    bouts = [slow.time_s[bout] for bout in walked]
     times = tuple(float(time) for bout in bouts for time in bout)
     spans = tuple((float(bout[0]), float(bout[-1])) for bout in bouts)
-    count, cadence = len(times), None
-    reason = None if bouts else "No steps found: nothing here has the rhythm of walking."
-    if bouts and method == "published":
+    count = len(times)
+    cadence = reason = None
+    if not bouts:
+        reason = "No steps found: nothing here has the rhythm of walking."
+    elif method == "published":
         spans, counts = _windows(sensor, np.array(times))
-        count, times = sum(counts), ()
-        cadence = 60 * count / (_WINDOW_S * len(counts)) if counts else None
-        reason = None if counts else "No steps counted: the published method needs 4 s of walking."
-    elif bouts:
+        count = sum(counts)
+        times = ()
+        if counts:
+            cadence = 60 * count / (_WINDOW_S * len(counts))
+        else:
+            reason = "No steps counted: the published method needs 4 s of walking."
+    else:
         intervals = np.concatenate([np.diff(bout) for bout in bouts])
         cadence = 60 / float(intervals[intervals < 2 * np.median(intervals)].mean())
-    warnings = (*sensor.gap_warnings(), *doubts)
     return Steps(
-        method, count, cadence, spans, times, reason, warnings, slow.time_s, footfalls.push_m_s2
+        method=method,
+        steps=count,
+        cadence_steps_min=cadence,
+        reason=reason,
+        warnings=(*sensor.gap_warnings(), *doubts),
+        bouts_s=spans,
+        step_times_s=times,
+        time_s=slow.time_s,
+        push_m_s2=footfalls.push_m_s2,
     )
 
 
-def _walked(sensor: Inertial, found: Footfalls) -> tuple[list[NDArray[np.intp]], list[str]]:
+def _walked(sensor: Inertial, footfalls: Footfalls) -> tuple[list[NDArray[np.intp]], list[str]]:
     """The bouts without what was only shaking, and warnings about what remains."""
-    if not found.bouts:
+    if not footfalls.bouts:
         return [], []
-    steps, evidence = np.concatenate(found.bouts), weigh_bouts(sensor, found.push_m_s2, found.bouts)
-    shaken = np.concatenate([one.shaken for one in evidence]) & ~found.recounted[steps]
-    doubtful = steps[np.concatenate([one.doubtful for one in evidence]) & ~found.recounted[steps]]
+    steps = np.concatenate(footfalls.bouts)
+    evidence = weigh_bouts(sensor, footfalls.push_m_s2, footfalls.bouts)
+    shaken = np.concatenate([bout.shaken for bout in evidence]) & ~footfalls.recounted[steps]
+    doubtful = steps[
+        np.concatenate([bout.doubtful for bout in evidence]) & ~footfalls.recounted[steps]
+    ]
     bouts, warnings = in_bouts(steps[~shaken], sensor.rate_hz), []
     if shaken.any():
         first_s, last_s = sensor.time_s[steps[shaken][[0, -1]]]

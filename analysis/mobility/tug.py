@@ -94,13 +94,13 @@ def first_stir(start: int, speed_deg_s: FloatArray, rate_hz: float) -> int:
 
 
 def _last(mask: NDArray[np.bool_], before: int) -> int:
-    found = np.flatnonzero(mask[: before + 1])
-    return int(found[-1]) if len(found) else 0
+    indices = np.flatnonzero(mask[: before + 1])
+    return int(indices[-1]) if len(indices) else 0
 
 
 def _next(mask: NDArray[np.bool_], after: int) -> int:
-    found = np.flatnonzero(mask[after:])
-    return int(after + found[0]) if len(found) else len(mask) - 1
+    indices = np.flatnonzero(mask[after:])
+    return int(after + indices[0]) if len(indices) else len(mask) - 1
 
 
 # The default way to find a Timed Up and Go: two turns, a rise before and a sitting after.
@@ -254,7 +254,7 @@ class Search:
             return []
         moving = (self.thigh or self.lead).moving()
         speed = (self.thigh or self.lead).speed_deg_s()
-        found: list[Phases] = []
+        tests: list[Phases] = []
         free = 0
         for index, (out, home) in enumerate(pairwise(self.turns)):
             if out.start < free:
@@ -263,9 +263,9 @@ class Search:
             later = self.turns[index + 2 : index + 3]
             last = _middle(later[0]) if later else len(moving)
             if test := self._test(out, home, (max(first, free), last), moving, speed):
-                found.append(test)
+                tests.append(test)
                 free = test.bounds[-1]
-        return found
+        return tests
 
     def _test(
         self,
@@ -354,12 +354,7 @@ def _middle(turn: Turn) -> int:
 # The test starts when the back's pitch rate first reaches 10 °/s, and ends when it last does.
 # Walking starts when the thigh's forward swing passes 10 °/s. A turn lasts while the yaw rate,
 # smoothed at one over the gait cycle, is over 35% of its peak. Sitting down starts as the second
-# turn ends.
-#
-# The paper had both sensors, square to the body, and recordings of the test alone. So we turn the
-# axes to the body's, read from 2 s before the test to 2 s after it, and take the gait cycle from
-# the walk's autocorrelation. A thigh alone stands in for the back. A back alone cannot show the
-# first swing, so walking then starts where the default puts it.
+# turn ends. `time_up_and_go` lists our departures.
 
 _TURN_SHARE = 0.35
 _MARGIN_S = 2.0
@@ -387,9 +382,9 @@ def published_phases(search: Search, test: Phases, hemiplegic: bool) -> Phases |
     cycle_s = _gait_cycle_s(search, test)
     reach = round(cycle_s * (2 if hemiplegic else 1) * rate_hz)
     turning = low_pass(yaw, rate_hz, 1 / cycle_s)
-    one = _grow_turn(turning, reach)
-    turning[one[0] : one[1] + 1] = 0
-    out, home = sorted([one, _grow_turn(turning, reach)])
+    faster = _grow_turn(turning, reach)
+    turning[faster[0] : faster[1] + 1] = 0
+    out, home = sorted([faster, _grow_turn(turning, reach)])
     bounds = tuple(first + bound for bound in (stand, walk, *out, *home, seated))
     return Phases(bounds, test.turns_deg) if np.diff(bounds).min() > 0 else None
 
@@ -479,17 +474,43 @@ def time_up_and_go(
     hemiplegic: bool = False,
     method: Method = "improved",
 ) -> TimedUpAndGo:
-    """Finds the first whole test. `hemiplegic` doubles how long a turn may falter.
+    """Find the first whole Timed Up and Go in a recording, and time its six phases.
 
-    The modules tug_phases and tug_published describe the two methods.
+    Args:
+        back: A sensor on the lower back, any way up: acceleration with gravity, and angular rate,
+            at 50 Hz to 1 kHz. Alone, it needs a forward lean of 15° in rising.
+        thigh: The same on a thigh, by the same clock. Give either sensor, or both. A thigh alone
+            misses the trunk's first movement, and can give too short a total.
+        hemiplegic: Let a turn falter for twice as long before it counts as ended.
+        method: ``improved`` looks for two turns of 100° or more, with a rise before them and a
+            sitting down after. ``published`` takes the test that was found so, and times it by
+            the rules of Higashi et al. (2006), "Detection of task phase for the Timed Up-and-Go
+            Test in hemiplegic patients": 10 °/s of pitch rate for starting and ending, and 35%
+            of the peak yaw rate for a turn.
+
+    The paper had both sensors, square to the body, and recordings of the test alone. So
+    ``published`` departs from it:
+
+    - The axes are turned to the body's, and only the test and 2 s to either side are read.
+    - The gait cycle comes from the walk's autocorrelation.
+    - A thigh alone stands in for the back. With a back alone, walking starts where ``improved``
+      puts it.
+
+    The total starts at the first movement, not at the word "go". Without a test, the result has a
+    `reason`. No sensor, no gyroscope, or sensors that share no time raise DataError.
     """
     sensors = _on_one_grid({"back": back, "thigh": thigh})
     worn = {site: Worn(sensor, orient(sensor)) for site, sensor in sensors.items()}
     search = Search(worn.get("back"), worn.get("thigh"), hemiplegic)
     tests, time_s = search.tests(), search.lead.sensor.time_s
-    test: Phases | None = tests[0] if tests else None
-    walk = (test.bounds[2], test.bounds[4]) if test else (0, len(time_s))
-    reason = None if test else _why_none(len(search.turns))
+    test: Phases | None = None
+    reason = None
+    if tests:
+        test = tests[0]
+        walk = (test.bounds[2], test.bounds[4])
+    else:
+        reason = _why_none(len(search.turns))
+        walk = (0, len(time_s))
     if test and method == "published":
         test = published_phases(search, test, hemiplegic)
         if test is None:
@@ -513,7 +534,7 @@ def time_up_and_go(
         reason,
         tuple(warnings),
         time_s,
-        {site: angle_deg(one.pose.up, one.walking_up(*walk)) for site, one in worn.items()},
+        {site: angle_deg(part.pose.up, part.walking_up(*walk)) for site, part in worn.items()},
         search.yaw_deg_s,
     )
 
@@ -546,9 +567,10 @@ def _on_one_grid(given: dict[str, Inertial | None]) -> dict[str, Inertial]:
 
 
 def _why_none(turns: int) -> str:
-    seen = {0: "no turn", 1: "only one turn"}.get(turns)
-    return "No Timed Up and Go found: " + (
-        f"there is {seen}, and a test has two."
-        if seen
-        else "no two turns come with a rise and a walk before them and sitting down after."
-    )
+    if turns == 0:
+        cause = "there is no turn, and a test has two."
+    elif turns == 1:
+        cause = "there is only one turn, and a test has two."
+    else:
+        cause = "no two turns come with a rise and a walk before them and sitting down after."
+    return f"No Timed Up and Go found: {cause}"

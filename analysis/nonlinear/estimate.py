@@ -65,9 +65,14 @@ class Estimate:
         return None if self.lle_nats_s is None else self.lle_nats_s / math.log(2)
 
     def to_json(self) -> dict[str, Any]:
-        names = ("lle_nats_s", "lle_bits_s", "dimension", "delay", "method", "samples", "rate_hz")
         return {
-            **{name: getattr(self, name) for name in names},
+            "lle_nats_s": self.lle_nats_s,
+            "lle_bits_s": self.lle_bits_s,
+            "dimension": self.dimension,
+            "delay": self.delay,
+            "method": self.method,
+            "samples": self.samples,
+            "rate_hz": self.rate_hz,
             "reason": self.reason,
             "warnings": list(self.warnings),
             "surrogates": [asdict(test) for test in self.surrogates],
@@ -84,13 +89,31 @@ def largest_exponent(
     surrogates: int = 0,
     seed: int = 0,
 ) -> Estimate:
-    """The largest Lyapunov exponent of an evenly sampled signal. See docs/lyapunov.md.
+    """Estimate a signal's largest Lyapunov exponent, with settings chosen from the signal.
 
-    Settings that are not given are chosen from the signal. `surrogates` is how many of each kind
-    to test against, and `seed` fixes them. A signal that allows no estimate gets a reason.
+    For a walk, use `analysis.gait_stability` instead. docs/lyapunov.md explains each warning.
 
-    ``auto`` takes fitted models for a flow (a signal that is smooth from sample to sample) with
-    under 1.5% noise, if no setting is given and the models are sound. Otherwise it is Rosenstein's.
+    Args:
+        values: One evenly sampled signal in any unit, of 200 to 1,000,000 samples with no NaN.
+        rate_hz: Its sampling rate, which makes the exponent one per second.
+        method: ``rosenstein`` and ``wolf`` are those authors' methods, tuned to the signal.
+            ``published`` is that of Acharya et al. (2008, doi:10.1243/09544119JMEIM454): Wolf's
+            method on the first 2,000 samples, with dimension 4 and delay 11. ``auto`` is ours.
+            It runs models that are fitted to a smooth signal with under 1.5% noise, if no
+            setting is given and the models are sound. Otherwise it is ``rosenstein``.
+        dimension: Of the embedding. By default, where false nearest neighbours stop falling
+            (Kennel et al. 1992), and up to two more for a smooth signal.
+        delay: Of the embedding, in samples. By default, the first minimum of mutual information
+            (Fraser and Swinney 1986), or else the correlation time.
+        surrogates: How many of each kind of `surrogate` to test against. 19 allow p = 0.05.
+        seed: Fixes those surrogates. It has no effect on the exponent itself.
+
+    Departures from the papers: in a smooth signal, ``rosenstein`` measures distance only across
+    the direction of travel, and it chooses the region to fit by itself (see `divergence`).
+    ``wolf`` keeps its neighbours above the noise, and averages several runs (see `tuned_wolf`).
+
+    A signal that allows no estimate gives a result with a `reason`. A wrong argument raises
+    ValueError. Compare values only at the same method, dimension, delay, length and rate.
     """
     signal = np.asarray(values, dtype=np.float64)
     if method not in get_args(Method):
@@ -108,7 +131,8 @@ def largest_exponent(
     asked = Estimate(method, len(signal), rate_hz, dimension, delay, warnings=notes)
     if len(signal) > MAX_SAMPLES:
         return replace(asked, reason=f"too long: at most {MAX_SAMPLES} samples")
-    if reason := why_unusable(signal, _needed(dimension or 2, delay or 1)):
+    reason = why_unusable(signal, _needed(dimension or 2, delay or 1))
+    if reason:
         return replace(asked, reason=reason)
     return _estimate(standardised(signal), rate_hz, asked, surrogates, seed)
 
@@ -124,15 +148,17 @@ def _estimate(
     delay = asked.delay or information.delay
     false = choose_dimension(values, delay)
     # Two spare coordinates keep a flow's neighbours from being close only by projection.
+    unfolding = false.dimension + 2 if smooth else false.dimension
     room = max(false.dimension, len(values) // (4 * delay))
-    dimension = asked.dimension or min(false.dimension + 2 * smooth, room)
+    dimension = asked.dimension or min(unfolding, room)
     result = replace(
         asked, dimension=dimension, delay=delay, information=information, false_neighbours=false
     )
-    if reason := why_unusable(values, _needed(dimension, delay)):
+    reason = why_unusable(values, _needed(dimension, delay))
+    if reason:
         return replace(result, reason=reason)
 
-    skill = forecast(values, false.dimension + 2 * smooth, max(1, information.delay // 2))
+    skill = forecast(values, unfolding, max(1, information.delay // 2))
     noise = min(roughness(values), skill.nonlinear)
 
     def unfolded(series: FloatArray) -> Unfolded:
@@ -144,8 +170,10 @@ def _estimate(
         if asked.method == "wolf":
             nats = tuned_wolf(unfolded(series))
             return None if nats is None else nats * rate_hz
-        own = curve if series is values else divergence(unfolded(series))
-        return own.nats_per_sample * rate_hz if own else None
+        series_curve = curve if series is values else divergence(unfolded(series))
+        if series_curve is None:
+            return None
+        return series_curve.nats_per_sample * rate_hz
 
     signal = unfolded(values)
     curve = divergence(signal)
@@ -154,21 +182,23 @@ def _estimate(
     result = replace(result, method=method, divergence=curve)
     if free and skill.nonlinear > 0.85 and skill.linear > 0.85 and not (curve and curve.regular):
         return replace(result, reason="noise: the signal's past does not foretell its future")
-    if curve is None or (found := nats_s(values)) is None:
+    lle_nats_s = nats_s(values) if curve else None
+    if curve is None or lle_nats_s is None:
         return replace(result, reason="too few neighbours")
     clean = smooth and noise < _MAX_MODEL_NOISE and skill.nonlinear < _MAX_MODEL_ERROR
     if asked.method == "auto" and free and clean and not curve.regular and not _is_noise(skill):
         nats = model_exponent(values, false.dimension, delay)
         if nats is not None:
-            found, result = nats * rate_hz, replace(result, method="model")
-    e_foldings = found * len(values) / rate_hz
+            lle_nats_s = nats * rate_hz
+            result = replace(result, method="model")
+    e_foldings = lle_nats_s * len(values) / rate_hz
     warnings = list(_doubts(result, signal, curve, skill, e_foldings))
     periodic = any(warning.startswith("regular") for warning in warnings)
     if asked.delay is None and smooth and not information.at_minimum and not periodic:
         warnings.append("no minimum: mutual information has none, so autocorrelation set the delay")
     return replace(
         result,
-        lle_nats_s=found,
+        lle_nats_s=lle_nats_s,
         warnings=(*asked.warnings, *warnings),
         surrogates=surrogate_tests(values, nats_s, surrogates, seed),
     )

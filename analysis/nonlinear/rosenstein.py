@@ -27,16 +27,32 @@ def rosenstein(
     steps: int,
     separation: int | None = None,
 ) -> Exponent:
-    """The method of Rosenstein, Collins and De Luca (1993), with every setting given.
+    """Estimate the largest Lyapunov exponent by Rosenstein's method, with every setting given.
 
-    Each point is paired with its nearest neighbour that is over `separation` samples away, by
-    default the mean period. The exponent is the least-squares slope of their mean log distance
-    over `steps` samples, the first included. Distances of zero are left out.
+    Rosenstein, Collins and De Luca (1993), doi:10.1016/0167-2789(93)90009-P. Each embedded point
+    is paired with its nearest neighbour, and the exponent is the least-squares slope of the
+    pairs' mean log distance over time. `largest_exponent` chooses the settings for you.
+
+    Args:
+        values: An array of one evenly sampled signal, in any unit, with no NaN.
+        rate_hz: Its sampling rate.
+        dimension: The number of coordinates of an embedded point.
+        delay: Between those coordinates, in samples.
+        steps: For how many samples the pairs are followed, the first included. At least 2.
+        separation: Neighbours must be more samples apart than this (the Theiler window). By
+            default it is the signal's mean period, up to a tenth of its length.
+
+    Departures from the paper: the line is fitted to all `steps`, not only to the straight part of
+    the curve, so end them before it levels off. Only points that can be followed for all `steps`
+    are paired. Distances of zero are left out.
+
+    A signal that is constant, has a NaN or gives under 20 pairs gets a `reason` and no value.
     """
     if min(dimension, delay, steps - 1) < 1 or rate_hz <= 0 or (separation or 0) < 0:
         raise ValueError("rate_hz, dimension and delay must be positive, and steps at least 2")
     span = (dimension - 1) * delay
-    if reason := why_unusable(values, span + steps + 2 * (separation or 0) + _MIN_PAIRS):
+    reason = why_unusable(values, span + steps + 2 * (separation or 0) + _MIN_PAIRS)
+    if reason:
         return Exponent(None, dimension, delay, len(values), reason)
     values = values / np.abs(values).max()
     points = embed(values, dimension, delay)[: 1 - steps]

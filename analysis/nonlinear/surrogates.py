@@ -23,10 +23,20 @@ class SurrogateTest:
 
 
 def surrogate(values: FloatArray, kind: Kind, rng: np.random.Generator) -> FloatArray:
-    """One of the three kinds that Acharya et al. (2008) list.
+    """Make a random signal with the spectrum of `values`, but none of its nonlinear dynamics.
 
-    ``random_phase`` and ``shuffled_phase`` keep the spectrum exactly. ``amplitude_adjusted``
-    keeps the values exactly and the spectrum roughly. We make it as Theiler does, by way of a
+    A measure that comes out alike for a signal and its surrogates shows no more than linear noise
+    (Theiler et al. 1992, doi:10.1016/0167-2789(92)90102-S). The kinds are the three that Acharya
+    et al. (2008) list.
+
+    Args:
+        values: An array of one evenly sampled signal, with no NaN. It is treated as periodic.
+        kind: ``random_phase`` draws new Fourier phases, and ``shuffled_phase`` reorders the
+            signal's. Both keep the spectrum exactly. ``amplitude_adjusted`` keeps the values
+            exactly, and the spectrum roughly.
+        rng: Such as ``numpy.random.default_rng(0)``. Each call draws another surrogate from it.
+
+    Departure from Acharya et al.: ``amplitude_adjusted`` is made as Theiler does, by way of a
     Gaussian copy, and not from the shuffled phases of the signal itself.
     """
     if kind not in KINDS:
@@ -54,16 +64,23 @@ def _ranked_like(values: FloatArray, pattern: FloatArray) -> FloatArray:
 def surrogate_tests(
     values: FloatArray, nats_s: Callable[[FloatArray], float | None], count: int, seed: int
 ) -> tuple[SurrogateTest, ...]:
-    """A rank test for each kind. Its smallest p is 1 / (`count` + 1)."""
-    own = nats_s(values) if count else None
-    if own is None:
+    """Rank the signal's exponent among those of `count` surrogates of each kind.
+
+    `nats_s` estimates an exponent. The smallest possible p is 1 / (`count` + 1).
+    """
+    if not count:
+        return ()
+    signal_nats_s = nats_s(values)
+    if signal_nats_s is None:
         return ()
     tests = []
     for kind, rng in zip(KINDS, np.random.default_rng(seed).spawn(len(KINDS)), strict=True):
-        found = (nats_s(surrogate(values, kind, rng)) for _ in range(count))
-        others = tuple(value for value in found if value is not None)
-        pooled = np.array([own, *others])
-        oddness = np.abs(pooled - pooled.mean())
-        p = float(np.mean(oddness >= oddness[0] * (1 - 1e-9))) if others else None
-        tests.append(SurrogateTest(kind, own, others, p))
+        estimates = (nats_s(surrogate(values, kind, rng)) for _ in range(count))
+        others = tuple(value for value in estimates if value is not None)
+        p = None
+        if others:
+            pooled = np.array([signal_nats_s, *others])
+            oddness = np.abs(pooled - pooled.mean())
+            p = float(np.mean(oddness >= oddness[0] * (1 - 1e-9)))
+        tests.append(SurrogateTest(kind, signal_nats_s, others, p))
     return tuple(tests)

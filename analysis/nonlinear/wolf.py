@@ -28,20 +28,33 @@ def wolf(
     min_scale: float = 0.001,
     max_scale: float = 0.05,
 ) -> Exponent:
-    """The fixed-evolution-time method of Wolf, Swift, Swinney and Vastano (1985).
+    """Estimate the largest Lyapunov exponent by Wolf's method of fixed evolution times.
 
-    A neighbour of the trajectory is followed for `evolve` samples and the growth of their
-    distance is summed. Once it is too far, it is replaced by the point that best keeps the
-    direction of separation, within 0.3 rad. If there is none, the search widens to five times the
-    distance, then the angle doubles. Our choices and departures:
+    Wolf, Swift, Swinney and Vastano (1985), doi:10.1016/0167-2789(85)90011-9. A neighbour of the
+    trajectory is followed, and the growth of their distance is summed. Once it is too far, it is
+    replaced by the point that best keeps the direction of separation, within 0.3 rad. If there is
+    none, the search widens to five times the distance, and then the angle doubles.
 
-    - `evolve` defaults to the span of one embedded point, ``(dimension - 1) * delay``.
-    - Neighbours lie between `min_scale` and `max_scale` of the signal's range. The lower limit
-      should be above the noise.
-    - A neighbour that is still within those limits is kept, which saves an error of direction.
+    Args:
+        values: An array of one evenly sampled signal, in any unit, with no NaN. Beyond the span
+            of one embedded point, it needs 100 samples and 11 times `evolve`.
+        rate_hz: Its sampling rate.
+        dimension: The number of coordinates of an embedded point.
+        delay: Between those coordinates, in samples.
+        evolve: For how many samples a neighbour is followed before it is looked at again. By
+            default, the span of one embedded point: ``(dimension - 1) * delay``.
+        min_scale: The least distance of a neighbour, as a share of the signal's range. It should
+            be above the noise.
+        max_scale: The distance, as the same share, beyond which a neighbour is replaced.
+
+    Departures from the paper:
+
+    - A neighbour that is still within both limits is kept, which saves an error of direction.
     - Points closer in time than ``dimension * delay``, or than `evolve`, are not neighbours.
     - Candidates come from a k-d tree. Ties go to the earliest, so results repeat exactly.
     - A stretch with no neighbour at all is left out of both the sum and the elapsed time.
+
+    An unusable signal, or one with under 10 evolutions, gets a `reason` and no value.
     """
     if dimension < 1 or delay < 1 or rate_hz <= 0 or (evolve is not None and evolve < 1):
         raise ValueError("rate_hz, dimension, delay and evolve must be positive")
@@ -52,7 +65,8 @@ def wolf(
         return Exponent(bits_s, dimension, delay, len(values), reason)
 
     needed = span + max(_MIN_POINTS, (_MIN_EVOLUTIONS + 1) * evolve)
-    if reason := why_unusable(values, needed):
+    reason = why_unusable(values, needed)
+    if reason:
         return result(None, reason)
 
     points = embed(values / np.ptp(values), dimension, delay).copy()
@@ -84,7 +98,7 @@ def tuned_wolf(signal: Unfolded) -> float | None:
     # For each run: its start and its evolution time in delays, and its longest distance.
     runs = ((0, 3, 0.08), (1, 3, 0.08), (2, 3, 0.08), (0, 4, 0.07), (2, 4, 0.07))
     count = math.ceil(_BLOCK_PACES * pace / len(values))
-    found = [
+    estimates = [
         wolf(
             block[start * pace :],
             signal.finer,
@@ -97,7 +111,7 @@ def tuned_wolf(signal: Unfolded) -> float | None:
         for block in np.array_split(values, math.ceil(len(values) / (_BLOCK_PACES * pace)))
         for start, evolve, farthest in (runs[:count] if signal.smooth else ((0, 2, 0.05),))
     ]
-    nats = [value for value in found if value is not None]
+    nats = [value for value in estimates if value is not None]
     return math.fsum(nats) / len(nats) if nats else None
 
 
@@ -137,8 +151,8 @@ class _Search:
     def _candidates(
         self, here: int, radius: float
     ) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
-        found = self._tree.query_ball_point(self._points[here], radius, return_sorted=True)
-        indices = np.array(found, dtype=np.intp)
+        nearby = self._tree.query_ball_point(self._points[here], radius, return_sorted=True)
+        indices = np.array(nearby, dtype=np.intp)
         indices = indices[np.abs(indices - here) > self._apart]
         offsets = self._points[indices] - self._points[here]
         distances = np.linalg.norm(offsets, axis=1)

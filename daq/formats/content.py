@@ -28,7 +28,8 @@ def read_content(path: Path) -> bytes:
     try:
         if path.exists() and not (path.is_file() or path.is_dir() or path.is_fifo()):
             raise DataError(f"{path}: is a device, not a file")
-        check_size(str(path), size := path.stat().st_size, size)
+        size = path.stat().st_size
+        check_size(str(path), size, size)
         if size > _CHECKED_AHEAD:
             _check_ahead(path)
         content = path.read_bytes()
@@ -66,7 +67,8 @@ def _check_ahead(path: Path) -> None:
             return
         head = b""
         for piece in pieces:
-            if len(head := head + piece) > 10 * MAX_LINE:
+            head += piece
+            if len(head) > 10 * MAX_LINE:
                 break
         if b"\0" in head[:1000] and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
             return  # no text

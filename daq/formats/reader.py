@@ -57,11 +57,20 @@ class SeveralRecordings(DataError):
 
 
 def read_recording(path: Path | str, mapping: ColumnMapping | None = None) -> Recording:
-    """Read any signal file into streams in seconds, m/s², °/s and cm.
+    """Read a file of signals into streams in seconds, m/s², °/s and cm.
 
-    A column of no known kind keeps its values, under its name in lower case. A unit is never
-    guessed: if neither the file nor the `mapping` names it, a DataError says so. Whatever is left
-    out or in doubt gives a UserWarning. Of several recordings, ``data.mat#Trial2`` is one.
+    Args:
+        path: A table, a maker's export, a MAT, C3D, TDMS or XDF file, or a session's trial;
+            docs/files.md lists them. The format is found from the content. If the file holds
+            several recordings, choose one, as in ``data.mat#Trial2`` or ``data.mat#2``.
+        mapping: What the file does not say: units, the rate, and where each sensor sat.
+
+    The file needs a time column, or else a rate that it or the mapping states. Known columns get
+    our names, such as ``back_acc_x_m_s2``, and `Recording.stream_of` finds each. A column of no
+    known kind keeps its values, under its name in lower case.
+
+    A unit is never guessed: if neither the file nor the mapping names it, a DataError says so.
+    Whatever is left out or in doubt gives a UserWarning.
     """
     loaded = load(Path(path), mapping or ColumnMapping())
     for warning in loaded.warnings:
@@ -109,15 +118,18 @@ def _unused(mapping: ColumnMapping) -> tuple[str, ...]:
 
 def _joined(files: list[tuple[Path, ColumnMapping]], mapping: ColumnMapping) -> Loaded:
     raws = []
-    for file, own in files:
+    for file, file_mapping in files:
         first, *others = read_raw(file)
         if others:
             raise DataError(f'{file}: holds several recordings. Give one, as in "{first.source}".')
-        raws.append((first, own))
+        raws.append((first, file_mapping))
     check_columns([raw for raw, _ in raws], mapping)
     with _enough_memory(raws[0][0].source):
-        readings = [(interpret(raw, own), own) for raw, own in raws]
-        said = (f"In {Path(r.raw.source).name}: {one}" for r, _ in readings for one in r.warnings)
+        readings = [(interpret(raw, file_mapping), file_mapping) for raw, file_mapping in raws]
+        said = []
+        for reading, _ in readings:
+            name = Path(reading.raw.source).name
+            said += [f"In {name}: {warning}" for warning in reading.warnings]
         return Loaded(join(readings), tuple(said))
 
 

@@ -18,10 +18,14 @@ _PATIENCE_S = 1.0
 
 
 class Device(ABC):
-    """Channels that are sampled together, by a clock of their own. See docs/new-source.md.
+    """The base class for your own source: channels that are sampled together, by their own clock.
+
+    Subclass it with `read`, and with `open` and `close` if it needs them. Return instances from a
+    `SourceSection`; docs/new-source.md has the steps. A real device is read in a thread of its own.
 
     Making one must touch no hardware, since that is done to check a rig file too. Whatever
-    `open` or `read` raises faults the session, like a sensor that was unplugged.
+    `open` or `read` raises faults the session, like a sensor that was unplugged. So does 0.5 s
+    with no samples.
     """
 
     simulated = False
@@ -32,7 +36,15 @@ class Device(ABC):
     def __init__(
         self, name: str, channels: Sequence[Channel], *, rate_hz: float, latency_s: float
     ) -> None:
-        """`latency_s` is the most that the link can delay even its fastest sample."""
+        """Declare what the device measures.
+
+        Args:
+            name: Of its stream in recordings and messages: a to z, digits and ``_``.
+            channels: From 1 to 256, in the order of the values that `read` gives.
+            rate_hz: The nominal sampling rate, from 20 to 50,000.
+            latency_s: The most that the link can delay even its fastest sample. It bounds the
+                error of aligning this device with the others.
+        """
         self.name, self.channels = name, tuple(channels)
         self.rate_hz, self.latency_s = rate_hz, latency_s
 
@@ -41,9 +53,10 @@ class Device(ABC):
 
     @abstractmethod
     def read(self) -> tuple[ArrayLike, ArrayLike]:
-        """The new samples: their seconds by the device's clock, and a row of values for each.
+        """Return the samples since the last call: times of shape (n,), values of (n, channels).
 
-        Both may be empty. It may wait for samples, unless the device is simulated.
+        Times are seconds by the device's clock or counter, never by the computer's: only then do
+        lost samples show. Both may be empty. It may wait, unless the device is simulated.
         """
 
     def close(self) -> None:  # noqa: B027

@@ -31,9 +31,14 @@ class Fate:
 
 
 def outputs_of(section: Markers) -> list[Output]:
-    outputs: list[Output] = [CodePort(section.serial)] if section.serial else []
-    outputs += [CaptureTrigger(section.capture)] if section.capture else []
-    return outputs + ([LslOutlet(section.lsl)] if section.lsl else [])
+    outputs: list[Output] = []
+    if section.serial:
+        outputs.append(CodePort(section.serial))
+    if section.capture:
+        outputs.append(CaptureTrigger(section.capture))
+    if section.lsl:
+        outputs.append(LslOutlet(section.lsl))
+    return outputs
 
 
 class Sender:

@@ -464,7 +464,15 @@ KINDS: dict[str, type[SourceSection]] = {}
 
 
 def register_source(key: str, section: type[SourceSection]) -> None:
-    """From now on, a rig file may have this section under this key."""
+    """Let rig files have a section for your own kind of source. See docs/new-source.md.
+
+    Call it before the rig file is read, in every process that reads it. It lasts until Python ends.
+
+    Args:
+        key: The section's key at the top of a rig file, of a to z, digits and ``_``. A key that
+            rig files already have raises ValueError, unless a class of the same name took it.
+        section: A subclass of `SourceSection`, which checks the keys below and makes the devices.
+    """
     if not (isinstance(section, type) and issubclass(section, SourceSection)):
         raise TypeError(f"{section!r} is not a subclass of SourceSection")
     if not re.fullmatch("[a-z][a-z0-9_]*", key):

@@ -8,10 +8,17 @@ from protocols.fields import Section
 
 
 class SourceSection(Section):
-    """A source's part of a rig file. Each annotated attribute is a key. See docs/new-source.md."""
+    """The base class for your own source's section of a rig file. See docs/new-source.md.
+
+    It is a pydantic model: each annotated attribute is a key, which is optional if it has a
+    default. Write `make_devices`, and pass the class to `register_source`.
+    """
 
     def make_devices(self) -> Sequence[Device]:
-        """Not yet opened. A ValueError is shown as an error in the rig file."""
+        """Make the devices that the section describes, without touching any hardware.
+
+        A ValueError is shown as an error in the rig file.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no make_devices")
 
     def make_sources(self) -> Sequence[Source]:

@@ -21,8 +21,12 @@ _RAMP = np.arange(1, STEP_MS + 1)[:, None] / STEP_MS
 
 
 class Body:
-    """Integrates in steps of 5 ms and interpolates, so the signals trail by about one step.
+    """A mock person on the platform, whose state carries over from one trial to the next.
 
+    `person` has the build and the reflexes, as from `named_person`. `seed` fixes the sway and the
+    variation between trials. Pass the body to `simulate_trial`, or drive it with `advance`.
+
+    It integrates in steps of 5 ms and interpolates, so the signals trail by about one step.
     `impacts_s` gains an entry when a fall first meets the floor, in a trial or not. Its clock is
     the time lived through `advance`.
     """

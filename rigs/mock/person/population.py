@@ -54,10 +54,15 @@ PERSON_NAMES = tuple(_BUNDLED)
 
 
 def named_person(name: str) -> Person:
-    """A bundled person, or `young-N`, `older-N` or `faller-N` for one varied by the seed N."""
+    """Return the parameters of a mock person, by the name that ``--person`` takes.
+
+    `name` is ``young``, ``older``, ``aged-suit`` or ``faller``. ``young-N``, ``older-N`` and
+    ``faller-N`` are varied around those, with the integer N as the seed. Others raise ValueError.
+    """
     if name in _BUNDLED:
         return _BUNDLED[name]
-    if match := re.fullmatch(r"(young|older|faller)-(-?[0-9]+)", name):
+    match = re.fullmatch(r"(young|older|faller)-(-?[0-9]+)", name)
+    if match:
         return varied_person(match[1], int(match[2]))
     raise ValueError(
         f"unknown person {name!r}: choose {', '.join(PERSON_NAMES)}, "

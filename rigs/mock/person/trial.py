@@ -74,7 +74,16 @@ def simulate_activity(
     after_s: float = 3.0,
     standing_s: float = 30.0,
 ) -> SimulatedActivity:
-    """Record from `before_s` before the cue until `after_s` after the activity."""
+    """Let a mock person walk, stand or do a Timed Up and Go, and return ideal signals and truth.
+
+    Args:
+        person: Such as ``named_person("older")``.
+        activity: ``walk``, ``tug``, ``stand-eyes-open`` or ``stand-eyes-closed``.
+        seed: The same person and seed give the same signals.
+        before_s: How long to record before the cue.
+        after_s: How long to record after the activity.
+        standing_s: The length of a quiet stand, which has no end of its own.
+    """
     body = Body(person, seed)
     body.prepare(activity)
     rest = body.advance_all(np.zeros(round(before_s / STEP_S)))
@@ -94,9 +103,19 @@ def simulate_trial(
     *,
     kinetics: bool = False,
 ) -> SimulatedTrial:
-    """Record from `before_s` before the move until `after_s` after it, then let the body settle.
+    """Move the platform once under a mock person, and return ideal signals and the true response.
 
-    With `kinetics`, the trial also has EMG and the forces under each foot.
+    The mock's drive lags and depends on the load, so the result's `platform_accel_m_s2` differs
+    from the profile's. There is no PLC to check limits, and no sensor noise or mounting error.
+
+    Args:
+        body: Such as ``Body(named_person("young"), seed=0)``. It lives on: it is left to settle
+            after the trial, and its next trial differs, as a person's would.
+        profile: The move, which is commanded at 0 s.
+        before_s: How long to record before the move.
+        after_s: How long to record after it. The response is judged until 1 s after the move,
+            whatever this is.
+        kinetics: Also give EMG and the forces under each foot, with their true latencies.
     """
     before = round(before_s / STEP_S)
     verdict = before + round((profile.duration_s + _VERDICT_AFTER_S) / STEP_S)
