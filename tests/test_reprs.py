@@ -13,7 +13,7 @@ from analysis.mobility import ddtw, posture
 from analysis.mobility.falls import Fall, Falls, find_falls
 from analysis.mobility.gait import Stride
 from analysis.nonlinear import largest_exponent
-from controller.study import StudyRun
+from controller.study.runner import StudyRun
 from daq import Channel, TrialInfo
 from daq.store import StoredSession
 from protocols import plan_protocol

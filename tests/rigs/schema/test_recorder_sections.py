@@ -11,7 +11,7 @@ from rigs.schema.lsl import Lsl, LslChannel, LslPlate, LslStream
 from rigs.schema.rig import load_rig, parse_rig
 from tests.rigs.schema.test_schema import GONE, edited
 
-PAGE = (Path(__file__).parents[2] / "docs" / "recorders.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "recorders.md").read_text(encoding="utf-8")
 EMG, LEFT, RIGHT = (
     f"analog.{path}"
     for path in ("channels.soleus_left_emg_mv", "plates.left_plate", "plates.right_plate")

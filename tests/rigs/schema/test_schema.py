@@ -19,7 +19,7 @@ from rigs.schema.rig import (
     parse_rig,
 )
 
-PAGE = (Path(__file__).parents[2] / "docs" / "rigs.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs" / "rigs.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 SOURCES = {"sensors", "analog", "replay"}
 GONE = object()
