@@ -33,7 +33,6 @@ from controller.cli.options import (
 )
 from controller.cli.output import RIG_FAULT, plain_console, print_json, tell, warn
 from controller.cli.result_tables import show_results
-from controller.planning.earlier_sessions import sessions_near
 from controller.planning.moves import load_plan_files, new_seed
 from controller.planning.plan import plan_session
 from controller.planning.request import (
@@ -42,7 +41,6 @@ from controller.planning.request import (
     read_labels,
     read_participant,
 )
-from controller.session.launch import Visit
 from daq.participant import Participant
 from protocols.schema import Protocol
 from protocols.settings_file import load_bundled
@@ -50,6 +48,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import RigFile
 
 if TYPE_CHECKING:
+    from controller.session.launch import Visit
     from controller.session.panel import Panel
 
 
@@ -168,6 +167,8 @@ _MOST_SHOWN = 5
 
 def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) -> Visit:
     """Show the sessions beside this one, offer their details, and add their cautions."""
+    from controller.planning.earlier_sessions import sessions_near
+
     beside = visit.folder.absolute().parent
     if not visit.subject.strip() or not sessions_near(beside):
         return visit

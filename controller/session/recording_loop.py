@@ -228,8 +228,9 @@ class RecordingLoop(ControlLoop):
         if word in LOSSES and (number is None or self._is_fresh(record)):
             self._stop_for_a_loss(word)
             self._stopped_for = balance
+        is_news = word != NO_LOSS or bool(balance.losses)
         enter_loss_word(self.writer, record, word, is_answer=is_answer)
-        if record:
+        if record and is_news:
             self.markers.verdict(record)
         return True
 

@@ -454,7 +454,6 @@ class Recovered(TrialEvent):
     name = "recovered"
     info: StoredInfo | None
     """None if that file cannot be read either."""
-    loss: LossCause | None
 
 
 @dataclass(frozen=True)

@@ -265,7 +265,7 @@ class TrialRecord:
         if loss.is_result and loss.by_operator:
             self.operator = Judgement()
 
-    def recover(self, info: TrialInfo, loss: LossCause | None) -> None:
+    def recover(self, info: TrialInfo) -> None:
         """Take what the trial's file knows, in place of lines that the journal has lost."""
         self.cue_s, self.command_s, self.delivered = info.cue_s, info.command_s, info.delivered
         self.recorded = not (info.spoiled or info.verdict.loss)
@@ -274,8 +274,10 @@ class TrialRecord:
         if self.operator.outcome != "harness":
             self.operator_before_loss = self.operator
         self.balance.is_moving = self.may_have_moved
-        if loss:
-            self.balance.add(Loss(loss, is_result=True))
+        if info.verdict.loss:
+            # The file cannot say whether the operator confirmed what the fall detector found.
+            is_sure = info.verdict.loss != "fall"
+            self.balance.add(Loss(info.verdict.loss, is_result=True, is_sure=is_sure))
 
     def withdraw_loss(self) -> None:
         self.balance.clear()
@@ -411,7 +413,7 @@ class Ledger:
         if event.trial not in self.trials:
             self.balance_of(self.latest).is_moving = False  # the session went on from there
             self._add(TrialRecord(event.trial, None, 0.0, info, []))
-        self.trials[event.trial].recover(info, event.loss)
+        self.trials[event.trial].recover(info)
 
     def _note_damage(self, event: events.DamagedLine) -> None:
         """Assume the worse of whatever the line may have held."""

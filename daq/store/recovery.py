@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from daq.errors import DataError
-from daq.recording import TrialInfo
 from daq.store import events
 from daq.store.events import Event, Recovered
 from daq.store.stored_info import StoredInfo
@@ -22,8 +21,8 @@ def with_recovered_trials(journal: Sequence[Event], files: Mapping[int, Path]) -
     """
     mended = list(journal)
     for number in sorted(files.keys() - _seen_to_their_end(journal)):
-        kinds = {type(event) for event in journal if _trial_of(event) == number}
-        recovered = _recover(number, files[number], kinds)
+        own_events = [event for event in journal if _trial_of(event) == number]
+        recovered = _recover(number, files[number], own_events)
         if recovered:
             mended.insert(_place_for(number, mended), recovered)
     return mended
@@ -51,8 +50,9 @@ def _seen_to_their_end(journal: Sequence[Event]) -> set[int]:
     return whole
 
 
-def _recover(number: int, path: Path, kinds: set[type[Event]]) -> Recovered | None:
-    """`kinds` are those of the journal's events about this trial."""
+def _recover(number: int, path: Path, own_events: Sequence[Event]) -> Recovered | None:
+    """Make the event for one trial, unless the journal's events about it are enough."""
+    kinds = {type(event) for event in own_events}
     is_known = events.TrialStarted in kinds
     try:
         info = read_trial(path).info
@@ -60,20 +60,20 @@ def _recover(number: int, path: Path, kinds: set[type[Event]]) -> Recovered | No
         if is_known:
             return None
         message = f"events.jsonl lacks part of trial {number}, whose file cannot be read either."
-        return Recovered(number, None, None, message=message, utc=None)
-    if kinds & {events.BalanceLost, events.LossWithdrawn}:
-        return None if is_known else _from_file(number, info, keep_loss=False)
-    lacks_the_end = not info.spoiled and events.Recorded not in kinds
-    lacks_the_move = info.delivered and events.Delivered not in kinds
-    if not is_known or lacks_the_end or lacks_the_move or info.verdict.loss:
-        return _from_file(number, info, keep_loss=True)
-    return None
-
-
-def _from_file(number: int, info: TrialInfo, *, keep_loss: bool) -> Recovered:
+        return Recovered(number, None, message=message, utc=None)
+    if info.verdict.loss:
+        has_the_end = any(_is_loss_in_trial(event) for event in own_events)
+    else:
+        has_the_end = bool(info.spoiled) or events.Recorded in kinds
+    has_the_move = not info.delivered or events.Delivered in kinds
+    if is_known and has_the_move and has_the_end:
+        return None
     message = f"events.jsonl lacks part of trial {number}. Its own file was used instead."
-    loss = info.verdict.loss if keep_loss else None
-    return Recovered(number, StoredInfo.of(info), loss, message=message, utc=None)
+    return Recovered(number, StoredInfo.of(info), message=message, utc=None)
+
+
+def _is_loss_in_trial(event: Event) -> bool:
+    return isinstance(event, events.BalanceLost) and event.trial is not None
 
 
 def _place_for(number: int, journal: Sequence[Event]) -> int:

@@ -22,14 +22,24 @@ def test_code_pages_are_told_apart(encoding, word):
     assert decode_text(text.encode(encoding)) == text
 
 
+@pytest.mark.parametrize(
+    ("encoding", "text"),
+    [
+        ("cp932", "name: 閉眼\nblocks:\n" + "  - accel_m_s2: [1, 2]\n" * 20),
+        ("cp932", "id,group\n" + "".join(f"S{number},高齢者\n" for number in range(20))),
+        ("cp1252", "time_s,gyr_x,Größe\n" + "1.0,2.0,3\n" * 500),
+    ],
+)
+def test_one_word_among_plain_lines_is_enough(encoding, text):
+    assert decode_text(text.encode(encoding)) == text
+
+
 @pytest.mark.xfail(reason="too few words for chardet's statistics, as docs/files.md warns")
 @pytest.mark.parametrize(
     ("encoding", "text"),
     [
         ("cp932", "a,ﾀﾅｶ様\n"),
         ("cp932", "a,男\n"),
-        ("cp932", "id,group,age\n" + "S01,高齢者,70\n" * 10),
-        ("cp1252", "time_s,gyr_x,Größe\n" + "1.0,2.0,3\n" * 500),
     ],
     ids=["half-width kana", "one kanji", "one word in every row", "two accents in a row"],
 )
