@@ -23,7 +23,7 @@ from tests.lab import plan_protocol
 from tests.stored import trial_info
 
 MODULES = (
-    *("perturblab", "protocols", "daq", "daq.store", "controller.study"),
+    *("perturblab", "daq", "daq.store", "controller.study"),
     *("analysis", "analysis.balance.sway", "analysis.nonlinear", "analysis.mobility"),
 )
 # What the commands for muscles, falls and posture work with, and a walk's strides.

@@ -41,7 +41,6 @@ def test_one_word_among_plain_lines_is_enough(encoding, text):
         ("cp932", "a,ﾀﾅｶ様\n"),
         ("cp932", "a,男\n"),
     ],
-    ids=["half-width kana", "one kanji", "one word in every row", "two accents in a row"],
 )
 def test_a_code_page_with_few_words(encoding, text):
     assert decode_text(text.encode(encoding)) == text

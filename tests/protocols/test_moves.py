@@ -37,7 +37,10 @@ def test_ramps_stay_equal_in_every_order(order):
     trials = plan(f"{EQUAL}, order: {order}, accel_m_s2: {{from: 0.5, to: 3, step: 0.1}}")
     assert len(set(signed(trials))) > 4
     for trial in trials:
-        assert (trial.profile.decel_m_s2, trial.decel_time_s) == (trial.profile.accel_m_s2, 0.2)
+        assert (trial.profile.decel_m_s2, trial.profile.fixed_decel_time_s) == (
+            trial.profile.accel_m_s2,
+            0.2,
+        )
 
 
 def test_a_search_brakes_for_the_level_that_it_chooses_and_judges_that_move():
@@ -61,13 +64,17 @@ def test_a_search_brakes_for_the_level_that_it_chooses_and_judges_that_move():
 )
 def test_the_innermost_braking_counts(top, block, move, decel_m_s2, fixed_s):
     (trial,) = plan(f"{block} moves: [{{accel_m_s2: 2, {move}}}]", top)
-    assert (trial.profile.decel_m_s2, trial.decel_time_s) == (decel_m_s2, fixed_s)
+    assert (trial.profile.decel_m_s2, trial.profile.fixed_decel_time_s) == (decel_m_s2, fixed_s)
 
 
 def test_trials_with_no_move_have_no_braking_time():
     for block in ("accel_m_s2: 1, catch_trials: 1", "activity: walk"):
         still = plan(block, "decel_time_s: 0.2")[-1]
-        assert (still.moves, still.profile.travel_m, still.decel_time_s) == (False, 0, None)
+        assert (still.moves, still.profile.travel_m, still.profile.fixed_decel_time_s) == (
+            False,
+            0,
+            None,
+        )
 
 
 @pytest.mark.parametrize(
@@ -82,7 +89,11 @@ def test_trials_with_no_move_have_no_braking_time():
 def test_a_move_covers_its_travel_in_its_time(top, times_s):
     (trial,) = plan("travel_m: 0.06, duration_s: 0.4", top)
     profile = trial.profile
-    assert (profile.accel_time_s, profile.cruise_time_s, trial.decel_time_s) == times_s
+    assert (
+        profile.accel_time_s,
+        profile.cruise_time_s,
+        trial.profile.fixed_decel_time_s,
+    ) == times_s
     assert (profile.travel_m, profile.duration_s) == pytest.approx((0.06, 0.4), rel=1e-3)
 
 

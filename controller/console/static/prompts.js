@@ -94,8 +94,12 @@ export function showPrompt(session) {
   $("loss-buttons").hidden = session.stage !== "running" || prompt?.kind === "loss";
 }
 
+let strayMs = -Infinity;
+
 /** A letter that is pressed outside any field. `typing` says that others came just before it. */
 function onLetter(event, typing) {
+  const isInWord = event.timeStamp - strayMs < TYPING_MS; // what was typed into a field does not count
+  if (event.key.trim().length === 1) strayMs = event.timeStamp;
   const letter = event.key.toLowerCase();
   const [asked, { number: run, stage }] = [open, state.session];
   const whenAlone = (act) => {
@@ -108,7 +112,7 @@ function onLetter(event, typing) {
     $("note").focus();
   } else if (Object.hasOwn(LOSS_KEYS, letter)) {
     // In the middle of a word it still stops the platform, but puts no loss on record.
-    if (typing) $("stop").click();
+    if (isInWord) $("stop").click();
     else enterLoss(LOSS_KEYS[letter]);
   } else if (Object.hasOwn(OUTCOME_KEYS, letter) && stage === "running") {
     whenAlone(() => sendAction({ type: "correct", run, trial: null, verdict: OUTCOME_KEYS[letter] }));

@@ -24,7 +24,7 @@ def with_gap(recording, channel):
     "recording",
     [
         corrected(trial(), "step", spoiled="fault"),
-        corrected(trial(), "step", direction="forward"),
+        corrected(trial(), "step", accel_set_m_s2=2, direction="forward"),
         corrected(trial(), "step", catch=True),
         corrected(with_gap(trial(), "platform_acc_x_m_s2"), "step"),
     ],

@@ -38,7 +38,7 @@ from tests.stored import trial_info
 
 PHONE = "x_acc,y_acc,z_acc,timestamp,label\n0,0,9.8,0,[a]\n0,0,9.8,10,b\n"
 INFOS = [
-    trial_info(1, "=cmd()", practice=True, accel_set_m_s2=1.0, cue_s=0.2, command_s=0.49),
+    trial_info(1, block="=cmd()", practice=True, accel_set_m_s2=1.0, cue_s=0.2, command_s=0.49),
     trial_info(2, condition="高齢", accel_set_m_s2=2.0, corrected_strategy="hip"),
     trial_info(3, accel_set_m_s2=2.5, spoiled="emergency stop"),
     trial_info(4, accel_set_m_s2=3.0),

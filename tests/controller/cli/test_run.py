@@ -147,7 +147,8 @@ def test_an_operator_at_a_terminal_starts_stops_and_quits(protocol, tmp_path):
         eventually(lambda: read_lines(truth, "perturbation"))
         os.write(ours, b"\x1a ")  # Ctrl-Z must not take the stop key away
         assert termios.tcgetattr(theirs)[6][termios.VSUSP] != b"\x1a"
-        answer(3, b"qy")
+        answer(3, b"n")
+        answer(4, b"qy")
         assert host.wait(90) == 3
     assert [event["cause"] for event in read_lines(truth, "stop")] == ["host"]
     assert b"Check the posture" in screen

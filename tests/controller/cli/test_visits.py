@@ -29,7 +29,8 @@ from daq.store.journal import encode_event
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from protocols.yaml_tree import SettingsError
-from tests.lab import mock_settings, protocol_text, serving
+from rigs.schema.rig import bundled_mock
+from tests.lab import protocol_text, serving
 from tests.stored import make_event
 
 
@@ -56,7 +57,7 @@ def sessions(first, tmp_path):
 def next_visit(sessions, sizes, **options):
     protocol = parse_settings(Protocol, protocol_text(sizes), "p.yaml")
     visit = Visit(protocol, "mock", "S01", sessions / "next", 1, labels=Labels(group="new"))
-    return with_history(visit, mock_settings(), **{"simulated": True, "may_ask": False} | options)
+    return with_history(visit, bundled_mock(), **{"simulated": True, "may_ask": False} | options)
 
 
 @pytest.mark.parametrize(

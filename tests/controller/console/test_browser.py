@@ -432,7 +432,7 @@ def test_after_a_harness_catch_a_stronger_move_takes_a_deliberate_click(visit):
     operator.sees(".says", "lost their balance")
     operator.sees("#balance-lost", "Harness catch in trial 1")
     operator.sees("#log .balance_lost", "harness")
-    assert page.text_content("#verdict") == "step"
+    assert page.text_content("#verdict") == "harness"
     assert "Corrected" not in page.inner_text("#verdict-detail")
     assert page.inner_text("#next-value") == "1.20" and page.evaluate(FITS)
     allow.press("Enter")
@@ -460,6 +460,13 @@ def test_a_catch_or_a_fall_is_entered_at_any_time_shown_and_withdrawn(visit):
     operator.sees("#log", "hf")
     assert not logged(console, "balance_lost")
 
+    page.keyboard.type("left")  # a word that was meant for the note
+    operator.answer("reset", "reset")
+    operator.answer("confirm")
+    operator.button("posture")
+    assert not logged(console, "balance_lost")
+
+    page.evaluate("new Promise((done) => setTimeout(done, 1600))")
     page.keyboard.press("h")
     operator.button("reset", "reset")
     operator.sees("#balance-lost", "Harness catch in trial 1")

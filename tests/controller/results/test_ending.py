@@ -12,6 +12,7 @@ from controller.results.report import report_session
 from controller.results.stored_protocol import stored_plan
 from controller.results.visit_summary import summarise_visit
 from daq.store import StoredSession
+from daq.verdict import Verdict
 from tests.controller.study.test_visits import stored
 from tests.lab import operator, protocol_text
 
@@ -80,7 +81,7 @@ def test_what_halted_a_session_is_named(lab, fault, cause):
 def test_the_methods_name_blind_verdicts_and_ratings(tmp_path):
     session = StoredSession.open(stored(tmp_path / "a", sensor_side="left"))
     asked = {
-        "blind_verdict": "step",
+        "verdict": Verdict(blind_word="step"),
         "rating": 3,
         "rating_question": "Safe?",
         "rating_scale": "0-9",

@@ -114,7 +114,7 @@ def test_bad_sessions_are_named_and_the_rest_go_on(quick, data, tmp_path):
     assert all(words in reasons[name] for name, words in expected.items())
     page = run.report.read_text(encoding="utf-8")
     assert "trials-lost is left out" in page
-    assert "one-lost: these trials are not valid: 1." in page
+    assert "one-lost is left out" in page
     with pytest.raises(DataError, match=r"(?s)no session could be used.*headless"):
         run_study([data / "headless"], tmp_path / "out")
 

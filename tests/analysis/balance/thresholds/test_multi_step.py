@@ -55,6 +55,7 @@ def test_the_report_shows_the_threshold_a_near_verdict_and_an_overruled_step(tmp
     result = analyze_series(given)
     first, *rest = result.trials
     close = replace(first, evidence=replace(first.evidence, near="mixed", margin=0.004))
+    close = replace(close, verdict=replace(close.verdict, sensors_near="mixed"))
     report = write_report(tmp_path, replace(result, trials=(close, *rest)), given, None)
     page = report.read_text(encoding="utf-8")
     assert "Hip, near mixed (margin 0.4%)" in page and "verdict is in place" in page
