@@ -37,12 +37,14 @@ class Balance:
     @property
     def cause(self) -> LossCause | None:
         """How balance was lost, or None. The operator's word comes before the rig's."""
+        if not self.losses:
+            return None
         entered = [loss.cause for loss in self.losses if loss.by_operator]
         if entered:
             return entered[-1]
         if any(loss.cause == "fall" for loss in self.losses):
             return "fall"
-        return "harness" if self.losses else None
+        return "harness"
 
     @property
     def unsure_cause(self) -> LossCause | None:
@@ -181,17 +183,21 @@ class TrialRecord:
     @property
     def verdict(self) -> Verdict:
         """All that was said of it, with the sensors' word as the journal has it."""
-        verdict = replace(self.info.verdict, is_void=not self.counts)
-        if self.planned.perturbs and verdict.loss is None:
-            verdict = replace(verdict, later_loss=self.loss)
-        if self.analysis is None:
-            return verdict
-        return replace(
-            verdict,
-            sensors=self.analysis.sensed,
-            sensors_near=self.analysis.near,
-            sensors_unsure=self.analysis.unsure,
-            is_void=verdict.is_void or not self.analysis.measured,
+        analysis, loss = self.analysis, self._loss_as_result
+        later_loss = None
+        if self.planned.perturbs and loss is None:
+            later_loss = self.loss
+        return Verdict(
+            sensors=analysis.sensed if analysis else Judgement(),
+            operator=self.operator,
+            loss=loss,
+            later_loss=later_loss,
+            sensors_near=analysis.near if analysis else None,
+            sensors_unsure=analysis is not None and analysis.unsure,
+            is_by_eye=self.planned.verdict.is_by_eye,
+            is_blind=self.planned.verdict.is_blind,
+            blind_word=self.blind_word,
+            is_void=not self.counts or (analysis is not None and not analysis.measured),
         )
 
     def apply(self, event: events.TrialEvent) -> None:
