@@ -22,12 +22,12 @@ def test_its_journal_and_its_files_give_the_same_verdicts():
     session = StoredSession.open(FIXTURE)
     verdicts = [record.verdict for record in session.ledger.trials.values()]
     assert [(one.word, one.loss) for one in verdicts] == [
-        ("ankle", None),
+        ("mixed", None),
         (None, None),
         ("step", "fall"),
     ]
     result = analyze_series(session.recordings())
-    assert [trial.verdict.word for trial in result.trials] == ["ankle", None, "step"]
+    assert [trial.verdict.word for trial in result.trials] == ["mixed", None, "step"]
     assert result.step_acc_m_s2 == pytest.approx(1.2, abs=0.05)
     assert [event.code for event in session.events if event.name == "stop"] == ["operator"]
 
