@@ -46,20 +46,26 @@ class Jobs:
 
     @property
     def active(self) -> RunningSession | None:
-        return run if (run := self.run) and run.stage != "ended" else None
+        run = self.run  # another thread may replace it
+        if run is None or run.stage == "ended":
+            return None
+        return run
 
     def stop(self) -> None:
-        if run := self.active:
+        run = self.active
+        if run:
             run.panel.stop()
 
     def hold(self, reason: str | None) -> None:
-        if run := self.active:
+        run = self.active
+        if run:
             run.hold(reason)
 
     def end(self, reason: str) -> None:
         """Stop the platform and end the session. It takes no lock, so it suits a signal."""
         self._ending = reason
-        if run := self.active:
+        run = self.active
+        if run:
             run.panel.latch.request("ended", reason, final=True)
 
     def refuse_in_session(self) -> None:
@@ -102,7 +108,8 @@ class Jobs:
         return plan_cautions(plan, history.visits)
 
     def start(self, wanted: Start, pairing: Pairing, cautions: Sequence[str] = ()) -> None:
-        if not (subject := wanted.subject.strip()):
+        subject = wanted.subject.strip()
+        if not subject:
             raise SettingsError("The subject is empty. Give an id, such as S01.")
         with flags_called(FIELDS):
             participant = read_participant(wanted.height_m, wanted.mass_kg, wanted.age_years)

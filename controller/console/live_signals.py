@@ -38,7 +38,7 @@ class _Sensor:
         self.facts, labels = facts, facts.labels
         self.heard_s = self._gap_s = self._looked_s = -math.inf
         self._stamps_s: FloatArray = np.zeros(0)
-        self._full_scale = np.array([one or math.inf for one in facts.ranges])
+        self._full_scale = np.array([limit or math.inf for limit in facts.ranges])
         self._clipped_s = np.full(len(labels), -math.inf)
         self._changed_s = np.full(len(labels), -math.inf)
         self._last = np.full(len(labels), np.inf, np.float32)
@@ -73,10 +73,10 @@ class _Sensor:
     def bins(self, samples: Rows) -> dict[str, list[list[float]]]:
         drawn = ((column, self.facts.channels[column]) for column in self._drawn)
         return {
-            _SITE_OF.get(one.label, one.label): _extremes(
-                samples, column, self.facts.rate_hz, one.delay_s
+            _SITE_OF.get(channel.label, channel.label): _extremes(
+                samples, column, self.facts.rate_hz, channel.delay_s
             )
-            for column, one in drawn
+            for column, channel in drawn
         }
 
     def to_json(self, now_s: float) -> dict[str, Any]:
@@ -111,9 +111,9 @@ class LiveSignals:
     def connect(self, sensors: Sequence[SensorFacts]) -> None:
         self._sensors = {facts.site: _Sensor(facts) for facts in sensors}
         self._others = [
-            {"label": one.label, "name": one.name, "unit": one.unit}
+            {"label": channel.label, "name": channel.name, "unit": channel.unit}
             for facts in sensors
-            for one in _others(facts)
+            for channel in _others(facts)
         ]
 
     def frame(self, snapshots: Sequence[tuple[int, float, Snapshot]]) -> dict[str, Any]:
@@ -125,7 +125,7 @@ class LiveSignals:
         for site, sensor in self._sensors.items():
             if dropped:  # only the display missed them, so they are no gap
                 sensor.forget_stamps()
-            chunks = [one.rows[site] for _, _, one in snapshots if site in one.rows]
+            chunks = [snapshot.rows[site] for _, _, snapshot in snapshots if site in snapshot.rows]
             if chunks and len(samples := (rows := np.concatenate(chunks))[~rows["is_edge"]]):
                 sensor.take(samples)
                 self.now_s = max(self.now_s, sensor.heard_s)
@@ -137,11 +137,11 @@ class LiveSignals:
             "channels": self._others,
             "sites": [
                 _SITE_OF[label]
-                for one in self._sensors.values()
-                for label in one.facts.labels
+                for sensor in self._sensors.values()
+                for label in sensor.facts.labels
                 if label in _SITE_OF
             ],
-            "sensors": [one.to_json(self.now_s) for one in self._sensors.values()],
+            "sensors": [sensor.to_json(self.now_s) for sensor in self._sensors.values()],
             "plc": {
                 "lost": last.plc_lost,
                 "state": last.status.state.name.lower(),

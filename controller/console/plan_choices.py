@@ -91,10 +91,10 @@ class PlanChoices:
 
     def _entries(self, kind: str) -> list[str]:
         """Own files come first, as ``kind/name.yaml``. A copy hides the bundled file."""
-        found = sorted((self._folder / kind).glob("*"))
-        own = [path for path in found if path.suffix.lower() in SUFFIXES and path.is_file()]
-        entries = [f"{kind}/{path.name}" for path in own]
-        listed = {path.resolve() for path in own}
+        paths = sorted((self._folder / kind).glob("*"))
+        own_files = [path for path in paths if path.suffix.lower() in SUFFIXES and path.is_file()]
+        entries = [f"{kind}/{path.name}" for path in own_files]
+        listed = {path.resolve() for path in own_files}
         for name in bundled_files(kind):
             copies = [] if name in MOCKS else own_copies(name, kind, self._near(kind), self._folder)
             if not copies:

@@ -50,7 +50,7 @@ class Heading:
 
 def _without_signals(frame: dict[str, Any]) -> dict[str, Any]:
     """Traces, loads and travel would tell the size and the response. The rig's health stays."""
-    sensors = [one | {"loads_n": None} for one in frame["sensors"]]
+    sensors = [sensor | {"loads_n": None} for sensor in frame["sensors"]]
     plc = frame["plc"] | {"position_m": None}
     return frame | {"bins": {}, "sensors": sensors, "plc": plc, "blind": True}
 
@@ -207,7 +207,8 @@ class RunningSession:
     # The rest runs in the event loop.
 
     def answer(self, number: int, choice: str, seen_s: float) -> None:
-        if (prompt := self.panel.prompt) and prompt.number == number:
+        prompt = self.panel.prompt
+        if prompt and prompt.number == number:
             self._go_seen_s = seen_s if choice in _LEADS_TO_MOTION else None
             self.panel.answer(prompt, choice)
         if not self.panel.pause_wanted:

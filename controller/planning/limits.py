@@ -58,7 +58,7 @@ def problem_from_home(profile: Profile, home_m: float, limits: Limits | Status) 
 def find_violations(
     protocol: Protocol, rig: RigSettings, height_m: float | None = None
 ) -> Iterator[Remark]:
-    """Every size is tried, so that no move can hide behind a draw or a search."""
+    """Find the moves that do not fit. Every size is tried, even those of a draw or a search."""
     for move in chain.from_iterable(resolve_moves(protocol, height_m)):
         yield from _of_move(move, rig)
 
@@ -72,20 +72,23 @@ def tallest_m(protocol: Protocol, rig: RigSettings) -> float | None:
 
 
 def violations_in_faulty_file(tree: YamlTree, rig: RigSettings) -> Iterator[Remark]:
-    """For each block whose moves are beyond doubt, whatever else is wrong with the file."""
+    """Check each block whose moves are beyond doubt, whatever else is wrong with the file."""
     top = tree.value
-    if not isinstance(top, dict) or not isinstance(blocks := top.get("blocks"), list):
+    if not isinstance(top, dict) or not isinstance(top.get("blocks"), list):
         return
     shared = _motion(tree, top, (), Protocol)
-    for index, block in enumerate(blocks):
-        own = _motion(tree, block, ("blocks", index), Block)
-        if shared is not None and own is not None:
-            with suppress(ValidationError):
-                alone = Protocol.model_validate({**shared, "name": "part", "blocks": [own]})
-                for place, cause in (
-                    () if alone.written_for_height_m else find_violations(alone, rig)
-                ):
-                    yield ("blocks", index, *place[2:]) if place[0] == "blocks" else place, cause
+    for index, block in enumerate(top["blocks"]):
+        motion = _motion(tree, block, ("blocks", index), Block)
+        if shared is None or motion is None:
+            continue
+        with suppress(ValidationError):
+            alone = Protocol.model_validate({**shared, "name": "part", "blocks": [motion]})
+            if alone.written_for_height_m:
+                continue
+            for place, cause in find_violations(alone, rig):
+                if place[0] == "blocks":
+                    place = ("blocks", index, *place[2:])
+                yield place, cause
 
 
 def _motion(
@@ -111,23 +114,36 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
             return None
         return f"the rig '{rig.name}' cannot do this: {problem}."
 
-    if cause := block.unclimbable:
-        yield move.remark(block.size_key, cause)
+    if block.unclimbable:
+        yield move.remark(block.size_key, block.unclimbable)
     for direction in block.directions:
         profiles = [block.profile(accel, direction) for accel in block.magnitudes_m_s2]
-        # Where the push is too strong, a braking that follows from it is no further error.
-        braked = [one for one in profiles if not block.decel_time_s or one.accel_m_s2 <= limit_m_s2]
-        hardest = max(braked, key=lambda one: one.decel_m_s2, default=None)
-        if hardest and (cause := why_not(replace(hardest, accel_m_s2=0.0))):
-            yield move.remark(move.braking_key, f"{cause} Brake more gently.")
+        braked = profiles
+        if block.decel_time_s:
+            # Where the push is too strong, a braking that follows from it is no further error.
+            braked = [profile for profile in profiles if profile.accel_m_s2 <= limit_m_s2]
+        if braked:
+            hardest = max(braked, key=lambda profile: profile.decel_m_s2)
+            cause = why_not(replace(hardest, accel_m_s2=0.0))
+            if cause:
+                yield move.remark(move.braking_key, f"{cause} Brake more gently.")
         # A move that is too long even with the hardest braking allowed is an error of its own.
-        violations = [
-            (item, f"{cause} Make the move smaller.")
-            for item, one in enumerate(profiles)
-            if (cause := why_not(replace(one, decel_m_s2=min(one.decel_m_s2, limit_m_s2))))
-        ]
-        if violations and move.is_series:
-            more = " The stronger moves of this series do not fit either." if violations[1:] else ""
-            yield move.remark(block.size_key, violations[0][1] + more)
-        else:
-            yield from (move.remark(block.size_key, cause, item) for item, cause in violations)
+        causes = {}
+        for item, profile in enumerate(profiles):
+            cause = why_not(replace(profile, decel_m_s2=min(profile.decel_m_s2, limit_m_s2)))
+            if cause:
+                causes[item] = f"{cause} Make the move smaller."
+        yield from _size_remarks(move, causes)
+
+
+def _size_remarks(move: ResolvedMove, causes: dict[int, str]) -> Iterator[Remark]:
+    """Give each listed size its own remark, and a series just one."""
+    key = move.block.size_key
+    if not move.is_series:
+        for item, cause in causes.items():
+            yield move.remark(key, cause, item)
+    elif causes:
+        cause = causes[min(causes)]
+        if len(causes) > 1:
+            cause += " The stronger moves of this series do not fit either."
+        yield move.remark(key, cause)

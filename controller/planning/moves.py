@@ -56,7 +56,8 @@ def plan_warnings(
 ) -> list[str]:
     """What is allowed but looks like a typing mistake, each with its file and line."""
     warnings = protocol.tree.messages(find_likely_mistakes(protocol.settings, height_m))
-    if serial := rig.settings.markers.serial:
+    serial = rig.settings.markers.serial
+    if serial:
         warnings += rig.tree.messages(misspelt(_every_move(protocol.settings), serial.codes))
     return warnings
 
@@ -74,9 +75,11 @@ def checked_plan(
     if not violations:
         return make_plan(settings, seed, height_m, order_row)
     message = str(protocol.tree.error(violations))
-    if written_m := settings.written_for_height_m:
+    written_m = settings.written_for_height_m
+    if written_m:
         message += f"\n{protocol.source}: that is for a height of {height_m or written_m:g} m."
-        if (most_m := tallest_m(settings, rig)) and most_m < (height_m or written_m):
+        most_m = tallest_m(settings, rig)
+        if most_m and most_m < (height_m or written_m):
             message += f" The rig can do this protocol up to a height of {most_m:g} m."
     raise SettingsError(message)
 
@@ -88,7 +91,9 @@ def serial_codes(protocol: Protocol, rig: RigSettings) -> dict[str, int]:
 
 def _every_move(protocol: Protocol) -> list[PlannedTrial]:
     """With those that a draw leaves out, so that every subject has the same codes."""
-    whole = tuple(one.model_copy(update={"draw": None, "repeats": 1}) for one in protocol.blocks)
+    whole = tuple(
+        block.model_copy(update={"draw": None, "repeats": 1}) for block in protocol.blocks
+    )
     return make_plan(protocol.model_copy(update={"blocks": whole}), 0)
 
 

@@ -194,17 +194,19 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
 
 
 def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
-    for last in {one.block_index: one for one in plan if one.block.order == "adaptive"}.values():
+    searches = {trial.block_index: trial for trial in plan if trial.block.order == "adaptive"}
+    for last in searches.values():
         rule, ceiling_m_s2 = last.block.adaptive, last.block.levels_m_s2[-1]
-        is_short = last.profile.accel_m_s2 < ceiling_m_s2
         never = "steps" if rule.target == "step" else "takes several steps"
-        yield (
+        note = (
             f"* '{last.block_name}' is adaptive: this is its path if the person never {never}. "
             f"Each move depends on the verdicts so far. It runs at most {rule.max_trials} trials, "
             f"rises by at most {rule.max_rise_m_s2:g} m/s², and never passes {ceiling_m_s2:g} m/s²."
-            + (" That is too few trials to reach the ceiling." if is_short else "")
         )
-    if any(one.block.needs_step_counts for one in plan):
+        if last.profile.accel_m_s2 < ceiling_m_s2:
+            note += " That is too few trials to reach the ceiling."
+        yield note
+    if any(trial.block.needs_step_counts for trial in plan):
         yield (
             "This protocol goes on after a single step. Where sensors cannot count the steps, the "
             "operator is asked after each. Steps that nobody counts are taken as several."
@@ -214,8 +216,10 @@ def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
 def order_notes(protocol: Protocol, plan: Sequence[PlannedTrial], row: int | None) -> Iterator[str]:
     if protocol.block_order == "random":
         yield f"The blocks are shuffled. This time: {blocks_in_words(plan)}."
-    elif count := len(protocol.order_rows):
-        row, lead = row or 1, "This is" if row else "With no subject, this is"
+    elif protocol.order_rows:
+        count, lead = len(protocol.order_rows), "This is"
+        if row is None:
+            row, lead = 1, "With no subject, this is"
         yield (
             f"The blocks are counterbalanced. {lead} row {row} of {count}, as for subjects "
             f"{row}, {row + count}, {row + 2 * count} and so on."

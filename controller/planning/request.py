@@ -95,7 +95,8 @@ def _as_typed(value: object) -> str:
 def _measure(
     flag: str, value: object, what: str, bounds: tuple[float, float], example: str
 ) -> float | None:
-    if not (text := _as_typed(value)):
+    text = _as_typed(value)
+    if not text:
         return None
     low, high = bounds
     dotted = text.replace(",", ".")
@@ -125,7 +126,8 @@ def order_row_of(protocol: Protocol, subject: str | None, given: object = None) 
     None if the blocks are not counterbalanced, or if there is neither a subject nor a row.
     """
     count = len(protocol.order_rows)
-    if text := _as_typed(given).removesuffix(".0"):
+    text = _as_typed(given).removesuffix(".0")
+    if text:
         if not count:
             raise SettingsError("--order-row: this protocol's blocks are not counterbalanced.")
         if text not in map(str, range(1, count + 1)):

@@ -116,7 +116,8 @@ class StoredSession:
         rows: dict[str, Rows] = {}
         paths = {path.stem: path for path in self.spool_folder(number).glob("*.rows")}
         for sensor in record.sensors:
-            if path := paths.get(sensor.site) or paths.get(f"_{sensor.site}"):
+            path = paths.get(sensor.site) or paths.get(f"_{sensor.site}")
+            if path:
                 content, row = path.read_bytes(), sensor.row
                 spooled = np.frombuffer(content, row, count=len(content) // row.itemsize)
                 # After a power cut, a file system may leave zeros in place of the last rows.

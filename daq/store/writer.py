@@ -169,7 +169,8 @@ class SessionWriter:
         parts += ["the end of the journal"] if self._journal.unwritten else []
         if parts:
             return f"The disk refused {' and '.join(parts)}."
-        if error := self._sync_failure:
+        error = self._sync_failure
+        if error:
             return (
                 f"The disk reported an error ({error.strerror}), so files may be damaged. "
                 "Copy the folder to another disk, and analyse the copy."
