@@ -1,6 +1,6 @@
 """Trunk, thigh and shank angles, and standing, sitting and lying. See docs/mobility.md."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
@@ -16,6 +16,7 @@ from analysis.signals import low_pass, rms, runs
 from daq.errors import DataError
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
+from daq.table import Table
 
 # Which of a sensor's directions point up and forward when its wearer stands.
 
@@ -397,18 +398,20 @@ class Posture:
             "warnings": list(self.warnings),
         }
 
-    def rows(self) -> Iterator[list[object]]:
-        """A header, then the posture and the angles at each sample of the longest segment."""
+    def to_table(self) -> Table[Sequence[object]]:
+        """Tabulate the posture and the angles at each sample of the longest segment."""
         time_s = max((segment.time_s for segment in self.segments.values()), key=len)
-        yield ["time_s", "posture", *(f"{n}_{a}" for n in self.segments for a in _ANGLES)]
+        keys = ["time_s", "posture", *(f"{n}_{a}" for n in self.segments for a in _ANGLES)]
         together = [segment.at(time_s) for segment in self.segments.values()]
         angles = np.column_stack(
             [getattr(segment, a) for segment in together for a in _ANGLES]
         ).round(2)
         bouts = np.searchsorted([bout.start_s for bout in self.bouts], time_s, "right") - 1
+        rows = []
         for now_s, bout, row in zip(time_s.tolist(), bouts, angles, strict=True):
             cells = (None if np.isnan(angle) else angle for angle in row.tolist())
-            yield [round(now_s, 6), self.bouts[bout].posture, *cells]
+            rows.append([round(now_s, 6), self.bouts[bout].posture, *cells])
+        return Table.from_rows(keys, rows)
 
 
 def measure_posture(

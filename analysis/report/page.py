@@ -44,7 +44,7 @@ from analysis.report.session_words import (
     started_text,
     zone_text,
 )
-from analysis.report.spreadsheet import assessments_csv, results_csv
+from analysis.report.spreadsheet import assessments_table, results_table
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
 from daq.channels import imu_sites
 from daq.errors import DataError
@@ -123,9 +123,9 @@ def write_report_to(
         marked = (replace(t, info=replace(t.info, simulated=True)) for t in result.trials)
         result = replace(result, trials=tuple(marked))
     subject = header.subject if header else None
-    output.write(folder / "results.csv", results_csv(result, subject))
+    output.write(folder / "results.csv", results_table(result, subject).to_csv())
     if result.assessments:
-        output.write(folder / "assessments.csv", assessments_csv(result, subject))
+        output.write(folder / "assessments.csv", assessments_table(result, subject).to_csv())
 
     delivered = [one for one in recordings if one.info.delivered is not False]
     pairs = list(zip(result.trials, [r for r in delivered if not r.info.activity], strict=True))

@@ -1,4 +1,4 @@
-"""results.csv: one row for each trial."""
+"""A session's tables for spreadsheets: results.csv and assessments.csv."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,121 +6,143 @@ from typing import Any
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.series import SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from daq.safe_csv import csv_bytes
+from daq.table import Column, Table
 
-_PLAIN = (
+Record = Mapping[str, Any]
+"""A trial or an assessment, as it is in the JSON."""
+
+SETTINGS_COLUMN = "other_settings"
+
+_TRIAL_KEYS = (
     "simulated",
     "source",
     "number",
     "block",
     "condition",
+    "series",
     "practice",
     "catch",
+    "first_trial",
     "valid",
-    "strategy",
-    "automatic_strategy",
-    "corrected_strategy",
     "reason",
+)
+_MOVE_KEYS = (
     "direction",
     "accel_set_m_s2",
     "accel_measured_m_s2",
     "accel_plateau_m_s2",
+    "accel_error_m_s2",
+    "accel_from",
+    "onset_s",
     "pulse_s",
     "peak_speed_m_s",
-    "onset_s",
+    "cruise_measured_s",
+    "decel_measured_m_s2",
+    "decel_time_measured_s",
 )
-_BY_SITE = [(measure, site) for measure in ("latency_ms", "peak_deg_s") for site in BODY_SITES]
-_EXPONENTS = dict(
-    zip(("ankle_gyr_y_lle_bits_s", "ankle_acc_x_lle_bits_s"), LYAPUNOV_CHANNELS, strict=True)
-)
-LATER_KEYS = (
-    *("first_trial", "series"),
-    *("cruise_measured_s", "decel_measured_m_s2", "decel_time_measured_s"),
-    *("accel_from", "accel_error_m_s2"),
-    *("outcome", "basis"),
-    *("steps", "step_onset_ms", "stepping_leg", "hip_index", "margin", "near"),
-    *("blind_verdict", "rating", "rating_question"),
-)
-"""Keys of a trial whose columns go last in every table, so that the others keep their places."""
-SETTINGS_COLUMN = "other_settings"
-COLUMNS = (
-    "subject",
-    *_PLAIN,
-    *(f"{site}_{measure}" for measure, site in _BY_SITE),
-    *_EXPONENTS,
-    "flags",
-    "evidence",
+_VERDICT_KEYS = (
+    "strategy",
+    "outcome",
     "balance_lost",
-    *LATER_KEYS,
-    SETTINGS_COLUMN,
+    "automatic_strategy",
+    "corrected_strategy",
+    "blind_verdict",
+    "basis",
+    "hip_index",
+    "margin",
+    "near",
+    "steps",
+    "step_onset_ms",
+)
+_ASSESSMENT_KEYS = (
+    "subject",
+    "simulated",
+    "number",
+    "activity",
+    "block",
+    "condition",
+    "practice",
+    "valid",
+    "reason",
+    "measure",
+    "value",
 )
 
 
-def results_csv(result: SeriesResult, subject: str | None) -> bytes:
-    return csv_bytes(results_table(result, subject))
+def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
+    """Build results.csv: each trial's identity, move, verdict, response and remarks."""
+    trials = [trial.to_json() for trial in result.trials]
+    changed_settings = result.settings.changes_text or None
+    columns: list[Column[Record]] = [
+        Column("subject", get=lambda _: subject),
+        *(Column(key) for key in (*_TRIAL_KEYS, *_MOVE_KEYS, *_VERDICT_KEYS)),
+        Column("stepping_leg", get=stepping_leg),
+        *(_nested_column("latency_ms", site) for site in BODY_SITES),
+        *(_nested_column("peak_deg_s", site) for site in BODY_SITES),
+        *(_exponent_column(channel) for channel in LYAPUNOV_CHANNELS),
+        *latency_columns(trials),
+        Column("rating"),
+        Column("rating_question"),
+        Column("flags", get=lambda trial: " ".join(trial["flags"])),
+        Column("evidence", get=_evidence_sentence),
+        Column(SETTINGS_COLUMN, get=lambda _: changed_settings),
+    ]
+    return Table(columns, trials)
 
 
-def results_table(result: SeriesResult, subject: str | None) -> list[tuple[object, ...]]:
-    """The first row names the columns."""
-    rows: list[tuple[object, ...]] = [COLUMNS]
-    trials = result.to_json()["trials"]
-    for trial in trials:
-        row = (
-            subject,
-            *(trial[key] for key in _PLAIN),
-            *(trial[measure][site] for measure, site in _BY_SITE),
-            *(trial["lyapunov"].get(name, {}).get("lle_bits_s") for name in _EXPONENTS.values()),
-            " ".join(trial["flags"]),
-            (trial["evidence"] or {}).get("sentence"),
-            trial["balance_lost"],
-            *later_cells(trial).values(),
-            result.settings.changes_text or None,
-        )
-        rows.append(row)
-    return with_latency_columns(rows, trials)
+def assessments_table(result: SeriesResult, subject: str | None) -> Table[Record]:
+    """Build assessments.csv: a row for each measure, and one for a trial that gave none."""
+    rows = []
+    for assessment in result.to_json()["assessments"]:
+        measures = list(assessment["measures"].items())
+        if not measures:
+            measures.append((None, None))
+        if assessment["rating_question"]:
+            measures.append(("rating", assessment["rating"]))
+        for measure, value in measures:
+            rows.append({**assessment, "subject": subject, "measure": measure, "value": value})
+    return Table.from_records(rows, _ASSESSMENT_KEYS)
 
 
-def later_cells(trial: Mapping[str, Any]) -> dict[str, object]:
-    """By `LATER_KEYS`. A step that the operator overruled has no leg."""
-    evidence = trial.get("evidence") if trial.get("strategy") == "step" else None
-    cells = {**trial, "stepping_leg": evidence["stepping_leg"] if evidence else None}
-    return {key: cells.get(key) for key in LATER_KEYS}
-
-
-def assessments_csv(result: SeriesResult, subject: str | None) -> bytes:
-    """One row for each measure, and one for a trial that gave none."""
-    keys = ("simulated", "number", "activity", "block", "condition", "practice", "valid", "reason")
-    rows: list[tuple[object, ...]] = [("subject", *keys, "measure", "value")]
-    for one in result.to_json()["assessments"]:
-        for measure in one["measures"].items() or [(None, None)]:
-            rows.append((subject, *(one[key] for key in keys), *measure))
-        if one["rating_question"]:
-            rows.append((subject, *(one[key] for key in keys), "rating", one["rating"]))
-    return csv_bytes(rows)
-
-
-# The columns of results.csv that only EMG and force plates fill.
-
-_BY_NAME = ("emg_onset_ms", "force_latency_ms", "force_strength_cm_s")
-
-
-def with_latency_columns(
-    table: Sequence[tuple[object, ...]], trials: Sequence[Mapping[str, Any]]
-) -> list[tuple[object, ...]]:
-    """`table` has a row of names, and then one for each of `trials`, which are as in the JSON."""
-    columns: dict[str, list[object]] = {}
-    for key in _BY_NAME:
-        for name in dict.fromkeys(name for trial in trials for name in trial[key]):
-            columns[f"{name}_{key}"] = [trial[key].get(name) for trial in trials]
+def latency_columns(trials: Sequence[Record]) -> list[Column[Record]]:
+    """Declare a column for each muscle and force plate that any of the trials has."""
+    columns = []
+    for key in ("emg_onset_ms", "force_latency_ms", "force_strength_cm_s"):
+        names = dict.fromkeys(name for trial in trials for name in trial[key])
+        columns += [_nested_column(key, name) for name in names]
     if any("left" in trial["force_latency_ms"] for trial in trials):
-        columns["weight_left_percent"] = [trial["weight_left_percent"] for trial in trials]
-    if not columns:
-        return list(table)
-    columns["latency_notes"] = [_notes(trial) for trial in trials]
-    added = [tuple(columns), *zip(*columns.values(), strict=True)]
-    return [(*row, *more) for row, more in zip(table, added, strict=True)]
+        columns.append(Column("weight_left_percent"))
+    if columns:
+        columns.append(Column("latency_notes", get=_latency_notes))
+    return columns
 
 
-def _notes(trial: Mapping[str, Any]) -> str | None:
+def stepping_leg(trial: Record) -> str | None:
+    """Name the leg that stepped. A step that the operator overruled has none."""
+    if trial["strategy"] != "step" or not trial["evidence"]:
+        return None
+    leg: str | None = trial["evidence"]["stepping_leg"]
+    return leg
+
+
+def _nested_column(key: str, name: str) -> Column[Record]:
+    """Declare the column for one site, muscle or leg of a value that is given by name."""
+    return Column(f"{name}_{key}", get=lambda trial: trial[key].get(name))
+
+
+def _exponent_column(channel: str) -> Column[Record]:
+    name = channel.removesuffix("_deg_s").removesuffix("_m_s2")
+    return Column(
+        f"{name}_lle_bits_s", get=lambda trial: trial["lyapunov"].get(channel, {}).get("lle_bits_s")
+    )
+
+
+def _evidence_sentence(trial: Record) -> object:
+    if not trial["evidence"]:
+        return None
+    return trial["evidence"]["sentence"]
+
+
+def _latency_notes(trial: Record) -> str | None:
     notes = [*trial["emg_notes"].items(), *trial["force_notes"].items()]
     return "; ".join(f"{name}: {note}" for name, note in notes) or None

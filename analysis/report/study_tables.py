@@ -5,12 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from analysis.balance.settings import DEFAULTS, Settings
-from analysis.report.spreadsheet import (
-    LATER_KEYS,
-    SETTINGS_COLUMN,
-    later_cells,
-    with_latency_columns,
-)
+from analysis.report.spreadsheet import SETTINGS_COLUMN, latency_columns, stepping_leg
 from analysis.report.study_outcome_tables import outcome_tables
 from analysis.stats.between import ArmResult
 from analysis.stats.observations import Observation, SessionSummary
@@ -18,7 +13,7 @@ from analysis.stats.outcomes import FIRST_STEP, MULTI_STEP
 from analysis.stats.study import Study
 from analysis.stats.within import Comparison
 from daq.participant import subject_id
-from daq.safe_csv import csv_bytes
+from daq.table import Table
 
 Row = dict[str, Any]
 
@@ -31,28 +26,28 @@ _STATISTICS = (
 _MULTI_STEP = (MULTI_STEP.key, "multi_step_acc_above_m_s2", "multi_step_acc_at_most_m_s2")
 _FITTED = ("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")
 _MULTI_FIT = tuple(f"multi_step_fit_{name}" for name in _FITTED)
-_LATER = (
-    *(*LATER_KEYS, "balance_lost", "blind", "weight_left_percent"),
-    *("decel_time_s", *_MULTI_STEP, "multi_step_uncounted", *_MULTI_FIT),
-)
+_LATER = (*("decel_time_s", *_MULTI_STEP, "multi_step_uncounted", *_MULTI_FIT),)
 
 
 def study_tables(study: Study, settings: Settings = DEFAULTS) -> dict[str, bytes]:
     """The content of each file, by its name."""
-    return {f"{name}.csv": csv_bytes(rows) for name, rows in study_rows(study, settings).items()}
+    return {f"{name}.csv": table.to_csv() for name, table in study_rows(study, settings).items()}
 
 
-def study_rows(study: Study, settings: Settings) -> dict[str, list[Sequence[object]]]:
-    """Each table, with the names of its columns first."""
+def study_rows(study: Study, settings: Settings) -> dict[str, Table[Sequence[object]]]:
+    """Each table, by its name."""
     statistics = [
         *(row for arm in study.all_arms for row in _between(arm)),
         *(row for one in study.comparisons + study.multi_step_comparisons for row in _paired(one)),
     ]
     trials = [(session, trial) for session in study.sessions for trial in session.trials]
+    latencies = latency_columns([trial for _, trial in trials])
+    trial_rows = [
+        _trial(session, trial) | {column.key: column.value(trial) for column in latencies}
+        for session, trial in trials
+    ]
     tables = {
-        "trials": with_latency_columns(
-            _table([_trial(*one) for one in trials]), [trial for _, trial in trials]
-        ),
+        "trials": _table(trial_rows),
         "series": _table(series_rows(study)),
         "subjects": _table(list(_subjects(study)), later=_MULTI_STEP),
         "statistics": _table(statistics, _STATISTICS),
@@ -60,7 +55,9 @@ def study_rows(study: Study, settings: Settings) -> dict[str, list[Sequence[obje
     }
     changes = settings.changes_text or None
     return {
-        name: [[*names, SETTINGS_COLUMN], *([*row, changes] for row in rows)]
+        name: Table.from_rows(
+            [*map(str, names), SETTINGS_COLUMN], [[*row, changes] for row in rows]
+        )
         for name, (names, *rows) in tables.items()
     }
 
@@ -93,7 +90,7 @@ def _trial(session: SessionSummary, trial: Mapping[str, Any]) -> Row:
     for channel, exponent in trial["lyapunov"].items():
         name = channel.removesuffix("_deg_s").removesuffix("_m_s2")
         row[f"{name}_lle_bits_s"] = exponent["lle_bits_s"]
-    return row | later_cells(trial)
+    return row | {"stepping_leg": stepping_leg(trial)}
 
 
 def _step_acc(one: Observation) -> Row:

@@ -7,9 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import rich.table
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.text import Text
+
+from daq.table import Column, Row, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,9 +42,48 @@ def tell(message: str, *, stderr: bool = True) -> None:
     plain_console(stderr=stderr).print(message, soft_wrap=True)
 
 
-def narrow_table(first: str) -> Table:
+def terminal_table(table: Table[Row]) -> rich.table.Table:
+    """Draw a table for a console to print. No text in it is read as markup.
+
+    A column whose value is a `rich.text.Text` keeps that text's styles.
+    """
+    drawn = rich.table.Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
+    )
+    for column in table.columns:
+        heading = "\n".join(line for line in (column.group, column.heading, column.unit) if line)
+        drawn.add_column(
+            Text(heading),
+            justify="right" if column.is_right_aligned else "left",
+            no_wrap=not column.wrap,
+            overflow="fold" if column.wrap else "ellipsis",
+        )
+    for row in table.rows:
+        cells = [_terminal_cell(column, row) for column in table.columns]
+        if table.is_muted and table.is_muted(row):
+            drawn.add_row(*cells, style="dim")
+        else:
+            drawn.add_row(*cells)
+    return drawn
+
+
+def _terminal_cell(column: Column[Row], row: Row) -> Text:
+    value = column.value(row)
+    cell = Text()
+    if isinstance(value, Text):
+        cell.append(value)
+    else:
+        cell.append(column.cell(row))
+    if column.note and column.note(row):
+        cell.append(f"\n{column.note(row)}", "dim")
+    return cell
+
+
+def narrow_table(first: str) -> rich.table.Table:
     """Only its first column folds."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    table = rich.table.Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
+    )
     table.add_column(first, overflow="fold")
     return table
 

@@ -108,11 +108,10 @@ def _segment(name: str) -> str:
 
 
 def _save(result: Posture, path: Path, inputs: list[Path]) -> None:
-    from daq.safe_csv import csv_bytes
     from daq.store.outputs import save_output
 
     if path.is_dir():
         raise DataError(f"--csv {path} is a folder. Give a file's name.")
     if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
         raise DataError(f"--csv {path} would overwrite a recording")
-    typer.echo(f"Angles: {save_output(path, csv_bytes(result.rows()))}", err=True)
+    typer.echo(f"Angles: {save_output(path, result.to_table().to_csv())}", err=True)

@@ -27,9 +27,9 @@ from controller.planning.request import (
     read_participant,
     require_height,
 )
-from controller.results.data_frames import data_frame
 from daq.participant import HEIGHTS_M, Participant
 from daq.short_repr import short_repr
+from daq.table import Table
 from protocols.plan import Plan, PlannedTrial
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
@@ -78,8 +78,7 @@ class CheckedPlan:
 
     def to_frame(self) -> DataFrame:
         """One row for each trial. It needs pandas."""
-        rows = self.to_json()["trials"]
-        return data_frame([list(rows[0]), *(list(row.values()) for row in rows)])
+        return Table.from_records(self.to_json()["trials"]).to_frame()
 
 
 def check(

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from analysis import SeriesResult, TrialResult, analyze_series
 from analysis.balance.settings import DEFAULTS
-from controller.results.data_frames import data_frame
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.report import check_place, write_results
 from controller.results.trials import Trials
@@ -110,7 +109,7 @@ class SessionResults(SeriesResult):
         """One row for each trial, with the columns of results.csv. It needs pandas."""
         from analysis.report.spreadsheet import results_table
 
-        return data_frame(results_table(self, self.subject))
+        return results_table(self, self.subject).to_frame()
 
     def plot(
         self, kind: Literal["peaks", "threshold", "lyapunov"] = "peaks", *, series: int = 0

@@ -11,7 +11,6 @@ from analysis.balance.settings import DEFAULTS, Settings
 from analysis.stats import study as stats
 from analysis.stats.observations import SessionSummary
 from analysis.stats.participants import read_participants
-from controller.results.data_frames import data_frame
 from controller.results.loaded_session import Session
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.study.runner import (
@@ -89,7 +88,7 @@ class StudyResults(stats.Study):
         tables = study_rows(self, self.settings)
         if table not in tables:
             raise DataError(f"{table!r} is not a table. Choose from: {', '.join(tables)}.")
-        return data_frame(tables[table])
+        return tables[table].to_frame()
 
     def plot(self, *, arm: int = 0) -> Figure:
         """Step-Acc by transition group, for ``self.arms[arm]``."""

@@ -1,7 +1,5 @@
 """Writing a session as a Motion-BIDS data set: one run for each trial."""
 
-import csv
-import io
 import json
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -13,8 +11,8 @@ from daq.formats.export.wide_table import Columns, delimited, rate_of, side_by_s
 from daq.formats.facts import KEY
 from daq.formats.names import meaning_of
 from daq.recording import Recording
-from daq.safe_csv import safe_cell
 from daq.store import SessionHeader
+from daq.table import Table
 
 Files = Iterator[tuple[str, bytes]]
 
@@ -77,12 +75,14 @@ def dataset_files(header: SessionHeader, label: str, visit: str | None) -> Files
     known = {name: f"{value:g}" for name, value in given.items() if value is not None}
     typed = {"group": header.group, "sensor_side": header.sensor_side}
     known |= {name: text for name, text in typed.items() if text}
-    yield "participants.tsv", _tsv([("participant_id", *known), (f"sub-{label}", *known.values())])
+    participant = {"participant_id": f"sub-{label}", **known}
+    yield "participants.tsv", Table.from_records([participant]).to_tsv()
     if known:
         yield "participants.json", json_bytes({name: _PERSON_COLUMNS[name] for name in known})
     if visit:
         stem = f"sub-{label}/sub-{label}_sessions"
-        yield f"{stem}.tsv", _tsv([("session_id", "visit"), (f"ses-{visit}", header.visit)])
+        session = {"session_id": f"ses-{visit}", "visit": header.visit}
+        yield f"{stem}.tsv", Table.from_records([session]).to_tsv()
         yield f"{stem}.json", json_bytes(_SESSION_COLUMNS)
     yield f"{_TASK}_events.json", json_bytes(_EVENT_COLUMNS)
 
@@ -128,10 +128,11 @@ def run_files(
         KEY: facts,
     }
     yield f"{stem}_motion.json", json_bytes(sidecar)
-    yield f"{stem}_channels.tsv", _tsv([_CHANNEL_COLUMNS, *channels])
+    yield f"{stem}_channels.tsv", Table.from_rows(_CHANNEL_COLUMNS, channels).to_tsv()
     yield f"{stem}_channels.json", json_bytes(_FRAME)
     if events := list(_events(recording, start_s)):
-        yield f"{stem}_events.tsv", _tsv([("onset", "duration", *_EVENT_COLUMNS), *events])
+        keys = ("onset", "duration", *_EVENT_COLUMNS)
+        yield f"{stem}_events.tsv", Table.from_rows(keys, events).to_tsv()
     yield f"{stem}_motion.tsv", delimited(columns, "\t", "n/a").encode()
 
 
@@ -154,13 +155,6 @@ def _events(recording: Recording, start_s: float) -> Iterator[tuple[object, ...]
             duration_s = round(info.move.duration_s, 6)
         kind = "perturbation" if info.perturbs else "catch" if info.catch else "activity"
         yield round(info.command_s - start_s, 6), duration_s, kind, *shared
-
-
-def _tsv(rows: list[tuple[object, ...]]) -> bytes:
-    text = io.StringIO()
-    cells = (["n/a" if cell is None else safe_cell(cell) for cell in row] for row in rows)
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(cells)
-    return text.getvalue().encode(errors="replace")
 
 
 def json_bytes(document: object) -> bytes:

@@ -13,7 +13,7 @@ from analysis.balance.platform.cutting import cut_trials
 from analysis.balance.settings import DEFAULTS
 from analysis.report import write_report
 from analysis.report.latency_figure import latency_figure
-from analysis.report.spreadsheet import COLUMNS, results_table
+from analysis.report.spreadsheet import results_table
 from controller.cli.result_tables import show_results
 from daq import DataError
 from daq.recording import Recording, Stream
@@ -81,7 +81,7 @@ def test_the_report_the_table_and_the_terminal_show_them(tmp_path):
     assert "<b>$" not in page.replace("<b>&lt;", "")
     assert (tmp_path / "figures" / "trial-1-latency.svg").exists()
     (row,) = csv.DictReader((tmp_path / "results.csv").read_text("utf-8-sig").splitlines())
-    assert tuple(row)[: len(COLUMNS)] == COLUMNS
+    assert set(row) > set(results_table(analyze_series([trial()]), None).keys)
     assert float(row["soleus_emg_onset_ms"]) == pytest.approx(100, abs=5)
     assert float(row["weight_left_percent"]) == 55
     assert "loose: flat" in row["latency_notes"]
@@ -91,7 +91,8 @@ def test_the_report_the_table_and_the_terminal_show_them(tmp_path):
 
 def test_without_such_channels_nothing_is_added():
     result = analyze_series([recording := trial()])
-    assert results_table(result, None)[0] == COLUMNS
+    keys = " ".join(results_table(result, None).keys)
+    assert not any(word in keys for word in ("emg", "force", "weight", "latency_notes"))
     assert result.to_json()["trials"][0]["emg_onset_ms"] == {}
     with pytest.raises(DataError, match="no EMG and no force plate"):
         latency_figure(result.trials[0], recording, DEFAULTS)

@@ -161,7 +161,6 @@ def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tm
     assert "Outside a" not in top
     assert re.findall('class="lost">(.*?)<', table) == ["caught by the harness", "fall"]
     assert "It held." in table
-    assert list(rows[0]).index("balance_lost") == 30
     found = [(row["strategy"], row["balance_lost"]) for row in rows]
     assert found == [("ankle", ""), ("step", "harness"), ("step", "fall")]
 

@@ -79,7 +79,8 @@ def test_each_blind_move_is_announced_as_the_most_that_may_come(blind):
 def test_ratings_and_blind_verdicts_reach_the_results_and_the_exports(blind, tmp_path):
     session = StoredSession.open(blind[0].folder)
     result = analyze_series(session.recordings())
-    names, *rows = results_table(result, "S01")
+    table = results_table(result, "S01")
+    names, rows = table.keys, table.values()
     cells = [[row[names.index(n)] for n in ("strategy", "blind_verdict", "rating")] for row in rows]
     assert cells == [["ankle", "ankle", 0], ["step", "hip", None]]
     document = result.to_json()

@@ -8,7 +8,7 @@ import pytest
 from analysis import Settings, TrialResult, analyze_series, analyze_trial
 from analysis.balance.series import series_of
 from analysis.balance.thresholds.grouping import split_into_series
-from analysis.report.spreadsheet import results_csv
+from analysis.report.spreadsheet import results_table
 from daq.formats import read_recording
 from daq.recording import Recording
 from daq.verdict import Judgement, Verdict
@@ -110,7 +110,8 @@ def test_outputs_tell_series_apart_and_name_other_settings():
     assert "no cruise" in first
     assert "1 s cruise" in second
     assert first in result.to_json()["note"]
-    rows = list(csv.DictReader(io.StringIO(results_csv(result, None).decode("utf-8-sig"))))
+    text = results_table(result, None).to_csv()
+    rows = list(csv.DictReader(io.StringIO(text.decode("utf-8-sig"))))
     assert [(row["series"], row["first_trial"].lower()) for row in rows] == [
         (first, "true"),
         (second, "false"),
