@@ -26,7 +26,7 @@ _STATISTICS = (
 _MULTI_STEP = (MULTI_STEP.key, "multi_step_acc_above_m_s2", "multi_step_acc_at_most_m_s2")
 _FITTED = ("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")
 _MULTI_FIT = tuple(f"multi_step_fit_{name}" for name in _FITTED)
-_LATER = (*("decel_time_s", *_MULTI_STEP, "multi_step_uncounted", *_MULTI_FIT),)
+_LATER = ("decel_time_s", "basis", *_MULTI_STEP, "multi_step_uncounted", *_MULTI_FIT)
 
 
 def study_tables(study: Study, settings: Settings = DEFAULTS) -> dict[str, bytes]:
