@@ -6,9 +6,10 @@ import io
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from controller.cli import (
     analyze,
@@ -33,12 +34,32 @@ from daq.errors import DataError, SourceError
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_value_label(super().get_help_option(ctx))
+
+
+class _Group(TyperGroup):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_value_label(super().get_help_option(ctx))
+
+
+def _without_value_label(option: Any) -> Any:
+    """Give ``--help`` the empty metavar of our own flags, so that no ``<bool>`` is shown."""
+    if option is not None:
+        option.metavar = ""
+    return option
+
+
+app = typer.Typer(
+    cls=_Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _add(group: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=group)(command)
+        app.command(cls=_Command, rich_help_panel=group)(command)
 
 
 _add("Start here", run.demo, plan.init, plan.check)
@@ -70,6 +91,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line, and turn each kind of error into a message and an exit status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a legacy code page may lack ² or a name

@@ -24,6 +24,7 @@ Changes = Annotated[
 
 
 def settings_of(changes: list[str] | None) -> Settings:
+    """Apply each NAME=VALUE to the default settings."""
     from analysis.balance.settings import DEFAULTS
 
     values: dict[str, object] = {}

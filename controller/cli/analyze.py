@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
-from controller.cli.options import AsJson, out_option
+from controller.cli.options import AsJson, argument, out_option
 from controller.cli.output import plain_console, print_json, tell, warn
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from controller.cli.result_tables import show_results
@@ -23,12 +23,7 @@ class FigureFormat(StrEnum):
 
 
 def analyze(
-    paths: Annotated[
-        list[Path],
-        typer.Argument(
-            metavar="PATH...", help="One session folder, or signal files or their folder."
-        ),
-    ],
+    paths: Annotated[list[Path], argument("PATH")],
     as_json: AsJson = False,
     out: Annotated[
         Path | None,
@@ -44,7 +39,10 @@ def analyze(
     rate: Rate = None,
     changes: Changes = None,
 ) -> None:
-    """Find each trial's strategy, the minimum stepping acceleration and the exponents."""
+    """Find each trial's strategy, the minimum stepping acceleration and the exponents.
+
+    PATH is one session folder, or signal files, or their folder.
+    """
     from analysis import analyze_series
     from controller.results.report import check_place, write_results
     from controller.results.trials import is_session, read_files, read_session
@@ -55,9 +53,11 @@ def analyze(
     if folder and len(paths) > 1:
         raise DataError(f"{folder}: is a session. Give one session folder, or only trial files.")
     settings = settings_of(changes)
-    destination = out or (None if settings.changes else folder)
+    destination = out
     if out:
         check_place(out, settings)
+    elif not settings.changes:
+        destination = folder
     if figures and not destination:
         raise DataError("--figures needs a folder to write to. Add --out DIR.")
     mapping = mapping_of(map_file, sensors, units, rate)

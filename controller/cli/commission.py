@@ -6,18 +6,22 @@ from contextlib import contextmanager
 from dataclasses import asdict
 
 import typer
-from rich import box
-from rich.table import Table
 from rich.text import Text
 
 from controller.cli.options import AsJson, RigName, Yes
-from controller.cli.output import RIG_FAULT, plain_console, print_json
+from controller.cli.output import RIG_FAULT, plain_console, print_json, terminal_table
 from controller.commission.findings import Finding, Grade, passed
+from daq.table import Column, Table
 from protocols.yaml_tree import SettingsError
 from rigs.schema.rig import MOCKS, RigSettings, Simulation, load_rig
 
 _CONFIRMATION = "EMPTY"
 _STYLES: dict[Grade, str] = {"ok": "green", "warn": "yellow", "fail": "bold red"}
+_COLUMNS: list[Column[Finding]] = [
+    Column("name", "Check"),
+    Column("status", "Status", get=lambda finding: Text(finding.status, _STYLES[finding.status])),
+    Column("detail", "Detail", wrap=True),
+]
 
 
 def doctor(rig: RigName, as_json: AsJson = False) -> None:
@@ -42,11 +46,13 @@ def commission(rig: RigName, yes: Yes = False, as_json: AsJson = False) -> None:
             _confirm(settings, max(acceptance.LEVELS_M_S2))
         with terminal_panel(plain_console(stderr=True), unattended=yes) as panel:
             outcome = acceptance.commission(settings, panel)
-    _report(settings, outcome.findings, as_json, levels=[asdict(one) for one in outcome.levels])
+    levels = [asdict(level) for level in outcome.levels]
+    _report(settings, outcome.findings, as_json, levels=levels)
 
 
 @contextmanager
 def _settings(rig: str, person: str, *, fast: bool) -> Iterator[RigSettings]:
+    """Load a rig file, or serve a mock with `person` on it for as long as the block runs."""
     from controller.session.launch import FASTEST, own_mock
 
     if rig not in MOCKS:
@@ -59,6 +65,7 @@ def _settings(rig: str, person: str, *, fast: bool) -> Iterator[RigSettings]:
 
 
 def _confirm(settings: RigSettings, top_m_s2: float) -> None:
+    """Have the operator type that the platform is empty, or else exit."""
     from controller.terminal.window import has_keyboard
 
     if not has_keyboard():
@@ -86,19 +93,17 @@ def _confirm(settings: RigSettings, top_m_s2: float) -> None:
 def _report(
     settings: RigSettings, findings: Sequence[Finding], as_json: bool, **more: object
 ) -> None:
+    """Print the findings, and exit with the status for a fault if any check failed."""
     simulated = settings.simulation is not None
     if as_json:
         head = {"rig": settings.name, "simulated": simulated, "ok": passed(findings)}
         print_json({**head, "checks": [asdict(finding) for finding in findings], **more})
     else:
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for heading in ("Check", "Status", "Detail"):
-            table.add_column(heading, no_wrap=heading != "Detail", overflow="fold")
-        for one in findings:
-            table.add_row(Text(one.name), Text(one.status, _STYLES[one.status]), Text(one.detail))
-        console, counts = plain_console(), Counter(one.status for one in findings)
+        console = plain_console()
+        counts = Counter(finding.status for finding in findings)
         if simulated:
             console.print("SIMULATED: this is a mock rig.", style="bold yellow")
-        console.print(table)
+        console.print(terminal_table(Table(_COLUMNS, findings)))
         console.print(", ".join(f"{counts[status]} {status}" for status in _STYLES), style="bold")
-    raise typer.Exit(0 if passed(findings) else RIG_FAULT)
+    if not passed(findings):
+        raise typer.Exit(RIG_FAULT)

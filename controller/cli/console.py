@@ -14,7 +14,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.options import flag_option
+from controller.cli.options import flag_option, within
 from controller.cli.output import RIG_FAULT
 from protocols.yaml_tree import SettingsError
 
@@ -24,7 +24,10 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 def console(
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="0 picks a free one.")
+        int,
+        typer.Option(
+            metavar="N", callback=within(0, 65535), help="Up to 65535. 0 picks a free one."
+        ),
     ] = 0,
     no_browser: Annotated[bool, flag_option("--no-browser", "Only print the link.")] = False,
     folder: Annotated[
@@ -32,7 +35,8 @@ def console(
     ] = Path(),
 ) -> None:
     """Open the operator's page, from which a whole visit is run."""
-    if missing := [name for name in _WEB_STACK if find_spec(name) is None]:
+    missing = [name for name in _WEB_STACK if find_spec(name) is None]
+    if missing:
         raise SettingsError(
             f"The console needs {', '.join(missing)}. "
             'In the perturblab source folder, run: pip install ".[console]"'
@@ -66,7 +70,7 @@ def console(
 
 
 def _end_on_signals(end: Callable[[str], None], stack: ExitStack) -> list[int]:
-    """The list fills with the signals that come."""
+    """Call `end` on each signal to quit. The returned list fills with the signals that come."""
     received: list[int] = []
 
     def handle(number: int, _: object) -> None:

@@ -10,23 +10,28 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import AsJson, Method, MethodOption, Plot, files_argument
+from controller.cli.options import AsJson, Files, Method, MethodOption, Plot
 from controller.cli.output import save_plot
-from controller.cli.per_file import Outcome, for_each_file
+from controller.cli.per_file import Entry, Outcome, count_column, for_each_file
 from controller.cli.reading import MapFile, Rate, Units, read_file
 from daq.errors import DataError
+from daq.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from analysis.mobility.ddtw import Reference, Visit
+    from analysis.mobility.ddtw import Cycles, Reference, Visit
     from daq.recording import FloatArray, Recording
 
-_COLUMNS = {"cycles": "Cycles", "score": "Score", "score_sd": "SD"}
+_COLUMNS: list[Column[Entry]] = [
+    count_column("cycles", "Cycles"),
+    Column("score", "Score", number_format=".2f"),
+    Column("score_sd", "SD", number_format=".2f"),
+]
 
 
 def ddtw(
-    files: Annotated[list[Path], files_argument("One walk for each visit, oldest first.")],
+    files: Files,
     reference: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Score the walks against this reference.")
     ] = None,
@@ -57,6 +62,8 @@ def ddtw(
 ) -> None:
     """Score a muscle's gait pattern against a healthy one. Lower is closer.
 
+    Each FILE is the walk of one visit. Give the oldest first.
+
     First, from healthy walks: ddtw FILE... --muscle COL --force COL --save-reference ref.json
 
     Then, for a patient's visits: ddtw FILE... --force COL --reference ref.json
@@ -65,26 +72,28 @@ def ddtw(
     from analysis.mobility.ddtw import listed_strikes
     from daq.formats import read_table
 
-    if (reference is None) == (save_reference is None):
-        raise DataError("give either --save-reference, for healthy walks, or --reference to score")
-    if (force is None) == (events is None):
-        raise DataError("give either --force or --events, to mark the heel strikes")
-    healthy = analysis.load_reference(reference) if reference else None
-    muscle = muscle or (healthy.muscle if healthy else None)
+    _check_choices(reference, save_reference, force, events)
+    healthy = None
+    if reference:
+        healthy = analysis.load_reference(reference)
+        muscle = muscle or healthy.muscle
     if not muscle:
         raise DataError("give --muscle, the column that holds the muscle's signal")
-    table = read_table(events) if events else None
+    strike_table = read_table(events) if events else None
+
+    def cycles_of(path: Path, recording: Recording) -> Cycles:
+        if strike_table is None:
+            strikes_s = analysis.heel_strikes(*_signal(recording, force or ""))
+        else:
+            strikes_s = listed_strikes(strike_table, path, side, shared=len(set(files)) > 1)
+        time_s, signal = _signal(recording, muscle)
+        return analysis.cut_cycles(time_s, signal, strikes_s, method.literal)
 
     walks, recordings = [], {}
     for path in files:
         recording = read_file(path, map_file, None, units, rate)
         try:
-            if table is None:
-                strikes_s = analysis.heel_strikes(*_column(recording, force or ""))
-            else:
-                strikes_s = listed_strikes(table, path, side, shared=len(set(files)) > 1)
-            time_s, signal = _column(recording, muscle)
-            walks.append(analysis.cut_cycles(time_s, signal, strikes_s, method.literal))
+            walks.append(cycles_of(path, recording))
         except DataError as error:
             raise DataError(f"{path}: {error}") from None
         recordings[path] = replace(recording, streams=())
@@ -97,11 +106,14 @@ def ddtw(
         saved = analysis.save_reference(healthy, save_reference)
         typer.echo(f"Reference of {healthy.cycles} cycles: {saved}", err=True)
     outcomes = iter(_outcomes(visits, healthy, muscle, in_order=reference is not None))
+    columns = list(_COLUMNS)
+    if reference:
+        columns.append(Column("change", "Change", number_format=".2f"))
     for_each_file(
         files,
         recordings.__getitem__,
         lambda _: next(outcomes),
-        columns=_COLUMNS | ({"change": "Change"} if reference else {}),
+        columns=columns,
         plot=plot,
         as_json=as_json,
     )
@@ -110,8 +122,18 @@ def ddtw(
         _show_trend(visits, healthy, plot, simulated, as_json)
 
 
-def _column(recording: Recording, name: str) -> tuple[FloatArray, FloatArray]:
-    """As the file spells it, or without its unit."""
+def _check_choices(
+    reference: Path | None, save_reference: Path | None, force: str | None, events: Path | None
+) -> None:
+    """Require exactly one option of each pair of alternatives."""
+    if (reference is None) == (save_reference is None):
+        raise DataError("give either --save-reference, for healthy walks, or --reference to score")
+    if (force is None) == (events is None):
+        raise DataError("give either --force or --events, to mark the heel strikes")
+
+
+def _signal(recording: Recording, name: str) -> tuple[FloatArray, FloatArray]:
+    """Find a column's times and values, by its name with or without its unit."""
     from daq.formats.names import slug
     from daq.formats.text.table import no_such_column
 
@@ -122,28 +144,34 @@ def _column(recording: Recording, name: str) -> tuple[FloatArray, FloatArray]:
     }
     plain = {channel: slug(channel.lower()) for channel in channels}
     wanted = slug(name.lower())
-    found = [channel for channel in channels if plain[channel] == wanted]
-    found = found or [ch for ch in channels if plain[ch].rpartition("_")[0] == wanted]
-    if len(found) != 1:
+    matches = [channel for channel in channels if plain[channel] == wanted]
+    if not matches:
+        matches = [channel for channel in channels if plain[channel].rpartition("_")[0] == wanted]
+    if len(matches) != 1:
         raise DataError(no_such_column(name, tuple(channels)))
-    return channels[found[0]]
+    return channels[matches[0]]
 
 
 def _outcomes(
     visits: Sequence[Visit], healthy: Reference, muscle: str, *, in_order: bool
 ) -> list[Outcome]:
+    """Describe each visit. Visits that are `in_order` also get their change and trend."""
     from analysis.mobility.ddtw import trend_per_visit
 
     scores = [visit.score for visit in visits]
     first = next((score for score in scores if score is not None), 0.0)
     outcomes = []
     for number, visit in enumerate(visits, start=1):
-        score = visit.score if in_order else None
+        change = trend = None
+        if in_order:
+            trend = trend_per_visit(scores[:number])
+            if visit.score is not None:
+                change = visit.score - first
         entry = {
             "muscle": muscle,
             **visit.to_json(),
-            "change": None if score is None else score - first,
-            "trend_per_visit": trend_per_visit(scores[:number]) if in_order else None,
+            "change": change,
+            "trend_per_visit": trend,
             "healthy_scores": list(healthy.healthy_scores),
         }
         if muscle.casefold() != healthy.muscle.casefold():
@@ -161,12 +189,15 @@ def _alignment(visit: Visit, muscle: str) -> Figure:
 def _show_trend(
     visits: Sequence[Visit], healthy: Reference, plot: Path | None, simulated: bool, as_json: bool
 ) -> None:
+    """Print the healthy range and the trend over the visits, and plot that trend."""
     from analysis.mobility.ddtw import trend_per_visit
 
-    if scores := healthy.healthy_scores:
+    scores = healthy.healthy_scores
+    if scores:
         span = dict.fromkeys(f"{score:.2f}" for score in (min(scores), max(scores)))
         typer.echo(f"Lower is closer. The healthy walks scored {' to '.join(span)}.", err=as_json)
-    if (slope := trend_per_visit([visit.score for visit in visits])) is not None:
+    slope = trend_per_visit([visit.score for visit in visits])
+    if slope is not None:
         typer.echo(f"Trend: {slope:+.2f} per visit.", err=as_json)
     if plot and len(visits) > 1:
         from analysis.report.mobility_figures import trend_figure

@@ -7,13 +7,19 @@ from typing import TYPE_CHECKING
 import typer
 
 from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site
-from controller.cli.per_file import Outcome, for_each_file, pick_sensor
+from controller.cli.per_file import Entry, Outcome, count_column, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
+from daq.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from daq.recording import Recording
+
+_COLUMNS: list[Column[Entry]] = [
+    Column("site", "Sensor", align="right"),
+    count_column("triggers_s", "Falls"),
+]
 
 
 def falls(
@@ -27,7 +33,10 @@ def falls(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Detect falls before the impact, from a sensor at the waist."""
+    """Detect falls before the impact, from a sensor at the waist.
+
+    Each FILE is a recording of worn sensors.
+    """
     from analysis.mobility.falls import find_falls
 
     def measure(recording: Recording) -> Outcome:
@@ -45,15 +54,19 @@ def falls(
         files,
         lambda path: read_file(path, map_file, sensors, units, rate),
         measure,
-        columns={"site": "Sensor", "triggers_s": "Falls"},
+        columns=_COLUMNS,
         plot=plot,
         as_json=as_json,
     )
-    for entry in [] if as_json else entries:
-        for trigger_s, impact_s in zip(entry["triggers_s"], entry["impacts_s"], strict=True):
-            impact = (
-                "no impact followed"
-                if impact_s is None
-                else f"impact at {impact_s:.3f} s, lead {1000 * (impact_s - trigger_s):.0f} ms"
-            )
-            typer.echo(f"{entry['source']}: trigger at {trigger_s:.3f} s, {impact}")
+    if not as_json:
+        for entry in entries:
+            _show_triggers(entry)
+
+
+def _show_triggers(entry: Entry) -> None:
+    """Print when each fall was detected, and how long before its impact."""
+    for trigger_s, impact_s in zip(entry["triggers_s"], entry["impacts_s"], strict=True):
+        impact = "no impact followed"
+        if impact_s is not None:
+            impact = f"impact at {impact_s:.3f} s, lead {1000 * (impact_s - trigger_s):.0f} ms"
+        typer.echo(f"{entry['source']}: trigger at {trigger_s:.3f} s, {impact}")

@@ -5,14 +5,20 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich import box
-from rich.table import Table
-from rich.text import Text
 
-from controller.cli.options import AsJson, SessionFolder, out_option
-from controller.cli.output import plain_console, print_json
+from controller.cli.options import AsJson, SessionFolder, argument, out_option
+from controller.cli.output import plain_console, print_json, terminal_table
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from daq.errors import DataError
+from daq.table import Column, Table
+
+_CHANNEL_COLUMNS: list[Column[dict[str, Any]]] = [
+    Column("column", "Column", wrap=True),
+    Column("unit", "Unit", get=lambda channel: channel["unit"] or "", wrap=True),
+    Column("channel", "Read as", wrap=True),
+    Column("min", "Lowest", number_format=".4g"),
+    Column("max", "Highest", number_format=".4g"),
+]
 
 
 class ExportFormat(StrEnum):
@@ -22,7 +28,7 @@ class ExportFormat(StrEnum):
 
 
 def inspect(
-    path: Annotated[Path, typer.Argument(metavar="FILE", help="Any signal file.")],
+    path: Annotated[Path, argument("FILE")],
     draft: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the drafted mapping, as a new file.")
     ] = None,
@@ -32,20 +38,23 @@ def inspect(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Show what is understood of a file, and draft a mapping for the rest."""
+    """Show what is understood of a file, and draft a mapping for the rest.
+
+    FILE is any signal file.
+    """
     from controller.results.file_inspection import inspect_file
 
-    found = inspect_file(path, mapping_of(map_file, sensors, units, rate))
+    inspection = inspect_file(path, mapping_of(map_file, sensors, units, rate))
     if draft:
         try:
             with draft.open("x", encoding="utf-8") as file:
-                file.write(found["mapping"])
+                file.write(inspection["mapping"])
         except OSError as error:
             raise DataError(f"{draft}: cannot be written: {error.strerror}") from None
     if as_json:
-        print_json(found)
+        print_json(inspection)
     else:
-        _show(found, draft)
+        _show_inspection(inspection, draft)
 
 
 def export(
@@ -55,21 +64,26 @@ def export(
     ],
     out: Annotated[Path, out_option("A new or empty folder.")],
 ) -> None:
-    """Write a session's trials as CSV, MAT or Motion-BIDS."""
+    """Write a session's trials as CSV, MAT or Motion-BIDS.
+
+    DIR is a session folder.
+    """
     from daq.formats.export.session import export_session
     from daq.store import StoredSession
 
     count = export_session(StoredSession.open(folder), kind.value, out)
-    print(f"{count} trial{'s' * (count != 1)} written to {out}")
+    noun = "trial" if count == 1 else "trials"
+    print(f"{count} {noun} written to {out}")
 
 
-def _show(found: dict[str, Any], draft: Path | None) -> None:
+def _show_inspection(inspection: dict[str, Any], draft: Path | None) -> None:
     console = plain_console()
-    console.print(f"{found['source']}: {found['format']}", style="bold", soft_wrap=True)
-    if len(sources := found["recordings"]) > 1:
+    console.print(f"{inspection['source']}: {inspection['format']}", style="bold", soft_wrap=True)
+    sources = inspection["recordings"]
+    if len(sources) > 1:
         console.print(f"This is the first of {len(sources)} recordings. Any command takes each as:")
         console.print(*(f'  "{source}"' for source in sources), sep="\n", soft_wrap=True)
-    for stream in found["streams"]:
+    for stream in inspection["streams"]:
         timing = "time not known yet"
         if stream["rate_hz"]:
             timing = (
@@ -77,21 +91,15 @@ def _show(found: dict[str, Any], draft: Path | None) -> None:
                 f"{stream['gaps']} gaps. Time: {stream['time']}"
             )
         console.print(f"\n{stream['samples']} samples, {timing}")
-        table = Table("Column", "Unit", "Read as", "Lowest", "Highest", box=box.SIMPLE_HEAD)
-        for column in table.columns:
-            column.overflow = "fold"
-        for one in stream["channels"]:
-            ends = ("" if one[end] is None else f"{one[end]:.4g}" for end in ("min", "max"))
-            table.add_row(*map(Text, (one["column"], one["unit"] or "", one["channel"], *ends)))
-        console.print(table)
-    if found["left_out"]:
-        console.print(f"Left out, as text, empty or ignored: {', '.join(found['left_out'])}")
-    for note in found["notes"]:
+        console.print(terminal_table(Table(_CHANNEL_COLUMNS, stream["channels"])))
+    if inspection["left_out"]:
+        console.print(f"Left out, as text, empty or ignored: {', '.join(inspection['left_out'])}")
+    for note in inspection["notes"]:
         console.print(note)
-    for problem in found["problems"]:
+    for problem in inspection["problems"]:
         console.print(f"Not usable yet: {problem}", style="yellow")
     if draft:
         console.print(f"Edit {draft}, then use it with --map.", soft_wrap=True)
-    elif found["mapping"]:
+    elif inspection["mapping"]:
         console.print("\nA mapping to start from (save it with --draft FILE):\n", style="bold")
-        console.print(found["mapping"], soft_wrap=True)
+        console.print(inspection["mapping"], soft_wrap=True)

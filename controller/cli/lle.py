@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.progress import track
-from rich.table import Table
-from rich.text import Text
 
-from controller.cli.options import AsJson, Plot, Seed, files_argument, flag_option, method_option
+from controller.cli.options import AsJson, Files, Plot, Seed, flag_option, within
 from controller.cli.output import (
-    narrow_table,
-    number_cell,
     numbered,
     plain_console,
     print_json,
     save_plot,
+    terminal_table,
     warn,
 )
+from controller.cli.per_file import Entry
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file, warnings_of
 from daq.errors import DataError
+from daq.table import Column, Table
 
 if TYPE_CHECKING:
     from analysis.gait_stability import GaitStability, Walk
@@ -34,6 +33,21 @@ if TYPE_CHECKING:
 
 
 _WALKING = "walking: this looks like a walk, whose usual exponent is that of --per-stride"
+_ESTIMATE_COLUMNS: list[Column[Entry]] = [
+    Column("source", "File", wrap=True),
+    Column("method", "Method"),
+    Column("lle_nats_s", unit="nats/s", number_format=".3g"),
+    Column("lle_bits_s", unit="bits/s", number_format=".3g"),
+    Column("dimension", "Dim.", number_format="d"),
+    Column("delay", "Delay", number_format="d"),
+]
+_STABILITY_COLUMNS: list[Column[Entry]] = [
+    Column("source", "File", wrap=True),
+    Column("short_per_stride", "Short term", "per stride", ".3f"),
+    Column("long_per_stride", "Long term", "per stride", ".4f"),
+    Column("strides", "Strides", number_format="d"),
+    Column("stride_s", "Stride", "s", ".2f"),
+]
 
 
 class Method(StrEnum):
@@ -43,29 +57,48 @@ class Method(StrEnum):
     published = "published"
 
 
+@dataclass(frozen=True)
+class _Source:
+    """What the output says of a file, kept so that its samples need not be."""
+
+    path: Path
+    simulated: bool
+    warnings: tuple[str, ...]
+
+
 def lle(
-    files: Annotated[list[Path], files_argument("Signal files.")],
+    files: Files,
     column: Annotated[
         list[str],
         typer.Option(metavar="COL", help="The signal's column. With --per-stride, one per axis."),
     ],
     method: Annotated[
         Method,
-        method_option(
+        typer.Option(
+            metavar="NAME",
+            help="auto, wolf, rosenstein or published. "
             "auto takes a fitted model if one is sound, or else rosenstein. "
-            "published is Wolf's on 2,000 samples, with dimension 4 and delay 11."
+            "published is Wolf's on 2,000 samples, with dimension 4 and delay 11.",
         ),
     ] = Method.auto,
     dimension: Annotated[
-        int | None, typer.Option(min=1, max=20, metavar="M", help="By default, from the signal.")
+        int | None,
+        typer.Option(
+            callback=within(1, 20), metavar="M", help="1 to 20. By default, from the signal."
+        ),
     ] = None,
     delay: Annotated[
-        int | None, typer.Option(min=1, metavar="SAMPLES", help="By default, from the signal.")
+        int | None,
+        typer.Option(
+            callback=within(1), metavar="SAMPLES", help="1 or more. By default, from the signal."
+        ),
     ] = None,
     surrogates: Annotated[
         int,
         typer.Option(
-            min=0, max=999, metavar="N", help="Test against N of each kind. 19 allow p = 0.05."
+            callback=within(0, 999),
+            metavar="N",
+            help="Test against N of each kind, up to 999. 19 allow p = 0.05.",
         ),
     ] = 0,
     per_stride: Annotated[
@@ -83,7 +116,9 @@ def lle(
     strides: Annotated[
         int | None,
         typer.Option(
-            min=8, max=2000, metavar="N", help="By default, as many as the shortest walk has."
+            callback=within(8, 2000),
+            metavar="N",
+            help="8 to 2000. By default, as many as the shortest walk has.",
         ),
     ] = None,
     seed: Seed = None,
@@ -94,58 +129,47 @@ def lle(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Estimate the largest Lyapunov exponent, with settings chosen from the signal."""
+    """Estimate the largest Lyapunov exponent, with settings chosen from the signal.
+
+    Each FILE is a signal file.
+    """
     # Everything that can be refused is, before the slow part.
     if per_stride and (surrogates or method not in (Method.auto, Method.rosenstein)):
         raise DataError("--per-stride is one fixed recipe. Leave out --method and --surrogates.")
     if not per_stride and (strikes or strides):
         raise DataError("--strikes and --strides need --per-stride")
-    column = column if per_stride else _only_the_last(column)
+    if not per_stride:
+        column = _only_the_last(column)
     if plot:
         _check_ending(plot)
-    read = ((path, read_file(path, map_file, sensors, units, rate)) for path in files)
-    simulated, read_warnings = [], []
-    results: list[Estimate | GaitStability] = []
+    sources: list[_Source] = []
+
+    def read(path: Path) -> Recording:
+        recording = read_file(path, map_file, sensors, units, rate)
+        sources.append(_Source(path, recording.info.simulated, warnings_of(recording)))
+        return recording
+
+    results: Sequence[Estimate | GaitStability]
     if per_stride:
-        walks = []
-        for (path, recording), own in zip(
-            read, read_strikes(strikes or [], len(files)), strict=True
-        ):
-            walks.append(walk_in(path, recording, _channels(path, recording, column), own))
-            simulated.append(recording.info.simulated)
-            read_warnings.append(warnings_of(recording))
-        stabilities = measure_alike(walks, strides, dimension, delay)
-        results += stabilities
-        table = stability_table(files, stabilities)
-    else:
-        signals = []
-        for path, recording in read:
-            signals.append(_signal(path, recording, column[0]))
-            simulated.append(recording.info.simulated)
-            read_warnings.append(warnings_of(recording))
-        estimates = _estimates(signals, method, dimension, delay, surrogates, seed or 0)
-        results += estimates
-        table = _table(files, estimates)
-    if plot:
-        _save(results, simulated, plot)
-    if as_json:
-        entries = [
-            {"source": str(path), "column": ",".join(column), "simulated": mark, **one.to_json()}
-            | {"warnings": [*told, *one.warnings]}
-            for path, mark, told, one in zip(files, simulated, read_warnings, results, strict=True)
+        strikes_by_file = _read_strikes(strikes or [], len(files))
+        walks = [
+            _walk(path, read(path), column, strikes_s)
+            for path, strikes_s in zip(files, strikes_by_file, strict=True)
         ]
-        print_json({"files": entries})
+        results = _stabilities(walks, strides, dimension, delay)
     else:
-        plain_console().print(table)
-    if len(strikes or ()) == 1 < len(files):
+        signals = [_signal(path, read(path), column[0]) for path in files]
+        results = _estimates(signals, method, dimension, delay, surrogates, seed or 0)
+    if plot:
+        _save_figures(sources, results, plot)
+    _show(sources, results, ",".join(column), per_stride=per_stride, as_json=as_json)
+    if strikes and len(strikes) == 1 and len(files) > 1:
         warn("The same heel strikes were used for every file.")
-    for path, one in zip(files, results, strict=True):
-        for remark in filter(None, (one.reason, *one.warnings)):
-            warn(f"{path}: {remark}")
+    _warn_of_remarks(sources, results)
 
 
 def _only_the_last(columns: list[str]) -> list[str]:
-    if columns[1:]:
+    if len(columns) > 1:
         warn(f"Only the last --column, {columns[-1]}, is used. Several need --per-stride.")
     return columns[-1:]
 
@@ -158,6 +182,7 @@ def _estimates(
     surrogates: int,
     seed: int,
 ) -> list[Estimate]:
+    """Estimate each signal's exponent, with a progress bar."""
     from analysis.gait_stability import looks_like_walking
     from analysis.nonlinear.uneven_sampling import timed_exponent
 
@@ -183,12 +208,12 @@ def _estimates(
 
 def _signal(path: Path, recording: Recording, column: str) -> tuple[FloatArray, FloatArray]:
     name = _channel(path, recording, column)
-    stream = [one for one in recording.streams if name in one.channels][-1]
+    stream = [stream for stream in recording.streams if name in stream.channels][-1]
     return stream.time_s, stream.channels[name]
 
 
 def _channels(path: Path, recording: Recording, columns: Sequence[str]) -> list[str]:
-    """One option may list several, with commas, unless those are part of a column's name."""
+    """Find the channels for --column. Commas part several, unless they are in a column's name."""
     try:
         names = [_channel(path, recording, part.strip()) for part in ",".join(columns).split(",")]
     except DataError:
@@ -197,23 +222,26 @@ def _channels(path: Path, recording: Recording, columns: Sequence[str]) -> list[
 
 
 def _channel(path: Path, recording: Recording, column: str) -> str:
+    """Find the channel that the user means by a column's name."""
     from daq.formats.names import SITE_WORDS, meaning_of, slug
     from daq.formats.text.table import no_such_column
 
     names = tuple(dict.fromkeys(name for stream in recording.streams for name in stream.channels))
     wanted = meaning_of(column)
     sites = [site for site, words in SITE_WORDS.items() if wanted.sensor in words]
-    at_site = wanted._replace(sensor=sites[0]) if sites else wanted
-    found = (
+    at_site = wanted
+    if sites:
+        at_site = wanted._replace(sensor=sites[0])
+    matches = (
         [name for name in names if name == column.lower()]
         or [name for name in names if slug(name) in (slug(column), slug(column.lower()))]
         # The reader renames the columns that it understands, and converts their units.
         or [name for name in names if wanted.kind and meaning_of(name)[:3] == wanted[:3]]
         or [name for name in names if wanted.kind and meaning_of(name)[:3] == at_site[:3]]
     )
-    if len(found) != 1:
+    if len(matches) != 1:
         raise DataError(f"{path}: {no_such_column(column, names)}")
-    return found[0]
+    return matches[0]
 
 
 def _check_ending(plot: Path) -> None:
@@ -223,38 +251,64 @@ def _check_ending(plot: Path) -> None:
         raise DataError(f"{plot}: a figure's name must end in .svg, .pdf or .png")
 
 
-def _save(
-    results: Sequence[Estimate | GaitStability], simulated: Sequence[bool], plot: Path
+def _save_figures(
+    sources: Sequence[_Source], results: Sequence[Estimate | GaitStability], plot: Path
 ) -> None:
     from analysis.nonlinear import Estimate
     from analysis.report.lyapunov_figures import estimate_figure, stability_figure
 
-    for number, (one, mark) in enumerate(zip(results, simulated, strict=True), start=1):
-        figure = (
-            estimate_figure(one, mark) if isinstance(one, Estimate) else stability_figure(one, mark)
-        )
+    for number, (source, result) in enumerate(zip(sources, results, strict=True), start=1):
+        if isinstance(result, Estimate):
+            figure = estimate_figure(result, source.simulated)
+        else:
+            figure = stability_figure(result, source.simulated)
         save_plot(figure, numbered(plot, number, len(results)))
 
 
-def _table(files: Sequence[Path], estimates: Sequence[Estimate]) -> Table:
-    table = narrow_table("File")
-    table.add_column("Method", no_wrap=True)
-    for title in ("nats/s", "bits/s", "Dim.", "Delay"):
-        table.add_column(title, justify="right", no_wrap=True)
-    tested = any(estimate.surrogates for estimate in estimates)
-    if tested:
-        table.add_column("p", justify="right", no_wrap=True)
-        table.caption = "p is the largest of the three surrogate tests."
-    table.add_column("Remarks")
-    for path, one in zip(files, estimates, strict=True):
-        cells = [number_cell(one.lle_nats_s, ".3g"), number_cell(one.lle_bits_s, ".3g")]
-        cells += [number_cell(one.dimension, "d"), number_cell(one.delay, "d")]
-        if tested:
-            ps = [test.p for test in one.surrogates if test.p is not None]
-            cells.append(number_cell(max(ps, default=None), ".3f"))
-        names = (remark.split(":")[0] for remark in filter(None, (one.reason, *one.warnings)))
-        table.add_row(Text(str(path)), one.method, *cells, ", ".join(names))
-    return table
+def _show(
+    sources: Sequence[_Source],
+    results: Sequence[Estimate | GaitStability],
+    column: str,
+    *,
+    per_stride: bool,
+    as_json: bool,
+) -> None:
+    """Print each file's result, as JSON or as a table."""
+    entries, rows = [], []
+    for source, result in zip(sources, results, strict=True):
+        entry = {"source": str(source.path), "column": column, "simulated": source.simulated}
+        entry |= result.to_json()
+        entry["warnings"] = [*source.warnings, *result.warnings]
+        entries.append(entry)
+        topics = [remark.split(":")[0] for remark in _remarks(result)]
+        rows.append(entry | {"remarks": ", ".join(topics)})
+    if as_json:
+        print_json({"files": entries})
+        return
+    is_tested = any(row.get("surrogates") for row in rows)
+    columns = list(_STABILITY_COLUMNS if per_stride else _ESTIMATE_COLUMNS)
+    if is_tested:
+        columns.append(Column("p", "p", number_format=".3f", get=_largest_p))
+    columns.append(Column("remarks", "Remarks", wrap=True))
+    drawn = terminal_table(Table(columns, rows))
+    if is_tested:
+        drawn.caption = "p is the largest of the three surrogate tests."
+    plain_console().print(drawn)
+
+
+def _warn_of_remarks(
+    sources: Sequence[_Source], results: Sequence[Estimate | GaitStability]
+) -> None:
+    for source, result in zip(sources, results, strict=True):
+        warn(*(f"{source.path}: {remark}" for remark in _remarks(result)))
+
+
+def _remarks(result: Estimate | GaitStability) -> list[str]:
+    return [remark for remark in (result.reason, *result.warnings) if remark]
+
+
+def _largest_p(entry: Entry) -> object:
+    return max((test["p"] for test in entry["surrogates"] if test["p"] is not None), default=None)
 
 
 # ``perturblab lle --per-stride``: the local divergence exponents of walks.
@@ -262,12 +316,15 @@ def _table(files: Sequence[Path], estimates: Sequence[Estimate]) -> Table:
 _AXIS = re.compile(r"(?<![a-z])[xyz](?![a-z])")
 
 
-def read_strikes(tables: Sequence[Path], count: int) -> list[FloatArray | None]:
-    """The heel strikes for each of `count` files: none, one table for all, or one for each."""
+def _read_strikes(tables: Sequence[Path], count: int) -> list[FloatArray | None]:
+    """Read the heel strikes for `count` files from no table, one for all, or one for each."""
     if len(tables) not in (0, 1, count):
         raise DataError(f"give --strikes once, or once for each file: {len(tables)} for {count}")
-    found: list[FloatArray | None] = [_strikes_s(path) for path in tables] or [None]
-    return found * (count // len(found))
+    if not tables:
+        return [None] * count
+    if len(tables) == 1:
+        return [_strikes_s(tables[0])] * count
+    return [_strikes_s(path) for path in tables]
 
 
 def _strikes_s(path: Path) -> FloatArray:
@@ -285,14 +342,15 @@ def _strikes_s(path: Path) -> FloatArray:
     return times_s
 
 
-def walk_in(
-    path: Path, recording: Recording, channels: Sequence[str], strikes_s: FloatArray | None
+def _walk(
+    path: Path, recording: Recording, columns: Sequence[str], strikes_s: FloatArray | None
 ) -> Walk:
-    """One axis of a sensor is cut into strides with the help of the other two."""
+    """Cut the columns into strides. A sensor's other axes help to find them."""
     import numpy as np
 
     from analysis.gait_stability import walk_of
 
+    channels = _channels(path, recording, columns)
     stream = recording.stream_of(channels[0])
     if stream is None or not set(channels) <= set(stream.channels):
         raise DataError(f"{path}: {', '.join(channels)} were not sampled together")
@@ -301,24 +359,23 @@ def walk_in(
         for name in stream.channels
         if name in channels or _AXIS.sub("?", name) == _AXIS.sub("?", channels[0])
     ]
-    rows, guide = (
-        np.column_stack([stream.channels[name] for name in names]) for names in (channels, sensor)
-    )
+    rows = np.column_stack([stream.channels[name] for name in channels])
+    guide = np.column_stack([stream.channels[name] for name in sensor])
     walk = walk_of(stream.time_s, rows, strikes_s, guide=guide)
     if strikes_s is None and walk.reason and len(sensor) > len(channels):
         walk = walk_of(stream.time_s, rows)
-    if len({_AXIS.sub("?", name) for name in channels}) > 1 and len(channels) > 1:
-        sizes = np.nanstd(walk.rows, axis=0) if len(walk.rows) else np.ones(1)
+    if len({_AXIS.sub("?", name) for name in channels}) > 1 and len(walk.rows):
+        sizes = np.nanstd(walk.rows, axis=0)
         if sizes.max() > 10 * sizes.min():
             note = "scales: one column is over 10 times another, and the largest decides the value"
             walk = replace(walk, warnings=(*walk.warnings, note))
     return walk
 
 
-def measure_alike(
+def _stabilities(
     walks: Sequence[Walk], strides: int | None, dimension: int | None, delay: int | None
 ) -> list[GaitStability]:
-    """All with `strides`, or else with as many as the shortest usable walk has."""
+    """Measure every walk over `strides`, or else over as many as the shortest usable walk has."""
     from analysis.gait_stability import MOST_STRIDES, gait_stability
     from analysis.nonlinear.local_divergence import DELAY, DIMENSION
 
@@ -327,21 +384,3 @@ def measure_alike(
         gait_stability(walk, count, dimension=dimension or DIMENSION, delay=delay or DELAY)
         for walk in walks
     ]
-
-
-def stability_table(files: Sequence[Path], results: Sequence[GaitStability]) -> Table:
-    table = narrow_table("File")
-    for title in ("Short term\nper stride", "Long term\nper stride", "Strides", "Stride\ns"):
-        table.add_column(title, justify="right", no_wrap=True)
-    table.add_column("Remarks")
-    for path, one in zip(files, results, strict=True):
-        names = (remark.split(":")[0] for remark in filter(None, (one.reason, *one.warnings)))
-        table.add_row(
-            Text(str(path)),
-            number_cell(one.short_per_stride, ".3f"),
-            number_cell(one.long_per_stride, ".4f"),
-            number_cell(one.strides, "d"),
-            number_cell(one.stride_s, ".2f"),
-            ", ".join(names),
-        )
-    return table

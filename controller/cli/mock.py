@@ -50,21 +50,16 @@ def mock(
     from rigs.mock.process import check_person
     from rigs.mock.server import MockServer
 
-    person = "young" if person is None else person
+    if person is None:
+        person = "young"
     check_person(person)
     settings = (load_rig(like) if like else bundled_mock()).settings
     _refuse_to_replace_a_real_rig(rig_out)
 
-    def tell(event: dict[str, Any]) -> None:
+    def report_event(event: dict[str, Any]) -> None:
         if log and event["event"] in _TRUTH_EVENTS:
             log.write(json.dumps(event) + "\n")
-        if sys.stderr.isatty() and event["event"] != "pulse":  # a full pipe would stall the rig
-            facts = [
-                f"{k}={v}"
-                for k, v in event.items()
-                if k not in ("event", "time_s", "wall_s", "simulated")
-            ]
-            print(f"{event['time_s']:8.2f} s ", event["event"], *facts, file=sys.stderr)
+        _show_event(event)
 
     with ExitStack() as stack:
         try:
@@ -73,7 +68,7 @@ def mock(
                 truth.parent.mkdir(parents=True, exist_ok=True)
                 log = stack.enter_context(_truth_file(truth).open("a", 1, encoding="utf-8"))
             simulation = Simulation(person=person, seed=seed or 0, speed=speed or 1)
-            server = MockServer(settings, simulation, tell, serial=serial)
+            server = MockServer(settings, simulation, report_event, serial=serial)
             for text in fault or ():
                 server.inject(text)
             for number in (signal.SIGINT, signal.SIGTERM):
@@ -86,6 +81,15 @@ def mock(
         print(f'The mock rig is ready. Use --rig "{rig_out}". Ctrl-C ends it.', file=sys.stderr)
         threading.Thread(target=_read_faults, args=(server.inject,), daemon=True).start()
         server.serve()
+
+
+def _show_event(event: dict[str, Any]) -> None:
+    """Print an event, but only to a terminal: a full pipe would stall the rig."""
+    if not sys.stderr.isatty() or event["event"] == "pulse":
+        return
+    hidden = ("event", "time_s", "wall_s", "simulated")
+    facts = [f"{key}={value}" for key, value in event.items() if key not in hidden]
+    print(f"{event['time_s']:8.2f} s ", event["event"], *facts, file=sys.stderr)
 
 
 def _refuse_to_replace_a_real_rig(path: Path) -> None:
@@ -115,6 +119,7 @@ def _holds_only_truth(path: Path) -> bool:
 
 
 def _read_faults(inject: Callable[[str], None]) -> None:
+    """Inject each fault that is typed on standard input."""
     if sys.platform != "win32":
         # Started with &, reading the terminal must fail instead of suspending the whole mock.
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTIN})

@@ -1,5 +1,7 @@
 """The arguments and options that several commands take. Those for reading are in `reading`."""
 
+import math
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,16 +15,37 @@ class Method(StrEnum):
 
     @property
     def literal(self) -> Literal["improved", "published"]:
-        return "published" if self is Method.published else "improved"
+        if self is Method.published:
+            return "published"
+        return "improved"
 
 
-# Where the meaning differs a little by command, each gives its own help.
-def files_argument(text: str) -> object:
-    return typer.Argument(metavar="FILE...", help=text)
+def argument(name: str) -> object:
+    """Declare a positional argument, which the command's docstring must explain.
+
+    Typer's own list of arguments is hidden, since it always shows their Python types.
+    """
+    return typer.Argument(metavar=name, hidden=True)
+
+
+def within(low: float, high: float = math.inf) -> Callable[[float | None], float | None]:
+    """Make an option's callback that refuses a number outside a range.
+
+    Typer's ``min`` and ``max`` would put a formula in the help, so say the range there in words.
+    """
+
+    def check(value: float | None) -> float | None:
+        if value is None or low <= value <= high:
+            return value
+        if high == math.inf:
+            raise typer.BadParameter(f"give {low:.10g} or more, not {value}.")
+        raise typer.BadParameter(f"give {low:.10g} to {high:.10g}, not {value}.")
+
+    return check
 
 
 def flag_option(name: str, text: str) -> object:
-    """An option that takes no value. The empty metavar keeps ``<bool>`` out of its help."""
+    """Declare an option that takes no value. The empty metavar keeps ``<bool>`` out of its help."""
     return typer.Option(name, metavar="", help=text)
 
 
@@ -39,47 +62,42 @@ def rig_option(text: str) -> object:
 
 
 AsJson = Annotated[bool, flag_option("--json", "Print one JSON document.")]
-ProtocolName = Annotated[
-    str,
-    typer.Argument(
-        metavar="PROTOCOL",
-        help="A YAML file, or a name such as ascending: your own copy, or else the bundled one.",
-    ),
-]
+ProtocolName = Annotated[str, argument("PROTOCOL")]
 RigName = Annotated[str, rig_option("A rig file, its name, or mock.")]
-SessionFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A session folder.")]
+SessionFolder = Annotated[Path, argument("DIR")]
 Seed = Annotated[
     int | None,
     typer.Option(
-        min=0,
-        max=2**32 - 1,
+        callback=within(0, 2**32 - 1),
         metavar="N",
         show_default=False,
-        help="The same seed gives the same random draws.",
+        help="A whole number from 0. The same seed gives the same random draws.",
     ),
 ]
 
 _PERSON = "The participant"
 
 
-def _measure(flag: str, metavar: str, text: str) -> object:
+def _person_option(flag: str, metavar: str, text: str) -> object:
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PERSON)
 
 
 # As text, so that a slip such as 1,75 gets our own advice.
 Height = Annotated[
-    str | None, _measure("--height", "M", "In metres, such as 1.75. Some protocols scale to it.")
+    str | None,
+    _person_option("--height", "M", "In metres, such as 1.75. Some protocols scale to it."),
 ]
-Mass = Annotated[str | None, _measure("--mass", "KG", "In kilograms.")]
-Age = Annotated[str | None, _measure("--age", "YEARS", "In years.")]
-Group = Annotated[str | None, _measure("--group", "TEXT", "Their group, such as control.")]
-VisitLabel = Annotated[str | None, _measure("--visit", "TEXT", "A label, such as baseline.")]
+Mass = Annotated[str | None, _person_option("--mass", "KG", "In kilograms.")]
+Age = Annotated[str | None, _person_option("--age", "YEARS", "In years.")]
+Group = Annotated[str | None, _person_option("--group", "TEXT", "Their group, such as control.")]
+VisitLabel = Annotated[str | None, _person_option("--visit", "TEXT", "A label, such as baseline.")]
 SensorSide = Annotated[
-    str | None, _measure("--sensor-side", "SIDE", "The leg that wears the sensors: left or right.")
+    str | None,
+    _person_option("--sensor-side", "SIDE", "The leg that wears the sensors: left or right."),
 ]
 OrderRow = Annotated[
     int | None,
-    _measure(
+    _person_option(
         "--order-row",
         "N",
         "The order of counterbalanced blocks. By default it follows from the subject's number.",
@@ -88,7 +106,7 @@ OrderRow = Annotated[
 
 Yes = Annotated[bool, flag_option("--yes", "Answer every prompt. Simulators only.")]
 
-Files = Annotated[list[Path], files_argument("Recordings of worn sensors.")]
+Files = Annotated[list[Path], argument("FILE")]
 MethodOption = Annotated[
     Method, method_option("Our improved method, or exactly the published one.")
 ]
@@ -120,9 +138,8 @@ Speed = Annotated[
     typer.Option(
         "--speed",
         metavar="X",
-        min=0.1,
-        max=1e6,
-        help="Multiple of real time. By default 1, or the fastest for run --yes.",
+        callback=within(0.1, 1e6),
+        help="Multiple of real time, from 0.1. By default 1, or the fastest for run --yes.",
         rich_help_panel=_MOCK,
     ),
 ]

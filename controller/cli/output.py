@@ -23,7 +23,7 @@ RIG_FAULT = 3
 
 
 def plain_console(*, stderr: bool = False) -> Console:
-    """It prints users' text as it is, and never reads it as markup."""
+    """Make a console that prints users' text as it is, and never reads it as markup."""
     return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
 
 
@@ -32,13 +32,14 @@ def print_json(document: object) -> None:
 
 
 def warn(*messages: str, style: str = "yellow") -> None:
+    """Print each message to standard error."""
     with suppress(OSError):  # the window may have been closed
         for message in messages:
             plain_console(stderr=True).print(message, style=style, soft_wrap=True)
 
 
 def tell(message: str, *, stderr: bool = True) -> None:
-    """On one line, so that a path in it can be copied."""
+    """Print a message without wrapping it, so that a path in it can be copied."""
     plain_console(stderr=stderr).print(message, soft_wrap=True)
 
 
@@ -79,25 +80,15 @@ def _terminal_cell(column: Column[Row], row: Row) -> Text:
     return cell
 
 
-def narrow_table(first: str) -> rich.table.Table:
-    """Only its first column folds."""
-    table = rich.table.Table(
-        box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True
-    )
-    table.add_column(first, overflow="fold")
-    return table
-
-
-def number_cell(value: float | None, spec: str) -> str:
-    return "-" if value is None else format(value, spec)
-
-
 def numbered(path: Path, number: int, total: int) -> Path:
-    """The name for one of `total` files that were asked for with a single path."""
-    return path.parent / f"{path.stem}-{number}{path.suffix}" if max(total, number) > 1 else path
+    """Name one of `total` files that were asked for with a single path."""
+    if max(total, number) == 1:
+        return path
+    return path.parent / f"{path.stem}-{number}{path.suffix}"
 
 
 def save_plot(figure: Figure, path: Path, *, simulated: bool = False) -> None:
+    """Save a figure, and say where it went."""
     from analysis.report.style import mark_simulated, save_figure
 
     mark_simulated(figure, simulated)

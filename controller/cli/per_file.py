@@ -10,12 +10,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich.table import Table
-from rich.text import Text
-
-from controller.cli.output import narrow_table, numbered, plain_console, print_json, save_plot, warn
+from controller.cli.output import (
+    numbered,
+    plain_console,
+    print_json,
+    save_plot,
+    terminal_table,
+    warn,
+)
 from controller.cli.reading import announce, warnings_of
 from daq.errors import DataError
+from daq.table import Column, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,9 +29,15 @@ if TYPE_CHECKING:
     from daq.recording import Recording
 
 
+Entry = Mapping[str, Any]
+"""What was measured in one recording, as it is in the JSON."""
+
+
 @dataclass(frozen=True)
 class Outcome:
-    entry: Mapping[str, Any]
+    """What a command measured in one recording, and how to draw and save it."""
+
+    entry: Entry
     """The file's JSON. Its ``reason`` and ``warnings``, if any, also go to standard error."""
     figure: Callable[[], Figure]
     """Called only for --plot, so import the plotting code inside it."""
@@ -37,15 +48,14 @@ class Outcome:
 def pick_sensor(
     recording: Recording, site: str | None, wanted: Sequence[str]
 ) -> tuple[str, Inertial]:
-    """The sensor at `site`, or else at the first of the `wanted` sites that the file has.
+    """Pick the sensor at `site`, or else at the first of the `wanted` sites that the file has.
 
     Where the legs are named, ``ankle`` and ``thigh`` mean the leg that a verdict would use.
     An unnamed sensor is taken to be there. A file's only sensor is used under its own name,
     unless that is a site which the method cannot use.
     """
     from analysis.mobility.inertial import Inertial, sensors_of
-    from daq.channels import leg_site_in, site_on_one_leg
-    from daq.formats.names import slug
+    from daq.channels import site_on_one_leg
     from daq.recording import LEG_SITES, SITES
 
     present = sensors_of(recording)
@@ -54,22 +64,45 @@ def pick_sensor(
             f"no sensor with three axes of acceleration, such as {wanted[0]}_acc_x_m_s2 and the "
             "same for y and z. perturblab inspect shows how the columns were read."
         )
-    if site and site not in present:
-        # As the file spells it, such as WT-A for wt_a.
-        plain = slug(site).replace("_", "")
-        site = next((name for name in present if name.replace("_", "") == plain), site)
-        alike = [name for name in present if leg_site_in(name) == (leg_site_in(site) or site)]
-        site = alike[0] if len(alike) == 1 else site
-    for name in (site_on_one_leg(one, present) for one in ([site] if site else wanted)):
+    if site:
+        site = _site_as_the_file_names_it(site, present)
+        wanted = [site]
+    for candidate in wanted:
+        name = site_on_one_leg(candidate, present)
         if name in present:
             return name, Inertial.from_recording(recording, name)
-    only = present[0] if len(present) == 1 else None
-    if only is not None and only not in SITES and not (site and only in LEG_SITES):
-        return site or only or wanted[0], Inertial.from_recording(recording, only)
+    if len(present) == 1:
+        only = present[0]
+        is_known_elsewhere = only in SITES or (site and only in LEG_SITES)
+        if not is_known_elsewhere:
+            return site or only or wanted[0], Inertial.from_recording(recording, only)
     raise DataError(
-        f"no sensor at {site or ' or '.join(wanted)}. "
+        f"no sensor at {' or '.join(wanted)}. "
         f"Choose with --site from: {', '.join(name or '(unnamed)' for name in present)}."
     )
+
+
+def _site_as_the_file_names_it(site: str, present: Sequence[str]) -> str:
+    """Match what the user typed with one of the file's sensors, such as WT-A with wt_a."""
+    from daq.channels import leg_site_in
+    from daq.formats.names import slug
+
+    if site in present:
+        return site
+    letters = slug(site).replace("_", "")
+    for name in present:
+        if name.replace("_", "") == letters:
+            site = name
+            break
+    same_place = [name for name in present if leg_site_in(name) == (leg_site_in(site) or site)]
+    if len(same_place) == 1:
+        return same_place[0]
+    return site
+
+
+def count_column(key: str, heading: str) -> Column[Entry]:
+    """Declare a column that counts the items in an entry's list."""
+    return Column(key, heading, number_format="d", get=lambda entry: len(entry[key]))
 
 
 def for_each_file(
@@ -77,63 +110,71 @@ def for_each_file(
     read: Callable[[Path], Recording],
     measure: Callable[[Recording], Outcome | list[Outcome]],
     *,
-    columns: Mapping[str, str],
+    columns: Sequence[Column[Entry]],
     plot: Path | None,
     as_json: bool,
     one_each: bool = False,
-) -> list[dict[str, Any]]:
-    """Measure, plot and print. `columns` gives the table's titles by key; a list is counted.
+) -> list[Entry]:
+    """Measure and plot each file, then print JSON, or a table of the files and `columns`.
 
     A file of several recordings gets an entry for each, or is refused if `one_each`.
     """
-    entries: list[dict[str, Any]] = []
+    entries: list[Entry] = []
     remarks = []
     for path in files:
-        results = _results(path, read, measure, one_each)
+        results = _measure_file(path, read, measure, one_each)
+        total = max(len(files), len(results))
         for source, recording, outcome in results:
             simulated = recording.info.simulated
-            entries.append(entry := {"source": source, **outcome.entry, "simulated": simulated})
-            own = entry.get("warnings", ())
-            remarks += [f"{_name(entry)}: {one}" for one in (entry.get("reason"), *own) if one]
-            if shown := warnings_of(recording):
-                entry["warnings"] = [*shown, *own]
-            place = len(entries), max(len(files), len(results))
-            outcome.save(*place)
+            entry = {"source": source, **outcome.entry, "simulated": simulated}
+            entries.append(entry)
+            method_warnings = entry.get("warnings", ())
+            for remark in (entry.get("reason"), *method_warnings):
+                if remark:
+                    remarks.append(f"{_entry_name(entry)}: {remark}")
+            reader_warnings = warnings_of(recording)
+            if reader_warnings:
+                entry["warnings"] = [*reader_warnings, *method_warnings]
+            outcome.save(len(entries), total)
             if plot:
-                save_plot(outcome.figure(), numbered(plot, *place), simulated=simulated)
+                figure_path = numbered(plot, len(entries), total)
+                save_plot(outcome.figure(), figure_path, simulated=simulated)
     if as_json:
         print_json({"files": entries})
     else:
-        plain_console().print(_table(entries, columns))
+        plain_console().print(terminal_table(Table([_file_column(columns), *columns], entries)))
     warn(*remarks)
     return entries
 
 
-def _results(
+def _measure_file(
     path: Path,
     read: Callable[[Path], Recording],
     measure: Callable[[Recording], Outcome | list[Outcome]],
     one_each: bool,
 ) -> list[tuple[str, Recording, Outcome]]:
+    """Measure each recording in a file. Of several, those that fail are left out with a warning."""
     from daq.formats.reader import SeveralRecordings
 
     def measured(source: str, recording: Recording) -> list[tuple[str, Recording, Outcome]]:
         try:
-            found = measure(recording)
+            outcomes = measure(recording)
         except DataError as error:
             raise DataError(f"{source}: {error}") from None
-        return [(source, recording, one) for one in (found if isinstance(found, list) else [found])]
+        if isinstance(outcomes, Outcome):
+            outcomes = [outcomes]
+        return [(source, recording, outcome) for outcome in outcomes]
 
     try:
         recording = read(path)
     except SeveralRecordings as several:
         if one_each:
             raise
-        each = several.each
+        loaders = several.each
     else:
         return measured(str(path), recording)
     results, errors = [], []
-    for source, load in each.items():
+    for source, load in loaders.items():
         try:
             results += measured(source, announce(load()))
         except DataError as error:
@@ -144,29 +185,26 @@ def _results(
     return results
 
 
-def _name(entry: Mapping[str, Any]) -> str:
+def _entry_name(entry: Entry) -> str:
+    """Name an entry by its file, and by its leg or plate where the file has several."""
     if str(entry.get("site")).endswith(("_left", "_right")):
         return f"{entry['source']}, {entry['site']}"
-    return (
-        f"{entry['source']}, plate {entry['plate']}" if entry.get("plate") else str(entry["source"])
-    )
+    if entry.get("plate"):
+        return f"{entry['source']}, plate {entry['plate']}"
+    return str(entry["source"])
 
 
-def _table(entries: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> Table:
-    table = narrow_table("File")
-    for title in columns.values():
-        table.add_column(title, justify="right", no_wrap=True)
-    for entry in entries:
-        name = entry["source"] if "site" in columns else _name(entry)
-        name += " (simulated)" * entry["simulated"]
-        name += " (not valid)" * (entry.get("valid") is False)
-        table.add_row(Text(name), *(Text(_cell(entry[key])) for key in columns))
-    return table
+def _file_column(other_columns: Sequence[Column[Entry]]) -> Column[Entry]:
+    has_site_column = any(column.key == "site" for column in other_columns)
 
+    def label(entry: Entry) -> str:
+        text = _entry_name(entry)
+        if has_site_column:
+            text = entry["source"]
+        if entry["simulated"]:
+            text += " (simulated)"
+        if entry.get("valid") is False:
+            text += " (not valid)"
+        return text
 
-def _cell(value: object) -> str:
-    if isinstance(value, list | tuple):
-        return str(len(value))
-    if isinstance(value, float):
-        return f"{value:.2f}"
-    return "-" if value is None else str(value)
+    return Column("source", "File", get=label, wrap=True)

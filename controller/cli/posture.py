@@ -9,9 +9,10 @@ import typer
 
 from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site
 from controller.cli.output import numbered
-from controller.cli.per_file import Outcome, for_each_file, pick_sensor
+from controller.cli.per_file import Entry, Outcome, count_column, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of, read_file
 from daq.errors import DataError
+from daq.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,14 +22,14 @@ if TYPE_CHECKING:
     from daq.recording import Recording
 
 _SITES = ("back", "thigh", "ankle")
-_COLUMNS = {
-    "standing_s": "Stand\ns",
-    "standing_or_sitting_s": "Stand or\nsit s",
-    "sitting_s": "Sit\ns",
-    "sitting_or_lying_s": "Sit or\nlie s",
-    "lying_s": "Lie\ns",
-    "bouts": "Bouts",
-}
+_COLUMNS: list[Column[Entry]] = [
+    Column("standing_s", "Stand", "s", ".2f"),
+    Column("standing_or_sitting_s", "Stand or\nsit s", number_format=".2f"),
+    Column("sitting_s", "Sit", "s", ".2f"),
+    Column("sitting_or_lying_s", "Sit or\nlie s", number_format=".2f"),
+    Column("lying_s", "Lie", "s", ".2f"),
+    count_column("bouts", "Bouts"),
+]
 
 
 def posture(
@@ -51,14 +52,17 @@ def posture(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Follow trunk, thigh and shank angles, and standing, sitting and lying."""
+    """Follow trunk, thigh and shank angles, and standing, sitting and lying.
+
+    Each FILE is a recording of worn sensors.
+    """
     from analysis.mobility.posture import measure_posture
 
     mapped = mapping_of(map_file, sensors, units, rate).sensors
     with_axes = [sensor.site for sensor in mapped if sensor.axes]
 
     def measure(recording: Recording) -> Outcome:
-        named = _worn(recording, site)
+        named = _worn_sensors(recording, site)
         worn = {_segment(name): sensor for name, sensor in named.items()}
         known_axes = [_segment(name) for name in named if name in with_axes]
         result = measure_posture(
@@ -67,7 +71,7 @@ def posture(
 
         def save(number: int, total: int) -> None:
             if csv:
-                _save(result, numbered(csv, number, total), files)
+                _save_angles(result, numbered(csv, number, total), files)
 
         def figure() -> Figure:
             from analysis.report.mobility_figures import posture_figure
@@ -86,7 +90,8 @@ def posture(
     )
 
 
-def _worn(recording: Recording, site: str | None) -> dict[str, Inertial]:
+def _worn_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
+    """Pick the sensor at `site`, or else all those on the back and on one leg."""
     from analysis.mobility.inertial import Inertial, sensors_of
     from daq.channels import site_on_one_leg
 
@@ -107,11 +112,11 @@ def _segment(name: str) -> str:
     return without_side(leg_site_in(name) or name)
 
 
-def _save(result: Posture, path: Path, inputs: list[Path]) -> None:
+def _save_angles(result: Posture, path: Path, inputs: list[Path]) -> None:
     from daq.store.outputs import save_output
 
     if path.is_dir():
         raise DataError(f"--csv {path} is a folder. Give a file's name.")
-    if path.exists() and any(one.exists() and path.samefile(one) for one in inputs):
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise DataError(f"--csv {path} would overwrite a recording")
     typer.echo(f"Angles: {save_output(path, result.to_table().to_csv())}", err=True)

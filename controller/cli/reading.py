@@ -66,13 +66,14 @@ def announce(loaded: Loaded) -> Recording:
 
 
 def warnings_of(recording: Recording) -> tuple[str, ...]:
-    """Those that were shown when it was read, for a command's JSON."""
+    """Return the warnings that were shown when a recording was read, for a command's JSON."""
     return _WARNINGS.get(recording.source, ())
 
 
 def mapping_of(
     map_file: Path | None, sensors: list[str] | None, units: str | None, rate: float | None
 ) -> ColumnMapping:
+    """Combine the mapping file, if there is one, with the flags."""
     from controller.results.mapping_file import load_mapping, with_flags
     from daq.formats import ColumnMapping
 

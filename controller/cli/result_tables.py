@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
-from controller.cli.output import narrow_table, number_cell
+from controller.cli.output import terminal_table
+from daq.table import Column, Table
 
 if TYPE_CHECKING:
     from analysis import SeriesResult, TrialResult
@@ -30,7 +30,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
     if result.romberg_ratio:
         console.print(Text(f"Romberg ratio of the trunk's sway: {result.romberg_ratio:.2f}"))
     if result.trials:
-        console.print(_table(result))
+        console.print(terminal_table(_trial_table(result)))
     if any(trial.first_trial for trial in result.trials):
         console.print(Text("first: the first move in its direction. The mark changes no result."))
     passive = None if all(trial.basis for trial in result.trials) else PASSIVE_NOTE
@@ -38,7 +38,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
         console.print(Text(text))
     for trial in result.trials:
         _show_remarks(trial, console)
-    show_latencies(result.trials, console, _name)
+    _show_latencies(result.trials, console)
     if result.not_delivered:
         console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
     if result.simulated:
@@ -95,7 +95,8 @@ def _show_remarks(trial: TrialResult, console: Console) -> None:
         console.print(Text(f"{_name(trial)}: balance was lost: {how}", style="red"))
     for text in filter(None, (correction_text(trial), ", ".join(steps_parts(trial)))):
         console.print(Text(f"{_name(trial)}: {text}"))
-    if near := near_text(trial):
+    near = near_text(trial)
+    if near:
         console.print(Text(f"{_name(trial)}: {near}. Check it.", style="yellow"))
     if not trial.valid:
         console.print(Text(f"{_name(trial)}: not valid: {trial.reason}", style="red"))
@@ -103,38 +104,64 @@ def _show_remarks(trial: TrialResult, console: Console) -> None:
         console.print(Text(f"{_name(trial)}: {'; '.join(notes)}", style="dim"))
 
 
-def _table(result: SeriesResult) -> Table:
-    numbers = {i: n for n, one in enumerate(result.series, 1) for i in one.trial_indices}
-    table = narrow_table("Trial")
-    table.add_column("Set\nm/s²", justify="right", no_wrap=True)
-    table.add_column("Measured\nm/s²", justify="right", no_wrap=True)
-    sensed = not all(trial.basis for trial in result.trials)
-    table.add_column("Strategy,\nhip index" if sensed else "Outcome", no_wrap=True)
-    for heading in ("Peak °/s", "Passive onset ms") if sensed else ():
-        table.add_column(f"{heading}\nankle thigh  back", justify="right", no_wrap=True)
-    for index, trial in enumerate(result.trials):
-        marks = " practice" * trial.info.practice + " first" * trial.first_trial
-        if len(result.series) > 1 and index in numbers:
-            marks += f"\nseries {numbers[index]}"
-        if trial.accel_from not in (None, "accelerometer"):
-            marks += f"\nfrom {trial.accel_from}"
-        cells = (
-            Text.assemble(_name(trial), (marks, "dim")),
-            number_cell(trial.info.accel_set_m_s2, ".2f"),
-            number_cell(trial.accel_measured_m_s2, ".2f"),
-            _verdict_cell(trial),
-            " ".join(number_cell(peak, ".1f").rjust(5) for peak in trial.peak_deg_s.values()),
-            " ".join(number_cell(ms, ".0f").rjust(5) for ms in trial.latency_ms.values()),
-        )
-        table.add_row(*cells[: len(table.columns)])
-    return table
+def _trial_table(result: SeriesResult) -> Table[TrialResult]:
+    """Tabulate each trial's move and verdict and, where sensors were worn, its response."""
+    has_sensors = not all(trial.basis for trial in result.trials)
+    verdict_heading = "Strategy,\nhip index" if has_sensors else "Outcome"
+    columns: list[Column[TrialResult]] = [
+        Column("trial", "Trial", get=lambda trial: _trial_cell(trial, result), wrap=True),
+        Column("accel_set_m_s2", "Set", "m/s²", ".2f", get=lambda trial: trial.info.accel_set_m_s2),
+        Column("accel_measured_m_s2", "Measured", "m/s²", ".2f"),
+        Column("strategy", verdict_heading, get=_verdict_cell),
+    ]
+    if has_sensors:
+        columns.append(_sites_column("peak_deg_s", "Peak °/s", ".1f"))
+        columns.append(_sites_column("latency_ms", "Passive onset ms", ".0f"))
+    return Table(columns, result.trials)
+
+
+def _sites_column(key: str, title: str, number_format: str) -> Column[TrialResult]:
+    """Declare one column for the values of all three sites, so that they share a heading."""
+
+    def side_by_side(trial: TrialResult) -> str:
+        by_site: Mapping[str, float | None] = getattr(trial, key)
+        cells = [
+            Column[object](site, number_format=number_format).cell(by_site) for site in by_site
+        ]
+        return " ".join(cell.rjust(5) for cell in cells)
+
+    return Column(key, "ankle thigh  back", group=title, get=side_by_side, align="right")
+
+
+def _trial_cell(trial: TrialResult, result: SeriesResult) -> Text:
+    marks = ""
+    if trial.info.practice:
+        marks += " practice"
+    if trial.first_trial:
+        marks += " first"
+    if len(result.series) > 1:
+        for number, series in enumerate(result.series, 1):
+            if any(result.trials[index] is trial for index in series.trial_indices):
+                marks += f"\nseries {number}"
+    if trial.accel_from not in (None, "accelerometer"):
+        marks += f"\nfrom {trial.accel_from}"
+    return Text.assemble(_name(trial), (marks, "dim"))
+
+
+def _verdict_style(trial: TrialResult) -> str:
+    if trial.strategy in _STYLES:
+        return _STYLES[trial.strategy]
+    if not trial.valid:
+        return "red"
+    if trial.info.catch:
+        return "dim"
+    return ""
 
 
 def _verdict_cell(trial: TrialResult) -> Text:
     from analysis.balance.wording import correction_text
 
-    plain = "red" if not trial.valid else "dim" if trial.info.catch else ""
-    shown = Text(trial.word, style=_STYLES.get(trial.strategy or "", plain))
+    shown = Text(trial.word, style=_verdict_style(trial))
     if trial.hip_index is not None:
         shown.append(f" {trial.hip_index:.2f}", "not bold dim default")
     if trial.near:
@@ -145,54 +172,79 @@ def _verdict_cell(trial: TrialResult) -> Text:
 
 
 def _name(trial: TrialResult) -> str:
-    return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)
+    if trial.info.number is None:
+        return PurePath(trial.source).name
+    return str(trial.info.number)
 
 
 # Muscles' onsets and force responses, in a terminal.
 
 _MUSCLES_ACROSS = 4
 _MOST_NAMED = 5
+_MOVE_COLUMNS: list[Column[LikeMoves]] = [
+    Column("name", "Moves", wrap=True),
+    Column("accel_m_s2", unit="m/s²", number_format=".2f"),
+    Column("trials", "Trials", number_format="d", get=lambda moves: len(moves.trials)),
+]
 
 
-def show_latencies(
-    trials: Sequence[TrialResult], console: Console, name_of: Callable[[TrialResult], str]
-) -> None:
-    """Nothing, if no trial has EMG or a force plate."""
+def _show_latencies(trials: Sequence[TrialResult], console: Console) -> None:
+    """Print the medians of like moves, for the muscles and force plates that any trial has."""
     from analysis.balance.latency.summary import legs_in, like_moves, muscles_in, notes_in
 
     groups, muscles, legs = like_moves(trials), muscles_in(trials), legs_in(trials)
     if groups and muscles:
         console.print(Text("\nEMG onset, ms", style="bold"))
         for start in range(0, len(muscles), _MUSCLES_ACROSS):
-            columns = {
-                muscle.replace("_", " "): [one.cell(one.of_muscle(muscle)) for one in groups]
-                for muscle in muscles[start : start + _MUSCLES_ACROSS]
-            }
-            console.print(_latency_table(groups, columns))
+            columns = [_muscle_column(name) for name in muscles[start : start + _MUSCLES_ACROSS]]
+            console.print(terminal_table(Table([*_MOVE_COLUMNS, *columns], groups)))
     if groups and legs:
         console.print(Text("\nForce response", style="bold"))
-        measures = {"latency_ms": "Latency\n{}\nms", "strength_cm_s": "Strength\n{}\ncm/s"}
-        columns = {
-            heading.format(leg): [one.cell(one.of_leg(leg, measure)) for one in groups]
-            for measure, heading in measures.items()
-            for leg in legs
-        }
-        if "left" in legs:
-            columns["Weight\nleft\n%"] = [one.cell(one.weight_left_percent) for one in groups]
-        console.print(_latency_table(groups, columns))
+        console.print(terminal_table(Table([*_MOVE_COLUMNS, *_force_columns(legs)], groups)))
     if groups:
         console.print(Text("Medians. In brackets: how many trials gave a value, if not all did."))
-    for (name, note), own in notes_in(trials).items():
-        where = f"{len(own)} trials" if len(own) > _MOST_NAMED else ", ".join(map(name_of, own))
+    for (name, note), noted_trials in notes_in(trials).items():
+        where = ", ".join(map(_name, noted_trials))
+        if len(noted_trials) > _MOST_NAMED:
+            where = f"{len(noted_trials)} trials"
         console.print(Text(f"{where}: {name}: {note}", style="dim"))
     if groups:
         console.print()
 
 
-def _latency_table(groups: Sequence[LikeMoves], columns: dict[str, list[str]]) -> Table:
-    table = narrow_table("Moves")
-    for heading in ("m/s²", "Trials", *columns):
-        table.add_column(Text(heading), justify="right", overflow="fold")
-    for group, *cells in zip(groups, *columns.values(), strict=True):
-        table.add_row(Text(group.name), f"{group.accel_m_s2:.2f}", str(len(group.trials)), *cells)
-    return table
+def _muscle_column(muscle: str) -> Column[LikeMoves]:
+    return Column(
+        muscle,
+        muscle.replace("_", " "),
+        get=lambda moves: moves.cell(moves.of_muscle(muscle)),
+        align="right",
+        wrap=True,
+    )
+
+
+def _force_columns(legs: Sequence[str]) -> list[Column[LikeMoves]]:
+    columns = [_leg_column(leg, "latency_ms", "Latency", "ms") for leg in legs]
+    columns += [_leg_column(leg, "strength_cm_s", "Strength", "cm/s") for leg in legs]
+    if "left" in legs:
+        weight: Column[LikeMoves] = Column(
+            "weight_left_percent",
+            "left",
+            "%",
+            group="Weight",
+            get=lambda moves: moves.cell(moves.weight_left_percent),
+            align="right",
+        )
+        columns.append(weight)
+    return columns
+
+
+def _leg_column(leg: str, measure: str, title: str, unit: str) -> Column[LikeMoves]:
+    return Column(
+        f"{leg}_{measure}",
+        leg,
+        unit,
+        group=title,
+        get=lambda moves: moves.cell(moves.of_leg(leg, measure)),
+        align="right",
+        wrap=True,
+    )

@@ -87,7 +87,10 @@ def run(
     speed: Speed = None,
     fault: Faults = None,
 ) -> None:
-    """Run a protocol on a rig. The space bar stops the platform."""
+    """Run a protocol on a rig. The space bar stops the platform.
+
+    PROTOCOL is a YAML file, or a name such as ascending: your own copy, or else the bundled one.
+    """
     from controller.session.launch import FASTEST, Visit, start_session
     from rigs.schema.rig import MOCKS
 
@@ -119,7 +122,10 @@ def resume(
     yes: Yes = False,
     as_json: AsJson = False,
 ) -> None:
-    """Go on with an interrupted session, in the same order and with the same seed."""
+    """Go on with an interrupted session, in the same order and with the same seed.
+
+    DIR is a session folder.
+    """
     from controller.session.launch import resume_session
 
     _attend(lambda panel: resume_session(folder, panel, rig), folder, yes, as_json)

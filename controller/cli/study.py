@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
-from controller.cli.options import AsJson, Plot, out_option
+from controller.cli.options import AsJson, Plot, argument, out_option
 from controller.cli.output import plain_console, print_json, save_plot, tell, warn
 
 if TYPE_CHECKING:
@@ -23,9 +23,7 @@ if TYPE_CHECKING:
 
 
 def study(
-    folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="Sessions, or folders of sessions.")
-    ],
+    folders: Annotated[list[Path], argument("DIR")],
     participants: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A table with a subject column, and group, age or more."),
@@ -48,7 +46,10 @@ def study(
         typer.Option(metavar="COL", help="The table's column of groups, if it is not named group."),
     ] = None,
 ) -> None:
-    """Turn many sessions into tables, statistics and one report."""
+    """Turn many sessions into tables, statistics and one report.
+
+    Each DIR is a session, or a folder of sessions.
+    """
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
     from controller.study.runner import lost_trial_notes, run_study
@@ -84,14 +85,17 @@ def study(
 
 
 def correlate(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, one row for each visit.")],
+    file: Annotated[Path, argument("FILE")],
     subject: Annotated[str, typer.Option(metavar="COL", help="The column of ids.")],
     x: Annotated[str, typer.Option("--x", metavar="COL", help="One measure.")],
     y: Annotated[str, typer.Option("--y", metavar="COL", help="The other.")],
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Correlate repeated measures, between and within subjects (Bland and Altman)."""
+    """Correlate repeated measures, between and within subjects (Bland and Altman).
+
+    FILE is a table with one row for each visit.
+    """
     from analysis.stats import between_subjects, within_subjects
     from analysis.stats.repeated_measures import visits_from
     from daq.formats import read_table

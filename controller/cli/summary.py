@@ -30,7 +30,10 @@ def summary(
     out: Annotated[Path | None, out_option("Write it here, and not into the session.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write one page to print, with this visit beside the person's earlier ones."""
+    """Write one page to print, with this visit beside the person's earlier ones.
+
+    DIR is a session folder.
+    """
     from controller.results.report import check_not_another
     from controller.results.summary import summarise_into
     from controller.study.visits import visit_of

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.cli.options import AsJson, Method, Plot, files_argument, flag_option, method_option
-from controller.cli.per_file import Outcome, for_each_file
+from controller.cli.options import AsJson, Files, Method, Plot, flag_option, method_option
+from controller.cli.per_file import Entry, Outcome, for_each_file
 from controller.cli.reading import MapFile, Rate, Units, read_file
 from daq.errors import DataError
+from daq.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,17 +21,17 @@ if TYPE_CHECKING:
     from controller.results.plate_choice import CentreOfPressure
     from daq.recording import Recording
 
-_COLUMNS = {
-    "duration_s": "Time\ns",
-    "velocity_cm_s": "Velocity\ncm/s",
-    "ellipse_area_cm2": "Ellipse\ncm²",
-    "envelope_area_cm2": "Envelope\ncm²",
-    "length_per_area_1_cm": "Length/area\n1/cm",
-}
+_COLUMNS: list[Column[Entry]] = [
+    Column("duration_s", "Time", "s", ".2f"),
+    Column("velocity_cm_s", "Velocity", "cm/s", ".2f"),
+    Column("ellipse_area_cm2", "Ellipse", "cm²", ".2f"),
+    Column("envelope_area_cm2", "Envelope", "cm²", ".2f"),
+    Column("length_per_area_1_cm", "Length/area", "1/cm", ".2f"),
+]
 
 
 def sway(
-    files: Annotated[list[Path], files_argument("The centre of pressure, or forces.")],
+    files: Files,
     method: Annotated[
         Method, method_option("Every sample, or as published: the first 30 s at 20 Hz.")
     ] = Method.improved,
@@ -50,7 +51,10 @@ def sway(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Measure sway in quiet standing: velocity, areas and the Romberg ratio."""
+    """Measure sway in quiet standing: velocity, areas and the Romberg ratio.
+
+    Each FILE holds a force plate's centre of pressure, or its forces.
+    """
     from analysis.balance.sway import measure_sway
     from controller.results.plate_choice import centres_of_pressure
 
@@ -58,8 +62,9 @@ def sway(
         raise DataError(f"--romberg: {files[-1]} has no partner. Give eyes open, then eyes closed.")
     results: list[Sway] = []
 
-    def measure_one(name: str | None, trace: CentreOfPressure) -> Outcome:
-        results.append(result := measure_sway(*trace, method=method.literal, low_pass_hz=low_pass))
+    def measure_plate(name: str | None, trace: CentreOfPressure) -> Outcome:
+        result = measure_sway(*trace, method=method.literal, low_pass_hz=low_pass)
+        results.append(result)
         entry = {"method": method.value, "low_pass_hz": low_pass, **result.to_json(), "plate": name}
         if romberg and len(results) % 2:
             entry.update(eyes="open", romberg_ratio=None)
@@ -70,51 +75,66 @@ def sway(
     def measure(recording: Recording) -> list[Outcome]:
         traces = centres_of_pressure(recording, plate)
         if len(traces) == 1:
-            outcome = measure_one(*traces.popitem())
-            outcome.entry["warnings"].extend(
-                [] if outcome.entry["plate"] else _other_plates(recording)
-            )
+            name, trace = traces.popitem()
+            outcome = measure_plate(name, trace)
+            if not name:
+                outcome.entry["warnings"].extend(_unmeasured_plate_warnings(recording))
             return [outcome]
         if romberg:
             names = ", ".join(map(str, traces))
             raise DataError(f"--romberg needs one plate. Choose with --plate from: {names}")
-        outcomes, remarks = [], []
-        for name, trace in traces.items():
-            try:
-                outcomes.append(measure_one(name, trace))
-            except DataError as error:
-                remarks.append(f"Plate {name} is left out: it {error}.")
-        if not outcomes:
-            raise DataError(remarks[0])
-        if len(outcomes) > 1:
-            both = "+".join(outcome.entry["plate"] for outcome in outcomes[:2])
-            remarks.append(f"Plates are measured apart. For a foot on each, give --plate {both}.")
-        outcomes[0].entry["warnings"].extend(remarks)
-        return outcomes
+        return _measure_apart(traces, measure_plate)
 
     read = partial(read_file, map_file=map_file, units=units, rate=rate)
-    columns = _COLUMNS | ({"romberg_ratio": "Romberg"} if romberg else {})
+    columns = list(_COLUMNS)
+    if romberg:
+        columns.append(Column("romberg_ratio", "Romberg", number_format=".2f"))
     for_each_file(
         files, read, measure, columns=columns, plot=plot, as_json=as_json, one_each=romberg
     )
 
 
-def _other_plates(recording: Recording) -> list[str]:
-    """A warning, unless they are only other names for the one that was measured."""
+def _measure_apart(
+    traces: Mapping[str | None, CentreOfPressure],
+    measure_plate: Callable[[str | None, CentreOfPressure], Outcome],
+) -> list[Outcome]:
+    """Measure each of several plates. One that fails is left out with a warning."""
+    outcomes, remarks = [], []
+    for name, trace in traces.items():
+        try:
+            outcomes.append(measure_plate(name, trace))
+        except DataError as error:
+            remarks.append(f"Plate {name} is left out: it {error}.")
+    if not outcomes:
+        raise DataError(remarks[0])
+    if len(outcomes) > 1:
+        both = "+".join(outcome.entry["plate"] for outcome in outcomes[:2])
+        remarks.append(f"Plates are measured apart. For a foot on each, give --plate {both}.")
+    outcomes[0].entry["warnings"].extend(remarks)
+    return outcomes
+
+
+def _unmeasured_plate_warnings(recording: Recording) -> list[str]:
+    """Warn of further plates, unless they are only other names for the one that was measured."""
     import numpy as np
 
     from daq.formats.interpret.plates import plate_names
 
-    channels = {name: one for stream in recording.streams for name, one in stream.channels.items()}
+    channels = {
+        name: values for stream in recording.streams for name, values in stream.channels.items()
+    }
     others = ", ".join(
         name
         for name in filter(None, plate_names(channels))
         if not np.array_equal(channels[f"{name}_cop_x_cm"], channels["cop_x_cm"], equal_nan=True)
     )
-    return [f"More plates are not measured: {others}. Choose one with --plate."] if others else []
+    if not others:
+        return []
+    return [f"More plates are not measured: {others}. Choose one with --plate."]
 
 
 def _add_romberg(entry: dict[str, Any], eyes_open: Sway, eyes_closed: Sway) -> None:
+    """Add the pair's Romberg ratio to the entry for eyes closed, or say why there is none."""
     from analysis.balance.sway import romberg_ratio
 
     ratio = romberg_ratio(eyes_open, eyes_closed)

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.options import AsJson, Files, Method, MethodOption, Plot, Site, flag_option
-from controller.cli.per_file import Outcome, for_each_file, pick_sensor
+from controller.cli.per_file import Entry, Outcome, count_column, for_each_file, pick_sensor
 from controller.cli.reading import MapFile, Rate, Sensors, Units, read_file
 from daq.errors import DataError
+from daq.table import Column
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,24 +19,28 @@ if TYPE_CHECKING:
     from analysis.mobility import Gait, Inertial, Steps, TimedUpAndGo
     from daq.recording import Recording
 
-_TUG_COLUMNS = {
-    "stand_up_start_s": "Rise\nat s",
-    "walk1_start_s": "Walk\nat s",
-    "turn1_start_s": "Turn\nat s",
-    "walk2_start_s": "Walk\nat s",
-    "turn2_start_s": "Turn\nat s",
-    "sit_down_start_s": "Sit\nat s",
-    "seated_s": "Seated\nat s",
-    "total_s": "Total\ns",
-}
-_STEPS_COLUMNS = {"steps": "Steps", "cadence_steps_min": "Cadence\n1/min", "bouts_s": "Bouts"}
-_GAIT_COLUMNS = {
-    "site": "Site",
-    "strides": "Strides",
-    "stride_length_m": "Length\nm",
-    "speed_m_s": "Speed\nm/s",
-    "cadence_steps_min": "Cadence\n1/min",
-}
+_TUG_COLUMNS: list[Column[Entry]] = [
+    Column("stand_up_start_s", "Rise", "at s", ".2f"),
+    Column("walk1_start_s", "Walk", "at s", ".2f"),
+    Column("turn1_start_s", "Turn", "at s", ".2f"),
+    Column("walk2_start_s", "Walk", "at s", ".2f"),
+    Column("turn2_start_s", "Turn", "at s", ".2f"),
+    Column("sit_down_start_s", "Sit", "at s", ".2f"),
+    Column("seated_s", "Seated", "at s", ".2f"),
+    Column("total_s", "Total", "s", ".2f"),
+]
+_STEPS_COLUMNS: list[Column[Entry]] = [
+    Column("steps", "Steps", number_format="d"),
+    Column("cadence_steps_min", "Cadence", "1/min", ".2f"),
+    count_column("bouts_s", "Bouts"),
+]
+_GAIT_COLUMNS: list[Column[Entry]] = [
+    Column("site", "Site", align="right"),
+    count_column("strides", "Strides"),
+    Column("stride_length_m", "Length", "m", ".2f"),
+    Column("speed_m_s", "Speed", "m/s", ".2f"),
+    Column("cadence_steps_min", "Cadence", "1/min", ".2f"),
+]
 _LEG_WORDS = ("ankle", "shank", "shin", "thigh", "foot")
 
 
@@ -53,7 +58,10 @@ def tug(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Time the six phases of a Timed Up and Go, from the back, the thigh or both."""
+    """Time the six phases of a Timed Up and Go, from the back, the thigh or both.
+
+    Each FILE is a recording of worn sensors.
+    """
     from analysis.mobility.tug import time_up_and_go
 
     def measure(recording: Recording) -> Outcome:
@@ -81,7 +89,10 @@ def steps(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Count steps, slow and uneven ones too, from an accelerometer at the waist."""
+    """Count steps, slow and uneven ones too, from an accelerometer at the waist.
+
+    Each FILE is a recording of worn sensors.
+    """
     from analysis.mobility.steps import count_steps
 
     def measure(recording: Recording) -> Outcome:
@@ -117,11 +128,14 @@ def gait(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Measure stride length and walking speed, from the shank (site ankle) or the thigh."""
+    """Measure stride length and walking speed, from the shank (site ankle) or the thigh.
+
+    Each FILE is a recording of worn sensors.
+    """
     from analysis.mobility.gait import measure_gait
 
     def measure(recording: Recording) -> list[Outcome]:
-        return [measure_leg(*one) for one in _gait_sensors(recording, site)]
+        return [measure_leg(name, sensor) for name, sensor in _gait_sensors(recording, site)]
 
     def measure_leg(name: str, sensor: Inertial) -> Outcome:
         if name in ("back", "platform"):
@@ -143,7 +157,7 @@ def gait(
 
 
 def _gait_sensors(recording: Recording, site: str | None) -> list[tuple[str, Inertial]]:
-    """Each leg that the file names, unless `site` gives a side."""
+    """Pick a sensor on each leg that the file names, unless `site` gives a side."""
     from analysis.mobility.inertial import sensors_of
     from daq.channels import without_side
 
@@ -151,11 +165,12 @@ def _gait_sensors(recording: Recording, site: str | None) -> list[tuple[str, Ine
     segment = without_side(name)
     both = [f"{segment}_left", f"{segment}_right"]
     if name in both and site in (None, segment) and {*both} <= {*sensors_of(recording)}:
-        return [pick_sensor(recording, one, both) for one in both]
+        return [pick_sensor(recording, leg_site, both) for leg_site in both]
     return [(name, sensor)]
 
 
 def _tug_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
+    """Pick the back's sensor, the thigh's or both, preferring those with a gyroscope."""
     from analysis.mobility.inertial import Inertial, sensors_of
     from analysis.mobility.tug import likely_site
     from daq.channels import site_on_one_leg
@@ -163,15 +178,17 @@ def _tug_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
     present = sensors_of(recording)
     names = {name: site_on_one_leg(name, present) for name in ("back", "thigh")}
     if not site and {*names.values()} <= set(present):
-        both = {name: Inertial.from_recording(recording, own) for name, own in names.items()}
-        return {name: one for name, one in both.items() if one.gyr_deg_s is not None} or both
+        both = {part: Inertial.from_recording(recording, name) for part, name in names.items()}
+        with_gyro = {part: sensor for part, sensor in both.items() if sensor.gyr_deg_s is not None}
+        return with_gyro or both
     name, sensor = pick_sensor(recording, site, ["back", "thigh"])
     if "thigh" in name:
         return {"thigh": sensor}
     if name == "platform" or any(word in name for word in _LEG_WORDS):
         raise DataError(f"a Timed Up and Go needs the back or the thigh, not {name}")
-    told = name == "back" and (site or "back" in present)
-    return {"back" if told else likely_site(sensor): sensor}
+    if name == "back" and (site or "back" in present):
+        return {"back": sensor}
+    return {likely_site(sensor): sensor}
 
 
 def _figure(result: TimedUpAndGo | Steps | Gait) -> Figure:

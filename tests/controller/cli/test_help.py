@@ -16,9 +16,29 @@ from controller.cli import app
 def test_every_command_has_help(command):
     done = CliRunner().invoke(app, [*command.split(), "--help"], catch_exceptions=False)
     assert done.exit_code == 0 and "Usage" in done.output
-    assert not re.search(r"drew|spoil|slot|paper", done.output)
-    # Typer labels its own --help so. Beside a flag of ours, it would suggest a value.
-    assert set(re.findall(r"(--[\w-]+) +<bool>", done.output)) <= {"--help"}
+    assert not re.search(r"<(bool|str|int|float|path|list)|<=x|drew|spoil|slot|paper", done.output)
+    assert "x>=" not in done.output
+
+
+@pytest.mark.parametrize("name", get_command(app).commands)
+def test_the_help_explains_every_argument(name):
+    command = get_command(app).commands[name]
+    for parameter in command.params:
+        if parameter.param_type_name == "argument":
+            assert re.search(rf"\b{parameter.metavar}\b", command.help)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("check ascending --seed -1", "give 0 to 4294967295, not -1."),
+        ("lle x --column x --dimension 21", "give 1 to 20, not 21."),
+        ("lle x --column x --delay 0", "give 1 or more, not 0."),
+    ],
+)
+def test_a_number_out_of_range_is_bad_input(line, advice):
+    done = CliRunner().invoke(app, line.split(), catch_exceptions=False)
+    assert done.exit_code == 2 and advice in done.output
 
 
 @pytest.mark.parametrize(
