@@ -71,7 +71,7 @@ _ASSESSMENT_KEYS = (
 
 def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
     """Build results.csv: each trial's identity, move, verdict, response and remarks."""
-    trials = [trial.to_json() for trial in result.trials]
+    trials = result.to_json()["trials"]
     changed_settings = result.settings.changes_text or None
     columns: list[Column[Record]] = [
         Column("subject", get=lambda _: subject),

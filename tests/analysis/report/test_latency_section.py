@@ -84,6 +84,7 @@ def test_the_report_the_table_and_the_terminal_show_them(tmp_path):
     assert set(row) > set(results_table(analyze_series([trial()]), None).keys)
     assert float(row["soleus_emg_onset_ms"]) == pytest.approx(100, abs=5)
     assert float(row["weight_left_percent"]) == 55
+    assert row["onset_s"] == str(result.to_json()["trials"][0]["onset_s"])
     assert "loose: flat" in row["latency_notes"]
     show_results(result, Console(file=(screen := io.StringIO()), width=80))
     assert all(text in screen.getvalue() for text in ("EMG onset", "Strength", "loose: flat"))
