@@ -1,13 +1,17 @@
-"""Testing a PLC, its drive and the trigger line on an empty platform."""
+"""Testing a PLC, its drive and the trigger line on an empty platform.
 
-from collections.abc import Callable
+Each test says what it saw, gives a finding, or raises RigError to end the run. Each is harmless
+on a PLC that fails it, provided that they run in the order of `_AcceptanceRun.run`.
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
-from controller.commission import plc_tests
 from controller.commission.findings import Finding, graded
-from controller.commission.platform_tester import SETTLE_S, PlatformTester
+from controller.commission.platform_tester import LONGEST_STOP_S, SETTLE_S, PlatformTester
 from controller.planning.limits import envelope_problem
 from controller.session import safety
 from controller.session.launch import keep_awake, refuse_unattended
@@ -19,8 +23,8 @@ from daq.store.events import PhaseEntered
 from protocols.profile import Profile
 from rigs.connection import Connection
 from rigs.errors import RigError
-from rigs.modbus.platform import Order
-from rigs.modbus.registers import Action, State
+from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Order, Ticket, perturb_order
+from rigs.modbus.registers import ENABLED, Action, Result, State, StopCause, is_ahead
 from rigs.schema.rig import RigSettings
 
 LEVELS_M_S2 = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0)
@@ -31,6 +35,13 @@ _STRONGEST_M_S2 = 5.0
 _SHORT_PULSE_S = 0.04
 _DOUBTFUL_STRETCH = 1.12
 _WORST_STRETCH = 1.25
+_MARK = Order(Action.MARK)
+_RESET = Order(Action.RESET)
+_REACTION_S = 0.25
+_CLOCK_S = 3.0
+_LEAST_SWITCH_ON_MS = 30  # a drive that is still on is ready within two scans of the PLC
+_AT_REST_M = 0.002
+_CRUISE_BEFORE_S = 0.8  # for the drive to settle, and the sensor to show a level
 _UNMEASURED = (
     "With no sensor on the platform, nothing shows that it delivers what is set, or that its "
     "stops are gentle. Fix an accelerometer to it once, and run commission again."
@@ -55,55 +66,60 @@ class Outcome:
 
 
 def commission(settings: RigSettings, panel: Panel) -> Outcome:
-    """Moves the platform: the caller must have had the operator confirm that it is empty."""
+    """Run every test. The platform moves, so the operator must have confirmed that it is empty."""
     vet = partial(refuse_unattended, panel, settings, "confirms that the platform is empty")
     try:
         rig = Connection(settings, vet)
     except (RigError, SourceError) as error:
         return Outcome((Finding("connection", "fail", str(error)),))
     with keep_awake(), closing(PlatformTester(rig, panel)) as tester:
-        return _Run(tester).through()
+        return _AcceptanceRun(tester).run()
 
 
-class _Run:
+class _AcceptanceRun:
+    """One run through the tests, which gathers their findings."""
+
     def __init__(self, tester: PlatformTester) -> None:
         self._tester = tester
         self._findings: list[Finding] = []
         self._levels: list[Level] = []
 
-    def through(self) -> Outcome:
+    def run(self) -> Outcome:
         # Nothing moves until both ways to stop are proven, and each test leans on those before.
         tests: dict[str, Callable[[PlatformTester], Finding | str | None]] = {
-            "reset": plc_tests.reset,
-            "program": plc_tests.program,
-            "clock": plc_tests.clock,
-            "stop at rest": plc_tests.stop_at_rest,
-            "watchdog at rest": plc_tests.watchdog_at_rest,
-            "drive off": plc_tests.drive_off,
-            "reset behind a stop": plc_tests.reset_behind_a_stop,
-            "check word": plc_tests.check_word,
-            "sequence": plc_tests.sequence,
+            "reset": _reset,
+            "program": _program,
+            "clock": _clock,
+            "stop at rest": _stop_at_rest,
+            "watchdog at rest": _watchdog_at_rest,
+            "drive off": _drive_off,
+            "reset behind a stop": _reset_behind_a_stop,
+            "check word": _check_word,
+            "sequence": _sequence,
             "home": _home,
             "direction": _direction,
-            "repeated move": plc_tests.repeated_move,
-            "stop in motion": plc_tests.stop_in_motion,
-            "watchdog in motion": plc_tests.watchdog_in_motion,
-            "limits": plc_tests.limits,
+            "repeated move": _repeated_move,
+            "stop in motion": _stop_in_motion,
+            "watchdog in motion": _watchdog_in_motion,
+            "limits": _limits,
             "trigger line": self._trigger_line,
             "jerk": _jerk,
             "acceleration": self._accelerations,
             "return": _release,
         }
-        if (decel_m_s2 := self._tester.status.stop_decel_m_s2) > _HARD_STOP_M_S2:
+        decel_m_s2 = self._tester.status.stop_decel_m_s2
+        if decel_m_s2 > _HARD_STOP_M_S2:
             detail = f"A stop at {decel_m_s2:g} m/s² can make a person step. Lower it in the PLC."
             self._findings.append(Finding("stop deceleration", "warn", detail))
         left = list(tests)
         try:
             while left:
                 self._begin(left[0])
-                if seen := tests[left[0]](self._tester):
-                    found = Finding(left[0], "ok", seen) if isinstance(seen, str) else seen
-                    self._findings.append(found)
+                seen = tests[left[0]](self._tester)
+                if isinstance(seen, Finding):
+                    self._findings.append(seen)
+                elif seen:
+                    self._findings.append(Finding(left[0], "ok", seen))
                 del left[0]
             self._findings.append(Finding("by hand", "warn", _BY_HAND))
         except (RigError, SourceError, safety.Stopped) as error:
@@ -114,6 +130,7 @@ class _Run:
         return Outcome(tuple(self._findings), tuple(self._levels))
 
     def _begin(self, name: str) -> None:
+        """Wait if the operator has asked for a pause, then announce a test."""
         tester = self._tester
         text = "Paused. Nothing moves until you go on."
         if tester.panel.pause_wanted and tester.ask("paused", text, "go", "quit") == "quit":
@@ -121,15 +138,18 @@ class _Run:
         tester.log(PhaseEntered(name))
 
     def _trigger_line(self, tester: PlatformTester) -> None:
+        """Send five pulses, and check that each wired sensor sees them at the right times."""
         sensors = tester.rig.sensors.facts
         one_clock = all(facts.sync == "shared" for facts in sensors)
-        if unwired := [f.site for f in sensors if f.sync != "trigger" and not one_clock]:
+        unwired = [facts.site for facts in sensors if facts.sync != "trigger" and not one_clock]
+        if unwired:
             detail = (
                 f"The rig file gives no trigger_pin for {', '.join(unwired)}. Those are aligned "
                 "through the computer's clock. Where there is a pin, wire it for sharper latencies."
             )
             self._findings.append(Finding("trigger line", "warn", detail))
-        if not (wired := [facts for facts in sensors if facts.sync == "trigger"]):
+        wired = [facts for facts in sensors if facts.sync == "trigger"]
+        if not wired:
             if not unwired:
                 self._findings.append(Finding("trigger line", "ok", "This rig needs none."))
             return
@@ -140,13 +160,14 @@ class _Run:
             if gap_s:
                 tester.execute(Order(Action.MARK))
             else:
-                tester.move(plc_tests.gentle_profile(tester, 0.0, top_speed_m_s=0.05))
+                tester.move(_gentle_profile(tester, 0.0, top_speed_m_s=0.05))
             pulses.append(Pulse(tester.status.accepted_host_s, tester.status.accepted_ms / 1000))
         rows = tester.recorded()
         self._findings += [_judge_edges(facts, rows, pulses) for facts in wired]
         tester.go_home()
 
     def _accelerations(self, tester: PlatformTester) -> None:
+        """Compare set and measured acceleration, at each level that fits the limits."""
         if not tester.can_measure:
             self._findings.append(Finding("acceleration", "warn", _UNMEASURED))
             return
@@ -162,7 +183,8 @@ class _Run:
             tester.record()
             tester.wait(SETTLE_S)
             tester.move(profile)
-            if (felt := tester.measure()) is None:
+            felt = tester.measure()
+            if felt is None:
                 raise RigError(f"The platform's sensor did not feel {set_m_s2:g} m/s². Check it.")
             self._levels.append(Level(set_m_s2, felt.accel_m_s2, felt.plateau_m_s2))
             gain = felt.accel_m_s2 / set_m_s2
@@ -179,13 +201,320 @@ class _Run:
             raise RigError("No level fits the limits. Check them and the home position.")
 
 
+def _require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise RigError(f"{complaint} Mend the PLC's program, and let nobody stand on the platform.")
+
+
+def _gentle_profile(tester: PlatformTester, cruise_s: float, top_speed_m_s: float = 0.2) -> Profile:
+    """Choose a slow move that would fit twice, in case the PLC repeats it."""
+    accel_m_s2 = min(0.5, tester.limits.max_accel_m_s2)
+    for ramp_ms in range(400, 39, -20):
+        profile = Profile(accel_m_s2, ramp_ms / 1000, cruise_s, accel_m_s2, tester.direction)
+        slow = profile.peak_speed_m_s <= min(top_speed_m_s, tester.limits.max_speed_m_s)
+        if slow and 2 * profile.travel_m <= tester.room_m:
+            return profile
+    raise RigError("The limits leave no room for a test move. Check them and the home position.")
+
+
+def _reset(tester: PlatformTester) -> str:
+    tester.enable()
+    return "The PLC is enabled, with this computer as its owner."
+
+
+def _program(tester: PlatformTester) -> str:
+    """Ask the PLC to confirm the drive rules, since a jam cannot be tried from here."""
+    tester.execute(Order(Action.DECLARE))
+    return "It confirms the drive rules."
+
+
+def _clock(tester: PlatformTester) -> Finding:
+    """Time the PLC's clock for longer than connecting does, to find a smaller error."""
+    first = tester.status
+    tester.wait(_CLOCK_S)
+    plc_s = (tester.status.clock_ms - first.clock_ms) % (1 << 32) / 1000
+    rate = plc_s / (tester.status.host_s - first.host_s)
+    seen = f"The PLC's clock runs at {rate:.0%} of this computer's."
+    return graded("clock", seen, "Check the period of the PLC's task.", warn=abs(rate - 1) > 0.03)
+
+
+def _stop_at_rest(tester: PlatformTester) -> str:
+    delay_s = _provoke(tester, StopCause.HOST)
+    _check_latch(tester)
+    return f"Seen latched after {delay_s * 1000:.0f} ms, until a reset."
+
+
+def _watchdog_at_rest(tester: PlatformTester) -> str:
+    delay_s = _provoke(tester, StopCause.WATCHDOG)
+    _check_latch(tester)
+    return f"Seen latched after {delay_s:.2f} s without a heartbeat, until a reset."
+
+
+def _drive_off(tester: PlatformTester) -> str:
+    """Check that a stop switches the drive off.
+
+    No register shows the drive's power. But a drive that was off takes time to switch on.
+    """
+    usual_ms = max(_time_to_accept_ms(tester, Order(Action.DECLARE)) for _ in range(3))
+    _stop_and_rest(tester)
+    switching_ms = _time_to_accept_ms(tester, _RESET) - usual_ms
+    if switching_ms >= _LEAST_SWITCH_ON_MS:
+        seen = f"After a stop, the drive took {switching_ms} ms to switch on again."
+    else:
+        _require(
+            _is_seen_off(tester),
+            "After a stop, the drive was ready again at once, so it seems to stay on. Freeing a "
+            "jam would then throw the platform. Check the call of MC_Power, and drive_on.",
+        )
+        seen = "After a stop, the operator saw that the drive was off."
+    tester.enable()
+    return seen
+
+
+def _time_to_accept_ms(tester: PlatformTester, order: Order) -> int:
+    """Send an order, and time how long the PLC takes to accept it.
+
+    That is by the PLC's clock, from the first status after the commit, so a slow link adds nothing.
+    """
+    ticket = tester.platform.prepare(order)
+    tester.panel.latch.check()
+    tester.platform.commit(ticket)
+    before = tester.status
+    tester.wait_until(lambda: tester.status is not before, ticket.timeout_s)
+    from_ms = tester.status.clock_ms
+    answered = tester.wait_until(
+        lambda: tester.status.sequence_echo == ticket.sequence, ticket.timeout_s
+    )
+    accepted = answered and tester.status.result == Result.ACCEPTED
+    _require(accepted, f"The PLC did not accept {order.action.name}.")
+    if not is_ahead(tester.status.accepted_ms, from_ms, bits=32):
+        return 0
+    return (tester.status.accepted_ms - from_ms) % (1 << 32)
+
+
+def _is_seen_off(tester: PlatformTester) -> bool:
+    """Ask the operator whether the drive is off, where it or the link defeats the timing."""
+    if tester.panel.unattended:
+        return False
+    _stop_and_rest(tester)
+    text = (
+        "The PLC reports STOPPED, but its drive may still be on. Look at the drive's own display. "
+        "Does it show that the drive is OFF? If not, quit."
+    )
+    return tester.ask("checklist", text, "yes", "quit") == "yes"
+
+
+def _stop_and_rest(tester: PlatformTester) -> None:
+    _provoke(tester, StopCause.HOST)
+    tester.wait_until(lambda: tester.status.state != State.STOPPING, LONGEST_STOP_S)
+
+
+def _reset_behind_a_stop(tester: PlatformTester) -> Finding:
+    """Send two resets, then a stop. While the drive switches on, a PLC could queue the second."""
+    _stop_and_rest(tester)
+    for _ in range(2):
+        ticket = tester.platform.prepare(_RESET)
+        tester.panel.latch.check()
+        tester.platform.commit(ticket)
+        tester.tick()
+    tester.platform.stop()
+    tester.wait(_REACTION_S)
+    tester.wait_until(lambda: tester.status.sequence_echo == ticket.sequence, ticket.timeout_s)
+    undone = tester.wait_until(lambda: tester.status.state in ENABLED, _REACTION_S)
+    tester.enable()
+    seen = f"A reset that was sent before a stop {'cleared' if undone else 'did not clear'} it."
+    return graded("reset behind a stop", seen, "Mend or reload the PLC's program.", fail=undone)
+
+
+def _allowed_s(tester: PlatformTester, cause: StopCause) -> float:
+    """Say how long the PLC may take to begin a stop."""
+    if cause == StopCause.WATCHDOG:
+        return _REACTION_S + tester.status.watchdog_s
+    return _REACTION_S
+
+
+def _provoke(tester: PlatformTester, cause: StopCause) -> float:
+    """Bring a stop about, and return how long the PLC took to show it."""
+    tester.expect_stop()
+    start_s = tester.status.host_s
+    if cause == StopCause.WATCHDOG:
+        tester.beating = False
+        what = "its heartbeat ended"
+    else:
+        tester.rig.stop_line.stop()
+        what = "a stop request"
+    allowed_s = _allowed_s(tester, cause)
+    stopped = tester.wait_until(lambda: tester.status.state not in ENABLED, allowed_s)
+    _require(stopped, f"The PLC was still enabled {allowed_s:g} s after {what}.")
+    shown = tester.status.stop_cause
+    _require(shown == cause, f"After {what}, the stop cause is {shown.name}, not {cause.name}.")
+    return tester.status.host_s - start_s
+
+
+def _check_latch(tester: PlatformTester) -> None:
+    """Check that the PLC stays stopped and refuses commands, then reset it."""
+    tester.beating = True
+    tester.wait(3 * HEARTBEAT_PERIOD_S)
+    tester.wait_until(lambda: tester.status.state != State.STOPPING, LONGEST_STOP_S)
+    _require(
+        tester.status.state != State.STOPPING,
+        "The PLC stays STOPPING, so its drive may not switch off. "
+        "Check the call of MC_Power, and drive_on.",
+    )
+    _require(tester.status.state == State.STOPPED, "The PLC did not stay STOPPED until a reset.")
+    result = tester.answer_to(tester.platform.prepare(_MARK))
+    _require(result == Result.NOT_READY, f"While stopped, the PLC answered {result.name}.")
+    tester.enable()
+
+
+def _check_word(tester: PlatformTester) -> str:
+    accepted_ms, ticket = tester.status.accepted_ms, tester.platform.prepare(_MARK)
+    result = tester.answer_to(Ticket(ticket.sequence, ticket.check ^ 1))
+    _require(result == Result.BAD_CHECK, f"To a wrong check word, the PLC answered {result.name}.")
+    _require(tester.status.accepted_ms == accepted_ms, "A refused command changed accepted_ms.")
+    return "A wrong check word is refused."
+
+
+def _sequence(tester: PlatformTester) -> str:
+    before_ms = tester.status.accepted_ms
+    older = tester.execute(_MARK)
+    _require(
+        tester.status.accepted_ms != before_ms, "An accepted command left accepted_ms as it was."
+    )
+    tester.wait(HEARTBEAT_PERIOD_S)
+    latest = tester.execute(_MARK)
+    _check_ignored(tester, None, "acts again and again on one number")
+    _check_ignored(tester, latest, "acted on a repeated commit")
+    _check_ignored(tester, older, "acted on an older number")
+    _check_ignored(tester, latest, "acted on a repeated commit")
+    return "It acts once per number, and ignores a repeated or older commit."
+
+
+def _repeated_move(tester: PlatformTester) -> str:
+    ticket = tester.move(_gentle_profile(tester, 0.2, top_speed_m_s=0.05))
+    _check_ignored(tester, ticket, "moved on a repeated commit")
+    tester.go_home()
+    return "Committing a finished move again moves nothing."
+
+
+def _check_ignored(tester: PlatformTester, ticket: Ticket | None, complaint: str) -> None:
+    """Commit a used ticket again, or none, and check that the PLC does nothing."""
+    before = tester.status
+
+    def acted() -> bool:
+        now = tester.status
+        return (
+            (now.sequence_echo, now.accepted_ms) != (before.sequence_echo, before.accepted_ms)
+            or (now.state, now.result) != (State.READY, Result.ACCEPTED)
+            or abs(now.position_m - before.position_m) > safety.ARRIVAL_TOLERANCE_M
+        )
+
+    if ticket:
+        tester.panel.latch.check()
+        tester.platform.commit(Ticket(ticket.sequence, ticket.check))
+        tester.platform.sequence = before.sequence_echo
+    _require(not tester.wait_until(acted, 0.4), f"The PLC {complaint}.")
+
+
+def _stop_in_motion(tester: PlatformTester) -> Finding:
+    return _interrupt_move(tester, StopCause.HOST, "stop in motion")
+
+
+def _watchdog_in_motion(tester: PlatformTester) -> Finding:
+    return _interrupt_move(tester, StopCause.WATCHDOG, "watchdog in motion")
+
+
+def _interrupt_move(tester: PlatformTester, cause: StopCause, name: str) -> Finding:
+    """Stop a gentle move in its cruise, and check how far and how hard the platform brakes."""
+    allowed_s = _allowed_s(tester, cause)
+    profile = _gentle_profile(tester, round(_CRUISE_BEFORE_S + allowed_s + 0.8, 1))
+    speed_m_s = profile.peak_speed_m_s
+    decel_m_s2 = max(tester.status.stop_decel_m_s2, profile.decel_m_s2)
+    tester.start(profile)
+    tester.wait(profile.accel_time_s + _CRUISE_BEFORE_S / 2)
+    tester.record()
+    tester.wait(_CRUISE_BEFORE_S / 2)
+    from_m = tester.status.position_m
+    _provoke(tester, cause)
+    at_rest = tester.wait_until(lambda: tester.status.state == State.STOPPED, profile.duration_s)
+    _require(at_rest, "The PLC did not reach STOPPED.")
+    stopped_m = tester.status.position_m
+    crept = tester.wait_until(
+        lambda: abs(tester.status.position_m - stopped_m) > _AT_REST_M, SETTLE_S
+    )
+    if crept:
+        tester.wait(SETTLE_S)
+    run_m = abs(tester.status.position_m - from_m)
+    longest_m = speed_m_s * allowed_s + speed_m_s**2 / decel_m_s2
+    _require(run_m <= longest_m, f"The platform ran on for {run_m:.3f} m, over {longest_m:.3f} m.")
+    seen = f"From {speed_m_s:.2f} m/s it stopped in {run_m * 1000:.0f} mm"
+    if tester.can_measure:
+        seen += _braking(tester, decel_m_s2, seen)
+    else:
+        seen += "."
+    _check_latch(tester)
+    tester.go_home()
+    advice = "But it reported STOPPED while it still moved. Mend or reload the PLC's program."
+    return graded(name, seen, advice, fail=crept)
+
+
+def _braking(tester: PlatformTester, declared_m_s2: float, seen: str) -> str:
+    braking = tester.measure()
+    if braking is None:
+        raise RigError("The platform's sensor felt no braking. Check that it is fixed firmly.")
+    felt = f", braking at {braking.plateau_m_s2:.2f} m/s² for a declared {declared_m_s2:g}."
+    is_controlled = 0.5 <= braking.plateau_m_s2 / declared_m_s2 <= 2
+    _require(is_controlled, f"{seen}{felt} That is no controlled stop.")
+    return felt
+
+
+def _limits(tester: PlatformTester) -> str:
+    tried = []
+    for what, order in _forbidden_orders(tester):
+        # If it is accepted, the failure stops the platform before it has gathered speed.
+        result = tester.answer_to(tester.platform.prepare(order))
+        _require(
+            result == Result.OUTSIDE_LIMITS and tester.status.state == State.READY,
+            f"To a move beyond its limit of {what}, the PLC answered {result.name} "
+            f"and is {tester.status.state.name}.",
+        )
+        tried.append(what)
+    return f"It refuses moves beyond its limits of {', '.join(tried)}."
+
+
+def _forbidden_orders(tester: PlatformTester) -> Iterator[tuple[str, Order]]:
+    """Yield orders that each break one of the PLC's own limits, by a hair."""
+    plc = tester.status
+    gentle = _gentle_profile(tester, 0.0)
+    twitch = replace(perturb_order(gentle), accel_time_ms=1)
+    too_hard = round(plc.max_accel_m_s2 * 1e3) + 1
+    if too_hard <= 0xFFFF:
+        yield "acceleration", replace(twitch, accel_mm_s2=too_hard)
+        yield "deceleration", replace(twitch, decel_mm_s2=too_hard)
+    for name, forward, beyond_m in (
+        ("backward", 0, plc.min_position_m - 0.003),
+        ("forward", 1, plc.max_position_m + 0.003),
+    ):
+        # A creep that takes a minute to get there.
+        accel_mm_s2 = math.ceil(abs(beyond_m - plc.position_m) * 1e3 / 60)
+        cruise_ms = round(abs(beyond_m - plc.position_m) * 1e6 / accel_mm_s2) - 1000
+        creep = Order(Action.PERTURB, forward, accel_mm_s2, 1000, max(cruise_ms, 0), accel_mm_s2)
+        yield f"{name} travel", creep
+    yield "homing travel", Order(Action.HOME, 0, 10, speed_mm_s=5, target_um=round(beyond_m * 1e6))
+    too_fast_m_s = plc.max_speed_m_s + 0.002
+    accel_m_s2 = math.ceil(1e3 * too_fast_m_s**2 / (0.9 * tester.room_m)) / 1e3
+    ramp_s = math.ceil(1e3 * too_fast_m_s / accel_m_s2) / 1e3
+    if accel_m_s2 <= tester.limits.max_accel_m_s2 and ramp_s < 65:
+        yield "speed", perturb_order(Profile(accel_m_s2, ramp_s, 0, accel_m_s2, tester.direction))
+
+
 def _home(tester: PlatformTester) -> str:
     tester.go_home()
     return f"The platform is at {tester.status.position_m:z.3f} m."
 
 
 def _direction(tester: PlatformTester) -> Finding | str:
-    profile = plc_tests.gentle_profile(tester, 0.4, top_speed_m_s=0.1)
+    profile = _gentle_profile(tester, 0.4, top_speed_m_s=0.1)
     tester.record()
     tester.wait(SETTLE_S)
     tester.move(profile)
@@ -270,13 +599,17 @@ def _judge_edges(facts: SensorFacts, rows: dict[str, Rows], pulses: list[Pulse])
 def _release(tester: PlatformTester) -> str:
     tester.go_home()
     tester.release()
-    if (state := tester.status.state) != State.OFF:
+    state = tester.status.state
+    if state != State.OFF:
         raise RigError(f"After RELEASE the PLC is {state.name}, not OFF. Mend its program.")
     return "The platform is at home, and the PLC reports OFF."
 
 
 def _abandon(tester: PlatformTester, not_run: list[str]) -> Finding:
-    rest = f" Not run: {', '.join(not_run)}." if not_run else ""
+    """Stop the platform after a failed test, and name the tests that were not run."""
+    rest = ""
+    if not_run:
+        rest = f" Not run: {', '.join(not_run)}."
     if not tester.come_to_rest():
         detail = "The PLC has not confirmed the stop. PRESS THE EMERGENCY STOP."
         return Finding("ended early", "fail", detail + rest)

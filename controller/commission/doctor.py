@@ -42,21 +42,24 @@ _IN_USE = Finding(
 
 
 def examine(settings: RigSettings) -> list[Finding]:
-    """Whatever is wrong with the rig is a finding, not an exception."""
+    """Check the PLC, the sensors and the marker outputs. A fault is a finding, not an exception."""
     findings: list[Finding] = []
     try:
         with closing(open_clock(settings)) as clock:
             findings += _check_plc(settings, clock)
             if _IN_USE not in findings:
                 findings += _check_sensors(settings, clock)
-                findings += (_marker_output(one, clock) for one in outputs_of(settings.markers))
+                for output in outputs_of(settings.markers):
+                    findings.append(_marker_output(output, clock))
     except RigError as error:
         findings.append(Finding("mock rig", "fail", str(error)))
     return findings
 
 
 def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
-    plc, name = settings.plc, "PLC link"
+    """Check the PLC step by step. An error fails the step that `name` holds, and ends the rest."""
+    plc = settings.plc
+    name = "PLC link"
     try:
         with closing(ModbusLink(plc, clock)) as link:
             link.open()
@@ -65,13 +68,15 @@ def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
             name = "PLC link"
             kind = "a SIMULATOR" if platform.status.simulator else "a real PLC"
             yield Finding(name, "ok", f"{plc.url} answers as {kind}.")
-            yield (round_trips := _round_trips(link, plc))
+            round_trips = _round_trips(link, plc)
+            yield round_trips
             if round_trips.status != "fail":
                 name = "register map"
                 link.read(plc.command_offset, COMMAND.size)
                 yield Finding(name, "ok", f"Version {MAP_VERSION}, {plc.word_order}.")
             name = "PLC program"
-            yield (program := _program(platform, clock, settings))
+            program = _program(platform, clock, settings)
+            yield program
             if program.status == "ok" and round_trips.status != "fail":
                 name = "drive rules"
                 yield _drive_rules(platform, clock)
@@ -145,8 +150,10 @@ def _timeout(plc: Plc, link: ModbusLink) -> Finding:
 
 def _stop_line(plc: Plc, link: ModbusLink, clock: Clock) -> Finding:
     with closing(StopLine(plc, link, clock)) as line:
+        if line.problem and plc.stop_url:
+            return Finding("stop line", "fail", line.problem)
         if line.problem:
-            return Finding("stop line", "fail" if plc.stop_url else "warn", line.problem)
+            return Finding("stop line", "warn", line.problem)
     if plc.is_serial and not plc.stop_url:
         return Finding("stop line", "ok", "Stops share the serial line, and go first on it.")
     return Finding("stop line", "ok", "Stops have a connection of their own.")
@@ -165,28 +172,29 @@ def _inputs(status: Status) -> Finding:
 
 
 def _limits(settings: RigSettings, status: Status) -> Finding:
+    """Check that the rig file's limits are within the PLC's, and the platform within them."""
     limits = settings.limits
     signs = {"min_position_m": -1, "max_position_m": 1, "max_speed_m_s": 1, "max_accel_m_s2": 1}
-    if wider := [
+    wider = [
         f"{key}: {getattr(status, key):g}"
         for key, sign in signs.items()
         if sign * (getattr(limits, key) - getattr(status, key)) > _ROUNDING
-    ]:
+    ]
+    if wider:
         advice = f"Under limits, write {', '.join(wider)}."
         return Finding("limits", "fail", f"The rig file allows more than the PLC. {advice}")
-    slack_m = safety.ARRIVAL_TOLERANCE_M
+    lowest_m = limits.min_position_m - safety.ARRIVAL_TOLERANCE_M
+    highest_m = limits.max_position_m + safety.ARRIVAL_TOLERANCE_M
     return graded(
         "limits",
         f"The rig file's are within the PLC's. The platform is at {status.position_m:z.3f} m.",
         "That is outside them. Move it back from the machine's own panel.",
-        fail=not -slack_m + limits.min_position_m
-        <= status.position_m
-        <= limits.max_position_m + slack_m,
+        fail=not lowest_m <= status.position_m <= highest_m,
     )
 
 
 def _marker_output(output: Output, clock: Clock) -> Finding:
-    """It is opened, and sent no marker: that would start a capture, or end up in a recording."""
+    """Open a marker output. Send nothing: that would start a capture, or end up in a recording."""
     name = f"{output.key} markers"
     try:
         with closing(Sender(output, clock)):
@@ -196,6 +204,7 @@ def _marker_output(output: Output, clock: Clock) -> Finding:
 
 
 def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
+    """Listen to every sensor for a few seconds, and judge what each sent."""
     devices = [Acquisition([source], clock.now_s) for source in make_sources(settings)]
     if not settings.gives_verdicts:
         detail = "The rig has no IMUs for the person, so the operator gives each outcome."
@@ -222,7 +231,8 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
             working = [device for device in devices if device not in errors]
             clock.sleep(TICK_S)
             for device in working:
-                if error := _listen(device, rows):
+                error = _listen(device, rows)
+                if error:
                     errors[device] = error
     all_heard = []
     for device in devices:
@@ -238,6 +248,7 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
 
 
 def _listen(device: Acquisition, rows: dict[str, list[Rows]]) -> SourceError | None:
+    """Add a device's new samples to `rows`, and return its fault if it has one."""
     for site, new in device.take().items():
         rows[site].append(new)
     try:

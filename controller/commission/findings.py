@@ -16,8 +16,12 @@ class Finding:
 
 
 def graded(name: str, seen: str, advice: str, *, warn: bool = False, fail: bool = False) -> Finding:
-    status: Grade = "fail" if fail else "warn" if warn else "ok"
-    return Finding(name, status, seen if status == "ok" else f"{seen} {advice}")
+    """Grade what was seen. The advice is added unless all is well."""
+    if fail:
+        return Finding(name, "fail", f"{seen} {advice}")
+    if warn:
+        return Finding(name, "warn", f"{seen} {advice}")
+    return Finding(name, "ok", seen)
 
 
 def passed(findings: Iterable[Finding]) -> bool:

@@ -39,6 +39,7 @@ class PlatformTester(ControlLoop):
         home_m = rig.settings.home.position_m
         back_m, ahead_m = home_m - self.limits.min_position_m, self.limits.max_position_m - home_m
         self.direction: Direction = "backward" if back_m >= ahead_m else "forward"
+        """The side of home with more room, to which the test moves go."""
         self.room_m = max(back_m, ahead_m) - safety.ARRIVAL_TOLERANCE_M
 
     def _keep(self, rows: Mapping[str, Rows]) -> None:
@@ -56,10 +57,12 @@ class PlatformTester(ControlLoop):
         self.tick()
 
     def start(self, profile: Profile) -> Ticket:
+        """Check a move against the limits, and start it without waiting for its end."""
         safety.check_move(profile, self.status, self.rig.settings.limits)
         return self.execute(perturb_order(profile))
 
     def move(self, profile: Profile) -> Ticket:
+        """Make a whole move, and check that the platform arrived."""
         target_m = self.status.position_m + profile.sign * profile.travel_m
         ticket = self.start(profile)
         self.wait_for_rest(profile.duration_s)
@@ -73,7 +76,7 @@ class PlatformTester(ControlLoop):
             self.wait(SETTLE_S)
 
     def answer_to(self, ticket: Ticket) -> Result:
-        """For a command that the PLC may refuse."""
+        """Send a command that the PLC may refuse, and return its answer."""
         self.send(ticket)
         return self.status.result
 
@@ -89,10 +92,12 @@ class PlatformTester(ControlLoop):
         return any(PLATFORM_ACCEL in facts.labels for facts in self.rig.sensors.facts)
 
     def measure(self) -> Perturbation | None:
-        """The first pulse that the platform's sensor has felt since `record`."""
+        """Measure the first pulse that the platform's sensor has felt since `record`."""
         streams = align(self.recorded(), self.rig.sensors.facts, 0.0, [])
         channel = channel_of(Recording("commission", streams), PLATFORM_ACCEL)
-        return find_perturbation(channel.time_s, channel.values) if channel else None
+        if channel is None:
+            return None
+        return find_perturbation(channel.time_s, channel.values)
 
     def come_to_rest(self) -> bool:
         """Stop by every way there is, the watchdog included. True once the PLC confirms rest."""

@@ -1,4 +1,4 @@
-"""Judging a few seconds of one sensor at rest."""
+"""Judging a few seconds of the sensors at rest: IMUs, pairs of legs, EMG and force plates."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,14 +22,20 @@ _PLATFORM_WARN_DEG = 5.0
 
 
 def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[Finding]:
+    """Judge one sensor's timing, signals, mounting and settings."""
     samples = rows[~rows["is_edge"]]
     if len(samples) < _FEWEST_SAMPLES:
         seen = f"It sent only {len(samples)} samples."
         return [Finding(f"{facts.site} sensor", "fail", f"{seen} Check its link and its power.")]
     # At rest a delay shows nothing, and without any the channels stay in one stream.
-    at_once = replace(facts, channels=tuple(replace(one, delay_s=0.0) for one in facts.channels))
+    undelayed = tuple(replace(channel, delay_s=0.0) for channel in facts.channels)
+    at_once = replace(facts, channels=undelayed)
     (stream,) = align({facts.site: samples}, [at_once], 0.0, [])
-    wired = {n: v[np.isfinite(v)] for n, v in stream.channels.items() if np.isfinite(v).any()}
+    wired = {
+        label: values[np.isfinite(values)]
+        for label, values in stream.channels.items()
+        if np.isfinite(values).any()
+    }
     findings = [*_timing(facts, samples, stream, bytes_discarded)]
     if facts.stream_name:
         findings.append(_bursts(facts, samples, stream))
@@ -45,25 +51,40 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
 
 def _imu(site: str, wired: dict[str, FloatArray]) -> Iterator[Finding]:
     names = imu_labels(site)
-    if rates := [wired[name] for name in names[3:] if name in wired]:
+    rates = [wired[name] for name in names[3:] if name in wired]
+    if rates:
         yield _gyro_bias(site, rates)
     if wired.keys() & names[:3]:
         means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
         yield _gravity(site, np.array(means))
 
 
+def _device_settings(device: DeviceFacts) -> dict[str, str | None]:
+    """Put each of a sensor's own settings in words. One that it did not report is None."""
+    parts: dict[str, str | None] = dict.fromkeys(
+        ("model", "accelerometer range", "gyro range", "low-pass filter", "rotation")
+    )
+    if device["model"]:
+        parts["model"] = (
+            f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
+        )
+    if device["accel_range_g"]:
+        parts["accelerometer range"] = f"±{device['accel_range_g']:g} g"
+    if device["gyro_range_deg_s"]:
+        parts["gyro range"] = f"±{device['gyro_range_deg_s']:g} °/s"
+    if device["low_pass_hz"]:
+        parts["low-pass filter"] = f"low-pass at {device['low_pass_hz']:g} Hz"
+    elif device["low_pass_hz"] is not None:
+        parts["low-pass filter"] = "low-pass off"
+    if device["rotation_before_deg"] is not None:
+        parts["rotation"] = "own axes"
+    return parts
+
+
 def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
-    low_pass_hz, rotation_deg = device["low_pass_hz"], device["rotation_before_deg"]
-    accel_g, gyro_deg_s = device["accel_range_g"], device["gyro_range_deg_s"]
-    identity = f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
-    low_pass = f"low-pass at {low_pass_hz:g} Hz" if low_pass_hz else "low-pass off"
-    parts = {
-        "model": identity if device["model"] else None,
-        "accelerometer range": f"±{accel_g:g} g" if accel_g else None,
-        "gyro range": f"±{gyro_deg_s:g} °/s" if gyro_deg_s else None,
-        "low-pass filter": None if low_pass_hz is None else low_pass,
-        "rotation": None if rotation_deg is None else "own axes",
-    }
+    """Report a sensor's own settings, and warn of unknown ones and of an inverted trigger."""
+    parts = _device_settings(device)
+    rotation_deg = device["rotation_before_deg"]
     seen = [", ".join(filter(None, parts.values()))]
     if rotation_deg and any(rotation_deg):
         seen.append(
@@ -71,7 +92,8 @@ def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
         )
     if device["baud_before"]:
         seen.append(f"It was switched from {device['baud_before']} baud")
-    if unknown := [name for name, text in parts.items() if text is None]:
+    unknown = [name for name, text in parts.items() if text is None]
+    if unknown:
         seen.append(f"Unknown: {', '.join(unknown)}")
     yield graded(
         f"{site} settings",
@@ -88,8 +110,10 @@ def _device(site: str, device: DeviceFacts) -> Iterator[Finding]:
 
 
 def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -> Iterator[Finding]:
+    """Judge a sensor's rate, its lost samples and the jumps of its clock."""
     device_s = (samples["device_ns"] - samples["device_ns"][0]) * 1e-9
-    if stamped := facts.sync == "stamped":
+    stamped = facts.sync == "stamped"
+    if stamped:
         device_s = stream.time_s  # without the stamps' jitter
     steps_s = np.diff(device_s)[~np.isin(stream.time_s[1:], stream.clock_jumps_s)]
     period_s = float(np.median(steps_s)) if len(steps_s) else math.inf
@@ -105,12 +129,15 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
     )
     missing = int(np.maximum(np.round(steps_s / period_s) - 1, 0).sum())
     seen = f"{missing} of {len(samples) + missing} samples missing"
-    advice = "Check its cable and baud rate, and keep the cable away from the motor's."
     if facts.stream_name:
+        seen += "."
         advice = "Check the device's wireless link, and the load on the computer that sends it."
+    else:
+        seen += f", {discarded} bytes discarded."
+        advice = "Check its cable and baud rate, and keep the cable away from the motor's."
     yield graded(
         f"{facts.site} loss",
-        f"{seen}." if facts.stream_name else f"{seen}, {discarded} bytes discarded.",
+        seen,
         advice,
         warn=bool(missing or discarded),
         fail=missing > 0.01 * (len(samples) + missing),
@@ -126,6 +153,7 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
 
 
 def _bursts(facts: SensorFacts, samples: Rows, stream: Stream) -> Finding:
+    """Judge a network stream's pauses, and how well its times are known."""
     assert stream.clock is not None
     pause_s, doubt_s = np.diff(samples["arrival_s"]).max(), stream.clock.uncertainty_s
     advice = []
@@ -142,7 +170,7 @@ def _bursts(facts: SensorFacts, samples: Rows, stream: Stream) -> Finding:
 
 
 def _host_s_per_device_s(device_s: FloatArray, arrival_s: FloatArray) -> float:
-    """From the promptest sample near each end, which bursts and a busy host leave alone."""
+    """Compare the clocks at the promptest sample near each end, which no burst has delayed."""
     delay_s = arrival_s - device_s
     early, _, late = np.array_split(np.arange(len(delay_s)), 3)
     first, last = (part[np.argmin(delay_s[part])] for part in (early, late))
@@ -152,19 +180,26 @@ def _host_s_per_device_s(device_s: FloatArray, arrival_s: FloatArray) -> float:
 
 
 def _signal(labels: list[str], stream: Stream, wired: dict[str, FloatArray]) -> Finding:
+    """Check that every channel has values, stays within its range and changes."""
     name = f"{stream.name} signal"
-    absent = [n for n in labels if n not in wired]
-    if needed := [n for n in absent if is_verdict_channel(n)]:
-        return Finding(name, "fail", f"The analysis needs {needed[0]}, which is absent. Wire it.")
-    if empty := [n for n in absent if not imu_sites([n])]:  # a replayed IMU may lack some axes
-        return Finding(name, "fail", f"{empty[0]} has no values. Check its wiring.")
-    if full := [n for n, v in wired.items() if abs(v).max() >= 0.98 * stream.ranges.get(n, np.inf)]:
-        advice = "Check the sensor, and its range in the rig file."
-        return Finding(name, "fail", f"{full[0]} reaches full scale. {advice}")
+    absent = [label for label in labels if label not in wired]
+    for label in absent:
+        if is_verdict_channel(label):
+            return Finding(name, "fail", f"The analysis needs {label}, which is absent. Wire it.")
+    for label in absent:
+        if not imu_sites([label]):  # a replayed IMU may lack some axes
+            return Finding(name, "fail", f"{label} has no values. Check its wiring.")
+    for label, values in wired.items():
+        if abs(values).max() >= 0.98 * stream.ranges.get(label, np.inf):
+            advice = "Check the sensor, and its range in the rig file."
+            return Finding(name, "fail", f"{label} reaches full scale. {advice}")
     # These are judged apart: an empty plate may send nothing but zeros.
-    apart = [n for p in plates_among(labels) for n in (*plate_labels(p), range_channel(p).label)]
-    if flat := [n for n, v in wired.items() if not (np.ptp(v) or n in apart or muscle_of(n))]:
-        return Finding(name, "warn", f"{flat[0]} never changes. Check its wiring.")
+    of_plates: list[str] = []
+    for plate in plates_among(labels):
+        of_plates += [*plate_labels(plate), range_channel(plate).label]
+    for label, values in wired.items():
+        if np.ptp(values) == 0 and label not in of_plates and not muscle_of(label):
+            return Finding(name, "warn", f"{label} never changes. Check its wiring.")
     return Finding(name, "ok", f"Live and within range: {len(wired)} of {len(labels)} channels.")
 
 
@@ -183,7 +218,7 @@ def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:
 
 
 def _gravity(site: str, mean_m_s2: FloatArray) -> Finding:
-    """`mean_m_s2` is in the declared axes, with NaN for one that is not wired."""
+    """Judge a sensor's tilt. `mean_m_s2` is in the declared axes, with NaN for an unwired one."""
     name = f"{site} gravity"
     tilt = tilt_of(site, mean_m_s2)
     if tilt.size_is_wrong:
@@ -214,19 +249,22 @@ _Signal = tuple[FloatArray, FloatArray]
 _BIN_S = 0.25  # longer than a link's bursts, and shorter than a sway
 _FEWEST_BINS = 8
 _LEAST_SWAY_DEG_S = 0.1
-_ALIKE = 0.8
+_LEAST_CORRELATION = 0.8
 _BACKWARD_DEG = 10.0
 _HALF_TURN = "Check that the axis which the rig file calls forward points forward."
 
 
 def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
+    """Check that the sensors on the two legs can be paired, and face the same way."""
     signals: dict[str, _Signal] = {}
     for facts, rows in heard:
         for label, values in zip(facts.labels, rows["values"].T, strict=True):
-            if (kept := np.isfinite(values) & ~rows["is_edge"]).any():
+            kept = np.isfinite(values) & ~rows["is_edge"]
+            if kept.any():
                 signals[label] = rows["arrival_s"][kept], values[kept]
     sites = imu_sites(signals)
-    if (sided := [site for site in sites if site in LEG_SITES]) and not names_legs(sites):
+    sided = [site for site in sites if site in LEG_SITES]
+    if sided and not names_legs(sites):
         detail = f"ankle and thigh name no leg, so {sided[0]} cannot be paired with them."
         yield Finding("legs", "warn", f"{detail} To count steps, give each its side.")
     for segment in ("ankle", "thigh"):
@@ -235,32 +273,35 @@ def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
 
 
 def _pair(segment: str, signals: Mapping[str, _Signal]) -> Finding:
-    """Gravity cannot show a half turn. But legs sway together, and shanks do not lean back."""
+    """Look for a sensor that is turned half round, or for swapped legs.
+
+    Gravity cannot show a half turn. But legs sway together, and shanks do not lean back.
+    """
     name = f"{segment} pair"
     left, right = (imu_labels(f"{segment}_{side}") for side in ("left", "right"))
     leans_deg = [_lean_deg(signals.get(labels[0])) for labels in (left, right)]
     if segment == "ankle" and max(leans_deg) < -_BACKWARD_DEG:
         detail = "Both shanks seem to lean backward, so left and right may be swapped."
         return Finding(name, "warn", f"{detail} Check each port. {_HALF_TURN}")
-    alike = _correlation(signals.get(left[4]), signals.get(right[4]))
-    if abs(alike) < _ALIKE:
+    correlation = _correlation(signals.get(left[4]), signals.get(right[4]))
+    if abs(correlation) < _LEAST_CORRELATION:
         return Finding(name, "ok", "The sway is too small or too unlike to compare the two.")
-    return graded(
-        name,
-        f"Left and right sway {'together' if alike > 0 else 'opposite ways'}.",
-        f"One may be turned half round, as when it moves to the other leg. {_HALF_TURN}",
-        warn=alike < 0,
-    )
+    if correlation > 0:
+        return Finding(name, "ok", "Left and right sway together.")
+    advice = f"One may be turned half round, as when it moves to the other leg. {_HALF_TURN}"
+    return Finding(name, "warn", f"Left and right sway opposite ways. {advice}")
 
 
 def _lean_deg(forward: _Signal | None) -> float:
-    """An accelerometer that leans forward feels gravity toward its back."""
-    share = -forward[1].mean() / GRAVITY_M_S2 if forward else 0.0
+    """Measure the forward lean. A sensor that leans forward feels gravity toward its back."""
+    if forward is None:
+        return 0.0
+    share = -forward[1].mean() / GRAVITY_M_S2
     return float(np.degrees(np.arcsin(np.clip(share, -1, 1))))
 
 
 def _correlation(left: _Signal | None, right: _Signal | None) -> float:
-    """Of two pitch rates. Zero unless both sway by more than their noise."""
+    """Correlate two pitch rates. The result is zero unless both sway by more than their noise."""
     if left is None or right is None:
         return 0.0
     edges_s = np.arange(max(left[0][0], right[0][0]), min(left[0][-1], right[0][-1]), _BIN_S)
@@ -296,12 +337,15 @@ _FARTHEST_M = 0.6
 
 
 def judge_muscles(site: str, wired: Mapping[str, FloatArray], rate_hz: float) -> Iterator[Finding]:
-    """One finding for them all, which names the muscles that need a look."""
-    signals_uv = {
-        muscle: (values - values.mean()) * 1e6 * unit[1]
-        for label, values in wired.items()
-        if (muscle := muscle_of(label)) and (unit := unit_of(label.rpartition("_")[2]))
-    }
+    """Judge all the EMG channels in one finding, which names the muscles that need a look."""
+    signals_uv = {}
+    for label, values in wired.items():
+        muscle = muscle_of(label)
+        if not muscle:
+            continue
+        unit = unit_of(label.rpartition("_")[2])
+        if unit:
+            signals_uv[muscle] = (values - values.mean()) * 1e6 * unit[1]
     if not signals_uv:
         return
     rms_uv = {muscle: float(values.std()) for muscle, values in signals_uv.items()}
@@ -326,7 +370,7 @@ def judge_muscles(site: str, wired: Mapping[str, FloatArray], rate_hz: float) ->
 
 
 def _hum_uv(signal_uv: FloatArray, rate_hz: float) -> float:
-    """The RMS at the mains frequency and its next two harmonics."""
+    """Measure the RMS at the mains frequency and its next two harmonics."""
     power = abs(np.fft.rfft(signal_uv * np.hanning(len(signal_uv)))) ** 2
     hz = np.fft.rfftfreq(len(signal_uv), 1 / rate_hz)[:, None]
     bands = [(abs(hz - mains * np.arange(1, 4)) < _HUM_WIDTH_HZ).any(axis=1) for mains in _MAINS_HZ]
@@ -335,6 +379,7 @@ def _hum_uv(signal_uv: FloatArray, rate_hz: float) -> float:
 
 
 def judge_plates(wired: Mapping[str, FloatArray]) -> Iterator[Finding]:
+    """Judge each force plate's zero if it is empty, or else its load."""
     for plate in plates_among(wired):
         loads = [wired[label] for label in plate_labels(plate)]
         mean, name = np.array([values.mean() for values in loads]), f"{plate} load"

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from analysis import analyze_trial
 from controller.cli import app
-from controller.commission import plc_tests
+from controller.commission import acceptance
 from controller.commission.acceptance import commission
 from controller.results.report import report_session
 from daq.formats import read_recording
@@ -98,7 +98,7 @@ def test_commission_fails_a_drive_that_was_left_on_before_it_began(tmp_path):
 
 def test_commission_fails_a_jerk_that_is_too_low(tmp_path, monkeypatch):
     for slow in ("clock", "repeated_move", "stop_in_motion", "watchdog_in_motion"):
-        monkeypatch.setattr(plc_tests, slow, lambda _: "left out")
+        monkeypatch.setattr(acceptance, f"_{slow}", lambda _: "left out")
     make_plc = adapted_to("Beckhoff", JERK_MM_S3=40_000.0)
     with serving(tmp_path, person="nobody", make_plc=make_plc) as lab:
         assert "JERK_MM_S3" in failed_checks(lab)["jerk"]

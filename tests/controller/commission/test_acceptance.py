@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import pytest
 
-from controller.commission import acceptance, plc_tests
+from controller.commission import acceptance
 from controller.commission.acceptance import commission
 from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
@@ -34,7 +34,7 @@ def only(monkeypatch):
 
     def keep(*names):
         for name in {"clock", "repeated_move", "stop_in_motion", "watchdog_in_motion"} - {*names}:
-            monkeypatch.setattr(plc_tests, name, lambda _: "left out")
+            monkeypatch.setattr(acceptance, f"_{name}", lambda _: "left out")
         if "jerk" not in names:
             monkeypatch.setattr(acceptance, "_jerk", lambda _: "left out")
         monkeypatch.setattr(acceptance, "LEVELS_M_S2", (0.5,))
@@ -226,7 +226,7 @@ def test_a_plc_that_denies_the_drive_rules_fails_and_is_not_switched_on(lab, mon
 
 def test_a_drive_that_is_too_quick_to_time_is_looked_at(lab, monkeypatch):
     lab.server.world.plc.axis.switch_on_ms = 3
-    monkeypatch.setattr(plc_tests, "reset_behind_a_stop", lambda tester: tester.panel.stop())
+    monkeypatch.setattr(acceptance, "_reset_behind_a_stop", lambda tester: tester.panel.stop())
     for answer, status in (("yes", "ok"), ("quit", "fail")):
         outcome = commission(lab.settings, lab.panel(operator(answer), unattended=False))
         assert {check.name: check.status for check in outcome.findings}["drive off"] == status
@@ -262,7 +262,7 @@ def test_a_slightly_slow_clock_is_warned_of(lab, monkeypatch):
     monkeypatch.setattr(
         MockPlc, "_status", lambda plc: status(plc) | {"clock_ms": round(plc._clock_ms * 0.95)}
     )
-    monkeypatch.setattr(plc_tests, "stop_at_rest", lambda tester: tester.panel.stop())
+    monkeypatch.setattr(acceptance, "_stop_at_rest", lambda tester: tester.panel.stop())
     findings = {one.name: one for one in commission(lab.settings, lab.panel()).findings}
     assert findings["clock"].status == "warn"
     assert "95%" in findings["clock"].detail
