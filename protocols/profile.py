@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
+__all__ = ["Profile"]
+
 Direction = Literal["backward", "forward"]
 
 _SLACK = 1e-9

@@ -119,10 +119,10 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             sensor_side=visit.labels.sensor_side,
             session_id=secrets.token_hex(8),
             follows=earlier[simulated].identities,
+            protocol_source=str(visit.protocol.path) if visit.protocol.path else None,
         )
         writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
-        source = str(visit.protocol.path) if visit.protocol.path else None
-        writer.log(events.Started(header.subject, header.seed, simulated, source))
+        writer.log(events.Started(header.subject, header.seed, simulated, header.protocol_source))
         cautions = [*earlier[simulated].loss_cautions(plan.slots), *visit.cautions]
         return _run(connection, senders, writer, panel, visit.protocol, rig, plan, cautions)
 
@@ -185,10 +185,13 @@ def _stored_protocol(session: StoredSession) -> SettingsFile[Protocol]:
     protocol = parse_settings(
         Protocol, session.header.protocol_text, f"{session.folder}: its protocol"
     )
+    source = session.header.protocol_source  # it is there even if the journal is lost
     for event in session.events:
-        if isinstance(event, events.Started) and event.protocol_source:
-            return replace(protocol, path=Path(event.protocol_source))
-    return protocol
+        if isinstance(event, events.Started):
+            source = source or event.protocol_source
+    if source is None:
+        return protocol
+    return replace(protocol, path=Path(source))
 
 
 def _stored_plan(

@@ -53,6 +53,8 @@ class SessionHeader:
 
     They came before this one, whatever the clock said. Older sessions do not have it.
     """
+    protocol_source: str | None = None
+    """The protocol's path, if it is a file of the user's. Older sessions have it in the journal."""
 
     @property
     def identity(self) -> str:

@@ -50,3 +50,8 @@ def test_it_notices_a_missing_safeguard(
     monkeypatch.setattr(safeguard, lambda *_, **__: None)
     with pytest.raises(AssertionError, match=broken):
         run_one(tmp_path, seed, kind, phase, lab_ticks=False)
+
+
+def test_an_edit_still_counts_once_the_journal_is_lost(tmp_path):
+    run = run_one(tmp_path, 727)
+    assert {"lost-journal", "edit-protocol"} <= {kind for kind, _ in run.injected}
