@@ -54,4 +54,4 @@ def test_it_notices_a_missing_safeguard(
 
 def test_an_edit_still_counts_once_the_journal_is_lost(tmp_path):
     run = run_one(tmp_path, 727)
-    assert {"lost-journal", "edit-protocol"} <= {kind for kind, _ in run.injected}
+    assert run.injected[0][0] == "lost-journal" and run.lab.true("operator edited")
