@@ -19,8 +19,7 @@ from analysis.mobility import (
     measure_gait,
     time_up_and_go,
 )
-from analysis.mobility.inertial import sensors_of, smooth
-from daq.channels import site_on_one_leg
+from analysis.mobility.inertial import site_of, smooth
 from daq.errors import DataError
 from daq.recording import Recording, TrialInfo
 from daq.short_repr import short_repr
@@ -131,7 +130,7 @@ _Found = tuple[dict[str, float | None], tuple[Part, ...]]
 
 
 def _worn(recording: Recording, site: str) -> Inertial:
-    return Inertial.from_recording(recording, site_on_one_leg(site, sensors_of(recording)))
+    return Inertial.from_recording(recording, site_of(recording, site))
 
 
 def _walk(recording: Recording) -> _Found:

@@ -2,16 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
-from daq.recording import LEG_SITES, PAPER_CHANNELS, Stream
+from daq.legs import SIDED_SITES, pitch_label
+from daq.recording import PAPER_CHANNELS, Stream
 
 _IMU_KINDS = {"acc": "m/s^2", "gyr": "deg/s"}
 _IMU_LABEL = re.compile(r"(.+)_(?:acc_[xyz]_m_s2|gyr_[xyz]_deg_s)")
 _EMG_LABEL = re.compile(r"(.+)_emg_(?:v|mv|uv)")
-_SEGMENT_WORDS = {"ankle": "ankle|shank|shin|tibia|lowerleg", "thigh": "thigh|upperleg"}
 _SPELT_OUT = str.maketrans({"μ": "u", "°": "deg", "%": "percent", "^": ""})
 
 
@@ -43,81 +43,48 @@ class Channel:
         return f"{self.name}_{unit_suffix(self.unit)}"
 
 
+@lru_cache(maxsize=64)
 def unit_suffix(unit: str) -> str:
+    """Spell a unit as it ends a label: ``m_s2`` for ``m/s^2``."""
     plain = unicodedata.normalize("NFKC", unit).translate(_SPELT_OUT).lower()
     return "_".join(re.findall("[a-z0-9]+", plain))
 
 
 def imu_channels(site: str, ranges: Sequence[float | None] = (None,) * 6) -> tuple[Channel, ...]:
     """Acceleration x, y and z, then angular rate x, y and z."""
-    named = [(f"{site}_{k}_{axis}", unit) for k, unit in _IMU_KINDS.items() for axis in "xyz"]
-    return tuple(Channel(*one, scale) for one, scale in zip(named, ranges, strict=True))
+    names = [(f"{site}_{kind}_{axis}", unit) for kind, unit in _IMU_KINDS.items() for axis in "xyz"]
+    return tuple(
+        Channel(name, unit, full_scale)
+        for (name, unit), full_scale in zip(names, ranges, strict=True)
+    )
 
 
 def imu_labels(site: str) -> list[str]:
-    return [channel.label for channel in imu_channels(site)]
+    """Name the channels of `imu_channels` as recordings do."""
+    return [
+        f"{site}_{kind}_{axis}_{unit_suffix(unit)}"
+        for kind, unit in _IMU_KINDS.items()
+        for axis in "xyz"
+    ]
 
 
 def imu_sites(labels: Iterable[str]) -> list[str]:
     """The sites at which these channels measure an acceleration or an angular rate."""
-    return list(dict.fromkeys(found[1] for one in labels if (found := _IMU_LABEL.fullmatch(one))))
-
-
-def names_legs(sites: Collection[str]) -> bool:
-    """Beside both ``ankle`` and ``thigh``, a name with a side is only a further site."""
-    return any(site in LEG_SITES for site in sites) and not {"ankle", "thigh"} <= {*sites}
-
-
-def main_side(sites: Collection[str]) -> str:
-    """The leg with more of its two sites, and otherwise the right."""
-    return max(("right", "left"), key=lambda s: (f"ankle_{s}" in sites) + (f"thigh_{s}" in sites))
-
-
-def site_on_one_leg(site: str, sites: Collection[str]) -> str:
-    """The one of `sites` that stands in for ``ankle`` or ``thigh``: on the main side, if it can."""
-    sided = [one for one in sites if one in LEG_SITES and without_side(one) == site]
-    if site in sites or not sided:
-        return site
-    return sided[0] if len(sided) == 1 else f"{site}_{main_side(sites)}"
-
-
-def on_one_leg(label: str, labels: Collection[str]) -> str:
-    """The label that stands in for one of ``ankle`` or ``thigh`` where the legs are named.
-
-    All are of one leg, the `main_side`.
-    """
-    site, _, rest = label.partition("_")
-    if label in labels or f"{site}_left" not in LEG_SITES:
-        return label
-    sided = f"{site}_{main_side(imu_sites(labels))}_{rest}"
-    return sided if sided in labels else label
-
-
-def without_side(site: str) -> str:
-    """``ankle`` for ``ankle_left``. Any site but a named leg's stays as it is."""
-    return site.partition("_")[0] if site in LEG_SITES else site
-
-
-def leg_site_in(name: str) -> str | None:
-    """The site that people mean by a name such as ``Left shank`` or ``RThigh``."""
-    letters = re.sub("[^a-z]", "", name.lower())
-    for segment, words in _SEGMENT_WORDS.items():
-        for side in ("left", "right"):
-            either = f"(?:{side}|{side[0]}t?)"
-            if re.fullmatch(f"{either}(?:{words})|(?:{words}){either}", letters):
-                return f"{segment}_{side}"
-    return None
+    matches = map(_IMU_LABEL.fullmatch, labels)
+    return list(dict.fromkeys(match[1] for match in matches if match))
 
 
 def is_verdict_channel(label: str) -> bool:
     """Whether it is one of the papers' four, or the same on a named leg."""
-    site = label.removesuffix("_gyr_y_deg_s")
-    return label in PAPER_CHANNELS.values() or (site != label and site in LEG_SITES)
+    return label in PAPER_CHANNELS.values() or label in map(pitch_label, SIDED_SITES)
 
 
 def muscle_of(label: str) -> str | None:
-    """None unless the channel is EMG."""
-    return found[1] if (found := _EMG_LABEL.fullmatch(label)) else None
+    """Name the muscle that a channel records. None unless the channel is EMG."""
+    match = _EMG_LABEL.fullmatch(label)
+    if match is None:
+        return None
+    return match[1]
 
 
 def is_plain_imu(name: str, labels: Iterable[str], delay_s: float) -> bool:

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.legs import SIDED_SITES, Leg, Side, find_legs, pitch_label
 from daq.short_repr import short_repr
 from daq.verdict import Verdict
 from protocols.profile import Direction, Profile
@@ -17,11 +19,9 @@ GRAVITY_M_S2 = 9.80665
 SITES = ("platform", "ankle", "thigh", "back")
 PAPER_CHANNELS = {
     "platform": "platform_acc_x_m_s2",
-    **{site: f"{site}_gyr_y_deg_s" for site in SITES[1:]},
+    **{site: pitch_label(site) for site in SITES[1:]},
 }
 """The four that the papers recorded, by site. A verdict needs them all."""
-LEG_SITES = ("ankle_left", "ankle_right", "thigh_left", "thigh_right")
-"""In place of ``ankle`` and ``thigh``, where the side is named."""
 
 
 @dataclass(frozen=True)
@@ -85,8 +85,8 @@ class TrialInfo:
     simulated: bool = False
     verdict: Verdict = field(default_factory=Verdict)
     """What the operator and the harness said. The analysis adds the sensors' word."""
-    sensor_side: str | None = None
-    """``left`` or ``right``, if the operator said which leg wears the sensors."""
+    sensor_side: Side | None = None
+    """The operator's word on which leg wears the sensors. Methods ask `Recording.legs`."""
     rating_question: str | None = None
     rating_scale: str | None = None
     rating: int | None = None
@@ -120,6 +120,16 @@ class Recording:
     @property
     def labels(self) -> list[str]:
         return [label for stream in self.streams for label in stream.channels]
+
+    @cached_property
+    def legs(self) -> tuple[Leg, ...]:
+        """The one or two legs with sensors. The papers' four channels mean the first."""
+        empty = []
+        for label in map(pitch_label, SIDED_SITES):
+            stream = self.stream_of(label)
+            if stream is not None and np.isnan(stream.channels[label]).all():
+                empty.append(label)
+        return find_legs(self.labels, empty=empty, sensor_side=self.info.sensor_side)
 
     def stream_of(self, channel: str) -> Stream | None:
         return next((stream for stream in self.streams if channel in stream.channels), None)

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import Side
 from analysis.signals import low_pass, sample_rate_hz
-from daq.channels import on_one_leg
-from daq.recording import LEG_SITES, FloatArray, Recording
+from daq.legs import Leg, pitch_label
+from daq.recording import FloatArray, Recording
 
 BODY_SITES = ("ankle", "thigh", "back")
 PLATFORM_ACCEL = "platform_acc_x_m_s2"
-PITCH_RATE = {site: f"{site}_gyr_y_deg_s" for site in BODY_SITES}
-REQUIRED = (PLATFORM_ACCEL, *PITCH_RATE.values())
+PITCH_RATE = {site: pitch_label(site) for site in BODY_SITES}
+"""As the papers name them. `pitch_rates` finds them on a leg with a side too."""
 
-_SIDES: tuple[Side, Side] = ("right", "left")
 _MIN_SAMPLES = 10
 _NO_SENSOR_READS = 1e6
 
@@ -49,7 +47,6 @@ def grid(start_s: float, stop_s: float) -> FloatArray:
 
 def channel_of(recording: Recording, name: str) -> Channel | None:
     """None if the channel is absent or as good as empty."""
-    name = on_one_leg(name, _working_labels(recording))
     stream = recording.stream_of(name)
     if stream is None or len(stream.time_s) != len(stream.channels[name]):
         return None
@@ -86,27 +83,18 @@ def channel_of(recording: Recording, name: str) -> Channel | None:
     )
 
 
-def legs_of(recording: Recording) -> tuple[Side | None, list[str]]:
-    """The side of the leg that `PITCH_RATE` finds, if it is known, and the other's two rates."""
-    labels, working = recording.labels, _working_labels(recording)
-    own = [on_one_leg(PITCH_RATE[site], working) for site in ("ankle", "thigh")]
-    by_side: dict[Side, list[str]] = {
-        side: [f"{site}_{side}_gyr_y_deg_s" for site in ("ankle", "thigh")] for side in _SIDES
-    }
-    for side, opposite in (_SIDES, _SIDES[::-1]):
-        named = any(name in own for name in by_side[side])
-        others = [name for name in by_side[opposite] if name in labels and name not in own]
-        if named or others:
-            return side, by_side[opposite] if others else []
-    return None, []
+def pitch_rates(recording: Recording) -> dict[str, Channel]:
+    """Take the main leg's and the back's pitch rates, by those of `BODY_SITES` that have one."""
+    main_leg = recording.legs[0]
+    channels = {}
+    for site in BODY_SITES:
+        channel = channel_of(recording, pitch_label(main_leg.site(site)))
+        if channel is not None:
+            channels[site] = channel
+    return channels
 
 
-def _working_labels(recording: Recording) -> list[str]:
-    """Without a named leg's sensor whose pitch rate is empty, so that the other leg is used."""
-    empty = tuple(
-        f"{site}_"
-        for site in LEG_SITES
-        if (stream := recording.stream_of(name := f"{site}_gyr_y_deg_s"))
-        and np.isnan(stream.channels[name]).all()
-    )
-    return [label for label in recording.labels if not label.startswith(empty)]
+def verdict_legs(recording: Recording) -> list[Leg]:
+    """List the main leg, and then the other if it has a gyroscope to count steps with."""
+    main_leg, *others = recording.legs
+    return [main_leg, *(leg for leg in others if leg.has_pitch_rate)]

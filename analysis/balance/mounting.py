@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from analysis.balance.channels import PITCH_RATE, Channel, channel_of, legs_of
+from analysis.balance.channels import Channel, channel_of
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.quality import CLIPPED_SHARE, Flag
 from analysis.balance.segment_motion import (
@@ -26,6 +26,7 @@ from analysis.balance.segment_motion import (
 from analysis.balance.settings import Settings
 from analysis.signals import rms
 from daq.channels import imu_labels
+from daq.legs import Leg
 from daq.recording import GRAVITY_M_S2, FloatArray, Recording
 
 MOST_BODY_TILT_DEG = 45.0
@@ -135,22 +136,9 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
     return Flag("tilted_sensor", f"the {site} sensor is {seen}. {_REMEDY}", invalidates=True)
 
 
-def worn_legs(recording: Recording) -> list[tuple[str, str]]:
-    """The sites of shank and thigh that the verdict reads. The main leg comes first."""
-    main = []
-    for segment in ("ankle", "thigh"):
-        channel = channel_of(recording, PITCH_RATE[segment])
-        main.append(channel.name if channel else PITCH_RATE[segment])
-    _, other = legs_of(recording)
-    return [(_site_of(leg[0]), _site_of(leg[1])) for leg in (main, other) if leg]
-
-
-def worn_sites(legs: Sequence[tuple[str, str]]) -> list[str]:
-    return [*(site for leg in legs for site in leg), "back"]
-
-
-def _site_of(label: str) -> str:
-    return label.partition("_gyr")[0]
+def body_sites(legs: Sequence[Leg]) -> list[str]:
+    """List the sites on these legs, and the back."""
+    return [*(site for leg in legs for site in leg.sites), "back"]
 
 
 def straightened(recording: Recording, pitch_axes: Mapping[str, Sequence[float]]) -> Recording:
@@ -172,12 +160,13 @@ class BodyPlane:
     def __init__(
         self,
         recording: Recording,
-        legs: Sequence[tuple[str, str]],
+        legs: Sequence[Leg],
         platform: Channel,
         moved: Perturbation,
         end_s: float,
     ) -> None:
         self._legs, self._moved = legs, moved
+        self._shanks = [leg.shank for leg in legs]
         self._motions: dict[str, SegmentMotion] = {}
         self._headings_rad: dict[str, float] = {}
         self._unplaced: list[Flag] = []
@@ -185,14 +174,14 @@ class BodyPlane:
         start_s = moved.onset_s - _LEAD_S
         time_s = np.arange(start_s, max(end_s, moved.onset_s + _LEAD_S), 1 / RATE_HZ)
         self._since_s = time_s - moved.onset_s
-        for site in worn_sites(legs):
+        for site in body_sites(legs):
             if motion := segment_motion(recording, site, time_s, moved.onset_s):
                 self._motions[site] = motion
         accel_m_s2 = sample_means(platform, time_s)
         accel_m_s2 -= np.median(accel_m_s2[self._since_s < 0])
         self._floor_m_s = np.cumsum(accel_m_s2).astype(np.complex128) / RATE_HZ
-        for shank, thigh in self._legs:
-            self._follow_leg(shank, thigh)
+        for leg in legs:
+            self._follow_leg(leg.shank, leg.thigh)
 
     def _follow_leg(self, shank: str, thigh: str) -> None:
         """Carry the move's direction up the body, from joint to joint."""
@@ -268,7 +257,7 @@ class BodyPlane:
     def _pushed_headings_rad(self) -> dict[str, float]:
         """For shanks with no accelerometer: at first, the floor tips them against its move."""
         headings_rad = {}
-        for shank, _ in self._legs:
+        for shank in self._shanks:
             motion = self._motions.get(shank)
             if motion is None or motion.velocity_m_s is not None:
                 continue
@@ -292,7 +281,7 @@ class BodyPlane:
 
     def sideways_flag(self, settings: Settings) -> Flag | None:
         """Why the feet cannot be said to have stayed in place, though pitch shows no step."""
-        feet_m_s = {shank: self._foot_m_s(shank) for shank, _ in self._legs}
+        feet_m_s = {shank: self._foot_m_s(shank) for shank in self._shanks}
         for shank, foot_m_s in feet_m_s.items():
             if foot_m_s is not None and np.abs(foot_m_s.imag).max() > SIDE_STEP_M_S:
                 message = (
@@ -317,7 +306,7 @@ class BodyPlane:
 
     def stepped_mainly_sideways(self) -> bool:
         """Whether a foot went faster sideways than along the move, so that a count may be short."""
-        for shank, _ in self._legs:
+        for shank in self._shanks:
             foot_m_s = self._foot_m_s(shank)
             if foot_m_s is None:
                 continue
@@ -356,7 +345,7 @@ class BodyPlane:
             if np.abs(across_m_s).max() < SIDE_SWAY_M_S:
                 return False
         for leg in self._legs:
-            rolls = [self._roll(site) for site in leg if site in self._motions]
+            rolls = [self._roll(site) for site in leg.sites if site in self._motions]
             if rolls and 2 * _SEGMENT_M * np.abs(np.mean(rolls, axis=0)).max() > SIDE_SWAY_M:
                 return True
         return False

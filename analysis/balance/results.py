@@ -9,9 +9,11 @@ from analysis.balance.latency.trial import Latencies
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import OBLIQUE, UNRESOLVED, Origin
 from analysis.balance.quality import Flag
+from analysis.balance.strategy.legs import SteppingLeg, side_of
 from analysis.balance.strategy.response import SiteResponse
 from analysis.balance.strategy.rules import Evidence
 from analysis.nonlinear import Exponent
+from daq.legs import Leg
 from daq.recording import TrialInfo
 from daq.short_repr import short_repr
 from daq.verdict import Outcome, Strategy, Verdict
@@ -48,6 +50,8 @@ class TrialResult:
     """For each sensor that was strapped on obliquely, the axis that its pitch was read about."""
     move_is_measured: bool = False
     """Whether the move was measured well enough for anyone's word on the response to count."""
+    leg: Leg = field(default_factory=Leg)
+    """The recording's main leg, which `sites` and `lyapunov` are of."""
 
     @property
     def strategy(self) -> Strategy | None:
@@ -87,6 +91,13 @@ class TrialResult:
         if not counted or (counted == 1 and self.outcome == "several_steps"):
             return None
         return counted
+
+    @property
+    def stepping_leg(self) -> SteppingLeg | None:
+        """The leg that the sensors saw step first, as left or right wherever the side is known."""
+        if self.evidence is None or self.automatic_strategy != "step":
+            return None
+        return side_of(self.evidence.stepping_leg, self.leg.side)
 
     @property
     def _standing_evidence(self) -> Evidence | None:

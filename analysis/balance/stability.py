@@ -20,11 +20,13 @@ def trial_exponents(
     start at onset, they are smoothed like every other signal, and at other rates the length and
     the delay keep their durations.
     """
-    return {
-        name: _exponent(channel, onset_s, settings)
-        for name in LYAPUNOV_CHANNELS
-        if (channel := channel_of(recording, name))
-    }
+    shank = recording.legs[0].shank
+    exponents = {}
+    for name in LYAPUNOV_CHANNELS:
+        channel = channel_of(recording, shank + name.removeprefix("ankle"))
+        if channel is not None:
+            exponents[name] = _exponent(channel, onset_s, settings)
+    return exponents
 
 
 def _exponent(channel: Channel, onset_s: float, settings: Settings) -> Exponent:

@@ -9,11 +9,11 @@ from analysis.balance.channels import (
     BODY_SITES,
     PITCH_RATE,
     PLATFORM_ACCEL,
-    REQUIRED,
     Channel,
-    channel_of,
+    pitch_rates,
+    verdict_legs,
 )
-from analysis.balance.mounting import BodyPlane, gravity_flag, straightened, worn_legs, worn_sites
+from analysis.balance.mounting import BodyPlane, body_sites, gravity_flag, straightened
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import (
     MOST_OBLIQUE_DEG,
@@ -30,7 +30,7 @@ from analysis.balance.quality import (
 )
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
-from analysis.balance.strategy.gyros import Findings, examine_body, response_end_s
+from analysis.balance.strategy.gyros import Findings, read_gyros, response_end_s
 from analysis.balance.strategy.response import SiteResponse
 from daq.recording import Recording, TrialInfo
 from daq.verdict import Judgement, Outcome, Verdict
@@ -94,6 +94,7 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         accel_from=platform.origin if platform else None,
         pitch_axes=findings.pitch_axes,
         move_is_measured=is_measured,
+        leg=recording.legs[0],
     )
 
 
@@ -105,26 +106,25 @@ def _examine(
     settings: Settings,
 ) -> Findings:
     """Read the body's sensors. The flags include those of the platform."""
-    channels = _pitch_rates(recording)
-    tilted = _gravity_flags(recording, worn_sites(worn_legs(recording)), moved)
+    gyros = pitch_rates(recording)
+    tilted = _gravity_flags(recording, body_sites(verdict_legs(recording)), moved)
     if platform and moved:
         move_is_unfit = any(flag.name in (OBLIQUE, UNRESOLVED) for flag in platform_flags)
         if tilted or move_is_unfit:
             # Peaks would be of the wrong axis, or timed from an onset that is not known.
-            findings = Findings(_read_gyros(recording, moved, settings).flags)
+            findings = Findings(read_gyros(recording, moved, settings).flags)
         else:
             findings = _read_body(recording, platform, moved, settings)
         if moved.error_m_s2 is not None:
             findings.flags += _sign_flags(findings.sites, moved)
     else:
         findings = Findings()
-        for channel in channels.values():
+        for channel in gyros.values():
             findings.flags += channel_flags(channel, None, None, settings)
     if any(flag.name == "restless_baseline" and flag.invalidates for flag in findings.flags):
         tilted = []  # a person who is still recovering may lean that far
-    if platform:
-        channels[PLATFORM_ACCEL] = platform.accel
-    findings.flags = [*_missing(recording, channels), *platform_flags, *tilted, *findings.flags]
+    missing = _missing(recording, platform, gyros)
+    findings.flags = [*missing, *platform_flags, *tilted, *findings.flags]
     return findings
 
 
@@ -169,11 +169,6 @@ def _why_no_strategy(info: TrialInfo, verdict: Verdict) -> str | None:
     return None
 
 
-def _pitch_rates(recording: Recording) -> dict[str, Channel]:
-    channels = {name: channel_of(recording, name) for name in PITCH_RATE.values()}
-    return {name: channel for name, channel in channels.items() if channel}
-
-
 def _gravity_flags(
     recording: Recording, sites: list[str], moved: Perturbation | None
 ) -> list[Flag]:
@@ -181,21 +176,15 @@ def _gravity_flags(
     return [flag for flag in flags if flag]
 
 
-def _read_gyros(recording: Recording, moved: Perturbation, settings: Settings) -> Findings:
-    findings = Findings()
-    examine_body(findings, recording, _pitch_rates(recording), moved, settings)
-    return findings
-
-
 def _read_body(
     recording: Recording, platform: PlatformSignal, moved: Perturbation, settings: Settings
 ) -> Findings:
     """Read the pitch rates, as far as the other axes show that they tell the whole story."""
-    findings = _read_gyros(recording, moved, settings)
+    findings = read_gyros(recording, moved, settings)
     faults = {flag.name for flag in findings.flags if flag.invalidates}
     if faults - {"no_response", "reversed_sensor"}:
         return findings  # damaged signals cannot show a direction; those two may be its symptoms
-    legs = worn_legs(recording)
+    legs = verdict_legs(recording)
     if any(flag.name == "one_leg" for flag in findings.flags):
         legs = legs[:1]
     plane = BodyPlane(recording, legs, platform.accel, moved, response_end_s(moved, settings))
@@ -205,7 +194,7 @@ def _read_body(
         return Findings(findings.flags) if "reversed_sensor" in faults else findings
 
     if pitch_axes := plane.pitch_axes():
-        findings = _read_gyros(straightened(recording, pitch_axes), moved, settings)
+        findings = read_gyros(straightened(recording, pitch_axes), moved, settings)
         findings.pitch_axes = pitch_axes
         message = f"pitch was corrected for an oblique strap at {', '.join(pitch_axes)}"
         findings.flags.append(Flag("oblique_strap", message))
@@ -225,10 +214,15 @@ def _ended_early(info: TrialInfo, moved: Perturbation | None) -> bool:
     return moved.pulse_s < _WHOLE_PULSE * info.move.accel_time_s
 
 
-def _missing(recording: Recording, channels: Mapping[str, Channel]) -> Iterator[Flag]:
+def _missing(
+    recording: Recording, platform: PlatformSignal | None, gyros: Mapping[str, Channel]
+) -> Iterator[Flag]:
+    absent = [label for site, label in PITCH_RATE.items() if site not in gyros]
+    if platform is None:
+        absent.insert(0, PLATFORM_ACCEL)
     if not recording.streams:
         yield Flag("missing_channel", "no samples were recorded", invalidates=True)
-    elif absent := [name for name in REQUIRED if name not in channels]:
+    elif absent:
         yield Flag("missing_channel", f"no samples of {', '.join(absent)}", invalidates=True)
 
 

@@ -17,10 +17,6 @@ _LEGS = {
     "instrumented": "leg with sensors",
     "other": "leg without sensors",
 }
-_LEGS_BY_SENSOR_SIDE = {
-    "left": _LEGS | {"instrumented": "left leg", "other": "right leg"},
-    "right": _LEGS | {"instrumented": "right leg", "other": "left leg"},
-}
 
 
 def move_parts(
@@ -168,11 +164,9 @@ def steps_parts(trial: TrialResult) -> list[str]:
     """What is known of a trial's steps, beyond its outcome."""
     if not trial.stepped:
         return []
-    measured = trial.evidence if trial.automatic_strategy == "step" else None
-    legs = _LEGS_BY_SENSOR_SIDE.get(trial.info.sensor_side or "", _LEGS)
     parts = [
         f"{trial.steps} steps" if trial.steps and trial.steps > 1 else None,
-        legs.get(measured.stepping_leg or "") if measured else None,
+        _LEGS.get(trial.stepping_leg or ""),
         None if trial.step_onset_ms is None else f"lift-off at {trial.step_onset_ms:.0f} ms",
     ]
     return [part for part in parts if part]

@@ -154,6 +154,18 @@ def sensors_of(recording: Recording) -> list[str]:
     return [name for name in dict.fromkeys(names) if names.count(name) >= 3]
 
 
+def site_of(recording: Recording, name: str) -> str:
+    """Give the site that ``ankle`` or ``thigh`` means: the first leg's that has such a sensor.
+
+    Any other name, and one that no leg has, is returned as it is.
+    """
+    sensors = sensors_of(recording)
+    for leg in recording.legs:
+        if leg.site(name) in sensors:
+            return leg.site(name)
+    return name
+
+
 def smooth(rows: FloatArray, rate_hz: float, cutoff_hz: float) -> FloatArray:
     """`low_pass` for each column."""
     return np.column_stack([low_pass(column, rate_hz, cutoff_hz) for column in rows.T])

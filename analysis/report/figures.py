@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from analysis.balance.channels import BODY_SITES, PITCH_RATE, PLATFORM_ACCEL, channel_of
+from analysis.balance.channels import BODY_SITES, PLATFORM_ACCEL, pitch_rates
 from analysis.balance.mounting import straightened
 from analysis.balance.platform.perturbation import travel_m
 from analysis.balance.platform.signal import platform_signal
@@ -39,7 +39,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     panels = figure.subplots(5, sharex=True, height_ratios=(3, 3, 3, 2, 2))
     figure.subplots_adjust(left=0.165, right=0.98, top=0.98, bottom=0.1, hspace=0.18)
     traces = {}
-    channels = {name: channel_of(recording, name) for name in PITCH_RATE.values()}
+    channels = pitch_rates(recording)
     if platform := platform_signal(recording, settings):
         channels[PLATFORM_ACCEL] = platform.accel
     for name, channel in channels.items():
@@ -47,10 +47,10 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
             time_s, values = trace(channel, moved, settings)
             traces[name] = time_s[time_s >= -_LEAD_S], values[time_s >= -_LEAD_S]
 
-    rates = np.concatenate([traces[name][1] for name in PITCH_RATE.values()])
+    rates = np.concatenate([traces[site][1] for site in BODY_SITES])
     margin = 0.22 * np.ptp(rates)
     for axes, site in zip(panels, BODY_SITES, strict=False):
-        axes.plot(*traces[PITCH_RATE[site]], color=_COLOURS[site], linewidth=1.3)
+        axes.plot(*traces[site], color=_COLOURS[site], linewidth=1.3)
         axes.set_ylim(rates.min() - margin, rates.max() + margin)
         peak, swung = trial.sites[site], trial.strategy == "step" and site != "back"
         axes.annotate(

@@ -43,10 +43,10 @@ def pick_sensor(
     An unnamed sensor is taken to be there. A file's only sensor is used under its own name,
     unless that is a site which the method cannot use.
     """
-    from analysis.mobility.inertial import Inertial, sensors_of
-    from daq.channels import leg_site_in, site_on_one_leg
+    from analysis.mobility.inertial import Inertial, sensors_of, site_of
     from daq.formats.names import slug
-    from daq.recording import LEG_SITES, SITES
+    from daq.legs import SIDED_SITES, parse_leg_site
+    from daq.recording import SITES
 
     present = sensors_of(recording)
     if not present:
@@ -58,13 +58,13 @@ def pick_sensor(
         # As the file spells it, such as WT-A for wt_a.
         plain = slug(site).replace("_", "")
         site = next((name for name in present if name.replace("_", "") == plain), site)
-        alike = [name for name in present if leg_site_in(name) == (leg_site_in(site) or site)]
+        alike = [name for name in present if parse_leg_site(name) == (parse_leg_site(site) or site)]
         site = alike[0] if len(alike) == 1 else site
-    for name in (site_on_one_leg(one, present) for one in ([site] if site else wanted)):
+    for name in (site_of(recording, asked) for asked in ([site] if site else wanted)):
         if name in present:
             return name, Inertial.from_recording(recording, name)
     only = present[0] if len(present) == 1 else None
-    if only is not None and only not in SITES and not (site and only in LEG_SITES):
+    if only is not None and only not in SITES and not (site and only in SIDED_SITES):
         return site or only or wanted[0], Inertial.from_recording(recording, only)
     raise DataError(
         f"no sensor at {site or ' or '.join(wanted)}. "

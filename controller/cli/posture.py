@@ -87,11 +87,10 @@ def posture(
 
 
 def _worn(recording: Recording, site: str | None) -> dict[str, Inertial]:
-    from analysis.mobility.inertial import Inertial, sensors_of
-    from daq.channels import site_on_one_leg
+    from analysis.mobility.inertial import Inertial, sensors_of, site_of
 
     sensors = sensors_of(recording)
-    chosen = [site_on_one_leg(name, sensors) for name in _SITES]
+    chosen = [site_of(recording, name) for name in _SITES]
     present = [name for name in sensors if name in chosen]
     if present and not site:
         return {name: Inertial.from_recording(recording, name) for name in present}
@@ -102,9 +101,9 @@ def _worn(recording: Recording, site: str | None) -> dict[str, Inertial]:
 
 
 def _segment(name: str) -> str:
-    from daq.channels import leg_site_in, without_side
+    from daq.legs import parse_leg_site, segment_of
 
-    return without_side(leg_site_in(name) or name)
+    return segment_of(parse_leg_site(name) or name)
 
 
 def _save(result: Posture, path: Path, inputs: list[Path]) -> None:

@@ -145,23 +145,22 @@ def gait(
 def _gait_sensors(recording: Recording, site: str | None) -> list[tuple[str, Inertial]]:
     """Each leg that the file names, unless `site` gives a side."""
     from analysis.mobility.inertial import sensors_of
-    from daq.channels import without_side
+    from daq.legs import segment_of
 
     name, sensor = pick_sensor(recording, site, ["ankle", "thigh"])
-    segment = without_side(name)
-    both = [f"{segment}_left", f"{segment}_right"]
-    if name in both and site in (None, segment) and {*both} <= {*sensors_of(recording)}:
-        return [pick_sensor(recording, one, both) for one in both]
+    segment = segment_of(name)
+    both = sorted(leg.site(segment) for leg in recording.legs)  # left before right
+    if name != segment and site in (None, segment) and {*both} <= {*sensors_of(recording)}:
+        return [pick_sensor(recording, leg_site, both) for leg_site in both]
     return [(name, sensor)]
 
 
 def _tug_sensors(recording: Recording, site: str | None) -> dict[str, Inertial]:
-    from analysis.mobility.inertial import Inertial, sensors_of
+    from analysis.mobility.inertial import Inertial, sensors_of, site_of
     from analysis.mobility.tug import likely_site
-    from daq.channels import site_on_one_leg
 
     present = sensors_of(recording)
-    names = {name: site_on_one_leg(name, present) for name in ("back", "thigh")}
+    names = {name: site_of(recording, name) for name in ("back", "thigh")}
     if not site and {*names.values()} <= set(present):
         both = {name: Inertial.from_recording(recording, own) for name, own in names.items()}
         return {name: one for name, one in both.items() if one.gyr_deg_s is not None} or both

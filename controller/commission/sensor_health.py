@@ -9,10 +9,11 @@ import numpy as np
 from analysis.balance.mounting import tilt_of
 from controller.commission.findings import Finding, graded
 from daq.alignment import align
-from daq.channels import imu_labels, imu_sites, is_verdict_channel, muscle_of, names_legs
+from daq.channels import imu_labels, imu_sites, is_verdict_channel, muscle_of
 from daq.conversion import unit_of
 from daq.force_plate import plate_labels, plates_among, range_channel
-from daq.recording import GRAVITY_M_S2, LEG_SITES, FloatArray, Stream
+from daq.legs import SEGMENTS, SIDED_SITES, SIDES, find_legs
+from daq.recording import GRAVITY_M_S2, FloatArray, Stream
 from daq.samples import DeviceFacts, Rows, SensorFacts
 
 _FEWEST_SAMPLES = 30
@@ -226,10 +227,11 @@ def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
             if (kept := np.isfinite(values) & ~rows["is_edge"]).any():
                 signals[label] = rows["arrival_s"][kept], values[kept]
     sites = imu_sites(signals)
-    if (sided := [site for site in sites if site in LEG_SITES]) and not names_legs(sites):
+    sided = [site for site in sites if site in SIDED_SITES]
+    if sided and find_legs(signals)[0].sites == SEGMENTS:
         detail = f"ankle and thigh name no leg, so {sided[0]} cannot be paired with them."
         yield Finding("legs", "warn", f"{detail} To count steps, give each its side.")
-    for segment in ("ankle", "thigh"):
+    for segment in SEGMENTS:
         if {f"{segment}_left", f"{segment}_right"} <= {*sites}:
             yield _pair(segment, signals)
 
@@ -237,7 +239,7 @@ def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
 def _pair(segment: str, signals: Mapping[str, _Signal]) -> Finding:
     """Gravity cannot show a half turn. But legs sway together, and shanks do not lean back."""
     name = f"{segment} pair"
-    left, right = (imu_labels(f"{segment}_{side}") for side in ("left", "right"))
+    left, right = (imu_labels(f"{segment}_{side}") for side in SIDES)
     leans_deg = [_lean_deg(signals.get(labels[0])) for labels in (left, right)]
     if segment == "ankle" and max(leans_deg) < -_BACKWARD_DEG:
         detail = "Both shanks seem to lean backward, so left and right may be swapped."

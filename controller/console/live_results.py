@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from analysis import TrialResult, analyze_trial
-from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, channel_of
+from analysis.balance.channels import PLATFORM_ACCEL, channel_of, pitch_rates
 from analysis.balance.mounting import straightened
 from analysis.balance.series import series_of
 from analysis.balance.strategy.gyros import trace
@@ -48,8 +48,9 @@ class LiveResults:
 def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
     traces = {}
     recording = straightened(recording, trial.pitch_axes)
-    for site, name in {**PITCH_RATE, "platform": PLATFORM_ACCEL}.items():
-        channel, moved = channel_of(recording, name), trial.perturbation
+    channels = {**pitch_rates(recording), "platform": channel_of(recording, PLATFORM_ACCEL)}
+    moved = trial.perturbation
+    for site, channel in channels.items():
         # A sensor that failed may have nothing from around the onset.
         if channel and moved and channel.time_s[0] < moved.onset_s < channel.time_s[-1] - _LEAD_S:
             table = np.column_stack(trace(channel, moved))

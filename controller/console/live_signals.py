@@ -10,12 +10,13 @@ import numpy as np
 from controller.session.panel import Snapshot
 from daq.channels import Channel, imu_labels, is_verdict_channel, muscle_of
 from daq.force_plate import LEAST_LOAD_N, plate_labels, plates_among, range_channel
-from daq.recording import LEG_SITES, SITES, FloatArray
+from daq.legs import SIDED_SITES
+from daq.recording import SITES, FloatArray
 from daq.samples import Rows, SensorFacts
 from daq.stamps import even_out
 
 # What a verdict reads is drawn under the name of its site. Those IMUs' other axes are not drawn.
-_USUAL = {label: site for site in (*SITES, *LEG_SITES) for label in imu_labels(site)}
+_USUAL = {label: site for site in (*SITES, *SIDED_SITES) for label in imu_labels(site)}
 _SITE_OF = {label: site for label, site in _USUAL.items() if is_verdict_channel(label)}
 _BIN_S = 0.02
 _MOST_BINS = 500

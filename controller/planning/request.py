@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from daq.legs import SIDES, Side
 from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Participant
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile
@@ -48,7 +49,7 @@ class Labels:
 
     group: str | None = None
     visit: str | None = None
-    sensor_side: str | None = None
+    sensor_side: Side | None = None
 
 
 @contextmanager
@@ -75,12 +76,13 @@ def read_labels(group: str | None, visit: str | None, sensor_side: str | None) -
     group, visit, side = (group or "").strip(), (visit or "").strip(), _as_typed(sensor_side)
     check_line("--group", group)
     check_line("--visit", visit)
-    if side.lower() not in ("", "left", "right"):
+    known_side = next((known for known in SIDES if known == side.lower()), None)
+    if side and known_side is None:
         raise SettingsError(
             f"--sensor-side: {side[:40]!r} is not a side. Give left or right: the leg that wears "
             "the sensors. If both do, leave it out."
         )
-    return Labels(group or None, visit or None, side.lower() or None)
+    return Labels(group or None, visit or None, known_side)
 
 
 def check_line(flag: str, text: str) -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from daq.channels import leg_site_in
 from daq.errors import DataError
 from daq.formats import ColumnMapping, read_recording
 from daq.formats.facts import take_declared
@@ -18,7 +17,8 @@ from daq.formats.joining import sensor_files
 from daq.formats.raw import RawFile
 from daq.formats.reader import is_session_trial, read_raw
 from daq.formats.units import OURS, SENSED, Kind, find_unit, unit_names
-from daq.recording import LEG_SITES, SITES, FloatArray
+from daq.legs import SIDED_SITES, parse_leg_site
+from daq.recording import SITES, FloatArray
 
 _QUANTITY = {"acc": "acceleration", "gyr": "angular rate", "vel": "speed", "time": "time"}
 _OF_THE_FLOOR = re.compile("belt|treadmill|platform|plate|speed|vel|pos|marker")
@@ -145,10 +145,10 @@ def _draft(reading: Reading, given: ColumnMapping) -> Iterator[str]:
 def _draft_sensors(columns: list[Assigned], given: ColumnMapping) -> Iterator[str]:
     sites = {one.own_sensor: one.sensor for one in columns if one.kind in SENSED}
     axes = {sensor.site: sensor.axes for sensor in given.sensors}
-    meant = {name: leg_site_in(site) for name, site in sites.items() if site not in axes}
+    meant = {name: parse_leg_site(site) for name, site in sites.items() if site not in axes}
     taken = [*meant.values(), *axes]
     sites |= {name: site for name, site in meant.items() if site and taken.count(site) == 1}
-    placed = {name for name, site in sites.items() if site in (*SITES, *LEG_SITES, *axes)}
+    placed = {name for name, site in sites.items() if site in (*SITES, *SIDED_SITES, *axes)}
     if sites:
         choices = f"{', '.join(SITES)}. With a side: ankle_left and so on"
         yield f"{'' if placed else '# '}sensors:  # by site: {choices}"

@@ -88,7 +88,8 @@ def _sensors(recordings: Sequence[Recording], side: str | None) -> Parts:
     if rates_hz:
         sites = _listed([site.replace("_", " ") for site in rates_hz])
         yield f"Inertial sensors ({sites}) were sampled at {_span(rates_hz.values(), 0)} Hz."
-        if side and {"ankle", "thigh"} & {*rates_hz}:  # on two legs, the sites name their side
+        legs = [recording.legs[0] for recording in recordings]
+        if side and any(leg.has_pitch_rate and not leg.side_is_named for leg in legs):
             yield f"The leg with the sensors was the {side} one."
         yield ToAdd("the make of the sensors, and exactly where they were fixed")
 

@@ -2,23 +2,23 @@
 
 import glob
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.balance.channels import PLATFORM_ACCEL, REQUIRED
+from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.latency.muscles import muscle_labels
 from analysis.balance.platform.cutting import cut_with_rest
 from analysis.balance.platform.signal import PLATFORM_CHANNELS
 from analysis.balance.settings import Settings
-from daq.channels import imu_labels, imu_sites, leg_site_in, main_side, names_legs
+from daq.channels import imu_labels, imu_sites
 from daq.errors import DataError
 from daq.formats import ColumnMapping
 from daq.formats.folders import natural_order, trial_files
 from daq.formats.joining import sensor_files
 from daq.formats.reader import load_each
-from daq.recording import LEG_SITES, Recording
+from daq.legs import parse_leg_site, pitch_label, unclear_site
+from daq.recording import Recording
 from daq.store import SessionHeader, StoredSession
 from daq.store.events import Event
 from daq.store.session import HEADER, JOURNAL
@@ -101,7 +101,7 @@ def _expand(path: Path) -> list[Path]:
 def _with_legs_placed(recording: Recording) -> tuple[Recording, list[str]]:
     """Sensors such as ``left_shank`` get their site, unless two could have it. With a warning."""
     sites = imu_sites(recording.labels)
-    meant = {name: site for name in sites if (site := leg_site_in(name))}
+    meant = {name: site for name in sites if (site := parse_leg_site(name))}
     taken = list(meant.values())
     meant = {name: site for name, site in meant.items() if name != site and taken.count(site) == 1}
     if not meant or {"ankle", "thigh"} <= {*sites} or recording.info.number is not None:
@@ -121,16 +121,14 @@ def _with_legs_placed(recording: Recording) -> tuple[Recording, list[str]]:
 
 def _needed(recording: Recording) -> list[str]:
     """The channels of a verdict. Where the legs are named, both of a leg's are on one side."""
-    sites = imu_sites(recording.labels)
-    if not names_legs(sites):
-        return list(REQUIRED)
-    for site in (site for site in ("ankle", "thigh") if site in sites):
-        sided = next(one for one in sites if one in LEG_SITES)
+    leg, unclear = recording.legs[0], unclear_site(recording.labels)
+    if unclear:
+        site, sided = unclear
         raise DataError(
             f"{recording.source}: {site} does not say which leg, but {sided} does. "
-            f"Give its side, as in --sensor {site}={site}_{main_side(sites)}."
+            f"Give its side, as in --sensor {site}={site}_{leg.side or 'right'}."
         )
-    return [re.sub("^(ankle|thigh)", rf"\1_{main_side(sites)}", name) for name in REQUIRED]
+    return [PLATFORM_ACCEL, *map(pitch_label, (*leg.sites, "back"))]
 
 
 def _complete(recording: Recording) -> Recording:

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import Field, TypeAdapter, ValidationError
 
 from daq.errors import DataError
+from daq.legs import Side
 from daq.participant import UNKNOWN, Participant
 from daq.short_repr import short_repr
 from daq.store.files import write_whole
@@ -40,7 +41,7 @@ class SessionHeader:
     group: str | None = None
     visit: str | None = None
     """The operator's label for it, such as ``baseline``."""
-    sensor_side: str | None = None
+    sensor_side: Side | None = None
     """``left`` or ``right``: the leg that wears the sensors."""
     checklist: tuple[str, ...] = ()
     """The items of the protocol's checklist that the operator confirmed."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Literal, Self
 
+from daq.legs import Side
 from daq.recording import TrialInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy, Verdict
 from protocols.profile import Direction, Profile
@@ -34,7 +35,7 @@ class StoredInfo:
     decel_time_s: float | None = None
     judge: Literal["operator"] | None = None
     outcome: Outcome | None = None
-    sensor_side: str | None = None
+    sensor_side: Side | None = None
     blind: bool | None = None
     blind_verdict: str | None = None
     rating_question: str | None = None

@@ -10,18 +10,10 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
-from daq.channels import (
-    Channel,
-    imu_channels,
-    imu_sites,
-    is_verdict_channel,
-    leg_site_in,
-    main_side,
-    names_legs,
-    without_side,
-)
+from daq.channels import Channel, imu_channels, imu_sites, is_verdict_channel
 from daq.declaration import faults_in
-from daq.recording import GRAVITY_M_S2, LEG_SITES, PAPER_CHANNELS, SITES
+from daq.legs import SEGMENTS, SIDED_SITES, find_legs, parse_leg_site, segment_of, unclear_site
+from daq.recording import GRAVITY_M_S2, PAPER_CHANNELS, SITES
 from daq.samples import ROW, SensorFacts
 from protocols.fields import (
     Name,
@@ -49,7 +41,6 @@ Declared = Mapping[str, Sequence[SensorFacts]]
 """By the key of the section that declares them."""
 
 _LEAST_PAPER_HZ = 50  # as analysis.Settings.min_rate_hz, which this package may not import
-_SIDES = ("right", "left")
 _FALL_CHANNELS = imu_channels("back")
 
 
@@ -80,13 +71,15 @@ def has_body_sensors(declared: Declared) -> bool:
 def check_paper_channels(declared: Declared) -> Problems:
     """What is missing is asked of the section that would usually have it."""
     yield from _check_paper_rates(declared)
-    places = _places_of_sites(declared)
-    if muddles := list(_check_sides(places)):
-        yield from muddles
+    labels = [label for streams in declared.values() for facts in streams for label in facts.labels]
+    unclear = unclear_site(labels)
+    if unclear:
+        yield from _ask_for_side(*unclear, _places_of_sites(declared))
         return
-    labels = {label for streams in declared.values() for one in streams for label in one.labels}
     wanted = {
-        site: one for site, one in _needed_channels(places).items() if one.label not in labels
+        site: channel
+        for site, channel in _needed_channels(labels).items()
+        if channel.label not in labels
     }
     if "sensors" in declared:
         yield from _check_sites([facts.site for facts in declared["sensors"]], list(wanted))
@@ -111,26 +104,24 @@ def _places_of_sites(declared: Declared) -> dict[str, tuple[str, ...]]:
     }
 
 
-def _check_sides(places: Mapping[str, tuple[str, ...]]) -> Problems:
-    if not names_legs(places):
-        return
-    sided = next(site for site in places if site in LEG_SITES)
-    for site in (site for site in ("ankle", "thigh") if site in places):
-        names = [f"{site}_{side}" for side in _SIDES if f"{site}_{side}" not in places]
-        advice = f"Rename it {' or '.join(names)}." if names else "Remove or rename it."
-        yield problem(f"{site} does not say which leg, but {sided} does. {advice}", *places[site])
+def _ask_for_side(site: str, sided: str, places: Mapping[str, tuple[str, ...]]) -> Problems:
+    free_names = [name for name in (f"{site}_right", f"{site}_left") if name not in places]
+    advice = "Remove or rename it."
+    if free_names:
+        advice = f"Rename it {' or '.join(free_names)}."
+    yield problem(f"{site} does not say which leg, but {sided} does. {advice}", *places[site])
 
 
-def _needed_channels(sites: Collection[str]) -> dict[str, Channel]:
-    """By site. Of named legs, one must be whole, and every sensor must give its pitch rate."""
-    needed = list(SITES)
-    if names_legs(sites):
-        side = main_side(sites)
-        legs = [site for site in LEG_SITES if site in sites or site.endswith(side)]
-        needed = ["platform", *legs, "back"]
+def _needed_channels(labels: Collection[str]) -> dict[str, Channel]:
+    """List by site what a verdict reads: the main leg whole, and any named leg's pitch rates."""
+    main_leg = find_legs(labels)[0]
+    leg_sites = list(main_leg.sites)
+    if main_leg.sites != SEGMENTS:
+        given = {*main_leg.sites, *imu_sites(labels)}
+        leg_sites = [site for site in SIDED_SITES if site in given]
     return {
-        site: next(one for one in imu_channels(site) if is_verdict_channel(one.label))
-        for site in needed
+        site: next(channel for channel in imu_channels(site) if is_verdict_channel(channel.label))
+        for site in ("platform", *leg_sites, "back")
     }
 
 
@@ -144,10 +135,10 @@ def _check_paper_rates(declared: Declared) -> Problems:
 
 
 def _check_sites(sites: list[str], missing: list[str]) -> Problems:
-    others = [site for site in sites if site not in (*SITES, *LEG_SITES)]
+    others = [site for site in sites if site not in (*SITES, *SIDED_SITES)]
     meant = {site: _meant_site(site, missing) for site in others}
-    explained = {without_side(site) for site in meant.values() if site}
-    unexplained = [site for site in missing if without_side(site) not in explained]
+    explained = {segment_of(site) for site in meant.values() if site}
+    unexplained = [site for site in missing if segment_of(site) not in explained]
     for site in others:
         if meant[site] or unexplained:
             advice = f"Did you mean '{meant[site]}'?" if meant[site] else suggest(site, missing)
@@ -156,14 +147,16 @@ def _check_sites(sites: list[str], missing: list[str]) -> Problems:
         elif not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
             yield problem("a site's name takes only a to z, digits and _.", "sensors", site)
     for site in unexplained:
-        why = " One leg needs both its ankle and its thigh." * (site in LEG_SITES)
+        why = ""
+        if site in SIDED_SITES:
+            why = " One leg needs both its ankle and its thigh."
         yield problem(f"there is no {site} sensor.{why} Add it.", "sensors")
 
 
 def _meant_site(name: str, missing: list[str]) -> str | None:
     """A side in the name is kept, as for ``left_ankle`` or ``shank_r``."""
-    sided = leg_site_in(name)
-    if sided and without_side(sided) in map(without_side, missing):
+    sided = parse_leg_site(name)
+    if sided and segment_of(sided) in map(segment_of, missing):
         return sided
     return closest(name, missing)
 

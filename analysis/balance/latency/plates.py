@@ -14,6 +14,7 @@ from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.signals import low_pass, rms
 from daq.force_plate import LEAST_LOAD_N
+from daq.legs import SIDES
 from daq.recording import FloatArray, Recording
 
 # When the active response starts, in the speed of a centre of pressure.
@@ -90,7 +91,6 @@ def _smooth(values: FloatArray) -> FloatArray:
     return low_pass(values, GRID_HZ, CUTOFF_HZ)
 
 
-SIDES = ("left", "right")
 BOTH = "both"
 
 _PLATE = re.compile(r"(?:(.+)_)?(?:cop_x_cm|force_z_n)")
@@ -252,9 +252,14 @@ def _at_rest(time_s: FloatArray, values: FloatArray) -> float:
 
 
 def _named_sides(prefixes: Sequence[str]) -> dict[str, str]:
-    named = {side: [p for p in prefixes if {side, side[0]} & set(p.split("_"))] for side in SIDES}
-    whole = all(len(own) == 1 for own in named.values())
-    return {side: own[0] for side, own in named.items()} if whole else {}
+    """Find the plate under each foot by a word in its name. Empty unless both are clear."""
+    plates: dict[str, str] = {}
+    for side in SIDES:
+        named = [prefix for prefix in prefixes if {side, side[0]} & set(prefix.split("_"))]
+        if len(named) != 1:
+            return {}
+        plates[side] = named[0]
+    return plates
 
 
 def _placed_sides(

@@ -1,17 +1,17 @@
 """From a trial's gyros to its strategy, each site's response, and their flaws."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.balance.channels import (
     BODY_SITES,
-    PITCH_RATE,
     Channel,
     channel_of,
     grid,
-    legs_of,
+    pitch_rates,
+    verdict_legs,
 )
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import (
@@ -24,10 +24,11 @@ from analysis.balance.quality import (
     channel_flags,
 )
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.balance.strategy.legs import Leg
+from analysis.balance.strategy.legs import LegMotion
 from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.strategy.rules import Evidence, classify
 from analysis.balance.strategy.two_legs import reversed_site
+from daq.legs import Leg, pitch_label
 from daq.recording import FloatArray, Recording
 from daq.verdict import Strategy
 
@@ -47,19 +48,15 @@ class Findings:
     pitch_axes: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
 
-def examine_body(
-    found: Findings,
-    recording: Recording,
-    channels: Mapping[str, Channel],
-    moved: Perturbation,
-    settings: Settings,
-) -> None:
+def read_gyros(recording: Recording, moved: Perturbation, settings: Settings) -> Findings:
+    """Name the strategy from the pitch rates, measure each site's peak, and flag their flaws."""
+    findings = Findings()
     before: dict[str, FloatArray] = {}
     after: dict[str, FloatArray] = {}
-    gyros = {site: channels[name] for site, name in PITCH_RATE.items() if name in channels}
+    gyros = pitch_rates(recording)
     for site, gyro in gyros.items():
         if moved.onset_s - gyro.time_s[0] < settings.min_baseline_s:
-            found.flags.append(Flag("short_baseline", f"{gyro.name} starts too late", True))
+            findings.flags.append(Flag("short_baseline", f"{gyro.name} starts too late", True))
         elif gyro.time_s[-1] - moved.onset_s >= _SHORTEST_RESPONSE_S:
             time_s, rate = trace(gyro, moved, settings)
             before[site], after[site] = rate[time_s < 0], rate[time_s >= 0]
@@ -67,8 +64,10 @@ def examine_body(
     fast_s = np.inf
     if len(after) == len(BODY_SITES):
         length = min(len(rate) for rate in after.values())
-        fast_s = _judge(found, recording, [after[s][:length] for s in BODY_SITES], moved, settings)
-    swing_s = fast_s if found.strategy == "step" else np.inf
+        fast_s = _judge(
+            findings, recording, [after[s][:length] for s in BODY_SITES], moved, settings
+        )
+    swing_s = fast_s if findings.strategy == "step" else np.inf
 
     early_s = moved.pulse_s + settings.early_s
     for site, rate in after.items():
@@ -79,14 +78,15 @@ def examine_body(
             peak = leg_peak(early[: round(min(early_s, fast_s) * GRID_HZ)])
         span = (moved.onset_s, moved.onset_s + min(early_s, swing_s))
         if not any(flag.invalidates for flag in channel_flags(gyros[site], span, span, settings)):
-            found.sites[site] = measure_site(before[site], early, peak)
-        found.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
+            findings.sites[site] = measure_site(before[site], early, peak)
+        findings.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
     for gyro in gyros.values():
-        found.flags += _gyro_flags(gyro, moved, swing_s, settings)
+        findings.flags += _gyro_flags(gyro, moved, swing_s, settings)
+    return findings
 
 
 def _judge(
-    found: Findings,
+    findings: Findings,
     recording: Recording,
     rates_deg_s: Sequence[FloatArray],
     moved: Perturbation,
@@ -94,19 +94,22 @@ def _judge(
 ) -> float:
     """Name the strategy, and return from when the legs moved too fast to show the push."""
     ankle, thigh, back = rates_deg_s
-    side, names = legs_of(recording)
-    leg, other_leg = Leg(ankle, thigh), None
-    if names:
-        other_leg, faults = _other_leg(recording, names, len(back), moved, settings)
+    legs = verdict_legs(recording)
+    # The evidence gives only a side that was recorded. `TrialResult` adds the operator's word.
+    side = legs[0].side if legs[0].side_is_named else None
+    leg, other_leg = LegMotion(ankle, thigh), None
+    if len(legs) > 1:
+        other_leg, faults = _other_leg(recording, legs, len(back), moved, settings)
         if faults:
-            found.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
-    if other_leg and (site := reversed_site(leg, other_leg)):
+            findings.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
+    site = reversed_site(leg, other_leg) if other_leg else None
+    if site:
         message = (
             f"the floor turned the two {site} sensors opposite ways, so one is reversed. "
             "Check which way each of them faces"
         )
-        found.flags.append(Flag("reversed_sensor", message, invalidates=True))
-    found.strategy, found.evidence, fast_s, doubt = classify(
+        findings.flags.append(Flag("reversed_sensor", message, invalidates=True))
+    findings.strategy, findings.evidence, fast_s, doubt = classify(
         leg,
         back,
         moved.pulse_s,
@@ -115,15 +118,15 @@ def _judge(
         side=side,
         other_leg=other_leg,
     )
-    if found.evidence.steps == 1 and _may_hide_a_step(recording, len(back), moved, settings):
-        found.evidence = replace(found.evidence, steps=None)
+    if findings.evidence.steps == 1 and _may_hide_a_step(recording, len(back), moved, settings):
+        findings.evidence = replace(findings.evidence, steps=None)
         message = f"steps were not counted, as a gyro ends {len(back) / GRID_HZ:.2f} s after onset"
-        found.flags.append(Flag("cut_short", message))
-    lean_deg = found.evidence.held_lean_deg
-    if found.strategy != "step" and lean_deg > 2 * settings.lean_deg:
+        findings.flags.append(Flag("cut_short", message))
+    lean_deg = findings.evidence.held_lean_deg
+    if findings.strategy != "step" and lean_deg > 2 * settings.lean_deg:
         doubt = f"no step was found, but the leg stayed {lean_deg:.0f}° from where it began"
     if doubt:
-        found.flags.append(Flag("possible_step", doubt))
+        findings.flags.append(Flag("possible_step", doubt))
     return fast_s
 
 
@@ -132,30 +135,33 @@ def _may_hide_a_step(
 ) -> bool:
     """Whether the gyros end very soon, or early while the platform's signal goes on."""
     platform = (channel_of(recording, name) for name in PLATFORM_CHANNELS.values())
-    end_s = max((float(one.time_s[-1]) for one in platform if one), default=0.0)
+    end_s = max((float(channel.time_s[-1]) for channel in platform if channel), default=0.0)
     needed_s = min(end_s, response_end_s(moved, settings) - settings.settle_s / 2) - moved.onset_s
     return length / GRID_HZ + _SLACK_S < max(needed_s, settings.min_response_s)
 
 
 def _other_leg(
-    recording: Recording, names: Sequence[str], length: int, moved: Perturbation, settings: Settings
-) -> tuple[Leg | None, list[str]]:
-    """The second leg, or why the two cannot be compared. Clipping hides no step."""
+    recording: Recording, legs: Sequence[Leg], length: int, moved: Perturbation, settings: Settings
+) -> tuple[LegMotion | None, list[str]]:
+    """Read the second leg, or say why the two cannot be compared. Clipping hides no step."""
     rates, flags = [], list[Flag]()
     span = (moved.onset_s, moved.onset_s + length / GRID_HZ)
-    for name in (*names, PITCH_RATE["ankle"], PITCH_RATE["thigh"]):
+    main_leg, other_leg = legs
+    for site in (*other_leg.sites, *main_leg.sites):
+        name = pitch_label(site)
         gyro = channel_of(recording, name)
         if not gyro or gyro.time_s[0] > span[0] or gyro.time_s[-1] < span[1] - _SLACK_S:
             return None, [f"{name} was not recorded throughout"]
         flags += channel_flags(gyro, span, None, settings)
-        if name in names:
+        if site in other_leg.sites:
             time_s, rate = trace(gyro, moved, settings)
             after = rate[time_s >= 0][:length]
             rates.append(np.pad(after, (0, length - len(after)), "edge"))
-            site = name.partition("_gyr")[0]
             flags += body_flags(site, rate[time_s <= 0], after, moved.speed_m_s, settings)
     faults = [flag.message for flag in flags if flag.invalidates]
-    return None if faults else Leg(*rates), faults
+    if faults:
+        return None, faults
+    return LegMotion(*rates), []
 
 
 def _gyro_flags(

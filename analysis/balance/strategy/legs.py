@@ -11,10 +11,11 @@ from typing import Literal
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ
+from daq.legs import OTHER_SIDE, Side
 from daq.recording import FloatArray
 
-Side = Literal["left", "right"]
-SteppingLeg = Literal["instrumented", "other", "left", "right"]
+SteppingLeg = Side | Literal["instrumented", "other"]
+"""The last two are the leg with the sensors and the one without, where no site names a side."""
 
 REACTION = round(0.15 * GRID_HZ)
 """No foot leaves the floor sooner; until then the legs move only because the platform does."""
@@ -39,7 +40,9 @@ class Stepping:
 
 
 @dataclass(frozen=True, eq=False)
-class Leg:
+class LegMotion:
+    """One leg's two pitch rates, and the angles and distances that follow from them."""
+
     shank_deg_s: FloatArray
     thigh_deg_s: FloatArray
 
@@ -85,6 +88,17 @@ class Leg:
         if way < 0 or tipping.max(initial=0.0) < 0.15 * swinging[top]:
             return turn
         return first + int(np.flatnonzero(tipping >= 0.75 * tipping.max())[-1])
+
+
+def side_of(stepping_leg: SteppingLeg | None, sensor_side: Side | None) -> SteppingLeg | None:
+    """Call the leg that stepped left or right, if the side of the sensors is known."""
+    if sensor_side is None:
+        return stepping_leg
+    if stepping_leg == "instrumented":
+        return sensor_side
+    if stepping_leg == "other":
+        return OTHER_SIDE[sensor_side]
+    return stepping_leg
 
 
 def turned_deg(rate_deg_s: FloatArray) -> FloatArray:

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.signal import find_peaks
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import REACTION, Leg, Stepping, heading_m, turned_deg
+from analysis.balance.strategy.legs import REACTION, LegMotion, Stepping, heading_m, turned_deg
 from analysis.balance.strategy.response import first_lobe_end
 from analysis.signals import runs
 from daq.recording import FloatArray
@@ -59,7 +59,9 @@ class _Swing(NamedTuple):
     knee_deg: float = 0.0
 
 
-def read_leg(leg: Leg, back: FloatArray, pulse_s: float, fall: int, settings: Settings) -> LegSigns:
+def read_leg(
+    leg: LegMotion, back: FloatArray, pulse_s: float, fall: int, settings: Settings
+) -> LegSigns:
     mean = (leg.shank_deg_s + leg.thigh_deg_s) / 2
     lean_deg, roll_deg = _stance_roll(mean, back, pulse_s, settings)
     rolled = min(lean_deg / settings.lean_deg, roll_deg / settings.roll_deg)
@@ -72,7 +74,7 @@ def read_leg(leg: Leg, back: FloatArray, pulse_s: float, fall: int, settings: Se
     )
 
 
-def find_step(leg: Leg, back: FloatArray, signs: LegSigns, settings: Settings) -> Stepping:
+def find_step(leg: LegMotion, back: FloatArray, signs: LegSigns, settings: Settings) -> Stepping:
     swing, weight_m = signs.swing, leg.weight_m(back)
     score = max(signs.fast, signs.rolled, min(swing.score, swing.knee_deg / _KNEE_DEG))
     if score >= 1 and swing.score >= 1:
@@ -96,7 +98,7 @@ def find_step(leg: Leg, back: FloatArray, signs: LegSigns, settings: Settings) -
 
 
 def _after_a_swing(
-    leg: Leg, weight_m: FloatArray, swing: _Swing, score: float, settings: Settings
+    leg: LegMotion, weight_m: FloatArray, swing: _Swing, score: float, settings: Settings
 ) -> Stepping:
     """This leg stepped, but the other may have gone first."""
     lift, at = swing.lift_off, f"{swing.lift_off / GRID_HZ:.2f} s"
@@ -120,7 +122,7 @@ def _after_a_swing(
     return Stepping(score, sentence, "instrumented", lift_off=lift)
 
 
-def _by_the_knee(leg: Leg, in_place: Stepping, settings: Settings) -> Stepping:
+def _by_the_knee(leg: LegMotion, in_place: Stepping, settings: Settings) -> Stepping:
     """A short step by the other leg leaves no lean. Only this knee shows it, as it gives way."""
     gave_deg_s, at = _late_bend(leg, len(leg.knee_deg))
     score = gave_deg_s / settings.knee_deg_s
@@ -134,7 +136,7 @@ def _by_the_knee(leg: Leg, in_place: Stepping, settings: Settings) -> Stepping:
     return Stepping(score, sentence, "other", doubt="only a knee bend shows this step; check it")
 
 
-def _late_bend(leg: Leg, before: int) -> tuple[float, int]:
+def _late_bend(leg: LegMotion, before: int) -> tuple[float, int]:
     """The fastest sudden flexion after the first bend of both knees, and its sample."""
     bending = leg.shank_deg_s - leg.thigh_deg_s
     peaks, shape = find_peaks(
@@ -150,7 +152,7 @@ def _late_bend(leg: Leg, before: int) -> tuple[float, int]:
 
 
 def _knee_bend(
-    leg: Leg, weight_m: FloatArray, signs: LegSigns, settings: Settings
+    leg: LegMotion, weight_m: FloatArray, signs: LegSigns, settings: Settings
 ) -> Stepping | None:
     """None unless the knee bent and straightened, and the body stayed over the feet."""
     deepest = int(leg.knee_deg.argmax())
@@ -173,7 +175,7 @@ def _knee_bend(
     return Stepping(min(score, max(signs.fast, signs.rolled)), steps=0, doubt=doubt)
 
 
-def _first_swing(leg: Leg, back: FloatArray, fall: int, settings: Settings) -> _Swing:
+def _first_swing(leg: LegMotion, back: FloatArray, fall: int, settings: Settings) -> _Swing:
     """Where the body would have to fly back, if this foot were still down. Or the nearest thing.
 
     Bending at the hip sends the legs back too, but leaves the centre of mass where it is.

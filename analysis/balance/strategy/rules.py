@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.balance.strategy.legs import Leg, Side, Stepping, SteppingLeg, turned_deg
+from analysis.balance.strategy.legs import LegMotion, Stepping, SteppingLeg, side_of, turned_deg
 from analysis.balance.strategy.one_leg import LegSigns, find_step, read_leg
 from analysis.balance.strategy.response import back_peak, leg_peak
 from analysis.balance.strategy.two_legs import count_steps
+from daq.legs import OTHER_SIDE, Side
 from daq.recording import FloatArray
 from daq.verdict import Strategy
 
@@ -70,14 +71,14 @@ class _InPlace(NamedTuple):
 
 
 def classify(
-    leg: Leg,
+    leg: LegMotion,
     back_deg_s: FloatArray,
     pulse_s: float,
     settings: Settings = DEFAULTS,
     *,
     fall: int = 1,
     side: Side | None = None,
-    other_leg: Leg | None = None,
+    other_leg: LegMotion | None = None,
 ) -> Verdict:
     """Look for a step by either leg, then for how much the hip did.
 
@@ -124,8 +125,8 @@ def _ms(sample: int | None) -> float | None:
 
 
 def _stepping(
-    leg: Leg,
-    other_leg: Leg | None,
+    leg: LegMotion,
+    other_leg: LegMotion | None,
     side: Side | None,
     back_deg_s: FloatArray,
     signs: LegSigns,
@@ -135,10 +136,9 @@ def _stepping(
     alone = find_step(leg, back_deg_s, signs, settings)
     if side is None:
         return alone
-    opposite: Side = "left" if side == "right" else "right"
     if other_leg is None:
-        return replace(alone, leg=alone.leg and (side if alone.leg == "instrumented" else opposite))
-    counted = count_steps({side: leg, opposite: other_leg}, fall, settings)
+        return replace(alone, leg=side_of(alone.leg, side))
+    counted = count_steps({side: leg, OTHER_SIDE[side]: other_leg}, fall, settings)
     if not counted.steps and alone.leg == "instrumented" and signs.fast >= 1:
         sentence = "Both legs swung together, as in a hop, so no steps were counted."
         return replace(alone, leg=None, sentence=sentence)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import REACTION, Leg, Side, Stepping, heading_m
+from analysis.balance.strategy.legs import REACTION, LegMotion, Stepping, heading_m
 from analysis.signals import low_pass, rms, runs
+from daq.legs import Side
 
 _SMOOTH_HZ = 10.0
 """Takes out the shudder of a landing."""
@@ -36,7 +37,7 @@ class _Move(NamedTuple):
     score: float
 
 
-def count_steps(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Stepping:
+def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -> Stepping:
     """Count the steps that catch the body, and not those that bring the feet home."""
     feet_m = dict.fromkeys(legs, 0.0)
     steps: list[_Move] = []
@@ -64,7 +65,7 @@ def count_steps(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Step
     return Stepping(best, sentence, first.side, len(steps), first.lift_off)
 
 
-def reversed_site(one: Leg, other: Leg) -> str | None:
+def reversed_site(one: LegMotion, other: LegMotion) -> str | None:
     """The floor turns both legs the same way. Where it seems not to, a sensor faces backward."""
     pairs = {
         "ankle": (one.shank_deg_s[:REACTION], other.shank_deg_s[:REACTION]),
@@ -98,7 +99,7 @@ def _is_part_of(swing: _Move, move: _Move) -> bool:
     return move.side == swing.side and soon
 
 
-def _moves(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Iterator[_Move]:
+def _moves(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -> Iterator[_Move]:
     hips_m_s = {side: low_pass(leg.hip_m_s, GRID_HZ, _SMOOTH_HZ) for side, leg in legs.items()}
     parting_m_s = hips_m_s["left"] - hips_m_s["right"]  # the right foot, from the left
     spans = (*runs(parting_m_s > _MOVING_M_S), *runs(parting_m_s < -_MOVING_M_S))

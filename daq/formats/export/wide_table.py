@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from daq.channels import is_plain_imu, names_legs, without_side
+from daq.channels import is_plain_imu
+from daq.legs import SEGMENTS, segment_of
 from daq.recording import SITES, FloatArray, Recording, Stream
 
 Columns = dict[str, NDArray[np.floating]]
@@ -15,7 +16,7 @@ def side_by_side(recording: Recording) -> Columns:
     Sensors with clocks of their own are not interpolated. Each sample takes the nearest row of an
     even grid, and ``<sensor>_time_s`` keeps its exact time.
     """
-    by_leg = names_legs([one.name for one in recording.streams])
+    by_leg = recording.legs[0].sites != SEGMENTS
     streams = [one for one in recording.streams if len(one.time_s)]
     streams.sort(key=lambda one: _site_order(one, by_leg))
     if not streams:
@@ -58,7 +59,7 @@ def delimited(columns: Columns, separator: str, missing: str) -> str:
 
 
 def _site_order(stream: Stream, by_leg: bool) -> int:
-    site = without_side(stream.name) if by_leg else stream.name
+    site = segment_of(stream.name) if by_leg else stream.name
     return SITES.index(site) if site in SITES else len(SITES)
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from daq.channels import leg_site_in
 from daq.errors import DataError
 from daq.formats.mapping import ChannelMapping, ColumnMapping, SensorMapping
 from daq.formats.names import (
@@ -17,6 +16,7 @@ from daq.formats.names import (
 from daq.formats.raw import Column, RawFile
 from daq.formats.text.table import listed, no_such_column
 from daq.formats.units import OURS, SENSED, Kind, Unit, find_unit, unit_of
+from daq.legs import parse_leg_site
 from daq.recording import PAPER_CHANNELS, FloatArray
 
 
@@ -170,7 +170,7 @@ def _place_sensors(source: str, columns: list[Assigned], given: tuple[SensorMapp
 
 def _sensor_named(source: str, sensor: SensorMapping, names: tuple[str, ...]) -> str:
     wanted = [sensor.name] if sensor.name else [sensor.site, *SITE_WORDS.get(sensor.site, ())]
-    wanted += [name for name in names if not sensor.name and leg_site_in(name) == sensor.site]
+    wanted += [name for name in names if not sensor.name and parse_leg_site(name) == sensor.site]
     plain = {name.replace("_", ""): name for name in names}
     for word in wanted:
         if (key := slug(word).replace("_", "")) in plain:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from analysis import analyze_series, analyze_trial
-from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, REQUIRED
+from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL
 from daq.recording import Recording, Stream
 from tests.analysis.waveforms import altered, bump, trial
 from tests.stored import trial_info
@@ -136,7 +136,7 @@ def test_clipping_is_harmless_only_in_a_swing(recording, channel, limit, strateg
 @pytest.mark.parametrize("noise", [0.0, 0.1, 1.0])
 def test_plateaus_and_coarse_steps_are_not_clipping(noise):
     recording = trial("mixed", noise=noise)
-    for name in REQUIRED:
+    for name in (PLATFORM_ACCEL, ANKLE, THIGH, BACK):
         recording = altered(recording, name, lambda t, v: np.round(v * 16) / 16)
     assert analyze_trial(recording).flags == ()
 

@@ -7,7 +7,7 @@ import pytest
 from analysis import analyze_trial
 from analysis.balance import strategy as rules
 from analysis.balance.channels import PITCH_RATE
-from analysis.balance.strategy.legs import Leg
+from analysis.balance.strategy.legs import LegMotion
 from daq.formats import read_recording
 from tests.analysis import mock_trials
 from tests.analysis.waveforms import KINDS, altered, bump, trial
@@ -16,7 +16,7 @@ T = np.arange(3000) / 1000
 
 
 def classify(ankle, thigh, back, pulse_s):
-    return rules.classify(Leg(ankle, thigh), back, pulse_s)[:2]
+    return rules.classify(LegMotion(ankle, thigh), back, pulse_s)[:2]
 
 
 def swaying(recording, seed):
