@@ -23,6 +23,9 @@ PAPER_CHANNELS = {
 }
 """The four that the papers recorded, by site. A verdict needs them all."""
 
+_EVEN_RATIO = 1.5
+"""While the longest step of time is within this of the shortest, none can be a gap."""
+
 
 @dataclass(frozen=True)
 class ClockFit:
@@ -59,6 +62,16 @@ class Stream:
     """By channel, where a source declared them."""
     delay_s: float = 0.0
     """The channels' fixed delay, which has been taken out of ``time_s`` and ``clock``."""
+
+    @cached_property
+    def even_rate_hz(self) -> float | None:
+        """The sampling rate, if time is known throughout and rises with no gap."""
+        if len(self.time_s) < 2 or not np.isfinite(self.time_s).all():
+            return None
+        steps_s = np.diff(np.asarray(self.time_s, dtype=np.float64))
+        if steps_s.max() >= _EVEN_RATIO * steps_s.min():
+            return None
+        return 1 / float(np.median(steps_s))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.signals import low_pass, sample_rate_hz
 from daq.legs import Leg, pitch_label
-from daq.recording import FloatArray, Recording
+from daq.recording import FloatArray, Recording, Stream
 
 BODY_SITES = ("ankle", "thigh", "back")
 PLATFORM_ACCEL = "platform_acc_x_m_s2"
@@ -46,10 +46,22 @@ def grid(start_s: float, stop_s: float) -> FloatArray:
 
 
 def channel_of(recording: Recording, name: str) -> Channel | None:
-    """None if the channel is absent or as good as empty."""
+    """Take a channel's usable samples. None if it is absent or as good as empty."""
     stream = recording.stream_of(name)
     if stream is None or len(stream.time_s) != len(stream.channels[name]):
         return None
+    values = np.asarray(stream.channels[name], dtype=np.float64)
+    if len(values) < _MIN_SAMPLES:
+        return None
+    is_whole = values.min() > -_NO_SENSOR_READS and values.max() < _NO_SENSOR_READS
+    if stream.even_rate_hz is None or not is_whole:
+        return _usable_part(stream, name)
+    time_s, full_scale = np.asarray(stream.time_s, dtype=np.float64), stream.ranges.get(name)
+    return Channel(name, time_s, values, stream.even_rate_hz, full_scale, stream.clock_jumps_s, ())
+
+
+def _usable_part(stream: Stream, name: str) -> Channel | None:
+    """Drop the samples that have no value or no time, and list the gaps and jumps."""
     timed = np.isfinite(stream.time_s)
     time_s = np.asarray(stream.time_s[timed], dtype=np.float64)
     values = np.asarray(stream.channels[name][timed], dtype=np.float64)

@@ -8,6 +8,7 @@ response: the two sides of a joint move as one, so the sensors there must agree 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -19,12 +20,13 @@ from analysis.balance.segment_motion import (
     RATE_HZ,
     LevelArray,
     SegmentMotion,
+    parts_of,
     per_second,
     sample_means,
     segment_motion,
 )
 from analysis.balance.settings import Settings
-from analysis.signals import rms
+from analysis.signals import median, rms
 from daq.channels import imu_labels
 from daq.legs import Leg
 from daq.recording import GRAVITY_M_S2, FloatArray, Recording
@@ -64,6 +66,7 @@ _HIP_AHEAD_OF_BACK_M = 0.08
 _SEGMENT_M = 0.42
 
 _GRAVITY_S = 0.5
+_GRAVITY_TIMES_S = np.linspace(0, _GRAVITY_S, 50)
 _LEAD_S = 0.3
 _PASSIVE_S = 0.12
 _FEET_PLANTED_S = 0.25
@@ -115,11 +118,13 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
     """Check a sensor in the last moments before `until_s`, or else in its first moments."""
     mean_m_s2 = np.full(3, np.nan)
     for axis, label in enumerate(imu_labels(site)[:3]):
-        if channel := channel_of(recording, label):
-            start_s = channel.time_s[0] if until_s is None else until_s - _GRAVITY_S
-            mean_m_s2[axis] = np.median(channel.at(start_s + np.linspace(0, _GRAVITY_S, 50)))
-            if channel.full_scale and abs(mean_m_s2[axis]) >= CLIPPED_SHARE * channel.full_scale:
-                return None  # it has failed, which says nothing of how it is worn
+        channel = channel_of(recording, label)
+        if channel is None:
+            continue
+        start_s = channel.time_s[0] if until_s is None else until_s - _GRAVITY_S
+        mean_m_s2[axis] = median(channel.at(start_s + _GRAVITY_TIMES_S))
+        if channel.full_scale and abs(mean_m_s2[axis]) >= CLIPPED_SHARE * channel.full_scale:
+            return None  # it has failed, which says nothing of how it is worn
     if np.isnan(mean_m_s2[1:]).all():
         return None  # a lone x axis, as in the papers, may have any offset
     tilt = tilt_of(site, mean_m_s2)
@@ -175,10 +180,11 @@ class BodyPlane:
         time_s = np.arange(start_s, max(end_s, moved.onset_s + _LEAD_S), 1 / RATE_HZ)
         self._since_s = time_s - moved.onset_s
         for site in body_sites(legs):
-            if motion := segment_motion(recording, site, time_s, moved.onset_s):
+            motion = segment_motion(recording, site, time_s, moved.onset_s)
+            if motion is not None:
                 self._motions[site] = motion
-        accel_m_s2 = sample_means(platform, time_s)
-        accel_m_s2 -= np.median(accel_m_s2[self._since_s < 0])
+        accel_m_s2 = sample_means(platform, parts_of(time_s))
+        accel_m_s2 -= median(accel_m_s2[self._since_s < 0])
         self._floor_m_s = np.cumsum(accel_m_s2).astype(np.complex128) / RATE_HZ
         for leg in legs:
             self._follow_leg(leg.shank, leg.thigh)
@@ -382,5 +388,12 @@ def _degrees_off(angle_rad: float) -> float:
 
 
 def _without_drift(values: LevelArray, order: int) -> LevelArray:
-    trends = np.vander(np.linspace(-1, 1, len(values)), order + 1)
-    return np.asarray(values - trends @ (np.linalg.pinv(trends) @ values), dtype=np.complex128)
+    """Take out the polynomial of this order that fits best."""
+    trends, inverse = _trends(len(values), order)
+    return np.asarray(values - trends @ (inverse @ values), dtype=np.complex128)
+
+
+@lru_cache(maxsize=32)
+def _trends(count: int, order: int) -> tuple[FloatArray, FloatArray]:
+    trends = np.vander(np.linspace(-1, 1, count), order + 1)
+    return trends, np.asarray(np.linalg.pinv(trends), dtype=np.float64)

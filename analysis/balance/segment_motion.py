@@ -4,6 +4,7 @@ A level vector is a complex number: forward is real and left is imaginary, as th
 the start. So a turn about the vertical is a product, and `np.angle` is a heading.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from analysis.balance.channels import Channel, channel_of
+from analysis.signals import median
 from daq.channels import imu_labels
 from daq.recording import GRAVITY_M_S2, FloatArray, Recording
 
@@ -19,8 +21,10 @@ LevelArray = NDArray[np.complex128]
 RATE_HZ = 100.0
 
 _PARTS_OF_A_SAMPLE = 10
+_PART_OFFSETS_S = ((np.arange(_PARTS_OF_A_SAMPLE) + 0.5) / _PARTS_OF_A_SAMPLE - 0.5) / RATE_HZ
 _FIRST_POSE_S = 0.3
 _REST_S = 2.0
+_REST_SHARES = np.linspace(0, 1, 200)
 _MOST_GRAVITY_ERROR = 0.15
 
 
@@ -63,33 +67,39 @@ def segment_motion(
     if gyros[0] is None or gyros[1] is None:
         return None
     rates_deg_s = np.zeros((len(time_s), 3))
+    parts_s = parts_of(time_s)
     for axis, gyro in enumerate(gyros):
         if gyro is not None:
             rest_from_s = min(max(gyro.time_s[0], onset_s - _REST_S), onset_s)
-            bias_deg_s = np.median(gyro.at(np.linspace(rest_from_s, onset_s, 200)))
-            rates_deg_s[:, axis] = sample_means(gyro, time_s) - bias_deg_s
-    force_m_s2 = _specific_force(accels, time_s)
+            bias_deg_s = median(gyro.at(rest_from_s + (onset_s - rest_from_s) * _REST_SHARES))
+            rates_deg_s[:, axis] = sample_means(gyro, parts_s) - bias_deg_s
+    force_m_s2 = _specific_force(accels, parts_s)
 
     up = np.array([0.0, 0.0, 1.0])
     if force_m_s2 is not None:
-        up = _first_pose(force_m_s2) / np.linalg.norm(_first_pose(force_m_s2))
+        gravity_m_s2 = _first_pose(force_m_s2)
+        up = gravity_m_s2 / np.linalg.norm(gravity_m_s2)
     levelling = levelling_of(up)
-    to_level = levelling @ _turns_since_start(rates_deg_s)
-    lean, front = _level_part(to_level @ up), _level_part(to_level @ levelling[0])
+    to_level = _level_rows(levelling, rates_deg_s)
+    lean, front = to_level @ up, to_level @ levelling[0]
     if force_m_s2 is None or gyros[2] is None:
         return SegmentMotion(lean, front, None, levelling)
-    accel_m_s2 = _level_part(np.einsum("tij,tj->ti", to_level, force_m_s2))
+    accel_m_s2 = np.einsum("tj,tj->t", to_level, force_m_s2)
     return SegmentMotion(lean, front, np.cumsum(accel_m_s2) / RATE_HZ, levelling)
 
 
-def sample_means(channel: Channel, time_s: FloatArray) -> FloatArray:
-    """The mean around each time, so that a short knock is neither missed nor enlarged."""
-    offsets_s = ((np.arange(_PARTS_OF_A_SAMPLE) + 0.5) / _PARTS_OF_A_SAMPLE - 0.5) / RATE_HZ
-    return np.asarray(channel.at(time_s[:, None] + offsets_s).mean(axis=1), dtype=np.float64)
+def parts_of(time_s: FloatArray) -> FloatArray:
+    """Spread a row of finer times evenly around each of these, for `sample_means`."""
+    return time_s[:, None] + _PART_OFFSETS_S
 
 
-def _specific_force(accels: list[Channel | None], time_s: FloatArray) -> FloatArray | None:
-    columns = [sample_means(channel, time_s) for channel in accels if channel is not None]
+def sample_means(channel: Channel, parts_s: FloatArray) -> FloatArray:
+    """Average over each row of times, so that a short knock is neither missed nor enlarged."""
+    return np.asarray(np.einsum("tp->t", channel.at(parts_s)) / _PARTS_OF_A_SAMPLE)
+
+
+def _specific_force(accels: list[Channel | None], parts_s: FloatArray) -> FloatArray | None:
+    columns = [sample_means(channel, parts_s) for channel in accels if channel is not None]
     if len(columns) < 3:
         return None
     force_m_s2 = np.column_stack(columns)
@@ -104,21 +114,23 @@ def _first_pose(force_m_s2: FloatArray) -> FloatArray:
 
 def levelling_of(up: FloatArray) -> FloatArray:
     """The rotation that puts `up` on z, and keeps the sensor's y axis to the left."""
-    pitch_rad = -np.arctan2(up[0], up[2])
-    roll_rad = np.arctan2(up[1], np.hypot(up[0], up[2]))
-    return np.asarray(Rotation.from_euler("yx", [pitch_rad, roll_rad]).as_matrix(), np.float64)
+    pitch_rad = -math.atan2(up[0], up[2])
+    roll_rad = math.atan2(up[1], math.hypot(up[0], up[2]))
+    cosine, sine = math.cos(pitch_rad), math.sin(pitch_rad)
+    about_y = np.array([[cosine, 0, sine], [0, 1, 0], [-sine, 0, cosine]])
+    cosine, sine = math.cos(roll_rad), math.sin(roll_rad)
+    about_x = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]])
+    return np.asarray(about_x @ about_y, dtype=np.float64)
 
 
-def _turns_since_start(rates_deg_s: FloatArray) -> FloatArray:
-    """The running product of each sample's small turn, by doubling, which needs few passes."""
+def _level_rows(levelling: FloatArray, rates_deg_s: FloatArray) -> LevelArray:
+    """Give, for each sample, the level vectors that the sensor's x, y and z axes then make."""
     between_deg_s = np.vstack([np.zeros(3), (rates_deg_s[1:] + rates_deg_s[:-1]) / 2])
     turns = Rotation.from_rotvec(between_deg_s / RATE_HZ, degrees=True).as_matrix()
+    # The running product of each sample's small turn, by doubling, which needs few passes.
     span = 1
     while span < len(turns):
         turns[span:] = turns[:-span] @ turns[span:]
         span *= 2
-    return np.asarray(turns, dtype=np.float64)
-
-
-def _level_part(vectors: FloatArray) -> LevelArray:
-    return np.asarray(vectors[:, 0] + 1j * vectors[:, 1], dtype=np.complex128)
+    forward, left = np.tensordot(levelling[:2], turns, axes=(1, 1))
+    return np.asarray(forward + 1j * left, dtype=np.complex128)

@@ -1,10 +1,12 @@
 """The largest Lyapunov exponent by following one neighbour at a time."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from analysis.nonlinear.exponent import Exponent, why_unusable
 from analysis.nonlinear.neighbours import embed
@@ -16,6 +18,8 @@ _MIN_EVOLUTIONS = 10
 _FIRST_ANGLE_RAD = 0.3
 _WIDEST_SEARCH = 5
 _BLOCK_PACES = 5000
+_MOST_SCANNED = 5000
+"""Up to so many points, measuring the distance to each is faster than asking a k-d tree."""
 
 
 def wolf(
@@ -51,7 +55,8 @@ def wolf(
 
     - A neighbour that is still within both limits is kept, which saves an error of direction.
     - Points closer in time than ``dimension * delay``, or than `evolve`, are not neighbours.
-    - Candidates come from a k-d tree. Ties go to the earliest, so results repeat exactly.
+    - In a long signal, candidates come from a k-d tree. Ties go to the earliest, so results
+      repeat exactly.
     - A stretch with no neighbour at all is left out of both the sum and the elapsed time.
 
     An unusable signal, or one with under 10 evolutions, gets a `reason` and no value.
@@ -77,9 +82,9 @@ def wolf(
         neighbour = search.next_neighbour(here, neighbour)
         if neighbour is None:
             continue
-        before = math.dist(points[here], points[neighbour])
+        before = math.dist(points[here].tolist(), points[neighbour].tolist())
         neighbour += evolve
-        after = math.dist(points[here + evolve], points[neighbour])
+        after = math.dist(points[here + evolve].tolist(), points[neighbour].tolist())
         if after > 0:
             growth_bits.append(math.log2(after / before))
     if len(growth_bits) < _MIN_EVOLUTIONS:
@@ -123,24 +128,30 @@ class _Search:
     ) -> None:
         self._points = points
         self._usable = len(points) - evolve
-        self._tree = KDTree(points[: self._usable])
         self._apart, self._nearest, self._farthest = apart, nearest, farthest
+        self._tree = None
+        if self._usable > _MOST_SCANNED:
+            self._tree = KDTree(points[: self._usable])
 
     def next_neighbour(self, here: int, old: int | None) -> int | None:
-        separation = np.zeros(1) if old is None else self._points[old] - self._points[here]
-        length = float(np.linalg.norm(separation))
+        """Keep the `old` neighbour of the point `here`, or replace it. None if no point will do."""
+        origin = self._points[here]
+        separation = np.zeros(1) if old is None else self._points[old] - origin
+        length = math.sqrt(separation.dot(separation))
         if old is not None and old < self._usable and self._nearest <= length <= self._farthest:
             return old
         best: list[tuple[float, int]] = []
-        for reach in range(1, _WIDEST_SEARCH + 1):
-            indices, offsets, distances = self._candidates(here, reach * self._farthest)
+        for indices, distances in self._widening_candidates(here):
             if not len(indices):
                 continue
             if length == 0:
                 return int(indices[distances.argmin()])
-            cosines = np.abs(offsets @ separation) / (distances * length)
-            best.append((math.acos(min(1.0, cosines.max())), int(indices[cosines.argmax()])))
-            if best[-1][0] <= _FIRST_ANGLE_RAD:
+            offsets = self._points.take(indices, axis=0) - origin
+            cosines = np.abs(offsets.dot(separation)) / (distances * length)
+            straightest = cosines.argmax()
+            angle_rad = math.acos(min(1.0, cosines[straightest]))
+            best.append((angle_rad, int(indices[straightest])))
+            if angle_rad <= _FIRST_ANGLE_RAD:
                 break
         for doublings in range(4):
             for angle_rad, index in best:
@@ -148,13 +159,22 @@ class _Search:
                     return index
         return None
 
-    def _candidates(
-        self, here: int, radius: float
-    ) -> tuple[NDArray[np.intp], FloatArray, FloatArray]:
-        nearby = self._tree.query_ball_point(self._points[here], radius, return_sorted=True)
-        indices = np.array(nearby, dtype=np.intp)
-        indices = indices[np.abs(indices - here) > self._apart]
-        offsets = self._points[indices] - self._points[here]
-        distances = np.linalg.norm(offsets, axis=1)
-        clear = distances >= self._nearest
-        return indices[clear], offsets[clear], distances[clear]
+    def _widening_candidates(self, here: int) -> Iterator[tuple[NDArray[np.intp], FloatArray]]:
+        """Yield the allowed points and their distances, within each reach in turn."""
+        radii = [reach * self._farthest for reach in range(1, _WIDEST_SEARCH + 1)]
+        origin = self._points[here : here + 1]
+        if self._tree is None:
+            distances = cdist(origin, self._points[: self._usable])[0]
+            distances[max(0, here - self._apart) : here + self._apart + 1] = np.inf
+            distances[distances < self._nearest] = np.inf
+            for radius in radii:
+                indices = (distances <= radius).nonzero()[0]
+                yield indices, distances[indices]
+            return
+        for radius in radii:
+            nearby = self._tree.query_ball_point(origin[0], radius, return_sorted=True)
+            indices = np.array(nearby, dtype=np.intp)
+            indices = indices[np.abs(indices - here) > self._apart]
+            distances = np.linalg.norm(self._points[indices] - origin, axis=1)
+            clear = distances >= self._nearest
+            yield indices[clear], distances[clear]

@@ -24,7 +24,9 @@ from daq.store.upgrade import upgrade_stream
 from daq.verdict import Judgement
 
 _FLAGS = ("practice", "catch", "delivered", "simulated", "blind")
-_TIMES = ("time_s", "device_time_ns", "arrival_s", "trigger_time_ns", "clock_jumps_s")
+_FOR_ALIGNING = ("arrival_s", "trigger_time_ns")
+"""Stored so that a trial can be aligned again. A recording does not hold them."""
+_TIMES = ("time_s", "device_time_ns", *_FOR_ALIGNING, "clock_jumps_s")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _SEAL_START = b"perturblab trial, SHA-256 of all bytes after the first 512: "
 _SEAL_BYTES = 512
@@ -59,7 +61,7 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
     write_whole(path, _seal(body) + body)
 
 
-def _seal(body: bytes) -> bytes:
+def _seal(body: bytes | memoryview) -> bytes:
     """Make the file's first block, which HDF5 leaves to the user and every reader skips."""
     line = _SEAL_START + hashlib.sha256(body).hexdigest().encode() + b"\n"
     return line.ljust(_SEAL_BYTES, b"\0")
@@ -109,10 +111,10 @@ def read_trial(path: Path, record: TrialRecord | None = None) -> Recording:
     except OSError as error:
         raise DataError(f"{path}: cannot be read: {error.strerror}") from None
     is_sealed = not content.startswith(_HDF5)
-    if is_sealed and content[:_SEAL_BYTES] != _seal(content[_SEAL_BYTES:]):
+    if is_sealed and content[:_SEAL_BYTES] != _seal(memoryview(content)[_SEAL_BYTES:]):
         raise DataError(f"{path}: is damaged: it has changed since it was recorded")
     try:
-        root = read_tree(content) if is_sealed else read_tree_apart(content)
+        root = read_tree(content, _FOR_ALIGNING) if is_sealed else read_tree_apart(content)
     except (OSError, ValueError) as error:
         raise DataError(f"{path}: is damaged: {error}") from None
     version = root["attrs"].get("format_version")
@@ -156,11 +158,11 @@ def _read_stream(site: str, group: Node) -> Stream:
     ranges = _attribute_of_each(datasets, "full_scale")
     return Stream(
         name=site,
-        time_s=members["time_s"]["values"],
+        time_s=members["time_s"]["values"].copy(),
         channels={name: data["values"].astype(np.float64) for name, data in datasets.items()},
         ranges={name: float(full_scale) for name, full_scale in ranges.items()},
         clock=ClockFit(*(attrs[f"clock_{field.name}"] for field in fields(ClockFit))),
-        device_time_ns=members["device_time_ns"]["values"],
+        device_time_ns=members["device_time_ns"]["values"].copy(),
         clock_jumps_s=tuple(members["clock_jumps_s"]["values"].tolist()),
         clock_note=attrs.get("clock_note", ""),
         units=units,

@@ -135,11 +135,15 @@ class Support(NamedTuple):
 
 def supports(recording: Recording, onset_s: float, settings: Settings) -> dict[str, Support]:
     """Left and right if each has a plate, else both together. Empty with no plate."""
-    found = (match for label in recording.labels if (match := _PLATE.fullmatch(label)))
-    prefixes = list(dict.fromkeys(f"{match[1]}_" if match[1] else "" for match in found))
+    matches = map(_PLATE.fullmatch, recording.labels)
+    names = dict.fromkeys(match[1] for match in matches if match)
+    if not names:
+        return {}
+    prefixes = [f"{name}_" if name else "" for name in names]
     time_s = grid(-_BEFORE_S, settings.latency_window_s + STRENGTH_S)
-    plates = {one: _support(recording, one, time_s, onset_s, settings) for one in prefixes}
-    if sides := _named_sides(prefixes) or _placed_sides(recording, plates, onset_s):
+    plates = {prefix: _support(recording, prefix, time_s, onset_s, settings) for prefix in prefixes}
+    sides = _named_sides(prefixes) or _placed_sides(recording, plates, onset_s)
+    if sides:
         return {side: plates[prefix] for side, prefix in sides.items()}
     if "" in plates and len(plates) != 2:
         return {BOTH: plates[""]}

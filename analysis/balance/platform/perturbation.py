@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.signals import low_pass, runs, sample_rate_hz
+from analysis.signals import low_pass, median, runs, sample_rate_hz
 from daq.recording import FloatArray
 from protocols.profile import Direction
 
@@ -82,7 +82,8 @@ def find_perturbation(
     - A braking that follows at once is cut to the pulse's own height, since the filter would
       add a share of it to the magnitude.
     """
-    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, settings)
+    rate_hz = sample_rate_hz(time_s)
+    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, rate_hz, settings)
     if not pulses:
         return None
     first, *later = pulses
@@ -98,7 +99,7 @@ def find_perturbation(
     inside = int(np.searchsorted(grid_s, first.start_s))
     quiet = raw[: max(0, inside - round(0.02 * GRID_HZ))]
     noise = float(quiet.std()) if len(quiet) else 0.0
-    zero = float(np.median(quiet)) if len(quiet) else first.sign * rest_m_s2
+    zero = median(quiet) if len(quiet) else first.sign * rest_m_s2
     raw = raw - zero
     if brake and brake.start_s < grid_s[-1]:
         raw = np.maximum(raw, -max(float(raw[inside:].max()), 0.0))
@@ -109,12 +110,11 @@ def find_perturbation(
 
     searched = smooth[inside : np.searchsorted(grid_s, first.stop_s + _MARGIN_S / 4) + 1]
     # Half of the typical height, since ringing can lift the maximum far above the plateau.
-    half = float(np.median(searched[searched > peak / 4])) / 2
+    half = median(searched[searched > peak / 4]) / 2
     rise, fall = (inside + np.flatnonzero(searched >= half)[[0, -1]]).tolist()
     quarter = (fall - rise) // 4
     level = min(half, max(half / 5, 3 * noise))
     below = np.flatnonzero(raw[: rise + 1] <= level)
-    rate_hz = sample_rate_hz(time_s)
     ripple = float(smooth[: len(quiet)].std()) if len(quiet) else 0.0
     moved = Perturbation(
         onset_s=float(grid_s[below[-1] + 1 if len(below) else 0]),
@@ -191,20 +191,19 @@ def travel_m(time_s: FloatArray, accel_m_s2: FloatArray, moved: Perturbation) ->
 
 
 def _pulses(
-    time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings
+    time_s: FloatArray, accel_m_s2: FloatArray, rate_hz: float, settings: Settings
 ) -> tuple[float, list[_Pulse]]:
     """The level at rest, and each stretch of one sign that changes the speed by a fair share."""
-    rate_hz = sample_rate_hz(time_s)
     smooth = low_pass(accel_m_s2, rate_hz, _SEARCH_HZ)
     # Motion may fill the start, the end or most of a recording, but seldom two of them.
     edge = max(1, round(_MARGIN_S * rate_hz))
-    guess = np.median([np.median(part) for part in (accel_m_s2[:edge], smooth, accel_m_s2[-edge:])])
+    guess = sorted(map(median, (accel_m_s2[:edge], smooth, accel_m_s2[-edge:])))[1]
     offsets = np.abs(smooth - guess)
     resting = smooth[offsets <= max(2 * settings.min_accel_m_s2, float(offsets.min()))]
-    bias = float(np.median(resting))
+    bias = median(resting)
     # Noise too large for that band is estimated from sample to sample instead.
-    white = float(np.median(np.abs(np.diff(accel_m_s2)))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
-    noise = 1.48 * max(float(np.median(np.abs(resting - bias))), white)
+    white = median(np.abs(np.diff(accel_m_s2))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
+    noise = 1.48 * max(median(np.abs(resting - bias)), white)
     steps_s = np.minimum(np.gradient(time_s), 5 / rate_hz)
     found = []
     for sign in (1, -1):

@@ -14,7 +14,7 @@ from analysis.balance.platform.derivation import derive, roughness
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
 from analysis.balance.quality import Flag, Span, channel_flags
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.signals import rms, runs
+from analysis.signals import median, rms, runs
 from daq.channels import imu_labels
 from daq.recording import FloatArray, Recording, Stream
 
@@ -51,8 +51,13 @@ class PlatformSignal:
     """Those that `accel` also draws on, because the move was not along x."""
     heading_deg: float = 0.0
     """How far the move was from the forward axis, seen from above: from 0 to 90."""
+    known_move: Perturbation | None = None
+    """The move in `accel`, if it was measured already to find its direction."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
+        """Measure the first move. None if the platform stood still."""
+        if self.known_move is not None:
+            return self.known_move
         moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
         if moved is None or self.error_m_s2 is None:
             return moved
@@ -112,7 +117,7 @@ class PlatformSignal:
     def _error_in(self, start_s: float, length_s: float) -> float:
         assert self.error_m_s2 is not None
         middle_s = start_s + length_s * np.linspace(0.35, 0.65, 7)
-        return float(np.median(np.interp(middle_s, self.accel.time_s, self.error_m_s2)))
+        return median(np.interp(middle_s, self.accel.time_s, self.error_m_s2))
 
 
 def _oblique_flag(heading_deg: float) -> Flag:
@@ -129,13 +134,20 @@ def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal 
     forward = forward_signal(recording, settings)
     if forward is None or forward.origin != "accelerometer":
         return forward
-    axes = [forward.accel, *(channel_of(recording, name) for name in imu_labels("platform")[1:3])]
-    gained_m_s = _velocity_gained_m_s(axes, settings)
-    if gained_m_s is None:
+    left, up = (channel_of(recording, name) for name in imu_labels("platform")[1:3])
+    if left is None and up is None:
+        return forward
+    along_x = forward.perturbation(settings)
+    moved = _stronger_move(along_x, left, settings)
+    if moved is None:
+        return forward
+    axes = [forward.accel, left, up]
+    gained_m_s = _velocity_gained_m_s(axes, moved)
+    if not gained_m_s.any():
         return forward
     along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[0])
     if along[0] > math.cos(math.radians(ON_AXIS_DEG)):
-        return forward
+        return replace(forward, known_move=along_x)
 
     time_s = forward.accel.time_s
     values, other_axes = along[0] * forward.accel.values, []
@@ -151,26 +163,31 @@ def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal 
     )
 
 
-def _velocity_gained_m_s(axes: list[Channel | None], settings: Settings) -> FloatArray | None:
-    """On x, y and z, in the trial's pulse. None with no pulse, or no axis but x."""
-    forward, left, up = axes
-    if forward is None or (left is None and up is None):
-        return None
-    moved = find_perturbation(forward.time_s, forward.values, settings)
-    sideways = find_perturbation(left.time_s, left.values, settings) if left else None
+def _stronger_move(
+    along_x: Perturbation | None, left: Channel | None, settings: Settings
+) -> Perturbation | None:
+    """Choose between the move along x and any along y."""
+    if left is None:
+        return along_x
+    sideways = find_perturbation(left.time_s, left.values, settings)
     # A footfall shakes the platform sideways too, but only a move has a braking to match.
-    if sideways and sideways.braking and (moved is None or sideways.speed_m_s > moved.speed_m_s):
-        moved = sideways
-    if moved is None:
-        return None
+    if sideways is None or sideways.braking is None:
+        return along_x
+    if along_x is None or sideways.speed_m_s > along_x.speed_m_s:
+        return sideways
+    return along_x
+
+
+def _velocity_gained_m_s(axes: list[Channel | None], moved: Perturbation) -> FloatArray:
+    """Measure the change of velocity on x, y and z in the trial's pulse."""
     before_s = moved.onset_s - np.linspace(0.02, 0.5, 100)
     pulse_s = moved.onset_s + np.linspace(0, moved.pulse_s, 100)
     gained_m_s = np.zeros(3)
     for index, channel in enumerate(axes):
         if channel is not None:
-            accel_m_s2 = channel.at(pulse_s).mean() - np.median(channel.at(before_s))
+            accel_m_s2 = channel.at(pulse_s).mean() - median(channel.at(before_s))
             gained_m_s[index] = accel_m_s2 * moved.pulse_s
-    return gained_m_s if gained_m_s.any() else None
+    return gained_m_s
 
 
 def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
@@ -209,7 +226,7 @@ def _is_false(channel: Channel, order: int, resolution: float) -> NDArray[np.boo
     time_s, values = channel.time_s, channel.values
     steps = np.abs(np.diff(values, prepend=values[0]))
     rough = roughness(time_s, values, order)[(steps > 0) & (values != 0)]
-    noise = max(1.48 * float(np.median(rough)) if len(rough) else 0.0, resolution / 2)
+    noise = max(1.48 * median(rough) if len(rough) else 0.0, resolution / 2)
     jump = 8 * noise + 3 * median_filter(steps, 7)
     false = np.abs(values - median_filter(values, 5, mode="nearest")) > jump
     for start, stop in runs(values == 0):

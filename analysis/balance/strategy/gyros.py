@@ -28,6 +28,7 @@ from analysis.balance.strategy.legs import LegMotion
 from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.strategy.rules import Evidence, classify
 from analysis.balance.strategy.two_legs import reversed_site
+from analysis.signals import median
 from daq.legs import Leg, pitch_label
 from daq.recording import FloatArray, Recording
 from daq.verdict import Strategy
@@ -193,9 +194,9 @@ def trace(
 
 def _resting_level(before: FloatArray, settings: Settings) -> float:
     """Only since the last movement, such as a step home, if that leaves enough."""
-    moving = np.flatnonzero(np.abs(before - np.median(before)) > settings.moving_deg_s)
+    moving = np.flatnonzero(np.abs(before - median(before)) > settings.moving_deg_s)
     still = before[moving[-1] + round(_SETTLING_S * GRID_HZ) :] if len(moving) else before
-    return float(np.median(still if len(still) > _SETTLING_S * GRID_HZ else before))
+    return median(still if len(still) > _SETTLING_S * GRID_HZ else before)
 
 
 def response_end_s(moved: Perturbation, settings: Settings) -> float:

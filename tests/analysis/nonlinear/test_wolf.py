@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,13 @@ def test_coarsely_quantised_input_is_finite():
 def test_impossible_settings_are_refused():
     with pytest.raises(ValueError, match="delay"):
         wolf(np.zeros(500), 1, dimension=2, delay=0)
+
+
+@pytest.mark.parametrize("dimension", [1, 4])
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_scanning_and_the_tree_find_the_same_neighbours(dimension, decimals, monkeypatch):
+    values = np.random.default_rng(0).normal(size=2000).cumsum().round(decimals)
+    scanned = wolf(values, 1000, dimension=dimension, delay=11, evolve=33)
+    monkeypatch.setattr(sys.modules[wolf.__module__], "_MOST_SCANNED", 0)
+    assert scanned.lle_bits_s is not None
+    assert wolf(values, 1000, dimension=dimension, delay=11, evolve=33) == scanned
