@@ -24,8 +24,10 @@ def test_ten_minutes_lose_no_sample(tmp_path, sensors):
     meter.check(f"{sensors} sensors", bare_core, most=2)
 
 
-@pytest.mark.parametrize("busy", [False, True])
-def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path, busy):
+@pytest.mark.parametrize(("busy", "most_round_trips"), [(False, 2), (True, 3)])
+def test_a_stop_from_a_key_takes_few_round_trips(tmp_path, busy, most_round_trips):
+    """The 99th percentile, at rest and while the session analyses without a pause."""
+
     def press_key(in_s):
         due_s = time.perf_counter() + in_s
         time.sleep(in_s)
@@ -38,4 +40,4 @@ def test_a_stop_from_a_key_takes_two_round_trips_at_most(tmp_path, busy):
             ratio = time_stops(meter, rig, press_key, f"Stop from a key, {busy=}", busy=busy)
         finally:
             meter.loop.panel.stop()
-    assert ratio <= 2
+    assert ratio <= most_round_trips

@@ -1,11 +1,5 @@
-import io
-import os
 import struct
-import subprocess
-import sys
-import tarfile
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,42 +7,22 @@ import pytest
 from daq.sources.mip.decoder import Decoder
 from daq.sources.mip.frames import Framer
 from rigs.mock.imu import MockImu
+from tests.benchmarks.versions import time_ratio, unpack
 from tests.lab import mock_settings
 from tests.rigs.mock.test_imu import alignment_errors_s
 
 pytestmark = pytest.mark.benchmark
 
-ROOT = Path(__file__).parents[2]
 FIRST_RELEASE = "b748985"
 
 
-@pytest.fixture
-def first_release(tmp_path):
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this clone's history lacks {FIRST_RELEASE}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / FIRST_RELEASE, filter="data")
-    return tmp_path / FIRST_RELEASE
+def test_the_demo_runs_three_times_as_fast_as_the_first_release(tmp_path):
+    first_release = unpack(FIRST_RELEASE, tmp_path / "source", module="controller")
 
+    def demo(version, folder):
+        return version.run("demo", "--out", folder / "demo")
 
-def importing(source):
-    """The mock's own process must come from that source too."""
-    return os.environ | {"PYTHONPATH": str(source)}
-
-
-def test_the_demo_runs_three_times_as_fast_as_the_first_release(tmp_path, first_release):
-    def wall_s(source, out):
-        start_s = time.perf_counter()
-        command = [sys.executable, "-m", "perturblab", "demo", "--out", tmp_path / out]
-        quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
-        subprocess.run(command, cwd=source, env=importing(source), check=True, **quiet)
-        return time.perf_counter() - start_s
-
-    pairs = [(wall_s(first_release, f"old{n}"), wall_s(ROOT, f"new{n}")) for n in range(3)]
-    old_s, new_s = np.min(pairs, axis=0)
-    print(f"\nDemo: {new_s:.1f} s against {old_s:.1f} s: {old_s / new_s:.2f}×")
-    assert old_s / new_s >= 3
+    assert time_ratio("Demo", demo, first_release, tmp_path) <= 1 / 3
 
 
 def decoding_s(chunk_ms):
