@@ -96,7 +96,10 @@ class Descent:
         self.sinking_m_s2 += (sinking_m_s2 - self.sinking_m_s2) * dt_s / (_SMOOTH_S + dt_s)
         self.sure_sinking_m_s2 = self.sinking_m_s2 - doubt_m_s2
         faded_m_s2 = self.peak_sinking_m_s2 * _LEAK_S / (_LEAK_S + dt_s)
-        self.peak_sinking_m_s2 = max(self.sinking_m_s2, faded_m_s2 * (self.sinking_m_s2 > 0))
+        if self.sinking_m_s2 > 0:
+            self.peak_sinking_m_s2 = max(self.sinking_m_s2, faded_m_s2)
+        else:
+            self.peak_sinking_m_s2 = 0.0
 
         # Counted from the top of this descent; a creep of 0.1 m/s is drift.
         descending = ready and self.speed_m_s > 0.1
@@ -123,8 +126,8 @@ class Descent:
         # Plain means at first, so that the first sample has no more say than any other.
         share = dt_s / min(self._age_s, _VERTICAL_S)
         young = self._age_s < _VERTICAL_S
-        self._mean = _mix(_turn(self._mean, gyr_deg_s, dt_s), acc_m_s2, share)
-        gravity = _turn(self._gravity, gyr_deg_s, dt_s)
+        mean, gravity = _turn([self._mean, self._gravity], gyr_deg_s, dt_s)
+        self._mean = _mix(mean, acc_m_s2, share)
         self._gravity = self._mean if young else _mix(gravity, self._mean, share)
         self._upright = _mix(self._upright, self._gravity, dt_s / min(self._age_s, _UPRIGHT_S))
 
@@ -186,20 +189,27 @@ def _mix(a: Vector, b: Vector, share: float) -> Vector:
     return a[0] + (b[0] - a[0]) * share, a[1] + (b[1] - a[1]) * share, a[2] + (b[2] - a[2]) * share
 
 
-def _turn(fixed: Vector, gyr_deg_s: Vector, dt_s: float) -> Vector:
-    """A vector that is fixed in the room, as the sensor sees it after turning (Rodrigues)."""
+def _turn(fixed: list[Vector], gyr_deg_s: Vector, dt_s: float) -> list[Vector]:
+    """Give vectors that are fixed in the room, as the sensor sees them after turning.
+
+    This is Rodrigues' formula, written out because it runs 200 times a second.
+    """
     rate_deg_s = hypot(*gyr_deg_s)
     if rate_deg_s < 1e-9:
         return fixed
-    axis = gyr_deg_s[0] / rate_deg_s, gyr_deg_s[1] / rate_deg_s, gyr_deg_s[2] / rate_deg_s
+    axis_x = gyr_deg_s[0] / rate_deg_s
+    axis_y = gyr_deg_s[1] / rate_deg_s
+    axis_z = gyr_deg_s[2] / rate_deg_s
     angle_rad = radians(rate_deg_s * dt_s)
-    c, s = cos(angle_rad), sin(angle_rad)
-    side, along = _cross(fixed, axis), _dot(fixed, axis) * (1 - c)
-    return (
-        fixed[0] * c + side[0] * s + axis[0] * along,
-        fixed[1] * c + side[1] * s + axis[1] * along,
-        fixed[2] * c + side[2] * s + axis[2] * along,
-    )
+    cosine, sine = cos(angle_rad), sin(angle_rad)
+    turned = []
+    for x, y, z in fixed:
+        along = (x * axis_x + y * axis_y + z * axis_z) * (1 - cosine)
+        turned_x = x * cosine + (y * axis_z - z * axis_y) * sine + axis_x * along
+        turned_y = y * cosine + (z * axis_x - x * axis_z) * sine + axis_y * along
+        turned_z = z * cosine + (x * axis_y - y * axis_x) * sine + axis_z * along
+        turned.append((turned_x, turned_y, turned_z))
+    return turned
 
 
 # What tells a fall from a movement that is meant: nothing brakes it in time.
@@ -405,7 +415,9 @@ class FallDetector:
             if spliced or dt_s > LONGEST_GAP_S:
                 self._descent.restart()
                 self._tick_s, self._sums = 0.0, [0.0] * 6
-            self._last_s, self._last, dt_s = now_s, sample, max(dt_s, 0.0)
+            self._last_s, self._last = now_s, sample
+            if dt_s < 0.0:
+                dt_s = 0.0
             self._since_trigger_s += dt_s
             falling = _in_free_fall(sample) if self._published else self._follow(dt_s, sample)
             if falling and self._since_trigger_s >= HOLD_OFF_S:
@@ -414,15 +426,23 @@ class FallDetector:
         return triggers
 
     def _follow(self, dt_s: float, sample: list[float]) -> bool:
+        """Add a sample to the tick's mean. When the tick is full, tell whether it shows a fall."""
         if dt_s > LONGEST_GAP_S:
             return False
-        self._tick_s += dt_s
-        self._sums = [total + value * dt_s for total, value in zip(self._sums, sample, strict=True)]
-        if self._tick_s < _TICK_S:
+        # Written out, since a loop would take most of the detector's time at 1 kHz.
+        sums = self._sums
+        sums[0] += sample[0] * dt_s
+        sums[1] += sample[1] * dt_s
+        sums[2] += sample[2] * dt_s
+        sums[3] += sample[3] * dt_s
+        sums[4] += sample[4] * dt_s
+        sums[5] += sample[5] * dt_s
+        self._tick_s = tick_s = self._tick_s + dt_s
+        if tick_s < _TICK_S:
             return False
-        ax, ay, az, gx, gy, gz = (total / self._tick_s for total in self._sums)
-        acc_m_s2: Vector = (ax, ay, az)
-        self._descent.advance(self._tick_s, acc_m_s2, (gx, gy, gz))
+        acc_m_s2 = (sums[0] / tick_s, sums[1] / tick_s, sums[2] / tick_s)
+        gyr_deg_s = (sums[3] / tick_s, sums[4] / tick_s, sums[5] / tick_s)
+        self._descent.advance(tick_s, acc_m_s2, gyr_deg_s)
         self._tick_s, self._sums = 0.0, [0.0] * 6
         return is_falling(self._descent)
 
