@@ -34,7 +34,8 @@ class Channel:
     def __post_init__(self) -> None:
         # NumPy's numbers cannot be written to the journal.
         for key in ("full_scale", "delay_s"):
-            if (number := getattr(self, key)) is not None:
+            number = getattr(self, key)
+            if number is not None:
                 object.__setattr__(self, key, float(number))
 
     @cached_property

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter, computed_field
+
 from analysis.balance.results import TrialResult
 from daq.verdict import STRATEGIES, Judgement
 
@@ -15,18 +17,22 @@ class Agreement:
     table: tuple[tuple[int, ...], ...]
     """Counts, with a row for each of the operator's verdicts and a column for the sensors'."""
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def trials(self) -> int:
         return sum(map(sum, self.table))
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def agreed(self) -> int:
         return sum(row[index] for index, row in enumerate(self.table))
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def share(self) -> float | None:
         return self.agreed / self.trials if self.trials else None
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def kappa(self) -> float | None:
         """Cohen's, unweighted. None if both gave one and the same verdict throughout."""
@@ -42,13 +48,6 @@ class Agreement:
         kappa = "not defined" if self.kappa is None else f"{self.kappa:.2f}"
         return f"{self.agreed} of {self.trials} trials ({self.share:.0%}), Cohen's kappa {kappa}"
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in ("trials", "agreed", "share", "kappa")},
-            "categories": list(self.categories),
-            "table": [list(row) for row in self.table],
-        }
-
 
 @dataclass(frozen=True)
 class BlindAgreement:
@@ -62,11 +61,7 @@ class BlindAgreement:
         return {"Step or no step": self.step, "Strategy": self.strategy}
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "step": self.step.to_json(),
-            "strategy": self.strategy.to_json(),
-            "left_out": self.left_out,
-        }
+        return dict(TypeAdapter(BlindAgreement).dump_python(self, mode="json"))
 
 
 def cross_table(pairs: Sequence[tuple[str, str]], categories: Sequence[str]) -> Agreement:

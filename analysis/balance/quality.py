@@ -34,7 +34,8 @@ def channel_flags(
             f"{settings.min_rate_hz:g} Hz (is time in seconds?)",
             invalidates=True,
         )
-    if gaps := channel.gaps_s:
+    gaps = channel.gaps_s
+    if gaps:
         harmful = [g for g in gaps if g[1] - g[0] > settings.max_gap_s and _overlap(g, needed)]
         start_s, stop_s = max(harmful or gaps, key=lambda gap: gap[1] - gap[0])
         yield Flag(
@@ -43,14 +44,16 @@ def channel_flags(
             + _among(len(gaps)),
             bool(harmful),
         )
-    if clips := _clipped(channel, exact[0] if exact else np.inf):
+    clips = _clipped(channel, exact[0] if exact else np.inf)
+    if clips:
         harmful = [clip for clip in clips if _overlap(clip, exact)]
         yield Flag(
             "clipping",
             f"{channel.name} is clipped at {(harmful or clips)[0][0]:.2f} s" + _among(len(clips)),
             bool(harmful),
         )
-    if jumps := [(jump_s, jump_s) for jump_s in channel.clock_jumps_s]:
+    jumps = [(jump_s, jump_s) for jump_s in channel.clock_jumps_s]
+    if jumps:
         harmful = [jump for jump in jumps if _overlap(jump, needed)]
         yield Flag(
             "clock_jump",
@@ -115,7 +118,7 @@ def _clipped(channel: Channel, onset_s: float) -> list[Span]:
     """Stretches at full scale or, if that is unknown, flat tops that noise cannot explain."""
     values, time_s = channel.values, channel.time_s
     if channel.full_scale is not None:
-        found = runs(np.abs(values) >= CLIPPED_SHARE * channel.full_scale)
+        stretches = runs(np.abs(values) >= CLIPPED_SHARE * channel.full_scale)
     else:
         quiet = values[time_s < onset_s]
         repeats = float(np.mean(np.diff(quiet) == 0)) if len(quiet) > 1 else 1.0
@@ -123,8 +126,8 @@ def _clipped(channel: Channel, onset_s: float) -> list[Span]:
             return []
         extreme = (values == values.max()) | (values == values.min())
         chance = max(repeats, 0.05)
-        found = [(a, b) for a, b in runs(extreme) if chance ** (b - a - 1) < 2e-4]
-    return [(float(time_s[start]), float(time_s[stop - 1])) for start, stop in found]
+        stretches = [(a, b) for a, b in runs(extreme) if chance ** (b - a - 1) < 2e-4]
+    return [(float(time_s[start]), float(time_s[stop - 1])) for start, stop in stretches]
 
 
 def _overlap(span: Span, other: Span | None) -> bool:

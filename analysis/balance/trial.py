@@ -188,18 +188,21 @@ def _read_body(
     if any(flag.name == "one_leg" for flag in findings.flags):
         legs = legs[:1]
     plane = BodyPlane(recording, legs, platform.accel, moved, response_end_s(moved, settings))
-    if turned := plane.turn_flags():
+    turned = plane.turn_flags()
+    if turned:
         return Findings([*turned, *findings.flags])
     if faults:
         return Findings(findings.flags) if "reversed_sensor" in faults else findings
 
-    if pitch_axes := plane.pitch_axes():
+    pitch_axes = plane.pitch_axes()
+    if pitch_axes:
         findings = read_gyros(straightened(recording, pitch_axes), moved, settings)
         findings.pitch_axes = pitch_axes
         message = f"pitch was corrected for an oblique strap at {', '.join(pitch_axes)}"
         findings.flags.append(Flag("oblique_strap", message))
     if findings.strategy != "step":
-        if sideways := plane.sideways_flag(settings):
+        sideways = plane.sideways_flag(settings)
+        if sideways:
             return Findings([sideways, *findings.flags])
     elif findings.evidence and findings.evidence.steps and plane.stepped_mainly_sideways():
         findings.evidence = replace(findings.evidence, steps=None)

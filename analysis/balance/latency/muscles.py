@@ -269,8 +269,8 @@ class EmgTrace(NamedTuple):
 
 def muscle_labels(recording: Recording) -> dict[str, str]:
     """Also as people type them, such as ``Soleus EMG (µV)``. An onset does not need the unit."""
-    found = filter(None, map(_LABEL.fullmatch, recording.labels))
-    return {one[1].replace(" ", "_"): one[0] for one in found}
+    matches = filter(None, map(_LABEL.fullmatch, recording.labels))
+    return {match[1].replace(" ", "_"): match[0] for match in matches}
 
 
 def muscle_onset(
@@ -284,7 +284,8 @@ def muscle_onset(
     phases_s = [moved.pulse_s, *((braking.cruise_s, braking.time_s or 0.0) if braking else ())]
     jolts_s = list(accumulate(phases_s))
     burst = find_burst(time_s, trace.cleaned, jolts_s, window_s, settings.emg_burst_ratio)
-    if blind := _blind_spell(trace, burst.onset_s, settings):
+    blind = _blind_spell(trace, burst.onset_s, settings)
+    if blind:
         return MuscleOnset(note=blind)
     early = f"raised within {1000 * EARLIEST_S:g} ms of the move, by artefact or anticipation"
     if burst.onset_s is not None:
@@ -298,7 +299,8 @@ def emg_trace(
     recording: Recording, label: str, onset_s: float, settings: Settings
 ) -> EmgTrace | str:
     """The signal as the detector sees it, or else why it is of no use."""
-    if (channel := channel_of(recording, label)) is None:
+    channel = channel_of(recording, label)
+    if channel is None:
         return "no samples"
     if channel.rate_hz < 0.98 * _LEAST_HZ:
         return f"sampled at {channel.rate_hz:.3g} Hz, and raw EMG needs {_LEAST_HZ} Hz"

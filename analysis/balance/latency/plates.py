@@ -147,17 +147,17 @@ def supports(recording: Recording, onset_s: float, settings: Settings) -> dict[s
         return {side: plates[prefix] for side, prefix in sides.items()}
     if "" in plates and len(plates) != 2:
         return {BOTH: plates[""]}
-    named = [one for prefix, one in plates.items() if prefix]
-    loaded = [one for one in named if not one.resting_n < LEAST_LOAD_N] or named
+    named = [plate for prefix, plate in plates.items() if prefix]
+    loaded = [plate for plate in named if not plate.resting_n < LEAST_LOAD_N] or named
     if len(loaded) < 2:
         if loaded and not np.isfinite(loaded[0].cop_cm).any():
             return {BOTH: plates.get("", loaded[0])}
         return {BOTH: loaded[0]} if loaded else {}
     # Shifts and not places, since each plate of a file may count from its own centre.
-    load_n = np.sum([one.load_n for one in loaded], axis=0)
-    cop_cm = np.sum([one.shift_cm * one.resting_n for one in loaded], axis=0)
-    cop_cm /= sum(one.resting_n for one in loaded)
-    return {BOTH: Support(time_s, cop_cm, load_n, min(one.rate_hz for one in loaded))}
+    load_n = np.sum([plate.load_n for plate in loaded], axis=0)
+    cop_cm = np.sum([plate.shift_cm * plate.resting_n for plate in loaded], axis=0)
+    cop_cm /= sum(plate.resting_n for plate in loaded)
+    return {BOTH: Support(time_s, cop_cm, load_n, min(plate.rate_hz for plate in loaded))}
 
 
 def weight_left_percent(under: Mapping[str, Support]) -> float | None:
@@ -176,10 +176,12 @@ def force_responses(
     settings: Settings,
 ) -> dict[str, ForceResponse]:
     """`step_s` is the lift-off by other sensors: infinite with no step, and 0 if unknown."""
-    lift_s = min(one.lift_s for one in under.values())
+    lift_s = min(support.lift_s for support in under.values())
     if weight_left_percent(under) is None:  # then the plates do not see every step
         lift_s = min(lift_s, step_s)
-    return {leg: _response(one, accel, moved, lift_s, settings) for leg, one in under.items()}
+    return {
+        leg: _response(support, accel, moved, lift_s, settings) for leg, support in under.items()
+    }
 
 
 def _response(
@@ -229,10 +231,12 @@ def _support(
 ) -> Support:
     names = ("cop_x_cm", "force_z_n", "moment_y_n_m")
     channels = [channel_of(recording, prefix + name) for name in names]
-    cop_cm, load_n, moment_n_m = (_on_grid(one, onset_s + time_s, settings) for one in channels)
+    cop_cm, load_n, moment_n_m = (
+        _on_grid(channel, onset_s + time_s, settings) for channel in channels
+    )
     if channels[0] is None:
         cop_cm = -100 * moment_n_m / np.where(np.abs(load_n) >= LEAST_LOAD_N, load_n, np.nan)
-    rate_hz = min((one.rate_hz for one in channels if one), default=0.0)
+    rate_hz = min((channel.rate_hz for channel in channels if channel), default=0.0)
     support = Support(time_s, cop_cm, load_n, rate_hz)
     # Plates differ in whether a load is positive.
     return support._replace(load_n=-load_n) if support.resting_n < 0 else support
@@ -278,4 +282,4 @@ def _placed_sides(
             places_cm[prefix] = _at_rest(stream.time_s - onset_s, stream.channels[label])
     if len(places_cm) != 2 or not np.ptp(list(places_cm.values())) >= _LEAST_STANCE_CM:
         return {}
-    return dict(zip(SIDES, sorted(places_cm, key=lambda one: -places_cm[one]), strict=True))
+    return dict(zip(SIDES, sorted(places_cm, key=lambda prefix: -places_cm[prefix]), strict=True))

@@ -36,17 +36,17 @@ class Latencies:
     def to_json(self) -> dict[str, Any]:
         muscles, legs = self.muscles.items(), self.legs.items()
         return {
-            "emg_onset_ms": {name: one.onset_ms for name, one in muscles},
-            "emg_notes": {name: one.note for name, one in muscles if one.note},
-            "force_latency_ms": {name: one.latency_ms for name, one in legs},
-            "force_strength_cm_s": {name: one.strength_cm_s for name, one in legs},
-            "force_notes": {name: one.note for name, one in legs if one.note},
+            "emg_onset_ms": {name: muscle.onset_ms for name, muscle in muscles},
+            "emg_notes": {name: muscle.note for name, muscle in muscles if muscle.note},
+            "force_latency_ms": {name: leg.latency_ms for name, leg in legs},
+            "force_strength_cm_s": {name: leg.strength_cm_s for name, leg in legs},
+            "force_notes": {name: leg.note for name, leg in legs if leg.note},
             "weight_left_percent": self.weight_left_percent,
         }
 
 
 def measure_latencies(recording: Recording, trial: "TrialResult", settings: Settings) -> Latencies:
-    """They need the platform's onset, and no verdict."""
+    """Time the muscles' and the plates' responses. That needs the move's onset, and no verdict."""
     labels, onset_s, moved = muscle_labels(recording), trial.onset_s, trial.perturbation
     under = supports(recording, onset_s or 0.0, settings)
     is_oblique = OBLIQUE in trial.flag_names
@@ -58,8 +58,13 @@ def measure_latencies(recording: Recording, trial: "TrialResult", settings: Sett
             dict.fromkeys(labels, MuscleOnset(note=note)),
             dict.fromkeys(under, ForceResponse(note=note)),
         )
-    muscles = {name: muscle_onset(recording, one, moved, settings) for name, one in labels.items()}
-    if not (under and (platform := platform_signal(recording, settings))):
+    muscles = {
+        name: muscle_onset(recording, label, moved, settings) for name, label in labels.items()
+    }
+    if not under:
+        return Latencies(muscles)
+    platform = platform_signal(recording, settings)
+    if platform is None:
         return Latencies(muscles)
     step_s = (trial.step_onset_ms or 0.0) / 1000 if trial.stepped else math.inf
     legs = force_responses(under, platform.accel, moved, step_s, settings)

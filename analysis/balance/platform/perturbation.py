@@ -161,11 +161,11 @@ def _braking(
     start_s = max(moved.onset_s, brake.start_s - reach_s)
     grid_s = np.arange(start_s, min(brake.stop_s + reach_s, time_s[-1]), 1 / GRID_HZ)
     smooth = low_pass(np.interp(grid_s, time_s, against_m_s2), GRID_HZ, settings.cutoff_hz)
-    own = smooth[(grid_s >= brake.start_s) & (grid_s <= brake.stop_s)]
-    if not len(own) or own.max() <= 0:
+    within = smooth[(grid_s >= brake.start_s) & (grid_s <= brake.stop_s)]
+    if not len(within) or within.max() <= 0:
         return None
     # The height at which half of the speed is lost, which a drive's long, low tail does not move.
-    heights = np.sort(own[own > 0])
+    heights = np.sort(within[within > 0])
     level = float(heights[np.searchsorted(np.cumsum(heights), heights.sum() / 2)])
     gain = np.append(0.0, np.cumsum(smooth - level / 2))
     fall = int(np.argmax(gain - np.minimum.accumulate(gain)))
@@ -205,7 +205,7 @@ def _pulses(
     white = median(np.abs(np.diff(accel_m_s2))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
     noise = 1.48 * max(median(np.abs(resting - bias)), white)
     steps_s = np.minimum(np.gradient(time_s), 5 / rate_hz)
-    found = []
+    pulses = []
     for sign in (1, -1):
         height = sign * (smooth - bias)
         for start, stop in runs(height > max(settings.min_accel_m_s2 / 2, 2 * noise)):
@@ -217,6 +217,6 @@ def _pulses(
                 and speed >= settings.min_speed_m_s
                 and stop_s - start_s <= _LONGEST_PULSE_S
             ):
-                found.append(_Pulse(start_s, stop_s, sign, speed, peak))
-    largest = max((pulse.speed_m_s for pulse in found), default=0.0)
-    return bias, sorted(pulse for pulse in found if pulse.speed_m_s >= largest / 4)
+                pulses.append(_Pulse(start_s, stop_s, sign, speed, peak))
+    largest = max((pulse.speed_m_s for pulse in pulses), default=0.0)
+    return bias, sorted(pulse for pulse in pulses if pulse.speed_m_s >= largest / 4)

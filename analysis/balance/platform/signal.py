@@ -65,11 +65,12 @@ class PlatformSignal:
         error_m_s2 = self._error_in(moved.onset_s, moved.pulse_s)
         sampling_s = 0.5 / self.recorded.rate_hz
         blur_s = sampling_s + 2.5 * moved.pulse_s * error_m_s2 / moved.accel_m_s2
-        if (braking := moved.braking) and braking.time_s and braking.decel_m_s2:
+        braking = moved.braking
+        if braking and braking.time_s and braking.decel_m_s2:
             start_s = moved.onset_s + moved.pulse_s + braking.cruise_s
             share = self._error_in(start_s, braking.time_s) / braking.decel_m_s2
-            own_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
-            braking = replace(braking, blur_s=own_s)
+            braking_blur_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
+            braking = replace(braking, blur_s=braking_blur_s)
         return replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
 
     def flags(
@@ -193,12 +194,14 @@ def _velocity_gained_m_s(axes: list[Channel | None], moved: Perturbation) -> Flo
 def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
     """The acceleration along x alone, as for a long recording whose moves may go any way."""
     for order, (origin, name) in enumerate(PLATFORM_CHANNELS.items()):
-        if (channel := channel_of(recording, name)) is None:
+        channel = channel_of(recording, name)
+        if channel is None:
             continue
         if not order:
             return PlatformSignal(origin, channel, channel)
-        if found := _derived(origin, channel, order, settings):
-            return found
+        derived = _derived(origin, channel, order, settings)
+        if derived:
+            return derived
     return None
 
 
@@ -207,7 +210,8 @@ def _derived(origin: Origin, raw: Channel, order: int, settings: Settings) -> Pl
     resolution = float(steps[steps > 0].min()) if steps.any() and not steps.all() else 0.0
     values = np.where(_is_false(raw, order, resolution), np.nan, raw.values)
     stream = Stream("", raw.time_s, {raw.name: values}, clock_jumps_s=raw.clock_jumps_s)
-    if (kept := channel_of(Recording("", (stream,)), raw.name)) is None:
+    kept = channel_of(Recording("", (stream,)), raw.name)
+    if kept is None:
         return None
     # A flat top is the cruise, and no clipping.
     kept = replace(kept, full_scale=np.inf, gaps_s=tuple(sorted({*raw.gaps_s, *kept.gaps_s})))

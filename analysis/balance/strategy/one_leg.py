@@ -81,8 +81,10 @@ def find_step(leg: LegMotion, back: FloatArray, signs: LegSigns, settings: Setti
         return _after_a_swing(leg, weight_m, swing, score, settings)
     if score < 1:
         return _by_the_knee(leg, Stepping(score, steps=0), settings)
-    if swing.score < _UNSURE and (bend := _knee_bend(leg, weight_m, signs, settings)):
-        return _by_the_knee(leg, bend, settings)
+    if swing.score < _UNSURE:
+        bend = _knee_bend(leg, weight_m, signs, settings)
+        if bend is not None:
+            return _by_the_knee(leg, bend, settings)
     over_foot = signs.rolled >= 1 or np.abs(weight_m).max() >= _UNSURE * settings.reach_m
     if swing.score >= _UNSURE or not over_foot:
         sentence = (
@@ -182,7 +184,7 @@ def _first_swing(leg: LegMotion, back: FloatArray, fall: int, settings: Settings
     """
     weight_m = leg.weight_m(back)
     weight_m_s = np.gradient(weight_m) * GRID_HZ
-    found = [_Swing()]
+    candidates = [_Swing()]
     for way in (fall, -fall):
         gaining_m_s = np.minimum(-way * weight_m_s, -way * leg.hip_m_s)
         for start, stop in runs(gaining_m_s > _MOVING_M_S):
@@ -195,9 +197,9 @@ def _first_swing(leg: LegMotion, back: FloatArray, fall: int, settings: Settings
                 (stop - start) / _LAG,  # a knock is over sooner
             )
             knee_deg = float(np.ptp(leg.knee_deg[max(0, start - _ONE_STEP) : stop]))
-            found.append(_Swing(score, leg.lift_off(start, stop, way), way, knee_deg))
-    swings = [one for one in found if one.score >= 1]
-    return min(swings, key=lambda one: one.lift_off) if swings else max(found)
+            candidates.append(_Swing(score, leg.lift_off(start, stop, way), way, knee_deg))
+    swings = [swing for swing in candidates if swing.score >= 1]
+    return min(swings, key=lambda swing: swing.lift_off) if swings else max(candidates)
 
 
 def _fast_turn(
@@ -216,8 +218,8 @@ def _fast_turn(
     # Nor are legs that only lead the back a little, or that slow down while it goes on.
     low = np.minimum(0, minimum_filter1d(back, 2 * _LAG + 1))
     high = np.maximum(0, maximum_filter1d(back, 2 * _LAG + 1))
-    own = np.maximum(*(np.abs(leg - np.clip(leg, low, high)) for leg in (ankle, thigh)))
-    apart = 2 * np.minimum(nearby(thigh - back), nearby(own)) / slow
+    legs_alone = np.maximum(*(np.abs(leg - np.clip(leg, low, high)) for leg in (ankle, thigh)))
+    apart = 2 * np.minimum(nearby(thigh - back), nearby(legs_alone)) / slow
     score = np.min([faster / slow, apart, np.maximum(outruns, slower / settings.swing_deg_s)], 0)
     if score.max() < 1:
         return float(score.max()), None

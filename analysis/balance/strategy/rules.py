@@ -87,7 +87,9 @@ def classify(
     signs = read_leg(leg, back_deg_s, pulse_s, fall, settings)
     stepping = _stepping(leg, other_leg, side, back_deg_s, signs, fall, settings)
     early = slice(round((pulse_s + settings.early_s) * GRID_HZ))
-    body = _in_place(*(fall * one[early] for one in (leg.shank_deg_s, leg.thigh_deg_s, back_deg_s)))
+    body = _in_place(
+        *(fall * rate[early] for rate in (leg.shank_deg_s, leg.thigh_deg_s, back_deg_s))
+    )
     strategy, sentence, margins = _feet_in_place(body, settings)
     if stepping.score >= 1:
         strategy, sentence, margins = "step", stepping.sentence, {strategy: 1 - 1 / stepping.score}
@@ -116,7 +118,7 @@ def classify(
         margin=margins[nearest],
         near=nearest if margins[nearest] < settings.near_share else None,
     )
-    starts = (one / GRID_HZ for one in (signs.fast_from, swing) if one is not None)
+    starts = (start / GRID_HZ for start in (signs.fast_from, swing) if start is not None)
     return Verdict(strategy, evidence, min(starts, default=np.inf), stepping.doubt)
 
 

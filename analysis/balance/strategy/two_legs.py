@@ -51,8 +51,10 @@ def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -
         counts = not (homeward or (tidying and abs(after_m - other_m) < _LEVEL_M))
         if move.score >= 1:
             feet_m[move.side] = after_m
-            steps += [move] * counts
-        best = max(best, move.score * counts)
+            if counts:
+                steps.append(move)
+        if counts:
+            best = max(best, move.score)
     if not steps:
         return Stepping(best, steps=0)
     first = steps[0]
@@ -60,16 +62,19 @@ def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -
         f"The {first.side} foot left the floor at {first.lift_off / GRID_HZ:.2f} s, and went about "
         f"{100 * abs(first.length_m):.0f} cm {'forward' if first.length_m > 0 else 'backward'}."
     )
-    if more := len(steps) - 1:
-        sentence += f" {more} more step{'s' * (more > 1)} followed."
+    more = len(steps) - 1
+    if more == 1:
+        sentence += " 1 more step followed."
+    elif more > 1:
+        sentence += f" {more} more steps followed."
     return Stepping(best, sentence, first.side, len(steps), first.lift_off)
 
 
-def reversed_site(one: LegMotion, other: LegMotion) -> str | None:
+def reversed_site(main: LegMotion, other: LegMotion) -> str | None:
     """The floor turns both legs the same way. Where it seems not to, a sensor faces backward."""
     pairs = {
-        "ankle": (one.shank_deg_s[:REACTION], other.shank_deg_s[:REACTION]),
-        "thigh": (one.thigh_deg_s[:REACTION], other.thigh_deg_s[:REACTION]),
+        "ankle": (main.shank_deg_s[:REACTION], other.shank_deg_s[:REACTION]),
+        "thigh": (main.thigh_deg_s[:REACTION], other.thigh_deg_s[:REACTION]),
     }
     for site, (first, second) in pairs.items():
         least_deg_s = min(rms(first), rms(second))
@@ -82,7 +87,7 @@ def _swings(moves: Iterable[_Move]) -> list[_Move]:
     """A real foot falters in the air, or overshoots and is drawn back. That is still one swing."""
     swings: list[_Move] = []
     for move in moves:
-        last = next((one for one in reversed(swings) if one.score >= 1), None)
+        last = next((swing for swing in reversed(swings) if swing.score >= 1), None)
         if last and _is_part_of(last, move):
             net_m = last.length_m + move.length_m
             main = last if net_m * last.length_m > 0 else move
@@ -107,8 +112,8 @@ def _moves(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -> Ite
         # The hip cannot change its speed quickly, so the leg that says that it did is the one in
         # the air.
         strays_m_s = {
-            side: one[start:stop] - np.linspace(one[start], one[stop - 1], stop - start)
-            for side, one in hips_m_s.items()
+            side: hip_m_s[start:stop] - np.linspace(hip_m_s[start], hip_m_s[stop - 1], stop - start)
+            for side, hip_m_s in hips_m_s.items()
         }
         side = max(strays_m_s, key=lambda side: abs(strays_m_s[side].sum()))
         leg, speed_m_s = legs[side], parting_m_s[start:stop] * (1 if side == "right" else -1)

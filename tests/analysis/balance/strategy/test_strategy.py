@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from analysis import analyze_trial
-from analysis.balance import strategy as rules
 from analysis.balance.channels import PITCH_RATE
+from analysis.balance.strategy import rules
 from analysis.balance.strategy.legs import LegMotion
 from daq.formats import read_recording
 from tests.analysis import mock_trials

@@ -3,7 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis import analyze_trial
+from analysis import analyze_series, analyze_trial
+from daq.recording import Recording
 from tests.analysis.knees import knee_bend, planted, recorded, swing, swing_back
 from tests.analysis.waveforms import altered, bump
 from tests.stored import trial_info
@@ -123,3 +124,14 @@ def test_the_operators_outcome_counts(outcome, strategy, steps):
     result = analyze_trial(replace(one_step(), info=trial_info(outcome=outcome)))
     assert (result.valid, result.outcome) == (True, outcome)
     assert (result.strategy, result.steps, result.automatic_strategy) == (strategy, steps, "step")
+
+
+def test_no_channel_of_the_named_leg_stands_in_for_the_plain_one():
+    (stream,) = recorded(one=lambda t: swing(t, 0.5), left=lambda t: planted(t, 0.5)).streams
+    channels = {**stream.channels, "ankle_left_acc_x_m_s2": np.sin(9 * stream.time_s)}
+    (result,) = analyze_series([Recording("", (replace(stream, channels=channels),))]).trials
+    assert list(result.lyapunov) == ["ankle_gyr_y_deg_s"]
+
+    del channels["thigh_gyr_y_deg_s"]
+    result = analyze_trial(Recording("", (replace(stream, channels=channels),)))
+    assert result.reason == "no samples of thigh_gyr_y_deg_s"
