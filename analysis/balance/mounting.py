@@ -8,24 +8,27 @@ response: the two sides of a joint move as one, so the sensors there must agree 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from analysis.balance.channels import PITCH_RATE, Channel, channel_of, legs_of
+from analysis.balance.channels import Channel, channel_of
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.quality import CLIPPED_SHARE, Flag
 from analysis.balance.segment_motion import (
     RATE_HZ,
     LevelArray,
     SegmentMotion,
+    parts_of,
     per_second,
     sample_means,
     segment_motion,
 )
 from analysis.balance.settings import Settings
-from analysis.signals import rms
+from analysis.signals import median, rms
 from daq.channels import imu_labels
+from daq.legs import Leg
 from daq.recording import GRAVITY_M_S2, FloatArray, Recording
 
 MOST_BODY_TILT_DEG = 45.0
@@ -63,6 +66,7 @@ _HIP_AHEAD_OF_BACK_M = 0.08
 _SEGMENT_M = 0.42
 
 _GRAVITY_S = 0.5
+_GRAVITY_TIMES_S = np.linspace(0, _GRAVITY_S, 50)
 _LEAD_S = 0.3
 _PASSIVE_S = 0.12
 _FEET_PLANTED_S = 0.25
@@ -114,11 +118,13 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
     """Check a sensor in the last moments before `until_s`, or else in its first moments."""
     mean_m_s2 = np.full(3, np.nan)
     for axis, label in enumerate(imu_labels(site)[:3]):
-        if channel := channel_of(recording, label):
-            start_s = channel.time_s[0] if until_s is None else until_s - _GRAVITY_S
-            mean_m_s2[axis] = np.median(channel.at(start_s + np.linspace(0, _GRAVITY_S, 50)))
-            if channel.full_scale and abs(mean_m_s2[axis]) >= CLIPPED_SHARE * channel.full_scale:
-                return None  # it has failed, which says nothing of how it is worn
+        channel = channel_of(recording, label)
+        if channel is None:
+            continue
+        start_s = channel.time_s[0] if until_s is None else until_s - _GRAVITY_S
+        mean_m_s2[axis] = median(channel.at(start_s + _GRAVITY_TIMES_S))
+        if channel.full_scale and abs(mean_m_s2[axis]) >= CLIPPED_SHARE * channel.full_scale:
+            return None  # it has failed, which says nothing of how it is worn
     if np.isnan(mean_m_s2[1:]).all():
         return None  # a lone x axis, as in the papers, may have any offset
     tilt = tilt_of(site, mean_m_s2)
@@ -135,22 +141,9 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
     return Flag("tilted_sensor", f"the {site} sensor is {seen}. {_REMEDY}", invalidates=True)
 
 
-def worn_legs(recording: Recording) -> list[tuple[str, str]]:
-    """The sites of shank and thigh that the verdict reads. The main leg comes first."""
-    main = []
-    for segment in ("ankle", "thigh"):
-        channel = channel_of(recording, PITCH_RATE[segment])
-        main.append(channel.name if channel else PITCH_RATE[segment])
-    _, other = legs_of(recording)
-    return [(_site_of(leg[0]), _site_of(leg[1])) for leg in (main, other) if leg]
-
-
-def worn_sites(legs: Sequence[tuple[str, str]]) -> list[str]:
-    return [*(site for leg in legs for site in leg), "back"]
-
-
-def _site_of(label: str) -> str:
-    return label.partition("_gyr")[0]
+def body_sites(legs: Sequence[Leg]) -> list[str]:
+    """List the sites on these legs, and the back."""
+    return [*(site for leg in legs for site in leg.sites), "back"]
 
 
 def straightened(recording: Recording, pitch_axes: Mapping[str, Sequence[float]]) -> Recording:
@@ -172,12 +165,13 @@ class BodyPlane:
     def __init__(
         self,
         recording: Recording,
-        legs: Sequence[tuple[str, str]],
+        legs: Sequence[Leg],
         platform: Channel,
         moved: Perturbation,
         end_s: float,
     ) -> None:
         self._legs, self._moved = legs, moved
+        self._shanks = [leg.shank for leg in legs]
         self._motions: dict[str, SegmentMotion] = {}
         self._headings_rad: dict[str, float] = {}
         self._unplaced: list[Flag] = []
@@ -185,14 +179,15 @@ class BodyPlane:
         start_s = moved.onset_s - _LEAD_S
         time_s = np.arange(start_s, max(end_s, moved.onset_s + _LEAD_S), 1 / RATE_HZ)
         self._since_s = time_s - moved.onset_s
-        for site in worn_sites(legs):
-            if motion := segment_motion(recording, site, time_s, moved.onset_s):
+        for site in body_sites(legs):
+            motion = segment_motion(recording, site, time_s, moved.onset_s)
+            if motion is not None:
                 self._motions[site] = motion
-        accel_m_s2 = sample_means(platform, time_s)
-        accel_m_s2 -= np.median(accel_m_s2[self._since_s < 0])
+        accel_m_s2 = sample_means(platform, parts_of(time_s))
+        accel_m_s2 -= median(accel_m_s2[self._since_s < 0])
         self._floor_m_s = np.cumsum(accel_m_s2).astype(np.complex128) / RATE_HZ
-        for shank, thigh in self._legs:
-            self._follow_leg(shank, thigh)
+        for leg in legs:
+            self._follow_leg(leg.shank, leg.thigh)
 
     def _follow_leg(self, shank: str, thigh: str) -> None:
         """Carry the move's direction up the body, from joint to joint."""
@@ -268,7 +263,7 @@ class BodyPlane:
     def _pushed_headings_rad(self) -> dict[str, float]:
         """For shanks with no accelerometer: at first, the floor tips them against its move."""
         headings_rad = {}
-        for shank, _ in self._legs:
+        for shank in self._shanks:
             motion = self._motions.get(shank)
             if motion is None or motion.velocity_m_s is not None:
                 continue
@@ -292,7 +287,7 @@ class BodyPlane:
 
     def sideways_flag(self, settings: Settings) -> Flag | None:
         """Why the feet cannot be said to have stayed in place, though pitch shows no step."""
-        feet_m_s = {shank: self._foot_m_s(shank) for shank, _ in self._legs}
+        feet_m_s = {shank: self._foot_m_s(shank) for shank in self._shanks}
         for shank, foot_m_s in feet_m_s.items():
             if foot_m_s is not None and np.abs(foot_m_s.imag).max() > SIDE_STEP_M_S:
                 message = (
@@ -317,7 +312,7 @@ class BodyPlane:
 
     def stepped_mainly_sideways(self) -> bool:
         """Whether a foot went faster sideways than along the move, so that a count may be short."""
-        for shank, _ in self._legs:
+        for shank in self._shanks:
             foot_m_s = self._foot_m_s(shank)
             if foot_m_s is None:
                 continue
@@ -356,7 +351,7 @@ class BodyPlane:
             if np.abs(across_m_s).max() < SIDE_SWAY_M_S:
                 return False
         for leg in self._legs:
-            rolls = [self._roll(site) for site in leg if site in self._motions]
+            rolls = [self._roll(site) for site in leg.sites if site in self._motions]
             if rolls and 2 * _SEGMENT_M * np.abs(np.mean(rolls, axis=0)).max() > SIDE_SWAY_M:
                 return True
         return False
@@ -393,5 +388,12 @@ def _degrees_off(angle_rad: float) -> float:
 
 
 def _without_drift(values: LevelArray, order: int) -> LevelArray:
-    trends = np.vander(np.linspace(-1, 1, len(values)), order + 1)
-    return np.asarray(values - trends @ (np.linalg.pinv(trends) @ values), dtype=np.complex128)
+    """Take out the polynomial of this order that fits best."""
+    trends, inverse = _trends(len(values), order)
+    return np.asarray(values - trends @ (inverse @ values), dtype=np.complex128)
+
+
+@lru_cache(maxsize=32)
+def _trends(count: int, order: int) -> tuple[FloatArray, FloatArray]:
+    trends = np.vander(np.linspace(-1, 1, count), order + 1)
+    return trends, np.asarray(np.linalg.pinv(trends), dtype=np.float64)

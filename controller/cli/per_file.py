@@ -54,9 +54,9 @@ def pick_sensor(
     An unnamed sensor is taken to be there. A file's only sensor is used under its own name,
     unless that is a site which the method cannot use.
     """
-    from analysis.mobility.inertial import Inertial, sensors_of
-    from daq.channels import site_on_one_leg
-    from daq.recording import LEG_SITES, SITES
+    from analysis.mobility.inertial import Inertial, sensors_of, site_of
+    from daq.legs import SIDED_SITES
+    from daq.recording import SITES
 
     present = sensors_of(recording)
     if not present:
@@ -68,12 +68,12 @@ def pick_sensor(
         site = _site_as_the_file_names_it(site, present)
         wanted = [site]
     for candidate in wanted:
-        name = site_on_one_leg(candidate, present)
+        name = site_of(recording, candidate)
         if name in present:
             return name, Inertial.from_recording(recording, name)
     if len(present) == 1:
         only = present[0]
-        is_known_elsewhere = only in SITES or (site and only in LEG_SITES)
+        is_known_elsewhere = only in SITES or (site and only in SIDED_SITES)
         if not is_known_elsewhere:
             return site or only or wanted[0], Inertial.from_recording(recording, only)
     raise DataError(
@@ -84,8 +84,8 @@ def pick_sensor(
 
 def _site_as_the_file_names_it(site: str, present: Sequence[str]) -> str:
     """Match what the user typed with one of the file's sensors, such as WT-A with wt_a."""
-    from daq.channels import leg_site_in
     from daq.formats.names import slug
+    from daq.legs import parse_leg_site
 
     if site in present:
         return site
@@ -94,7 +94,9 @@ def _site_as_the_file_names_it(site: str, present: Sequence[str]) -> str:
         if name.replace("_", "") == letters:
             site = name
             break
-    same_place = [name for name in present if leg_site_in(name) == (leg_site_in(site) or site)]
+    same_place = [
+        name for name in present if parse_leg_site(name) == (parse_leg_site(site) or site)
+    ]
     if len(same_place) == 1:
         return same_place[0]
     return site

@@ -14,6 +14,7 @@ from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.signals import low_pass, rms
 from daq.force_plate import LEAST_LOAD_N
+from daq.legs import SIDES
 from daq.recording import FloatArray, Recording
 
 # When the active response starts, in the speed of a centre of pressure.
@@ -90,7 +91,6 @@ def _smooth(values: FloatArray) -> FloatArray:
     return low_pass(values, GRID_HZ, CUTOFF_HZ)
 
 
-SIDES = ("left", "right")
 BOTH = "both"
 
 _PLATE = re.compile(r"(?:(.+)_)?(?:cop_x_cm|force_z_n)")
@@ -135,25 +135,29 @@ class Support(NamedTuple):
 
 def supports(recording: Recording, onset_s: float, settings: Settings) -> dict[str, Support]:
     """Left and right if each has a plate, else both together. Empty with no plate."""
-    found = (match for label in recording.labels if (match := _PLATE.fullmatch(label)))
-    prefixes = list(dict.fromkeys(f"{match[1]}_" if match[1] else "" for match in found))
+    matches = map(_PLATE.fullmatch, recording.labels)
+    names = dict.fromkeys(match[1] for match in matches if match)
+    if not names:
+        return {}
+    prefixes = [f"{name}_" if name else "" for name in names]
     time_s = grid(-_BEFORE_S, settings.latency_window_s + STRENGTH_S)
-    plates = {one: _support(recording, one, time_s, onset_s, settings) for one in prefixes}
-    if sides := _named_sides(prefixes) or _placed_sides(recording, plates, onset_s):
+    plates = {prefix: _support(recording, prefix, time_s, onset_s, settings) for prefix in prefixes}
+    sides = _named_sides(prefixes) or _placed_sides(recording, plates, onset_s)
+    if sides:
         return {side: plates[prefix] for side, prefix in sides.items()}
     if "" in plates and len(plates) != 2:
         return {BOTH: plates[""]}
-    named = [one for prefix, one in plates.items() if prefix]
-    loaded = [one for one in named if not one.resting_n < LEAST_LOAD_N] or named
+    named = [plate for prefix, plate in plates.items() if prefix]
+    loaded = [plate for plate in named if not plate.resting_n < LEAST_LOAD_N] or named
     if len(loaded) < 2:
         if loaded and not np.isfinite(loaded[0].cop_cm).any():
             return {BOTH: plates.get("", loaded[0])}
         return {BOTH: loaded[0]} if loaded else {}
     # Shifts and not places, since each plate of a file may count from its own centre.
-    load_n = np.sum([one.load_n for one in loaded], axis=0)
-    cop_cm = np.sum([one.shift_cm * one.resting_n for one in loaded], axis=0)
-    cop_cm /= sum(one.resting_n for one in loaded)
-    return {BOTH: Support(time_s, cop_cm, load_n, min(one.rate_hz for one in loaded))}
+    load_n = np.sum([plate.load_n for plate in loaded], axis=0)
+    cop_cm = np.sum([plate.shift_cm * plate.resting_n for plate in loaded], axis=0)
+    cop_cm /= sum(plate.resting_n for plate in loaded)
+    return {BOTH: Support(time_s, cop_cm, load_n, min(plate.rate_hz for plate in loaded))}
 
 
 def weight_left_percent(under: Mapping[str, Support]) -> float | None:
@@ -172,10 +176,12 @@ def force_responses(
     settings: Settings,
 ) -> dict[str, ForceResponse]:
     """`step_s` is the lift-off by other sensors: infinite with no step, and 0 if unknown."""
-    lift_s = min(one.lift_s for one in under.values())
+    lift_s = min(support.lift_s for support in under.values())
     if weight_left_percent(under) is None:  # then the plates do not see every step
         lift_s = min(lift_s, step_s)
-    return {leg: _response(one, accel, moved, lift_s, settings) for leg, one in under.items()}
+    return {
+        leg: _response(support, accel, moved, lift_s, settings) for leg, support in under.items()
+    }
 
 
 def _response(
@@ -225,10 +231,12 @@ def _support(
 ) -> Support:
     names = ("cop_x_cm", "force_z_n", "moment_y_n_m")
     channels = [channel_of(recording, prefix + name) for name in names]
-    cop_cm, load_n, moment_n_m = (_on_grid(one, onset_s + time_s, settings) for one in channels)
+    cop_cm, load_n, moment_n_m = (
+        _on_grid(channel, onset_s + time_s, settings) for channel in channels
+    )
     if channels[0] is None:
         cop_cm = -100 * moment_n_m / np.where(np.abs(load_n) >= LEAST_LOAD_N, load_n, np.nan)
-    rate_hz = min((one.rate_hz for one in channels if one), default=0.0)
+    rate_hz = min((channel.rate_hz for channel in channels if channel), default=0.0)
     support = Support(time_s, cop_cm, load_n, rate_hz)
     # Plates differ in whether a load is positive.
     return support._replace(load_n=-load_n) if support.resting_n < 0 else support
@@ -252,9 +260,14 @@ def _at_rest(time_s: FloatArray, values: FloatArray) -> float:
 
 
 def _named_sides(prefixes: Sequence[str]) -> dict[str, str]:
-    named = {side: [p for p in prefixes if {side, side[0]} & set(p.split("_"))] for side in SIDES}
-    whole = all(len(own) == 1 for own in named.values())
-    return {side: own[0] for side, own in named.items()} if whole else {}
+    """Find the plate under each foot by a word in its name. Empty unless both are clear."""
+    plates: dict[str, str] = {}
+    for side in SIDES:
+        named = [prefix for prefix in prefixes if {side, side[0]} & set(prefix.split("_"))]
+        if len(named) != 1:
+            return {}
+        plates[side] = named[0]
+    return plates
 
 
 def _placed_sides(
@@ -269,4 +282,4 @@ def _placed_sides(
             places_cm[prefix] = _at_rest(stream.time_s - onset_s, stream.channels[label])
     if len(places_cm) != 2 or not np.ptp(list(places_cm.values())) >= _LEAST_STANCE_CM:
         return {}
-    return dict(zip(SIDES, sorted(places_cm, key=lambda one: -places_cm[one]), strict=True))
+    return dict(zip(SIDES, sorted(places_cm, key=lambda prefix: -places_cm[prefix]), strict=True))

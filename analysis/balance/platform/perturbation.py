@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.signals import low_pass, runs, sample_rate_hz
+from analysis.signals import low_pass, median, runs, sample_rate_hz
 from daq.recording import FloatArray
 from protocols.profile import Direction
 
@@ -82,7 +82,8 @@ def find_perturbation(
     - A braking that follows at once is cut to the pulse's own height, since the filter would
       add a share of it to the magnitude.
     """
-    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, settings)
+    rate_hz = sample_rate_hz(time_s)
+    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, rate_hz, settings)
     if not pulses:
         return None
     first, *later = pulses
@@ -98,7 +99,7 @@ def find_perturbation(
     inside = int(np.searchsorted(grid_s, first.start_s))
     quiet = raw[: max(0, inside - round(0.02 * GRID_HZ))]
     noise = float(quiet.std()) if len(quiet) else 0.0
-    zero = float(np.median(quiet)) if len(quiet) else first.sign * rest_m_s2
+    zero = median(quiet) if len(quiet) else first.sign * rest_m_s2
     raw = raw - zero
     if brake and brake.start_s < grid_s[-1]:
         raw = np.maximum(raw, -max(float(raw[inside:].max()), 0.0))
@@ -109,12 +110,11 @@ def find_perturbation(
 
     searched = smooth[inside : np.searchsorted(grid_s, first.stop_s + _MARGIN_S / 4) + 1]
     # Half of the typical height, since ringing can lift the maximum far above the plateau.
-    half = float(np.median(searched[searched > peak / 4])) / 2
+    half = median(searched[searched > peak / 4]) / 2
     rise, fall = (inside + np.flatnonzero(searched >= half)[[0, -1]]).tolist()
     quarter = (fall - rise) // 4
     level = min(half, max(half / 5, 3 * noise))
     below = np.flatnonzero(raw[: rise + 1] <= level)
-    rate_hz = sample_rate_hz(time_s)
     ripple = float(smooth[: len(quiet)].std()) if len(quiet) else 0.0
     moved = Perturbation(
         onset_s=float(grid_s[below[-1] + 1 if len(below) else 0]),
@@ -161,11 +161,11 @@ def _braking(
     start_s = max(moved.onset_s, brake.start_s - reach_s)
     grid_s = np.arange(start_s, min(brake.stop_s + reach_s, time_s[-1]), 1 / GRID_HZ)
     smooth = low_pass(np.interp(grid_s, time_s, against_m_s2), GRID_HZ, settings.cutoff_hz)
-    own = smooth[(grid_s >= brake.start_s) & (grid_s <= brake.stop_s)]
-    if not len(own) or own.max() <= 0:
+    within = smooth[(grid_s >= brake.start_s) & (grid_s <= brake.stop_s)]
+    if not len(within) or within.max() <= 0:
         return None
     # The height at which half of the speed is lost, which a drive's long, low tail does not move.
-    heights = np.sort(own[own > 0])
+    heights = np.sort(within[within > 0])
     level = float(heights[np.searchsorted(np.cumsum(heights), heights.sum() / 2)])
     gain = np.append(0.0, np.cumsum(smooth - level / 2))
     fall = int(np.argmax(gain - np.minimum.accumulate(gain)))
@@ -191,22 +191,21 @@ def travel_m(time_s: FloatArray, accel_m_s2: FloatArray, moved: Perturbation) ->
 
 
 def _pulses(
-    time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings
+    time_s: FloatArray, accel_m_s2: FloatArray, rate_hz: float, settings: Settings
 ) -> tuple[float, list[_Pulse]]:
     """The level at rest, and each stretch of one sign that changes the speed by a fair share."""
-    rate_hz = sample_rate_hz(time_s)
     smooth = low_pass(accel_m_s2, rate_hz, _SEARCH_HZ)
     # Motion may fill the start, the end or most of a recording, but seldom two of them.
     edge = max(1, round(_MARGIN_S * rate_hz))
-    guess = np.median([np.median(part) for part in (accel_m_s2[:edge], smooth, accel_m_s2[-edge:])])
+    guess = sorted(map(median, (accel_m_s2[:edge], smooth, accel_m_s2[-edge:])))[1]
     offsets = np.abs(smooth - guess)
     resting = smooth[offsets <= max(2 * settings.min_accel_m_s2, float(offsets.min()))]
-    bias = float(np.median(resting))
+    bias = median(resting)
     # Noise too large for that band is estimated from sample to sample instead.
-    white = float(np.median(np.abs(np.diff(accel_m_s2)))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
-    noise = 1.48 * max(float(np.median(np.abs(resting - bias))), white)
+    white = median(np.abs(np.diff(accel_m_s2))) * min(1.0, _SEARCH_HZ / rate_hz) ** 0.5
+    noise = 1.48 * max(median(np.abs(resting - bias)), white)
     steps_s = np.minimum(np.gradient(time_s), 5 / rate_hz)
-    found = []
+    pulses = []
     for sign in (1, -1):
         height = sign * (smooth - bias)
         for start, stop in runs(height > max(settings.min_accel_m_s2 / 2, 2 * noise)):
@@ -218,6 +217,6 @@ def _pulses(
                 and speed >= settings.min_speed_m_s
                 and stop_s - start_s <= _LONGEST_PULSE_S
             ):
-                found.append(_Pulse(start_s, stop_s, sign, speed, peak))
-    largest = max((pulse.speed_m_s for pulse in found), default=0.0)
-    return bias, sorted(pulse for pulse in found if pulse.speed_m_s >= largest / 4)
+                pulses.append(_Pulse(start_s, stop_s, sign, speed, peak))
+    largest = max((pulse.speed_m_s for pulse in pulses), default=0.0)
+    return bias, sorted(pulse for pulse in pulses if pulse.speed_m_s >= largest / 4)

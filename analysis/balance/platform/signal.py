@@ -14,7 +14,7 @@ from analysis.balance.platform.derivation import derive, roughness
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
 from analysis.balance.quality import Flag, Span, channel_flags
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.signals import rms, runs
+from analysis.signals import median, rms, runs
 from daq.channels import imu_labels
 from daq.recording import FloatArray, Recording, Stream
 
@@ -51,8 +51,13 @@ class PlatformSignal:
     """Those that `accel` also draws on, because the move was not along x."""
     heading_deg: float = 0.0
     """How far the move was from the forward axis, seen from above: from 0 to 90."""
+    known_move: Perturbation | None = None
+    """The move in `accel`, if it was measured already to find its direction."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
+        """Measure the first move. None if the platform stood still."""
+        if self.known_move is not None:
+            return self.known_move
         moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
         if moved is None or self.error_m_s2 is None:
             return moved
@@ -60,11 +65,12 @@ class PlatformSignal:
         error_m_s2 = self._error_in(moved.onset_s, moved.pulse_s)
         sampling_s = 0.5 / self.recorded.rate_hz
         blur_s = sampling_s + 2.5 * moved.pulse_s * error_m_s2 / moved.accel_m_s2
-        if (braking := moved.braking) and braking.time_s and braking.decel_m_s2:
+        braking = moved.braking
+        if braking and braking.time_s and braking.decel_m_s2:
             start_s = moved.onset_s + moved.pulse_s + braking.cruise_s
             share = self._error_in(start_s, braking.time_s) / braking.decel_m_s2
-            own_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
-            braking = replace(braking, blur_s=own_s)
+            braking_blur_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
+            braking = replace(braking, blur_s=braking_blur_s)
         return replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
 
     def flags(
@@ -112,7 +118,7 @@ class PlatformSignal:
     def _error_in(self, start_s: float, length_s: float) -> float:
         assert self.error_m_s2 is not None
         middle_s = start_s + length_s * np.linspace(0.35, 0.65, 7)
-        return float(np.median(np.interp(middle_s, self.accel.time_s, self.error_m_s2)))
+        return median(np.interp(middle_s, self.accel.time_s, self.error_m_s2))
 
 
 def _oblique_flag(heading_deg: float) -> Flag:
@@ -129,13 +135,20 @@ def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal 
     forward = forward_signal(recording, settings)
     if forward is None or forward.origin != "accelerometer":
         return forward
-    axes = [forward.accel, *(channel_of(recording, name) for name in imu_labels("platform")[1:3])]
-    gained_m_s = _velocity_gained_m_s(axes, settings)
-    if gained_m_s is None:
+    left, up = (channel_of(recording, name) for name in imu_labels("platform")[1:3])
+    if left is None and up is None:
+        return forward
+    along_x = forward.perturbation(settings)
+    moved = _stronger_move(along_x, left, settings)
+    if moved is None:
+        return forward
+    axes = [forward.accel, left, up]
+    gained_m_s = _velocity_gained_m_s(axes, moved)
+    if not gained_m_s.any():
         return forward
     along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[0])
     if along[0] > math.cos(math.radians(ON_AXIS_DEG)):
-        return forward
+        return replace(forward, known_move=along_x)
 
     time_s = forward.accel.time_s
     values, other_axes = along[0] * forward.accel.values, []
@@ -151,37 +164,44 @@ def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal 
     )
 
 
-def _velocity_gained_m_s(axes: list[Channel | None], settings: Settings) -> FloatArray | None:
-    """On x, y and z, in the trial's pulse. None with no pulse, or no axis but x."""
-    forward, left, up = axes
-    if forward is None or (left is None and up is None):
-        return None
-    moved = find_perturbation(forward.time_s, forward.values, settings)
-    sideways = find_perturbation(left.time_s, left.values, settings) if left else None
+def _stronger_move(
+    along_x: Perturbation | None, left: Channel | None, settings: Settings
+) -> Perturbation | None:
+    """Choose between the move along x and any along y."""
+    if left is None:
+        return along_x
+    sideways = find_perturbation(left.time_s, left.values, settings)
     # A footfall shakes the platform sideways too, but only a move has a braking to match.
-    if sideways and sideways.braking and (moved is None or sideways.speed_m_s > moved.speed_m_s):
-        moved = sideways
-    if moved is None:
-        return None
+    if sideways is None or sideways.braking is None:
+        return along_x
+    if along_x is None or sideways.speed_m_s > along_x.speed_m_s:
+        return sideways
+    return along_x
+
+
+def _velocity_gained_m_s(axes: list[Channel | None], moved: Perturbation) -> FloatArray:
+    """Measure the change of velocity on x, y and z in the trial's pulse."""
     before_s = moved.onset_s - np.linspace(0.02, 0.5, 100)
     pulse_s = moved.onset_s + np.linspace(0, moved.pulse_s, 100)
     gained_m_s = np.zeros(3)
     for index, channel in enumerate(axes):
         if channel is not None:
-            accel_m_s2 = channel.at(pulse_s).mean() - np.median(channel.at(before_s))
+            accel_m_s2 = channel.at(pulse_s).mean() - median(channel.at(before_s))
             gained_m_s[index] = accel_m_s2 * moved.pulse_s
-    return gained_m_s if gained_m_s.any() else None
+    return gained_m_s
 
 
 def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
     """The acceleration along x alone, as for a long recording whose moves may go any way."""
     for order, (origin, name) in enumerate(PLATFORM_CHANNELS.items()):
-        if (channel := channel_of(recording, name)) is None:
+        channel = channel_of(recording, name)
+        if channel is None:
             continue
         if not order:
             return PlatformSignal(origin, channel, channel)
-        if found := _derived(origin, channel, order, settings):
-            return found
+        derived = _derived(origin, channel, order, settings)
+        if derived:
+            return derived
     return None
 
 
@@ -190,7 +210,8 @@ def _derived(origin: Origin, raw: Channel, order: int, settings: Settings) -> Pl
     resolution = float(steps[steps > 0].min()) if steps.any() and not steps.all() else 0.0
     values = np.where(_is_false(raw, order, resolution), np.nan, raw.values)
     stream = Stream("", raw.time_s, {raw.name: values}, clock_jumps_s=raw.clock_jumps_s)
-    if (kept := channel_of(Recording("", (stream,)), raw.name)) is None:
+    kept = channel_of(Recording("", (stream,)), raw.name)
+    if kept is None:
         return None
     # A flat top is the cruise, and no clipping.
     kept = replace(kept, full_scale=np.inf, gaps_s=tuple(sorted({*raw.gaps_s, *kept.gaps_s})))
@@ -209,7 +230,7 @@ def _is_false(channel: Channel, order: int, resolution: float) -> NDArray[np.boo
     time_s, values = channel.time_s, channel.values
     steps = np.abs(np.diff(values, prepend=values[0]))
     rough = roughness(time_s, values, order)[(steps > 0) & (values != 0)]
-    noise = max(1.48 * float(np.median(rough)) if len(rough) else 0.0, resolution / 2)
+    noise = max(1.48 * median(rough) if len(rough) else 0.0, resolution / 2)
     jump = 8 * noise + 3 * median_filter(steps, 7)
     false = np.abs(values - median_filter(values, 5, mode="nearest")) > jump
     for start, stop in runs(values == 0):

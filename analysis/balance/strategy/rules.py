@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
-from analysis.balance.strategy.legs import Leg, Side, Stepping, SteppingLeg, turned_deg
+from analysis.balance.strategy.legs import LegMotion, Stepping, SteppingLeg, side_of, turned_deg
 from analysis.balance.strategy.one_leg import LegSigns, find_step, read_leg
 from analysis.balance.strategy.response import back_peak, leg_peak
 from analysis.balance.strategy.two_legs import count_steps
+from daq.legs import OTHER_SIDE, Side
 from daq.recording import FloatArray
 from daq.verdict import Strategy
 
@@ -70,14 +71,14 @@ class _InPlace(NamedTuple):
 
 
 def classify(
-    leg: Leg,
+    leg: LegMotion,
     back_deg_s: FloatArray,
     pulse_s: float,
     settings: Settings = DEFAULTS,
     *,
     fall: int = 1,
     side: Side | None = None,
-    other_leg: Leg | None = None,
+    other_leg: LegMotion | None = None,
 ) -> Verdict:
     """Look for a step by either leg, then for how much the hip did.
 
@@ -86,7 +87,9 @@ def classify(
     signs = read_leg(leg, back_deg_s, pulse_s, fall, settings)
     stepping = _stepping(leg, other_leg, side, back_deg_s, signs, fall, settings)
     early = slice(round((pulse_s + settings.early_s) * GRID_HZ))
-    body = _in_place(*(fall * one[early] for one in (leg.shank_deg_s, leg.thigh_deg_s, back_deg_s)))
+    body = _in_place(
+        *(fall * rate[early] for rate in (leg.shank_deg_s, leg.thigh_deg_s, back_deg_s))
+    )
     strategy, sentence, margins = _feet_in_place(body, settings)
     if stepping.score >= 1:
         strategy, sentence, margins = "step", stepping.sentence, {strategy: 1 - 1 / stepping.score}
@@ -115,7 +118,7 @@ def classify(
         margin=margins[nearest],
         near=nearest if margins[nearest] < settings.near_share else None,
     )
-    starts = (one / GRID_HZ for one in (signs.fast_from, swing) if one is not None)
+    starts = (start / GRID_HZ for start in (signs.fast_from, swing) if start is not None)
     return Verdict(strategy, evidence, min(starts, default=np.inf), stepping.doubt)
 
 
@@ -124,8 +127,8 @@ def _ms(sample: int | None) -> float | None:
 
 
 def _stepping(
-    leg: Leg,
-    other_leg: Leg | None,
+    leg: LegMotion,
+    other_leg: LegMotion | None,
     side: Side | None,
     back_deg_s: FloatArray,
     signs: LegSigns,
@@ -135,10 +138,9 @@ def _stepping(
     alone = find_step(leg, back_deg_s, signs, settings)
     if side is None:
         return alone
-    opposite: Side = "left" if side == "right" else "right"
     if other_leg is None:
-        return replace(alone, leg=alone.leg and (side if alone.leg == "instrumented" else opposite))
-    counted = count_steps({side: leg, opposite: other_leg}, fall, settings)
+        return replace(alone, leg=side_of(alone.leg, side))
+    counted = count_steps({side: leg, OTHER_SIDE[side]: other_leg}, fall, settings)
     if not counted.steps and alone.leg == "instrumented" and signs.fast >= 1:
         sentence = "Both legs swung together, as in a hop, so no steps were counted."
         return replace(alone, leg=None, sentence=sentence)

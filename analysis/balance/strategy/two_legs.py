@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import REACTION, Leg, Side, Stepping, heading_m
+from analysis.balance.strategy.legs import REACTION, LegMotion, Stepping, heading_m
 from analysis.signals import low_pass, rms, runs
+from daq.legs import Side
 
 _SMOOTH_HZ = 10.0
 """Takes out the shudder of a landing."""
@@ -36,7 +37,7 @@ class _Move(NamedTuple):
     score: float
 
 
-def count_steps(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Stepping:
+def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -> Stepping:
     """Count the steps that catch the body, and not those that bring the feet home."""
     feet_m = dict.fromkeys(legs, 0.0)
     steps: list[_Move] = []
@@ -50,8 +51,10 @@ def count_steps(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Step
         counts = not (homeward or (tidying and abs(after_m - other_m) < _LEVEL_M))
         if move.score >= 1:
             feet_m[move.side] = after_m
-            steps += [move] * counts
-        best = max(best, move.score * counts)
+            if counts:
+                steps.append(move)
+        if counts:
+            best = max(best, move.score)
     if not steps:
         return Stepping(best, steps=0)
     first = steps[0]
@@ -59,16 +62,19 @@ def count_steps(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Step
         f"The {first.side} foot left the floor at {first.lift_off / GRID_HZ:.2f} s, and went about "
         f"{100 * abs(first.length_m):.0f} cm {'forward' if first.length_m > 0 else 'backward'}."
     )
-    if more := len(steps) - 1:
-        sentence += f" {more} more step{'s' * (more > 1)} followed."
+    more = len(steps) - 1
+    if more == 1:
+        sentence += " 1 more step followed."
+    elif more > 1:
+        sentence += f" {more} more steps followed."
     return Stepping(best, sentence, first.side, len(steps), first.lift_off)
 
 
-def reversed_site(one: Leg, other: Leg) -> str | None:
+def reversed_site(main: LegMotion, other: LegMotion) -> str | None:
     """The floor turns both legs the same way. Where it seems not to, a sensor faces backward."""
     pairs = {
-        "ankle": (one.shank_deg_s[:REACTION], other.shank_deg_s[:REACTION]),
-        "thigh": (one.thigh_deg_s[:REACTION], other.thigh_deg_s[:REACTION]),
+        "ankle": (main.shank_deg_s[:REACTION], other.shank_deg_s[:REACTION]),
+        "thigh": (main.thigh_deg_s[:REACTION], other.thigh_deg_s[:REACTION]),
     }
     for site, (first, second) in pairs.items():
         least_deg_s = min(rms(first), rms(second))
@@ -81,7 +87,7 @@ def _swings(moves: Iterable[_Move]) -> list[_Move]:
     """A real foot falters in the air, or overshoots and is drawn back. That is still one swing."""
     swings: list[_Move] = []
     for move in moves:
-        last = next((one for one in reversed(swings) if one.score >= 1), None)
+        last = next((swing for swing in reversed(swings) if swing.score >= 1), None)
         if last and _is_part_of(last, move):
             net_m = last.length_m + move.length_m
             main = last if net_m * last.length_m > 0 else move
@@ -98,7 +104,7 @@ def _is_part_of(swing: _Move, move: _Move) -> bool:
     return move.side == swing.side and soon
 
 
-def _moves(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Iterator[_Move]:
+def _moves(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -> Iterator[_Move]:
     hips_m_s = {side: low_pass(leg.hip_m_s, GRID_HZ, _SMOOTH_HZ) for side, leg in legs.items()}
     parting_m_s = hips_m_s["left"] - hips_m_s["right"]  # the right foot, from the left
     spans = (*runs(parting_m_s > _MOVING_M_S), *runs(parting_m_s < -_MOVING_M_S))
@@ -106,8 +112,8 @@ def _moves(legs: Mapping[Side, Leg], fall: int, settings: Settings) -> Iterator[
         # The hip cannot change its speed quickly, so the leg that says that it did is the one in
         # the air.
         strays_m_s = {
-            side: one[start:stop] - np.linspace(one[start], one[stop - 1], stop - start)
-            for side, one in hips_m_s.items()
+            side: hip_m_s[start:stop] - np.linspace(hip_m_s[start], hip_m_s[stop - 1], stop - start)
+            for side, hip_m_s in hips_m_s.items()
         }
         side = max(strays_m_s, key=lambda side: abs(strays_m_s[side].sum()))
         leg, speed_m_s = legs[side], parting_m_s[start:stop] * (1 if side == "right" else -1)
