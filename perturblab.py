@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from controller.planning.plan import CheckedPlan, check
     from controller.results.loaded_session import Session, SessionResults, TrialRecording, load
     from controller.scripting import run
-    from controller.study.loaded_study import Study, StudyResults, load_study
+    from controller.study import StudyResults
+    from controller.study.loaded_study import Study, load_study
     from daq.errors import DataError, SourceError
     from protocols.yaml_tree import SettingsError
     from rigs.errors import RigError
@@ -41,7 +42,8 @@ __all__ = [
 _HOMES = {
     "controller.planning.plan": ("CheckedPlan", "check"),
     "controller.results.loaded_session": ("Session", "SessionResults", "TrialRecording", "load"),
-    "controller.study.loaded_study": ("Study", "StudyResults", "load_study"),
+    "controller.study": ("StudyResults",),
+    "controller.study.loaded_study": ("Study", "load_study"),
     "controller.scripting": ("run",),
     "daq.errors": ("DataError", "SourceError"),
     "protocols.yaml_tree": ("SettingsError",),
@@ -51,14 +53,14 @@ _FOLDER = Path(__file__).resolve().parent
 
 
 def _refuse_namesakes() -> None:
-    """Our packages have common names, and Python takes the first of each that it finds."""
+    """Raise ImportError if a user's file hides one of our packages, whose names are common."""
     for name in ("analysis", "controller", "daq", "protocols", "rigs"):
         if name in sys.modules:
-            found = getattr(sys.modules[name], "__file__", None)
+            origin = getattr(sys.modules[name], "__file__", None)
         else:
-            found = getattr(find_spec(name), "origin", None)
-        if found and Path(found).resolve() != (_FOLDER / name / "__init__.py").resolve():
-            path = Path(found).parent if Path(found).stem == "__init__" else Path(found)
+            origin = getattr(find_spec(name), "origin", None)
+        if origin and Path(origin).resolve() != (_FOLDER / name / "__init__.py").resolve():
+            path = Path(origin).parent if Path(origin).stem == "__init__" else Path(origin)
             raise ImportError(
                 f"{path}: hides perturblab's own package '{name}'. Rename it, such as to "
                 f"my_{path.name}, or move it away. Then start Python, or the notebook's kernel, "

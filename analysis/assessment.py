@@ -1,15 +1,28 @@
 """Trials in which the platform stood still: a walk, a Timed Up and Go, quiet standing."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import mean
+from math import isclose
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 
 from analysis.balance.segment_motion import levelling_of
 from analysis.balance.sway import Sway, measure_sway
+from analysis.bounds import Bounds
 from analysis.gait_stability import ENOUGH_STRIDES, GaitStability, gait_stability, walk_of
+from analysis.measures import (
+    ACTIVITIES,
+    MEASURES,
+    ROMBERG,
+    SWAY_ENVELOPE,
+    TUG_BY_TIMER,
+    Measure,
+    Reading,
+    activity_title,
+    readings_text,
+)
 from analysis.mobility import (
     Gait,
     Inertial,
@@ -27,12 +40,6 @@ from daq.short_repr import short_repr
 
 Part = TimedUpAndGo | Steps | Gait | GaitStability | Sway
 
-TITLES = {
-    "walk": "Walk",
-    "tug": "Timed Up and Go",
-    "stand-eyes-open": "Standing, eyes open",
-    "stand-eyes-closed": "Standing, eyes closed",
-}
 SAME_STAND = 0.1
 """Sway area grows with the time stood, so stands are alike only within this share of it."""
 _SWAY_CUTOFF_HZ = 3.0
@@ -42,17 +49,6 @@ _SHORTEST_STAND_S = 10.0
 """Most sway is slower than 0.5 Hz, so a shorter stand holds too few swings to have an area."""
 _LATE_S = 0.2
 """What the ends of a recording may lose to the sensors' delay."""
-_SHOWN = {
-    "total_s": "{:.1f} s",
-    "steps": "{:.0f} steps",
-    "cadence_steps_min": "{:.0f} steps/min",
-    "stride_length_m": "stride {:.2f} m",
-    "speed_m_s": "{:.2f} m/s",
-    "short_per_stride": "local divergence {:.2f} per stride",
-    "divergence_strides": "over {:.0f} strides",
-    "trunk_velocity_cm_s": "trunk sway {:.2f} cm/s",
-    "trunk_envelope_area_cm2": "envelope {:.2f} cm²",
-}
 
 
 @short_repr("source", "title", "measures", "reason", "warnings")
@@ -64,12 +60,30 @@ class Assessment:
     info: TrialInfo
     measures: Mapping[str, float | None] = field(default_factory=dict)
     reason: str | None = None
-    warnings: tuple[str, ...] = ()
+    doubts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The warnings of the method that gave each measure, by the measure's key."""
     parts: tuple[Part, ...] = field(default=(), repr=False)
+    timed_s: float | None = None
+    """The operator's time for a Timed Up and Go test that the sensors could not time."""
 
     @property
     def title(self) -> str:
-        return TITLES.get(self.info.activity or "", "Recording")
+        return activity_title(self.info.activity or "Recording")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return _each_once(part.warnings for part in self.parts)
+
+    @property
+    def readings(self) -> dict[Measure, Reading]:
+        """Each measure of the catalogue that it gave, with its doubts."""
+        if self.timed_s is not None:
+            return {TUG_BY_TIMER: Reading(Bounds.exactly(self.timed_s))}
+        readings = {}
+        for key, value in self.measures.items():
+            if key in MEASURES and value is not None:
+                readings[MEASURES[key]] = Reading(Bounds.exactly(value), self.doubts.get(key, ()))
+        return readings
 
     @property
     def stood_s(self) -> float | None:
@@ -78,8 +92,12 @@ class Assessment:
 
     @property
     def summary(self) -> str:
-        known = {name: value for name, value in self.measures.items() if value is not None}
-        return f"{self.title}: {self.reason or measures_text(known)}"
+        """Its title and its result, on one line."""
+        text = readings_text(self.readings) or self.reason or ""
+        strides = self.measures.get("divergence_strides")
+        if strides:
+            text += f", over {strides:.0f} strides"
+        return f"{self.title}: {text}"
 
     def to_json(self) -> dict[str, Any]:
         names = ("number", "activity", "block", "condition", "practice", "simulated")
@@ -91,14 +109,31 @@ class Assessment:
             "warnings": list(self.warnings),
             "measures": dict(self.measures),
             "stood_s": self.stood_s,
+            "timed_s": self.timed_s,
             "rating": self.info.rating,
             "rating_question": self.info.rating_question,
         }
 
 
-def measures_text(measures: dict[str, float]) -> str:
-    shown = (form.format(measures[name]) for name, form in _SHOWN.items() if name in measures)
-    return ", ".join(shown)
+@dataclass(frozen=True)
+class Average:
+    """The mean of a session's repeats of one test."""
+
+    activity: str
+    condition: str | None
+    stood_s: float | None
+    """How long each stand lasted. None for other tests."""
+    trials: tuple[int | None, ...]
+    """Their numbers."""
+    by_key: dict[str, Reading]
+
+    @property
+    def readings(self) -> dict[Measure, Reading]:
+        return {MEASURES[key]: reading for key, reading in self.by_key.items()}
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, (activity_title(self.activity), self.condition)))
 
 
 def assess(recording: Recording) -> Assessment:
@@ -110,49 +145,114 @@ def assess(recording: Recording) -> Assessment:
         return Assessment(source, info, reason="no result, as the rig has no IMUs for the person")
     method = {"walk": _walk, "tug": _tug}.get(info.activity or "", _standing)
     try:
-        measures, parts = method(recording)
+        given = method(recording)
     except DataError as error:
         return Assessment(source, info, reason=str(error))
-    warnings = tuple(dict.fromkeys(warning for part in parts for warning in part.warnings))
-    return Assessment(source, info, measures, None, warnings, parts)
+    measures, doubts = {}, {}
+    for part, values in given:
+        measures.update(values)
+        doubts.update(dict.fromkeys(values, part.warnings))
+    parts = tuple(part for part, _ in given if not isinstance(part, Gait) or part.strides)
+    return Assessment(source, info, measures, None, doubts, parts)
 
 
-def romberg_of(assessments: Iterable[Assessment]) -> float | None:
-    """The mean envelope area with eyes closed, over that with eyes open."""
-    areas: dict[str | None, list[float]] = {"stand-eyes-open": [], "stand-eyes-closed": []}
-    for one in assessments:
-        if (area := one.measures.get("trunk_envelope_area_cm2")) and not one.info.practice:
-            areas.setdefault(one.info.activity, []).append(area)
-    opened, closed = areas["stand-eyes-open"], areas["stand-eyes-closed"]
-    return mean(closed) / mean(opened) if opened and closed else None
+def average_repeats(assessments: Iterable[Assessment]) -> list[Average]:
+    """Average the tests that count and are alike, and add the Romberg ratios of the stands.
+
+    Tests are alike if they share their activity and condition and, for stands, their length.
+    Of stands that differ only in length, the longest come first.
+    """
+    repeats: dict[tuple[str, str | None], list[Assessment]] = {}
+    for test in assessments:
+        if test.info.activity in ACTIVITIES and test.readings and not test.info.practice:
+            repeats.setdefault((test.info.activity, test.info.condition), []).append(test)
+    averages = []
+    for (activity, condition), tests in repeats.items():
+        for alike in _by_length(tests):
+            numbers = tuple(test.info.number for test in alike)
+            means = _mean_readings(activity, alike)
+            averages.append(Average(activity, condition, alike[0].stood_s, numbers, means))
+    return averages + _romberg_ratios(averages)
 
 
-_Found = tuple[dict[str, float | None], tuple[Part, ...]]
+def are_equally_long(first_s: float | None, second_s: float | None) -> bool:
+    """Tell whether two stands may be compared. Two tests that are no stands always may."""
+    return isclose(first_s or 0.0, second_s or 0.0, rel_tol=SAME_STAND)
+
+
+def _by_length(tests: Sequence[Assessment]) -> list[list[Assessment]]:
+    groups: list[list[Assessment]] = []
+    for test in sorted(tests, key=lambda test: -(test.stood_s or 0.0)):
+        if groups and are_equally_long(groups[-1][0].stood_s, test.stood_s):
+            groups[-1].append(test)
+        else:
+            groups.append([test])
+    return groups
+
+
+def _mean_readings(activity: str, tests: Sequence[Assessment]) -> dict[str, Reading]:
+    means = {}
+    for measure in ACTIVITIES[activity].measures:
+        given = [test.readings[measure] for test in tests if measure in test.readings]
+        if given:
+            mean = fmean(reading.bounds.place for reading in given)
+            doubts = _each_once(reading.doubts for reading in given)
+            means[measure.key] = Reading(Bounds.exactly(mean), doubts)
+    return means
+
+
+def _romberg_ratios(averages: Sequence[Average]) -> list[Average]:
+    """Divide the envelope area with eyes closed by that with eyes open, where all else is alike."""
+    stands = [average for average in averages if SWAY_ENVELOPE in average.readings]
+    ratios = []
+    for opened in (stand for stand in stands if stand.activity == "stand-eyes-open"):
+        for closed in (stand for stand in stands if stand.activity == "stand-eyes-closed"):
+            if closed.condition != opened.condition:
+                continue
+            open_area, closed_area = opened.readings[SWAY_ENVELOPE], closed.readings[SWAY_ENVELOPE]
+            if are_equally_long(opened.stood_s, closed.stood_s) and open_area.bounds.place:
+                ratio = Bounds.exactly(closed_area.bounds.place / open_area.bounds.place)
+                reading = Reading(ratio, _each_once([open_area.doubts, closed_area.doubts]))
+                numbers = opened.trials + closed.trials
+                by_key = {ROMBERG.key: reading}
+                ratios.append(Average("stand", opened.condition, opened.stood_s, numbers, by_key))
+                break
+    return ratios
+
+
+def _each_once(warnings: Iterable[Iterable[str]]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(warning for group in warnings for warning in group))
+
+
+_Given = list[tuple[Part, dict[str, float | None]]]
+"""The result of each method that was used, with the measures that it gave."""
 
 
 def _worn(recording: Recording, site: str) -> Inertial:
     return Inertial.from_recording(recording, site_on_one_leg(site, sensors_of(recording)))
 
 
-def _walk(recording: Recording) -> _Found:
+def _walk(recording: Recording) -> _Given:
     back = Inertial.from_recording(recording, "back")
     steps = count_steps(back)
     gait = measure_gait(_worn(recording, "ankle"))
     if steps.reason:
         raise DataError(steps.reason)
+    given: _Given = [
+        (steps, {"steps": steps.steps, "cadence_steps_min": steps.cadence_steps_min}),
+        (gait, {"stride_length_m": gait.stride_length_m, "speed_m_s": gait.speed_m_s}),
+    ]
     stability = _stability(back) if steps.steps >= 2 * ENOUGH_STRIDES else None
-    measures = {
-        "steps": steps.steps,
-        "cadence_steps_min": steps.cadence_steps_min,
-        "stride_length_m": gait.stride_length_m,
-        "speed_m_s": gait.speed_m_s,
-    }
-    if stability and not stability.reason:
-        measures["short_per_stride"] = stability.short_per_stride
-        measures["long_per_stride"] = stability.long_per_stride
-        measures["divergence_strides"] = stability.strides
-    parts = (steps, gait if gait.strides else None, stability)
-    return measures, tuple(part for part in parts if part)
+    if stability and stability.reason:
+        given.append((stability, {}))
+    elif stability:
+        exponents = {
+            "short_per_stride": stability.short_per_stride,
+            "long_per_stride": stability.long_per_stride,
+            "divergence_strides": stability.strides,
+        }
+        given.append((stability, exponents))
+    return given
 
 
 def _stability(back: Inertial) -> GaitStability | None:
@@ -162,19 +262,20 @@ def _stability(back: Inertial) -> GaitStability | None:
     return gait_stability(walk) if walk.strides >= ENOUGH_STRIDES else None
 
 
-def _tug(recording: Recording) -> _Found:
+def _tug(recording: Recording) -> _Given:
     back, thigh = (_worn(recording, site) for site in ("back", "thigh"))
     test = time_up_and_go(back=back, thigh=thigh)
     if test.reason:
         raise DataError(test.reason)
-    return {"total_s": test.total_s, **test.boundaries_s}, (test,)
+    return [(test, {"total_s": test.total_s, **test.boundaries_s})]
 
 
-def _standing(recording: Recording) -> _Found:
+def _standing(recording: Recording) -> _Given:
     """The rig has no force plate, so the trunk's tilt stands in for the centre of pressure."""
     back = Inertial.from_recording(recording, "back").slowed_to(50)
     kept = (back.time_s >= (recording.info.command_s or 0)) & ~back.in_gap()
-    if (stood_s := kept.sum() / back.rate_hz) < _SHORTEST_STAND_S - _LATE_S:
+    stood_s = kept.sum() / back.rate_hz
+    if stood_s < _SHORTEST_STAND_S - _LATE_S:
         raise DataError(
             f"only {stood_s:.1f} s of standing was recorded, and sway needs {_SHORTEST_STAND_S:g} s"
         )
@@ -187,4 +288,4 @@ def _standing(recording: Recording) -> _Found:
     x_cm, y_cm = _LEVER_CM * tilt_rad.T
     sway = measure_sway(back.time_s[kept], x_cm, y_cm)
     names = ("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm")
-    return {f"trunk_{name}": getattr(sway, name) for name in names}, (sway,)
+    return [(sway, {f"trunk_{name}": getattr(sway, name) for name in names})]

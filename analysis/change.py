@@ -1,94 +1,130 @@
 """Whether a measure changed between two visits by more than its measurement error."""
 
 import math
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from analysis.balance.thresholds.step_fit import StepFit
-from analysis.visit import Limit
+from analysis.measures import FITTED_STEP, MEASURES, TUG_TIME, WALKING_SPEED, Measure, Reading
+from analysis.summary import Arm, Setup
 
 LONGEST_SOURCE = 100
+
+ERROR_NAMES = {
+    ("threshold_m_s2" if measure == FITTED_STEP else measure.key): measure
+    for measure in MEASURES.values()
+    if measure.plain_name
+}
+"""The measures of the one-page summary, by their names in a lab's table of errors."""
+
+Change = Literal[
+    "higher", "lower", "within_error", "no_error", "bound", "open", "other_order", "doubtful"
+]
+"""All but the first three are reasons why it cannot be judged."""
 
 _GAP_SLACK = 1.1
 """Sizes are measured, so a change by one size comes out a little over the gap half of the time."""
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One measure at one visit."""
-
-    value: float
-    kind: Literal["value", "above", "at_most"] = "value"
-    within: tuple[float, float] | None = None
-    """Where the visit's own trials place the true value. An open end is 0 or infinite."""
-    spacing: float = 0.0
-    """From the value down to the next size that was given."""
-    setup: object = None
-    """What else two visits must share to be judged, such as the order of the sizes."""
-
-
-@dataclass(frozen=True)
 class DetectableChange:
     """The minimal detectable change of a measure, in its unit."""
 
-    measure: str
+    measure: Measure
     mdc: float
     source: str
     only_for: str = ""
     """A direction or an activity, a condition, or both with a comma between them."""
 
 
-Verdict = Literal["higher", "lower", "within_error", "no_error", "bound", "open", "other_setup"]
-"""The last four are reasons why it cannot be judged."""
+# From the abstract, which gives only the range of its walking tests: 19.49 to 34.73 cm/s.
+_DONOGHUE = (
+    "Donoghue et al. 2019 (doi:10.1136/bmjopen-2019-030475): 128 adults aged 50 or more who "
+    "lived at home, tested twice without these sensors. For walking, the largest of its errors. "
+    "The error may be larger for other people."
+)
+PUBLISHED_ERRORS = {
+    TUG_TIME: DetectableChange(TUG_TIME, 2.08, _DONOGHUE),
+    WALKING_SPEED: DetectableChange(WALKING_SPEED, 0.35, _DONOGHUE),
+}
+_PUBLISHED_FROM_YEARS = 50
 
 
-def reading_of_limit(limit: Limit, fit: StepFit | None, order: str) -> Reading:
-    """It rests on one trial, so its range covers both the gap below it and the fit's interval."""
-    if limit.kind != "value" or limit.gentler_m_s2 is None:
-        return Reading(limit.m_s2, limit.kind, setup=order)
-    within = None
-    if (fitted := reading_of_fit(fit)) and fitted.within:
-        within = min(fitted.within[0], limit.gentler_m_s2), max(fitted.within[1], limit.m_s2)
-    return Reading(limit.m_s2, "value", within, limit.m_s2 - limit.gentler_m_s2, order)
+def error_for(
+    setup: Setup, measure: Measure, lab_errors: Sequence[DetectableChange], age_years: float | None
+) -> DetectableChange | None:
+    """Choose the lab's largest error for this set-up, or its general one, or a published one."""
+    names = only_for_names(direction_or_activity(setup), setup.condition)
+    listed = [error for error in lab_errors if error.measure == measure]
+    fitting = [error for error in listed if plain_spelling(error.only_for) in names]
+    if not fitting:
+        fitting = [error for error in listed if not error.only_for]
+    if fitting:
+        return max(fitting, key=lambda error: error.mdc)
+    # The published errors are for the plain test, in people of that age.
+    if (age_years or 0) >= _PUBLISHED_FROM_YEARS and not setup.condition:
+        return PUBLISHED_ERRORS.get(measure)
+    return None
 
 
-def reading_of_fit(fit: StepFit | None) -> Reading | None:
-    if fit is None or fit.threshold_m_s2 is None:
-        return None
-    return Reading(fit.threshold_m_s2, within=(fit.low_m_s2 or 0.0, fit.high_m_s2 or math.inf))
+def direction_or_activity(setup: Setup) -> str | None:
+    return setup.direction if isinstance(setup, Arm) else setup.activity
 
 
-def judge(earlier: Reading, now: Reading, mdc: float | None) -> Verdict:
-    """Against `mdc` or, without one, against the two visits' own ranges.
+def only_for_names(what: str | None, condition: str | None) -> set[str]:
+    """List each way in which a table of errors can name a direction or activity in a condition."""
+    names = [what, condition]
+    if what and condition:
+        names.append(f"{what}, {condition}")
+    return {plain_spelling(name) for name in names if name}
 
-    A bound can show a change, but never that there was none.
+
+def plain_spelling(text: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def judge(earlier: Reading, now: Reading, mdc: float | None, *, same_order: bool = True) -> Change:
+    """Compare two readings with `mdc` or, without one, with the two visits' own ranges.
+
+    A limit can show a change, but never that there was none. A doubtful reading shows neither.
     """
-    if earlier.setup != now.setup:
-        return "other_setup"
-    is_bound = (earlier.kind, now.kind) != ("value", "value")
+    if not same_order:
+        return "other_order"
+    if earlier.doubts or now.doubts:
+        return "doubtful"
+    values = [reading for reading in (earlier, now) if not reading.bounds.censored]
+    has_limit = len(values) < 2
     spacing = _GAP_SLACK * max(earlier.spacing, now.spacing)
     if mdc is not None:
         margin = max(mdc, spacing)
-    elif any(one.kind == "value" and one.within is None for one in (earlier, now)):
+    elif any(reading.within is None for reading in values):
         return "no_error"
-    elif "value" not in (earlier.kind, now.kind):
+    elif not values:
         return "bound"
+    elif has_limit:
+        margin = spacing  # a limit has no range of its own
     else:
-        margin = spacing if is_bound else 0.0  # a bound has no range of its own
-    (was_low, was_high), (low, high) = (_ends(one, own=mdc is None) for one in (earlier, now))
+        margin = 0.0
+
+    was_low, was_high = _ends(earlier, use_range=mdc is None)
+    low, high = _ends(now, use_range=mdc is None)
     if round(low - was_high, 9) > margin:
         return "higher"
     if round(was_low - high, 9) > margin:
         return "lower"
-    if is_bound:
+    if has_limit:
         return "bound"
-    facing = (was_high, low) if now.value > earlier.value else (high, was_low)
-    return "open" if facing[0] == math.inf or facing[1] == 0 else "within_error"
+    if now.bounds.stated > earlier.bounds.stated:
+        is_open = was_high == math.inf or low == 0
+    else:
+        is_open = high == math.inf or was_low == 0
+    return "open" if is_open else "within_error"
 
 
-def _ends(reading: Reading, *, own: bool) -> tuple[float, float]:
-    if reading.kind == "above":
-        return reading.value, math.inf
-    if reading.kind == "at_most":
-        return 0.0, reading.value
-    return reading.within if own and reading.within else (reading.value, reading.value)
+def _ends(reading: Reading, *, use_range: bool) -> tuple[float, float]:
+    if reading.bounds.kind == "at_most":
+        return 0.0, reading.bounds.high
+    if use_range and reading.within:
+        return reading.within
+    return reading.bounds

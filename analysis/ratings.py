@@ -19,15 +19,20 @@ class Ratings:
 
     @property
     def answers(self) -> list[int]:
-        return [one.rating for one in self.trials if one.rating is not None and not one.practice]
+        return [info.rating for info in self._counted if info.rating is not None]
 
     @property
     def unanswered(self) -> int:
-        return sum(one.rating is None and not one.practice for one in self.trials)
+        return len(self._counted) - len(self.answers)
+
+    @property
+    def _counted(self) -> list[TrialInfo]:
+        return [info for info in self.trials if not info.practice]
 
     @property
     def text(self) -> str:
-        if not (answers := self.answers):
+        answers = self.answers
+        if not answers:
             return "no answer outside practice"
         return (
             f"median {median(answers):g}, from {min(answers)} to {max(answers)}, "
@@ -45,9 +50,9 @@ class Ratings:
 
 
 def ratings_of(trials: Iterable[TrialInfo]) -> list[Ratings]:
-    """A trial that was set aside keeps its own rating, but is in no summary."""
-    found: dict[tuple[str, str | None], list[TrialInfo]] = {}
-    for one in sorted(trials, key=lambda info: info.number or 0):
-        if one.rating_question and not one.spoiled:
-            found.setdefault((one.rating_question, one.rating_scale), []).append(one)
-    return [Ratings(question, scale, tuple(own)) for (question, scale), own in found.items()]
+    """Collect the answers to each question. Those of trials that were set aside are left out."""
+    asked: dict[tuple[str, str | None], list[TrialInfo]] = {}
+    for info in sorted(trials, key=lambda info: info.number or 0):
+        if info.rating_question and not info.spoiled:
+            asked.setdefault((info.rating_question, info.rating_scale), []).append(info)
+    return [Ratings(question, scale, tuple(infos)) for (question, scale), infos in asked.items()]

@@ -88,13 +88,13 @@ def run(
         raise DataError(f"{out}: {panel.unsaved}")
     session = load(wanted.folder)
     if not finished:
-        causes = [one["message"] for one in session.events if one["event"] in ("stop", "fault")]
+        causes = [line["message"] for line in session.events if line["event"] in ("stop", "fault")]
         raise RigError(" ".join([*causes[-1:], _how_to_go_on(wanted.folder)]))
     return session
 
 
 def _run_beside(visit: Visit, panel: Panel) -> bool:
-    """In a thread of its own, where no KeyboardInterrupt can cut a stop or the saving short.
+    """Run the session in a thread, where no KeyboardInterrupt can cut a stop or the saving short.
 
     Signal handlers would do that too, but only the main thread may set them.
     """

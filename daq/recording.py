@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from daq.errors import DataError
 from daq.short_repr import short_repr
 from daq.verdict import Verdict
 from protocols.profile import Direction, Profile
@@ -108,7 +109,7 @@ class TrialInfo:
         return self.move.direction
 
 
-@short_repr()
+@short_repr("source", "channel_names")
 @dataclass(frozen=True, eq=False)
 class Recording:
     """One trial, or one file. It has no streams if none of its samples could be read."""
@@ -123,3 +124,16 @@ class Recording:
 
     def stream_of(self, channel: str) -> Stream | None:
         return next((stream for stream in self.streams if channel in stream.channels), None)
+
+    @property
+    def channel_names(self) -> list[str]:
+        """The names that `channel` takes."""
+        return self.labels
+
+    def channel(self, name: str) -> tuple[FloatArray, FloatArray]:
+        """Give a channel's times in seconds, and its values. Each sensor has its own times."""
+        stream = self.stream_of(name)
+        if stream is None:
+            names = ", ".join(self.labels) or "none"
+            raise DataError(f"{self.source}: has no channel {name}. It has: {names}.")
+        return stream.time_s, stream.channels[name]

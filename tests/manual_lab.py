@@ -35,7 +35,7 @@ def hurry(monkeypatch):
     monkeypatch.setattr("controller.cli.run.load_bundled", lambda *_: short)
     monkeypatch.setattr("rigs.mock.process.mock_process", _mock_thread)
     monkeypatch.setattr(
-        "controller.study.runner.on_cores",
+        "controller.study.on_cores",
         lambda jobs: ((name, job()) for name, job in jobs.items()),
     )
     monkeypatch.setattr("controller.terminal.has_keyboard", lambda: True)

@@ -13,7 +13,6 @@ from analysis.mobility import ddtw, posture
 from analysis.mobility.falls import Fall, Falls, find_falls
 from analysis.mobility.gait import Stride
 from analysis.nonlinear import largest_exponent
-from controller.study.runner import StudyRun
 from daq import Channel
 from daq.store import StoredSession
 from protocols.plan import Plan
@@ -38,12 +37,12 @@ def of_sessions(folder):
     results, study = session.results(cutoff_hz=20), perturblab.load_study(folder)
     stored, found = StoredSession.open(session.folder), study.results()
     yield from (session, *session.trials, *stored.recordings(), study, found)
-    yield replace(results, trials=results.trials * 100)
+    yield replace(results, analysis=replace(results.analysis, trials=results.trials * 100))
     yield replace(stored, events=stored.events * 1000)
     yield replace(session.header, rig_text="a line\n" * 1000)
     yield analyze_series(session.trials * 3)
     yield assess(replace(session.trials[0], info=trial_info(activity="walk")))
-    yield StudyRun(replace(found, sessions=found.sessions * 100), folder, (), 0)
+    yield replace(found, study=replace(found.study, sessions=found.study.sessions * 100))
 
 
 def of_plans():

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 from analysis.balance.results import TrialResult
 from daq.verdict import STRATEGIES, Judgement
@@ -11,29 +11,29 @@ from daq.verdict import STRATEGIES, Judgement
 
 @dataclass(frozen=True)
 class Agreement:
+    """Two judges' verdicts on the same trials."""
+
+    trials: int
+    agreed: int
+    share: float | None
+    kappa: float | None
+    """Cohen's, unweighted. None if both gave one and the same verdict throughout."""
     categories: tuple[str, ...]
     table: tuple[tuple[int, ...], ...]
     """Counts, with a row for each of the operator's verdicts and a column for the sensors'."""
 
-    @property
-    def trials(self) -> int:
-        return sum(map(sum, self.table))
-
-    @property
-    def agreed(self) -> int:
-        return sum(row[index] for index, row in enumerate(self.table))
-
-    @property
-    def share(self) -> float | None:
-        return self.agreed / self.trials if self.trials else None
-
-    @property
-    def kappa(self) -> float | None:
-        """Cohen's, unweighted. None if both gave one and the same verdict throughout."""
-        columns = zip(*self.table, strict=True)
-        chance = sum(sum(row) * sum(col) for row, col in zip(self.table, columns, strict=True))
-        room = self.trials**2 - chance
-        return (self.trials * self.agreed - chance) / room if room else None
+    @classmethod
+    def of_table(cls, categories: Sequence[str], table: Sequence[Sequence[int]]) -> Self:
+        trials = sum(map(sum, table))
+        agreed = sum(row[index] for index, row in enumerate(table))
+        columns = zip(*table, strict=True)
+        chance = sum(sum(row) * sum(column) for row, column in zip(table, columns, strict=True))
+        share, kappa = None, None
+        if trials:
+            share = agreed / trials
+        if trials**2 != chance:
+            kappa = (trials * agreed - chance) / (trials**2 - chance)
+        return cls(trials, agreed, share, kappa, tuple(categories), tuple(map(tuple, table)))
 
     @property
     def text(self) -> str:
@@ -41,13 +41,6 @@ class Agreement:
             return "no trial to compare"
         kappa = "not defined" if self.kappa is None else f"{self.kappa:.2f}"
         return f"{self.agreed} of {self.trials} trials ({self.share:.0%}), Cohen's kappa {kappa}"
-
-    def to_json(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in ("trials", "agreed", "share", "kappa")},
-            "categories": list(self.categories),
-            "table": [list(row) for row in self.table],
-        }
 
 
 @dataclass(frozen=True)
@@ -61,18 +54,11 @@ class BlindAgreement:
     def by_title(self) -> dict[str, Agreement]:
         return {"Step or no step": self.step, "Strategy": self.strategy}
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "step": self.step.to_json(),
-            "strategy": self.strategy.to_json(),
-            "left_out": self.left_out,
-        }
-
 
 def cross_table(pairs: Sequence[tuple[str, str]], categories: Sequence[str]) -> Agreement:
     counts = Counter(pairs)
-    rows = (tuple(counts[row, column] for column in categories) for row in categories)
-    return Agreement(tuple(categories), tuple(rows))
+    table = [[counts[row, column] for column in categories] for row in categories]
+    return Agreement.of_table(categories, table)
 
 
 def blind_agreement(trials: Sequence[TrialResult]) -> BlindAgreement | None:

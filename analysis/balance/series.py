@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import PurePath
 from typing import Any
 
-from analysis.assessment import Assessment, assess, romberg_of
+from analysis.assessment import Assessment, Average, assess, average_repeats
 from analysis.balance.agreement import BlindAgreement, blind_agreement
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.lost_trial import lost_file_flags, lost_trial
@@ -14,23 +15,34 @@ from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
 from analysis.balance.thresholds.grouping import Waveform, split_into_series
-from analysis.balance.thresholds.step_fit import StepFit, fit_steps
+from analysis.balance.thresholds.step_fit import StepFit
 from analysis.balance.thresholds.stepping import (
     Group,
-    MultiStep,
+    Response,
     Threshold,
-    find_multi_step,
+    find_group,
     find_threshold,
 )
 from analysis.balance.trial import analyze_trial
-from analysis.balance.wording import move_parts
+from analysis.balance.wording import move_parts, why_limit_text
+from analysis.bounds import REPEAT
+from analysis.measures import ROMBERG
 from analysis.ratings import Ratings, ratings_of
-from daq.recording import Recording
+from daq.recording import Recording, TrialInfo
 from daq.short_repr import short_repr
 from daq.store.trial_file import LostRecording
-from protocols.profile import Direction
+from protocols.profile import Direction, Profile
 
-_SAME_SIZE = 0.03
+
+@dataclass(frozen=True)
+class MoveToCome:
+    """A move that a session planned and has not given, because the session is not finished."""
+
+    block: str
+    condition: str | None
+    move: Profile
+    is_searched: bool = False
+    """A search chooses its size, which may then be any below that of `move`."""
 
 
 @short_repr()
@@ -48,21 +60,34 @@ class Series:
     trial_indices: tuple[int, ...]
     """The valid trials that count, as positions in `SeriesResult.trials`."""
     threshold: Threshold
-    fit: StepFit
-    multi_step: MultiStep
+    """Step-Acc."""
+    multi_step: Threshold
+    group: Group | None = None
+    ankle_share: float | None = None
+    """The ankle strategy's share of the tested range below Step-Acc."""
     decel_time_s: float | None = None
     """How long the braking lasts, if that is what stays the same."""
     measured: bool = False
     """Whether the profile is a median of what was measured, as for tables, and not as set."""
     basis: str | None = None
     """As `TrialResult.basis`."""
+    order: str = "unknown order"
+    """Such as ``ascending``, ``random`` or ``adaptive``. Only a session's protocol can tell."""
+
+    @property
+    def fit(self) -> StepFit:
+        """The 50% threshold for a step."""
+        assert self.threshold.fit is not None  # of each trial, it is known whether it was a step
+        return self.threshold.fit
 
     @property
     def move_parts(self) -> list[str]:
         """The pulse, the cruise and the braking, in words."""
         times = self.accel_time_s, self.cruise_time_s, self.decel_m_s2, self.decel_time_s
         parts = move_parts(*times, measured=self.measured)
-        return parts if self.decel_m_s2 or self.decel_time_s else [*parts, "braking unknown"]
+        if not (self.decel_m_s2 or self.decel_time_s):
+            parts.append("braking unknown")
+        return parts
 
     @property
     def label(self) -> str:
@@ -81,15 +106,43 @@ class Series:
             "basis": self.basis,
             "profile": {name: getattr(self, name) for name in names},
             "trial_indices": list(self.trial_indices),
-            **asdict(self.threshold),
-            "fit": asdict(self.fit),
-            **self.multi_step.to_json(),
+            **self.thresholds_json(),
         }
+
+    def thresholds_json(self) -> dict[str, Any]:
+        """Give each threshold's keys. A limit has a key of its own, so that nobody averages it."""
+        step, several = self.threshold, self.multi_step
+        return {
+            "step_acc_m_s2": step.bounds.value,
+            "step_acc_above_m_s2": step.bounds.above,
+            "step_acc_at_most_m_s2": step.bounds.at_most,
+            "step_acc_reason": why_limit_text(step, "a step"),
+            "step_acc_doubts": list(step.doubts),
+            "stepped_at_lowest": step.why_limit == "at_lowest",
+            "group": self.group,
+            "ankle_share": self.ankle_share,
+            "fit": asdict(self.fit),
+            "multi_step_acc_m_s2": several.bounds.value,
+            "multi_step_acc_above_m_s2": several.bounds.above,
+            "multi_step_acc_at_most_m_s2": several.bounds.at_most,
+            "multi_step_reason": why_limit_text(several, "several steps"),
+            "multi_step_doubts": list(several.doubts),
+            "multi_step_uncounted": several.uncounted,
+            "multi_step_fit": asdict(several.fit) if several.fit else None,
+        }
+
+
+_NO_THRESHOLD = find_threshold([])
+_NO_SERIES = Series(
+    None, None, 0.0, None, None, (), _NO_THRESHOLD, replace(_NO_THRESHOLD, fit=None)
+)
 
 
 @short_repr("step_acc_m_s2", "group", "trials", "series", "assessments", "simulated")
 @dataclass(frozen=True)
 class SeriesResult:
+    """Analysed trials, and the series among them. Its thresholds are the first series'."""
+
     trials: tuple[TrialResult, ...]
     series: tuple[Series, ...]
     not_delivered: tuple[str, ...] = ()
@@ -99,8 +152,15 @@ class SeriesResult:
     """The trials in which the platform stood still, such as a walk."""
 
     @property
+    def romberg_ratios(self) -> list[Average]:
+        """One for each condition and length in which the person stood with eyes open and closed."""
+        return [mean for mean in average_repeats(self.assessments) if ROMBERG in mean.readings]
+
+    @property
     def romberg_ratio(self) -> float | None:
-        return romberg_of(self.assessments)
+        """The first of `romberg_ratios`."""
+        ratios = self.romberg_ratios
+        return ratios[0].readings[ROMBERG].bounds.value if ratios else None
 
     @property
     def agreement(self) -> BlindAgreement | None:
@@ -108,34 +168,41 @@ class SeriesResult:
 
     @property
     def ratings(self) -> list[Ratings]:
-        return ratings_of(one.info for part in (self.trials, self.assessments) for one in part)
+        return ratings_of(self._infos)
+
+    @property
+    def _infos(self) -> list[TrialInfo]:
+        return [trial.info for trial in self.trials] + [test.info for test in self.assessments]
+
+    @property
+    def _first(self) -> Series:
+        return self.series[0] if self.series else _NO_SERIES
 
     @property
     def threshold(self) -> Threshold:
-        """That of the first series."""
-        return self.series[0].threshold if self.series else find_threshold([], [])
+        return self._first.threshold
 
     @property
     def fit(self) -> StepFit:
-        """That of the first series."""
-        return self.series[0].fit if self.series else fit_steps([], [])
+        return self._first.fit
+
+    @property
+    def multi_step(self) -> Threshold:
+        return self._first.multi_step
 
     @property
     def step_acc_m_s2(self) -> float | None:
-        return self.threshold.step_acc_m_s2
-
-    @property
-    def multi_step(self) -> MultiStep:
-        """That of the first series."""
-        return self.series[0].multi_step if self.series else MultiStep()
+        """None if only a limit is known. `threshold.bounds` has that."""
+        return self.threshold.bounds.value
 
     @property
     def multi_step_acc_m_s2(self) -> float | None:
-        return self.multi_step.acc_m_s2
+        """None if only a limit is known. `multi_step.bounds` has that."""
+        return self.multi_step.bounds.value
 
     @property
     def group(self) -> Group | None:
-        return self.threshold.group
+        return self._first.group
 
     @property
     def lost_files(self) -> list[Flag]:
@@ -161,31 +228,64 @@ class SeriesResult:
 
     @property
     def simulated(self) -> bool:
-        return any(one.info.simulated for part in (self.trials, self.assessments) for one in part)
+        return any(info.simulated for info in self._infos)
 
     def to_json(self) -> dict[str, Any]:
-        series = [one.to_json() for one in self.series]
+        every_series, agreement = [series.to_json() for series in self.series], self.agreement
         document = {
             "simulated": self.simulated,
-            **asdict(self.threshold),
-            "fit": asdict(self.fit),
-            **self.multi_step.to_json(),
-            "profile": series[0]["profile"] if series else None,
+            **self._first.thresholds_json(),
+            "profile": every_series[0]["profile"] if every_series else None,
             "note": self.note,
-            "series": series,
+            "series": every_series,
             "trials": [trial.to_json() for trial in self.trials],
-            "assessments": [one.to_json() for one in self.assessments],
+            "assessments": [test.to_json() for test in self.assessments],
             "romberg_ratio": self.romberg_ratio,
-            "agreement": agreement.to_json() if (agreement := self.agreement) else None,
-            "ratings": [one.to_json() for one in self.ratings],
+            "romberg_ratios": [_romberg_json(ratio) for ratio in self.romberg_ratios],
+            "agreement": asdict(agreement) if agreement else None,
+            "ratings": [ratings.to_json() for ratings in self.ratings],
             "not_delivered": list(self.not_delivered),
             "settings": asdict(self.settings),
         }
-        return {key: _plain(value) for key, value in document.items()}
+        return {key: plain_json(value) for key, value in document.items()}
 
 
-def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULTS) -> SeriesResult:
-    """Analyse trials in the order given, and summarise each series among them."""
+def _romberg_json(ratio: Average) -> dict[str, Any]:
+    reading = ratio.readings[ROMBERG]
+    return {
+        "condition": ratio.condition,
+        "stood_s": ratio.stood_s,
+        "ratio": reading.bounds.value,
+        "doubts": reading.doubts,
+    }
+
+
+def analyze_series(
+    recordings: Iterable[Recording],
+    settings: Settings = DEFAULTS,
+    to_come: Sequence[MoveToCome] = (),
+) -> SeriesResult:
+    """Judge each trial, sort the trials into series, and find each series' stepping thresholds.
+
+    Args:
+        recordings: One for each trial, in the order in which they were given. A move needs the
+            platform's acceleration, speed or position, and the pitch rates of the ankle, thigh
+            and back, from rest before the move until the response is over. A walk, a stand or a
+            Timed Up and Go test is known by its ``info.activity``.
+        settings: The filter and the limits of the rules. See ``Settings().changed``.
+        to_come: What an unfinished session had yet to give. A threshold is only an upper limit
+            while a gentler move of its series is among these.
+
+    Returns:
+        A result for every trial. Bad data raises no error: the trial is then not valid, has a
+        `reason`, and counts in no series.
+
+    Step-Acc and the transition groups are those of Iijima, Sekine and Tamura (2008), with these
+    departures. They judged strategies and groups by eye, and we use rules. Moves of different
+    conditions, directions or shapes are never pooled. Step-Acc is in measured acceleration, and
+    is only a limit if no gentler move was withstood. The multiple-step threshold and the fitted
+    50% thresholds are our additions.
+    """
     trials, assessments, not_delivered, numbers = [], [], [], []
     for recording in recordings:
         numbers.append(recording.info.number or 1)
@@ -202,25 +302,30 @@ def analyze_series(recordings: Iterable[Recording], settings: Settings = DEFAULT
         if trial.evidence and trial.onset_s is not None:
             trial = replace(trial, lyapunov=trial_exponents(recording, trial.onset_s, settings))
         trials.append(replace(trial, latencies=measure_latencies(recording, trial, settings)))
-    series = series_of(trials)
-    labels = {index: one.label for one in series for index in one.trial_indices}
+    every_series = series_of(trials, to_come)
+    labels = {index: series.label for series in every_series for index in series.trial_indices}
     # Of a session's later trials alone, none is known to be a first.
     firsts = _first_trials(trials) if min(numbers, default=1) <= 1 else set()
     marked = tuple(
         replace(trial, first_trial=index in firsts, series_label=labels.get(index))
         for index, trial in enumerate(trials)
     )
-    return SeriesResult(marked, series, tuple(not_delivered), settings, tuple(assessments))
+    return SeriesResult(marked, every_series, tuple(not_delivered), settings, tuple(assessments))
 
 
-def series_of(trials: Sequence[TrialResult]) -> tuple[Series, ...]:
-    """The series among analysed trials, in order of first appearance.
+def series_of(
+    trials: Sequence[TrialResult], to_come: Sequence[MoveToCome] = ()
+) -> tuple[Series, ...]:
+    """Find the series among analysed trials, in order of first appearance.
 
     There are none if a trial is lost that any of their thresholds might have depended on.
     """
     if any(flag.invalidates for flag in lost_file_flags(trials)):
         return ()
-    return tuple(_summarise(trials, *found) for found in split_into_series(trials))
+    return tuple(
+        _summarise(trials, waveform, indices, to_come)
+        for waveform, indices in split_into_series(trials)
+    )
 
 
 def _first_trials(trials: Sequence[TrialResult]) -> set[int]:
@@ -230,54 +335,101 @@ def _first_trials(trials: Sequence[TrialResult]) -> set[int]:
         info = trial.info
         stopped_in_time = info.spoiled and "no_motion" in trial.flag_names
         felt = trial.perturbation or (info.perturbs and info.delivered and not stopped_in_time)
-        if felt and (direction := info.direction or trial.direction):
+        direction = info.direction or trial.direction
+        if felt and direction:
             firsts.setdefault(direction, index)
     return set(firsts.values())
 
 
-def _summarise(trials: Sequence[TrialResult], waveform: Waveform, indices: Sequence[int]) -> Series:
+def _summarise(
+    trials: Sequence[TrialResult],
+    waveform: Waveform,
+    indices: Sequence[int],
+    to_come: Sequence[MoveToCome],
+) -> Series:
     members = [trials[index] for index in indices]
-    stepped = [bool(trial.stepped) for trial in members]
-    beyond = [trial.verdict.beyond_one_step for trial in members]
-    sizes_m_s2 = _levels_m_s2(members, stepped)
+    steps = _responses(members, [bool(trial.stepped) for trial in members])
+    several = _responses(members, [trial.verdict.beyond_one_step for trial in members])
+    # Whether a trial was one step or none does not matter to the multiple-step threshold.
+    several = [step if step.reached else replace(step, doubt=None) for step in several]
+    to_come_m_s2 = _gentlest_to_come_m_s2(members, to_come)
+    group, ankle_share = find_group(
+        [step.size_m_s2 for step in steps], [trial.strategy for trial in members]
+    )
     return Series(
         condition=members[0].info.condition,
         direction=members[0].direction,
         **asdict(waveform),
         trial_indices=tuple(indices),
-        threshold=find_threshold(sizes_m_s2, [trial.strategy for trial in members]),
-        fit=fit_steps(sizes_m_s2, stepped),
-        multi_step=find_multi_step(_levels_m_s2(members, beyond), beyond),
+        threshold=find_threshold(steps, to_come_m_s2),
+        multi_step=find_threshold(several, to_come_m_s2),
+        group=group,
+        ankle_share=ankle_share,
         basis=members[0].basis,
     )
 
 
-def _levels_m_s2(trials: Sequence[TrialResult], drew: Sequence[bool | None]) -> list[float]:
-    """Repeats of one move get one size, so that noise does not rank them.
+def _gentlest_to_come_m_s2(members: Sequence[TrialResult], to_come: Sequence[MoveToCome]) -> float:
+    """Find the gentlest size that this series' blocks may still give it."""
 
-    It is that of the gentlest among them that `drew` what is sought, or else of the strongest.
+    def kind(block: str | None, condition: str | None, move: Profile) -> tuple[object, ...]:
+        return block, condition, move.direction, move.accel_time_s, move.cruise_time_s
+
+    infos = [trial.info for trial in members]
+    kinds = {kind(info.block, info.condition, info.move) for info in infos if info.move}
+    gentlest_m_s2 = math.inf
+    for waiting in to_come:
+        if kind(waiting.block, waiting.condition, waiting.move) not in kinds:
+            continue
+        if waiting.is_searched:
+            return 0.0
+        gentlest_m_s2 = min(gentlest_m_s2, waiting.move.accel_m_s2)
+    return gentlest_m_s2
+
+
+def _responses(trials: Sequence[TrialResult], reached: Sequence[bool | None]) -> list[Response]:
+    sizes_m_s2 = _levels_m_s2(trials, reached)
+    return [
+        Response(size_m_s2, trial.info.accel_set_m_s2 or size_m_s2, is_reached, _doubt(trial))
+        for trial, size_m_s2, is_reached in zip(trials, sizes_m_s2, reached, strict=True)
+    ]
+
+
+def _doubt(trial: TrialResult) -> str | None:
+    if not trial.verdict.is_unsure:
+        return None
+    name = trial.info.number or PurePath(trial.source).name
+    if trial.stepped:
+        return f"Trial {name} counts as a step, but may have been none."
+    return f"Trial {name} counts as no step, but may have been one."
+
+
+def _levels_m_s2(trials: Sequence[TrialResult], reached: Sequence[bool | None]) -> list[float]:
+    """Give repeats of one move one size, so that noise does not rank them.
+
+    It is that of the gentlest among them that `reached` what is sought, or else of the strongest.
     """
     sizes = [trial.size_m_s2 or 0.0 for trial in trials]
-    all_alike = max(sizes) < (1 + _SAME_SIZE) * min(sizes)
+    all_alike = max(sizes) < REPEAT * min(sizes)
     levels: dict[object, list[int]] = {}
     for index, trial in enumerate(trials):
         level = trial.info.accel_set_m_s2 or ("the only one" if all_alike else (index,))
         levels.setdefault(level, []).append(index)
     for repeats in levels.values():
-        own = [sizes[index] for index in repeats]
-        if max(own) < (1 + _SAME_SIZE) * min(own):  # else the drive did not repeat itself
-            size = min((sizes[i] for i in repeats if drew[i]), default=max(own))
+        measured = [sizes[index] for index in repeats]
+        if max(measured) < REPEAT * min(measured):  # else the drive did not repeat itself
+            size = min((sizes[index] for index in repeats if reached[index]), default=max(measured))
             for index in repeats:
                 sizes[index] = size
     return sizes
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, and digits past the sixth decimal are only noise."""
+def plain_json(value: Any) -> Any:
+    """Make a value fit for JSON, which has no NaN. Digits past the sixth decimal are only noise."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_plain(item) for item in value]
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
     if isinstance(value, float):
         return round(value, 6) if math.isfinite(value) else None
     return value

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from analysis.balance.platform.signal import PLATFORM_CHANNELS
 from analysis.balance.results import TrialResult
 from analysis.balance.thresholds.step_fit import StepFit
-from analysis.balance.thresholds.stepping import MultiStep, Threshold
+from analysis.balance.thresholds.stepping import Group, Threshold
 
 PASSIVE_NOTE = (
     "Passive onset (latency_ms in files) is when the moving floor first turns each segment. "
@@ -50,37 +50,67 @@ def move_parts(
 
 
 def step_acc_text(threshold: Threshold) -> tuple[str, str]:
-    """The value, and a sentence on how to read it."""
-    if threshold.step_acc_m_s2 is None:
-        bound = f"above {threshold.step_acc_above_m_s2:.2f} m/s²"
-        return bound, "No trial caused a step, so this is a lower bound."
-    if threshold.stepped_at_lowest:
-        bound = f"{threshold.step_acc_m_s2:.2f} m/s² or less"
-        return bound, "The gentlest trial already caused a step."
-    return f"{threshold.step_acc_m_s2:.2f} m/s²", "The smallest acceleration that caused a step."
+    """Give Step-Acc or its limit, and the sentences on how to read it."""
+    return threshold.text, _how_to_read(threshold, "a step", "a step")
 
 
-def multi_step_text(found: MultiStep) -> tuple[str, str]:
-    """As `step_acc_text`."""
-    above, most = found.acc_above_m_s2, found.acc_at_most_m_s2
-    if found.acc_m_s2 is not None:
-        if most:
-            return f"{most:.2f} m/s² or less", "The gentlest trial already caused several steps."
-        remark = "The smallest acceleration that caused several steps, a grab or a loss of balance."
-        return f"{found.acc_m_s2:.2f} m/s²", remark
-    if not found.uncounted:
-        return f"above {above:.2f} m/s²", "No trial caused several steps, so this is a lower bound."
-    remark = f"{str(found.reason).capitalize()}. Enter their outcomes, or put sensors on both legs."
-    if most is None:
-        return "not counted", remark
-    return f"{most:.2f} m/s² or less", remark
+def multi_step_text(threshold: Threshold) -> tuple[str, str]:
+    """Give the multiple-step threshold or its limit, and the sentences on how to read it."""
+    in_full = "several steps, a grab or a loss of balance"
+    return threshold.text, _how_to_read(threshold, "several steps", in_full)
 
 
-def multi_fit_text(found: MultiStep) -> tuple[str, str] | None:
-    """None if it would add nothing to `multi_step_text`."""
-    if found.fit is None:
-        return ("not found", "A fit needs every step counted.") if found.acc_m_s2 else None
-    return fit_text(found.fit, "several steps") if found.fit.steps else None
+def why_limit_text(threshold: Threshold, response: str) -> str | None:
+    """Say why a threshold has no value. `response` is what it is a threshold of."""
+    match threshold.why_limit:
+        case "no_trial":
+            return "no valid trial counts"
+        case "not_reached":
+            return f"no trial caused {response}"
+        case "at_lowest":
+            return f"the gentlest trial already caused {response}"
+        case "unfinished":
+            return "the series is not finished, and a gentler move may still cause that"
+        case "uncounted":
+            return f"the steps of {count_text(threshold.uncounted, 'trial')} were not counted"
+    return None
+
+
+def _how_to_read(threshold: Threshold, response: str, in_full: str) -> str:
+    reason = why_limit_text(threshold, response)
+    if reason is None:
+        remark = f"The smallest acceleration that caused {in_full}."
+    elif threshold.why_limit == "not_reached":
+        remark = f"{reason.capitalize()}, so this is a lower bound."
+    elif threshold.why_limit == "unfinished":
+        remark = f"This caused {response}, but {reason}."
+    elif threshold.why_limit == "uncounted":
+        remark = f"{reason.capitalize()}. Enter their outcomes, or put sensors on both legs."
+    else:
+        remark = f"{reason.capitalize()}."
+    return " ".join([remark, *threshold.doubts])
+
+
+def count_text(number: int, noun: str) -> str:
+    """Write a count with its noun, as ``1 trial`` or ``2 trials``."""
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def fitted_text(threshold: Threshold, response: str = "a step") -> tuple[str, str]:
+    """Give a threshold's 50% point as `fit_text` does, with the doubts that it shares."""
+    if threshold.fit is None:
+        return "not found", "A fit needs every step counted."
+    value, remark = fit_text(threshold.fit, response)
+    if threshold.doubts and threshold.fit.threshold_m_s2 is not None:
+        value += " (doubtful)"
+    return value, remark
+
+
+def multi_fit_text(threshold: Threshold) -> tuple[str, str] | None:
+    """Give the 50% point for several steps, or None if it would add nothing to the threshold."""
+    if threshold.why_limit in ("no_trial", "not_reached", "uncounted"):
+        return None
+    return fitted_text(threshold, "several steps")
 
 
 def fit_text(fit: StepFit, what: str = "a step") -> tuple[str, str]:
@@ -104,7 +134,12 @@ def fit_text(fit: StepFit, what: str = "a step") -> tuple[str, str]:
     low, high = (
         "an open end" if end is None else f"{end:.2f}" for end in (fit.low_m_s2, fit.high_m_s2)
     )
-    if fit.pattern == "separated":
+    if fit.pattern == "separated" and stood == step:
+        basis = (
+            f"Of the moves of about {step:.2f}, some caused {what} and some did not. "
+            "No other size had both results, so the curve's steepness is assumed."
+        )
+    elif fit.pattern == "separated":
         basis = (
             f"No trial below {step:.2f} caused {what} and all above {stood:.2f} did, "
             "so the curve's steepness is assumed."
@@ -178,8 +213,8 @@ def steps_parts(trial: TrialResult) -> list[str]:
     return [part for part in parts if part]
 
 
-def group_text(threshold: Threshold) -> tuple[str, str]:
-    if threshold.group is None:
+def group_text(group: Group | None, ankle_share: float | None) -> tuple[str, str]:
+    """Give the transition group, and what it rests on."""
+    if group is None:
         return "none", "A group needs a step, and the strategies of two trials below it."
-    share = f"{threshold.ankle_share:.0%}"
-    return threshold.group, f"The ankle strategy covers {share} of the range below Step-Acc."
+    return group, f"The ankle strategy covers {ankle_share:.0%} of the range below Step-Acc."

@@ -1,5 +1,1 @@
-"""report.html and results.csv. Importing this package loads Matplotlib."""
-
-from analysis.report.page import write_report
-
-__all__ = ["write_report"]
+"""The pages, figures and tables that results are written as."""

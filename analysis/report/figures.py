@@ -87,7 +87,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     return figure
 
 
-def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
+def peaks_figure(trials: Sequence[TrialResult], step_acc_m_s2: float | None = None) -> Figure:
     """Peak rate against measured acceleration, for the valid trials of one series.
 
     A trial whose gyros gave no verdict has no markers, even if the operator gave it one.
@@ -115,9 +115,9 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
         )
         handles.append(_key(site.capitalize(), marker, colour, "none"))
     if any(stepped):
-        step_acc = accels[stepped.index(True)]
-        axes.axvline(step_acc, color=INK, linewidth=0.9, linestyle="--")
         handles.append(_key("Filled: step", "o", INK, INK))
+    if step_acc_m_s2 is not None:
+        axes.axvline(step_acc_m_s2, color=INK, linewidth=0.9, linestyle="--")
         handles.append(Line2D([], [], color=INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
     style_axes(axes)
     peaks = [site.peak_deg_s for trial in drawn for site in trial.sites.values()]
@@ -183,9 +183,9 @@ def fit_figure(trials: Sequence[TrialResult], series: Series) -> Figure:
     multi, beyond = series.multi_step, [trial.verdict.beyond_one_step for trial in trials]
     stepped: list[bool | None] = [bool(trial.stepped) for trial in trials]
     panels: list[tuple[_Words, list[bool | None], float | None, StepFit | None]]
-    panels = [(_STEP, stepped, series.threshold.step_acc_m_s2, series.fit)]
+    panels = [(_STEP, stepped, series.threshold.bounds.value, series.fit)]
     if any(beyond):
-        panels.append((_SEVERAL, beyond, multi.acc_m_s2, multi.fit))
+        panels.append((_SEVERAL, beyond, multi.bounds.value, multi.fit))
     height = 0.4 + 2.8 * len(panels)
     figure = Figure(figsize=(10.4, height))
     rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]

@@ -33,7 +33,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"asdict": asdict, "fixed": _fixed, "trial_name": _trial_name}
+    environment.filters |= {"asdict": asdict, "fixed": _fixed, "trial_name": trial_name}
     return environment
 
 
@@ -41,5 +41,5 @@ def _fixed(value: float | None, decimals: int) -> str:
     return "–" if value is None else f"{value:.{decimals}f}".replace("-", "−")
 
 
-def _trial_name(trial: TrialResult) -> str:
+def trial_name(trial: TrialResult) -> str:
     return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)

@@ -10,6 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from analysis.balance.channels import BODY_SITES
@@ -23,7 +24,7 @@ from analysis.balance.wording import (
     basis_text,
     correction_text,
     derivation_text,
-    fit_text,
+    fitted_text,
     group_text,
     multi_fit_text,
     multi_step_text,
@@ -31,21 +32,26 @@ from analysis.balance.wording import (
     step_acc_text,
     steps_parts,
 )
+from analysis.measures import MULTI_STEP, ROMBERG, STEP_ACC
 from analysis.report.assessment_figures import assessment_figures
 from analysis.report.figures import fit_figure, peaks_figure, waveform_figure
-from analysis.report.html import write_page
+from analysis.report.html import trial_name, write_page
 from analysis.report.latency_figure import latency_figure
 from analysis.report.lyapunov_figures import exponent_trend_figure
 from analysis.report.session_words import (
-    SessionNotes,
+    LOSS_CAUSES,
+    ToAdd,
+    balance_questions,
     ending_text,
     lab_time,
+    loss_text,
     not_given_text,
     started_text,
     zone_text,
 )
 from analysis.report.spreadsheet import assessments_table, results_table
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
+from analysis.summary import NotGiven, SessionSummary
 from daq.channels import imu_sites
 from daq.errors import DataError
 from daq.recording import Recording
@@ -64,9 +70,8 @@ from daq.store.events import (
     Stopped,
     Warned,
 )
-from daq.store.header import SessionHeader
-from daq.store.ledger import Ledger
 from daq.store.outputs import Output
+from daq.table import Column, Table
 from daq.verdict import OUTCOMES, STRATEGIES
 
 _LISTED_EVENTS = (
@@ -74,14 +79,15 @@ _LISTED_EVENTS = (
     *(Noted, Resumed, Warned, DeliveryUnknown, Corrected),
 )
 _VERDICTS = (*STRATEGIES, *(outcome.replace("_", " ") for outcome in OUTCOMES))
-_LOSSES = {"harness": "caught by the harness", "fall": "fall"}
 _CLOCK_METHODS = {
     "shared": "one clock for all channels",
     "trigger": "aligned by the trigger line",
     "host": "aligned through the host's clock",
 }
 SERIES_FIGURES: dict[str, Callable[[Sequence[TrialResult], Series], Figure]] = {
-    "peaks": lambda trials, _: peaks_figure([_by_the_gyros(trial) for trial in trials]),
+    "peaks": lambda trials, series: peaks_figure(
+        [_by_the_gyros(trial) for trial in trials], series.threshold.bounds.value
+    ),
     "threshold": fit_figure,
     "lyapunov": lambda trials, _: exponent_trend_figure(trials),
 }
@@ -89,34 +95,23 @@ SERIES_FIGURES: dict[str, Callable[[Sequence[TrialResult], Series], Figure]] = {
 
 
 def write_report(
-    folder: Path,
-    result: SeriesResult,
-    recordings: Sequence[Recording],
-    header: SessionHeader | None,
-    events: Sequence[Event] = (),
-    figures: str | None = None,
-) -> Path:
-    """Write report.html and results.csv, and return the report's path.
-
-    `recordings` are those that `result` was made from, in the same order. With `figures`
-    ("svg", "pdf" or "png"), each figure of the page is also saved in figures/.
-    A file that is open in another program, or is not our own untouched output, is kept. The new
-    one then gets another name, as the page says.
-    """
-    return write_report_to(Output(), folder, result, recordings, header, events, figures)
-
-
-def write_report_to(
     output: Output,
     folder: Path,
     result: SeriesResult,
     recordings: Sequence[Recording],
-    header: SessionHeader | None,
-    events: Sequence[Event],
-    figures: str | None,
-    notes: SessionNotes | None = None,
+    *,
+    session: SessionSummary | None = None,
+    events: Sequence[Event] = (),
+    methods: Sequence[str | ToAdd] = (),
+    figures: str | None = None,
 ) -> Path:
-    """As `write_report`, for a caller that passes on the notes of `output`."""
+    """Write report.html and its tables into `folder`, and return the report's path.
+
+    `recordings` are those that `result` was made from, in the same order. Loose files have no
+    `session`, `events` or `methods`. With `figures` ("svg", "pdf" or "png"), each figure of the
+    page is also saved in figures/.
+    """
+    header = session.header if session else None
     if figures not in (None, *FIGURE_FORMATS):
         raise DataError(f"figures cannot be saved as '{figures}'. Choose svg, pdf or png.")
     if header and header.simulated:
@@ -127,8 +122,9 @@ def write_report_to(
     if result.assessments:
         output.write(folder / "assessments.csv", assessments_table(result, subject).to_csv())
 
-    delivered = [one for one in recordings if one.info.delivered is not False]
-    pairs = list(zip(result.trials, [r for r in delivered if not r.info.activity], strict=True))
+    delivered = [recording for recording in recordings if recording.info.delivered is not False]
+    moves = [recording for recording in delivered if not recording.info.activity]
+    pairs = list(zip(result.trials, moves, strict=True))
 
     def show(prefix: str, name: str, figure: Figure) -> str:
         if figures:
@@ -145,25 +141,31 @@ def write_report_to(
         "report.html",
         result=result,
         header=header,
-        notes=notes,
+        session=session,
+        methods=methods,
+        questions=balance_questions(session.in_doubt) if session else [],
+        not_given=_not_given_table(session),
+        series_table=_series_table(result.series),
+        romberg=ROMBERG,
         started=header and started_text(header),
         zone=zone_text(header),
         lab_time=partial(lab_time, header=header, seconds=True),
         ending_text=ending_text,
-        not_given_text=not_given_text,
         simulated=result.simulated or bool(header and header.simulated),
         sections=sections,
         latency=latency_section(pairs, result.settings, output, folder, figures),
         assessments=[
-            (one, [show(f"trial-{one.info.number}", *named) for named in assessment_figures(one)])
-            for one in result.assessments
+            (
+                test,
+                [show(f"trial-{test.info.number}", *named) for named in assessment_figures(test)],
+            )
+            for test in result.assessments
         ],
         events=[event for event in events if isinstance(event, _LISTED_EVENTS)],
         recorded=_other_channels(recordings),
-        losses=_LOSSES,
+        losses=LOSS_CAUSES,
         lost_files=result.lost_files,
-        lost_in=[trial for trial in result.trials if trial.verdict.loss],
-        lost_apart=_losses_outside_moves(events),
+        balance_lost=_losses(result, session),
         correction_text=correction_text,
         near_text=near_text,
         steps_parts=steps_parts,
@@ -178,15 +180,39 @@ def write_report_to(
     )
 
 
-def _losses_outside_moves(events: Sequence[Event]) -> list[str | None]:
-    """The cause of each loss of balance that is no trial's result, and was not withdrawn."""
-    ledger = Ledger(events)
-    causes: list[str | None] = []
-    for record in (None, *ledger.trials.values()):
-        balance = ledger.balance_of(record)
-        if any(not loss.is_result for loss in balance.losses):
-            causes.append(balance.cause)
-    return causes
+def _losses(result: SeriesResult, session: SessionSummary | None) -> list[str]:
+    """Write a sentence for each loss of balance. Loose files know only of those in a trial."""
+    if session:
+        return [loss_text(loss) for loss in session.losses]
+    return [
+        f"Trial {trial_name(trial)}: {LOSS_CAUSES[trial.verdict.loss]}."
+        for trial in result.trials
+        if trial.verdict.loss
+    ]
+
+
+def _series_table(every_series: Sequence[Series]) -> Table[Series]:
+    def link(series: Series) -> Markup:
+        return Markup('<a href="#series-{0}">{0}</a>').format(every_series.index(series) + 1)
+
+    columns: list[Column[Series]] = [
+        Column("series", "Series", get=link),
+        Column("label", "Moves", wrap=True),
+        Column("trials", "Trials", number_format="d", get=lambda row: len(row.trial_indices)),
+        Column(STEP_ACC.key, STEP_ACC.name, align="right", get=lambda row: row.threshold.text),
+        Column(MULTI_STEP.key, MULTI_STEP.name, align="right", get=lambda row: row.multi_step.text),
+    ]
+    return Table(columns, every_series)
+
+
+def _not_given_table(session: SessionSummary | None) -> Table[NotGiven]:
+    columns: list[Column[NotGiven]] = [
+        Column("block", "Block", wrap=True),
+        Column("count", "Trials", number_format="d"),
+        Column("trials", "What was planned", wrap=True),
+        Column("why", "Why", get=not_given_text, wrap=True),
+    ]
+    return Table(columns, session.ending.not_given if session else ())
 
 
 def _section(
@@ -207,7 +233,8 @@ def _section(
     ]
     examples = []
     for strategy in STRATEGIES:
-        if alike := [pair for pair in uncorrected if pair[0].strategy == strategy]:
+        alike = [pair for pair in uncorrected if pair[0].strategy == strategy]
+        if alike:
             # The gentlest step, and the middle of every other strategy's range.
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
             figure = waveform_figure(trial, recording, result.settings)
@@ -221,10 +248,10 @@ def _section(
     return {
         "series": series,
         "step_acc": step_acc_text(series.threshold),
-        "threshold": fit_text(series.fit),
+        "threshold": fitted_text(series.threshold),
         "multi_step": multi_step_text(series.multi_step),
         "multi_fit": multi_fit_text(series.multi_step),
-        "group": group_text(series.threshold),
+        "group": group_text(series.group, series.ankle_share),
         "counts": [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]],
         "fit": draw("threshold"),
         "peaks": None if series.basis else draw("peaks"),
@@ -258,13 +285,13 @@ def _clocks(recordings: Iterable[Recording]) -> list[str]:
 
 
 def _versions() -> dict[str, str]:
-    found = {}
+    versions = {}
     for name in ("perturblab", "numpy", "scipy", "matplotlib"):
         try:
-            found[name] = version(name)
+            versions[name] = version(name)
         except PackageNotFoundError:
-            found[name] = "unknown"
-    return found
+            versions[name] = "unknown"
+    return versions
 
 
 # What the report says of muscles' onsets and force responses.

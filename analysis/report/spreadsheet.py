@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from analysis.balance.channels import BODY_SITES
-from analysis.balance.series import SeriesResult
+from analysis.balance.series import SeriesResult, plain_json
 from analysis.balance.stability import LYAPUNOV_CHANNELS
+from analysis.measures import TUG_BY_TIMER
 from daq.table import Column, Table
 
 Record = Mapping[str, Any]
@@ -22,6 +23,7 @@ _TRIAL_KEYS = (
     "series",
     "practice",
     "catch",
+    "blind",
     "first_trial",
     "valid",
     "reason",
@@ -66,6 +68,7 @@ _ASSESSMENT_KEYS = (
     "reason",
     "measure",
     "value",
+    "doubts",
 )
 
 
@@ -75,6 +78,15 @@ def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
     changed_settings = result.settings.changes_text or None
     columns: list[Column[Record]] = [
         Column("subject", get=lambda _: subject),
+        *trial_columns(trials),
+        Column(SETTINGS_COLUMN, get=lambda _: changed_settings),
+    ]
+    return Table(columns, trials)
+
+
+def trial_columns(trials: Sequence[Record]) -> list[Column[Record]]:
+    """Declare the columns that results.csv and a study's trials.csv share."""
+    return [
         *(Column(key) for key in (*_TRIAL_KEYS, *_MOVE_KEYS, *_VERDICT_KEYS)),
         Column("stepping_leg", get=stepping_leg),
         *(_nested_column("latency_ms", site) for site in BODY_SITES),
@@ -85,22 +97,25 @@ def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
         Column("rating_question"),
         Column("flags", get=lambda trial: " ".join(trial["flags"])),
         Column("evidence", get=_evidence_sentence),
-        Column(SETTINGS_COLUMN, get=lambda _: changed_settings),
     ]
-    return Table(columns, trials)
 
 
 def assessments_table(result: SeriesResult, subject: str | None) -> Table[Record]:
     """Build assessments.csv: a row for each measure, and one for a trial that gave none."""
     rows = []
-    for assessment in result.to_json()["assessments"]:
+    for test in result.assessments:
+        assessment = plain_json(test.to_json())
         measures = list(assessment["measures"].items())
+        if test.timed_s is not None:
+            measures.append((TUG_BY_TIMER.key, test.timed_s))
         if not measures:
             measures.append((None, None))
         if assessment["rating_question"]:
             measures.append(("rating", assessment["rating"]))
         for measure, value in measures:
-            rows.append({**assessment, "subject": subject, "measure": measure, "value": value})
+            doubts = " ".join(test.doubts.get(measure, ())) or None
+            cells = {"subject": subject, "measure": measure, "value": value, "doubts": doubts}
+            rows.append(assessment | cells)
     return Table.from_records(rows, _ASSESSMENT_KEYS)
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
+from analysis.bounds import Bounds
 from analysis.report.style import (
     BLUE,
     FAINT,
@@ -23,7 +24,7 @@ from analysis.report.style import (
 )
 from analysis.stats import Correlation, Reliability
 from analysis.stats.between import Association
-from analysis.stats.censored import Bounds, Description
+from analysis.stats.censored import Description
 from analysis.stats.within import Comparison
 from daq.recording import FloatArray
 

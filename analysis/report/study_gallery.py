@@ -102,38 +102,45 @@ def _read(path: Path) -> bytes:
 
 
 def arm_figure(result: ArmResult) -> Figure:
-    groups = {row.group: (row.values, row.step_acc) for row in result.groups[:-1]}
+    groups = {row.group: (result.values[row.group], row.threshold) for row in result.groups[:-1]}
     return groups_figure(groups, ("Transition group", result.measure.label), result.arm.simulated)
 
 
 def between_pictures(outcomes: Sequence[Outcome], arms: Sequence[ArmResult]) -> Iterator[Picture]:
-    for one in outcomes:
-        if one.comparison.differences:
-            groups = {
-                name: (own, one.comparison.groups[name]) for name, own in one.by_group.items()
-            }
-            draw = partial(groups_figure, groups, ("", one.measure.label), one.setup.simulated)
-            yield Picture(
-                f"{one.measure.name} by group", draw, f"{one.measure.name} by group. {_DOTS}"
-            )
+    """List the figures of one set-up's first visits."""
+    for outcome in outcomes:
+        if outcome.comparison.differences:
+            described = outcome.comparison.groups
+            groups = {name: (outcome.by_group[name], described[name]) for name in described}
+            labels = ("", outcome.measure.label)
+            draw = partial(groups_figure, groups, labels, outcome.setup.simulated)
+            name = f"{outcome.measure.name} by group"
+            yield Picture(name, draw, _caption(f"{name}. {_DOTS}", len(outcome.doubtful)))
     for result in arms:
         name = f"{result.measure.name} by transition group"
-        yield Picture(name, partial(arm_figure, result), f"{name}. {_DOTS}")
-        drawn = [one for one in result.associations if one.result.r is not None]
-        for each in drawn[:_MOST_SCATTERS]:
-            name = f"{result.measure.name} against {each.column}"
-            draw = partial(scatter_figure, each, result.measure.label, result.arm.simulated)
-            r = f"{each.result.r:.2f}".replace("-", "−")
-            yield Picture(name, draw, f"{name}: r = {r}, n = {each.result.n}.")
+        caption = _caption(f"{name}. {_DOTS}", len(result.outcome.doubtful))
+        yield Picture(name, partial(arm_figure, result), caption)
+        drawn = [pair for pair in result.outcome.associations if pair.result.r is not None]
+        for association in drawn[:_MOST_SCATTERS]:
+            name = f"{result.measure.name} against {association.column}"
+            draw = partial(scatter_figure, association, result.measure.label, result.arm.simulated)
+            r = f"{association.result.r:.2f}".replace("-", "−")
+            caption = f"{name}: r = {r}, n = {association.result.n}."
+            yield Picture(name, draw, _caption(caption, association.doubtful))
 
 
 def paired_pictures(comparisons: Sequence[Comparison]) -> Iterator[Picture]:
-    for one in comparisons:
-        name = one.measure.name
-        if len(one.pairs) > 1:
-            caption = f"{name}. Each line is one person. Squares are means."
-            yield Picture(f"{name} {one.kind}", partial(pairs_figure, one), caption)
-        if one.reliability and one.reliability.bias is not None:
+    """List the figures of one paired comparison."""
+    for comparison in comparisons:
+        name, doubtful = comparison.measure.name, len(comparison.doubtful)
+        if len(comparison.pairs) > 1:
+            caption = _caption(f"{name}. Each line is one person. Squares are means.", doubtful)
+            yield Picture(f"{name} {comparison.kind}", partial(pairs_figure, comparison), caption)
+        if comparison.reliability and comparison.reliability.bias is not None:
             caption = f"{name}: the mean difference, and the limits of agreement (dashed)."
-            draw = partial(agreement_figure, one, one.reliability)
-            yield Picture(f"{name} agreement", draw, caption)
+            draw = partial(agreement_figure, comparison, comparison.reliability)
+            yield Picture(f"{name} agreement", draw, _caption(caption, doubtful))
+
+
+def _caption(text: str, doubtful: int) -> str:
+    return f"{text} People with a doubtful value: {doubtful}." if doubtful else text

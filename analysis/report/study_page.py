@@ -8,7 +8,7 @@ from typing import NamedTuple
 from analysis.balance.settings import Settings
 from analysis.report.html import write_page
 from analysis.report.study_gallery import Gallery, between_pictures, paired_pictures
-from analysis.report.study_tables import series_rows, study_tables
+from analysis.report.study_tables import study_tables
 from analysis.report.study_text import (
     Sheet,
     between_sheets,
@@ -16,8 +16,9 @@ from analysis.report.study_text import (
     paired_title,
     people_sheet,
     sections,
+    series_sheet,
 )
-from analysis.stats.study import Study
+from analysis.stats.study import StudyStatistics
 from daq.store.outputs import Output
 
 
@@ -29,10 +30,19 @@ class _Section(NamedTuple):
 
 
 def write_study(
-    output: Output, folder: Path, study: Study, left_out: Sequence[str], settings: Settings
+    output: Output,
+    folder: Path,
+    study: StudyStatistics,
+    left_out: Sequence[str],
+    settings: Settings,
 ) -> Path:
-    """Returns the report's path. `left_out` has a sentence for each folder that was not used."""
-    contents = study_tables(study, settings)
+    """Write the tables, the figures and the report, and return the report's path.
+
+    `left_out` has a sentence for each folder that was not used.
+    """
+    contents = {
+        f"{name}.csv": table.to_csv() for name, table in study_tables(study, settings).items()
+    }
     tables = [output.write(folder / name, table) for name, table in contents.items()]
     gallery = Gallery(output, folder / "figures", b"".join(contents.values()))
     shown = list(_sections(study, gallery))
@@ -45,19 +55,19 @@ def write_study(
         settings=settings,
         notes=[*left_out, *study.warnings],
         sections=shown,
-        series=series_rows(study),
+        series=series_sheet(study),
         tables=[table.name for table in tables],
         version=version("perturblab"),
     )
 
 
-def _sections(study: Study, gallery: Gallery) -> Iterator[_Section]:
+def _sections(study: StudyStatistics, gallery: Gallery) -> Iterator[_Section]:
     hint = "To compare groups, give --participants a table with a column named group."
     lines = [] if study.people.groups else [hint]
     yield _Section("Participants", lines, [people_sheet(study.study_groups, study.mixed)])
     between, within = sections(study)
     for setup, outcomes in between.items():
-        arms = [one for one in study.all_arms if one.arm == setup]
+        arms = [result for result in study.transitions if result.arm == setup]
         images = gallery.add(between_pictures(outcomes, arms), setup.label)
         title = setup.label[:1].upper() + setup.label[1:]
         yield _Section(title, [], between_sheets(outcomes, arms), images)

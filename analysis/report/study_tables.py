@@ -1,210 +1,277 @@
 """A study as tidy tables: one thing in each row, one kind of value in each column."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, fields
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
-from analysis.balance.settings import DEFAULTS, Settings
-from analysis.report.spreadsheet import SETTINGS_COLUMN, latency_columns, stepping_leg
-from analysis.report.study_outcome_tables import outcome_tables
-from analysis.stats.between import ArmResult
-from analysis.stats.observations import Observation, SessionSummary
-from analysis.stats.outcomes import FIRST_STEP, MULTI_STEP
-from analysis.stats.study import Study
-from analysis.stats.within import Comparison
-from daq.participant import subject_id
-from daq.table import Table
+from analysis.balance.series import Series, plain_json
+from analysis.balance.settings import Settings
+from analysis.change import ERROR_NAMES, LONGEST_SOURCE, direction_or_activity, plain_spelling
+from analysis.measures import Measure
+from analysis.report.spreadsheet import SETTINGS_COLUMN, trial_columns
+from analysis.stats import Correlation, PairedTest, Reliability
+from analysis.stats.censored import Description
+from analysis.stats.groups import Anova, Difference
+from analysis.stats.paired import SignTest
+from analysis.stats.records import Record
+from analysis.stats.study import StudyStatistics
+from analysis.summary import SessionSummary, Setup
+from daq.table import Column, Table
 
-Row = dict[str, Any]
+Row = Mapping[str, Any]
 
-STEP_ACC = FIRST_STEP.key
+LEAST_RETESTED = 10
+"""With fewer people, an MDC can easily be half of the true one."""
+
 _STUDY_GROUP = "study_group"
-_STATISTICS = (
-    *("analysis", "simulated", "arm", "second_arm", "group", "variable", "statistic"),
-    *("value", "ci_low", "ci_high", "n", "excluded", "note", "censored"),
+_ORIGIN = ("subject", "session", "simulated")
+_OUTCOME = ("outcome", "unit", "arm", "simulated")
+_ARM = (
+    *("direction", "accel_time_s", "cruise_time_s", "decel_m_s2", "decel_time_s"),
+    *("schedule", "condition", "basis"),
 )
-_MULTI_STEP = (MULTI_STEP.key, "multi_step_acc_above_m_s2", "multi_step_acc_at_most_m_s2")
-_FITTED = ("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")
-_MULTI_FIT = tuple(f"multi_step_fit_{name}" for name in _FITTED)
-_LATER = ("decel_time_s", "basis", *_MULTI_STEP, "multi_step_uncounted", *_MULTI_FIT)
+_THRESHOLDS = (
+    *("step_acc_m_s2", "step_acc_above_m_s2", "step_acc_at_most_m_s2", "step_acc_doubts", "group"),
+    *("multi_step_acc_m_s2", "multi_step_acc_above_m_s2", "multi_step_acc_at_most_m_s2"),
+    "multi_step_doubts",
+)
+_FIT = ("threshold_m_s2", "low_m_s2", "high_m_s2", "pattern")
+_SERIES = (
+    *(*_ORIGIN, _STUDY_GROUP, "started_utc", "finished", "protocol", "arm", *_ARM),
+    *("visit", "visit_label", "trials", *_THRESHOLDS, "multi_step_uncounted", "ankle_share"),
+    *(f"{fit}_{key}" for fit in ("fit", "multi_step_fit") for key in _FIT),
+)
+_RELIABILITY = {"ci_low": "icc_ci_low", "ci_high": "icc_ci_high", "reason": "reliability_reason"}
+"""The fields that are renamed, as the paired test has them too."""
 
 
-def study_tables(study: Study, settings: Settings = DEFAULTS) -> dict[str, bytes]:
-    """The content of each file, by its name."""
-    return {f"{name}.csv": table.to_csv() for name, table in study_rows(study, settings).items()}
-
-
-def study_rows(study: Study, settings: Settings) -> dict[str, Table[Sequence[object]]]:
-    """Each table, by its name."""
-    statistics = [
-        *(row for arm in study.all_arms for row in _between(arm)),
-        *(row for one in study.comparisons + study.multi_step_comparisons for row in _paired(one)),
-    ]
-    trials = [(session, trial) for session in study.sessions for trial in session.trials]
-    latencies = latency_columns([trial for _, trial in trials])
-    trial_rows = [
-        _trial(session, trial) | {column.key: column.value(trial) for column in latencies}
-        for session, trial in trials
-    ]
-    tables = {
-        "trials": _table(trial_rows),
-        "series": _table(series_rows(study)),
-        "subjects": _table(list(_subjects(study)), later=_MULTI_STEP),
-        "statistics": _table(statistics, _STATISTICS),
-        **{name: _table(rows, columns, ()) for name, columns, rows in outcome_tables(study)},
-    }
+def study_tables(study: StudyStatistics, settings: Settings) -> dict[str, Table[Row]]:
+    """Build each of a study's tables, by its name."""
     changes = settings.changes_text or None
-    return {
-        name: Table.from_rows(
-            [*map(str, names), SETTINGS_COLUMN], [[*row, changes] for row in rows]
-        )
-        for name, (names, *rows) in tables.items()
-    }
+    settings_column: Column[Row] = Column(SETTINGS_COLUMN, get=lambda _: changes)
+    tables = {}
+    for name, build in _BUILDERS.items():
+        table = build(study)
+        tables[name] = Table([*table.columns, settings_column], table.rows)
+    return tables
 
 
-def _table(
-    rows: Sequence[Row], columns: Sequence[str] = (), later: Sequence[str] = _LATER
-) -> list[tuple[object, ...]]:
-    """The `later` columns go last, so that the others keep their places."""
-    names = columns or list(dict.fromkeys(name for row in rows for name in row))
-    names = sorted(names or ("subject", "session", "simulated"), key=lambda name: name in later)
-    return [tuple(names), *(tuple(map(row.get, names)) for row in rows)]
-
-
-def _origin(session: SessionSummary) -> Row:
-    return {
-        "subject": subject_id(session.subject),
-        "session": session.folder,
-        "simulated": session.simulated,
-    }
-
-
-def _trial(session: SessionSummary, trial: Mapping[str, Any]) -> Row:
-    row = _origin(session)
-    for name, value in trial.items():
-        if name in ("latency_ms", "peak_deg_s"):
-            row |= {f"{site}_{name}": number for site, number in value.items()}
-        elif name not in ("simulated", "evidence") and not isinstance(value, dict | list):
-            row[name] = value
-    row["flags"] = " ".join(trial["flags"])
-    for channel, exponent in trial["lyapunov"].items():
-        name = channel.removesuffix("_deg_s").removesuffix("_m_s2")
-        row[f"{name}_lle_bits_s"] = exponent["lle_bits_s"]
-    return row | {"stepping_leg": stepping_leg(trial)}
-
-
-def _step_acc(one: Observation) -> Row:
-    """A bound has a column of its own, so that nobody averages it by mistake."""
-    return {
-        STEP_ACC: one.step_acc_m_s2,
-        "step_acc_above_m_s2": one.series["step_acc_above_m_s2"],
-        "step_acc_at_most_m_s2": one.series[STEP_ACC] if one.kind == "at_most" else None,
-        "group": one.series["group"],
-        MULTI_STEP.key: one.multi_step_acc_m_s2,
-        "multi_step_acc_above_m_s2": one.series.get("multi_step_acc_above_m_s2"),
-        "multi_step_acc_at_most_m_s2": one.multi_step_acc_at_most_m_s2,
-    }
-
-
-def series_rows(study: Study) -> list[Row]:
-    return [_series(one, study.people.groups.get(one.subject)) for one in study.observations]
-
-
-def _series(one: Observation, study_group: str | None) -> Row:
-    session, fit = one.session, one.series["fit"]
-    multi_fit = one.series.get("multi_step_fit") or {}
-    return {
-        **_origin(session),
-        "started_utc": session.started_utc,
-        "finished": session.finished,
-        "protocol": session.protocol,
-        "arm": one.arm.label,
-        **asdict(one.arm),
-        "visit": one.visit,
-        "trials": len(one.series["trial_indices"]),
-        **_step_acc(one),
-        "ankle_share": one.series["ankle_share"],
-        **{f"fit_{name}": fit[name] for name in _FITTED},
-        _STUDY_GROUP: study_group,
-        "visit_label": session.visit,
-        "multi_step_uncounted": one.series.get("multi_step_uncounted"),
-        **dict(zip(_MULTI_FIT, map(multi_fit.get, _FITTED), strict=True)),
-    }
-
-
-def _subjects(study: Study) -> Iterator[Row]:
-    """One row each, with the first visit in the study's main arm."""
-    main, table = study.arms[0].arm if study.arms else None, study.people.table
-    firsts = {one.subject: one for one in study.observations if (one.arm, one.visit) == (main, 1)}
-    own: dict[str, list[SessionSummary]] = {}
+def series_table(study: StudyStatistics) -> Table[Row]:
+    rows = []
     for record in study.records:
-        own.setdefault(record.subject, []).append(record.session)
-    blank = dict.fromkeys(
-        ("arm", STEP_ACC, "step_acc_above_m_s2", "step_acc_at_most_m_s2", "group", *_MULTI_STEP)
-    )
-    for subject, sessions in sorted(own.items()):
-        first = firsts.get(subject)
-        row: Row = {
-            "subject": subject,
-            "simulated": (first.session if first else sessions[0]).simulated,
-            "sessions": len({one.identity for one in sessions}),
-            **({"arm": first.arm.label, **_step_acc(first)} if first else blank),
+        if record.series is None:
+            continue
+        session = record.session
+        row = asdict(record.setup) | _origin(session) | _thresholds(record.series)
+        row |= {
+            _STUDY_GROUP: study.people.groups.get(record.subject),
+            "started_utc": session.header.started_utc,
+            "finished": session.ending.finished,
+            "protocol": session.header.protocol_name,
+            "arm": record.setup.label,
+            "visit": record.visit,
+            "visit_label": session.header.visit,
+            "trials": len(record.series.trial_indices),
         }
-        for column in table.columns:
-            name = column
-            while name in row or name == _STUDY_GROUP:
-                name = f"participants_{name}"
-            row[name] = table.cell(subject, column)
-        yield row | {_STUDY_GROUP: study.people.groups.get(subject)}
+        rows.append({key: row[key] for key in _SERIES})
+    return Table.from_records(rows, _SERIES)
 
 
-def _between(result: ArmResult) -> Iterator[Row]:
-    """The multiple-step threshold adds only its own rows, since the groups are the same."""
-    where: Row = {"simulated": result.arm.simulated, "arm": result.arm.label}
-    is_multi = result.measure == MULTI_STEP
-    for row in result.groups:
-        base = where | {"analysis": "group", "group": row.group}
-        described = [(result.measure.key, row.step_acc)]
-        if not is_multi:
-            yield base | {"variable": "subjects", "statistic": "count", "value": row.subjects}
-            for sex, count in row.sexes.items():
-                yield base | {"variable": f"sex: {sex}", "statistic": "count", "value": count}
-            described += [(_apart(name), found) for name, found in row.columns.items()]
-        for name, found in described:
-            facts = base | {"variable": name, "n": found.n, "excluded": row.subjects - found.n}
-            facts |= {"censored": found.censored, "note": found.reason}
-            yield from (facts | _statistic(found, one) for one in ("mean", "sd"))
-    for one in result.associations:
-        base = where | {"analysis": "multi_step_" * is_multi + "correlation", "group": "all"}
-        base |= {"variable": one.column, "note": one.result.reason}
-        base |= {"n": one.result.n, "excluded": one.missing + len(result.bounds)}
-        base["censored"] = sum(value.censored for value in one.y)
-        yield base | _statistic(one.result, "r", interval=True)
-        yield base | _statistic(one.result, "p")
+def _origin(session: SessionSummary) -> dict[str, Any]:
+    return {"subject": session.subject, "session": session.folder, "simulated": session.simulated}
 
 
-def _apart(column: str) -> str:
-    return f"participants_{column}" if column in (STEP_ACC, MULTI_STEP.key) else column
+def _thresholds(series: Series) -> dict[str, Any]:
+    """Flatten a series' JSON keys into cells."""
+    cells: dict[str, Any] = plain_json(series.thresholds_json())
+    for key in ("step_acc_doubts", "multi_step_doubts"):
+        cells[key] = " ".join(cells[key]) or None
+    for name in ("fit", "multi_step_fit"):
+        fit = cells.pop(name) or {}
+        cells |= {f"{name}_{key}": fit.get(key) for key in _FIT}
+    return cells
 
 
-def _paired(comparison: Comparison) -> Iterator[Row]:
-    first, second = comparison.arms
-    base: Row = {"simulated": first.simulated, "arm": first.label, "second_arm": second.label}
-    base["variable"] = comparison.measure.key
-    prefix = "multi_step_" * (comparison.measure == MULTI_STEP)
-    base |= {"n": comparison.test.n, "excluded": len(comparison.bounds)}
-    base["censored"] = len(comparison.censored)
-    for name in ("first_mean", "second_mean", "difference", "difference_sd", "t", "df", "p"):
-        row = base | {"analysis": prefix + comparison.kind, "note": comparison.test.reason}
-        yield row | _statistic(comparison.test, name, interval=name == "difference")
-    if found := comparison.reliability:
-        base |= {"analysis": prefix + "reliability", "note": found.reason}
-        note = "; ".join(filter(None, (found.icc_form, found.reason)))
-        yield base | _statistic(found, "icc", interval=True) | {"note": note}
-        for name in ("sem", "mdc95", "bias", "loa_low", "loa_high"):
-            yield base | _statistic(found, name)
+def _trials(study: StudyStatistics) -> Table[Row]:
+    """Give every session's trials the columns of results.csv."""
+    rows = [trial | _origin(session) for session in study.sessions for trial in session.trials]
+    return Table([Column("subject"), Column("session"), *trial_columns(rows)], rows)
 
 
-def _statistic(result: Any, name: str, *, interval: bool = False) -> Row:
-    row = {"statistic": name, "value": getattr(result, name)}
-    return row | {"ci_low": result.ci_low, "ci_high": result.ci_high} if interval else row
+def _subjects(study: StudyStatistics) -> Table[Row]:
+    """Give each subject one row, with the first visit in the study's largest arm."""
+    main_arm = study.transitions[0].arm if study.transitions else None
+    by_subject: dict[str, list[Record]] = {}
+    for record in study.records:
+        by_subject.setdefault(record.subject, []).append(record)
+    keys = ["subject", "simulated", "sessions", _STUDY_GROUP, "arm", *_THRESHOLDS]
+    renamed = {}
+    for column in study.people.table.columns:
+        key = column
+        while key in keys:
+            key = f"participants_{key}"
+        keys.append(key)
+        renamed[column] = key
+
+    rows = []
+    for subject, records in sorted(by_subject.items()):
+        row: dict[str, Any] = {"simulated": records[0].session.simulated}
+        for record in records:
+            if record.series and record.setup == main_arm and record.visit == 1:
+                row = {"simulated": record.session.simulated, "arm": record.setup.label}
+                row |= _thresholds(record.series)
+        row["subject"] = subject
+        row["sessions"] = len({record.session.folder for record in records})
+        row[_STUDY_GROUP] = study.people.groups.get(subject)
+        row |= {key: study.people.table.cell(subject, column) for column, key in renamed.items()}
+        rows.append(row)
+    return Table.from_records(rows, keys)
+
+
+def _outcome(measure: Measure, setup: Setup) -> dict[str, Any]:
+    return {
+        "outcome": measure.key,
+        "unit": measure.unit,
+        "arm": setup.label,
+        "simulated": setup.simulated,
+    }
+
+
+def _field_names(result: Any) -> list[str]:
+    return [field.name for field in fields(result)]
+
+
+def _outcomes(study: StudyStatistics) -> Table[Row]:
+    rows = []
+    for record in study.records:
+        who = _origin(record.session) | {
+            _STUDY_GROUP: study.people.groups.get(record.subject),
+            "visit": record.visit,
+            "visit_label": record.session.header.visit,
+        }
+        for measure, reading in record.readings.items():
+            cells = {
+                "value": reading.bounds.value,
+                "above": reading.bounds.above,
+                "at_most": reading.bounds.at_most,
+                "doubts": " ".join(reading.doubts) or None,
+            }
+            rows.append(who | _outcome(measure, record.setup) | plain_json(cells))
+    keys = ("subject", "session", _STUDY_GROUP, "visit", "visit_label", *_OUTCOME)
+    return Table.from_records(rows, (*keys, "value", "above", "at_most", "doubts"))
+
+
+def _summaries(study: StudyStatistics) -> Table[Row]:
+    rows = []
+    for outcome in study.outcomes:
+        for group, description in (*outcome.comparison.groups.items(), (None, outcome.everyone)):
+            subjects: Iterable[str] = outcome.doubtful
+            if group is not None:
+                subjects = [name for name in subjects if study.people.groups.get(name) == group]
+            row = {_STUDY_GROUP: group, "doubtful": len(list(subjects)), **asdict(description)}
+            rows.append(_outcome(outcome.measure, outcome.setup) | row)
+    keys = (*_OUTCOME, _STUDY_GROUP, *_field_names(Description), "doubtful")
+    return Table.from_records(rows, keys)
+
+
+def _transition_groups(study: StudyStatistics) -> Table[Row]:
+    rows = []
+    for result in study.transitions:
+        for group in result.groups:
+            row = {"group": group.group, "doubtful": group.doubtful, **asdict(group.threshold)}
+            rows.append(_outcome(result.measure, result.arm) | row)
+    return Table.from_records(rows, (*_OUTCOME, "group", *_field_names(Description), "doubtful"))
+
+
+def _group_differences(study: StudyStatistics) -> Table[Row]:
+    rows = []
+    for outcome in study.outcomes:
+        anova = asdict(outcome.comparison.anova or Anova())
+        shared = _outcome(outcome.measure, outcome.setup)
+        shared |= {f"anova_{name}": value for name, value in anova.items()}
+        groups = [study.people.groups.get(subject) for subject in outcome.doubtful]
+        for pair in outcome.comparison.differences:
+            doubtful = groups.count(pair.first) + groups.count(pair.second)
+            rows.append(shared | asdict(pair) | {"doubtful": doubtful})
+    overall = [f"anova_{name}" for name in _field_names(Anova)]
+    return Table.from_records(rows, (*_OUTCOME, *_field_names(Difference), *overall, "doubtful"))
+
+
+def _correlations(study: StudyStatistics) -> Table[Row]:
+    rows = [
+        _outcome(outcome.measure, outcome.setup) | association.to_json()
+        for outcome in study.outcomes
+        for association in outcome.associations
+    ]
+    return Table.from_records(rows, (*_OUTCOME, "column", *_field_names(Correlation), "doubtful"))
+
+
+def _paired(study: StudyStatistics) -> Table[Row]:
+    rows = []
+    for comparison in study.paired:
+        row = _outcome(comparison.measure, comparison.arms[0])
+        row |= {
+            "second_arm": comparison.arms[1].label,
+            "kind": comparison.kind,
+            "first": comparison.labels[0],
+            "second": comparison.labels[1],
+            "censored": len(comparison.censored),
+            "doubtful": len(comparison.doubtful),
+        }
+        row |= asdict(comparison.test) | asdict(comparison.signs)
+        if comparison.reliability:
+            for name, value in asdict(comparison.reliability).items():
+                row[_RELIABILITY.get(name, name)] = value
+        rows.append(row)
+    sides = ("second_arm", "kind", "first", "second", "censored")
+    tests = (*_field_names(PairedTest), *_field_names(SignTest))
+    agreement = [_RELIABILITY.get(name, name) for name in _field_names(Reliability) if name != "n"]
+    return Table.from_records(rows, (*_OUTCOME, *sides, *tests, *agreement, "doubtful"))
+
+
+def _retest_errors(study: StudyStatistics) -> Table[Row]:
+    """List each MDC95 as the one-page summary reads it. Of arms that share a name, the largest."""
+    largest = {}
+    for row in sorted(_each_mdc(study), key=lambda row: row["mdc"]):
+        largest[row["measure"], plain_spelling(row["only_for"])] = row
+    keys: Sequence[str] = ("measure", "mdc", "source", "only_for", "simulated")
+    return Table.from_records(list(largest.values()), keys)
+
+
+def _each_mdc(study: StudyStatistics) -> Iterator[Row]:
+    names = {measure: name for name, measure in ERROR_NAMES.items()}
+    for retest in study.paired:
+        setup, mdc = retest.arms[0], retest.reliability and retest.reliability.mdc95
+        measured = sum(first.closed and second.closed for first, second in retest.pairs.values())
+        is_rehearsal = setup.simulated and study.mixed
+        if not mdc or retest.measure not in names or measured < LEAST_RETESTED or is_rehearsal:
+            continue
+        source = f"retest of {len(retest.pairs)} people"
+        if retest.doubtful:
+            source += f" ({len(retest.doubtful)} doubtful)"
+        if setup.simulated:
+            source = f"SIMULATED {source}"
+        yield {
+            "measure": names[retest.measure],
+            "mdc": float(Context(3, ROUND_CEILING).create_decimal(str(mdc))),
+            "source": textwrap.shorten(f"{source}, {setup.label}", LONGEST_SOURCE, placeholder="…"),
+            "only_for": ", ".join(filter(None, (direction_or_activity(setup), setup.condition))),
+            "simulated": setup.simulated,
+        }
+
+
+_BUILDERS = {
+    "trials": _trials,
+    "series": series_table,
+    "subjects": _subjects,
+    "outcomes": _outcomes,
+    "summaries": _summaries,
+    "transition_groups": _transition_groups,
+    "group_differences": _group_differences,
+    "correlations": _correlations,
+    "paired": _paired,
+    "retest_errors": _retest_errors,
+}
+TABLE_NAMES = tuple(_BUILDERS)

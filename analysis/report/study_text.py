@@ -1,15 +1,21 @@
-"""A study's results as tables of text, which the page and the terminal both show."""
+"""A study's results as tables for people, which the page and the terminal both show."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from analysis.report.study_outcome_tables import LEAST_RETESTED
+from analysis.balance.wording import fitted_text
+from analysis.measures import MULTI_STEP, STEP_ACC
+from analysis.report.study_tables import LEAST_RETESTED
 from analysis.stats.between import ArmResult, Outcome, Sample, StudyGroup
 from analysis.stats.censored import Description
-from analysis.stats.outcomes import FIRST_STEP, Setup
-from analysis.stats.study import Study
+from analysis.stats.study import StudyStatistics
 from analysis.stats.within import Comparison
+from analysis.summary import Setup
+from daq.table import Column, Table
+
+Row = Mapping[str, str]
+"""Cells by key. Numbers are text already, as each outcome has its own decimals."""
 
 _INTERVAL = "95% interval"
 _ERROR = (
@@ -22,206 +28,366 @@ _ERROR = (
 
 @dataclass
 class Sheet:
+    """A table with its title, and the notes that explain its gaps and doubts."""
+
     title: str
-    columns: Sequence[str]
-    words: int = 1
-    """How many of the first columns hold words. The others hold numbers."""
+    columns: Sequence[Column[Row]]
+    rows: list[Row] = field(default_factory=list)
     folded: bool = False
-    rows: list[Sequence[str]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    """Whether the page hides it until it is opened."""
+    remarks: Sequence[str] = ()
     _reasons: dict[str, list[str]] = field(default_factory=dict)
 
-    def explain(self, what: str, reason: str | None) -> None:
-        """Why a row has gaps. Rows with one reason share a note."""
+    def explain(self, what: str, reason: str | None, lead: str = "") -> None:
+        """Note a reason, if there is one. Rows with one reason share a note."""
         if reason:
-            self._reasons.setdefault(reason, []).append(what)
+            self._reasons.setdefault(lead + reason, []).append(what)
 
-    def done(self, *without: str) -> "Sheet":
-        """With its reasons as notes, less the columns named, and with no name twice in a row."""
-        notes = [f"{'; '.join(dict.fromkeys(own))}: {why}." for why, own in self._reasons.items()]
-        kept = [place for place, name in enumerate(self.columns) if name not in without]
-        rows: list[Sequence[str]] = []
-        for before, row in zip([("",), *self.rows], self.rows, strict=False):
-            rows.append(["" if row[0] == before[0] else row[0], *(row[at] for at in kept[1:])])
-        columns = [self.columns[place] for place in kept]
-        return Sheet(self.title, columns, self.words, self.folded, rows, [*self.notes, *notes])
+    def explain_doubts(self, what: str, subjects: Sequence[str]) -> None:
+        self.explain(what, ", ".join(subjects), "the value is doubtful for ")
+
+    def leave_out(self, keys: Collection[str]) -> None:
+        self.columns = [column for column in self.columns if column.key not in keys]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self.remarks)
+        for reason, names in self._reasons.items():
+            notes.append(f"{'; '.join(dict.fromkeys(names))}: {reason}.")
+        return notes
+
+    @property
+    def table(self) -> Table[Row]:
+        """An outcome is named only in the first of its rows."""
+        rows: list[Row] = []
+        named = None
+        for row in self.rows:
+            if named is not None and row.get("outcome") == named:
+                rows.append({**row, "outcome": ""})
+            else:
+                rows.append(row)
+                named = row.get("outcome")
+        return Table(self.columns, rows)
 
 
-def sections(study: Study) -> tuple[dict[Setup, list[Outcome]], list[list[Comparison]]]:
-    """The outcomes of each set-up, and those of each paired comparison."""
+def _words(**headings: str) -> list[Column[Row]]:
+    return [Column(key, heading, wrap=True) for key, heading in headings.items()]
+
+
+def _numbers(**headings: str) -> list[Column[Row]]:
+    return [Column(key, heading, align="right", wrap=True) for key, heading in headings.items()]
+
+
+def sections(study: StudyStatistics) -> tuple[dict[Setup, list[Outcome]], list[list[Comparison]]]:
+    """Sort the outcomes by set-up, and the paired comparisons by what they compare."""
     between: dict[Setup, list[Outcome]] = {}
     for outcome in study.outcomes:
         between.setdefault(outcome.setup, []).append(outcome)
     within: dict[object, list[Comparison]] = {}
-    for one in study.paired:
-        within.setdefault((one.kind, one.arms), []).append(one)
+    for comparison in study.paired:
+        within.setdefault((comparison.kind, comparison.arms), []).append(comparison)
     return between, list(within.values())
 
 
 def people_sheet(groups: Sequence[StudyGroup], mixed: bool) -> Sheet:
-    names = [
-        (one.name or "Everyone") + " (simulated)" * (mixed and one.simulated) for one in groups
+    """Describe each study group. The last of `groups` is everyone."""
+    sheet = Sheet("Mean ± SD", _sample_columns(groups))
+    for group in groups:
+        name = group.study_group or "Everyone"
+        if mixed and group.simulated:
+            name += " (simulated)"
+        sheet.rows.append(_sample_cells(name, group, groups[-1]))
+    return sheet
+
+
+def series_sheet(study: StudyStatistics) -> Table[Row]:
+    """List every series, with its thresholds in the words of its session's own report."""
+    rows = []
+    for record in study.records:
+        series = record.series
+        if series is None:
+            continue
+        fit, interval = series.fit, ""
+        if fit.low_m_s2 is not None and fit.high_m_s2 is not None:
+            interval = f"{fit.low_m_s2:.2f} to {fit.high_m_s2:.2f}"
+        rows.append(
+            {
+                "subject": record.subject,
+                "session": record.session.folder,
+                "arm": record.setup.label,
+                "visit": str(record.visit or "–"),
+                "label": record.session.header.visit or "",
+                "trials": str(len(series.trial_indices)),
+                "group": series.group or "–",
+                "step_acc": series.threshold.text,
+                "fit": fitted_text(series.threshold)[0],
+                "interval": interval,
+                "multi_step": series.multi_step.text,
+            }
+        )
+    columns: list[Column[Row]] = [
+        *_words(subject="Subject", session="Session", arm="Series"),
+        Column("visit", "Visit", align="right", note=lambda row: row["label"]),
+        *_numbers(trials="Trials"),
+        *_words(group="Transition group"),
+        *_numbers(step_acc=STEP_ACC.name),
+        Column("fit", "Fitted 50%", align="right", note=lambda row: row["interval"]),
+        *_numbers(multi_step=MULTI_STEP.name),
     ]
-    return _samples("Mean ± SD", names, groups)
+    return Table(columns, rows, is_muted=lambda row: row["visit"] == "–")
 
 
 def between_sheets(
     outcomes: Sequence[Outcome], arms: Sequence[ArmResult], *, brief: bool = False
 ) -> list[Sheet]:
-    """`brief` fits a terminal."""
-    main = [one for one in outcomes if one.measure == FIRST_STEP]
-    others = [one for one in outcomes if one.measure != FIRST_STEP and not brief]
-    sheets = [
-        _summaries(outcomes).done(*[_INTERVAL] * brief),
-        _differences(outcomes).done(*("t", "df", "p", "95% interval of g") * brief),
-        _anovas(outcomes).done(),
-        *(_transitions(one, brief) for one in arms),
-        _correlations("Correlations of Step-Acc", main).done(),
-        _correlations("Other correlations" if main else "Correlations", others).done(),
-    ]
+    """Tabulate the first visits of one set-up. `brief` fits a terminal."""
+    summaries, differences = _summaries(outcomes), _differences(outcomes)
+    main = [outcome for outcome in outcomes if outcome.measure == STEP_ACC]
+    sheets = [summaries, differences, _anovas(outcomes)]
+    sheets += [_transitions(result, brief) for result in arms]
+    sheets.append(_correlations("Correlations of Step-Acc", main))
+    if brief:
+        summaries.leave_out(["interval"])
+        differences.leave_out(["t", "df", "p", "g_interval"])
+    else:
+        others = [outcome for outcome in outcomes if outcome.measure != STEP_ACC]
+        sheets.append(_correlations("Other correlations" if main else "Correlations", others))
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def paired_title(one: Comparison) -> str:
-    return f"{one.kind.capitalize()}: {one.labels[1]} minus {one.labels[0]}"
+def paired_title(comparison: Comparison) -> str:
+    first, second = comparison.labels
+    return f"{comparison.kind.capitalize()}: {second} minus {first}"
 
 
 def paired_sheets(comparisons: Sequence[Comparison], *, brief: bool = False) -> list[Sheet]:
-    means = [f"Mean, {label}" for label in comparisons[0].labels]
-    columns = ("Outcome", "Pairs", "Censored", *means, "Difference", _INTERVAL, "t", "df", "p")
-    change = Sheet("Change (paired t-test)", (*columns, "Higher", "Lower", "Sign test p"))
-    columns = ("Outcome", "ICC(2,1)", _INTERVAL, "SEM", "MDC95", "Limits of agreement")
-    error = Sheet("Measurement error", columns, notes=[_ERROR])
-    for one in comparisons:
-        test, signs, name = one.test, one.signs, one.measure.label
-        size = max(abs(value.place) for pair in one.pairs.values() for value in pair)
-        change.rows.append(
-            (
-                *(name, str(test.n), str(len(one.censored))),
-                *(_number(v, size) for v in (test.first_mean, test.second_mean, test.difference)),
-                _span(test.ci_low, test.ci_high, size),
-                *(_number(test.t), str(test.df or "–"), _p(test.p)),
-                *(str(signs.second_higher), str(signs.second_lower), _p(signs.sign_p)),
-            )
+    """Tabulate the outcomes of one paired comparison. `brief` fits a terminal."""
+    change, error = _changes(comparisons), _measurement_errors(comparisons)
+    if brief:
+        change.leave_out(["first", "second", "t", "df", "higher", "lower"])
+        error.leave_out(["agreement"])
+    return [sheet for sheet in (change, error) if sheet.rows]
+
+
+def _changes(comparisons: Sequence[Comparison]) -> Sheet:
+    first, second = comparisons[0].labels
+    columns = [
+        *_words(outcome="Outcome"),
+        *_numbers(n="Pairs", censored="Censored", first=f"Mean, {first}", second=f"Mean, {second}"),
+        *_numbers(difference="Difference", interval=_INTERVAL, t="t", df="df", p="p"),
+        *_numbers(higher="Higher", lower="Lower", sign_p="Sign test p"),
+    ]
+    sheet = Sheet("Change (paired t-test)", columns)
+    for comparison in comparisons:
+        test, signs, size = comparison.test, comparison.signs, _paired_size(comparison)
+        sheet.rows.append(
+            {
+                "outcome": comparison.measure.label,
+                "n": str(test.n),
+                "censored": str(len(comparison.censored)),
+                "first": _number(test.first_mean, size),
+                "second": _number(test.second_mean, size),
+                "difference": _number(test.difference, size),
+                "interval": _span(test.ci_low, test.ci_high, size),
+                "t": _number(test.t),
+                "df": str(test.df or "–"),
+                "p": _p(test.p),
+                "higher": str(signs.second_higher),
+                "lower": str(signs.second_lower),
+                "sign_p": _p(signs.sign_p),
+            }
         )
-        change.explain(one.measure.name, test.reason and f"no t-test, as {test.reason}")
-        if found := one.reliability:
-            error.explain(one.measure.name, found.reason)
-            if found.sem is not None:
-                icc = _number(found.icc), _span(found.ci_low, found.ci_high)
-                errors = _number(found.sem, size / 10), _number(found.mdc95, size / 10)
-                error.rows.append((name, *icc, *errors, _span(found.loa_low, found.loa_high, size)))
-    long = (*means, "t", "df", "Higher", "Lower", "Limits of agreement") * brief
-    return [sheet.done(*long) for sheet in (change, error) if sheet.rows]
+        sheet.explain(comparison.measure.name, test.reason, "no t-test, as ")
+        sheet.explain_doubts(comparison.measure.name, comparison.doubtful)
+    return sheet
+
+
+def _measurement_errors(comparisons: Sequence[Comparison]) -> Sheet:
+    columns = [
+        *_words(outcome="Outcome"),
+        *_numbers(icc="ICC(2,1)", interval=_INTERVAL, sem="SEM", mdc="MDC95"),
+        *_numbers(agreement="Limits of agreement"),
+    ]
+    sheet = Sheet("Measurement error", columns, remarks=[_ERROR])
+    for comparison in comparisons:
+        reliability, size = comparison.reliability, _paired_size(comparison)
+        if reliability is None:
+            continue
+        sheet.explain(comparison.measure.name, reliability.reason)
+        if reliability.sem is None:
+            continue
+        sheet.rows.append(
+            {
+                "outcome": comparison.measure.label,
+                "icc": _number(reliability.icc),
+                "interval": _span(reliability.ci_low, reliability.ci_high),
+                "sem": _number(reliability.sem, size / 10),
+                "mdc": _number(reliability.mdc95, size / 10),
+                "agreement": _span(reliability.loa_low, reliability.loa_high, size),
+            }
+        )
+        sheet.explain_doubts(comparison.measure.name, comparison.doubtful)
+    return sheet
 
 
 def _summaries(outcomes: Sequence[Outcome]) -> Sheet:
-    columns = ("Outcome", "Group", "n", "Censored", "Mean ± SD", _INTERVAL, "Median")
-    sheet = Sheet("First visits", columns, words=2)
-    for one in outcomes:
-        size = _size(one)
-        groups = ((name, found) for name, found in one.comparison.groups.items() if found.n)
-        for name, found in (*groups, ("Everyone", one.everyone)):
-            counts = str(found.n), str(found.censored)
-            mean = _spread(found, size), _span(found.ci_low, found.ci_high, size)
-            sheet.rows.append((one.measure.label, name, *counts, *mean, _median(found, size)))
-            if found.censored:
-                sheet.explain(f"{one.measure.name} ({name})", found.reason)
-        if one.censored:
-            names = ", ".join(one.censored)
-            sheet.explain(one.measure.name, f"only a limit is known (censored) for {names}")
-        if one.missing:
-            sheet.explain(one.measure.name, f"no value for {', '.join(one.missing)}")
+    columns = [
+        *_words(outcome="Outcome", group="Group"),
+        *_numbers(n="n", censored="Censored", mean="Mean ± SD", interval=_INTERVAL),
+        *_numbers(median="Median"),
+    ]
+    sheet = Sheet("First visits", columns)
+    for outcome in outcomes:
+        name, size = outcome.measure.name, _size(outcome)
+        for group, values in (*outcome.comparison.groups.items(), ("Everyone", outcome.everyone)):
+            if not values.n:
+                continue
+            sheet.rows.append(
+                {
+                    "outcome": outcome.measure.label,
+                    "group": group,
+                    "n": str(values.n),
+                    "interval": _span(values.ci_low, values.ci_high, size),
+                    **_description_cells(values, size),
+                }
+            )
+            if values.censored:
+                sheet.explain(f"{name} ({group})", values.reason)
+        sheet.explain(name, ", ".join(outcome.censored), "only a limit is known (censored) for ")
+        sheet.explain(name, ", ".join(outcome.missing), "no value for ")
+        sheet.explain_doubts(name, outcome.doubtful)
     return sheet
 
 
 def _differences(outcomes: Sequence[Outcome]) -> Sheet:
-    columns = ("Outcome", "Groups", "Difference", _INTERVAL, "Hedges' g", "95% interval of g")
-    tests = ("t", "df", "p", "p (Holm)", "Rank test p (Holm)")
-    sheet = Sheet("Differences between groups (Welch's t-test)", (*columns, *tests), words=2)
-    for one in outcomes:
-        size = _size(one)
-        for pair in one.comparison.differences:
+    columns = [
+        *_words(outcome="Outcome", groups="Groups"),
+        *_numbers(difference="Difference", interval=_INTERVAL),
+        *_numbers(g="Hedges' g", g_interval="95% interval of g", t="t", df="df", p="p"),
+        *_numbers(p_holm="p (Holm)", rank_p="Rank test p (Holm)"),
+    ]
+    sheet = Sheet("Differences between groups (Welch's t-test)", columns)
+    for outcome in outcomes:
+        size = _size(outcome)
+        for pair in outcome.comparison.differences:
             sheet.rows.append(
-                (
-                    *(one.measure.label, f"{pair.second} − {pair.first}"),
-                    *(_number(pair.difference, size), _span(pair.ci_low, pair.ci_high, size)),
-                    *(_number(pair.hedges_g), _span(pair.g_ci_low, pair.g_ci_high)),
-                    *(_number(pair.t), _number(pair.df, 10)),
-                    *map(_p, (pair.p, pair.p_holm, pair.rank_p_holm)),
-                )
+                {
+                    "outcome": outcome.measure.label,
+                    "groups": f"{pair.second} − {pair.first}",
+                    "difference": _number(pair.difference, size),
+                    "interval": _span(pair.ci_low, pair.ci_high, size),
+                    "g": _number(pair.hedges_g),
+                    "g_interval": _span(pair.g_ci_low, pair.g_ci_high),
+                    "t": _number(pair.t),
+                    "df": _number(pair.df, 10),
+                    "p": _p(pair.p),
+                    "p_holm": _p(pair.p_holm),
+                    "rank_p": _p(pair.rank_p_holm),
+                }
             )
-            sheet.explain(one.measure.name, pair.reason and f"no t-test, as {pair.reason}")
+            sheet.explain(outcome.measure.name, pair.reason, "no t-test, as ")
+        sheet.explain_doubts(outcome.measure.name, outcome.doubtful)
     return sheet
 
 
 def _anovas(outcomes: Sequence[Outcome]) -> Sheet:
-    sheet = Sheet("All groups together (Welch's ANOVA)", ("Outcome", "F", "df", "p", "Rank test p"))
-    for one in outcomes:
-        if found := one.comparison.anova:
-            df = f"{found.df_between}, {found.df_within:.1f}" if found.df_within else "–"
-            name = one.measure.name
-            sheet.rows.append((name, _number(found.f), df, _p(found.p), _p(found.rank_p)))
-            sheet.explain(name, found.reason and f"no ANOVA, as {found.reason}")
+    columns = [*_words(outcome="Outcome"), *_numbers(f="F", df="df", p="p", rank_p="Rank test p")]
+    sheet = Sheet("All groups together (Welch's ANOVA)", columns)
+    for outcome in outcomes:
+        anova, name = outcome.comparison.anova, outcome.measure.name
+        if anova is None:
+            continue
+        df = f"{anova.df_between}, {anova.df_within:.1f}" if anova.df_within else "–"
+        tests = {"p": _p(anova.p), "rank_p": _p(anova.rank_p)}
+        sheet.rows.append({"outcome": name, "f": _number(anova.f), "df": df, **tests})
+        sheet.explain(name, anova.reason, "no ANOVA, as ")
+        sheet.explain_doubts(name, outcome.doubtful)
     return sheet
 
 
 def _correlations(title: str, outcomes: Sequence[Outcome]) -> Sheet:
-    columns = ("Outcome", "With", "n", "r", _INTERVAL, "p")
-    sheet = Sheet(f"{title} (Pearson's r)", columns, words=2, folded=len(outcomes) > 1)
-    for one in outcomes:
-        for each in (each for each in one.associations if each.x):
-            found = each.result
-            r = _number(found.r), _span(found.ci_low, found.ci_high), _p(found.p)
-            sheet.rows.append((one.measure.name, each.column, str(found.n), *r))
-            sheet.explain(each.column, found.reason and f"no r, as {found.reason}")
+    columns = [
+        *_words(outcome="Outcome", column="With"),
+        *_numbers(n="n", r="r", interval=_INTERVAL, p="p"),
+    ]
+    sheet = Sheet(f"{title} (Pearson's r)", columns, folded=len(outcomes) > 1)
+    for outcome in outcomes:
+        for association in outcome.associations:
+            if not association.x:
+                continue
+            result = association.result
+            sheet.rows.append(
+                {
+                    "outcome": outcome.measure.name,
+                    "column": association.column,
+                    "n": str(result.n),
+                    "r": _number(result.r),
+                    "interval": _span(result.ci_low, result.ci_high),
+                    "p": _p(result.p),
+                }
+            )
+            sheet.explain(association.column, result.reason, "no r, as ")
+        sheet.explain_doubts(outcome.measure.name, outcome.doubtful)
     return sheet
 
 
 def _transitions(result: ArmResult, brief: bool) -> Sheet:
-    rows, size = result.groups, _size(result.outcome)
-    title = f"{result.measure.name} by transition group"
-    names = [row.group.capitalize() for row in rows]
-    who = _samples(title, names, [Sample(row.subjects, {}, {}) for row in rows] if brief else rows)
-    cells = [
-        (
-            *cells,
-            str(row.step_acc.censored),
-            _spread(row.step_acc, size),
-            _median(row.step_acc, size),
-        )
-        for cells, row in zip(who.rows, rows, strict=True)
-    ]
-    sheet = Sheet(title, (*who.columns, "Censored", result.measure.label, "Median"), rows=[*cells])
-    if "None" in names:
-        sheet.notes.append(
-            "None: a transition group needs a step, and two smaller moves without one."
-        )
+    columns = _sample_columns(result.groups)
+    if brief:
+        columns = columns[:2]
+    columns += _numbers(censored="Censored", mean=result.measure.label, median="Median")
+    sheet = Sheet(f"{result.measure.name} by transition group", columns)
+    for group in result.groups:
+        who = _sample_cells(group.group.capitalize(), group, result.groups[-1])
+        sheet.rows.append(who | _description_cells(group.threshold, _size(result.outcome)))
+        if group.group == "none":
+            sheet.remarks = [
+                "None: a transition group needs a step, and two smaller moves without one."
+            ]
+    sheet.explain_doubts(result.measure.name, result.outcome.doubtful)
     return sheet
 
 
-def _samples(title: str, names: Sequence[str], samples: Sequence[Sample]) -> Sheet:
-    """The last of `samples` is everyone."""
-    columns, has_sex = samples[-1].columns, any(one.sexes for one in samples)
-    sheet = Sheet(title, ("Group", "Subjects", *["Sex"] * has_sex, *columns))
-    for name, one in zip(names, samples, strict=True):
-        sexes = ", ".join(f"{sex}: {count}" for sex, count in one.sexes.items())
-        sheet.rows.append((name, str(one.subjects), *[sexes] * has_sex, *_cells(one, samples[-1])))
-    return sheet
+def _sample_columns(samples: Sequence[Sample]) -> list[Column[Row]]:
+    columns = [*_words(group="Group"), *_numbers(subjects="Subjects")]
+    if any(sample.sexes for sample in samples):
+        columns += _numbers(sexes="Sex")
+    return columns + _numbers(**{f"column {name}": name for name in samples[-1].columns})
 
 
-def _cells(sample: Sample, everyone: Sample) -> Iterator[str]:
-    for name, found in sample.columns.items():
-        count = f" (n = {found.n})" * (0 < found.n < sample.subjects)
-        yield _spread(found, abs(everyone.columns[name].mean or 1)) + count
+def _sample_cells(name: str, sample: Sample, everyone: Sample) -> dict[str, str]:
+    cells = {
+        "group": name,
+        "subjects": str(sample.subjects),
+        "sexes": ", ".join(f"{sex}: {count}" for sex, count in sample.sexes.items()),
+    }
+    for column, values in sample.columns.items():
+        text = _spread(values, abs(everyone.columns[column].mean or 1))
+        if 0 < values.n < sample.subjects:
+            text += f" (n = {values.n})"
+        cells[f"column {column}"] = text
+    return cells
+
+
+def _description_cells(values: Description, size: float) -> dict[str, str]:
+    mean, median = _spread(values, size), _median(values, size)
+    return {"censored": str(values.censored), "mean": mean, "median": median}
 
 
 def _size(outcome: Outcome) -> float:
-    return max(abs(value.place) for value in outcome.values.values())
+    return _largest(value.place for value in outcome.values.values())
+
+
+def _paired_size(comparison: Comparison) -> float:
+    return _largest(value.place for pair in comparison.pairs.values() for value in pair)
+
+
+def _largest(values: Iterable[float]) -> float:
+    return max(map(abs, values))
 
 
 def _number(value: float | None, size: float = 1.0) -> str:
-    """With the decimals that give three figures or more to a value as large as `size`."""
+    """Write a number with the decimals that give three figures or more to one of `size`."""
     if value is None:
         return "–"
     decimals = min(6, max(1, 2 - math.floor(math.log10(size)))) if size else 2
@@ -232,16 +398,24 @@ def _span(low: float | None, high: float | None, size: float = 1.0) -> str:
     return "–" if low is None else f"{_number(low, size)} to {_number(high, size)}"
 
 
-def _spread(found: Description, size: float) -> str:
-    return _number(found.mean, size) + (f" ± {_number(found.sd, size)}" * (found.sd is not None))
+def _spread(values: Description, size: float) -> str:
+    if values.sd is None:
+        return _number(values.mean, size)
+    return f"{_number(values.mean, size)} ± {_number(values.sd, size)}"
 
 
-def _median(found: Description, size: float) -> str:
-    above, at_most = found.median_above, found.median_at_most
+def _median(values: Description, size: float) -> str:
+    above, at_most = values.median_above, values.median_at_most
+    if above is not None and at_most is not None:
+        return _span(above, at_most, size)
     if above is not None:
-        return _span(above, at_most, size) if at_most else f"above {_number(above, size)}"
-    return f"{_number(at_most, size)} or less" if at_most else _number(found.median, size)
+        return f"above {_number(above, size)}"
+    if at_most is not None:
+        return f"{_number(at_most, size)} or less"
+    return _number(values.median, size)
 
 
 def _p(p: float | None) -> str:
-    return "–" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
+    if p is None:
+        return "–"
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"

@@ -3,88 +3,153 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from analysis.change import DetectableChange, Reading, judge
-from analysis.report.html import write_page
-from analysis.report.session_words import lab_time, started_text, why_early
-from analysis.report.summary_measures import (
+from analysis.change import (
+    PUBLISHED_ERRORS,
+    Change,
+    DetectableChange,
+    direction_or_activity,
+    error_for,
+    judge,
+)
+from analysis.measures import (
+    ACTIVITIES,
+    CADENCE,
+    FITTED_STEP,
+    MULTI_STEP,
+    STRIDE_LENGTH,
+    SWAY_ENVELOPE,
     THRESHOLDS,
     Measure,
-    Readings,
-    Task,
-    error_for,
-    has_published_error,
-    readings_of,
+    Reading,
 )
-from analysis.visit import VisitSummary, instant, may_be_one_person
-from daq.store.header import SessionHeader
+from analysis.report.html import write_page
+from analysis.report.session_words import (
+    balance_questions,
+    lab_time,
+    missing_results,
+    started_text,
+    why_early,
+)
+from analysis.summary import Arm, SessionSummary, Setup, SetupResult, may_be_one_person
 from daq.store.outputs import Output
 
 SUMMARY = "summary.html"
 
 _MOST_EARLIER = 4
+_MOST_DOUBTS = 2
 _ROOM, _ROOMY = 12.0, 8.5
 """In rows: what fits on a page, and what fits in larger type."""
-_HEADING_ROWS, _SOURCE_ROWS = 0.47, 0.5
+_HEADING_ROWS, _NOTE_ROWS = 0.47, 0.5
 _UNJUDGED_ROWS = 0.6
+_LESSER = (MULTI_STEP, FITTED_STEP, CADENCE, SWAY_ENVELOPE, STRIDE_LENGTH)
+"""When the page is full, the last of these goes first."""
 _OWN_RANGE = (
     "From each visit's own trials: the 95% interval of the fitted threshold. For a smallest move, "
     "it also covers the gap to the next smaller move. A change is real if the two ranges do not "
     "overlap. The ranges leave out how much a person varies from day to day."
 )
-_VERDICTS = {
+_CHANGES: dict[Change, str] = {
     "higher": "real change: higher",
     "lower": "real change: lower",
     "within_error": "no clear change",
     "no_error": "cannot be judged (error not known)",
     "bound": "cannot be judged (only a limit)",
     "open": "cannot be judged (range is open)",
-    "other_setup": "cannot be judged (order differed)",
+    "other_order": "cannot be judged (order differed)",
+    "doubtful": "cannot be judged (doubtful result)",
 }
 
-_Key = tuple[Task, Measure]
+
+@dataclass(frozen=True)
+class _Test:
+    """What visits must share to stand in one row. Their order of sizes may differ."""
+
+    setup: Setup
+    stood_s: float | None
+
+    @classmethod
+    def of(cls, result: SetupResult) -> "_Test":
+        if isinstance(result.setup, Arm):
+            return cls(replace(result.setup, schedule=""), None)
+        return cls(result.setup, result.stood_s)
+
+    @property
+    def title(self) -> str:
+        if isinstance(self.setup, Arm):
+            return f"The floor moves {self.setup.direction}"
+        return ACTIVITIES[self.setup.activity].plain_title
+
+    @property
+    def detail(self) -> str:
+        if isinstance(self.setup, Arm):
+            return ", ".join(filter(None, (*self.setup.move_parts, self.setup.basis)))
+        return f"for {self.stood_s:g} s" if self.stood_s else ""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A visit's reading in one row."""
+
+    reading: Reading
+    order: str | None
+    """The order of the sizes, if the reading depends on it."""
 
 
 @dataclass(frozen=True)
 class _Row:
     measure: Measure
     cells: list[tuple[str, str]]
-    """For each visit shown, its value and the range under it."""
+    """For each visit shown, its value and the range or the remark under it."""
     changes: list[tuple[str, str, bool]]
     """Since when, the verdict, and whether that is a real change."""
     error: str
     source: str | None
 
 
+_Key = tuple[_Test, Measure]
+_Entries = dict[_Key, _Entry]
+_Errors = dict[_Key, DetectableChange | None]
+
+
 def write_summary(
     output: Output,
     path: Path,
-    visit: VisitSummary,
-    earlier: Sequence[VisitSummary],
+    visit: SessionSummary,
+    earlier: Sequence[SessionSummary],
     errors: Sequence[DetectableChange] = (),
     unread: int = 0,
 ) -> Path:
-    """`earlier` are this person's earlier visits, oldest first. `unread` ones could not be read."""
-    now, given = readings_of(visit), len(earlier)
-    earlier = [one for one in earlier if _is_same_person(one.header, visit.header)]
-    ages = (one.header.participant.age_years for one in (visit, *reversed(earlier)))
+    """Write the page, and return where it went.
+
+    `earlier` are the earlier visits with this id, oldest first. `unread` ones could not be read.
+    """
+    with_this_id = len(earlier)
+    earlier = [other for other in earlier if may_be_one_person(other.header, visit.header)]
+    ages = (other.header.participant.age_years for other in (visit, *reversed(earlier)))
     age_years = next(filter(None, ages), None)
-    stated = {key: error_for(*key, errors, age_years) for key in now}
-    keys = _what_fits(stated)
-    before = [readings_of(one) for one in earlier]
-    shown = _columns(keys, before)
+    now, before = _entries_of(visit), [_entries_of(other) for other in earlier]
+    stated = {key: error_for(key[0].setup, key[1], errors, age_years) for key in now}
+
+    questions, missing = balance_questions(visit.in_doubt), missing_results(visit)
+    doubts = list(dict.fromkeys(text for entry in now.values() for text in entry.reading.doubts))
+    notes = len(questions[:_MOST_DOUBTS]) + len(missing) + len(doubts[:_MOST_DOUBTS])
+    keys = _what_fits(stated, _ROOM - _NOTE_ROWS * notes)
+    shown = _earlier_columns(keys, before)
     visits = [*(earlier[index] for index in shown), visit]
     columns = [*(before[index] for index in shown), now]
-    times = [lab_time(one.header.started_utc, one.header) for one in visits]
-    days = [time[:10] for time in times]
+    times = [lab_time(other.header.started_utc, other.header) for other in visits]
+    days = [other.header.day for other in visits]
     names = days if len(set(days)) == len(days) else times
-    tasks: dict[Task, list[_Row]] = {}
+
+    tests: dict[_Test, list[_Row]] = {}
     for key in keys:
-        readings = [column.get(key) for column in columns]
-        tasks.setdefault(key[0], []).append(_row(key[1], readings, names, stated[key]))
-    unlike = sum(not any(key in one for key in now) for one in before)
+        entries = [column.get(key) for column in columns]
+        tests.setdefault(key[0], []).append(_row(key[1], entries, names, stated[key]))
+    sources = [row.source for rows in tests.values() for row in rows if row.source]
+    unlike = sum(not entries.keys() & now.keys() for entries in before)
     return write_page(
         output,
         path,
@@ -92,94 +157,132 @@ def write_summary(
         visit=visit,
         started=started_text(visit.header),
         why_early=why_early(visit.ending),
+        questions=questions[:_MOST_DOUBTS],
+        missing=missing,
+        doubts=doubts[:_MOST_DOUBTS],
+        more_doubts=len(doubts[_MOST_DOUBTS:]),
         visits=list(zip(visits, times, strict=True)),
-        tasks=tasks,
-        sources=list(dict.fromkeys(r.source for rows in tasks.values() for r in rows if r.source)),
-        roomy=_height(keys, stated) <= _ROOMY or len(shown) < 2,
-        has_moves=bool(visit.series),
-        lacks_published=any(has_published_error(key[1]) and not stated[key] for key in keys),
+        tests=tests,
+        sources=list(dict.fromkeys(sources)),
+        roomy=_height(keys, stated) + _NOTE_ROWS * notes <= _ROOMY
+        or (len(shown) < 2 and not notes),
+        lacks_published=any(key[1] in PUBLISHED_ERRORS and not stated[key] for key in keys),
         more_measures=len(now) - len(keys),
         more_visits=len(earlier) - len(shown) - unlike,
         unlike=unlike,
-        strangers=given - len(earlier),
+        strangers=with_this_id - len(earlier),
         unread=unread,
         earlier_withheld=sum(bool(other.withheld) for other in earlier),
         clip=_clip,
     )
 
 
-def _is_same_person(then: SessionHeader, now: SessionHeader) -> bool:
-    between = instant(now.started_utc) - instant(then.started_utc)
-    return may_be_one_person(then.participant, now.participant, between)
+def _entries_of(visit: SessionSummary) -> _Entries:
+    """Choose the readings that the page shows."""
+    entries = {}
+    for result in visit.results():
+        series = result.series
+        for measure, reading in result.readings.items():
+            if not measure.plain_name:
+                continue
+            if measure == FITTED_STEP and reading.bounds.censored:
+                continue  # its limit would only repeat Step-Acc's
+            if measure == MULTI_STEP and series and not series.multi_step.is_stated:
+                continue
+            order = series.order if series and measure != FITTED_STEP else None
+            entries[_Test.of(result), measure] = _Entry(reading, order)
+    return entries
 
 
-def _what_fits(stated: dict[_Key, DetectableChange | None]) -> list[_Key]:
-    """Lesser measures go first, then the last tasks of whichever kind has the most."""
+def _what_fits(stated: _Errors, room: float) -> list[_Key]:
+    """Drop lesser measures first, and then the last tests of whichever kind has the most."""
     keys = list(stated)
-    while _height(keys, stated) > _ROOM:
-        kinds = [_kind(key) for key in keys]
-        keys.remove(max(reversed(keys), key=lambda k: (k[1].rank, kinds.count(_kind(k)))))
+
+    def kind(key: _Key) -> tuple[str | None, Measure]:
+        return direction_or_activity(key[0].setup), key[1]
+
+    def dispensability(key: _Key) -> tuple[int, int]:
+        rank = _LESSER.index(key[1]) if key[1] in _LESSER else -1
+        return rank, sum(kind(other) == kind(key) for other in keys)
+
+    while _height(keys, stated) > room:
+        keys.remove(max(reversed(keys), key=dispensability))
     return keys
 
 
-def _kind(key: _Key) -> tuple[str | None, str]:
-    return key[0].what, key[1].name
+def _height(keys: Sequence[_Key], stated: _Errors) -> float:
+    rows = _HEADING_ROWS * len({test for test, _ in keys})
+    sources = set()
+    for key in keys:
+        error = stated[key]
+        if error:
+            sources.add(error.source)
+        rows += 1 if error or key[1] in THRESHOLDS else _UNJUDGED_ROWS
+    return rows + _NOTE_ROWS * len(sources)
 
 
-def _height(keys: Sequence[_Key], stated: dict[_Key, DetectableChange | None]) -> float:
-    sources = {error.source for key in keys if (error := stated[key])}
-    rows = sum(1 if stated[key] or key[1] in THRESHOLDS else _UNJUDGED_ROWS for key in keys)
-    return rows + _HEADING_ROWS * len({key[0] for key in keys}) + _SOURCE_ROWS * len(sources)
-
-
-def _columns(keys: Sequence[_Key], before: Sequence[Readings]) -> list[int]:
-    """The latest visit for each row, then the first visit, then the most recent of the rest."""
-    having = [[index for index, one in enumerate(before) if key in one] for key in keys]
-    alike = sorted({index for own in having for index in own})
-    wanted = [*(own[-1] for own in having if own), *alike[:1], *reversed(alike)]
+def _earlier_columns(keys: Sequence[_Key], before: Sequence[_Entries]) -> list[int]:
+    """Choose the latest visit for each row, then the first, then the most recent of the rest."""
+    having = [[index for index, entries in enumerate(before) if key in entries] for key in keys]
+    alike = sorted({index for indices in having for index in indices})
+    wanted = [*(indices[-1] for indices in having if indices), *alike[:1], *reversed(alike)]
     return sorted(list(dict.fromkeys(wanted))[:_MOST_EARLIER])
 
 
 def _row(
     measure: Measure,
-    readings: Sequence[Reading | None],
+    entries: Sequence[_Entry | None],
     dates: Sequence[str],
     stated: DetectableChange | None,
 ) -> _Row:
-    *earlier, (_, now) = [(day, one) for day, one in zip(dates, readings, strict=True) if one]
+    *earlier, (_, now) = [(day, entry) for day, entry in zip(dates, entries, strict=True) if entry]
+    mdc = stated.mdc if stated else None
+    latest_and_first = earlier[-1:] + earlier[:-1][:1]
     changes = []
-    for date, reading in earlier[-1:] + earlier[:-1][:1]:
-        verdict = judge(reading, now, stated.mdc if stated else None)
-        changes.append((date, _VERDICTS[verdict], verdict in ("higher", "lower")))
+    for date, then in latest_and_first:
+        change = judge(then.reading, now.reading, mdc, same_order=then.order == now.order)
+        text, is_real = _CHANGES[change], change in ("higher", "lower")
+        if is_real and measure.better:
+            text += " (better)" if change == measure.better else " (worse)"
+        changes.append((date, text, is_real))
     if changes and not (stated or measure in THRESHOLDS):
-        changes = [("", _VERDICTS["no_error"].capitalize(), False)]
+        changes = [("", _CHANGES["no_error"].capitalize(), False)]
+
+    readings = [entry.reading for entry in entries if entry]
+    error, source = "Not known", None
     if stated:
         error, source = f"{stated.mdc:g} {measure.unit}", stated.source
-        if (spacing := max(one.spacing for one in readings if one)) > stated.mdc:
+        spacing = max(reading.spacing for reading in readings)
+        if spacing > stated.mdc:
             error += f", or the gap in size ({spacing:.2f})"
-    elif any(one and one.within for one in readings):
+    elif any(reading.within for reading in readings):
         error, source = "The range under each value", _OWN_RANGE
-    else:
-        error, source = "Not known", None
-    cells = [_cell(one, measure.decimals, with_range=not stated) for one in readings]
+    cells = [_cell(entry, measure.decimals, with_range=not stated) for entry in entries]
     return _Row(measure, cells, changes, error, source)
 
 
-def _cell(reading: Reading | None, decimals: int, *, with_range: bool) -> tuple[str, str]:
-    if reading is None:
+def _cell(entry: _Entry | None, decimals: int, *, with_range: bool) -> tuple[str, str]:
+    if entry is None:
         return "–", ""
-    form = {"value": "{}", "above": "above {}", "at_most": "{} or less"}[reading.kind]
-    ends = reading.within if with_range and reading.within else ()
-    within = "–".join(f"{end:.{decimals}f}" if 0 < end < math.inf else "?" for end in ends)
-    return form.format(f"{reading.value:.{decimals}f}"), within
+    reading, remark = entry.reading, ""
+    if reading.doubts:
+        remark = "doubtful"
+    elif with_range and reading.within:
+        ends = [f"{end:.{decimals}f}" if 0 < end < math.inf else "?" for end in reading.within]
+        remark = "–".join(ends)
+    return reading.bounds.text(decimals=decimals), remark
 
 
 def _clip(text: str, width: int) -> str:
-    """To about `width` Latin letters, so that no name can push the page over."""
+    """Shorten a text to about `width` Latin letters, so that no name can push the page over."""
     used = 0.0
     for index, letter in enumerate(text):
-        is_wide = unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@"
-        used += 2 if is_wide else 1.3 if letter.isupper() else 1
+        if unicodedata.east_asian_width(letter) in "WF" or letter in "MWmw@":
+            used += 2
+        elif letter.isupper():
+            used += 1.3
+        else:
+            used += 1
         if used > width:
             return text[:index] + "…"
     return text

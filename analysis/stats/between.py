@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from analysis.stats.censored import Bounds, Description, describe
+from analysis.bounds import Bounds
+from analysis.measures import Measure
+from analysis.stats.censored import Description, describe
 from analysis.stats.correlation import Correlation, censored_pearson
 from analysis.stats.groups import GroupComparison, compare_groups
-from analysis.stats.observations import Arm
-from analysis.stats.outcomes import Measure, Setup
 from analysis.stats.participants import Participants
 from analysis.stats.people import People
+from analysis.stats.records import Record
+from analysis.summary import Setup
 from daq.short_repr import short_repr
 
 _TRANSITIONS = ("ankle", "middle", "hip")
@@ -29,20 +31,27 @@ class Association:
     """A point on the fitted line."""
     missing: int
     """Subjects who have the outcome, but no value in the column."""
+    doubtful: int
+    """How many of `y` are in doubt."""
 
     def to_json(self) -> dict[str, Any]:
-        return {"column": self.column, **asdict(self.result), "excluded_missing": self.missing}
+        counts = {"excluded_missing": self.missing, "doubtful": self.doubtful}
+        return {"column": self.column, **asdict(self.result), **counts}
 
 
 @short_repr()
 @dataclass(frozen=True)
 class Outcome:
+    """One measure in one set-up, over the first visits of all subjects."""
+
     setup: Setup
     measure: Measure
     values: Mapping[str, Bounds]
     """By subject."""
     missing: tuple[str, ...]
     """Subjects who did the test, but of whose outcome nothing is known."""
+    doubtful: tuple[str, ...]
+    """Subjects whose value is used, although it is in doubt."""
     everyone: Description
     by_group: Mapping[str, tuple[Bounds, ...]]
     comparison: GroupComparison
@@ -53,22 +62,24 @@ class Outcome:
         return tuple(subject for subject, value in self.values.items() if value.censored)
 
     def to_json(self) -> dict[str, Any]:
-        found = self.comparison
+        comparison = self.comparison
         return {
             "outcome": self.measure.key,
             "name": self.measure.name,
             "unit": self.measure.unit,
+            "better": self.measure.better,
             "arm": self.setup.label,
             "simulated": self.setup.simulated,
             "censored": list(self.censored),
             "missing": list(self.missing),
+            "doubtful": list(self.doubtful),
             "everyone": asdict(self.everyone),
             "study_groups": [
-                {"study_group": name, **asdict(one)} for name, one in found.groups.items()
+                {"study_group": name, **asdict(group)} for name, group in comparison.groups.items()
             ],
-            "differences": [asdict(one) for one in found.differences],
-            "anova": asdict(found.anova) if found.anova else None,
-            "correlations": [one.to_json() for one in self.associations],
+            "differences": [asdict(difference) for difference in comparison.differences],
+            "anova": asdict(comparison.anova) if comparison.anova else None,
+            "correlations": [association.to_json() for association in self.associations],
         }
 
 
@@ -80,122 +91,119 @@ class Sample:
     sexes: Mapping[str, int]
     columns: Mapping[str, Description]
 
-    def to_json(self) -> dict[str, Any]:
-        columns = {name: asdict(found) for name, found in self.columns.items()}
-        return {"subjects": self.subjects, "sexes": dict(self.sexes), "columns": columns}
-
 
 @dataclass(frozen=True)
 class StudyGroup(Sample):
-    name: str | None
+    study_group: str | None
     """None for everyone."""
     simulated: bool
 
-    def to_json(self) -> dict[str, Any]:
-        return {"study_group": self.name, "simulated": self.simulated, **super().to_json()}
-
 
 @dataclass(frozen=True)
-class GroupRow(Sample):
+class TransitionGroup(Sample):
     group: str
-    """The transition group: ankle, middle, hip, none or all."""
-    step_acc: Description
+    """ankle, middle, hip, none or all."""
+    threshold: Description
     """Of the measure that its `ArmResult` names."""
-    values: tuple[Bounds, ...]
-
-    @property
-    def values_m_s2(self) -> tuple[float, ...]:
-        """Those that were measured."""
-        return tuple(one.place for one in self.values if not one.censored)
+    doubtful: int
 
 
 @short_repr()
 @dataclass(frozen=True)
 class ArmResult:
-    """A threshold by transition group."""
+    """A threshold in one arm, by transition group."""
 
-    arm: Arm
-    groups: tuple[GroupRow, ...]
     outcome: Outcome
+    groups: tuple[TransitionGroup, ...]
+    """The last is everyone."""
+    values: Mapping[str, tuple[Bounds, ...]]
+    """By group."""
+
+    @property
+    def arm(self) -> Setup:
+        return self.outcome.setup
 
     @property
     def measure(self) -> Measure:
         return self.outcome.measure
 
-    @property
-    def associations(self) -> tuple[Association, ...]:
-        return self.outcome.associations
-
-    @property
-    def bounds(self) -> tuple[str, ...]:
-        """Subjects who are left out, because not even a limit is known."""
-        return self.outcome.missing
-
     def to_json(self) -> dict[str, Any]:
         return {
-            "label": self.arm.label,
-            **asdict(self.arm),
-            "excluded_bounds": list(self.bounds),
-            "censored": list(self.outcome.censored),
-            "groups": [
-                {"group": row.group, **row.to_json(), self.measure.key: asdict(row.step_acc)}
-                for row in self.groups
-            ],
-            "correlations": [one.to_json() for one in self.associations],
+            "outcome": self.measure.key,
+            "arm": self.arm.label,
+            "simulated": self.arm.simulated,
+            "groups": [asdict(group) for group in self.groups],
         }
 
 
 def outcome_of(
-    setup: Setup, measure: Measure, found: Mapping[str, Bounds | None], people: People
+    setup: Setup, measure: Measure, firsts: Mapping[str, Record], people: People
 ) -> Outcome:
-    values = {subject: value for subject, value in found.items() if value}
+    """Describe one measure, compare the study groups, and correlate it with the people's data."""
+    values, doubtful = {}, []
+    for subject, record in firsts.items():
+        if measure in record.readings:
+            values[subject] = record.readings[measure].bounds
+            if record.readings[measure].doubts:
+                doubtful.append(subject)
     by_group = {
-        name: tuple(value for one, value in values.items() if people.groups.get(one) == name)
+        name: tuple(values[subject] for subject in values if people.groups.get(subject) == name)
         for name in people.compared
     }
-    table, associations = people.table, []
-    for column in table.numeric:
-        known = {s: x for s in values if (x := table.number(s, column)) is not None}
-        xs, ys = tuple(known.values()), tuple(values[subject] for subject in known)
-        missing = len(values) - len(xs)
-        associations.append(Association(column, xs, ys, *censored_pearson(xs, ys), missing))
     return Outcome(
         setup=setup,
         measure=measure,
         values=values,
-        missing=tuple(subject for subject in found if subject not in values),
+        missing=tuple(subject for subject in firsts if subject not in values),
+        doubtful=tuple(doubtful),
         everyone=describe(list(values.values())),
         by_group=by_group,
         comparison=compare_groups(by_group),
-        associations=tuple(associations),
+        associations=tuple(
+            _association(values, doubtful, people.table, column) for column in people.table.numeric
+        ),
     )
 
 
-def by_transition(
-    arm: Arm, outcome: Outcome, transitions: Mapping[str, str | None], table: Participants
-) -> ArmResult:
+def _association(
+    values: Mapping[str, Bounds], doubtful: Sequence[str], table: Participants, column: str
+) -> Association:
+    numbers = {subject: table.number(subject, column) for subject in values}
+    known = {subject: number for subject, number in numbers.items() if number is not None}
+    x, y = tuple(known.values()), tuple(values[subject] for subject in known)
+    result, centre = censored_pearson(x, y)
+    in_doubt = sum(subject in known for subject in doubtful)
+    return Association(column, x, y, result, centre, len(values) - len(x), in_doubt)
+
+
+def by_transition(outcome: Outcome, firsts: Mapping[str, Record], table: Participants) -> ArmResult:
+    """Describe a threshold, and the people, of each transition group."""
     members: dict[str, list[str]] = {name: [] for name in _TRANSITIONS}
-    for subject, name in transitions.items():
-        members.setdefault(name or "none", []).append(subject)
-    members["all"] = list(transitions)
-    rows = []
+    for subject, record in firsts.items():
+        assert record.series is not None
+        members.setdefault(record.series.group or "none", []).append(subject)
+    members["all"] = list(firsts)
+    groups, values = [], {}
     for name, subjects in members.items():
-        own = tuple(outcome.values[one] for one in subjects if one in outcome.values)
-        rows.append(GroupRow(*_sample(subjects, table), name, describe(own), own))
-    return ArmResult(arm, tuple(rows), outcome)
+        measured = [subject for subject in subjects if subject in outcome.values]
+        values[name] = tuple(outcome.values[subject] for subject in measured)
+        doubtful = sum(subject in outcome.doubtful for subject in subjects)
+        threshold = describe(values[name])
+        groups.append(TransitionGroup(*_sample(subjects, table), name, threshold, doubtful))
+    return ArmResult(outcome, tuple(groups), values)
 
 
 def study_groups(subjects: Sequence[str], simulated: bool, people: People) -> list[StudyGroup]:
-    """Each group, and then everyone."""
+    """Describe each study group, and then everyone."""
     members: dict[str | None, Sequence[str]] = {
-        name: [one for one in subjects if people.groups.get(one) == name]
+        name: [subject for subject in subjects if people.groups.get(subject) == name]
         for name in people.compared
     }
     members[None] = subjects
     return [
-        StudyGroup(*_sample(own, people.table), name, simulated)
-        for name, own in members.items()
-        if own
+        StudyGroup(*_sample(members[name], people.table), name, simulated)
+        for name in members
+        if members[name]
     ]
 
 
@@ -206,6 +214,7 @@ def _sample(
     columns = {}
     for column in table.numeric:
         numbers = (table.number(subject, column) for subject in subjects)
-        columns[column] = describe([Bounds.exactly(one) for one in numbers if one is not None])
+        known = [Bounds.exactly(number) for number in numbers if number is not None]
+        columns[column] = describe(known)
     counts = Counter(str(sex).casefold() for sex in sexes if sex)
     return len(subjects), dict(sorted(counts.items())), columns

@@ -9,60 +9,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from statistics import fmean, median, stdev
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr, owens_t, stdtrit
 from scipy.stats import CensoredData, norm
 
+from analysis.bounds import REPEAT, Bounds
 from analysis.stats.columns import is_flat
 from daq.recording import FloatArray
-
-REPEAT = 1.03
-"""Sizes whose ratio is smaller are repeats of one move."""
 
 _STEP = 1e-4
 _FAR_Z = 12.0
 _MOST_FISHER_Z = 7.0
-
-
-class Bounds(NamedTuple):
-    """A value above `low` and at most `high`. If the two are equal, it was measured."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-    @classmethod
-    def exactly(cls, value: float) -> "Bounds":
-        return cls(value, value)
-
-    @property
-    def censored(self) -> bool:
-        return self.low != self.high
-
-    @property
-    def closed(self) -> bool:
-        return math.isfinite(self.high - self.low)
-
-    @property
-    def place(self) -> float:
-        """Where to draw it: at the value, at its one limit, or between its two."""
-        return fmean(limit for limit in self if math.isfinite(limit))
-
-    @property
-    def parts(self) -> tuple[float | None, float | None, float | None]:
-        """The value, what it is above, and what it is at most. Apart, so that none is averaged."""
-        if not self.censored:
-            return self.low, None, None
-        low, high = (limit if math.isfinite(limit) else None for limit in self)
-        return None, low, high
-
-    def exceeds(self, other: "Bounds") -> bool:
-        """Whether it is certainly the larger. Standing through a move outranks stepping at it."""
-        if self.high == math.inf and other.high <= self.low * REPEAT:
-            return True
-        return self.low > other.high or (self.low == other.high and self.censored)
 
 
 @dataclass(frozen=True)
@@ -80,7 +39,7 @@ class Description:
     median: float | None = None
     median_above: float | None = None
     median_at_most: float | None = None
-    """As `Bounds.parts`. The median assumes no distribution."""
+    """As in `Bounds`. The median assumes no distribution."""
     reason: str | None = None
 
 
@@ -101,9 +60,13 @@ def describe(values: Sequence[Bounds]) -> Description:
         return Description(0, reason="nobody has a value")
     n, censored = len(values), sum(one.censored for one in values)
     lows, highs = zip(*values, strict=True)
-    value, above, at_most = Bounds(median(lows), median(highs)).parts
+    middle = Bounds(median(lows), median(highs))
     known = Description(
-        n, censored=censored, median=value, median_above=above, median_at_most=at_most
+        n,
+        censored=censored,
+        median=middle.value,
+        median_above=middle.above,
+        median_at_most=middle.at_most,
     )
     df = sum(one.closed for one in values) - 1
     if not censored:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import betainc, ndtri
 
-from analysis.stats.censored import Bounds, fit_pairs
+from analysis.bounds import Bounds
+from analysis.stats.censored import fit_pairs
 from analysis.stats.columns import complete_pairs, is_flat
 from daq.errors import DataError
 from daq.recording import FloatArray
@@ -32,7 +33,16 @@ class Correlation:
 
 
 def pearson(x: ArrayLike, y: ArrayLike) -> Correlation:
-    """One pair for each subject. Incomplete pairs are left out."""
+    """Correlate two measures by Pearson's r, with its two-sided p and 95% interval.
+
+    Args:
+        x: One value for each subject. For several, use `between_subjects` or `within_subjects`.
+        y: The other measure, in the same order. A pair with a NaN is left out.
+
+    Returns:
+        The correlation. It needs 3 pairs, and measures that vary. Otherwise `r` is None, and
+        `reason` says why. The interval, from Fisher's z, needs 4 pairs.
+    """
     x, y, _ = complete_pairs(x, y)
     return _weighted(x, y, np.ones(len(x)))
 
@@ -52,13 +62,40 @@ def censored_pearson(
 
 
 def between_subjects(subjects: Sequence[Hashable], x: ArrayLike, y: ArrayLike) -> Correlation:
-    """Do subjects with a high x have a high y? Their means, weighted by their observations."""
+    """Test whether subjects with a high x have a high y, given repeated observations of each.
+
+    This is Bland and Altman's correlation between subjects (1995, BMJ 310:633): the correlation
+    of the subjects' means, each weighted by its number of observations. The 95% interval is our
+    addition. It is from Fisher's z, and is approximate if those numbers differ.
+
+    Args:
+        subjects: The subject's id for each observation.
+        x: One measure for each observation.
+        y: The other. An observation with a NaN is left out.
+
+    Returns:
+        The correlation. It needs 3 subjects whose means differ. Otherwise `r` is None, and
+        `reason` says why.
+    """
     codes, x, y = _coded(subjects, x, y)
     return _weighted(_means(codes, x), _means(codes, y), np.bincount(codes).astype(np.float64))
 
 
 def within_subjects(subjects: Sequence[Hashable], x: ArrayLike, y: ArrayLike) -> Correlation:
-    """When one subject's x rises, does their y? Parallel lines, one for each subject."""
+    """Test whether a subject's y rises when their own x does, given repeated observations of each.
+
+    This is Bland and Altman's correlation within subjects (1995, BMJ 310:446): it fits parallel
+    lines, one for each subject. The 95% interval, from Fisher's z, is our addition.
+
+    Args:
+        subjects: The subject's id for each observation.
+        x: One measure for each observation.
+        y: The other. An observation with a NaN is left out.
+
+    Returns:
+        The correlation. It needs 2 observations beyond each subject's first, and measures that
+        vary within subjects. Otherwise `r` is None, and `reason` says why.
+    """
     codes, x, y = _coded(subjects, x, y)
     df = len(x) - len(np.bincount(codes)) - 1
     if df < 1:

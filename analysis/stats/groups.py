@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import fdtrc, stdtr, stdtrit
 from scipy.stats import kruskal, mannwhitneyu
 
-from analysis.stats.censored import Bounds, Description, describe
+from analysis.bounds import Bounds
+from analysis.stats.censored import Description, describe
 from daq.recording import FloatArray
 
 _NO_SPREAD = 1e-13

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtri, stdtr, stdtrit
 from scipy.stats import binomtest
 
-from analysis.stats.censored import Bounds, fit_pairs
+from analysis.bounds import Bounds
+from analysis.stats.censored import fit_pairs
 from analysis.stats.columns import complete_pairs, is_flat
 
 ICC_FORM = "ICC(2,1): two-way random effects, absolute agreement, single measurement"
@@ -86,7 +87,17 @@ def censored_pairs(
 
 
 def paired_t(first: ArrayLike, second: ArrayLike) -> PairedTest:
-    """Student's paired t-test, with a 95% interval. Incomplete pairs are left out."""
+    """Test whether two measurements of the same subjects differ, by Student's paired t-test.
+
+    Args:
+        first: One value for each subject.
+        second: Their other value, in the same order. A pair with a NaN is left out.
+
+    Returns:
+        The mean of second minus first, with its 95% interval and two-sided p. The test needs 2
+        pairs whose differences vary, and assumes that those are normally distributed. Where it
+        cannot be done, `p` is None, and `reason` says why.
+    """
     first, second, _ = complete_pairs(first, second)
     n, changes = len(first), second - first
     if n < 2:
@@ -105,7 +116,21 @@ def _tested(known: PairedTest, mean: float, error: float, df: int) -> PairedTest
 
 
 def reliability(test: ArrayLike, retest: ArrayLike) -> Reliability:
-    """Shrout and Fleiss's ICC(2,1), with McGraw and Wong's 95% interval for their ICC(A,1)."""
+    """Measure how well a retest agrees with a test: ICC, measurement error, limits of agreement.
+
+    The ICC is Shrout and Fleiss's ICC(2,1), with McGraw and Wong's 95% interval for their
+    ICC(A,1). The limits of agreement are Bland and Altman's. The SEM is not the common
+    SD √(1 - ICC): it comes from the differences, and includes any shift between the occasions.
+
+    Args:
+        test: One value for each subject.
+        retest: Their second value, in the same order, with nothing in between that could have
+            changed it. A pair with a NaN is left out.
+
+    Returns:
+        The measures of agreement. They need 3 pairs, and the ICC needs subjects who differ.
+        What cannot be given is None, and `reason` says why.
+    """
     test, retest, _ = complete_pairs(test, retest)
     n, changes, means = len(test), retest - test, (test + retest) / 2
     if n < 3:

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from analysis.stats.observations import SessionSummary, in_order
 from analysis.stats.participants import Participants
-from analysis.visit import instant, may_be_one_person
-from daq.participant import Participant, subject_id
+from analysis.stats.records import in_order
+from analysis.summary import SessionSummary, may_be_one_person
+from daq.participant import subject_id
 
 MAX_GROUPS = 12
 
@@ -35,21 +35,23 @@ class People:
 
 
 def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People:
-    own: dict[str, list[SessionSummary]] = {}
+    """Give each subject a study group, an age, a height and a mass, as far as they are known."""
+    visits: dict[str, list[SessionSummary]] = {}
     # A rehearsal on the mock must not speak for a real person.
-    for session in sorted(in_order(sessions), key=lambda one: one.simulated):
-        own.setdefault(subject_id(session.subject), []).append(session)
+    for session in sorted(in_order(sessions), key=lambda session: session.simulated):
+        visits.setdefault(session.subject, []).append(session)
     notes = [
         f"{subject}: the sessions give ages or heights that do not fit one person. They count "
         "as one person's visits. Check that the id was not used twice."
-        for subject, visits in own.items()
-        if any(_are_two_people(*pair) for pair in combinations(visits, 2))
+        for subject in visits
+        if any(_are_two_people(*pair) for pair in combinations(visits[subject], 2))
     ]
-    groups = _one_spelling(_groups(own, table, notes), notes)
+    groups = _one_spelling(_groups(visits, table, notes), notes)
     for detail in _DETAILS:
-        table = _with_detail(table, detail, own, notes)
+        table = _with_detail(table, detail, visits, notes)
     names = tuple(dict.fromkeys(groups.values()))
-    if names and (without := sorted(set(own) - set(groups))):
+    without = sorted(set(visits) - set(groups))
+    if names and without:
         notes.append(f"These have no group, and count only in 'everyone': {', '.join(without)}.")
     if len(names) == 1:
         notes.append(f"There is only one group, {names[0]}, so no groups are compared.")
@@ -60,29 +62,31 @@ def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People
 
 def _are_two_people(then: SessionSummary, now: SessionSummary) -> bool:
     try:
-        between = instant(now.started_utc) - instant(then.started_utc)
+        return then.simulated == now.simulated and not may_be_one_person(then.header, now.header)
     except ValueError:
         return False
-    people = Participant(**then.participant), Participant(**now.participant)
-    return then.simulated == now.simulated and not may_be_one_person(*people, between)
 
 
-def _groups(own: _Sessions, table: Participants, notes: list[str]) -> dict[str, str]:
-    found = {}
-    for subject in dict.fromkeys((*(one for one in table.rows if one in own), *own)):
+def _groups(visits: _Sessions, table: Participants, notes: list[str]) -> dict[str, str]:
+    groups = {}
+    for subject in dict.fromkeys((*(name for name in table.rows if name in visits), *visits)):
         listed = _tidy(str(table.cell(subject, table.group_column or "") or ""))
-        typed = [_tidy(one.group or "") for one in own[subject] if table.uses_header_groups]
-        named = [name for name in (listed, *typed) if name]
-        if not named:
+        names = [listed]
+        if table.uses_header_groups:
+            names += [_tidy(session.header.group or "") for session in visits[subject]]
+        names = [name for name in names if name]
+        if not names:
             continue
-        found[subject] = used = named[0]
-        if others := ", ".join(sorted({one for one in named if one.casefold() != used.casefold()})):
-            source = "the participants table" if listed else "the first session"
-            notes.append(
-                f"{subject}: the group is {used} in {source}, but {others} in "
-                f"{'a' if listed else 'a later'} session. {used} is used."
-            )
-    return found
+        groups[subject] = used = names[0]
+        others = ", ".join(sorted({name for name in names if name.casefold() != used.casefold()}))
+        if others and listed:
+            conflict = f"in the participants table, but {others} in a session"
+        elif others:
+            conflict = f"in the first session, but {others} in a later session"
+        else:
+            continue
+        notes.append(f"{subject}: the group is {used} {conflict}. {used} is used.")
+    return groups
 
 
 def _tidy(name: str) -> str:
@@ -92,22 +96,23 @@ def _tidy(name: str) -> str:
 def _one_spelling(groups: Mapping[str, str], notes: list[str]) -> dict[str, str]:
     first: dict[str, str] = {}
     for name in dict.fromkeys(groups.values()):
-        if (used := first.setdefault(name.casefold(), name)) != name:
+        used = first.setdefault(name.casefold(), name)
+        if used != name:
             notes.append(f"The groups {used} and {name} are taken as one.")
     return {subject: first[name.casefold()] for subject, name in groups.items()}
 
 
 def _with_detail(
-    table: Participants, detail: str, own: _Sessions, notes: list[str]
+    table: Participants, detail: str, visits: _Sessions, notes: list[str]
 ) -> Participants:
     """Each subject's first session that has the detail gives it."""
     names, gap = _DETAILS[detail]
-    typed = {
-        subject: value
-        for subject, sessions in own.items()
-        for session in reversed(sessions)
-        if (value := session.participant.get(detail)) is not None
-    }
+    typed: dict[str, float] = {}
+    for subject, sessions in visits.items():
+        for session in sessions:
+            value = getattr(session.header.participant, detail)
+            if value is not None:
+                typed.setdefault(subject, value)
     if not typed:
         return table
     plain = {"".join(filter(str.isalnum, name.casefold())): name for name in table.numeric}
@@ -117,7 +122,8 @@ def _with_detail(
         table = replace(table, columns=(*table.columns, column), numeric=(*table.numeric, column))
     rows = dict(table.rows)
     for subject, value in typed.items():
-        if (listed := table.number(subject, column)) is None:
+        listed = table.number(subject, column)
+        if listed is None:
             rows[subject] = {**rows.get(subject, {}), column: float(value)}
         elif abs(listed - value) > gap:
             notes.append(

@@ -1,10 +1,16 @@
-"""The statistics of a study. Each subject gives at most one value, or one pair, to each."""
+"""The statistics of a study, and what a reader should know before trusting them.
+
+Each subject gives at most one value, or one pair, to each statistic.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from statistics import median_high
 from typing import Any
 
+from analysis.assessment import are_equally_long
+from analysis.measures import MULTI_STEP, ROMBERG, STEP_ACC, Measure, in_table_order
 from analysis.stats.between import (
     ArmResult,
     Outcome,
@@ -13,59 +19,33 @@ from analysis.stats.between import (
     outcome_of,
     study_groups,
 )
-from analysis.stats.observations import Arm, Observation, SessionSummary, observations_of
-from analysis.stats.outcomes import (
-    FIRST_STEP,
-    MULTI_STEP,
-    Measure,
-    Record,
-    Setup,
-    place_in_tables,
-    records_of,
-)
-from analysis.stats.participants import Participants
+from analysis.stats.participants import Participants, look_alikes
 from analysis.stats.people import People, people_of
-from analysis.stats.warnings import (
-    assessment_warnings,
-    participant_warnings,
-    session_warnings,
-    visit_warnings,
-)
-from analysis.stats.within import Comparison, comparisons_of
+from analysis.stats.records import Record, records_of
+from analysis.stats.within import BySubject, Comparison, comparisons_of
+from analysis.summary import Arm, SessionSummary, Setup
 from daq.short_repr import short_repr
 
 
 @short_repr()
 @dataclass(frozen=True)
-class Study:
+class StudyStatistics:
+    """Every result of a study, with the sessions and people that it comes from."""
+
     sessions: tuple[SessionSummary, ...]
     participants: Participants | None
-    observations: tuple[Observation, ...]
     records: tuple[Record, ...]
     people: People
     study_groups: tuple[StudyGroup, ...]
     outcomes: tuple[Outcome, ...]
     """Real before simulated, perturbations before assessments, and then the largest first."""
     paired: tuple[Comparison, ...]
-    """Of every outcome."""
-    arms: tuple[ArmResult, ...]
-    multi_step_arms: tuple[ArmResult, ...]
-
-    @property
-    def comparisons(self) -> tuple[Comparison, ...]:
-        return tuple(one for one in self.paired if one.measure == FIRST_STEP)
-
-    @property
-    def multi_step_comparisons(self) -> tuple[Comparison, ...]:
-        return tuple(one for one in self.paired if one.measure == MULTI_STEP)
-
-    @property
-    def all_arms(self) -> tuple[ArmResult, ...]:
-        return self.arms + self.multi_step_arms
+    transitions: tuple[ArmResult, ...]
+    """Step-Acc and the multiple-step threshold of each arm, by transition group."""
 
     @property
     def subjects(self) -> list[str]:
-        return sorted({one.subject for one in self.records})
+        return sorted({record.subject for record in self.records})
 
     @property
     def simulated(self) -> bool:
@@ -77,87 +57,180 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
-        table = self.participants
-        about_table = participant_warnings(table, self.subjects) if table else ()
-        return [
-            *session_warnings(self.sessions, self.observations),
-            *assessment_warnings(self.sessions),
-            *visit_warnings(self.records),
-            *about_table,
-            *self.people.notes,
-        ]
+        warnings = []
+        if self.mixed:
+            folders = ", ".join(session.folder for session in self.sessions if session.simulated)
+            warnings.append(
+                f"Real and simulated sessions are mixed, and never pooled. Simulated: {folders}"
+            )
+        for session in self.sessions:
+            warnings += [f"{session.folder}: {text}" for text in _session_warnings(session)]
+        for record in self.records:
+            warnings += [f"{record.session.folder}: {text}" for text in _record_warnings(record)]
+        warnings += _pooling_warnings(self.records)
+        warnings += _label_warnings(self.records)
+        if self.participants:
+            warnings += _participant_warnings(self.participants, self.subjects)
+        return [*dict.fromkeys(warnings), *self.people.notes]
 
     def to_json(self) -> dict[str, Any]:
-        table = self.participants
         matching = None
-        if table:
-            no_row, no_session = table.unmatched(self.subjects)
-            matching = {"without_row": no_row, "without_session": no_session}
-            matching["duplicates"] = list(table.duplicates)
+        if self.participants:
+            no_row, no_session = self.participants.unmatched(self.subjects)
+            matching = {
+                "without_row": no_row,
+                "without_session": no_session,
+                "duplicates": list(self.participants.duplicates),
+            }
         return {
             "simulated": self.simulated,
             "mixed": self.mixed,
             "subjects": self.subjects,
             "participants": matching,
-            "arms": [arm.to_json() for arm in self.arms],
-            "comparisons": [comparison.to_json() for comparison in self.comparisons],
-            "multi_step_arms": [arm.to_json() for arm in self.multi_step_arms],
-            "multi_step_comparisons": [one.to_json() for one in self.multi_step_comparisons],
-            "study_groups": [one.to_json() for one in self.study_groups],
-            "outcomes": [one.to_json() for one in self.outcomes],
-            "paired": [one.to_json() for one in self.paired],
+            "study_groups": [asdict(group) for group in self.study_groups],
+            "outcomes": [outcome.to_json() for outcome in self.outcomes],
+            "paired": [comparison.to_json() for comparison in self.paired],
+            "transition_groups": [result.to_json() for result in self.transitions],
             "warnings": self.warnings,
         }
 
 
-def summarise(sessions: Sequence[SessionSummary], participants: Participants | None) -> Study:
-    observations = observations_of(sessions)
-    records = records_of(sessions, observations)
+def summarise(
+    sessions: Sequence[SessionSummary], participants: Participants | None
+) -> StudyStatistics:
+    """Compare subjects by their first visits, and each subject's visits with each other."""
+    records = records_of(sessions)
     people = people_of(sessions, participants or Participants())
-    found: dict[Setup, tuple[dict[str, Record], dict[str, Record]]] = {}
-    for one in records:
-        if one.visit in (1, 2):
-            found.setdefault(one.setup, ({}, {}))[one.visit - 1][one.subject] = one
-    order = sorted(found, key=lambda s: (s.simulated, not isinstance(s, Arm), -len(found[s][0])))
-    visits = {setup: found[setup] for setup in order}
-    measures = {s: _measures([*a.values(), *b.values()]) for s, (a, b) in visits.items()}
-    outcomes = [
-        outcome_of(
-            setup, measure, {s: one.values.get(measure) for s, one in firsts.items()}, people
-        )
-        for setup, (firsts, _) in visits.items()
-        for measure in _measures(firsts.values())
-    ]
-
-    def arms(measure: Measure) -> Iterator[ArmResult]:
-        for outcome in outcomes:
-            if outcome.measure == measure and isinstance(arm := outcome.setup, Arm):
-                firsts = (one for one in observations if (one.arm, one.visit) == (arm, 1))
-                transitions = {one.subject: one.series["group"] for one in firsts}
-                yield by_transition(arm, outcome, transitions, people.table)
-
-    samples = []
+    visits = _first_two_visits(records)
+    outcomes, transitions, measures = [], [], {}
+    for setup, (firsts, seconds) in visits.items():
+        measures[setup] = _measures([*firsts.values(), *seconds.values()])
+        for measure in _measures(firsts.values()):
+            outcome = outcome_of(setup, measure, firsts, people)
+            outcomes.append(outcome)
+            if measure in (STEP_ACC, MULTI_STEP):
+                transitions.append(by_transition(outcome, firsts, people.table))
+    groups = []
     for simulated in (False, True):
-        subjects = sorted({one.subject for one in records if one.setup.simulated == simulated})
-        samples += study_groups(subjects, simulated, people)
-    return Study(
+        subjects = {record.subject for record in records if record.setup.simulated == simulated}
+        groups += study_groups(sorted(subjects), simulated, people)
+    return StudyStatistics(
         sessions=tuple(sessions),
         participants=participants,
-        observations=tuple(observations),
         records=tuple(records),
         people=people,
-        study_groups=tuple(samples),
+        study_groups=tuple(groups),
         outcomes=tuple(outcomes),
         paired=tuple(comparisons_of(visits, measures)),
-        arms=tuple(arms(FIRST_STEP)),
-        multi_step_arms=tuple(arms(MULTI_STEP)),
+        transitions=tuple(transitions),
     )
 
 
+def _first_two_visits(records: Sequence[Record]) -> dict[Setup, tuple[BySubject, BySubject]]:
+    visits: dict[Setup, tuple[dict[str, Record], dict[str, Record]]] = {}
+    for record in records:
+        if record.visit in (1, 2):
+            visits.setdefault(record.setup, ({}, {}))[record.visit - 1][record.subject] = record
+
+    def place(setup: Setup) -> tuple[bool, bool, int]:
+        return setup.simulated, not isinstance(setup, Arm), -len(visits[setup][0])
+
+    return {setup: visits[setup] for setup in sorted(visits, key=place)}
+
+
 def _measures(records: Iterable[Record]) -> list[Measure]:
-    """Step-Acc, and each other outcome that somebody reached."""
-    reached: dict[Measure, bool] = {}
-    for measure, value in (pair for one in records for pair in one.values.items()):
-        reached[measure] = reached.get(measure) or math.isfinite(value.high)
-    shown = [measure for measure in reached if reached[measure] or measure == FIRST_STEP]
-    return sorted(shown, key=place_in_tables)
+    """List Step-Acc, and each other outcome that somebody reached."""
+    reached = set()
+    for record in records:
+        for measure, reading in record.readings.items():
+            if measure == STEP_ACC or math.isfinite(reading.bounds.high):
+                reached.add(measure)
+    return in_table_order(reached)
+
+
+def _session_warnings(session: SessionSummary) -> Iterator[str]:
+    yield from session.lost_files
+    yield from session.damaged_lines
+    if not session.ending.finished:
+        yield "the session is not finished. Its trials so far are used."
+    blocks = {test["number"]: str(test["block"]) for test in session.assessments}
+    for average in session.averages:
+        names = sorted({blocks[number] for number in average.trials})
+        if len(names) > 1 and ROMBERG not in average.readings:
+            yield (
+                f"the blocks {', '.join(names)} are averaged as: {average.title}. "
+                "Only a condition keeps blocks apart."
+            )
+    every_trial = (*session.trials, *session.assessments)
+    invalid = [str(trial["number"]) for trial in every_trial if not trial["valid"]]
+    if invalid:
+        yield f"these trials are not valid: {', '.join(invalid)}."
+
+
+def _record_warnings(record: Record) -> Iterator[str]:
+    if record.visit is None and record.series:
+        yield "ended with no threshold, and is not counted as a visit."
+    elif record.visit is None:
+        yield f"the shorter stands are only listed, and not used: {record.setup.label}."
+    doubted: dict[tuple[str, ...], list[str]] = {}
+    for measure, reading in record.readings.items():
+        if reading.doubts:
+            doubted.setdefault(reading.doubts, []).append(measure.name)
+    for doubts, names in doubted.items():
+        yield f"doubtful, but used: {', '.join(names)}. {' '.join(doubts)}"
+
+
+def _pooling_warnings(records: Sequence[Record]) -> Iterator[str]:
+    """Leaving out a short stand would drop those who could not stand longer, so it is only said."""
+    by_setup: dict[Setup, list[Record]] = {}
+    for record in records:
+        if ROMBERG not in record.readings:  # its stands are warned of
+            by_setup.setdefault(record.setup, []).append(record)
+    for setup, pooled in by_setup.items():
+        protocols = sorted({record.session.header.protocol_name for record in pooled})
+        if len(protocols) > 1:
+            yield f"The protocols {', '.join(protocols)} are pooled as: {setup.label}."
+        stands = [
+            (record.session.folder, record.result.stood_s)
+            for record in pooled
+            if record.visit and record.result.stood_s
+        ]
+        if not stands:
+            continue
+        usual_s = median_high(stood_s for _, stood_s in stands)
+        odd = [
+            f"{stood_s:.0f} s in {folder}"
+            for folder, stood_s in stands
+            if not are_equally_long(stood_s, usual_s)
+        ]
+        if odd:
+            yield (
+                f"{setup.label}: most stands lasted {usual_s:.0f} s, but {', '.join(odd)}. "
+                "They are pooled, although sway area grows with the time stood."
+            )
+
+
+def _label_warnings(records: Sequence[Record]) -> Iterator[str]:
+    """Visits are matched by date, so someone who missed the baseline would be compared with it."""
+    labelled: dict[tuple[int, Setup], dict[str, list[str]]] = {}
+    for record in records:
+        label = record.session.header.visit
+        if record.visit in (1, 2) and label:
+            subjects = labelled.setdefault((record.visit, record.setup), {})
+            subjects.setdefault(label.casefold(), []).append(record.subject)
+    for (visit, _), subjects in labelled.items():
+        usual, *others = sorted(subjects, key=lambda label: -len(subjects[label]))
+        if others:
+            odd = "; ".join(f"{label} for {', '.join(subjects[label])}" for label in others)
+            yield f"Visits are matched by date. Visit {visit} is labelled {usual}, but also {odd}."
+
+
+def _participant_warnings(table: Participants, subjects: Sequence[str]) -> Iterator[str]:
+    yield from table.notes
+    no_row, no_session = table.unmatched(subjects)
+    if no_row:
+        yield f"Not in the participants table: {', '.join(no_row)}."
+    if no_session:
+        yield f"In the participants table, but with no usable session: {', '.join(no_session)}."
+    for ours, theirs in look_alikes(no_row, no_session):
+        yield f"Subject {ours} is not matched to {theirs}. If they are one, correct the table."

@@ -5,9 +5,11 @@ from dataclasses import asdict, dataclass
 from itertools import combinations
 from typing import Any, Literal
 
-from analysis.stats.censored import Bounds
-from analysis.stats.outcomes import Measure, Record, Setup
+from analysis.bounds import Bounds
+from analysis.measures import Measure
 from analysis.stats.paired import PairedTest, Reliability, SignTest, censored_pairs, sign_test
+from analysis.stats.records import Record
+from analysis.summary import Setup
 from daq.short_repr import short_repr
 
 Kind = Literal["retest", "schedule", "condition"]
@@ -20,6 +22,8 @@ _VISITS = ("first visit", "second visit")
 @short_repr()
 @dataclass(frozen=True)
 class Comparison:
+    """One measure, paired by subject."""
+
     kind: Kind
     arms: tuple[Setup, Setup]
     measure: Measure
@@ -30,8 +34,10 @@ class Comparison:
     test: PairedTest
     signs: SignTest
     reliability: Reliability | None
-    bounds: tuple[str, ...]
+    missing: tuple[str, ...]
     """Subjects who are left out, because on one side not even a limit is known."""
+    doubtful: tuple[str, ...]
+    """Subjects whose pair is used, although one of its values is in doubt."""
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -39,16 +45,7 @@ class Comparison:
 
     @property
     def censored(self) -> tuple[str, ...]:
-        return tuple(one for one, (a, b) in self.pairs.items() if a.censored or b.censored)
-
-    @property
-    def first(self) -> tuple[float, ...]:
-        """This and `second` are the pairs in which both were measured."""
-        return tuple(a.place for a, b in self.pairs.values() if not (a.censored or b.censored))
-
-    @property
-    def second(self) -> tuple[float, ...]:
-        return tuple(b.place for a, b in self.pairs.values() if not (a.censored or b.censored))
+        return tuple(name for name, (a, b) in self.pairs.items() if a.censored or b.censored)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -59,8 +56,9 @@ class Comparison:
             "sides": list(self.sides),
             "labels": list(self.labels),
             "simulated": self.arms[0].simulated,
-            "excluded_bounds": list(self.bounds),
+            "excluded_bounds": list(self.missing),
             "censored": list(self.censored),
+            "doubtful": list(self.doubtful),
             **asdict(self.test),
             **asdict(self.signs),
             "reliability": asdict(self.reliability) if self.reliability else None,
@@ -70,7 +68,7 @@ class Comparison:
 def comparisons_of(
     visits: Mapping[Setup, Sequence[BySubject]], measures: Mapping[Setup, Sequence[Measure]]
 ) -> Iterator[Comparison]:
-    """`visits` has the first and the second visits of each set-up."""
+    """Find every paired comparison. `visits` has the first and the second visits of each set-up."""
     for setup, (firsts, seconds) in visits.items():
         yield from _compare("retest", (setup, setup), firsts, seconds, measures[setup])
     for a, b in combinations(visits, 2):
@@ -86,33 +84,44 @@ def _compare(
 ) -> Iterator[Comparison]:
     both = [subject for subject in a if subject in b]
     if kind == "retest":
-        one, other = (_label([side[subject] for subject in both]) for side in (a, b))
-        labels = (one, other) if one and other and one != other else _VISITS
+        labels = _visit_labels([a[name] for name in both], [b[name] for name in both])
     else:
         labels = getattr(arms[0], kind) or "no condition", getattr(arms[1], kind) or "no condition"
     for measure in measures:
-        pairs = {
-            subject: (a[subject].values[measure], b[subject].values[measure])
-            for subject in both
-            if measure in a[subject].values and measure in b[subject].values
-        }
-        if pairs:
-            first, second = zip(*pairs.values(), strict=True)
-            test, agreement = censored_pairs(first, second)
-            yield Comparison(
-                kind=kind,
-                arms=arms,
-                measure=measure,
-                labels=labels,
-                pairs=pairs,
-                test=test,
-                signs=sign_test(first, second),
-                reliability=agreement if kind == "retest" else None,
-                bounds=tuple(subject for subject in both if subject not in pairs),
-            )
+        pairs, doubtful = {}, []
+        for subject in both:
+            before, after = a[subject].readings.get(measure), b[subject].readings.get(measure)
+            if before is None or after is None:
+                continue
+            pairs[subject] = before.bounds, after.bounds
+            if before.doubts or after.doubts:
+                doubtful.append(subject)
+        if not pairs:
+            continue
+        first, second = zip(*pairs.values(), strict=True)
+        test, agreement = censored_pairs(first, second)
+        yield Comparison(
+            kind=kind,
+            arms=arms,
+            measure=measure,
+            labels=labels,
+            pairs=pairs,
+            test=test,
+            signs=sign_test(first, second),
+            reliability=agreement if kind == "retest" else None,
+            missing=tuple(subject for subject in both if subject not in pairs),
+            doubtful=tuple(doubtful),
+        )
 
 
-def _label(records: Sequence[Record]) -> str | None:
-    """The one that they all share."""
-    labels = {(one.session.visit or "").casefold() for one in records}
-    return records[0].session.visit if len(labels) == 1 else None
+def _visit_labels(firsts: Sequence[Record], seconds: Sequence[Record]) -> tuple[str, str]:
+    """Use the operators' labels, if each visit has one that all subjects share."""
+    first, second = _shared_label(firsts), _shared_label(seconds)
+    if first and second and first != second:
+        return first, second
+    return _VISITS
+
+
+def _shared_label(records: Sequence[Record]) -> str | None:
+    labels = {(record.session.header.visit or "").casefold() for record in records}
+    return records[0].session.header.visit if len(labels) == 1 else None

@@ -43,7 +43,6 @@ def analyze(
 
     PATH is one session folder, or signal files, or their folder.
     """
-    from analysis import analyze_series
     from controller.results.report import check_place, write_results
     from controller.results.trials import is_session, read_files, read_session
     from daq.formats.reader import MAPPING_UNUSED
@@ -65,7 +64,7 @@ def analyze(
     warn(*given.warnings)
     if folder and (map_file or sensors or units or rate):
         warn(f"{folder}: {MAPPING_UNUSED}")
-    result = analyze_series(given.recordings, settings)
+    result = given.analyze(settings)
 
     console = plain_console(stderr=as_json)
     if as_json:
@@ -73,6 +72,7 @@ def analyze(
         warn(*(flag.message for flag in result.lost_files))
     else:
         show_results(result, console)
+    warn(*given.alerts)
     warn_of_changes(settings)
     if folder and not destination:
         warn("The session's own report was not changed. To write this one, add --out DIR.")

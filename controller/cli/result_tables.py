@@ -24,11 +24,12 @@ _STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold mage
 def show_results(result: SeriesResult, console: Console) -> None:
     """Print the trial table and the headline. Users' text is never read as markup."""
     from analysis.balance.wording import PASSIVE_NOTE, basis_text, derivation_text
+    from analysis.measures import readings_text
 
     for one in result.assessments:
         console.print(Text(f"{one.info.number}: {one.summary}", style="red" if one.reason else ""))
-    if result.romberg_ratio:
-        console.print(Text(f"Romberg ratio of the trunk's sway: {result.romberg_ratio:.2f}"))
+    for ratio in result.romberg_ratios:
+        console.print(Text(f"{ratio.title}: {readings_text(ratio.readings)}"))
     if result.trials:
         console.print(terminal_table(_trial_table(result)))
     if any(trial.first_trial for trial in result.trials):
@@ -74,10 +75,10 @@ def _show_series(series: Series, console: Console) -> None:
     value, remark = wording.step_acc_text(series.threshold)
     console.print(Text.assemble("Step-Acc: ", (value, "bold"), f" ({series.label}). {remark}"))
     lines = {
-        "50% threshold": wording.fit_text(series.fit),
+        "50% threshold": wording.fitted_text(series.threshold),
         "Multiple-step threshold": wording.multi_step_text(series.multi_step),
         "50% for several steps": wording.multi_fit_text(series.multi_step),
-        "Group": wording.group_text(series.threshold),
+        "Group": wording.group_text(series.group, series.ankle_share),
     }
     for name, line in lines.items():
         if line:

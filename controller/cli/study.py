@@ -7,19 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
 from controller.cli.options import AsJson, Plot, argument, out_option
-from controller.cli.output import plain_console, print_json, save_plot, tell, warn
+from controller.cli.output import plain_console, print_json, save_plot, tell, terminal_table, warn
+from daq.table import Column, Table
 
 if TYPE_CHECKING:
     from analysis.report.study_text import Sheet
     from analysis.stats import Correlation
-    from controller.study.runner import StudyRun
+    from controller.study import StudyResults
 
 
 def study(
@@ -52,7 +51,7 @@ def study(
     """
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
-    from controller.study.runner import lost_trial_notes, run_study
+    from controller.study import run_study
 
     settings = settings_of(changes)
     out = out or Path("perturblab-study-other-settings" if settings.changes else "perturblab-study")
@@ -78,9 +77,9 @@ def study(
         print_json(run.to_json())
     else:
         _show_study(run, plain_console())
-    warn(*map(str, run.left_out), *lost_trial_notes(run.study))
-    warn(*run.study.warnings, *run.out_of_date)
+    warn(*map(str, run.left_out), *run.study.warnings, *run.out_of_date)
     warn_of_changes(settings)
+    assert run.report is not None
     tell(f"Report and tables: {run.report.resolve()}", stderr=as_json)
 
 
@@ -108,9 +107,9 @@ def correlate(
 
         save_plot(correlation_figure(*data, (x, y), between, within), plot)
     if as_json:
-        found = {"between": asdict(between), "within": asdict(within)}
+        document = {"between": asdict(between), "within": asdict(within)}
         print_json(
-            found | {"excluded_lines": list(visits.excluded_lines), "warnings": visits.warnings}
+            document | {"excluded_lines": list(visits.excluded_lines), "warnings": visits.warnings}
         )
     else:
         _show_correlations(
@@ -119,37 +118,32 @@ def correlate(
     warn(*(f"{file}: {warning}" for warning in visits.warnings))
 
 
-def _table(first: str, *numbers: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    table.add_column(first, overflow="fold")
-    for title in numbers:
-        table.add_column(title, justify="right", no_wrap=True)
-    return table
+def _show_correlations(results: dict[str, Correlation], console: Console) -> None:
+    def interval(name: str) -> str | None:
+        low, high = results[name].ci_low, results[name].ci_high
+        return None if low is None else f"{low:.2f} to {high:.2f}"
+
+    columns: list[Column[str]] = [
+        Column("correlation", get=str),
+        Column("n", "n", number_format="d", get=lambda name: results[name].n),
+        Column("r", "r", number_format=".4f", get=lambda name: results[name].r),
+        Column("interval", "95% interval", align="right", get=interval),
+        Column("p", "p", number_format=".3g", get=lambda name: results[name].p),
+    ]
+    console.print(terminal_table(Table(columns, list(results))))
+    for name, result in results.items():
+        if result.reason:
+            console.print(Text(f"{name}: no value: {result.reason}."))
 
 
-def _span(low: float | None, high: float | None) -> str:
-    return "-" if low is None else f"{low:.2f} to {high:.2f}"
-
-
-def _show_correlations(found: dict[str, Correlation], console: Console) -> None:
-    table = _table("", "n", "r", "95% interval", "p")
-    for name, one in found.items():
-        r, p = ("-", "-") if one.r is None else (f"{one.r:.4f}", f"{one.p:.3g}")
-        table.add_row(Text(name), str(one.n), r, _span(one.ci_low, one.ci_high), p)
-    console.print(table)
-    for name, one in found.items():
-        if one.reason:
-            console.print(Text(f"{name}: no value: {one.reason}."))
-
-
-def _show_study(run: StudyRun, console: Console) -> None:
+def _show_study(run: StudyResults, console: Console) -> None:
     from analysis.report.study_text import between_sheets, paired_sheets, paired_title, sections
 
-    found = run.study
-    between, within = sections(found)
+    statistics = run.study
+    between, within = sections(statistics)
     for setup, outcomes in between.items():
         console.print(Text(f"\n{setup.label}", style="bold underline"))
-        arms = [one for one in found.all_arms if one.arm == setup]
+        arms = [result for result in statistics.transitions if result.arm == setup]
         for sheet in between_sheets(outcomes, arms, brief=True):
             _show_sheet(sheet, console)
     for comparisons in within:
@@ -158,22 +152,15 @@ def _show_study(run: StudyRun, console: Console) -> None:
         for sheet in paired_sheets(comparisons, brief=True):
             _show_sheet(sheet, console)
     console.print(
-        f"\nSubjects: {len(found.subjects)}. Sessions: {len(found.sessions)} "
-        f"({run.reused} unchanged since the last run). Left out: {len(run.left_out)}."
+        f"\nSubjects: {len(statistics.subjects)}. Sessions: {len(statistics.sessions)} "
+        f"({run.reused} unchanged since their last analysis). Left out: {len(run.left_out)}."
     )
-    if found.simulated and not found.mixed:
+    if statistics.simulated and not statistics.mixed:
         console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
 
 
 def _show_sheet(sheet: Sheet, console: Console) -> None:
     console.print(Text(f"\n{sheet.title}", style="bold"))
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for place, title in enumerate(sheet.columns):
-        table.add_column(
-            Text(title), justify="left" if place < sheet.words else "right", overflow="fold"
-        )
-    for row in sheet.rows:
-        table.add_row(*map(Text, row))
-    console.print(table)
+    console.print(terminal_table(sheet.table))
     for note in sheet.notes:
         console.print(Text(note))

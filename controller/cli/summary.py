@@ -35,8 +35,8 @@ def summary(
     DIR is a session folder.
     """
     from controller.results.report import check_not_another
-    from controller.results.summary import summarise_into
-    from controller.study.visits import visit_of
+    from controller.results.summary_cache import summary_of
+    from controller.results.summary_page import summarise_into
     from daq.store.header import read_header
     from daq.store.outputs import Output
     from daq.store.session import HEADER
@@ -48,13 +48,13 @@ def summary(
     check_not_another(out or folder, header)
     output = Output()
     page, left_out, unused = summarise_into(
-        output, out or folder, visit_of(folder), visits or (), errors
+        output, out or folder, summary_of(folder), visits or (), errors
     )
     if as_json:
         print_json(
             {
                 "summary": str(page),
-                "left_out": [asdict(one) for one in left_out],
+                "left_out": [asdict(session) for session in left_out],
                 "warnings": unused,
             }
         )

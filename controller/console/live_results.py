@@ -7,12 +7,16 @@ import numpy as np
 
 from analysis import TrialResult, analyze_trial
 from analysis.balance.channels import PITCH_RATE, PLATFORM_ACCEL, channel_of
+from analysis.balance.lost_trial import lost_trial
 from analysis.balance.mounting import straightened
-from analysis.balance.series import series_of
+from analysis.balance.series import MoveToCome, series_of
+from analysis.balance.settings import DEFAULTS
 from analysis.balance.strategy.gyros import trace
-from analysis.balance.wording import fit_text, multi_fit_text, multi_step_text, step_acc_text
+from analysis.balance.wording import fitted_text, multi_fit_text, multi_step_text, step_acc_text
+from controller.results.session_summary import moves_to_come
 from daq.recording import Recording
 from daq.store import StoredSession
+from daq.store.trial_file import LostRecording
 
 _LEAD_S = 0.3
 _TRACE_POINTS = 600
@@ -25,7 +29,7 @@ class LiveResults:
         self._last: dict[str, Any] | None = None
 
     def refresh(self) -> dict[str, Any]:
-        """Only trials that are new, corrected or set aside are read again."""
+        """Give the traces and thresholds. Only trials that are new or changed are read again."""
         session = StoredSession.open(self._folder)
         records = [
             record
@@ -39,10 +43,17 @@ class LiveResults:
             known = self._trials.get(record.number)
             if known is None or known.info != record.info:
                 recording = session.recording(record.number)
-                self._trials[record.number] = trial = analyze_trial(recording)
+                self._trials[record.number] = trial = _analyse(recording)
                 if record is records[-1]:
                     self._last = {"trial": record.number, "traces": _traces(trial, recording)}
-        return {"last": self._last, "series": _latest_series(list(self._trials.values()))}
+        trials = [self._trials[record.number] for record in records]
+        return {"last": self._last, "series": _latest_series(trials, moves_to_come(session))}
+
+
+def _analyse(recording: Recording) -> TrialResult:
+    if isinstance(recording, LostRecording):
+        return lost_trial(recording, DEFAULTS)
+    return analyze_trial(recording)
 
 
 def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
@@ -58,9 +69,10 @@ def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[flo
     return traces
 
 
-def _latest_series(trials: list[TrialResult]) -> dict[str, Any] | None:
-    """The series of the last trial that counts."""
-    series = max(series_of(trials), key=lambda one: one.trial_indices[-1], default=None)
+def _latest_series(trials: list[TrialResult], to_come: list[MoveToCome]) -> dict[str, Any] | None:
+    """Describe the series of the last trial that counts."""
+    every_series = series_of(trials, to_come)
+    series = max(every_series, key=lambda series: series.trial_indices[-1], default=None)
     if series is None:
         return None
     threshold, fit = series.threshold, series.fit
@@ -75,10 +87,10 @@ def _latest_series(trials: list[TrialResult]) -> dict[str, Any] | None:
             }
             for trial in (trials[index] for index in series.trial_indices)
         ],
-        "step_acc_m_s2": threshold.step_acc_m_s2,
+        "step_acc_m_s2": threshold.bounds.value,
         "step_acc": step_acc_text(threshold),
-        "fit": fit_text(fit),
-        "multi_step_acc_m_s2": series.multi_step.acc_m_s2,
+        "fit": fitted_text(threshold),
+        "multi_step_acc_m_s2": series.multi_step.bounds.value,
         "multi_step": multi_step_text(series.multi_step),
         "multi_fit": multi_fit_text(series.multi_step),
         "interval_m_s2": None if fit.threshold_m_s2 is None else [fit.low_m_s2, fit.high_m_s2],

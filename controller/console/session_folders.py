@@ -12,9 +12,9 @@ from typing import Any, get_args
 
 from controller.console.session_view import verdict_json
 from controller.planning.earlier_sessions import EarlierSessions, earlier_sessions
+from controller.results.summary_cache import summary_of
 from controller.session.operator_word import LOSS_WORDS, NO_LOSS, VERDICTS
 from controller.study.history import History, history_in, result_lines
-from controller.study.visits import visit_of
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_archive
 from daq.store import StoredSession
@@ -82,7 +82,7 @@ class SessionFolders:
         return [heading | _state(folder) for folder, heading in found[:most]]
 
     def results(self, name: str) -> list[str]:
-        return result_lines(visit_of(self.find(name)))
+        return result_lines(summary_of(self.find(name)))
 
     def history(self, subject: str, *, simulated: bool) -> History:
         return history_in(self._folder, subject, simulated=simulated)

@@ -75,7 +75,7 @@ class SessionView:
             "upcoming": upcoming.to_json() if upcoming else None,
             "block": self._block.to_json() if self._block else None,
             "block_is_new": bool(upcoming and upcoming.number == self._block_starts_at),
-            "done": len(self._ledger.counted),
+            "done": self._ledger.slots_done,
             "trouble": self._trouble,
             "cues": self._cues,
             "verdict": _verdict_panel(judged) if judged else None,

@@ -1,10 +1,11 @@
 """How a session ended and what it left undone, from its journal and its stored plan."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from analysis.visit import Cause, Ending, NotGiven
+from analysis import TrialResult
+from analysis.summary import Cause, Ending, NotGiven, WhyNotGiven
 from controller.planning.progress import slots_of, trials_left
+from controller.results.stored_protocol import stored_plan
 from daq.store import StoredSession, events
 from daq.store.events import Event
 from daq.store.ledger import Ledger
@@ -12,22 +13,26 @@ from daq.verdict import LossCause
 from protocols.plan import PlannedTrial
 
 _MOST_SIZES = 6
+_BY_STOP_RULE = ("stop_rule", "rule_without_step", "rule_undone")
 
 
-def ending_of(session: StoredSession, plan: Sequence[PlannedTrial]) -> Ending:
-    ledger = session.ledger
-    not_given = _not_given(session, plan)
+def ending_of(session: StoredSession, results: Sequence[TrialResult]) -> Ending:
+    """Say how a session ended. Its `results` tell whether a stop rule was met by a step."""
+    ledger, plan = session.ledger, stored_plan(session.header)
+    not_given = _not_given(ledger, plan, results)
     cause: Cause
-    if ledger.finished:
-        by_rule = any(one.why == "stop_rule" for one in not_given)
-        cause, message = "stop_rule" if by_rule else "complete", ""
-    else:
+    if not ledger.finished:
         cause, message = _interruption(session)
+    elif any(trials.why in _BY_STOP_RULE for trials in not_given):
+        cause, message = "stop_rule", ""
+    else:
+        cause, message = "complete", ""
     return Ending(
         cause=cause,
         message=message,
         last_trial=ledger.latest.number if ledger.latest else None,
-        done=len(ledger.counted),
+        # Where the journal has lost the slots, a trial that was given twice counts twice.
+        done=min(ledger.slots_done, len(plan)) if plan else ledger.slots_done,
         planned=len(plan) or None,
         not_given=not_given,
         resumed=sum(isinstance(event, events.Resumed) for event in session.events),
@@ -35,7 +40,7 @@ def ending_of(session: StoredSession, plan: Sequence[PlannedTrial]) -> Ending:
 
 
 def _interruption(session: StoredSession) -> tuple[Cause, str]:
-    """Only what followed the last start of a trial, or the last resume, can have ended it."""
+    """Find what ended a session early: only what followed its last trial's start or resume can."""
     last: dict[type[Event], Event] = {}
     halt: events.Stopped | events.Faulted | None = None
     has_quit = False
@@ -74,24 +79,35 @@ def _loss_after(event: Event | None, ledger: Ledger) -> LossCause | None:
     return ledger.balance_of(ledger.trials.get(number)).cause
 
 
-def _not_given(session: StoredSession, plan: Sequence[PlannedTrial]) -> tuple[NotGiven, ...]:
-    ledger = session.ledger
+def _not_given(
+    ledger: Ledger, plan: Sequence[PlannedTrial], results: Sequence[TrialResult]
+) -> tuple[NotGiven, ...]:
     slots = slots_of(plan, ledger)
     done = {slots.get(record.number) for record in ledger.counted}
-    waiting = set() if ledger.finished else {one.slot for one in trials_left(plan, ledger)}
+    still_due = {trial.slot for trial in trials_left(plan, ledger)}
+    blocks_with_a_step = {result.info.block for result in results if result.stepped}
 
-    def why(trial: PlannedTrial) -> str:
+    def why(trial: PlannedTrial) -> WhyNotGiven:
+        if trial.slot in ledger.too_strong_slots:
+            return "left_out"
         if trial.slot in ledger.skipped_slots:
-            return "left_out" if trial.slot in ledger.too_strong_slots else "skipped"
-        if trial.slot in waiting:
+            return "skipped"
+        if trial.slot in still_due and not ledger.finished:
             return "ended"
         if trial.block.order == "adaptive":
             return "search_over"
-        return "stop_rule" if any(trial.block.stop_after.model_dump().values()) else "ended"
+        if not any(trial.block.stop_after.model_dump().values()):
+            return "ended"
+        if trial.slot in still_due:
+            return "rule_undone"
+        if trial.block_name not in blocks_with_a_step:
+            return "rule_without_step"
+        return "stop_rule"
 
-    groups: dict[tuple[int, Any], list[PlannedTrial]] = {}
-    for trial in (one for one in plan if one.slot not in done):
-        groups.setdefault((trial.block_index, why(trial)), []).append(trial)
+    groups: dict[tuple[int, WhyNotGiven], list[PlannedTrial]] = {}
+    for trial in plan:
+        if trial.slot not in done:
+            groups.setdefault((trial.block_index, why(trial)), []).append(trial)
     return tuple(
         NotGiven(trials[0].block_name, reason, len(trials), _in_words(trials))
         for (_, reason), trials in groups.items()
@@ -104,10 +120,14 @@ def _in_words(trials: Sequence[PlannedTrial]) -> str:
         return block.activity
     if block.order == "adaptive":  # the plan holds only the most that each could have been
         return "sizes that the search would choose"
+    moves = [trial.profile for trial in trials if trial.moves]
     parts = []
     for direction in ("backward", "forward"):
-        own = [one.profile for one in trials if one.moves and one.profile.direction == direction]
-        if sizes := [f"{size:g}" for size in sorted({move.accel_m_s2 for move in own})]:
-            listed = f"{sizes[0]} to {sizes[-1]}" if len(sizes) > _MOST_SIZES else ", ".join(sizes)
-            parts.append(f"{listed} m/s² {direction}")
-    return "; ".join(parts + ["catch trial"] * any(one.catch for one in trials))
+        sizes = sorted({move.accel_m_s2 for move in moves if move.direction == direction})
+        if len(sizes) > _MOST_SIZES:
+            parts.append(f"{sizes[0]:g} to {sizes[-1]:g} m/s² {direction}")
+        elif sizes:
+            parts.append(f"{', '.join(f'{size:g}' for size in sizes)} m/s² {direction}")
+    if any(trial.catch for trial in trials):
+        parts.append("catch trial")
+    return "; ".join(parts)

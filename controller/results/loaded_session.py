@@ -3,53 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from analysis import SeriesResult, TrialResult, analyze_series
+from analysis import SeriesResult, Settings, StepFit, TrialResult
+from analysis.assessment import Assessment
+from analysis.balance.series import Series
 from analysis.balance.settings import DEFAULTS
+from analysis.balance.thresholds.stepping import Group, Threshold
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.report import check_place, write_results
+from controller.results.session_summary import analyze_session, recordings_of
 from controller.results.trials import Trials
 from daq.errors import DataError
 from daq.participant import Participant
-from daq.recording import FloatArray, Recording
+from daq.recording import Recording
 from daq.short_repr import short_repr
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import details_json
-from daq.store.trial_file import LostRecording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
 
-@short_repr("source", "channel_names")
-class TrialRecording(Recording):
-    """One trial's samples. `info` has what the session knew, such as its number."""
-
-    @property
-    def channel_names(self) -> list[str]:
-        return [name for stream in self.streams for name in stream.channels]
-
-    def channel(self, name: str) -> tuple[FloatArray, FloatArray]:
-        """Times in seconds, and values. Each sensor has its own sample times."""
-        if (stream := self.stream_of(name)) is None:
-            names = ", ".join(self.channel_names) or "none"
-            raise DataError(f"{self.source}: has no channel {name}. It has: {names}.")
-        return stream.time_s, stream.channels[name]
-
-
-class _LostTrialRecording(TrialRecording, LostRecording):
-    """It has no samples, since its file is damaged or missing."""
-
-
-def _with_channels(recording: Recording) -> TrialRecording:
-    if isinstance(recording, LostRecording):
-        return _LostTrialRecording(**vars(recording))
-    return TrialRecording(**vars(recording))
+TrialRecording = Recording
+"""The name under which ``perturblab`` offers it."""
 
 
 @short_repr("subject", "folder", "finished", "simulated")
@@ -68,34 +49,73 @@ class Session:
         self.finished: bool = stored.ledger.finished
 
     @cached_property
-    def trials(self) -> list[TrialRecording]:
+    def trials(self) -> list[Recording]:
         """Every trial that was started, in order, even if it does not count. Read on first use."""
-        marked = (
-            replace(one, info=replace(one.info, simulated=True)) if self.simulated else one
-            for one in self._stored.recordings()
-        )
-        return [_with_channels(recording) for recording in marked]
+        return list(recordings_of(self._stored))
 
     def results(self, **settings: float) -> SessionResults:
         """Analyse the trials, with any other settings such as ``cutoff_hz=20``. Writes nothing."""
         chosen = DEFAULTS.changed(**settings)
-        return SessionResults(**vars(analyze_series(self.trials, chosen)), session=self)
+        return SessionResults(self, analyze_session(self._stored, self.trials, chosen))
 
 
 @short_repr("subject", "step_acc_m_s2", "group", "trials", "series", "simulated", "other_settings")
 @dataclass(frozen=True)
-class SessionResults(SeriesResult):
-    """What ``perturblab analyze`` finds in a session."""
+class SessionResults:
+    """A session with what ``perturblab analyze`` finds in it. Thresholds are the first series'."""
 
-    session: Session = field(kw_only=True, compare=False)
+    session: Session
+    analysis: SeriesResult
 
     @property
     def subject(self) -> str:
         return self.session.subject
 
     @property
-    def participant(self) -> Participant:
-        return self.session.participant
+    def simulated(self) -> bool:
+        return self.session.simulated or self.analysis.simulated
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        return self.analysis.series
+
+    @property
+    def trials(self) -> tuple[TrialResult, ...]:
+        return self.analysis.trials
+
+    @property
+    def assessments(self) -> tuple[Assessment, ...]:
+        return self.analysis.assessments
+
+    @property
+    def threshold(self) -> Threshold:
+        return self.analysis.threshold
+
+    @property
+    def step_acc_m_s2(self) -> float | None:
+        """None if only a limit is known. `threshold.bounds` has that."""
+        return self.analysis.step_acc_m_s2
+
+    @property
+    def multi_step(self) -> Threshold:
+        return self.analysis.multi_step
+
+    @property
+    def multi_step_acc_m_s2(self) -> float | None:
+        """None if only a limit is known. `multi_step.bounds` has that."""
+        return self.analysis.multi_step_acc_m_s2
+
+    @property
+    def fit(self) -> StepFit:
+        return self.analysis.fit
+
+    @property
+    def group(self) -> Group | None:
+        return self.analysis.group
+
+    @property
+    def settings(self) -> Settings:
+        return self.analysis.settings
 
     @property
     def other_settings(self) -> dict[str, float]:
@@ -103,18 +123,19 @@ class SessionResults(SeriesResult):
         return self.settings.changes
 
     def to_json(self) -> dict[str, Any]:
-        return super().to_json() | details_json(self.session.header)
+        """Give the document that ``perturblab analyze --json`` prints."""
+        return self.analysis.to_json() | details_json(self.session.header)
 
     def to_frame(self) -> DataFrame:
-        """One row for each trial, with the columns of results.csv. It needs pandas."""
+        """Give a row for each trial, with the columns of results.csv. It needs pandas."""
         from analysis.report.spreadsheet import results_table
 
-        return results_table(self, self.subject).to_frame()
+        return results_table(self.analysis, self.subject).to_frame()
 
     def plot(
         self, kind: Literal["peaks", "threshold", "lyapunov"] = "peaks", *, series: int = 0
     ) -> Figure:
-        """One of the report's figures, for ``self.series[series]``."""
+        """Draw one of the report's figures, for ``self.series[series]``."""
         from analysis.report.page import SERIES_FIGURES
 
         if kind not in SERIES_FIGURES:
@@ -126,7 +147,7 @@ class SessionResults(SeriesResult):
         return shown(SERIES_FIGURES[kind](trials, chosen))
 
     def plot_trial(self, number: int) -> Figure:
-        """The signals of the trial with this number, as its verdict saw them."""
+        """Draw the signals of the trial with this number, as its verdict saw them."""
         from analysis.report.figures import waveform_figure
 
         trial, recording = self._numbered(number)
@@ -136,17 +157,18 @@ class SessionResults(SeriesResult):
         return shown(waveform_figure(trial, recording, self.settings))
 
     def plot_latencies(self, number: int) -> Figure:
-        """The EMG and the force plates of the trial with this number, with each onset marked."""
+        """Draw the EMG and the force plates of the trial with this number, with their onsets."""
         from analysis.report.latency_figure import latency_figure
 
         return shown(latency_figure(*self._numbered(number), self.settings))
 
     def _numbered(self, number: int) -> tuple[TrialResult, Recording]:
-        trial = next((one for one in self.trials if one.info.number == number), None)
-        if trial is None:
-            numbers = ", ".join(str(one.info.number) for one in self.trials) or "none"
-            raise DataError(f"trial {number!r} is not among the results. They have: {numbers}.")
-        return trial, next(one for one in self.session.trials if one.source == trial.source)
+        recordings = {recording.source: recording for recording in self.session.trials}
+        for trial in self.trials:
+            if trial.info.number == number:
+                return trial, recordings[trial.source]
+        numbers = ", ".join(str(trial.info.number) for trial in self.trials) or "none"
+        raise DataError(f"trial {number!r} is not among the results. They have: {numbers}.")
 
     def write_report(
         self, out: str | Path | None = None, *, figures: Literal["svg", "pdf", "png"] | None = None
@@ -158,14 +180,23 @@ class SessionResults(SeriesResult):
         session = self.session
         folder = session.folder if out is None else Path(out).expanduser()
         check_place(folder, self.settings)
-        trials = Trials(
-            session.trials, session.header, session._stored.events, stored=session._stored
-        )
-        report, out_of_date = write_results(folder, self, trials, figures)
+        trials = Trials(session.trials, stored=session._stored)
+        report, out_of_date = write_results(folder, self.analysis, trials, figures)
         warn_of(out_of_date)
         return report
 
 
 def load(folder: str | Path) -> Session:
-    """Open a session folder, without changing it. Raises DataError if it is not one."""
+    """Open a session folder, without changing it.
+
+    Args:
+        folder: A folder that ``run`` or the console wrote, in any version. The session may be
+            unfinished, and may have damaged trials. For single files, see docs/files.md.
+
+    Returns:
+        The session. Its `trials` are read when they are first used, and `results` analyses them.
+
+    Raises:
+        DataError: If the folder is no session, or its session.json cannot be read.
+    """
     return Session(folder)

@@ -1,35 +1,40 @@
 """Writing the report and the tables of analysed trials."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from analysis import SeriesResult, Settings, analyze_series
-from analysis.visit import VisitSummary
-from controller.results.stored_protocol import stored_plan
+from analysis import SeriesResult, Settings
+from analysis.report.session_words import ToAdd
+from analysis.report.summary_page import SUMMARY
+from analysis.summary import SessionSummary
+from controller.results.methods_text import methods_text
+from controller.results.session_summary import summarise_session
+from controller.results.summary_cache import keep_summary
+from controller.results.summary_page import summarise_into, update_later_summaries
 from controller.results.trials import Trials, is_session, read_session
-from controller.results.visit_summary import summarise_visit
-from controller.study.visits import keep_visit
 from daq.errors import DataError
-from daq.store import SessionHeader, StoredSession
+from daq.store import SessionHeader
 from daq.store.header import read_header
 from daq.store.outputs import Output
 from daq.store.session import HEADER
 
-if TYPE_CHECKING:
-    from analysis.report.session_words import SessionNotes
-
 
 def report_session(folder: Path) -> tuple[SeriesResult, Path, list[str]]:
-    """Analyse a stored session, and write its report, summary and results.csv into it."""
+    """Analyse a session that has just changed, and write every page and table that shows it.
+
+    Return the results, the report's path, and the warnings for the operator.
+    """
     trials = read_session(folder)
-    result = analyze_series(trials.recordings)
-    return result, *write_results(folder, result, trials)
+    result = trials.analyze()
+    report, problems = write_results(folder, result, trials)
+    with _never_fatal("The summaries of later visits may show this one's old results", problems):
+        problems += update_later_summaries(folder)
+    return result, report, [*trials.alerts, *problems]
 
 
 def check_place(folder: Path, settings: Settings) -> None:
-    """A session's own report is the one that the console shows and that colleagues open."""
+    """Keep other settings out of a session's own report, which the console and colleagues open."""
     if settings.changes and is_session(folder):
         raise DataError(
             f"{folder}: is a session, whose own report keeps the default settings. "
@@ -37,66 +42,63 @@ def check_place(folder: Path, settings: Settings) -> None:
         )
 
 
-def write_results(
-    folder: Path, result: SeriesResult, trials: Trials, figures: str | None = None
-) -> tuple[Path, list[str]]:
-    """The report's path, and a note for each file that is out of date or could not be made."""
-    from analysis.report.page import write_report_to  # it loads Matplotlib
-
-    check_not_another(folder, trials.header)
-    output, problems = Output(), list[str]()
-    visit, notes = None, None
-    if trials.stored:
-        with _never_fatal("The report lacks its ending and methods", problems):
-            visit, notes = _described(trials.stored, result, trials)
-    try:
-        report = write_report_to(
-            output, folder, result, trials.recordings, trials.header, trials.events, figures, notes
-        )
-    except OSError as error:
-        raise DataError(f"{folder}: cannot write the report: {error.strerror or error}") from None
-    # Earlier visits are analysed with the defaults, so other settings cannot stand beside them.
-    if trials.stored and not result.settings.changes:
-        _write_summary(output, folder, visit, problems)
-        if visit and folder.resolve() == trials.stored.folder.resolve():
-            keep_visit(trials.stored, visit)
-    return report, [*output.notes, *problems]
-
-
 def check_not_another(folder: Path, header: SessionHeader | None) -> None:
+    """Keep a session's results out of another session's folder."""
     if is_session(folder) and read_header(folder / HEADER) != header:
         raise DataError(f"{folder}: is another session, whose own report would be replaced")
 
 
-def _described(
-    session: StoredSession, result: SeriesResult, trials: Trials
-) -> tuple[VisitSummary, "SessionNotes"]:
-    from analysis.report.session_words import SessionNotes
-    from controller.results.methods_text import methods_text
+def write_results(
+    folder: Path, result: SeriesResult, trials: Trials, figures: str | None = None
+) -> tuple[Path, list[str]]:
+    """Write the report, the tables and, for a session, the one-page summary.
 
-    plan = stored_plan(session.header)
-    visit = summarise_visit(session, result, plan)
-    methods = methods_text(session, plan, visit, result, trials.recordings)
-    return visit, SessionNotes(visit.ending, methods)
+    Return the report's path, and a note for each file that is out of date or could not be made.
+    """
+    from analysis.report.page import write_report  # it loads Matplotlib
+
+    check_not_another(folder, trials.header)
+    output, problems = Output(), list[str]()
+    session, summary = trials.stored, None
+    methods: Sequence[str | ToAdd] = ()
+    if session:
+        summary = summarise_session(session, result)
+        with _never_fatal("The report lacks its methods", problems):
+            methods = methods_text(session, summary, result, trials.recordings)
+    try:
+        report = write_report(
+            output,
+            folder,
+            result,
+            trials.recordings,
+            session=summary,
+            events=session.events if session else (),
+            methods=methods,
+            figures=figures,
+        )
+    except OSError as error:
+        raise DataError(f"{folder}: cannot write the report: {error.strerror or error}") from None
+    # Earlier visits are analysed with the defaults, so other settings cannot stand beside them.
+    if summary and not result.settings.changes:
+        _write_summary(output, folder, summary, problems)
+        if folder.resolve() == Path(summary.folder).resolve():
+            keep_summary(summary)
+    return report, [*output.notes, *problems]
 
 
 def _write_summary(
-    output: Output, folder: Path, visit: VisitSummary | None, problems: list[str]
+    output: Output, folder: Path, summary: SessionSummary, problems: list[str]
 ) -> None:
-    from analysis.report.summary_page import SUMMARY
-    from controller.results.summary import summarise_into
-
-    if visit:
-        with _never_fatal(f"The report is written, but {SUMMARY} is not", problems):
-            *_, unused = summarise_into(output, folder, visit)
-            problems += unused
-            return
+    with _never_fatal(f"The report is written, but {SUMMARY} is not", problems):
+        _, _, warnings = summarise_into(output, folder, summary)
+        problems += warnings
+        return
     output.remove(folder / SUMMARY)  # or an older one would pass for today's
 
 
 @contextmanager
 def _never_fatal(lead: str, problems: list[str]) -> Iterator[None]:
-    """Nothing that only adds to a report may cost it."""
+    """Turn an error into a note, since nothing that only adds to a report may cost it."""
     try:
         yield
     except Exception as error:

@@ -1,6 +1,7 @@
 """The protocol that a session stored: its plan, and the order in which a series was given."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from analysis import SeriesResult
 from analysis.balance.series import Series
@@ -12,31 +13,32 @@ from protocols.yaml_tree import SettingsError
 
 
 def stored_blocks(header: SessionHeader) -> list[Block]:
-    """Empty if the protocol cannot be read, as when a later version wrote it."""
+    """List the protocol's blocks. Empty if it cannot be read, as when a later version wrote it."""
     try:
-        return _protocol(header).resolved_blocks()
+        return _protocol(header.protocol_text).resolved_blocks()
     except SettingsError:
         return []
 
 
 def stored_plan(header: SessionHeader) -> Sequence[PlannedTrial]:
-    """Empty if the protocol cannot be read."""
+    """Make the session's plan again. Empty if the protocol cannot be read."""
     try:
         height_m = header.participant.height_m
-        return make_plan(_protocol(header), header.seed, height_m, header.order_row)
+        return make_plan(_protocol(header.protocol_text), header.seed, height_m, header.order_row)
     except (SettingsError, IndexError):  # the latter for a row that the Latin square lacks
         return []
 
 
-def _protocol(header: SessionHeader) -> Protocol:
-    return parse_settings(Protocol, header.protocol_text, "its protocol").settings
+@lru_cache(maxsize=32)  # the sessions of a study share a few protocols
+def _protocol(text: str) -> Protocol:
+    return parse_settings(Protocol, text, "its protocol").settings
 
 
 def order_of(series: Series, result: SeriesResult, blocks: Sequence[Block]) -> str:
-    """That of the blocks that made the series. A rising list is an ascending series."""
+    """Name the order of the blocks that made a series. A rising list is an ascending series."""
     trials = [result.trials[index] for index in series.trial_indices]
-    names = {one.info.block for one in trials}
-    given_m_s2 = [one.info.accel_set_m_s2 or one.size_m_s2 or 0.0 for one in trials]
+    names = {trial.info.block for trial in trials}
+    given_m_s2 = [trial.info.accel_set_m_s2 or trial.size_m_s2 or 0.0 for trial in trials]
     orders = {
         _block_order(block, given_m_s2)
         for number, block in enumerate(blocks, 1)

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from analysis import SeriesResult, analyze_series
 from analysis.balance.channels import PLATFORM_ACCEL, REQUIRED
 from analysis.balance.latency.muscles import muscle_labels
 from analysis.balance.platform.cutting import cut_with_rest
 from analysis.balance.platform.signal import PLATFORM_CHANNELS
-from analysis.balance.settings import Settings
+from analysis.balance.settings import DEFAULTS, Settings
+from controller.results.session_summary import analyze_session, recordings_of, session_alerts
 from daq.channels import imu_labels, imu_sites, leg_site_in, main_side, names_legs
 from daq.errors import DataError
 from daq.formats import ColumnMapping
@@ -20,7 +22,6 @@ from daq.formats.joining import sensor_files
 from daq.formats.reader import load_each
 from daq.recording import LEG_SITES, Recording
 from daq.store import SessionHeader, StoredSession
-from daq.store.events import Event
 from daq.store.session import HEADER, JOURNAL
 
 _MOST_TRIALS = 999
@@ -29,16 +30,28 @@ _MOST_TRIALS = 999
 @dataclass(frozen=True)
 class Trials:
     recordings: Sequence[Recording]
-    header: SessionHeader | None = None
-    events: Sequence[Event] = ()
     warnings: Sequence[str] = ()
     """From reading loose files. Each names its file."""
     stored: StoredSession | None = None
 
+    @property
+    def header(self) -> SessionHeader | None:
+        return self.stored.header if self.stored else None
+
+    @property
+    def alerts(self) -> list[str]:
+        """What a session's journal shows, and its results do not."""
+        return session_alerts(self.stored) if self.stored else []
+
+    def analyze(self, settings: Settings = DEFAULTS) -> SeriesResult:
+        if self.stored:
+            return analyze_session(self.stored, self.recordings, settings)
+        return analyze_series(self.recordings, settings)
+
 
 def read_session(folder: Path) -> Trials:
     session = StoredSession.open(folder)
-    return Trials(session.recordings(), session.header, session.events, stored=session)
+    return Trials(list(recordings_of(session)), stored=session)
 
 
 def is_session(path: Path) -> bool:

@@ -5,19 +5,22 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from analysis.assessment import TITLES, measures_text
+from analysis.measures import readings_text
 from analysis.stats.participants import look_alikes
-from analysis.visit import VisitSummary
+from analysis.summary import SessionSummary
 from controller.planning.earlier_sessions import headers_near
-from controller.study.visits import read_visits
+from controller.results.session_search import read_visits
 from daq.participant import subject_id
+from daq.store.session import HEADER
 
 _MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
 class History:
-    visits: tuple[VisitSummary, ...]
+    """One person's earlier sessions."""
+
+    visits: tuple[SessionSummary, ...]
     """Newest first. All are simulated, or all are real."""
     similar_ids: list[str]
     remarks: list[str]
@@ -34,64 +37,72 @@ class History:
 
 
 def history_in(folder: Path, subject: str, *, simulated: bool) -> History:
-    """From the sessions near `folder`. Damage is remarked on, and stops nothing."""
-    headers, nameless = headers_near(folder)
-    own_id = subject_id(subject)
-    own = {path: one for path, one in headers.items() if subject_id(one.subject) == own_id}
-    alike = [path for path, one in own.items() if one.simulated == simulated]
-    read = read_visits(alike)
-    others = {subject_id(one.subject) for one in headers.values() if one.simulated == simulated}
-    similar = [one for one, _ in look_alikes(sorted(others - {own_id}), [own_id])]
+    """Read a person's sessions near `folder`. Damage is remarked on, and stops nothing."""
+    headers, damaged = headers_near(folder)
+    wanted = subject_id(subject)
+    same_kind, other_ids, of_other_kind = [], set(), 0
+    for path, header in headers.items():
+        is_this_person = subject_id(header.subject) == wanted
+        if is_this_person and header.simulated == simulated:
+            same_kind.append(path)
+        elif is_this_person:
+            of_other_kind += 1
+        elif header.simulated == simulated:
+            other_ids.add(subject_id(header.subject))
+    visits, unread = read_visits(same_kind, subject, simulated=simulated)
+
+    similar = [name for name, _ in look_alikes(sorted(other_ids), [wanted])][:_MOST_NAMED]
     remarks = [
-        f"'{one}' has earlier sessions, and differs only a little from '{own_id}'. "
+        f"'{name}' has earlier sessions, and differs only a little from '{wanted}'. "
         "If it is the same person, use that id."
-        for one in similar[:_MOST_NAMED]
+        for name in similar
     ]
-    if count := len(own) - len(alike):
+    if of_other_kind:
         theirs, ours = ("Real", "simulated") if simulated else ("Simulated", "real")
-        remarks.append(f"{theirs} sessions of this id are left out ({count}): this one is {ours}.")
-    remarks += map(str, read.left_out)
-    if nameless:
-        names = ", ".join(path.name for path in nameless[:_MOST_NAMED])
-        if len(nameless) > _MOST_NAMED:
-            names += ", ..."
-        remarks.append(f"Damaged sessions, whose subject is not known: {names}.")
-    return History(read.visits[::-1], similar[:_MOST_NAMED], remarks)
+        remarks.append(
+            f"{theirs} sessions of this id are left out ({of_other_kind}): this one is {ours}."
+        )
+    remarks += map(str, unread)
+    remarks += [
+        f"{path / HEADER} is damaged, so it is not known whose session that is. It may be this "
+        "person's, and may hold a loss of balance. Check it yourself."
+        for path in damaged
+    ]
+    return History(tuple(reversed(visits)), similar, remarks)
 
 
-def visit_title(visit: VisitSummary) -> str:
-    header = visit.header
-    unfinished = None if visit.ending.finished else "unfinished"
-    return " · ".join(filter(None, (header.day, header.visit, header.protocol_name, unfinished)))
+def visit_title(visit: SessionSummary) -> str:
+    """Name a visit by its date, its label and its protocol."""
+    parts = [visit.header.day, visit.header.visit, visit.header.protocol_name]
+    if not visit.ending.finished:
+        parts.append("unfinished")
+    return " · ".join(filter(None, parts))
 
 
-def result_lines(visit: VisitSummary) -> list[str]:
-    lines = [*_loss_lines(visit), *_series_lines(visit), *_assessment_lines(visit)]
+def result_lines(visit: SessionSummary) -> list[str]:
+    """Write a line for each loss of balance, each series and each other test."""
+    lines = [*_loss_lines(visit), *_series_lines(visit)]
+    lines += [f"{mean.title}: {readings_text(mean.readings)}" for mean in visit.averages]
     return lines or ["No results"]
 
 
-def _loss_lines(visit: VisitSummary) -> Iterator[str]:
+def _loss_lines(visit: SessionSummary) -> Iterator[str]:
     for loss in visit.losses:
-        move = f", after {loss.accel_set_m_s2:g} m/s² {loss.direction}" if loss.direction else ""
-        yield f"Balance lost ({loss.cause}){move}"
+        line = f"Balance lost ({loss.cause})"
+        if loss.direction:
+            line += f", after {loss.accel_set_m_s2:g} m/s² {loss.direction}"
+        yield line
+    if visit.in_doubt:
+        yield "Balance may have been lost: nobody has said what happened"
 
 
-def _series_lines(visit: VisitSummary) -> Iterator[str]:
-    names = [_joined((one.condition, one.direction)) for one in visit.series]
+def _series_lines(visit: SessionSummary) -> Iterator[str]:
+    names = [_joined((series.condition, series.direction)) for series in visit.series]
     for name, series in zip(names, visit.series, strict=True):
-        found, several = series.step_acc, series.multi_step
-        text = f"Step-Acc {found.text}"
-        if found.kind == "above":
-            text = f"No step up to {found.m_s2:.2f} m/s²"
-        elif several and several.kind != "above":
-            text += f", several steps {several.text}"
+        text = f"Step-Acc {series.threshold.text}"
+        if series.multi_step.bounds.kind in ("exact", "at_most"):
+            text += f", several steps {series.multi_step.text}"
         yield f"{text} ({series.label if names.count(name) > 1 else name})"
-
-
-def _assessment_lines(visit: VisitSummary) -> Iterator[str]:
-    for one in visit.assessments:
-        title = _joined((TITLES.get(one.activity, one.activity), one.condition))
-        yield f"{title}: {measures_text(one.measures)}"
 
 
 def _joined(parts: Iterable[str | None]) -> str:

@@ -23,7 +23,7 @@ def core_count() -> int:
 
 
 def on_cores(jobs: Mapping[str, Callable[[], Result]]) -> Iterator[tuple[str, Result | Exception]]:
-    """Each job's name with its result or its error, as they finish.
+    """Run the jobs, and yield each one's name with its result or its error, as they finish.
 
     A job that kills its process breaks the whole pool. What is left then runs one at a time
     until the culprit is known.
@@ -45,7 +45,8 @@ def on_cores(jobs: Mapping[str, Callable[[], Result]]) -> Iterator[tuple[str, Re
         finally:
             pool.shutdown(cancel_futures=True)
         if waiting and workers == 1:
-            del waiting[name := next(iter(waiting))]
+            name = next(iter(waiting))
+            del waiting[name]
             yield name, DataError("the process that analysed it died")
         workers = core_count() if workers == 1 else 1
 

@@ -60,15 +60,19 @@ class SessionHeader:
         return self.session_id or f"{self.started_utc} {self.seed} {self.subject}"
 
     @property
+    def zone(self) -> timezone | None:
+        """The lab's time zone. None if it was not stored, which stands for this computer's."""
+        if self.utc_offset_min is None:
+            return None
+        return timezone(timedelta(minutes=self.utc_offset_min))
+
+    @property
     def day(self) -> str:
         """The date of the start by the lab's clock, or by this computer's if that is not stored."""
-        zone = None
-        if self.utc_offset_min is not None:
-            zone = timezone(timedelta(minutes=self.utc_offset_min))
         try:
             started = datetime.fromisoformat(self.started_utc)
             started = started.replace(tzinfo=started.tzinfo or UTC)
-            return started.astimezone(zone).date().isoformat()
+            return started.astimezone(self.zone).date().isoformat()
         except (OverflowError, OSError, ValueError):
             return self.started_utc
 

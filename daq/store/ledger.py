@@ -315,6 +315,12 @@ class Ledger:
         return [record for record in self.trials.values() if record.counts]
 
     @property
+    def slots_done(self) -> int:
+        """How many planned trials are done. One that was given twice is still one."""
+        slots = [record.slot for record in self.counted]
+        return len(set(slots) - {None}) + slots.count(None)
+
+    @property
     def in_doubt(self) -> list[TrialRecord | None]:
         """The trials in or after which balance may have been lost, as nobody has said."""
         records = [None, *self.trials.values()]

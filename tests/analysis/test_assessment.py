@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from analysis import SeriesResult
 from analysis.assessment import assess
 from analysis.report.assessment_figures import assessment_figures
 from daq.channels import imu_labels
@@ -9,6 +10,7 @@ from rigs.mock.person import named_person, simulate_activity
 from rigs.mock.person.sites import SITES
 from tests.analysis.mock_trials import turned
 from tests.analysis.recipe import trunk
+from tests.analysis.stats.summaries import assessment
 from tests.stored import trial_info
 
 
@@ -53,3 +55,36 @@ def test_sensors_may_be_worn_any_way_up(activity):
     for rotation_deg in ((180, 0, 0), (90, 0, 0)):
         worn_wrongly = turned(upright, **dict.fromkeys(SITES, rotation_deg))
         assert assess(worn_wrongly).measures == pytest.approx(expected, rel=0.02)
+
+
+def stand(eyes, area, stood_s=30, **info):
+    measures = {"trunk_envelope_area_cm2": area}
+    return assessment(f"stand-eyes-{eyes}", measures, stood_s=stood_s, **info)
+
+
+def romberg_ratios(*stands):
+    document = SeriesResult((), (), assessments=stands).to_json()
+    ratios = [(ratio["condition"], ratio["ratio"]) for ratio in document["romberg_ratios"]]
+    assert document["romberg_ratio"] == (ratios[0][1] if ratios else None)
+    return ratios
+
+
+def test_the_romberg_ratio_pools_no_conditions():
+    firm = stand("open", 1.0), stand("closed", 1.2)
+    assert romberg_ratios(*firm, stand("closed", 6.0, condition="foam")) == [(None, 1.2)]
+    foam = stand("open", 2.0, condition="foam"), stand("closed", 6.0, condition="foam")
+    assert romberg_ratios(*firm, *foam) == [(None, 1.2), ("foam", 3.0)]
+
+
+def test_the_romberg_ratio_needs_stands_of_one_length():
+    assert romberg_ratios(stand("open", 1.0), stand("closed", 0.5, 11)) == []
+    stands = stand("open", 1.0), stand("closed", 0.5, 11), stand("closed", 1.2, 29.5)
+    assert romberg_ratios(*stands) == [(None, 1.2)]
+
+
+def test_a_methods_warning_becomes_a_doubt_of_its_own_measures():
+    time_s, acc = trunk(20, rest_s=2)[:2]
+    kept = (time_s < 8) | (time_s > 9)
+    walk = assess(recorded("walk", time_s[kept], acc[kept]))
+    assert walk.warnings and set(walk.doubts["cadence_steps_min"]) <= set(walk.warnings)
+    assert "steps/min (doubtful)" in walk.summary

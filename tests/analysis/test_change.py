@@ -3,32 +3,40 @@ import math
 import numpy as np
 import pytest
 
-from analysis.balance.thresholds.step_fit import fit_steps
-from analysis.change import Reading, judge, reading_of_fit, reading_of_limit
-from analysis.visit import Limit
+from analysis.balance.thresholds.stepping import Response, find_threshold
+from analysis.bounds import Bounds
+from analysis.change import judge
+from analysis.measures import Reading
 
-AT_2 = Reading(2.0, within=(1.7, 2.2), spacing=0.2)
+
+def reading(value, kind="exact", **more):
+    bounds = {"exact": Bounds.exactly(value), "above": Bounds(value), "at_most": Bounds(high=value)}
+    return Reading(bounds[kind], **more)
+
+
+AT_2 = reading(2.0, within=(1.7, 2.2), spacing=0.2)
 
 
 @pytest.mark.parametrize(
     ("earlier", "now", "mdc", "verdict"),
     [
-        (AT_2, Reading(2.6, within=(2.3, 2.9)), None, "higher"),
-        (AT_2, Reading(2.5, within=(2.2, 2.9)), None, "within_error"),
-        (Reading(1.0, within=(0.8, math.inf)), AT_2, None, "open"),
-        (AT_2, Reading(4.0), None, "no_error"),
-        (AT_2, Reading(3.0, "above"), None, "higher"),
-        (AT_2, Reading(2.3, "above"), None, "bound"),
-        (AT_2, Reading(1.0, "above"), None, "bound"),
-        (AT_2, Reading(1.0, "at_most"), None, "lower"),
-        (AT_2, Reading(4.0, "at_most"), 0.1, "bound"),
-        (Reading(2.0, "above"), Reading(4.0, "above"), 0.1, "bound"),
-        (Reading(2.0, "at_most"), Reading(2.1, "above"), None, "bound"),
-        (AT_2, Reading(2.15), 0.1, "within_error"),
-        (AT_2, Reading(4.0, setup="random"), 0.1, "other_setup"),
-        (Reading(12.0), Reading(9.0), None, "no_error"),
-        (Reading(12.0), Reading(9.0), 2.08, "lower"),
-        (Reading(12.0), Reading(9.92), 2.08, "within_error"),
+        (AT_2, reading(2.6, within=(2.3, 2.9)), None, "higher"),
+        (AT_2, reading(2.5, within=(2.2, 2.9)), None, "within_error"),
+        (reading(1.0, within=(0.8, math.inf)), AT_2, None, "open"),
+        (AT_2, reading(4.0), None, "no_error"),
+        (AT_2, reading(3.0, "above"), None, "higher"),
+        (AT_2, reading(2.3, "above"), None, "bound"),
+        (AT_2, reading(1.0, "above"), None, "bound"),
+        (AT_2, reading(1.0, "at_most"), None, "lower"),
+        (AT_2, reading(4.0, "at_most"), 0.1, "bound"),
+        (reading(2.0, "above"), reading(4.0, "above"), 0.1, "bound"),
+        (reading(2.0, "at_most"), reading(2.1, "above"), None, "bound"),
+        (AT_2, reading(2.15), 0.1, "within_error"),
+        (AT_2, reading(4.0, doubts=("Why.",)), 0.1, "doubtful"),
+        (AT_2, Reading(Bounds(3.0, 4.0)), 0.1, "bound"),
+        (reading(12.0), reading(9.0), None, "no_error"),
+        (reading(12.0), reading(9.0), 2.08, "lower"),
+        (reading(12.0), reading(9.92), 2.08, "within_error"),
     ],
 )
 def test_a_change_is_real_only_beyond_a_known_error(earlier, now, mdc, verdict):
@@ -42,9 +50,8 @@ def test_an_unchanged_person_is_seldom_said_to_have_changed():
 
     def visit(threshold_m_s2):
         stepped = sizes > random.normal(threshold_m_s2, 0.15, len(sizes))
-        first, fit = int(stepped.argmax()), fit_steps(sizes, stepped)
-        limit = Limit("value", sizes[first], sizes[first - 1])
-        return reading_of_limit(limit, fit, "ascending"), reading_of_fit(fit)
+        threshold = find_threshold(list(map(Response, sizes, sizes, stepped)))
+        return threshold.reading, threshold.fitted_reading
 
     def verdicts(before, after):
         pairs = (zip(visit(before), visit(after), strict=True) for _ in range(15))
@@ -55,6 +62,10 @@ def test_an_unchanged_person_is_seldom_said_to_have_changed():
 
 
 def test_a_change_by_one_size_is_not_made_real_by_noise():
-    earlier = Reading(2.861, spacing=0.404)
-    assert judge(earlier, Reading(3.269, spacing=0.405), 0.3) == "within_error"
-    assert judge(earlier, Reading(3.67, spacing=0.405), 0.3) == "higher"
+    earlier = reading(2.861, spacing=0.404)
+    assert judge(earlier, reading(3.269, spacing=0.405), 0.3) == "within_error"
+    assert judge(earlier, reading(3.67, spacing=0.405), 0.3) == "higher"
+
+
+def test_thresholds_from_other_orders_are_not_compared():
+    assert judge(AT_2, reading(4.0), 0.1, same_order=False) == "other_order"

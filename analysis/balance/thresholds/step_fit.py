@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
+from analysis.bounds import Bounds
 from daq.errors import DataError
 from daq.recording import FloatArray
 
@@ -38,10 +39,35 @@ class StepFit:
     width_m_s2: float | None = None
     """From a 25% to a 75% chance of a step. It is known only if the outcomes overlap."""
 
+    @property
+    def bounds(self) -> Bounds:
+        """Without a value, it lies outside the sizes tested. Most trials show on which side."""
+        if self.threshold_m_s2 is not None:
+            return Bounds.exactly(self.threshold_m_s2)
+        if self.highest_stood_m_s2 is not None and 2 * self.steps < self.trials:
+            return Bounds(low=self.highest_stood_m_s2)
+        if self.lowest_step_m_s2 is not None and 2 * self.steps > self.trials:
+            return Bounds(high=self.lowest_step_m_s2)
+        return Bounds()
+
 
 def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
-    """Fit a logistic curve in log acceleration, by Bayes' rule on a grid.
+    """Find the acceleration that causes a step half of the time, with its 95% credible interval.
 
+    Args:
+        accels_m_s2: The size of each trial's move, above zero. All moves must have one
+            direction and shape. Their order does not matter.
+        stepped: For each trial, true or 1 if the person stepped, and otherwise false or 0.
+
+    Returns:
+        The fit. It has a threshold only if the trials have several sizes, and steps were more
+        common at the larger ones. Otherwise `pattern` says why not.
+
+    Raises:
+        DataError: If the two lists differ in length, or hold other values.
+
+    The papers of Iijima, Sekine and Tamura give only Step-Acc, the smallest size that caused a
+    step. This fit is our addition: a logistic curve in log acceleration, by Bayes' rule on a grid.
     P(step) = 0.01 + 0.98 expit(ln(a / threshold) / spread), so one outcome in a hundred may be
     a stray. The threshold's prior is uniform in its logarithm, from half the lowest to twice
     the highest acceleration. The spread's is log-normal, with median 0.05 and log SD 0.8.

@@ -24,7 +24,7 @@ def trial(said, found, **info):
     ],
 )
 def test_share_and_kappa(table, share, kappa):
-    found = Agreement(("no_step", "step"), table)
+    found = Agreement.of_table(("no_step", "step"), table)
     assert (found.share, found.kappa) == (share, kappa)
 
 

@@ -3,8 +3,9 @@ import json
 import pytest
 
 from analysis import analyze_series
-from analysis.balance.thresholds.stepping import find_threshold
+from analysis.balance.thresholds.stepping import Response, find_group, find_threshold
 from analysis.balance.wording import fit_text
+from analysis.bounds import Bounds
 from daq.recording import Recording, TrialInfo
 from tests.analysis.waveforms import trial
 from tests.stored import trial_info
@@ -12,8 +13,17 @@ from tests.stored import trial_info
 NAMES = {"a": "ankle", "m": "mixed", "h": "hip", "s": "step"}
 
 
-def threshold(letters):
-    return find_threshold([1 + 0.2 * i for i in range(len(letters))], [NAMES[c] for c in letters])
+def sizes(letters):
+    return [1 + 0.2 * place for place in range(len(letters))]
+
+
+def threshold(letters, **options):
+    """A capital letter is a verdict in doubt."""
+    responses = [
+        Response(size, size, letter in "sS", f"doubt {size:g}" if letter.isupper() else None)
+        for size, letter in zip(sizes(letters), letters, strict=True)
+    ]
+    return find_threshold(responses, **options)
 
 
 @pytest.mark.parametrize(
@@ -29,19 +39,46 @@ def threshold(letters):
     ],
 )
 def test_groups(letters, group):
-    assert threshold(letters).group == group
+    assert find_group(sizes(letters), [NAMES[letter] for letter in letters])[0] == group
 
 
 def test_shares_are_of_the_range_not_of_the_count():
-    found = find_threshold([1, 1.05, 1.1, 1.15, 2, 3, 4], ["ankle"] * 4 + ["hip", "hip", "step"])
-    assert found.group == "hip"
+    group, _ = find_group([1, 1.05, 1.1, 1.15, 2, 3, 4], ["ankle"] * 4 + ["hip", "hip", "step"])
+    assert group == "hip"
 
 
-def test_bounds_are_stated():
-    nobody, at_once = threshold("aah"), threshold("shs")
-    assert (nobody.step_acc_m_s2, nobody.step_acc_above_m_s2) == (None, 1.4)
-    assert (at_once.step_acc_m_s2, at_once.stepped_at_lowest) == (1.0, True)
-    assert not threshold("as").stepped_at_lowest
+@pytest.mark.parametrize(
+    ("letters", "to_come_m_s2", "bounds", "text"),
+    [
+        ("as", 9, Bounds(1.2, 1.2), "1.20 m/s²"),
+        ("aah", 9, Bounds(low=1.4), "above 1.40 m/s²"),
+        ("shs", 9, Bounds(high=1.0), "1.00 m/s² or less"),
+        ("aas", 1.3, Bounds(1.2, 1.4), "1.40 m/s² or less"),
+        ("aas", 1.4, Bounds(1.4, 1.4), "1.40 m/s²"),
+        ("aah", 0.5, Bounds(low=1.4), "above 1.40 m/s²"),
+    ],
+)
+def test_bounds_are_stated(letters, to_come_m_s2, bounds, text):
+    decided = threshold(letters, to_come_m_s2=to_come_m_s2)
+    assert (decided.bounds, decided.text) == (bounds, text)
+
+
+@pytest.mark.parametrize(
+    ("letters", "doubts"),
+    [("aSs", ["doubt 1.2"]), ("aHs", ["doubt 1.2"]), ("asS", []), ("aH", ["doubt 1.2"])],
+)
+def test_a_threshold_carries_the_doubts_that_could_move_it(letters, doubts):
+    assert list(threshold(letters).doubts) == doubts
+    assert ("doubtful" in threshold(letters).text) == bool(doubts)
+
+
+def test_a_size_with_both_results_is_not_said_to_have_always_caused_a_step():
+    given = [("ankle", 1.0, 1.0), ("step", 1.81, 1.8), ("hip", 1.83, 1.8), ("step", 3.0, 3.0)]
+    result = analyze_series(
+        trial(kind, size, info=trial_info(accel_set_m_s2=as_set)) for kind, size, as_set in given
+    )
+    remark = fit_text(result.fit)[1]
+    assert "all above" not in remark and "some caused a step and some did not" in remark
 
 
 def test_step_acc_is_the_smallest_step_that_counts():
@@ -73,7 +110,9 @@ def test_conditions_directions_and_pulses_are_not_pooled():
     )
     assert [series.trial_indices for series in result.series] == [(0, 4), (1,), (2,), (3,)]
     document = result.to_json()
-    steps = [series["step_acc_m_s2"] for series in document["series"]]
+    first, *alone = document["series"]
+    steps = [first["step_acc_m_s2"], *(series["step_acc_at_most_m_s2"] for series in alone)]
+    assert [series["step_acc_m_s2"] for series in alone] == [None] * 3
     assert steps == pytest.approx([3, 1, 1.5, 2.5], rel=0.06)
     assert document["step_acc_m_s2"] == steps[0]
     assert document["series"][2]["profile"]["accel_time_s"] == pytest.approx(0.3, abs=0.005)
@@ -105,7 +144,7 @@ def test_a_short_trial_has_a_verdict_but_no_exponent():
 def test_repeats_of_one_size_give_a_bound_and_no_fit(info, gentlest):
     kinds = [gentlest, "step", "hip" if gentlest == "step" else "step"]
     result = analyze_series(trial(k, 1.3 + n / 100, info=info) for n, k in enumerate(kinds))
-    assert result.threshold.stepped_at_lowest and result.fit.threshold_m_s2 is None
+    assert result.threshold.why_limit == "at_lowest" and result.fit.threshold_m_s2 is None
     assert "one size, and 2 of 3" in fit_text(result.fit)[1]
 
 

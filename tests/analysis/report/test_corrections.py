@@ -6,8 +6,8 @@ import pytest
 from rich.console import Console
 
 from analysis import analyze_series, analyze_trial
-from analysis.report import write_report
 from controller.cli.result_tables import show_results
+from tests.analysis.report.pages import report_of
 from tests.analysis.waveforms import altered, trial
 from tests.stored import trial_info
 
@@ -48,7 +48,7 @@ def test_corrections_count_and_the_automatic_verdicts_stay_beside_them(tmp_path)
     assert second < result.fit.threshold_m_s2
     assert not result.trials[2].lyapunov
 
-    page = write_report(tmp_path, result, recordings, None).read_text(encoding="utf-8")
+    page = report_of(tmp_path, result, recordings, None).read_text(encoding="utf-8")
     with (tmp_path / "results.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     keys = ("strategy", "automatic_strategy", "corrected_strategy")
@@ -64,5 +64,5 @@ def test_corrections_count_and_the_automatic_verdicts_stay_beside_them(tmp_path)
 
 def test_a_report_of_nothing_but_the_operators_verdict(tmp_path):
     recordings = [corrected(with_gap(trial(), "thigh_gyr_y_deg_s"), "step")]
-    page = write_report(tmp_path, analyze_series(recordings), recordings, None)
+    page = report_of(tmp_path, analyze_series(recordings), recordings, None)
     assert "Every trial down to" in page.read_text(encoding="utf-8")

@@ -11,12 +11,12 @@ from analysis import analyze_series
 from analysis.balance.latency.summary import like_moves
 from analysis.balance.platform.cutting import cut_trials
 from analysis.balance.settings import DEFAULTS
-from analysis.report import write_report
 from analysis.report.latency_figure import latency_figure
 from analysis.report.spreadsheet import results_table
 from controller.cli.result_tables import show_results
 from daq import DataError
 from daq.recording import Recording, Stream
+from tests.analysis.report.pages import report_of
 from tests.analysis.responses import added_noise, pressure_cm, with_channels
 from tests.analysis.waveforms import platform, trial
 from tests.stored import trial_info
@@ -75,7 +75,7 @@ def test_sizes_are_kept_apart_and_practice_is_left_out():
 def test_the_report_the_table_and_the_terminal_show_them(tmp_path):
     recordings = [without_gyros(equipped())]
     result = analyze_series(recordings)
-    page = write_report(tmp_path, result, recordings, None, figures="svg").read_text("utf-8")
+    page = report_of(tmp_path, result, recordings, None, figures="svg").read_text("utf-8")
     assert "Response latency, ms" in page
     assert "data:image/png" in page
     assert "<b>$" not in page.replace("<b>&lt;", "")

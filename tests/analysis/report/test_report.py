@@ -8,13 +8,13 @@ import pytest
 
 from analysis import Settings, analyze_series
 from analysis.balance.settings import DEFAULTS
-from analysis.report import write_report
 from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording
 from daq.store.events import DamagedLine
 from daq.store.header import SessionHeader
 from daq.store.journal import event_of
+from tests.analysis.report.pages import report_of
 from tests.analysis.waveforms import altered, trial
 from tests.stored import trial_info
 
@@ -47,7 +47,7 @@ def recordings():
 
 
 def written(folder, trials, header, events=()):
-    page = write_report(folder, analyze_series(trials), trials, header, events)
+    page = report_of(folder, analyze_series(trials), trials, header, events)
     with (folder / "results.csv").open(encoding="utf-8-sig", newline="") as file:
         return page.read_text(encoding="utf-8"), list(csv.DictReader(file))
 
@@ -136,13 +136,13 @@ def test_arrows_point_at_the_drawn_curve():
 
 def test_every_figure_of_the_page_can_be_saved(tmp_path):
     trials = [trial("hip", 2)]
-    page = write_report(tmp_path, analyze_series(trials), trials, None, figures="pdf")
+    page = report_of(tmp_path, analyze_series(trials), trials, None, figures="pdf")
     saved = [path for path in (tmp_path / "figures").iterdir() if path.is_file()]
     assert len(saved) == page.read_text(encoding="utf-8").count("<img")
     assert {"series-1-peaks.pdf", "series-1-hip.pdf"} <= {path.name for path in saved}
     assert all(path.read_bytes().startswith(b"%PDF") for path in saved)
     with pytest.raises(DataError, match="Choose svg, pdf or png"):
-        write_report(tmp_path, analyze_series(trials), trials, None, figures="gif")
+        report_of(tmp_path, analyze_series(trials), trials, None, figures="gif")
 
 
 def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tmp_path):

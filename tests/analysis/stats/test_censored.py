@@ -6,8 +6,9 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import norm
 
+from analysis.bounds import Bounds
 from analysis.stats import paired_t, pearson, reliability
-from analysis.stats.censored import Bounds, describe, fit_pairs
+from analysis.stats.censored import describe, fit_pairs
 from analysis.stats.correlation import censored_pearson
 from analysis.stats.paired import censored_pairs
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from analysis.stats.censored import Bounds
+from analysis.bounds import Bounds
 from analysis.stats.groups import compare_groups
 from tests.analysis.stats.test_statistics import first_row, long_table
 

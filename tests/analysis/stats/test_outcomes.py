@@ -5,37 +5,42 @@ from dataclasses import replace
 
 import pytest
 
-from analysis import Settings
+from analysis import Settings, StepFit
+from analysis.bounds import Bounds
 from analysis.report import study_gallery
 from analysis.report.study_gallery import between_pictures, paired_pictures
 from analysis.report.study_page import write_study
-from analysis.stats.censored import Bounds
 from analysis.stats.study import summarise
-from controller.study.runner import usable_sessions
+from controller.study import usable_sessions
 from daq.errors import DataError
+from daq.participant import Participant
 from daq.store.outputs import Output
-from tests.analysis.stats.summaries import rows, session
+from tests.analysis.stats.summaries import (
+    assessment,
+    rows,
+    session,
+    threshold,
+    with_header,
+    with_tests,
+)
 
 
-def visit(subject, step_acc=3.0, day=1, **header):
-    return replace(session(subject, step_acc, day=day), **header)
+def visit(subject, step_acc=3.0, day=1, participant=None, **header):
+    person = Participant(**participant or {})
+    return with_header(session(subject, step_acc, day=day), participant=person, **header)
 
 
 def assessed(subject, *tests, day=1, **header):
     """A session of assessments alone."""
-    usual = {"number": 1, "block": "b", "condition": None, "practice": False, "valid": True}
-    return visit(
-        subject,
-        day=day,
-        series=[],
-        schedules=[],
-        assessments=[usual | one for one in tests],
-        **header,
-    )
+    return with_tests(visit(subject, day=day, **header), *tests)
 
 
 def tug(total_s, **more):
-    return {"activity": "tug", "measures": {"total_s": total_s}, **more}
+    return assessment("tug", {"total_s": total_s}, **more)
+
+
+def stand(eyes, area, **more):
+    return assessment(f"stand-eyes-{eyes}", {"trunk_envelope_area_cm2": area}, **more)
 
 
 def test_the_table_wins_over_the_headers_and_every_conflict_is_said(table):
@@ -79,9 +84,6 @@ def test_groups_may_be_numbers_or_in_any_column(table):
 
 
 def test_assessments_alone_make_a_study(tmp_path):
-    def stand(eyes, area):
-        return {"activity": f"stand-eyes-{eyes}", "measures": {"trunk_envelope_area_cm2": area}}
-
     sessions = [
         assessed(
             "a", tug(9), tug(11), tug(50, practice=True), stand("open", 2), stand("closed", 3)
@@ -120,12 +122,11 @@ def test_each_outcome_of_a_series_is_a_median_or_a_limit():
             "lyapunov": {"ankle_gyr_y_deg_s": {"lle_bits_s": size}},
         }
 
-    one = session("a", 3.0, finished=False, schedule="random")
-    one.trials.extend([trial(0.2, 500), trial(1, 90), trial(2, None), trial(3.0, 100)])
-    one.series[0]["trial_indices"] = [1, 2, 3]
-    one.series[0]["fit"] |= {"trials": 3, "steps": 1, "highest_stood_m_s2": 2}
+    unfinished = replace(threshold(low=2, high=3), fit=StepFit("unordered", 3, 1, 2, 3))
+    trials = (trial(0.2, 500), trial(1, 90), trial(2, None), trial(3.0, 100))
+    one = replace(session("a", unfinished, trial_indices=(1, 2, 3)), trials=trials)
     (record,) = summarise([one], None).records
-    assert {measure.key: value for measure, value in record.values.items()} == {
+    assert {measure.key: reading.bounds for measure, reading in record.readings.items()} == {
         "step_acc_m_s2": (2, 3),
         "fit_threshold_m_s2": Bounds(low=2),
         "hip_index": (0.2, 0.2),
@@ -157,11 +158,14 @@ def test_people_who_never_stepped_are_in_every_result_and_figure():
     ]
     study = summarise(sessions, None)
     document = study.to_json()
-    (arm,), (retest,) = document["arms"], document["comparisons"]
-    everyone = arm["groups"][-1]["step_acc_m_s2"]
-    assert (everyone["n"], arm["correlations"][0]["n"], retest["n"]) == (6, 6, 6)
+    (outcome,), (retest,) = document["outcomes"], document["paired"]
+    everyone = document["transition_groups"][0]["groups"][-1]["threshold"]
+    assert (everyone["n"], outcome["correlations"][0]["n"], retest["n"]) == (6, 6, 6)
     assert everyone["mean"] > (2 + 3 + 2.6 + 4 + 3.6 + 4.4) / 6
-    pictures = [*between_pictures(study.outcomes, study.arms), *paired_pictures(study.paired)]
+    pictures = [
+        *between_pictures(study.outcomes, study.transitions),
+        *paired_pictures(study.paired),
+    ]
     axes = [one.draw().axes[0] for one in pictures]
     marks = [
         sum(len(one.get_xdata()) for one in own.lines if one.get_marker() in ("o", "^"))
@@ -180,8 +184,8 @@ def test_a_missed_baseline_is_said():
 def test_unlike_stands_and_protocols_are_said():
     def stand(name, stood_s, protocol="p"):
         measures = {"trunk_velocity_cm_s": 1.0}
-        one = {"activity": "stand-eyes-open", "measures": measures, "stood_s": stood_s}
-        return assessed(name, one, folder=name, protocol=protocol)
+        test = assessment("stand-eyes-open", measures, stood_s=stood_s)
+        return replace(assessed(name, test, protocol_name=protocol), folder=name)
 
     sessions = [stand("a", 30.1), stand("b", 29.6), stand("c", 14.2, "short")]
     pooled, short = summarise(sessions, None).warnings
@@ -190,13 +194,19 @@ def test_unlike_stands_and_protocols_are_said():
 
 
 def test_gait_is_compared_between_groups(pingouin):
-    def walk(speed_m_s, **more):
+    def walk(speed_m_s):
         measures = {"speed_m_s": speed_m_s, "cadence_steps_min": 90 * speed_m_s, "steps": 20}
-        return {"activity": "walk", "measures": measures | {"stride_length_m": None}, **more}
+        return assessment("walk", measures | {"stride_length_m": None})
 
     speeds = {"old": [0.8, 1.0, 1.1], "young": [1.2, 1.3, 1.6, 1.4]}
     sessions = [
-        assessed(f"{name}{v}", walk(v - 0.1), walk(v + 0.1), walk(9, valid=False), group=name)
+        assessed(
+            f"{name}{v}",
+            walk(v - 0.1),
+            walk(v + 0.1),
+            assessment("walk", {}, reason="no steps"),
+            group=name,
+        )
         for name, own in speeds.items()
         for v in own
     ]
@@ -241,5 +251,32 @@ def test_figures_are_drawn_again_only_if_they_or_the_data_changed(tmp_path, monk
     assert (write(), write()) == (1, 1)
     (tmp_path / "figures" / "01-tug-time-retest.pdf").write_text("edited")
     assert (write(), write()) == (2, 2)
-    sessions[0].assessments[0]["measures"]["total_s"] += 0.001
+    sessions[0] = with_tests(sessions[0], tug(10.001))
     assert write() == 3
+
+
+def test_only_a_sessions_longest_stands_are_used():
+    tests = stand("open", 2, stood_s=30), stand("open", 0.5, stood_s=11)
+    study = summarise([assessed("a", *tests)], None)
+    assert (study.outcomes[0].everyone.mean, study.paired) == (2, ())
+    assert "shorter stands are only listed" in study.warnings[0]
+    assert [row["visit"] for row in rows(study, "outcomes.csv")] == ["1", ""]
+
+
+def test_a_doubt_reaches_every_table_that_uses_its_number(tmp_path, monkeypatch):
+    monkeypatch.setattr(study_gallery.Gallery, "add", lambda *_: [])
+    in_doubt = replace(threshold(2.0), doubts=("Trial 3 may have been none.",))
+    sessions = [
+        visit(name, step_acc, day, {"age_years": ord(name)}, group="xy"[name > "b"])
+        for name, step_acc in zip("abcd", (in_doubt, 2.5, 3, 4), strict=True)
+        for day in (1, 2)
+    ]
+    study = summarise(sessions, None)
+    for name in ("series", "subjects"):
+        assert rows(study, name)[0]["step_acc_doubts"] == "Trial 3 may have been none."
+    assert [bool(row["doubts"]) for row in rows(study, "outcomes")] == [True] * 2 + [False] * 6
+    assert [row["doubtful"] for row in rows(study, "summaries")] == ["1", "0", "1"]
+    for name in ("group_differences", "correlations", "paired", "transition_groups"):
+        assert rows(study, name)[0]["doubtful"] == "1"
+    page = write_study(Output(), tmp_path, study, [], Settings()).read_text(encoding="utf-8")
+    assert page.count("the value is doubtful for a.") == 6 and "2.00 m/s² (doubtful)" in page

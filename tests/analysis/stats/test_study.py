@@ -1,41 +1,52 @@
 import pytest
 
 from analysis import Settings
-from analysis.report.study_tables import study_tables
 from analysis.stats import pearson
 from analysis.stats.study import summarise
 from daq.errors import DataError
-from tests.analysis.stats.summaries import rows, session
+from tests.analysis.stats.summaries import rows, session, table_bytes, threshold
+
+
+def values(result):
+    return tuple(bounds.value for bounds in result.values["all"])
+
+
+def sides(comparison):
+    return tuple(
+        tuple(bounds.value for bounds in side)
+        for side in zip(*comparison.pairs.values(), strict=True)
+    )
 
 
 def test_the_group_table_and_correlations_use_each_first_visit_once(table):
     people = table("subject,sex,age\na,F,20\nb,M,30\nc,f,50\nd,M,\n")
     sessions = [session("a", 9.0, day=2), session("a", 3.0), session("b", 3.4)]
     sessions += [session("c", 2.0, group="hip"), session("d", 2.5, group="hip")]
-    (arm,) = summarise(sessions, people).arms
+    (arm,) = summarise(sessions, people).transitions
     ankle, middle, hip, everyone = arm.groups
-    assert (ankle.step_acc.mean, ankle.step_acc.sd) == pytest.approx((3.2, 0.08**0.5))
-    assert (middle.subjects, middle.step_acc.mean) == (0, None)
+    assert (ankle.threshold.mean, ankle.threshold.sd) == pytest.approx((3.2, 0.08**0.5))
+    assert (middle.subjects, middle.threshold.mean) == (0, None)
     assert (hip.columns["age"].n, hip.columns["age"].mean) == (1, 50)
     assert (everyone.subjects, everyone.sexes) == (4, {"f": 2, "m": 2})
-    (age,) = arm.associations
+    (age,) = arm.outcome.associations
     assert (age.result, age.missing) == (pearson([20, 30, 50], [3, 3.4, 2]), 1)
 
 
 def test_a_bound_is_never_a_value_and_is_never_dropped():
-    sessions = [session("a", 3.0), session("b", None), session("c", 0.6, lowest=True)]
+    sessions = [session("a", 3.0), session("b", None), session("c", threshold(high=0.6))]
     study = summarise(sessions + [session(name, 3.5, day=2) for name in "abc"], None)
-    everyone = study.arms[0].groups[-1]
-    assert (everyone.subjects, everyone.values_m_s2, study.arms[0].bounds) == (3, (3,), ())
-    assert (everyone.step_acc.mean, everyone.step_acc.median) == (None, 3)
-    (retest,) = study.comparisons
-    assert (retest.first, retest.second, retest.censored) == ((3,), (3.5,), ("b", "c"))
+    everyone = study.transitions[0].groups[-1]
+    assert (everyone.subjects, values(study.transitions[0])) == (3, (3, None, None))
+    assert study.outcomes[0].missing == ()
+    assert (everyone.threshold.mean, everyone.threshold.median) == (None, 3)
+    (retest,) = study.paired
+    assert (*sides(retest), retest.censored) == ((3, None, None), (3.5,) * 3, ("b", "c"))
     assert (retest.test.n, retest.signs.second_higher, retest.signs.second_lower) == (3, 2, 1)
     columns = ("step_acc_m_s2", "step_acc_above_m_s2", "step_acc_at_most_m_s2")
     found = [[row[name] for name in columns] for row in rows(study, "subjects.csv")]
     assert found == [["3.0", "", ""], ["", "4.4", ""], ["", "", "0.6"]]
-    means = [row for row in rows(study, "statistics.csv") if row["statistic"] == "mean"]
-    assert [means[-1][name] for name in ("n", "excluded", "censored")] == ["3", "0", "2"]
+    for name in ("summaries.csv", "transition_groups.csv"):
+        assert [rows(study, name)[-1][key] for key in ("n", "censored")] == ["3", "2"]
 
 
 def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
@@ -43,7 +54,7 @@ def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
     sessions += [session("c", 4.2, day=2), session("a", 2.1, day=3), session("a", 7, day=4)]
     sessions += [session("d", 4, schedule="random"), session("b", 2.5, schedule="random")]
     sessions += [session("b", 1, condition="suit"), session("e", 1, condition="suit")]
-    found = {c.kind: (c.sides, c.first, c.second) for c in summarise(sessions, None).comparisons}
+    found = {c.kind: (c.sides, *sides(c)) for c in summarise(sessions, None).paired}
     assert found == {
         "retest": (("first visit", "second visit"), (2, 4), (2.1, 4.2)),
         "schedule": (("ascending", "random"), (3, 5), (2.5, 4)),
@@ -57,21 +68,16 @@ def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
 )
 def test_unlike_series_are_neither_pooled_nor_paired(other):
     study = summarise([session("a", 3), session("b", 4), session("a", 1, day=2, **other)], None)
-    assert [arm.groups[-1].values_m_s2 for arm in study.arms] == [(3, 4), (1,)]
-    assert not study.comparisons
+    assert [values(arm) for arm in study.transitions] == [(3, 4), (1,)]
+    assert not study.paired
     assert study.mixed == ("simulated" in other) == any("mixed" in w for w in study.warnings)
 
 
 def test_a_false_start_is_not_a_visit():
     study = summarise([session("a", None, finished=False), session("a", 3, day=2)], None)
-    assert [one.visit for one in study.observations] == [None, 1]
-    assert (study.arms[0].groups[-1].values_m_s2, study.comparisons) == ((3,), ())
+    assert [one.visit for one in study.records] == [None, 1]
+    assert (values(study.transitions[0]), study.paired) == ((3,), ())
     assert any("not counted as a visit" in warning for warning in study.warnings)
-
-
-def test_an_unfinished_series_gives_a_value_only_if_it_ascends():
-    sessions = [session("a", 3, finished=False, schedule=one) for one in ("ascending", "random")]
-    assert [one.kind for one in summarise(sessions, None).observations] == ["value", "at_most"]
 
 
 def test_ids_are_text_and_mismatches_are_named(table):
@@ -108,39 +114,28 @@ def test_brakings_make_arms_and_tables_name_other_settings():
         *({"decel_m_s2": None, "decel_time_s": s} for s in (0.1, 0.2)),
     )
     study = summarise([session("a", 3.0, **braking) for braking in brakings], None)
-    assert len({result.arm.label for result in study.arms}) == 4
-    assert not study.comparisons
-    earlier = [name for name in rows(study, "series.csv")[0] if not name.startswith("multi_step")]
-    assert earlier[-3:] == ["decel_time_s", "basis", "other_settings"]
-    tables = study_tables(study, Settings().changed(cutoff_hz=20))
-    for name in ("series.csv", "subjects.csv", "statistics.csv"):
-        assert tables[name].rstrip().endswith(b",cutoff_hz=20")
+    assert len({result.arm.label for result in study.transitions}) == 4
+    assert not study.paired
+    for name in ("series.csv", "subjects.csv", "transition_groups.csv"):
+        content = table_bytes(study, name, Settings().changed(cutoff_hz=20))
+        assert content.rstrip().endswith(b",cutoff_hz=20")
 
 
 def test_the_multiple_step_threshold_has_statistics_of_its_own_and_no_bound_is_averaged():
-    def visit(subject, day=1, **found):
-        one = session(subject, 2.0, day=day)
-        one.series[0].update({f"multi_step_{name}": value for name, value in found.items()})
-        return one
+    def visit(subject, value=None, day=1, **limits):
+        return session(subject, 2.0, day=day, multi_step=threshold(value, **limits))
 
-    study = summarise(
-        [
-            *(visit("A", acc_m_s2=3.0), visit("A", 2, acc_m_s2=3.4)),
-            *(visit("B", acc_m_s2=4.0), visit("B", 2, acc_m_s2=4.2)),
-            *(visit("C", acc_at_most_m_s2=9.0, uncounted=2), visit("D", acc_above_m_s2=4.4)),
-            visit("E", acc_m_s2=1.0, acc_at_most_m_s2=1.0),
-        ],
-        None,
+    sessions = [visit("A", 3.0), visit("A", 3.4, 2), visit("B", 4.0), visit("B", 4.2, 2)]
+    sessions += [visit("C", high=9.0), visit("D", low=4.4), visit("E", high=1.0)]
+    study = summarise(sessions, None)
+    document = study.to_json()
+    outcome, retest, groups = (
+        document[key][1] for key in ("outcomes", "paired", "transition_groups")
     )
-    (arm,), (retest,) = (study.to_json()[f"multi_step_{key}"] for key in ("arms", "comparisons"))
-    assert arm["groups"][-1]["multi_step_acc_m_s2"]["censored"] == 3
-    assert (arm["excluded_bounds"], arm["censored"]) == ([], ["C", "D", "E"])
+    assert outcome["outcome"] == retest["outcome"] == groups["outcome"] == "multi_step_acc_m_s2"
+    assert groups["groups"][-1]["threshold"]["censored"] == 3
+    assert (outcome["missing"], outcome["censored"]) == ([], ["C", "D", "E"])
     assert retest["difference"] == pytest.approx(0.3)
     subjects = rows(study, "subjects.csv")
     assert [row["multi_step_acc_m_s2"] for row in subjects] == ["3.0", "4.0", "", "", ""]
-    assert list(subjects[0])[-4:-2] == ["multi_step_acc_m_s2", "multi_step_acc_above_m_s2"]
-    assert list(rows(study, "series.csv")[0])[-2] == "multi_step_fit_pattern"
-    keys = ("analysis", "arm", "group", "variable", "statistic")
-    named = [tuple(row[key] for key in keys) for row in rows(study, "statistics.csv")]
-    assert len(set(named)) == len(named)
-    assert not summarise([visit("D", acc_above_m_s2=4.4)], None).multi_step_arms
+    assert len(summarise([visit("D", low=4.4)], None).transitions) == 1

@@ -5,7 +5,6 @@ import pytest
 from controller.cli.analysis_settings import settings_of
 from controller.cli.analyze import analyze
 from controller.cli.study import study
-from controller.study import runner
 from daq import DataError
 from tests.controller.study.sessions import write_session
 
@@ -43,7 +42,9 @@ def test_analyze_leaves_the_sessions_own_report(tmp_path, capsys):
 def test_a_study_keeps_each_set_of_settings_apart(tmp_path, capsys, monkeypatch):
     folder, out = write_session(tmp_path / "a", "S01"), tmp_path / "perturblab-study-other-settings"
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(runner, "on_cores", lambda jobs: ((n, job()) for n, job in jobs.items()))
+    monkeypatch.setattr(
+        "controller.study.on_cores", lambda jobs: ((n, job()) for n, job in jobs.items())
+    )
 
     def run(change):
         study([folder], as_json=True, changes=[change])

@@ -30,7 +30,6 @@ def rows(path):
 
 def test_a_study_from_start_to_end(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("controller.study.cache.code_digest", lambda: "code")
     monkeypatch.setattr("analysis.report.study_gallery.render", lambda *_: b"")
     names = ("007", "7", "=<b>[/x]")
     for number, name in enumerate(names):
@@ -45,18 +44,18 @@ def test_a_study_from_start_to_end(tmp_path, monkeypatch):
     document, out = json.loads(result.stdout), tmp_path / "perturblab-study"
     assert "perturblab-study" in result.stderr
     assert (document["analysed"], document["reused"], document["simulated"]) == (7, 0, True)
-    assert document["arms"][0]["correlations"][0]["r"] == pytest.approx(-1, abs=0.01)
-    pairs = [(one["kind"], one["n"]) for one in document["comparisons"]]
+    assert document["outcomes"][0]["correlations"][0]["r"] == pytest.approx(-1, abs=0.01)
+    paired = [row for row in document["paired"] if row["outcome"] == "step_acc_m_s2"]
+    pairs = [(one["kind"], one["n"]) for one in paired]
     assert pairs == [("retest", 3), ("schedule", 1)]
-    assert document["comparisons"][0]["difference"] == pytest.approx(-0.07, abs=0.01)
+    assert paired[0]["difference"] == pytest.approx(-0.07, abs=0.01)
 
     ages = {row["subject"]: row["<i>age"] for row in rows(out / "subjects.csv")}
     assert ages == {"007": "40.0", "7": "30.0", "'=<b>[/x]": "21.0"}
     assert [row["strategy"] for row in rows(out / "trials.csv")] == ["ankle", "ankle", "step"] * 7
     first = rows(out / "series.csv")[0]
     assert 1.5 < float(first["fit_threshold_m_s2"]) < float(first["step_acc_m_s2"]) < 2.2
-    (icc,) = (row for row in rows(out / "statistics.csv") if row["statistic"] == "icc")
-    assert float(icc["value"]) == document["comparisons"][0]["reliability"]["icc"]
+    assert float(rows(out / "paired.csv")[0]["icc"]) == paired[0]["reliability"]["icc"]
 
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "SIMULATED" in page
@@ -130,7 +129,7 @@ def test_the_worked_example(tmp_path):
 
 
 def test_a_table_that_is_open_in_excel_blocks_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.study.runner.on_cores", in_turn)
+    monkeypatch.setattr("controller.study.on_cores", in_turn)
     monkeypatch.setattr("analysis.report.study_gallery.Gallery.add", lambda *_: [])
     write_session(tmp_path / "data", "a", 2.5)
     (out := tmp_path / "out").mkdir()

@@ -1,25 +1,21 @@
-from dataclasses import replace
-
 import pytest
 
-from analysis.balance.thresholds.grouping import Waveform
-from analysis.visit import Ending, Limit, SeriesSummary, VisitSummary
 from controller.planning.cautions import plan_cautions
-from daq.store import SessionHeader
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from tests.analysis.stats.summaries import session, threshold, with_header
 from tests.lab import protocol_text
 
 RISING = [1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0]
-HEADER = SessionHeader("S01", "", 1, "2026-03-01T23:30:00Z", False, "p", "", "r", "", "", {})
 
 
-def visit(m_s2, kind="value", several=None, condition=None):
-    shape, limit = Waveform(0.1, 1.0, 1.0, None, False), Limit(kind, m_s2)
-    series = SeriesSummary("", condition, "backward", shape, None, "", 5, limit, None, several)
-    header = replace(HEADER, utc_offset_min=540)
-    return VisitSummary("", header, False, Ending("complete"), (series,), (), ())
+def visit(m_s2, kind="value", several=None, **series):
+    step_acc = threshold(low=m_s2) if kind == "above" else threshold(m_s2)
+    if several:
+        series["multi_step"] = several
+    summary = session("S01", step_acc, **series)
+    return with_header(summary, started_utc="2026-03-01T23:30:00Z", utc_offset_min=540)
 
 
 def cautions(*visits, sizes=RISING, **block):
@@ -57,8 +53,8 @@ def test_rules_that_would_end_the_block_in_time_count():
 
 def test_a_block_that_waits_for_several_steps_goes_by_that_threshold():
     rule = {"stop_after": {"several_steps": 1}}
-    assert not cautions(visit(1.5, several=Limit("value", 3.0)), **rule)
-    assert "above 2.00" in cautions(visit(1.5, several=Limit("above", 2.0)), **rule)[0]
+    assert not cautions(visit(1.5, several=threshold(3.0)), **rule)
+    assert "above 2.00" in cautions(visit(1.5, several=threshold(low=2.0)), **rule)[0]
     assert "goes to 4" in cautions(visit(1.5), **rule)[0]
 
 

@@ -5,12 +5,11 @@ import pytest
 
 from analysis import analyze_series
 from analysis.report.session_words import ending_text, started_text
-from analysis.visit import NotGiven
-from controller.results.ending import ending_of
+from analysis.summary import NotGiven
 from controller.results.methods_text import methods_text
 from controller.results.report import report_session
-from controller.results.stored_protocol import stored_plan
-from controller.results.visit_summary import summarise_visit
+from controller.results.session_summary import summarise_session
+from controller.results.summary_cache import summarise_folder
 from daq.store import StoredSession
 from daq.verdict import Verdict
 from tests.controller.study.test_visits import stored
@@ -18,8 +17,7 @@ from tests.lab import operator, protocol_text
 
 
 def ending(lab):
-    session = StoredSession.open(lab.folder)
-    return ending_of(session, stored_plan(session.header))
+    return summarise_folder(lab.folder).ending
 
 
 def test_the_report_tells_of_an_early_end_a_skip_and_the_measured_waveform(lab, monkeypatch):
@@ -46,7 +44,7 @@ def test_the_report_tells_of_an_early_end_a_skip_and_the_measured_waveform(lab, 
 
     header = replace(StoredSession.open(lab.folder).header, started_utc="2026-01-01T01:00:00Z")
     assert started_text(header).startswith("2025-12-31 21:30 local")
-    assert started_text(replace(header, utc_offset_min=None)).startswith("2026-01-01 01:00 UTC (")
+    assert "zone was not stored" in started_text(replace(header, utc_offset_min=None))
 
     journal = lab.folder / "events.jsonl"
     whole = journal.read_bytes()
@@ -90,7 +88,7 @@ def test_the_methods_name_blind_verdicts_and_ratings(tmp_path):
     result = analyze_series(trials)
 
     def text(recordings):
-        parts = methods_text(session, [], summarise_visit(session, result), result, recordings)
+        parts = methods_text(session, summarise_session(session, result), result, recordings)
         return " ".join(map(str, parts))
 
     assert "also judged the response by eye" in text(trials) and "“Safe?” (0-9)" in text(trials)

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import perturblab
+from analysis.balance.series import plain_json
 from controller.study.history import history_in, result_lines
 from daq.errors import DataError
 from tests.controller.test_users_files import run
@@ -51,7 +52,17 @@ def test_the_journal_keeps_the_thresholds_right(original, folder, tmp_path):
     assert said in (folder / "report.html").read_text("utf-8")
     study = perturblab.load_study(folder)
     with pytest.warns(UserWarning, match="Trial [13]: its file is (missing|damaged)"):
-        assert thresholds(vars(study.results().sessions[0])) == expected
+        assert (
+            thresholds(
+                {
+                    "series": [
+                        plain_json(series.to_json())
+                        for series in study.results().study.sessions[0].series
+                    ]
+                }
+            )
+            == expected
+        )
     run("export", folder, "--format", "csv", "--out", tmp_path / "csv")
     assert thresholds(json.loads(run("analyze", tmp_path / "csv", "--json").stdout)) == expected
 
@@ -72,7 +83,7 @@ def test_without_the_journal_they_are_absent_and_the_cause_is_named(folder):
 def test_the_journal_cannot_speak_for_other_settings(folder):
     results = perturblab.load(folder).results(cutoff_hz=20)
     assert results.step_acc_m_s2 is None
-    assert "Trial 3: its file is damaged" in results.note
+    assert "Trial 3: its file is damaged" in results.to_json()["note"]
 
 
 @pytest.mark.parametrize("kind", ["csv", "mat", "bids"])

@@ -9,22 +9,27 @@ from typer.testing import CliRunner
 from analysis import SeriesResult
 from analysis.assessment import Assessment
 from analysis.balance.sway import measure_sway
-from analysis.change import DetectableChange
-from analysis.report.study_tables import study_tables
-from analysis.report.summary_measures import STEP_ACC, Task, error_for
+from analysis.change import DetectableChange, error_for
+from analysis.measures import STEP_ACC, TUG_TIME
 from analysis.report.summary_page import write_summary
 from analysis.stats.study import summarise
-from analysis.visit import AssessmentSummary, Limit
 from controller.cli import app
-from controller.results.error_table import read_errors
 from controller.results.report import report_session
-from controller.results.visit_summary import summarise_visit
-from controller.study.visits import visit_of
+from controller.results.session_summary import summarise_session
+from controller.results.summary_cache import summary_of
+from controller.results.summary_page import read_errors
 from daq.errors import DataError
 from daq.participant import Participant
 from daq.store import StoredSession
 from daq.store.outputs import Output, save_output
-from tests.analysis.stats.summaries import session
+from tests.analysis.stats.summaries import (
+    assessment,
+    session,
+    table_bytes,
+    threshold,
+    with_header,
+    with_tests,
+)
 from tests.controller.study.test_visits import stored
 from tests.lab import protocol_text
 from tests.stored import trial_info
@@ -41,7 +46,7 @@ def on(day):
 
 @pytest.fixture(scope="module")
 def base(tmp_path_factory):
-    return visit_of(stored(tmp_path_factory.mktemp("one") / "session"))
+    return summary_of(stored(tmp_path_factory.mktemp("one") / "session"))
 
 
 @pytest.fixture
@@ -50,9 +55,9 @@ def visit(base):
         header = replace(
             base.header, started_utc=on(day), participant=Participant(age_years=age_years)
         )
-        tugs = (AssessmentSummary("tug", None, 60, {"total_s": tug_s}),) if tug_s else ()
+        tugs = [assessment("tug", {"total_s": tug_s})] if tug_s else []
         series = (replace(base.series[0], **changes),) if changes else ()
-        return replace(base, header=header, series=series, assessments=tugs)
+        return replace(with_tests(base, *tugs), header=header, series=series)
 
     return made
 
@@ -84,19 +89,20 @@ def test_each_verdict_names_its_error_or_says_that_there_is_none(visit, page):
     assert "Cannot be judged (error not known)" in page(visit(9, 10.0, 30), earlier)
     old = page(visit(9, 10.0, 70), earlier)
     assert "Since 2026-03-02: no clear change" in old
-    assert "Since 2026-03-01: real change: lower 2.08 s [1]" in old and "[1] Donoghue" in old
-    own = page(visit(9, 10.0, 70), earlier, [DetectableChange("total_s", 0.5, "our retest")])
+    assert (
+        "Since 2026-03-01: real change: lower (better) 2.08 s [1]" in old and "[1] Donoghue" in old
+    )
+    own = page(visit(9, 10.0, 70), earlier, [DetectableChange(TUG_TIME, 0.5, "our retest")])
     assert "Since 2026-03-02: real change" in own and "[1] our retest" in own
 
 
-def test_unlike_moves_are_not_compared_and_a_bound_stays_one(base, visit, page):
-    longer = replace(base.series[0].waveform, accel_time_s=0.3)
-    others = {"direction": "forward", "condition": "suit", "basis": "by eye", "waveform": longer}
+def test_unlike_moves_are_not_compared_and_a_bound_stays_one(visit, page):
+    others = {"direction": "forward", "condition": "suit", "basis": "by eye", "accel_time_s": 0.3}
     earlier = [visit(1, **{name: value}) for name, value in others.items()]
-    now = visit(9, step_acc=Limit("above", 4.4))
+    now = visit(9, threshold=threshold(low=4.4))
     shown = page(now, earlier)
     assert "Since" not in shown and "none of these tests: 4" in shown and "above 4.40" in shown
-    assert "cannot be judged (only a limit)" in page(now, [visit(1, step_acc=Limit("above", 2.0))])
+    assert "cannot be judged (only a limit)" in page(now, [visit(1, threshold=threshold(low=2.0))])
 
 
 def test_what_does_not_fit_is_counted(base, visit, page):
@@ -144,14 +150,15 @@ def test_a_studys_retest_gives_a_table_of_errors(tmp_path):
             for day in (1, 2)
         ]
         study = summarise(sessions, None)
-        (tmp_path / "e.csv").write_bytes(study_tables(study)["retest_errors.csv"])
+        (tmp_path / "e.csv").write_bytes(table_bytes(study, "retest_errors.csv"))
         return study.paired[0].reliability.mdc95, tmp_path / "e.csv"
 
     mdc95, path = errors(10)
     (found,) = read_errors(path)
     assert mdc95 <= found.mdc < 1.01 * mdc95 and "retest of 10 people" in found.source
-    assert error_for(Task("backward", "suit"), STEP_ACC, [found], None) == found
-    assert error_for(Task("forward", "suit"), STEP_ACC, [found], None) is None
+    arm = session("a", 2, condition="suit").results()[0].setup
+    assert error_for(arm, STEP_ACC, [found], None) == found
+    assert error_for(replace(arm, direction="forward"), STEP_ACC, [found], None) is None
     with pytest.raises(DataError, match="cannot judge a real visit"):
         read_errors(errors(10, simulated=True)[1])
     assert errors(9)[1].read_bytes().count(b"\n") == 1
@@ -163,7 +170,8 @@ def test_a_summary_that_fails_costs_no_report_and_leaves_no_old_page(tmp_path):
         path.unlink()
     save_output(folder / "summary.html", b"old")
     (tmp_path / "measurement-errors.csv").write_text("measure,mdc,source\ntug,1,x\n")
-    _, report, (problem,) = report_session(folder)
+    _, report, (question, problem) = report_session(folder)
+    assert "Balance may have been lost" in question  # this session was killed in a move
     assert report.exists() and not (folder / "summary.html").exists()
     assert "summary.html is not" in problem and "measurement-errors.csv: line 2" in problem
 
@@ -177,7 +185,7 @@ def test_a_stand_that_was_cut_short_is_not_compared_with_a_whole_one(base, page,
         sway = measure_sway(time_s, np.sin(time_s), np.cos(time_s))
         info = trial_info(1, activity="stand-eyes-open")
         one = Assessment("", info, {"trunk_velocity_cm_s": 1.0}, parts=(sway,))
-        return summarise_visit(opened, SeriesResult((), (), assessments=(one,)))
+        return summarise_session(opened, SeriesResult((), (), assessments=(one,)))
 
     assert "for 30 s" in (whole := page(stood(29.5), [stood(30.2)])) and "none of" not in whole
     assert "for 14 s" in (short := page(stood(14), [stood(30.2)])) and "none of these" in short
@@ -187,3 +195,15 @@ def test_someone_else_with_the_same_id_is_left_out(visit, page):
     shown = page(visit(9, 10.0, 70), [visit(1, 7.0, 24), visit(2, 10.5, 69)])
     assert "Earlier visits left out: 1." in shown and "2026-03-01" not in shown
     assert "Since 2026-03-02: no clear change" in shown
+
+
+def test_a_doubtful_walk_is_marked_and_is_no_real_change(page):
+    def walk(day, speed_m_s, *doubts):
+        summary = with_header(session("S01", 2, day=day), participant=Participant(age_years=70))
+        return with_tests(summary, assessment("walk", {"speed_m_s": speed_m_s}, doubts=doubts))
+
+    assert "real change: lower (worse)" in page(walk(9, 0.6), [walk(1, 1.2)])
+    shown = page(walk(9, 0.6, "The count is doubtful."), [walk(1, 1.2)])
+    assert "real change" not in shown and "cannot be judged (doubtful result)" in shown
+    assert "0.60doubtful" in shown and "Doubtful: The count is doubtful." in shown
+    assert "real change" not in page(walk(9, 0.6), [walk(1, 1.2, "The count is doubtful.")])

@@ -6,12 +6,11 @@ import pytest
 
 from analysis import analyze_series
 from analysis.balance.settings import DEFAULTS
-from analysis.stats.observations import observations_of
 from controller.commission.acceptance import commission
 from controller.commission.doctor import examine
 from controller.results.report import report_session
+from controller.results.summary_cache import summary_of
 from controller.results.trials import read_files, read_session
-from controller.study.session_summary import summarise_session
 from controller.terminal.keys import Keys
 from daq.formats import ColumnMapping
 from daq.formats.export.session import export_session
@@ -65,8 +64,8 @@ def test_outcomes_drive_the_stop_rule_the_report_the_exports_and_a_study(lab, tm
         export_session(StoredSession.open(lab.folder), kind, tmp_path / kind)
         again = analyze_series(read_files([tmp_path / kind], ColumnMapping(), DEFAULTS).recordings)
         assert again.to_json()["series"] == result.to_json()["series"]
-    (seen,) = observations_of([summarise_session(str(lab.folder), DEFAULTS, None)])
-    assert "judged by eye, set sizes" in seen.arm.label
+    (seen,) = summary_of(lab.folder).results()
+    assert "judged by eye, set sizes" in seen.setup.label
 
 
 def test_the_search_follows_the_outcomes_and_stays_below_a_harness_catch(lab):

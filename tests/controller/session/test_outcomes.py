@@ -6,9 +6,9 @@ import pytest
 
 from analysis import analyze_series
 from controller.results.late_correction import correct_session
+from controller.results.summary_cache import SummaryCache
 from controller.session.launch import resume_session
 from controller.session.panel import Panel
-from controller.study.cache import Cache
 from daq.errors import DataError
 from daq.store import StoredSession
 from daq.store.writer import SessionWriter
@@ -60,11 +60,15 @@ def stored(tmp_path, monkeypatch):
     return shutil.copytree(FIXTURE, tmp_path / "session")
 
 
-def test_a_stored_session_takes_a_verdict_and_resuming_honours_it(stored, tmp_path):
-    cache = Cache(tmp_path / "cache", None)
+def test_a_stored_session_takes_a_verdict_and_resuming_honours_it(stored):
+    cache = SummaryCache()
     before = cache.key(stored)
     result, *_ = correct_session(stored, 3, "Several steps")
-    assert result.multi_step_acc_m_s2 == result.step_acc_m_s2 == pytest.approx(4.08, abs=0.01)
+    assert (
+        result.multi_step.bounds.at_most
+        == result.threshold.bounds.at_most
+        == pytest.approx(4.08, abs=0.01)
+    )
     assert cache.key(stored) != before
 
     correct_session(stored, 4, "harness")  # the program was killed in it
@@ -76,7 +80,7 @@ def test_a_catch_that_was_entered_by_mistake_can_be_taken_back(stored):
     assert correct_session(stored, 1, "harness")[0].trials[0].info.verdict.loss == "harness"
     first = correct_session(stored, 1, "in_place")[0].trials[0]
     assert (first.info.verdict.loss, first.strategy) == (None, "ankle")
-    assert correct_session(stored, 3, "in_place")[0].step_acc_m_s2 is None
+    assert correct_session(stored, 3, "in_place")[0].threshold.bounds.kind == "above"
     assert outcomes(stored) == ["in_place", None, "in_place", None]
 
 

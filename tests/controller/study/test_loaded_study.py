@@ -4,8 +4,8 @@ import pytest
 from matplotlib import pyplot
 
 import perturblab
+from analysis.report.study_tables import TABLE_NAMES
 from controller.study import run_study
-from controller.study.runner import _WRITTEN
 from tests.controller.study.sessions import write_session
 
 
@@ -28,9 +28,9 @@ def test_it_gives_the_tables_of_the_command(tmp_path, monkeypatch):
     pyplot.close("all")
 
     results.write_report(tmp_path / "ours")
-    assert {path.stem for path in (tmp_path / "ours").glob("*.csv")} == set(_WRITTEN)
+    assert {path.stem for path in (tmp_path / "ours").glob("*.csv")} == set(TABLE_NAMES)
     run_study([data], tmp_path / "theirs")
-    for name in ("trials", "series", "subjects", "statistics", "outcomes", "paired"):
+    for name in TABLE_NAMES:
         ours, theirs = ((tmp_path / out / f"{name}.csv").read_bytes() for out in ("ours", "theirs"))
         assert ours == theirs
         assert ",".join(results.to_frame(name)) == ours.decode("utf-8-sig").splitlines()[0]

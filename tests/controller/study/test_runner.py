@@ -9,9 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from analysis import analyze_trial
 from analysis.balance.settings import DEFAULTS
-from controller.study import cache, run_study, runner, session_summary, workers
-from controller.study.session_search import find_sessions
+from controller.results import summary_cache
+from controller.results.report import report_session
+from controller.results.session_search import find_sessions
+from controller.study import run_study, workers
 from daq.errors import DataError
 from daq.store.journal import encode_event
 from tests.controller.study.sessions import write_session
@@ -29,8 +32,7 @@ def quick(monkeypatch):
             except Exception as error:
                 yield name, error
 
-    monkeypatch.setattr(runner, "on_cores", in_turn)
-    monkeypatch.setattr(cache, "code_digest", lambda: "code")  # even if it is being edited
+    monkeypatch.setattr("controller.study.on_cores", in_turn)
     monkeypatch.setattr("analysis.report.study_gallery.Gallery.add", lambda *_: [])
 
 
@@ -67,29 +69,33 @@ def test_only_what_changed_is_analysed_again(quick, data, tmp_path, monkeypatch)
     shutil.copyfile(moved / "deeper" / "b" / "trials" / "003.h5", path)
     os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     run = run_study([moved], out)
-    assert (run.reused, run.study.observations[0].step_acc_m_s2) == (1, pytest.approx(3.6, abs=0.1))
+    assert (run.reused, run.study.records[0].series.threshold.bounds.value) == (
+        1,
+        pytest.approx(3.6, abs=0.1),
+    )
 
     for entry in (out / ".cache").iterdir():
         entry.write_bytes(entry.read_bytes().replace(b'"ankle"', b'"hip"'))
     assert run_study([moved], out).reused == 0
     assert run_study([moved], out, settings=replace(DEFAULTS, cutoff_hz=20)).reused == 0
-    monkeypatch.setattr(cache, "code_digest", lambda: "other code")
+    monkeypatch.setattr(summary_cache, "code_digest", lambda: "other code")
     assert run_study([moved], out).reused == 0
 
 
-def test_new_keys_of_a_trial_move_no_column_of_the_first_release(quick, data, tmp_path):
-    run_study([data / "a"], tmp_path / "out")
-    assert (
-        (tmp_path / "out" / "trials.csv")
-        .read_text(encoding="utf-8-sig")
-        .startswith(
-            "subject,session,simulated,source,number,block,condition,practice,catch,valid,strategy,"
-            "automatic_strategy,corrected_strategy,reason,direction,accel_set_m_s2,"
-            "accel_measured_m_s2,accel_plateau_m_s2,pulse_s,peak_speed_m_s,onset_s,ankle_latency_ms,"
-            "thigh_latency_ms,back_latency_ms,ankle_peak_deg_s,thigh_peak_deg_s,back_peak_deg_s,flags,"
-            "ankle_gyr_y_lle_bits_s,"
-        )
+def test_each_trial_is_analysed_once_and_not_again_after_its_report(
+    quick, data, tmp_path, monkeypatch
+):
+    analysed = []
+    monkeypatch.setattr(
+        "analysis.balance.series.analyze_trial",
+        lambda *given: analysed.append(given[0].source) or analyze_trial(*given),
     )
+    run_study([data], tmp_path / "out")
+    assert len(analysed) == 6
+    monkeypatch.setattr("analysis.report.page.write_report", lambda *_, **__: tmp_path)
+    report_session(data / "a")
+    analysed.clear()
+    assert (run_study([data], tmp_path / "other").reused, len(analysed)) == (1, 3)
 
 
 def test_bad_sessions_are_named_and_the_rest_go_on(quick, data, tmp_path):
@@ -125,7 +131,7 @@ def test_a_session_given_twice_counts_once(quick, data, tmp_path):
     run = run_study([data, data / "a", data / "deeper" / ".." / "a"], tmp_path / "out")
     assert [one.folder for one in run.study.sessions] == [str(data / "a"), str(data / "deeper/b")]
     assert [one.reason for one in run.left_out] == [f"it is a copy of {data / 'a'}"]
-    assert not run.study.comparisons
+    assert not run.paired
 
 
 def test_a_ring_of_links_ends(data):
@@ -203,4 +209,4 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
 
 def test_a_worker_with_other_code_refuses(data):
     with pytest.raises(DataError, match="another version"):
-        session_summary.summarise_session(str(data / "a"), DEFAULTS, "other code")
+        summary_cache.summarise_folder(data / "a", DEFAULTS, "other code")

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from analysis import analyze_series
-from analysis.balance.thresholds.stepping import find_multi_step
+from analysis.balance.thresholds.stepping import Response, find_threshold
 from analysis.balance.wording import multi_step_text
-from analysis.report.page import write_report
+from tests.analysis.report.pages import report_of
 from tests.analysis.waveforms import trial
 from tests.stored import trial_info
 
@@ -18,7 +18,7 @@ _BEYOND = {".": False, "?": None, "M": True}
     [
         ("..M.M", 3, None, None, "3.00 m/s²"),
         ("..M?M", 3, None, None, "3.00 m/s²"),
-        ("MM", 1, None, 1, "1.00 m/s² or less"),
+        ("MM", None, None, 1, "1.00 m/s² or less"),
         ("...", None, 3, None, "above 3.00 m/s²"),
         ("..??", None, 2, None, "not counted"),
         (".?.M", None, 1, 4, "4.00 m/s² or less"),
@@ -26,9 +26,9 @@ _BEYOND = {".": False, "?": None, "M": True}
     ],
 )
 def test_an_uncounted_step_is_never_taken_for_one(drew, value, above, at_most, words):
-    found = find_multi_step(range(1, len(drew) + 1), [_BEYOND[one] for one in drew])
-    assert (found.acc_m_s2, found.acc_above_m_s2, found.acc_at_most_m_s2) == (value, above, at_most)
-    assert (found.reason is None, found.fit is None) == (value is not None, "?" in drew)
+    found = find_threshold([Response(n, n, _BEYOND[letter]) for n, letter in enumerate(drew, 1)])
+    assert (found.bounds.value, found.bounds.above, found.bounds.at_most) == (value, above, at_most)
+    assert (found.why_limit is None, found.fit is None) == (value is not None, "?" in drew)
     assert multi_step_text(found)[0] == words
 
 
@@ -56,7 +56,7 @@ def test_the_report_shows_the_threshold_a_near_verdict_and_an_overruled_step(tmp
     first, *rest = result.trials
     close = replace(first, evidence=replace(first.evidence, near="mixed", margin=0.004))
     close = replace(close, verdict=replace(close.verdict, sensors_near="mixed"))
-    report = write_report(tmp_path, replace(result, trials=(close, *rest)), given, None)
+    report = report_of(tmp_path, replace(result, trials=(close, *rest)), given, None)
     page = report.read_text(encoding="utf-8")
     assert "Hip, near mixed (margin 0.4%)" in page and "verdict is in place" in page
     assert "50% for several steps" in page and "not a reflex" in page and "Latency" not in page
