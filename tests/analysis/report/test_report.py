@@ -11,9 +11,10 @@ from analysis.balance.settings import DEFAULTS
 from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording
-from daq.store.events import DamagedLine
+from daq.store.events import BalanceLost, DamagedLine, Delivered, TrialStarted
 from daq.store.header import SessionHeader
 from daq.store.journal import event_of
+from daq.store.stored_info import StoredInfo
 from tests.analysis.report.pages import report_of
 from tests.analysis.waveforms import altered, trial
 from tests.stored import trial_info
@@ -152,10 +153,12 @@ def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tm
         trial("hip", 2, info=trial_info(2, balance_lost="harness")),
         altered(fell, "thigh_gyr_y_deg_s", lambda time_s, rate: rate * float("nan")),
     ]
-    event = event_of(
-        {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
-    )
-    page, rows = written(tmp_path, trials, HEADER, [event])
+    events = []
+    for number, cause in ((2, "harness"), (3, "fall")):
+        events.append(TrialStarted(number, number, 0.0, StoredInfo(number)))
+        events.append(Delivered(number))
+        events.append(BalanceLost(number, None, cause, "rig", False, message="It held."))
+    page, rows = written(tmp_path, trials, HEADER, events)
     top, _, table = page.partition("<h2>")
     assert "Trial 2: caught by the harness" in top and "Trial 3: fall." in top
     assert "Outside a" not in top

@@ -202,6 +202,7 @@ def test_files_that_are_open_in_other_programs_block_nothing(session, monkeypatc
 
     del held["report.html"]
     (session / "report.html").unlink()  # it is not ours, so it would be kept
-    _, report, out_of_date = report_session(session)
+    _, report, (question, *out_of_date) = report_session(session)
+    assert "Balance may have been lost" in question  # this session was killed in a move
     assert (report, len(out_of_date)) == (session / "report.html", 1)
     assert list(session.glob("report*")) == [session / "report.html"]

@@ -39,7 +39,7 @@ def test_a_catch_is_a_step_that_meets_a_stop_rule(lab):
     assert lab.delivered_m_s2 == [1.0]
     (trial,) = (found := results(lab))["trials"]
     assert (trial["valid"], trial["strategy"], trial["outcome"]) == (True, "step", "harness")
-    assert found["step_acc_m_s2"] == pytest.approx(1.0, abs=0.1)
+    assert found["step_acc_at_most_m_s2"] == pytest.approx(1.0, abs=0.1)
 
 
 def test_after_a_catch_only_gentler_moves_come_unasked(lab):
@@ -253,7 +253,7 @@ def test_a_catch_that_a_pulled_cable_hid_is_that_trials_result(lab, monkeypatch)
 def test_a_catch_in_the_first_instant_limits_what_follows_but_gives_no_step_acc(lab):
     lab.inject("harness@p1+0.01/0.5")
     assert lab.run(quick([1.8, 2.0]))
-    assert (lab.delivered_m_s2, results(lab)["step_acc_m_s2"]) == ([1.8], None)
+    assert (lab.delivered_m_s2, results(lab)["series"]) == ([1.8], [])
 
 
 def test_a_mistaken_catch_can_be_set_aside_without_allowing_anything(lab):

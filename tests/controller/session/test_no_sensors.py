@@ -140,7 +140,7 @@ def test_an_outcome_that_was_not_given_is_asked_for_on_resuming(lab):
 
     assert not lab.run(protocol_text([1], **SHORT), leave, unattended=False)
     assert lab.resume(seeing("one_step"), unattended=False)
-    assert analyze_series(read_session(lab.folder).recordings).step_acc_m_s2 == 1
+    assert analyze_series(read_session(lab.folder).recordings).threshold.bounds.at_most == 1
 
 
 def test_with_nobody_to_ask_no_outcome_is_made_up_but_the_harness_still_counts(lab):
@@ -156,7 +156,7 @@ def test_a_sensor_on_the_platform_gives_measured_sizes(tmp_path):
         assert lab.run(protocol_text([2], **SHORT), seeing("one_step"), unattended=False)
     result = analyze_series(read_session(lab.folder).recordings)
     assert result.series[0].basis == "judged by eye"
-    assert 2 != result.step_acc_m_s2 == pytest.approx(2, rel=0.15)
+    assert 2 != result.threshold.bounds.at_most == pytest.approx(2, rel=0.15)
 
 
 def test_doctor_and_commission_say_what_they_cannot_measure(tmp_path):
