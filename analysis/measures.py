@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from analysis.bounds import Bounds
+from daq.table import Column
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Measure:
     @property
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def column(self, number_format: str) -> Column[Any]:
+        """Declare its column in a command's table."""
+        return Column(self.key, self.name.replace(" ", "\n"), self.unit, number_format)
 
 
 @dataclass(frozen=True)

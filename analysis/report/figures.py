@@ -40,7 +40,8 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     figure.subplots_adjust(left=0.165, right=0.98, top=0.98, bottom=0.1, hspace=0.18)
     traces = {}
     channels = {name: channel_of(recording, name) for name in PITCH_RATE.values()}
-    if platform := platform_signal(recording, settings):
+    platform = platform_signal(recording, settings)
+    if platform:
         channels[PLATFORM_ACCEL] = platform.accel
     for name, channel in channels.items():
         if channel:
@@ -212,7 +213,8 @@ def _panel(
 ) -> None:
     kinds = ((True, 1, words.yes, "o"), (False, 0, words.no, "o"), (None, 0.5, "Not counted", "x"))
     for kind, level, label, marker in kinds:
-        if len(chosen := accels[[one is kind for one in drew]]):
+        chosen = accels[[result is kind for result in drew]]
+        if len(chosen):
             face = INK if kind else "none"
             axes.plot(chosen, np.full(len(chosen), level), marker, color=INK, mfc=face, label=label)
     if lowest_m_s2 is not None:

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path, PurePath
+from typing import Any
 
 import jinja2
 
@@ -11,7 +12,7 @@ from daq.store.outputs import Output
 
 
 def write_page(output: Output, path: Path, template: str, **values: object) -> Path:
-    """Returns where the page went. It names each file of `output` that is out of date."""
+    """Write a page that names each of `output`'s files that is out of date. Return its path."""
 
     def page() -> bytes:
         text = _environment().get_template(template).render(**values, out_of_date=output.notes)
@@ -22,6 +23,11 @@ def write_page(output: Output, path: Path, template: str, **values: object) -> P
     if len(output.notes) > known:  # it has to speak of its own earlier version too
         written = output.write(path, page())
     return written
+
+
+def macros_of(template: str) -> Any:
+    """Give an object whose attributes are a template's macros. Each returns safe markup."""
+    return _environment().get_template(template).module
 
 
 @cache

@@ -10,7 +10,6 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from analysis.balance.channels import BODY_SITES
@@ -18,21 +17,18 @@ from analysis.balance.latency.summary import leg_name, legs_in, like_moves, musc
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.settings import Settings
-from analysis.balance.stability import LYAPUNOV_CHANNELS
 from analysis.balance.wording import (
     PASSIVE_NOTE,
     basis_text,
-    correction_text,
     derivation_text,
     fitted_text,
     group_text,
     multi_fit_text,
     multi_step_text,
-    near_text,
     step_acc_text,
-    steps_parts,
 )
-from analysis.measures import MULTI_STEP, ROMBERG, STEP_ACC
+from analysis.measures import ROMBERG
+from analysis.report import page_tables
 from analysis.report.assessment_figures import assessment_figures
 from analysis.report.figures import fit_figure, peaks_figure, waveform_figure
 from analysis.report.html import trial_name, write_page
@@ -43,15 +39,12 @@ from analysis.report.session_words import (
     ToAdd,
     balance_questions,
     ending_text,
-    lab_time,
     loss_text,
-    not_given_text,
     started_text,
-    zone_text,
 )
 from analysis.report.spreadsheet import assessments_table, results_table
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
-from analysis.summary import NotGiven, SessionSummary
+from analysis.summary import SessionSummary
 from daq.channels import imu_sites
 from daq.errors import DataError
 from daq.recording import Recording
@@ -71,7 +64,6 @@ from daq.store.events import (
     Warned,
 )
 from daq.store.outputs import Output
-from daq.table import Column, Table
 from daq.verdict import OUTCOMES, STRATEGIES
 
 _LISTED_EVENTS = (
@@ -144,12 +136,12 @@ def write_report(
         session=session,
         methods=methods,
         questions=balance_questions(session.in_doubt) if session else [],
-        not_given=_not_given_table(session),
-        series_table=_series_table(result.series),
+        not_given=page_tables.not_given_table(session.ending.not_given if session else ()),
+        series_table=page_tables.series_table(result.series),
+        trials_table=page_tables.trials_table(result),
+        ratings_table=page_tables.ratings_table,
         romberg=ROMBERG,
         started=header and started_text(header),
-        zone=zone_text(header),
-        lab_time=partial(lab_time, header=header, seconds=True),
         ending_text=ending_text,
         simulated=result.simulated or bool(header and header.simulated),
         sections=sections,
@@ -161,20 +153,17 @@ def write_report(
             )
             for test in result.assessments
         ],
-        events=[event for event in events if isinstance(event, _LISTED_EVENTS)],
+        events=page_tables.events_table(
+            [event for event in events if isinstance(event, _LISTED_EVENTS)], header
+        ),
         recorded=_other_channels(recordings),
-        losses=LOSS_CAUSES,
         lost_files=result.lost_files,
         balance_lost=_losses(result, session),
-        correction_text=correction_text,
-        near_text=near_text,
-        steps_parts=steps_parts,
         passive_note=PASSIVE_NOTE,
         derived=derivation_text(result.trials),
         basis=basis_text(result.trials),
         sensed=not all(trial.basis for trial in result.trials),
         clocks=_clocks(delivered),
-        channels=LYAPUNOV_CHANNELS,
         settings=result.settings,
         versions=_versions(),
     )
@@ -189,30 +178,6 @@ def _losses(result: SeriesResult, session: SessionSummary | None) -> list[str]:
         for trial in result.trials
         if trial.verdict.loss
     ]
-
-
-def _series_table(every_series: Sequence[Series]) -> Table[Series]:
-    def link(series: Series) -> Markup:
-        return Markup('<a href="#series-{0}">{0}</a>').format(every_series.index(series) + 1)
-
-    columns: list[Column[Series]] = [
-        Column("series", "Series", get=link),
-        Column("label", "Moves", wrap=True),
-        Column("trials", "Trials", number_format="d", get=lambda row: len(row.trial_indices)),
-        Column(STEP_ACC.key, STEP_ACC.name, align="right", get=lambda row: row.threshold.text),
-        Column(MULTI_STEP.key, MULTI_STEP.name, align="right", get=lambda row: row.multi_step.text),
-    ]
-    return Table(columns, every_series)
-
-
-def _not_given_table(session: SessionSummary | None) -> Table[NotGiven]:
-    columns: list[Column[NotGiven]] = [
-        Column("block", "Block", wrap=True),
-        Column("count", "Trials", number_format="d"),
-        Column("trials", "What was planned", wrap=True),
-        Column("why", "Why", get=not_given_text, wrap=True),
-    ]
-    return Table(columns, session.ending.not_given if session else ())
 
 
 def _section(
@@ -268,7 +233,9 @@ def _by_the_gyros(trial: TrialResult) -> TrialResult:
 
 def _other_channels(recordings: Iterable[Recording]) -> list[str]:
     """Those that no IMU gave, such as EMG."""
-    labels = (label for one in recordings for stream in one.streams for label in stream.units)
+    labels = (
+        label for recording in recordings for stream in recording.streams for label in stream.units
+    )
     return [label for label in dict.fromkeys(labels) if not imu_sites([label])]
 
 
@@ -318,10 +285,13 @@ def latency_section(
             traces.append((trial, ""))
     if not traces:
         return None
+    groups, muscles, legs = like_moves(trials), muscles_in(trials), legs_in(trials)
     return {
-        "groups": like_moves(trials),
-        "muscles": muscles_in(trials),
-        "legs": legs_in(trials),
+        "groups": groups,
+        "muscles": muscles,
+        "legs": legs,
+        "muscles_table": page_tables.muscles_table(groups, muscles),
+        "plates_table": page_tables.plates_table(groups, legs),
         "leg_name": leg_name,
         "traces": traces,
     }

@@ -52,10 +52,12 @@ def groups_figure(
     """Each subject's value by group, beside the mean and SD."""
     figure, axes = _panel(*labels, simulated)
     places: list[float] = []
-    for place, (values, found) in enumerate(groups.values()):
+    for place, (values, summary) in enumerate(groups.values()):
         places += (place + np.linspace(-0.36, 0.16, len(values) + 2)[1:-1]).tolist()
-        if found.mean is not None and found.sd is not None:
-            axes.errorbar(place + 0.25, found.mean, found.sd, fmt="_", color=INK, capsize=2.5, lw=1)
+        if summary.mean is not None and summary.sd is not None:
+            axes.errorbar(
+                place + 0.25, summary.mean, summary.sd, fmt="_", color=INK, capsize=2.5, lw=1
+            )
     _values(axes, places, [value for values, _ in groups.values() for value in values])
     _name_ticks(
         axes, list(groups), [f"n\u00a0=\u00a0{len(values)}" for values, _ in groups.values()]
@@ -64,37 +66,44 @@ def groups_figure(
     return figure
 
 
-def scatter_figure(one: Association, label: str, simulated: bool) -> Figure:
-    figure, axes = _panel(_DETAILS.get(one.column, one.column), label, simulated)
-    _values(axes, one.x, one.y)
-    if one.centre and one.result.slope is not None:
-        ends = np.array([min(one.x), max(one.x)])
-        axes.plot(ends, one.centre[1] + one.result.slope * (ends - one.centre[0]), color=INK, lw=1)
+def scatter_figure(association: Association, label: str, simulated: bool) -> Figure:
+    figure, axes = _panel(_DETAILS.get(association.column, association.column), label, simulated)
+    _values(axes, association.x, association.y)
+    if association.centre and association.result.slope is not None:
+        ends = np.array([min(association.x), max(association.x)])
+        axes.plot(
+            ends,
+            association.centre[1] + association.result.slope * (ends - association.centre[0]),
+            color=INK,
+            lw=1,
+        )
     return figure
 
 
-def pairs_figure(one: Comparison) -> Figure:
-    figure, axes = _panel("", one.measure.label, one.arms[0].simulated)
-    first, second = zip(*one.pairs.values(), strict=True)
+def pairs_figure(comparison: Comparison) -> Figure:
+    figure, axes = _panel("", comparison.measure.label, comparison.arms[0].simulated)
+    first, second = zip(*comparison.pairs.values(), strict=True)
     # Side by side, so that people at the same limit do not hide each other.
     shifts = np.linspace(-0.09, 0.09, len(first))
     ends = [[value.place for value in side] for side in (first, second)]
     axes.plot([shifts, 1 + shifts], ends, color=BLUE, alpha=0.4, lw=0.7)
     _values(axes, [*shifts, *(1 + shifts)], [*first, *second])
-    if one.test.first_mean is not None and one.test.second_mean is not None:
-        means = [one.test.first_mean, one.test.second_mean]
+    if comparison.test.first_mean is not None and comparison.test.second_mean is not None:
+        means = [comparison.test.first_mean, comparison.test.second_mean]
         axes.plot([0, 1], means, "s-", color=INK, lw=1.6, markersize=4, zorder=4)
-    _name_ticks(axes, one.labels, ["", ""])
+    _name_ticks(axes, comparison.labels, ["", ""])
     axes.set_xlim(-0.4, 1.4)
     return figure
 
 
-def agreement_figure(one: Comparison, found: Reliability) -> Figure:
+def agreement_figure(comparison: Comparison, reliability: Reliability) -> Figure:
     """Bland and Altman's plot."""
-    unit = f" ({one.measure.unit})" if one.measure.unit else ""
-    change = f"{one.labels[1]} − {one.labels[0]}{unit}"
-    figure, axes = _panel(f"{one.measure.name}, mean of both{unit}", change, one.arms[0].simulated)
-    pairs = list(one.pairs.values())
+    unit = f" ({comparison.measure.unit})" if comparison.measure.unit else ""
+    change = f"{comparison.labels[1]} − {comparison.labels[0]}{unit}"
+    figure, axes = _panel(
+        f"{comparison.measure.name}, mean of both{unit}", change, comparison.arms[0].simulated
+    )
+    pairs = list(comparison.pairs.values())
     _marks(
         axes,
         [(a.place + b.place) / 2 for a, b in pairs],
@@ -102,7 +111,11 @@ def agreement_figure(one: Comparison, found: Reliability) -> Figure:
         [Bounds(b.low - a.high, b.high - a.low) for a, b in pairs],
     )
     axes.axhline(0, color=FAINT, lw=0.6, zorder=0)
-    for level, style in ((found.bias, "-"), (found.loa_low, "--"), (found.loa_high, "--")):
+    for level, style in (
+        (reliability.bias, "-"),
+        (reliability.loa_low, "--"),
+        (reliability.loa_high, "--"),
+    ):
         if level is not None:
             axes.axhline(level, color=INK, lw=0.9, linestyle=style)
     axes.margins(0.12)
@@ -124,26 +137,32 @@ def correlation_figure(
     for row, subject in enumerate(subjects):
         rows.setdefault(subject, []).append(row)
     most = max(map(len, rows.values()))
-    means = np.array([(x[own].mean(), y[own].mean(), len(own)) for own in rows.values()])
+    means = np.array(
+        [(x[indices].mean(), y[indices].mean(), len(indices)) for indices in rows.values()]
+    )
     if len(rows) > _MOST_DRAWN:
         left.scatter(means[:, 0], means[:, 1], s=8, color=BLUE, alpha=0.4)
         right.scatter(x, y, s=8, color=BLUE, alpha=0.4)
     else:
         keys = []
-        for own, mean, colour, marker in zip(
+        for indices, mean, colour, marker in zip(
             rows.values(), means, cycle(_COLOURS), cycle(_MARKERS), strict=False
         ):
-            left.scatter(*mean[:2], s=10 + 110 * len(own) / most, color=colour, marker=marker)
-            keys.append(right.scatter(x[own], y[own], s=20, color=colour, marker=marker))
-            _line(right, x[own], y[own], within.slope, colour)
+            left.scatter(*mean[:2], s=10 + 110 * len(indices) / most, color=colour, marker=marker)
+            keys.append(right.scatter(x[indices], y[indices], s=20, color=colour, marker=marker))
+            _line(right, x[indices], y[indices], within.slope, colour)
         if len(rows) <= _MOST_NAMED:
             labels = [name[:24] for name in rows]
             legend = figure.legend(keys, labels, loc="outside right upper", frameon=False)
             for text in legend.get_texts():
                 text.set(parse_math=False, fontsize=9, family=fonts())
     _line(left, np.repeat(means[:, 0], means[:, 2].astype(int)), y, between.slope, INK)
-    for axes, title, found in ((left, "Between", between), (right, "Within", within)):
-        result = "no value" if found.p is None else f"r = {found.r:.2f}, p = {found.p:.2g}"
+    for axes, title, correlation in ((left, "Between", between), (right, "Within", within)):
+        result = (
+            "no value"
+            if correlation.p is None
+            else f"r = {correlation.r:.2f}, p = {correlation.p:.2g}"
+        )
         axes.set_title(f"{title} subjects: {result}".replace("= -", "= −"), fontsize=10, color=INK)
         _label(axes, names[0], names[1] if axes is left else "")
     return figure
@@ -160,25 +179,27 @@ def _panel(x_label: str, y_label: str, simulated: bool) -> tuple[Figure, Axes]:
 
 
 def _values(axes: Axes, x: Sequence[float], values: Sequence[Bounds]) -> None:
-    _marks(axes, x, [one.place for one in values], values)
+    _marks(axes, x, [value.place for value in values], values)
 
 
 def _marks(axes: Axes, x: Sequence[float], y: Sequence[float], values: Sequence[Bounds]) -> None:
     """An open mark is a limit and no measurement. The key above the axes says which kind."""
     kinds = [
-        (math.isfinite(one.low), math.isfinite(one.high)) if one.censored else None
-        for one in values
+        (math.isfinite(value.low), math.isfinite(value.high)) if value.censored else None
+        for value in values
     ]
     for kind in dict.fromkeys(kinds):
-        own = np.array([(a, b) for a, b, one in zip(x, y, kinds, strict=True) if one == kind]).T
+        points = np.array(
+            [(a, b) for a, b, mark in zip(x, y, kinds, strict=True) if mark == kind]
+        ).T
         if kind is None:
-            axes.plot(*own, "o", color=BLUE, alpha=0.8, markersize=4, markeredgewidth=0)
+            axes.plot(*points, "o", color=BLUE, alpha=0.8, markersize=4, markeredgewidth=0)
         else:
             marker, words = _LIMITS[kind]
-            axes.plot(*own, marker, color=VERMILION, mfc="none", markersize=4.5, label=words)
-    for place, one in zip(x, values, strict=True):
-        if one.censored and one.closed:
-            axes.plot([place, place], list(one), color=VERMILION, lw=0.7)
+            axes.plot(*points, marker, color=VERMILION, mfc="none", markersize=4.5, label=words)
+    for place, value in zip(x, values, strict=True):
+        if value.censored and value.closed:
+            axes.plot([place, place], list(value), color=VERMILION, lw=0.7)
     if any(kinds):
         axes.legend(
             loc="lower right",
@@ -212,9 +233,9 @@ def _name_ticks(axes: Axes, names: Sequence[str], notes: Sequence[str]) -> None:
         figure.set_figheight(4.0)
         figure.subplots_adjust(top=0.935, bottom=0.45)
     else:
-        labels = ["\n".join([*own, note]) for own, note in zip(wrapped, notes, strict=True)]
+        labels = ["\n".join([*parts, note]) for parts, note in zip(wrapped, notes, strict=True)]
     axes.set_xticks(
-        range(len(names)), labels, rotation=90 * upright, parse_math=False, family=fonts()
+        range(len(names)), labels, rotation=90 if upright else 0, parse_math=False, family=fonts()
     )
 
 

@@ -58,7 +58,7 @@ class PairFit:
 def describe(values: Sequence[Bounds]) -> Description:
     if not values:
         return Description(0, reason="nobody has a value")
-    n, censored = len(values), sum(one.censored for one in values)
+    n, censored = len(values), sum(value.censored for value in values)
     lows, highs = zip(*values, strict=True)
     middle = Bounds(median(lows), median(highs))
     known = Description(
@@ -68,24 +68,25 @@ def describe(values: Sequence[Bounds]) -> Description:
         median_above=middle.above,
         median_at_most=middle.at_most,
     )
-    df = sum(one.closed for one in values) - 1
+    df = sum(value.closed for value in values) - 1
     if not censored:
         if n == 1:
             return replace(known, mean=lows[0], reason="there is only one person")
         mean, sd = fmean(lows), stdev(lows)
         se = sd / math.sqrt(n)
-    elif df > 0 and _has_spread(values) and (fit := _fit(values, df)):
-        mean, sd, se = fit
     else:
-        return replace(known, reason="a mean needs at least 2 measured values that differ")
+        fit = _fit(values, df) if df > 0 and _has_spread(values) else None
+        if fit is None:
+            return replace(known, reason="a mean needs at least 2 measured values that differ")
+        mean, sd, se = fit
     reach = float(stdtrit(df, 0.975)) * se
     return replace(known, mean=mean, sd=sd, se=se, df=df, ci_low=mean - reach, ci_high=mean + reach)
 
 
 def _has_spread(values: Sequence[Bounds]) -> bool:
     """Not if the only steps were at the largest move: a fit would take its noise for the SD."""
-    lowest = min(one.high for one in values)
-    return max(one.low for one in values) - lowest > (REPEAT - 1) * abs(lowest)
+    lowest = min(value.high for value in values)
+    return max(value.low for value in values) - lowest > (REPEAT - 1) * abs(lowest)
 
 
 def _fit(values: Sequence[Bounds], df: int) -> tuple[float, float, float] | None:
@@ -105,9 +106,12 @@ def _fit(values: Sequence[Bounds], df: int) -> tuple[float, float, float] | None
 def fit_pairs(first: Sequence[Bounds], second: Sequence[Bounds]) -> PairFit | str:
     """A normal distribution of both values together, or the reason why there is none."""
     closed = [(a.place, b.place) for a, b in zip(first, second, strict=True) if a.closed & b.closed]
-    if (measured := len(closed)) < 3:
+    measured = len(closed)
+    if measured < 3:
         return f"it needs at least 3 people with both values measured, and has {measured}"
-    if any(any(one.censored for one in own) and not _has_spread(own) for own in (first, second)):
+    if any(
+        any(value.censored for value in side) and not _has_spread(side) for side in (first, second)
+    ):
         return "the measured values do not differ from the limits"
     columns = np.array(closed).T
     flat = any(is_flat(column - column.mean(), column) for column in columns)
@@ -115,7 +119,7 @@ def fit_pairs(first: Sequence[Bounds], second: Sequence[Bounds]) -> PairFit | st
         return "the measured values lie on one straight line"
     (x, x_centre, x_scale), (y, y_centre, y_scale) = _standardised(first), _standardised(second)
     cost = _pair_cost(x, y)
-    start = 0.9 * np.corrcoef([[one.place for one in side] for side in (first, second)])[0, 1]
+    start = 0.9 * np.corrcoef([[value.place for value in side] for side in (first, second)])[0, 1]
     with np.errstate(all="ignore"):  # the search may try absurd values on its way
         best = minimize(cost, [0, 0, 0, 0, math.atanh(start)], method="BFGS").x
         covariance = _covariance(cost, best)
@@ -134,7 +138,7 @@ def fit_pairs(first: Sequence[Bounds], second: Sequence[Bounds]) -> PairFit | st
 
 def _standardised(values: Sequence[Bounds]) -> tuple[FloatArray, float, float]:
     """A row of lower and a row of upper limits, with the centre and scale that were taken out."""
-    places = [one.place for one in values]
+    places = [value.place for value in values]
     centre, scale = fmean(places), stdev(places)
     return (np.array(values, dtype=np.float64).T - centre) / scale, centre, scale
 
@@ -163,12 +167,12 @@ def _pair_cost(x: FloatArray, y: FloatArray) -> Callable[[FloatArray], float]:
 def _log_chance(limits: FloatArray, mean: float | FloatArray, sd: float) -> FloatArray:
     """The log density of each measured value, less a constant, and the log chance of the others."""
     low, high = (limits - mean) / sd
-    found: FloatArray = -(low**2) / 2 - np.log(sd)
+    log_chance: FloatArray = -(low**2) / 2 - np.log(sd)
     censored = limits[0] != limits[1]
     low, high = low[censored], high[censored]
     low, high = np.where(low > 0, (-high, -low), (low, high))  # the lower tail keeps its digits
-    found[censored] = log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
-    return found
+    log_chance[censored] = log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
+    return log_chance
 
 
 def _both_below(h: FloatArray, k: FloatArray, r: float, rest: float) -> FloatArray:

@@ -51,10 +51,10 @@ def censored_pearson(
     x: Sequence[float], y: Sequence[Bounds]
 ) -> tuple[Correlation, tuple[float, float] | None]:
     """With a point on the fitted line. If no y is censored, it is `pearson`."""
-    if not any(one.censored for one in y):
-        values = [one.place for one in y]
+    if not any(value.censored for value in y):
+        values = [value.place for value in y]
         return pearson(x, values), (fmean(x), fmean(values)) if x else None
-    fit = fit_pairs([Bounds.exactly(one) for one in x], y)
+    fit = fit_pairs([Bounds.exactly(value) for value in x], y)
     if isinstance(fit, str):
         return Correlation(len(x), reason=fit), None
     df = max(1, round(fit.r_worth) - 2)

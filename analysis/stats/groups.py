@@ -63,15 +63,15 @@ class GroupComparison:
 def compare_groups(groups: Mapping[str, Sequence[Bounds]]) -> GroupComparison:
     """One value for each person. A group in which nobody has one takes no part in the tests."""
     described = {name: describe(values) for name, values in groups.items()}
-    present = {name: found for name, found in described.items() if found.n}
+    present = {name: summary for name, summary in described.items() if summary.n}
     pairs = [
         replace(_difference(a, b, present), rank_p=_rank_p([groups[a], groups[b]]))
         for a, b in combinations(present, 2)
     ]
-    corrected = holm([one.p for one in pairs]), holm([one.rank_p for one in pairs])
+    corrected = holm([pair.p for pair in pairs]), holm([pair.rank_p for pair in pairs])
     differences = tuple(
-        replace(one, p_holm=p, rank_p_holm=rank_p)
-        for one, p, rank_p in zip(pairs, *corrected, strict=True)
+        replace(pair, p_holm=p, rank_p_holm=rank_p)
+        for pair, p, rank_p in zip(pairs, *corrected, strict=True)
     )
     anova = None
     if len(present) > 2:
@@ -93,7 +93,8 @@ def _difference(first: str, second: str, groups: Mapping[str, Description]) -> D
     known = Difference(first, second, a.n, b.n)
     if a.mean is not None and b.mean is not None:
         known = replace(known, difference=b.mean - a.mean)
-    if lacking := _lacking({first: a, second: b}):
+    lacking = _lacking({first: a, second: b})
+    if lacking:
         return replace(known, reason=lacking)
     if _is_constant(a) and _is_constant(b):
         return replace(known, reason="the values do not vary within either group")
@@ -106,8 +107,8 @@ def _difference(first: str, second: str, groups: Mapping[str, Description]) -> D
     g = difference / pooled * (1 - 3 / (4 * float(dfs.sum()) - 1))
     # A group's share of the variance is 1 / n, or more if some of its values are censored.
     shares = (
-        1 / one.n if not one.censored else (se / sd) ** 2
-        for one, se, sd in zip((a, b), ses, sds, strict=True)
+        1 / group.n if not group.censored else (se / sd) ** 2
+        for group, se, sd in zip((a, b), ses, sds, strict=True)
     )
     g_error = math.sqrt(sum(shares) + g**2 / (2 * (dfs + 1).sum()))
     g_reach = float(stdtrit(dfs.sum(), 0.975)) * g_error
@@ -125,9 +126,11 @@ def _difference(first: str, second: str, groups: Mapping[str, Description]) -> D
 
 
 def _anova(groups: Mapping[str, Description]) -> Anova:
-    if lacking := _lacking(groups):
+    lacking = _lacking(groups)
+    if lacking:
         return Anova(reason=lacking)
-    if constant := [name for name, found in groups.items() if _is_constant(found)]:
+    constant = [name for name, summary in groups.items() if _is_constant(summary)]
+    if constant:
         return Anova(reason=f"the values do not vary in group {constant[0]}")
     (means, _, ses, dfs), count = _columns(list(groups.values())), len(groups)
     weights = 1 / ses**2
@@ -138,24 +141,26 @@ def _anova(groups: Mapping[str, Description]) -> Anova:
 
 
 def _columns(groups: Sequence[Description]) -> FloatArray:
-    return np.array([(one.mean, one.sd, one.se, one.df) for one in groups], dtype=np.float64).T
+    return np.array(
+        [(group.mean, group.sd, group.se, group.df) for group in groups], dtype=np.float64
+    ).T
 
 
 def _lacking(groups: Mapping[str, Description]) -> str | None:
     return next(
-        (f"in group {name}, {one.reason}" for name, one in groups.items() if one.reason), None
+        (f"in group {name}, {group.reason}" for name, group in groups.items() if group.reason), None
     )
 
 
-def _is_constant(found: Description) -> bool:
-    return (found.sd or 0.0) <= _NO_SPREAD * abs(found.mean or 0.0)
+def _is_constant(summary: Description) -> bool:
+    return (summary.sd or 0.0) <= _NO_SPREAD * abs(summary.mean or 0.0)
 
 
 def _rank_p(groups: Sequence[Sequence[Bounds]]) -> float | None:
     """On Gehan's scores: the people whom one is certainly above, less those certainly above one."""
-    everyone = [one for group in groups for one in group]
+    everyone = [value for group in groups for value in group]
     scores = [
-        [sum(one.exceeds(other) - other.exceeds(one) for other in everyone) for one in group]
+        [sum(value.exceeds(other) - other.exceeds(value) for other in everyone) for value in group]
         for group in groups
     ]
     if min(map(len, groups)) < 2 or not any(map(any, scores)):

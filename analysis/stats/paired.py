@@ -73,8 +73,8 @@ def censored_pairs(
     first: Sequence[Bounds], second: Sequence[Bounds]
 ) -> tuple[PairedTest, Reliability]:
     """If no value is censored, these are `paired_t` and `reliability`."""
-    if not any(one.censored for one in (*first, *second)):
-        values = [one.place for one in first], [one.place for one in second]
+    if not any(value.censored for value in (*first, *second)):
+        values = [value.place for value in first], [value.place for value in second]
         return paired_t(*values), reliability(*values)
     n, fit = len(first), fit_pairs(first, second)
     if isinstance(fit, str):

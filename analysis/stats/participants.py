@@ -50,7 +50,7 @@ class Participants:
 def look_alikes(some: Collection[str], others: Collection[str]) -> Iterator[tuple[str, str]]:
     """Pairs such as 007 and 7, which may be one id that a spreadsheet changed."""
     loose = {_loosely(other): other for other in others}
-    return ((one, loose[_loosely(one)]) for one in some if _loosely(one) in loose)
+    return ((name, loose[_loosely(name)]) for name in some if _loosely(name) in loose)
 
 
 def _loosely(text: str) -> str:
@@ -93,17 +93,19 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
 
     places: dict[str, list[int]] = {}
     for row, text in enumerate(table.texts(key)):
-        if subject := subject_id(text):
+        subject = subject_id(text)
+        if subject:
             places.setdefault(subject, []).append(row)
         elif any(cells[row] is not None for cells in columns.values()):
             notes.append(f"{table.source}: line {table.line_of(row)} has no id, and is left out.")
     rows = {}
-    for subject, own in places.items():
-        found = [{name: cells[row] for name, cells in columns.items()} for row in own]
-        if agree := all(one == found[0] for one in found):
-            rows[subject] = found[0]
-        if len(own) > 1:
-            lines = ", ".join(str(table.line_of(row)) for row in own)
+    for subject, row_numbers in places.items():
+        entries = [{name: cells[row] for name, cells in columns.items()} for row in row_numbers]
+        agree = all(entry == entries[0] for entry in entries)
+        if agree:
+            rows[subject] = entries[0]
+        if len(row_numbers) > 1:
+            lines = ", ".join(str(table.line_of(row)) for row in row_numbers)
             fate = "They agree, and count once." if agree else "They differ, so none is used."
             notes.append(f"{table.source}: {subject} is on lines {lines}. {fate}")
     return Participants(
@@ -111,7 +113,9 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
         numeric=tuple(n for n, cells in columns.items() if float in map(type, cells)),
         sex_column=sex,
         rows=rows,
-        duplicates=tuple(subject for subject, own in places.items() if len(own) > 1),
+        duplicates=tuple(
+            subject for subject, row_numbers in places.items() if len(row_numbers) > 1
+        ),
         notes=tuple(notes),
         group_column=group,
         uses_header_groups=group == usual,

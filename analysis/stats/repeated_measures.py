@@ -27,13 +27,16 @@ class Visits:
 
     @property
     def warnings(self) -> list[str]:
-        found = []
-        if lines := self.excluded_lines:
+        warnings = []
+        lines = self.excluded_lines
+        if lines:
             named = ", ".join(map(str, lines[:20])) + (" and more" if len(lines) > 20 else "")
-            found.append(f"Lines that lack a value are left out: {len(lines)} ({named}).")
+            warnings.append(f"Lines that lack a value are left out: {len(lines)} ({named}).")
         ids = sorted(set(self.subjects))
-        alike = [(one, other) for one, other in look_alikes(ids, ids) if one != other]
-        return found + [f"{one} and {other} count as two subjects." for one, other in alike[:20]]
+        alike = [(name, other) for name, other in look_alikes(ids, ids) if name != other]
+        return warnings + [
+            f"{name} and {other} count as two subjects." for name, other in alike[:20]
+        ]
 
 
 def visits_from(table: Table, subject: str, x: str, y: str) -> Visits:

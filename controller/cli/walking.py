@@ -29,18 +29,6 @@ _TUG_COLUMNS: list[Column[Entry]] = [
     Column("seated_s", "Seated", "at s", ".2f"),
     Column("total_s", "Total", "s", ".2f"),
 ]
-_STEPS_COLUMNS: list[Column[Entry]] = [
-    Column("steps", "Steps", number_format="d"),
-    Column("cadence_steps_min", "Cadence", "1/min", ".2f"),
-    count_column("bouts_s", "Bouts"),
-]
-_GAIT_COLUMNS: list[Column[Entry]] = [
-    Column("site", "Site", align="right"),
-    count_column("strides", "Strides"),
-    Column("stride_length_m", "Length", "m", ".2f"),
-    Column("speed_m_s", "Speed", "m/s", ".2f"),
-    Column("cadence_steps_min", "Cadence", "1/min", ".2f"),
-]
 _LEG_WORDS = ("ankle", "shank", "shin", "thigh", "foot")
 
 
@@ -104,7 +92,7 @@ def steps(
         return Outcome(entry, partial(_figure, counted))
 
     read = partial(read_file, map_file=map_file, sensors=sensors, units=units, rate=rate)
-    for_each_file(files, read, measure, columns=_STEPS_COLUMNS, plot=plot, as_json=as_json)
+    for_each_file(files, read, measure, columns=_steps_columns(), plot=plot, as_json=as_json)
 
 
 def gait(
@@ -153,7 +141,7 @@ def gait(
         return Outcome(entry, partial(_figure, walk))
 
     read = partial(read_file, map_file=map_file, sensors=sensors, units=units, rate=rate)
-    for_each_file(files, read, measure, columns=_GAIT_COLUMNS, plot=plot, as_json=as_json)
+    for_each_file(files, read, measure, columns=_gait_columns(), plot=plot, as_json=as_json)
 
 
 def _gait_sensors(recording: Recording, site: str | None) -> list[tuple[str, Inertial]]:
@@ -195,3 +183,20 @@ def _figure(result: TimedUpAndGo | Steps | Gait) -> Figure:
     from analysis.report.assessment_figures import figure_of
 
     return figure_of(result)[1]
+
+
+def _steps_columns() -> list[Column[Entry]]:
+    from analysis.measures import CADENCE
+
+    steps: Column[Entry] = Column("steps", "Steps", number_format="d")
+    return [steps, CADENCE.column(".2f"), count_column("bouts_s", "Bouts")]
+
+
+def _gait_columns() -> list[Column[Entry]]:
+    from analysis.measures import CADENCE, STRIDE_LENGTH, WALKING_SPEED
+
+    return [
+        Column("site", "Site", align="right"),
+        count_column("strides", "Strides"),
+        *(measure.column(".2f") for measure in (STRIDE_LENGTH, WALKING_SPEED, CADENCE)),
+    ]

@@ -80,7 +80,7 @@ def _participant(visit: SessionSummary) -> Parts:
 
 def _sensors(recordings: Sequence[Recording], side: str | None) -> Parts:
     rates_hz: dict[str, float] = {}
-    for stream in (stream for one in recordings for stream in one.streams):
+    for stream in (stream for recording in recordings for stream in recording.streams):
         new = [site for site in imu_sites(list(stream.channels)) if site not in rates_hz]
         if new and len(stream.time_s) > 1:
             rates_hz |= dict.fromkeys(new, sample_rate_hz(stream.time_s))

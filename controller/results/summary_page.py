@@ -104,7 +104,10 @@ def update_later_summaries(folder: Path) -> list[str]:
             sources = _Sources.model_validate_json((later / _SOURCES).read_bytes())
         try:
             if started_at(other) > started_at(header):
-                summarise_into(output, later, summary_of(later), sources.places, sources.errors)
+                visit = summary_of(later)
+                _, unread, _ = summarise_into(output, later, visit, sources.places, sources.errors)
+                if sources.places:
+                    warnings += [f"For {later / SUMMARY}, {session}" for session in unread]
         except DataError as error:
             warnings.append(f"{later / SUMMARY} may show this visit's old results. {error}")
         warnings += [f"{later}: {note}" for note in output.notes]

@@ -8,6 +8,7 @@ from dataclasses import replace
 from analysis import TrialResult, analyze_trial
 from analysis.assessment import Assessment, assess
 from analysis.balance.wording import steps_parts
+from analysis.measures import STEPS, SWAY_SPEED, TUG_TIME, WALKING_SPEED
 from controller.session.analyst import Analyst
 from daq.recording import SITES, Recording
 from daq.store.events import Analysed, Warned
@@ -24,10 +25,10 @@ _JUDGE_OR_REDO = (
     "Otherwise redo the trial: the next move may be stronger."
 )
 _HEADLINES = {
-    "total_s": (".1f", "s"),
-    "speed_m_s": (".2f", "m/s"),
-    "steps": (".0f", "steps"),
-    "trunk_velocity_cm_s": (".2f", "cm/s trunk sway"),
+    TUG_TIME: TUG_TIME.unit,
+    WALKING_SPEED: WALKING_SPEED.unit,
+    STEPS: "steps",
+    SWAY_SPEED: f"{SWAY_SPEED.unit} trunk sway",
 }
 """The first that an activity has is shown in large type."""
 
@@ -174,8 +175,8 @@ def _activity_event(number: int, assessment: Assessment) -> Analysed:
 
 
 def _headline(assessment: Assessment) -> tuple[str, str] | None:
-    for name, (spec, unit) in _HEADLINES.items():
-        value = assessment.measures.get(name)
-        if value is not None:
-            return format(value, spec), unit
+    for measure, unit in _HEADLINES.items():
+        reading = assessment.readings.get(measure)
+        if reading:
+            return reading.bounds.text(decimals=measure.decimals), unit
     return None

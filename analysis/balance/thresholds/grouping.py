@@ -79,13 +79,14 @@ def split_into_series(trials: Sequence[TrialResult]) -> list[tuple[Waveform, lis
         if counts(trial) or (_is_set(trial) and info.perturbs and not info.practice):
             key = info.condition, trial.direction, trial.basis
             alike.setdefault(key, []).append(_move(index, trial))
-    found = []
+    every_series = []
     for moves in alike.values():
         for same_pulse in _clusters(moves, lambda move: move.pulse_s):
             for members, timed in _by_waveform(same_pulse):
-                if indices := sorted(move.index for move in members if counts(move.trial)):
-                    found.append((_waveform(members, timed), indices))
-    return sorted(found, key=lambda series: series[1])
+                indices = sorted(move.index for move in members if counts(move.trial))
+                if indices:
+                    every_series.append((_waveform(members, timed), indices))
+    return sorted(every_series, key=lambda series: series[1])
 
 
 def _is_set(trial: TrialResult) -> bool:
@@ -107,7 +108,8 @@ def _move(index: int, trial: TrialResult) -> _Move:
     if moved is None:
         return _Move(index, trial, _Value(_EXACT, 0.0))
     pulse = _Value(0.07 * moved.pulse_s + moved.blur_s, moved.pulse_s)
-    if (braking := moved.braking) is None:
+    braking = moved.braking
+    if braking is None:
         return _Move(index, trial, pulse, least_cruise_s=moved.least_cruise_s)
     slack_s = 0.003 + 0.03 * braking.cruise_s + max(moved.blur_s, braking.blur_s)
     catch_up_s = 0.0
@@ -127,13 +129,13 @@ def _move(index: int, trial: TrialResult) -> _Move:
 
 def _clusters(moves: Iterable[_Move], key: Callable[[_Move], _Value]) -> list[_Moves]:
     """The surest values lead, so that a vague one cannot chain two clusters together."""
-    found: dict[_Value, _Moves] = {}
+    by_lead: dict[_Value, _Moves] = {}
     for move in sorted(moves, key=key):
-        own = key(move)
-        near = [lead for lead in found if lead.meets(own)]
-        lead = min(near, key=lambda lead: abs(lead.value - own.value), default=own)
-        found.setdefault(lead, []).append(move)
-    return list(found.values())
+        value = key(move)
+        near = [lead for lead in by_lead if lead.meets(value)]
+        lead = min(near, key=lambda lead: abs(lead.value - value.value), default=value)
+        by_lead.setdefault(lead, []).append(move)
+    return list(by_lead.values())
 
 
 def _by_cruise(moves: _Moves) -> list[_Moves]:
@@ -142,21 +144,25 @@ def _by_cruise(moves: _Moves) -> list[_Moves]:
     def strict(move: _Move) -> _Value:
         return _Value(move.cruise_s.slack - move.catch_up_s, move.cruise_s.value)
 
-    def clash(one: _Move, other: _Move) -> bool:
-        sizes = (move.trial.size_m_s2 or 0.0 for move in (one, other))
-        is_alike = math.isclose(*sizes, rel_tol=_ONE_SIZE) and one.log_decel.meets(other.log_decel)
-        return is_alike and not strict(one).meets(strict(other))
+    def clash(first: _Move, other: _Move) -> bool:
+        sizes = (move.trial.size_m_s2 or 0.0 for move in (first, other))
+        is_alike = math.isclose(*sizes, rel_tol=_ONE_SIZE) and first.log_decel.meets(
+            other.log_decel
+        )
+        return is_alike and not strict(first).meets(strict(other))
 
     def parted(loose: _Moves) -> list[_Moves]:
         pairs = (pair for pair in combinations(loose, 2) if clash(*pair))
-        between_s = [(one.cruise_s.value + other.cruise_s.value) / 2 for one, other in pairs]
+        between_s = [(first.cruise_s.value + other.cruise_s.value) / 2 for first, other in pairs]
         if not between_s:
             return [loose]
         limit_s = median_low(between_s)
         short = [move for move in loose if move.cruise_s.value < limit_s]
         return parted(short) + parted([move for move in loose if move not in short])
 
-    return [one for loose in _clusters(moves, lambda move: move.cruise_s) for one in parted(loose)]
+    return [
+        part for loose in _clusters(moves, lambda move: move.cruise_s) for part in parted(loose)
+    ]
 
 
 def _by_waveform(moves: _Moves) -> list[tuple[_Moves, bool]]:
@@ -167,12 +173,13 @@ def _by_waveform(moves: _Moves) -> list[tuple[_Moves, bool]]:
     groups: list[tuple[_Moves, bool]] = []
     seen = [move for move in moves if move.cruise_s is not _UNKNOWN]
     for same_cruise in _by_cruise(seen):
-        own = _by_braking([move for move in same_cruise if move.log_decel is not _UNKNOWN])
-        if cut := [move for move in same_cruise if move.log_decel is _UNKNOWN]:
-            if len(own) != 1:
-                own.append(([], False))
-            own[-1][0].extend(cut)
-        groups += own
+        by_braking = _by_braking([move for move in same_cruise if move.log_decel is not _UNKNOWN])
+        cut = [move for move in same_cruise if move.log_decel is _UNKNOWN]
+        if cut:
+            if len(by_braking) != 1:
+                by_braking.append(([], False))
+            by_braking[-1][0].extend(cut)
+        groups += by_braking
     longest_s = [max(m.cruise_s.value + m.cruise_s.slack for m in group) for group, _ in groups]
     apart: _Moves = []
     for move in moves:
@@ -194,12 +201,15 @@ def _by_braking(moves: _Moves) -> list[tuple[_Moves, bool]]:
     for count in range(len(lines) + 1):
         taken = {move for line in lines[:count] for move in line}
         rest = _clusters((m for m in others if m not in taken), lambda move: move.log_decel)
-        choices.append([(line, True) for line in lines[:count]] + [(one, False) for one in rest])
+        choices.append(
+            [(line, True) for line in lines[:count]] + [(group, False) for group in rest]
+        )
     timed = _clusters(declared, lambda move: move.log_braking_s)
     groups = [(line, True) for line in timed]
     for group, keeps_time in min(choices, key=len):
         same = (t for t in timed if all(t[0].log_braking_s.meets(m.log_braking_s) for m in group))
-        if home := next(same, None):
+        home = next(same, None)
+        if home:
             home.extend(group)
         else:
             groups.append((group, keeps_time))
@@ -216,7 +226,9 @@ def _not_in_a_steady_block(moves: _Moves) -> _Moves:
     for info in (move.trial.info for move in moves if move.is_set and move.trial.info.block):
         assert info.move is not None
         blocks.setdefault(info.block, set()).add((info.move.accel_m_s2, info.move.decel_m_s2))
-    steady = {name for name, own in blocks.items() if len(own) > len({d for _, d in own}) == 1}
+    steady = {
+        name for name, sizes in blocks.items() if len(sizes) > len({d for _, d in sizes}) == 1
+    }
     return [move for move in moves if move.trial.info.block not in steady]
 
 
@@ -227,8 +239,8 @@ def _equally_long(moves: _Moves) -> list[_Moves]:
     lines: list[_Moves] = []
 
     def around(centre: _Value) -> _Moves:
-        def is_near(own: _Value) -> bool:
-            return own.meets(_Value(min(own.slack, centre.slack), centre.value))
+        def is_near(value: _Value) -> bool:
+            return value.meets(_Value(min(value.slack, centre.slack), centre.value))
 
         return [move for move in decel if is_near(move.log_braking_s)]
 
@@ -250,7 +262,7 @@ def _waveform(moves: _Moves, timed: bool) -> Waveform:
 
     def usual(values: Iterable[_Value]) -> float | None:
         known = sorted(value for value in values if value is not _UNKNOWN)
-        return median(one.value for one in known[: len(known) // 2 + 1]) if known else None
+        return median(surest.value for surest in known[: len(known) // 2 + 1]) if known else None
 
     best = planned or moves
     log = usual(move.log_braking_s if timed else move.log_decel for move in best)

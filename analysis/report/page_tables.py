@@ -1,0 +1,181 @@
+"""The tables of a session's report."""
+
+from collections.abc import Sequence
+
+from markupsafe import Markup
+
+from analysis.balance.channels import BODY_SITES
+from analysis.balance.latency.summary import LikeMoves, leg_name
+from analysis.balance.results import TrialResult
+from analysis.balance.series import Series, SeriesResult
+from analysis.balance.stability import LYAPUNOV_CHANNELS
+from analysis.balance.wording import correction_text, near_text, steps_parts
+from analysis.measures import MULTI_STEP, STEP_ACC
+from analysis.ratings import Ratings
+from analysis.report.html import macros_of
+from analysis.report.session_words import LOSS_CAUSES, lab_time, not_given_text, zone_text
+from analysis.summary import NotGiven
+from daq.recording import TrialInfo
+from daq.store.events import Event
+from daq.store.header import SessionHeader
+from daq.table import Column, Table
+
+_SIZE = "Acceleration, m/s²"
+_MOVE_COLUMNS: list[Column[LikeMoves]] = [
+    Column("name", "Moves", wrap=True),
+    Column("accel_m_s2", "Acceleration", "m/s²", ".2f"),
+    Column("speed_m_s", "Speed", "m/s", ".2f"),
+    Column("trials", "Trials", number_format="d", get=lambda moves: len(moves.trials)),
+]
+
+
+def series_table(every_series: Sequence[Series]) -> Table[Series]:
+    """Tabulate each series' thresholds, with a link to its section."""
+
+    def link(series: Series) -> Markup:
+        return Markup('<a href="#series-{0}">{0}</a>').format(every_series.index(series) + 1)
+
+    columns: list[Column[Series]] = [
+        Column("series", "Series", get=link),
+        Column("label", "Moves", wrap=True),
+        Column("trials", "Trials", number_format="d", get=lambda row: len(row.trial_indices)),
+        Column(STEP_ACC.key, STEP_ACC.name, align="right", get=lambda row: row.threshold.text),
+        Column(MULTI_STEP.key, MULTI_STEP.name, align="right", get=lambda row: row.multi_step.text),
+    ]
+    return Table(columns, every_series)
+
+
+def trials_table(result: SeriesResult) -> Table[TrialResult]:
+    """Tabulate each trial's move and verdict and, where sensors were worn, its response."""
+    cells = macros_of("trial_cells.html")
+    has_sensors = not all(trial.basis for trial in result.trials)
+    series_numbers = {
+        id(result.trials[index]): number
+        for number, series in enumerate(result.series, 1)
+        for index in series.trial_indices
+    }
+
+    def name(trial: TrialResult) -> object:
+        return cells.name_cell(trial, series_numbers.get(id(trial)), len(result.series) > 1)
+
+    def verdict(trial: TrialResult) -> object:
+        loss = LOSS_CAUSES.get(trial.verdict.loss or "")
+        return cells.verdict_cell(trial, loss, correction_text(trial))
+
+    def evidence(trial: TrialResult) -> object:
+        remarks = correction_text(trial), near_text(trial), steps_parts(trial)
+        return cells.evidence_cell(trial, *remarks)
+
+    columns: list[Column[TrialResult]] = [
+        Column("trial", "Trial", get=name),
+        Column("set", "set", "", ".2f", group=_SIZE, get=lambda trial: trial.info.accel_set_m_s2),
+        Column("accel_measured_m_s2", "max", "", ".2f", group=_SIZE),
+        Column("accel_plateau_m_s2", "plateau", "", ".2f", group=_SIZE),
+        Column("verdict", "Strategy" if has_sensors else "Outcome", get=verdict),
+    ]
+    if has_sensors:
+        for site in BODY_SITES:
+            columns.append(_site_column("peak_deg_s", site, "Early peak, °/s", ".1f"))
+        for site in BODY_SITES:
+            columns.append(_site_column("latency_ms", site, "Passive onset, ms", ".0f"))
+        columns += map(_exponent_column, LYAPUNOV_CHANNELS, ("rate", "accel."))
+    columns.append(Column("evidence", "Evidence and flags", get=evidence, wrap=True))
+    return Table(
+        columns, result.trials, is_muted=lambda trial: trial.info.practice or trial.stepped is None
+    )
+
+
+def _site_column(key: str, site: str, group: str, number_format: str) -> Column[TrialResult]:
+    return Column(
+        site, site, "", number_format, group=group, get=lambda trial: getattr(trial, key)[site]
+    )
+
+
+def _exponent_column(channel: str, heading: str) -> Column[TrialResult]:
+    def exponent(trial: TrialResult) -> float | None:
+        return trial.lyapunov[channel].lle_bits_s if channel in trial.lyapunov else None
+
+    return Column(channel, heading, "", ".1f", group="Lyapunov, bits/s", get=exponent)
+
+
+def muscles_table(groups: Sequence[LikeMoves], muscles: Sequence[str]) -> Table[LikeMoves]:
+    """Tabulate each muscle's median onset."""
+
+    def column(muscle: str) -> Column[LikeMoves]:
+        return Column(
+            muscle,
+            muscle.replace("_", " "),
+            group="EMG onset, ms",
+            align="right",
+            get=lambda moves: moves.cell(moves.of_muscle(muscle)),
+        )
+
+    return Table([*_MOVE_COLUMNS, *map(column, muscles)], groups)
+
+
+def plates_table(groups: Sequence[LikeMoves], legs: Sequence[str]) -> Table[LikeMoves]:
+    """Tabulate each leg's median force response."""
+
+    def column(leg: str, measure: str, group: str) -> Column[LikeMoves]:
+        return Column(
+            f"{leg}_{measure}",
+            leg_name(leg),
+            group=group,
+            align="right",
+            get=lambda moves: moves.cell(moves.of_leg(leg, measure)),
+        )
+
+    def weight(moves: LikeMoves) -> str:
+        return moves.cell(moves.weight_left_percent)
+
+    columns = [
+        *_MOVE_COLUMNS,
+        *(column(leg, "latency_ms", "Response latency, ms") for leg in legs),
+        *(column(leg, "strength_cm_s", "Strength, cm/s") for leg in legs),
+    ]
+    if "left" in legs:
+        columns.append(Column("weight", "Weight on the left leg", "%", align="right", get=weight))
+    return Table(columns, groups)
+
+
+def ratings_table(ratings: Ratings) -> Table[TrialInfo]:
+    """Tabulate each answer to one question."""
+
+    def what(info: TrialInfo) -> str:
+        parts = [info.activity or info.direction or "no move", info.condition]
+        if info.practice:
+            parts.append("practice")
+        return ", ".join(filter(None, parts))
+
+    def answer(info: TrialInfo) -> object:
+        return "no answer" if info.rating is None else info.rating
+
+    columns: list[Column[TrialInfo]] = [
+        Column("number", "Trial"),
+        Column("what", "What", get=what, wrap=True),
+        Column("set", "Set", "m/s²", ".2f", get=lambda info: info.accel_set_m_s2 or None),
+        Column("rating", "Rating", number_format="d", get=answer),
+    ]
+    return Table(columns, ratings.trials, is_muted=lambda info: info.practice)
+
+
+def not_given_table(not_given: Sequence[NotGiven]) -> Table[NotGiven]:
+    columns: list[Column[NotGiven]] = [
+        Column("block", "Block", wrap=True),
+        Column("count", "Trials", number_format="d"),
+        Column("trials", "What was planned", wrap=True),
+        Column("why", "Why", get=not_given_text, wrap=True),
+    ]
+    return Table(columns, not_given)
+
+
+def events_table(events: Sequence[Event], header: SessionHeader | None) -> Table[Event]:
+    def time(event: Event) -> str:
+        return lab_time(event.utc or "", header, seconds=True)
+
+    columns: list[Column[Event]] = [
+        Column("time", "Time", zone_text(header), get=time),
+        Column("event", "Event", get=lambda event: event.name.replace("_", " ")),
+        Column("message", "Message", wrap=True),
+    ]
+    return Table(columns, events)
