@@ -27,6 +27,7 @@ class LiveResults:
         self._folder = folder
         self._trials: dict[int, TrialResult] = {}
         self._last: dict[str, Any] | None = None
+        self._to_come: list[MoveToCome] | None = None
 
     def refresh(self) -> dict[str, Any]:
         """Give the traces and thresholds. Only trials that are new or changed are read again."""
@@ -47,7 +48,19 @@ class LiveResults:
                 if record is records[-1]:
                     self._last = {"trial": record.number, "traces": _traces(trial, recording)}
         trials = [self._trials[record.number] for record in records]
-        return {"last": self._last, "series": _latest_series(trials, moves_to_come(session))}
+        # What is left to give would tell of a blind trial's size and verdict.
+        if self._to_come is None or not session.ledger.hidden:
+            self._to_come = [*moves_to_come(session), *_hidden_moves(session)]
+        return {"last": self._last, "series": _latest_series(trials, self._to_come)}
+
+
+def _hidden_moves(session: StoredSession) -> list[MoveToCome]:
+    """List the blind moves that are not revealed yet, as if each could have had any size."""
+    return [
+        MoveToCome(info.block or "", info.condition, info.move, is_searched=True)
+        for info in (record.planned for record in session.ledger.hidden)
+        if info.move
+    ]
 
 
 def _analyse(recording: Recording) -> TrialResult:

@@ -19,7 +19,7 @@ from daq.store.journal import encode_event
 from daq.store.ledger import Ledger
 from daq.store.stored_info import StoredInfo
 from daq.store.trial_file import write_trial
-from daq.verdict import Judgement
+from daq.verdict import Judgement, Verdict
 from tests.analysis.waveforms import trial
 
 _COMMAND_S = 0.98
@@ -59,7 +59,7 @@ class Journal:
                 self.ledger.apply(event)
                 file.write(encode_event(event))
 
-    def give(self, *, is_stopped=False, timed_s=None):
+    def give(self, *, is_stopped=False, timed_s=None, is_blind=False):
         """Give the next trial, and return its number. No sensor sees an activity."""
         planned, number = self.left[0], len(self.ledger.trials) + 1
         block, size_m_s2 = planned.block, planned.profile.accel_m_s2
@@ -67,6 +67,7 @@ class Journal:
         info = replace(
             info, move=planned.profile, foreperiod_s=planned.foreperiod_s, simulated=True
         )
+        info = replace(info, verdict=Verdict(is_blind=is_blind))
         self.log(
             events.TrialStarted(number, planned.slot, 0.0, StoredInfo.of(info)),
             events.Intent(number, number, 1, 1, _COMMAND_S),

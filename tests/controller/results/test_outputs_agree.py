@@ -323,3 +323,16 @@ def test_a_loss_before_the_first_trial_is_in_every_page(folder):
     assert "Balance was lost. Before the first trial: fall." in report
     assert "Balance was lost once." in summary
     assert result_lines(summary_of(folder))[0] == "Balance lost (fall)"
+
+
+def test_the_consoles_threshold_tells_nothing_of_a_hidden_trial(folder):
+    journal = Journal(folder, protocol_text([1.0, 4.0, 2.0], {"order": "listed"}))
+    journal.give()
+    text = f"{measured_m_s2(journal, journal.give()):.2f} m/s²"
+    live = LiveResults(folder)
+    before = live.refresh()["series"]
+    hidden = journal.give(is_blind=True)
+    assert live.refresh()["series"] == LiveResults(folder).refresh()["series"] == before
+    assert before["step_acc"][0] == f"{text} or less"
+    journal.log(events.Revealed(hidden, 2.0, "backward", None))
+    assert live.refresh()["series"]["step_acc"][0] == text
