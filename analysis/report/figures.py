@@ -40,7 +40,8 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     figure.subplots_adjust(left=0.165, right=0.98, top=0.98, bottom=0.1, hspace=0.18)
     traces = {}
     channels = pitch_rates(recording)
-    if platform := platform_signal(recording, settings):
+    platform = platform_signal(recording, settings)
+    if platform:
         channels[PLATFORM_ACCEL] = platform.accel
     for name, channel in channels.items():
         if channel:
@@ -87,7 +88,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     return figure
 
 
-def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
+def peaks_figure(trials: Sequence[TrialResult], step_acc_m_s2: float | None = None) -> Figure:
     """Peak rate against measured acceleration, for the valid trials of one series.
 
     A trial whose gyros gave no verdict has no markers, even if the operator gave it one.
@@ -115,9 +116,9 @@ def peaks_figure(trials: Sequence[TrialResult]) -> Figure:
         )
         handles.append(_key(site.capitalize(), marker, colour, "none"))
     if any(stepped):
-        step_acc = accels[stepped.index(True)]
-        axes.axvline(step_acc, color=INK, linewidth=0.9, linestyle="--")
         handles.append(_key("Filled: step", "o", INK, INK))
+    if step_acc_m_s2 is not None:
+        axes.axvline(step_acc_m_s2, color=INK, linewidth=0.9, linestyle="--")
         handles.append(Line2D([], [], color=INK, linewidth=0.9, linestyle="--", label="Step-Acc"))
     style_axes(axes)
     peaks = [site.peak_deg_s for trial in drawn for site in trial.sites.values()]
@@ -183,9 +184,9 @@ def fit_figure(trials: Sequence[TrialResult], series: Series) -> Figure:
     multi, beyond = series.multi_step, [trial.verdict.beyond_one_step for trial in trials]
     stepped: list[bool | None] = [bool(trial.stepped) for trial in trials]
     panels: list[tuple[_Words, list[bool | None], float | None, StepFit | None]]
-    panels = [(_STEP, stepped, series.threshold.step_acc_m_s2, series.fit)]
+    panels = [(_STEP, stepped, series.threshold.bounds.value, series.fit)]
     if any(beyond):
-        panels.append((_SEVERAL, beyond, multi.acc_m_s2, multi.fit))
+        panels.append((_SEVERAL, beyond, multi.bounds.value, multi.fit))
     height = 0.4 + 2.8 * len(panels)
     figure = Figure(figsize=(10.4, height))
     rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
@@ -212,7 +213,8 @@ def _panel(
 ) -> None:
     kinds = ((True, 1, words.yes, "o"), (False, 0, words.no, "o"), (None, 0.5, "Not counted", "x"))
     for kind, level, label, marker in kinds:
-        if len(chosen := accels[[one is kind for one in drew]]):
+        chosen = accels[[result is kind for result in drew]]
+        if len(chosen):
             face = INK if kind else "none"
             axes.plot(chosen, np.full(len(chosen), level), marker, color=INK, mfc=face, label=label)
     if lowest_m_s2 is not None:

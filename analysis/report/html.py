@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path, PurePath
+from typing import Any
 
 import jinja2
 
@@ -11,7 +12,7 @@ from daq.store.outputs import Output
 
 
 def write_page(output: Output, path: Path, template: str, **values: object) -> Path:
-    """Returns where the page went. It names each file of `output` that is out of date."""
+    """Write a page that names each of `output`'s files that is out of date. Return its path."""
 
     def page() -> bytes:
         text = _environment().get_template(template).render(**values, out_of_date=output.notes)
@@ -24,6 +25,11 @@ def write_page(output: Output, path: Path, template: str, **values: object) -> P
     return written
 
 
+def macros_of(template: str) -> Any:
+    """Give an object whose attributes are a template's macros. Each returns safe markup."""
+    return _environment().get_template(template).module
+
+
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -33,7 +39,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"asdict": asdict, "fixed": _fixed, "trial_name": _trial_name}
+    environment.filters |= {"asdict": asdict, "fixed": _fixed, "trial_name": trial_name}
     return environment
 
 
@@ -41,5 +47,5 @@ def _fixed(value: float | None, decimals: int) -> str:
     return "–" if value is None else f"{value:.{decimals}f}".replace("-", "−")
 
 
-def _trial_name(trial: TrialResult) -> str:
+def trial_name(trial: TrialResult) -> str:
     return PurePath(trial.source).name if trial.info.number is None else str(trial.info.number)

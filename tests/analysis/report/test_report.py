@@ -8,13 +8,14 @@ import pytest
 
 from analysis import Settings, analyze_series
 from analysis.balance.settings import DEFAULTS
-from analysis.report import write_report
 from analysis.report.figures import peaks_figure, waveform_figure
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording
-from daq.store.events import DamagedLine
+from daq.store.events import BalanceLost, DamagedLine, Delivered, TrialStarted
 from daq.store.header import SessionHeader
 from daq.store.journal import event_of
+from daq.store.stored_info import StoredInfo
+from tests.analysis.report.pages import report_of
 from tests.analysis.waveforms import altered, trial
 from tests.stored import trial_info
 
@@ -47,7 +48,7 @@ def recordings():
 
 
 def written(folder, trials, header, events=()):
-    page = write_report(folder, analyze_series(trials), trials, header, events)
+    page = report_of(folder, analyze_series(trials), trials, header, events)
     with (folder / "results.csv").open(encoding="utf-8-sig", newline="") as file:
         return page.read_text(encoding="utf-8"), list(csv.DictReader(file))
 
@@ -136,13 +137,13 @@ def test_arrows_point_at_the_drawn_curve():
 
 def test_every_figure_of_the_page_can_be_saved(tmp_path):
     trials = [trial("hip", 2)]
-    page = write_report(tmp_path, analyze_series(trials), trials, None, figures="pdf")
+    page = report_of(tmp_path, analyze_series(trials), trials, None, figures="pdf")
     saved = [path for path in (tmp_path / "figures").iterdir() if path.is_file()]
     assert len(saved) == page.read_text(encoding="utf-8").count("<img")
     assert {"series-1-peaks.pdf", "series-1-hip.pdf"} <= {path.name for path in saved}
     assert all(path.read_bytes().startswith(b"%PDF") for path in saved)
     with pytest.raises(DataError, match="Choose svg, pdf or png"):
-        write_report(tmp_path, analyze_series(trials), trials, None, figures="gif")
+        report_of(tmp_path, analyze_series(trials), trials, None, figures="gif")
 
 
 def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tmp_path):
@@ -152,10 +153,12 @@ def test_a_loss_of_balance_is_said_at_the_top_in_its_row_and_among_the_events(tm
         trial("hip", 2, info=trial_info(2, balance_lost="harness")),
         altered(fell, "thigh_gyr_y_deg_s", lambda time_s, rate: rate * float("nan")),
     ]
-    event = event_of(
-        {"event": "balance_lost", "trial": 2, "cause": "harness", "message": "It held."}
-    )
-    page, rows = written(tmp_path, trials, HEADER, [event])
+    events = []
+    for number, cause in ((2, "harness"), (3, "fall")):
+        events.append(TrialStarted(number, number, 0.0, StoredInfo(number)))
+        events.append(Delivered(number))
+        events.append(BalanceLost(number, None, cause, "rig", False, message="It held."))
+    page, rows = written(tmp_path, trials, HEADER, events)
     top, _, table = page.partition("<h2>")
     assert "Trial 2: caught by the harness" in top and "Trial 3: fall." in top
     assert "Outside a" not in top
