@@ -110,10 +110,10 @@ class Series:
         }
 
     def thresholds_json(self) -> dict[str, Any]:
-        """Give each threshold's keys. A limit has a key of its own, so that nobody averages it."""
+        """Give each threshold's keys. A limit has a key of its own."""
         step, several = self.threshold, self.multi_step
         return {
-            "step_acc_m_s2": step.bounds.value,
+            "step_acc_m_s2": step.smallest_m_s2,
             "step_acc_above_m_s2": step.bounds.above,
             "step_acc_at_most_m_s2": step.bounds.at_most,
             "step_acc_reason": why_limit_text(step, "a step"),
@@ -122,7 +122,7 @@ class Series:
             "group": self.group,
             "ankle_share": self.ankle_share,
             "fit": asdict(self.fit),
-            "multi_step_acc_m_s2": several.bounds.value,
+            "multi_step_acc_m_s2": several.smallest_m_s2,
             "multi_step_acc_above_m_s2": several.bounds.above,
             "multi_step_acc_at_most_m_s2": several.bounds.at_most,
             "multi_step_reason": why_limit_text(several, "several steps"),
@@ -192,13 +192,13 @@ class SeriesResult:
 
     @property
     def step_acc_m_s2(self) -> float | None:
-        """None if only a limit is known. `threshold.bounds` has that."""
-        return self.threshold.bounds.value
+        """The smallest move that caused a step. `threshold.bounds` says if it is only a limit."""
+        return self.threshold.smallest_m_s2
 
     @property
     def multi_step_acc_m_s2(self) -> float | None:
-        """None if only a limit is known. `multi_step.bounds` has that."""
-        return self.multi_step.bounds.value
+        """The smallest move that caused several steps. See also `multi_step.bounds`."""
+        return self.multi_step.smallest_m_s2
 
     @property
     def group(self) -> Group | None:

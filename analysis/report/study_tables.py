@@ -86,6 +86,9 @@ def _origin(session: SessionSummary) -> dict[str, Any]:
 def _thresholds(series: Series) -> dict[str, Any]:
     """Flatten a series' JSON keys into cells."""
     cells: dict[str, Any] = plain_json(series.thresholds_json())
+    # People average these columns, so a limit must not be in them.
+    cells["step_acc_m_s2"] = plain_json(series.threshold.bounds.value)
+    cells["multi_step_acc_m_s2"] = plain_json(series.multi_step.bounds.value)
     for key in ("step_acc_doubts", "multi_step_doubts"):
         cells[key] = " ".join(cells[key]) or None
     for name in ("fit", "multi_step_fit"):

@@ -93,7 +93,7 @@ class SessionResults:
 
     @property
     def step_acc_m_s2(self) -> float | None:
-        """None if only a limit is known. `threshold.bounds` has that."""
+        """The smallest move that caused a step. `threshold.bounds` says if it is only a limit."""
         return self.analysis.step_acc_m_s2
 
     @property
@@ -102,7 +102,7 @@ class SessionResults:
 
     @property
     def multi_step_acc_m_s2(self) -> float | None:
-        """None if only a limit is known. `multi_step.bounds` has that."""
+        """The smallest move that caused several steps. See also `multi_step.bounds`."""
         return self.analysis.multi_step_acc_m_s2
 
     @property

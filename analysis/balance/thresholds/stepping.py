@@ -51,6 +51,16 @@ class Threshold:
     """None with any uncounted step: leaving out only trials that caused a step would bias it."""
 
     @property
+    def smallest_m_s2(self) -> float | None:
+        """The papers' figure: the smallest move of a finished series that caused the response.
+
+        Unlike `bounds.value`, it is also given if that move was the series' gentlest.
+        """
+        if self.why_limit == "at_lowest":
+            return self.bounds.at_most
+        return self.bounds.value
+
+    @property
     def is_stated(self) -> bool:
         """False if it was not seen, and may hide among steps that nobody counted."""
         return self.why_limit != "uncounted" or self.bounds.kind == "at_most"
