@@ -54,6 +54,8 @@ class Event:
                 continue
             if is_dataclass(value) and not isinstance(value, type):
                 value = asdict(value)
+            elif isinstance(value, tuple):
+                value = list(value)
             line[key.name] = value
         return line
 

@@ -112,7 +112,7 @@ def test_conditions_directions_and_pulses_are_not_pooled():
     document = result.to_json()
     first, *alone = document["series"]
     steps = [first["step_acc_m_s2"], *(series["step_acc_at_most_m_s2"] for series in alone)]
-    assert [series["step_acc_m_s2"] for series in alone] == [None] * 3
+    assert all(series["stepped_at_lowest"] for series in alone)
     assert steps == pytest.approx([3, 1, 1.5, 2.5], rel=0.06)
     assert document["step_acc_m_s2"] == steps[0]
     assert document["series"][2]["profile"]["accel_time_s"] == pytest.approx(0.3, abs=0.005)

@@ -80,7 +80,7 @@ def test_the_details_stand_beside_the_results_and_people_read_the_side(first):
         assert words in steps_parts(
             replace(step, evidence=replace(step.evidence, stepping_leg=leg))
         )
-    assert found["trials"][1]["evidence"]["stepping_leg"] in ("instrumented", "other")
+    assert found["trials"][1]["evidence"]["stepping_leg"] in ("left", "right")
 
 
 def test_exports_carry_the_details(first, tmp_path):

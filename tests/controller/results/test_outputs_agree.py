@@ -67,7 +67,11 @@ def assert_step_acc(folder, bounds):
     study = run_study([folder], folder.parents[1] / "study")
     (in_study,) = csv_rows(study.report.with_name("series.csv"))
     keys = ("step_acc_m_s2", "step_acc_above_m_s2", "step_acc_at_most_m_s2")
-    assert [result.to_json()[key] for key in keys] == pytest.approx(bounds, abs=1e-5)
+    document = result.to_json()
+    if document["stepped_at_lowest"]:  # that flag says that the smallest step is only a limit
+        assert document["step_acc_m_s2"] == document["step_acc_at_most_m_s2"]
+        document["step_acc_m_s2"] = None
+    assert [document[key] for key in keys] == pytest.approx(bounds, abs=1e-5)
     assert [float(in_study[key]) if in_study[key] else None for key in keys] == pytest.approx(
         bounds, abs=1e-5
     )
