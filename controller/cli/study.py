@@ -51,6 +51,9 @@ def study(
     """
     from rich.progress import MofNCompleteColumn, Progress, TaskID
 
+    from controller.results.workers import collect_garbage_rarely
+
+    collect_garbage_rarely()
     from controller.study import run_study
 
     settings = settings_of(changes)

@@ -61,6 +61,8 @@ class Correction(Timed):
     verdict: Verdict
     press: int = 0
     """A loss of balance that happens now counts as a press of STOP."""
+    unsure: bool = False
+    """Its key may have been part of a word, so the operator is asked about it."""
 
 
 Command = Plain | Stop | Beat | Answer | Correction

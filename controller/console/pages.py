@@ -138,7 +138,10 @@ class Pages:
         if run is None or run.number != command.run or run.stage != "running":
             self._jobs.stop()
             raise Refused("That session has ended. Enter the loss of balance in its Verdicts.")
-        run.panel.correct(command.verdict)
+        if command.unsure:
+            run.panel.correct(f"maybe_{command.verdict}")
+        else:
+            run.panel.correct(command.verdict)
 
     def _operate(self, command: messages.Command) -> None:
         run = self._jobs.active

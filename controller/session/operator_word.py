@@ -11,6 +11,8 @@ NO_LOSS = "no_loss"
 """The operator's word that the person kept their balance. It withdraws any loss on record."""
 LOSS_WORDS = (*LOSSES, NO_LOSS)
 """The verdicts that any trial takes, even one that was interrupted or had no move."""
+DOUBTED_LOSSES: dict[str, LossCause] = {"maybe_harness": "harness", "maybe_fall": "fall"}
+"""For a key that may have been part of a word. The loss counts, and the operator is asked."""
 VERDICTS = (*OUTCOMES, "fall", NO_LOSS, *STRATEGIES)
 
 _WHAT_HAPPENED = {
@@ -113,7 +115,7 @@ def _record_correction(writer: SessionWriter, record: TrialRecord, word: str) ->
 def enter_loss_word(
     writer: SessionWriter, record: TrialRecord | None, word: str, *, is_answer: bool = False
 ) -> None:
-    """Put one of `LOSS_WORDS` in the journal.
+    """Put one of `LOSS_WORDS` or `DOUBTED_LOSSES` in the journal.
 
     A loss limits later moves even if its trial was set aside. As the answer to a question, it
     does not overrule the verdict of a trial that was recorded to its end.
@@ -129,6 +131,10 @@ def enter_loss_word(
         in_trial = record.cut_short
     else:
         in_trial = record.cut_short or not record.why_set_aside
+    if word in DOUBTED_LOSSES:
+        doubted = DOUBTED_LOSSES[word]
+        record_loss(writer, record, doubted, by="operator", in_trial=in_trial, unsure=True)
+        return
     cause: LossCause = "harness" if word == "harness" else "fall"
     record_loss(writer, record, cause, by="operator", in_trial=in_trial)
     if record and in_trial and record.verdict.loss == "harness" and not record.why_set_aside:
@@ -155,7 +161,10 @@ def record_loss(
         trial = record.number
     elif record:
         after = record.number
-    message = f"{_WHAT_HAPPENED[cause, by]} {_when(record, in_trial=in_trial)}. "
+    what = _WHAT_HAPPENED[cause, by]
+    if unsure and by == "operator":
+        what = f"The key for '{cause}' was pressed"
+    message = f"{what} {_when(record, in_trial=in_trial)}. "
     if unsure:
         message += "That is a loss of balance, unless you say that it was none."
     elif trial:

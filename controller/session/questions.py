@@ -108,11 +108,14 @@ def _question_about_balance(
 ) -> tuple[str, tuple[str, ...]]:
     """Give the text and its choices. A session with no operator takes the first."""
     when = f"in or after trial {record.number}" if record else "before the first trial"
-    if balance.unsure_cause:
-        choices: tuple[str, ...] = ("fall", "harness")
-        text = f"The fall detector fired {when}. See to the person. Was it a fall?"
-        if balance.unsure_cause == "harness":
-            choices = ("harness", "fall")
+    unsure = balance.unsure_loss
+    if unsure:
+        choices = ("fall", "harness") if unsure.cause == "fall" else ("harness", "fall")
+        if unsure.by_operator:
+            text = f"The key for '{unsure.cause}' was pressed {when}. Was balance lost?"
+        elif unsure.cause == "fall":
+            text = f"The fall detector fired {when}. See to the person. Was it a fall?"
+        else:
             text = f"The harness switch acted {when}. Did the harness take the person's weight?"
         if any(loss.is_sure for loss in balance.losses):
             # To answer "no" to this alarm must not erase the other loss.

@@ -10,6 +10,7 @@ from controller.session.fall_guard import FallGuard
 from controller.session.loop import ControlLoop
 from controller.session.marker_feed import MarkerFeed
 from controller.session.operator_word import (
+    DOUBTED_LOSSES,
     LOSS_WORDS,
     NO_LOSS,
     enter_loss_word,
@@ -25,7 +26,7 @@ from daq.samples import Rows
 from daq.store import events
 from daq.store.ledger import Balance, TrialRecord
 from daq.store.writer import SessionWriter
-from daq.verdict import LOSSES, OUTCOMES, LossCause
+from daq.verdict import OUTCOMES, LossCause
 from rigs.clock import TICK_S
 from rigs.connection import Connection
 from rigs.markers.sender import Sender
@@ -175,7 +176,7 @@ class RecordingLoop(ControlLoop):
         """Give the operator's verdict to the trial of that number, or else to the last move."""
         ledger = self.writer.session.ledger
         left_out = len(ledger.skipped_slots)
-        if verdict in LOSS_WORDS:
+        if verdict in LOSS_WORDS or verdict in DOUBTED_LOSSES:
             is_entered = self._enter_loss_word(verdict, number)
         else:
             is_entered = self._enter_verdict(verdict, number)
@@ -195,7 +196,7 @@ class RecordingLoop(ControlLoop):
             if still and (verdict in OUTCOMES or still.verdict.is_by_eye):
                 self._refuse(why_no_move(ledger, still.number))
                 return False
-            if record and record.loss:  # a stray key must not take the place of a catch
+            if record and record.lost_to_move:  # a stray key must not take the place of a catch
                 self._refuse(
                     f"Trial {record.number} has a loss of balance on record, so that key changed "
                     "nothing. To give it another verdict, choose the trial first."
@@ -225,7 +226,7 @@ class RecordingLoop(ControlLoop):
         if word == NO_LOSS and not (is_answer or balance.losses):
             self._refuse("No loss of balance is on record there.")
             return False
-        if word in LOSSES and (number is None or self._is_fresh(record)):
+        if word != NO_LOSS and (number is None or self._is_fresh(record)):
             self._stop_for_a_loss(word)
             self._stopped_for = balance
         is_news = word != NO_LOSS or bool(balance.losses)
@@ -260,11 +261,15 @@ class RecordingLoop(ControlLoop):
         judged = [trial.number for trial in trials if trial.analysis and trial.delivered]
         return record is not None and record.number >= max(judged, default=0)
 
-    def _stop_for_a_loss(self, cause: str) -> None:
+    def _stop_for_a_loss(self, word: str) -> None:
         """Stop the platform, as the harness's own switch would."""
         if self._enabled_boot is None:
             return
-        if cause == "harness":
+        if word in DOUBTED_LOSSES:
+            cause = DOUBTED_LOSSES[word]
+            reason = f"The key for '{cause}' stopped the platform. See to the person."
+            self.panel.latch.request(cause, reason)
+        elif word == "harness":
             self.panel.latch.request("harness", "The harness caught the person. See to them.")
         else:
             self.panel.latch.request("fall", "The person fell. See to them.")

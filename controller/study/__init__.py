@@ -20,7 +20,7 @@ from analysis.summary import SessionSummary
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.session_search import LeftOut, find_sessions, fullest_copies
 from controller.results.summary_cache import SummaryCache, code_digest, summarise_folder
-from controller.study.workers import core_count, on_cluster, on_cores
+from controller.results.workers import core_count, on_cluster, on_cores
 from daq.errors import DataError
 from daq.short_repr import short_repr
 from daq.store.outputs import Output

@@ -25,6 +25,7 @@ from controller.terminal.window import sound_cue
 from daq.recording import PAPER_CHANNELS
 from daq.store import events
 from daq.store.events import Event
+from daq.store.journal import event_of
 from daq.store.ledger import Ledger, TrialRecord
 from daq.verdict import Verdict
 
@@ -155,8 +156,9 @@ class Display:
             case events.Analysed(hidden=False):
                 return self._verdict(event)
             case events.Revealed() if event.verdict:
-                record = self._ledger.trials.get(event.trial)
-                return self._verdict(record.analysis) if record and record.analysis else None
+                analysis = event_of(event.verdict)  # it may be from before a resume
+                assert isinstance(analysis, events.Analysed)
+                return self._verdict(analysis, _move(event.accel_m_s2, event.direction, None))
             case TrialTyped():
                 return self._choosing(event)
             case events.Upcoming() if event.repeats or not self._unattended:
@@ -186,11 +188,13 @@ class Display:
                 return Text("No verdict was changed.", style="cyan")
         return None
 
-    def _verdict(self, event: events.Analysed) -> Text:
+    def _verdict(self, event: events.Analysed, move: str | None = None) -> Text:
         record = self._ledger.trials.get(event.trial)
         line = Text(f"Trial {event.trial:>2}  ")
-        if record and event.summary is None:
-            line.append(f"{_move_of(record):<20}")
+        if record:
+            move = _move_of(record)
+        if move and event.summary is None:
+            line.append(f"{move:<20}")
         if event.accel_measured_m_s2 is not None:
             line.append(f"measured {event.accel_measured_m_s2:.2f}  ")
         verdict = Verdict(sensors=event.sensed, sensors_near=event.near)  # as after a resume

@@ -47,20 +47,20 @@ class Balance:
         return "harness"
 
     @property
-    def unsure_cause(self) -> LossCause | None:
-        """The cause of an unsure loss that the operator has not spoken about since."""
+    def unsure_loss(self) -> Loss | None:
+        """The last unsure loss, if the operator has not spoken about it since."""
         for loss in reversed(self.losses):
+            if not loss.is_sure:
+                return loss
             if loss.by_operator:
                 break
-            if not loss.is_sure:
-                return loss.cause
         return None
 
     @property
     def is_in_doubt(self) -> bool:
         """Whether the operator must say what happened, once the session has been interrupted."""
         if self.losses:
-            return self.unsure_cause is not None
+            return self.unsure_loss is not None
         return self.is_moving or self.is_unrecorded
 
     def add(self, loss: Loss) -> None:
@@ -262,7 +262,9 @@ class TrialRecord:
         self.judged, self.lacks_a_correction = True, False
         if self.recorded and judgement.outcome != "harness":
             entered = Loss("harness", by_operator=True, is_result=True)
-            self.balance.losses = [loss for loss in self.balance.losses if loss != entered]
+            self.balance.losses = [
+                loss for loss in self.balance.losses if replace(loss, is_sure=True) != entered
+            ]
 
     def lose_balance(self, loss: Loss) -> None:
         self.balance.add(loss)

@@ -3,8 +3,8 @@ import time
 
 import pytest
 
+from controller.results.workers import core_count
 from controller.study import run_study
-from controller.study.workers import core_count
 from tests.controller.study.sessions import write_session
 
 

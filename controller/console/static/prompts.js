@@ -111,9 +111,9 @@ function onLetter(event, typing) {
     event.preventDefault();
     $("note").focus();
   } else if (Object.hasOwn(LOSS_KEYS, letter)) {
-    // In the middle of a word it still stops the platform, but puts no loss on record.
-    if (isInWord) $("stop").click();
-    else enterLoss(LOSS_KEYS[letter]);
+    // It stops the platform and counts at once. Unless the key stands alone, the operator is asked.
+    enterLoss(LOSS_KEYS[letter], true);
+    if (!isInWord) letterTimer = setTimeout(() => enterLoss(LOSS_KEYS[letter]), ALONE_MS);
   } else if (Object.hasOwn(OUTCOME_KEYS, letter) && stage === "running") {
     whenAlone(() => sendAction({ type: "correct", run, trial: null, verdict: OUTCOME_KEYS[letter] }));
   }

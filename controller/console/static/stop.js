@@ -37,10 +37,10 @@ async function stop() {
 }
 
 /** A harness catch or a fall, now. The session stops for it, so it is watched like any stop. */
-export function enterLoss(verdict) {
+export function enterLoss(verdict, unsure = false) {
   if (state.session?.stage !== "running") return;
   countPress();
-  entry = { type: "correct", run: state.session.number, trial: null, verdict };
+  entry = { type: "correct", run: state.session.number, trial: null, verdict, unsure };
   sendAction({ ...entry, press: presses });
   if (!isLive()) stop();
 }

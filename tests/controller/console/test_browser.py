@@ -460,11 +460,13 @@ def test_a_catch_or_a_fall_is_entered_at_any_time_shown_and_withdrawn(visit):
     operator.sees("#log", "hf")
     assert not logged(console, "balance_lost")
 
-    page.keyboard.type("left")  # a word that was meant for the note
+    page.keyboard.type("foot")  # a word that was meant for the note
+    operator.sees(".says", "Was balance lost?")
+    operator.answer("loss", "no_loss")
     operator.answer("reset", "reset")
     operator.answer("confirm")
     operator.button("posture")
-    assert not logged(console, "balance_lost")
+    operator.sees("#verdict", "grab")
 
     page.evaluate("new Promise((done) => setTimeout(done, 1600))")
     page.keyboard.press("h")

@@ -94,6 +94,33 @@ def test_the_verdict_from_before_a_mistaken_loss_holds_again(loss):
     assert Ledger(journal).trials[1].verdict.word == "one_step"
 
 
+@pytest.mark.parametrize(("answer", "lost"), [("harness", {1: "harness"}), ("no_loss", {})])
+def test_a_key_that_may_be_part_of_a_word_stops_and_asks(lab, answer, lost):
+    choose = operator("go", "go", answer, "quit")
+
+    def press(event, panel):
+        if event["event"] == "resting":
+            panel.correct("maybe_harness")
+        choose(event, panel)
+
+    assert not lab.run(TWO_MOVES, press, unattended=False)
+    assert (asked(lab)[-2:], losses(lab.folder)) == (["loss", "reset"], lost)
+
+
+def test_a_key_gives_the_outcome_of_a_trial_whose_loss_came_on_the_way_home(lab):
+    def press(event, panel):
+        if event["event"] == "returning" and not lab.logged("balance_lost"):
+            lab.inject("harness/0.5")
+        if event["event"] == "prompt" and event["kind"] == "outcome":
+            Keys(panel).press("i", 1.0)
+            assert not lab.logged("warning")
+        else:
+            operator()(event, panel)
+
+    assert lab.run(protocol_text([1.0], blind=True, **SHORT), press, unattended=False)
+    assert [event["verdict"] for event in lab.logged("judged")] == ["in_place"]
+
+
 def test_the_operator_enters_a_fall_which_stops_and_ends_the_session(lab):
     def press(event, panel):
         if event["event"] == "delivered":

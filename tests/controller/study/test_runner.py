@@ -11,10 +11,10 @@ import pytest
 
 from analysis import analyze_trial
 from analysis.balance.settings import DEFAULTS
-from controller.results import summary_cache
+from controller.results import summary_cache, workers
 from controller.results.report import report_session
 from controller.results.session_search import find_sessions
-from controller.study import run_study, workers
+from controller.study import run_study
 from daq.errors import DataError
 from daq.store.journal import encode_event
 from tests.controller.study.sessions import write_session
@@ -164,7 +164,7 @@ def test_a_job_that_kills_its_process_takes_no_other_with_it():
 
 def test_the_workers_of_a_killed_study_end():
     script = (
-        "from controller.study.workers import on_cores\n"
+        "from controller.results.workers import on_cores\n"
         "from functools import partial\n"
         "job = 'import os, time; os.write(1, b\"busy\\\\n\"); time.sleep(60); os._exit(0)'\n"
         "list(on_cores({'a': partial(exec, job)}))"

@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from controller.terminal.display import Display
-from daq.store.events import BalanceLost, PlanShown, Warned
+from daq.store.events import BalanceLost, PlanShown, Revealed, Warned
 from tests.stored import make_event
 
 
@@ -35,3 +35,11 @@ def test_a_verdict_shows_its_count_and_a_boundary_that_it_is_near():
             display.post(make_event("verdict", trial=1, valid=True, **keys))
     assert "hip, near mixed" in screen.getvalue()
     assert "several steps  3 steps" in screen.getvalue()
+
+
+def test_a_blind_trial_from_before_a_resume_is_shown_when_it_is_revealed():
+    screen = io.StringIO()
+    verdict = make_event("verdict", trial=1, valid=True, strategy="hip", hidden=True).to_json()
+    with Display(Console(file=screen), unattended=True) as display:
+        display.post(Revealed(1, 1.5, "backward", verdict))
+    assert screen.getvalue().split() == ["Trial", "1", "1.50", "m/s²", "backward", "hip"]

@@ -1,5 +1,9 @@
-"""Running jobs on this machine's cores, or on a Dask cluster."""
+"""Running jobs on this machine's cores, or on a Dask cluster.
 
+Each worker imports this module before its first job, so it imports nothing heavy.
+"""
+
+import gc
 import os
 import signal
 import threading
@@ -51,7 +55,13 @@ def on_cores(jobs: Mapping[str, Callable[[], Result]]) -> Iterator[tuple[str, Re
         workers = core_count() if workers == 1 else 1
 
 
+def collect_garbage_rarely() -> None:
+    """Python's usual setting spends a fifth of SciPy's import on looking for garbage."""
+    gc.set_threshold(100_000)
+
+
 def _start_worker() -> None:
+    collect_garbage_rarely()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the study to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
