@@ -60,7 +60,7 @@ class Assessment:
     measures: Mapping[str, float | None] = field(default_factory=dict)
     reason: str | None = None
     doubts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The warnings of the method that gave each measure, by the measure's key."""
+    """The warnings that bear on each measure, by the measure's key."""
     parts: tuple[Part, ...] = field(default=(), repr=False)
     timed_s: float | None = None
     """The operator's time for a Timed Up and Go test that the sensors could not time."""
@@ -148,9 +148,11 @@ def assess(recording: Recording) -> Assessment:
     except DataError as error:
         return Assessment(source, info, reason=str(error))
     measures, doubts = {}, {}
+    # What makes the steps or the strides doubtful makes the whole walk so.
+    of_the_walk = [part.warnings for part, _ in given if isinstance(part, Steps | Gait)]
     for part, values in given:
         measures.update(values)
-        doubts.update(dict.fromkeys(values, part.warnings))
+        doubts.update(dict.fromkeys(values, _each_once([*of_the_walk, part.warnings])))
     parts = tuple(part for part, _ in given if not isinstance(part, Gait) or part.strides)
     return Assessment(source, info, measures, None, doubts, parts)
 

@@ -10,7 +10,7 @@ _ENCODINGS = (
     *("cp1252", "cp932"),
 )
 _PLAIN_LINES = re.compile(rb"^[\t\n\r -~]*\n", re.MULTILINE)
-_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")  # Ctrl-Z may end a text file
 
 
 class NotTextError(ValueError):

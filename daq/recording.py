@@ -122,6 +122,17 @@ class TrialInfo:
         return self.move.direction
 
 
+@dataclass(frozen=True)
+class MoveToCome:
+    """A move that a session planned and has not given, because the session is not finished."""
+
+    block: str
+    condition: str | None
+    move: Profile
+    is_searched: bool = False
+    """A search chooses its size, which may then be any below that of `move`."""
+
+
 @short_repr("source", "channel_names")
 @dataclass(frozen=True, eq=False)
 class Recording:

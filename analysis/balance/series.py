@@ -28,21 +28,10 @@ from analysis.balance.wording import move_parts, why_limit_text
 from analysis.bounds import REPEAT
 from analysis.measures import ROMBERG
 from analysis.ratings import Ratings, ratings_of
-from daq.recording import Recording, TrialInfo
+from daq.recording import MoveToCome, Recording, TrialInfo
 from daq.short_repr import short_repr
 from daq.store.trial_file import LostRecording
 from protocols.profile import Direction, Profile
-
-
-@dataclass(frozen=True)
-class MoveToCome:
-    """A move that a session planned and has not given, because the session is not finished."""
-
-    block: str
-    condition: str | None
-    move: Profile
-    is_searched: bool = False
-    """A search chooses its size, which may then be any below that of `move`."""
 
 
 @short_repr()
@@ -155,6 +144,14 @@ class SeriesResult:
     def romberg_ratios(self) -> list[Average]:
         """One for each condition and length in which the person stood with eyes open and closed."""
         return [mean for mean in average_repeats(self.assessments) if ROMBERG in mean.readings]
+
+    @property
+    def romberg_note(self) -> str | None:
+        """Why stands with eyes open and closed gave no ratio."""
+        stands = {mean.activity for mean in average_repeats(self.assessments)}
+        if self.romberg_ratios or not {"stand-eyes-open", "stand-eyes-closed"} <= stands:
+            return None
+        return "There is no Romberg ratio, since the stands differ in length or in condition."
 
     @property
     def romberg_ratio(self) -> float | None:
@@ -353,15 +350,18 @@ def _summarise(
     # Whether a trial was one step or none does not matter to the multiple-step threshold.
     several = [step if step.reached else replace(step, doubt=None) for step in several]
     to_come_m_s2 = _gentlest_to_come_m_s2(members, to_come)
-    group, ankle_share = find_group(
-        [step.size_m_s2 for step in steps], [trial.strategy for trial in members]
-    )
+    threshold = find_threshold(steps, to_come_m_s2)
+    group, ankle_share = None, None
+    if threshold.bounds.value is not None:  # the group describes the whole range below it
+        group, ankle_share = find_group(
+            [step.size_m_s2 for step in steps], [trial.strategy for trial in members]
+        )
     return Series(
         condition=members[0].info.condition,
         direction=members[0].direction,
         **asdict(waveform),
         trial_indices=tuple(indices),
-        threshold=find_threshold(steps, to_come_m_s2),
+        threshold=threshold,
         multi_step=find_threshold(several, to_come_m_s2),
         group=group,
         ankle_share=ankle_share,

@@ -210,5 +210,8 @@ def steps_parts(trial: TrialResult) -> list[str]:
 def group_text(group: Group | None, ankle_share: float | None) -> tuple[str, str]:
     """Give the transition group, and what it rests on."""
     if group is None:
-        return "none", "A group needs a step, and the strategies of two trials below it."
+        return (
+            "none",
+            "A group needs a value for Step-Acc, and the strategies of two trials below it.",
+        )
     return group, f"The ankle strategy covers {ankle_share:.0%} of the range below Step-Acc."

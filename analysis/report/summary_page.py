@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from analysis.assessment import are_equally_long
 from analysis.change import (
     PUBLISHED_ERRORS,
     Change,
@@ -130,7 +131,8 @@ def write_summary(
     earlier = [other for other in earlier if may_be_one_person(other.header, visit.header)]
     ages = (other.header.participant.age_years for other in (visit, *reversed(earlier)))
     age_years = next(filter(None, ages), None)
-    now, before = _entries_of(visit), [_entries_of(other) for other in earlier]
+    now = _entries_of(visit)
+    before = [_in_rows_of(now, _entries_of(other)) for other in earlier]
     stated = {key: error_for(key[0].setup, key[1], errors, age_years) for key in now}
 
     questions, missing = balance_questions(visit.in_doubt), missing_results(visit)
@@ -192,6 +194,17 @@ def _entries_of(visit: SessionSummary) -> _Entries:
             order = series.order if series and measure != FITTED_STEP else None
             entries[_Test.of(result), measure] = _Entry(reading, order)
     return entries
+
+
+def _in_rows_of(now: _Entries, earlier: _Entries) -> _Entries:
+    """Let an earlier stand share a row with one of today's that was about as long."""
+    placed = dict(earlier)
+    for test, measure in now:
+        for (other, other_measure), entry in earlier.items():
+            is_alike = (other.setup, other_measure) == (test.setup, measure)
+            if is_alike and are_equally_long(other.stood_s, test.stood_s):
+                placed.setdefault((test, measure), entry)
+    return placed
 
 
 def _what_fits(stated: _Errors, room: float) -> list[_Key]:

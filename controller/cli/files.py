@@ -68,10 +68,12 @@ def export(
 
     DIR is a session folder.
     """
+    from controller.results.session_summary import moves_to_come
     from daq.formats.export.session import export_session
     from daq.store import StoredSession
 
-    count = export_session(StoredSession.open(folder), kind.value, out)
+    session = StoredSession.open(folder)
+    count = export_session(session, kind.value, out, moves_to_come(session))
     noun = "trial" if count == 1 else "trials"
     print(f"{count} {noun} written to {out}")
 

@@ -26,10 +26,13 @@ def show_results(result: SeriesResult, console: Console) -> None:
     from analysis.balance.wording import PASSIVE_NOTE, basis_text, derivation_text
     from analysis.measures import readings_text
 
-    for one in result.assessments:
-        console.print(Text(f"{one.info.number}: {one.summary}", style="red" if one.reason else ""))
+    for test in result.assessments:
+        style = "red" if test.reason else ""
+        console.print(Text(f"{test.info.number}: {test.summary}", style=style))
     for ratio in result.romberg_ratios:
         console.print(Text(f"{ratio.title}: {readings_text(ratio.readings)}"))
+    if result.romberg_note:
+        console.print(result.romberg_note)
     if result.trials:
         console.print(terminal_table(_trial_table(result)))
     if any(trial.first_trial for trial in result.trials):

@@ -12,6 +12,7 @@ from typing import Any, get_args
 
 from controller.console.session_view import verdict_json
 from controller.planning.earlier_sessions import EarlierSessions, earlier_sessions
+from controller.results.session_summary import moves_to_come
 from controller.results.summary_cache import summary_of
 from controller.session.operator_word import LOSS_WORDS, NO_LOSS, VERDICTS
 from controller.study.history import History, history_in, result_lines
@@ -112,7 +113,8 @@ class SessionFolders:
         """Write the export beside the report, as one archive, and return its name for `file`."""
         folder = self.find(name)
         path = folder / f"export-{kind}.zip"
-        export_archive(StoredSession.open(folder), kind, path)
+        session = StoredSession.open(folder)
+        export_archive(session, kind, path, moves_to_come(session))
         return path.name
 
 

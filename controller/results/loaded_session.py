@@ -15,8 +15,7 @@ from analysis.balance.settings import DEFAULTS
 from analysis.balance.thresholds.stepping import Group, Threshold
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.report import check_place, write_results
-from controller.results.session_summary import analyze_session, recordings_of
-from controller.results.trials import Trials
+from controller.results.trials import Trials, trials_of
 from daq.errors import DataError
 from daq.participant import Participant
 from daq.recording import Recording
@@ -49,14 +48,18 @@ class Session:
         self.finished: bool = stored.ledger.finished
 
     @cached_property
-    def trials(self) -> list[Recording]:
+    def _read(self) -> Trials:
+        return trials_of(self._stored)
+
+    @property
+    def trials(self) -> Sequence[Recording]:
         """Every trial that was started, in order, even if it does not count. Read on first use."""
-        return list(recordings_of(self._stored))
+        return self._read.recordings
 
     def results(self, **settings: float) -> SessionResults:
         """Analyse the trials, with any other settings such as ``cutoff_hz=20``. Writes nothing."""
         chosen = DEFAULTS.changed(**settings)
-        return SessionResults(self, analyze_session(self._stored, self.trials, chosen))
+        return SessionResults(self, self._read.analyze(chosen))
 
 
 @short_repr("subject", "step_acc_m_s2", "group", "trials", "series", "simulated", "other_settings")
@@ -180,7 +183,7 @@ class SessionResults:
         session = self.session
         folder = session.folder if out is None else Path(out).expanduser()
         check_place(folder, self.settings)
-        trials = Trials(session.trials, stored=session._stored)
+        trials = session._read
         report, out_of_date = write_results(folder, self.analysis, trials, figures)
         warn_of(out_of_date)
         return report

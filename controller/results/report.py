@@ -82,7 +82,7 @@ def write_results(
     if summary and not result.settings.changes:
         _write_summary(output, folder, summary, problems)
         if folder.resolve() == Path(summary.folder).resolve():
-            keep_summary(summary)
+            keep_summary(summary, trials.cache_key)
     return report, [*output.notes, *problems]
 
 

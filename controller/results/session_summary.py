@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from analysis import SeriesResult, Settings, analyze_series
 from analysis.assessment import Assessment, Average, are_equally_long, average_repeats
-from analysis.balance.series import MoveToCome, plain_json
+from analysis.balance.series import plain_json
 from analysis.balance.settings import DEFAULTS
 from analysis.report.session_words import balance_questions
 from analysis.summary import Loss, SessionSummary
 from controller.planning.progress import slots_of, trials_left
 from controller.results.ending import ending_of
 from controller.results.stored_protocol import order_of, stored_blocks, stored_plan
-from daq.recording import Recording
+from daq.recording import MoveToCome, Recording
 from daq.store import StoredSession
 from daq.store.events import DamagedLine
 from daq.store.ledger import Ledger

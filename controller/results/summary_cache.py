@@ -115,11 +115,14 @@ def _remembered(folder: Path, key: str) -> SessionSummary:
     return SummaryCache().get(key, folder) or summarise_folder(folder)
 
 
-def keep_summary(summary: SessionSummary) -> None:
-    """Keep a summary for the default settings in its session, unless that has changed since."""
+def keep_summary(summary: SessionSummary, key: str) -> None:
+    """Keep a summary for the default settings in its session, unless that has changed since.
+
+    `key` must have been taken before the trials were read.
+    """
     summaries, folder = SummaryCache(), Path(summary.folder)
     with suppress(DataError):
-        key = summaries.key(folder)
         now = StoredSession.open(folder)
-        if (now.header, len(now.events)) == (summary.header, summary.events):
+        has_same_journal = (now.header, len(now.events)) == (summary.header, summary.events)
+        if has_same_journal and summaries.key(folder) == key:
             summaries.put(key, summary)

@@ -102,6 +102,8 @@ def update_later_summaries(folder: Path) -> list[str]:
         output, sources = Output(), _Sources()
         with suppress(OSError, ValidationError):
             sources = _Sources.model_validate_json((later / _SOURCES).read_bytes())
+        if not _is_shown(folder, later, sources):
+            continue
         try:
             if started_at(other) > started_at(header):
                 visit = summary_of(later)
@@ -112,6 +114,13 @@ def update_later_summaries(folder: Path) -> list[str]:
             warnings.append(f"{later / SUMMARY} may show this visit's old results. {error}")
         warnings += [f"{later}: {note}" for note in output.notes]
     return warnings
+
+
+def _is_shown(folder: Path, later: Path, sources: _Sources) -> bool:
+    """Tell whether the later session's page looks where this one is. A backup's does not."""
+    if sources.places:
+        return any(folder.resolve().is_relative_to(place.resolve()) for place in sources.places)
+    return folder.resolve().parent == later.resolve().parent
 
 
 def read_errors(path: Path, *, simulated: bool = False) -> list[DetectableChange]:

@@ -13,6 +13,7 @@ from analysis.balance.platform.cutting import cut_with_rest
 from analysis.balance.platform.signal import PLATFORM_CHANNELS
 from analysis.balance.settings import DEFAULTS, Settings
 from controller.results.session_summary import analyze_session, recordings_of, session_alerts
+from controller.results.summary_cache import SummaryCache
 from daq.channels import imu_labels, imu_sites
 from daq.errors import DataError
 from daq.formats import ColumnMapping
@@ -20,7 +21,7 @@ from daq.formats.folders import natural_order, trial_files
 from daq.formats.joining import sensor_files
 from daq.formats.reader import load_each
 from daq.legs import parse_leg_site, pitch_label, unclear_site
-from daq.recording import Recording
+from daq.recording import MoveToCome, Recording
 from daq.store import SessionHeader, StoredSession
 from daq.store.session import HEADER, JOURNAL
 
@@ -33,6 +34,10 @@ class Trials:
     warnings: Sequence[str] = ()
     """From reading loose files. Each names its file."""
     stored: StoredSession | None = None
+    cache_key: str = ""
+    """Of the session's files, as they were just before these trials were read."""
+    to_come: Sequence[MoveToCome] = ()
+    """For the export of an unfinished session."""
 
     @property
     def header(self) -> SessionHeader | None:
@@ -46,12 +51,16 @@ class Trials:
     def analyze(self, settings: Settings = DEFAULTS) -> SeriesResult:
         if self.stored:
             return analyze_session(self.stored, self.recordings, settings)
-        return analyze_series(self.recordings, settings)
+        return analyze_series(self.recordings, settings, self.to_come)
 
 
 def read_session(folder: Path) -> Trials:
-    session = StoredSession.open(folder)
-    return Trials(list(recordings_of(session)), stored=session)
+    return trials_of(StoredSession.open(folder))
+
+
+def trials_of(session: StoredSession) -> Trials:
+    key = SummaryCache().key(session.folder)
+    return Trials(list(recordings_of(session)), stored=session, cache_key=key)
 
 
 def is_session(path: Path) -> bool:
@@ -66,9 +75,11 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
         files = list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
     trials, warnings = list[Recording](), list[str]()
     expected: set[int] = set()
+    to_come: set[MoveToCome] = set()
     for load in (load for file in files for load in load_each(file, mapping).values()):
         loaded = load()
         expected.update(loaded.session_trials)
+        to_come.update(loaded.moves_to_come)
         recording, renamed = _with_legs_placed(loaded.recording)
         own, rest_s = cut_with_rest(_complete(recording), settings)
         trials += own
@@ -80,7 +91,7 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
             )
         warnings += [f"{loaded.recording.source}: {warning}" for warning in said]
     warnings += _lacking_trials(paths, trials, expected)
-    return Trials(trials, warnings=warnings)
+    return Trials(trials, warnings=warnings, to_come=list(to_come))
 
 
 def _lacking_trials(

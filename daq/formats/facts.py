@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from daq.channels import is_plain_imu
 from daq.errors import DataError
 from daq.formats.raw import Column, RawFile
-from daq.recording import ClockFit, Recording, Stream
+from daq.recording import ClockFit, MoveToCome, Recording, Stream
 from daq.store.stored_info import StoredInfo
 from daq.store.trial_file import LostRecording
 from daq.verdict import Judgement
@@ -44,13 +44,20 @@ class _Facts:
     session_trials: tuple[int, ...] = ()
     """The numbers of all the trials that were exported with it."""
     duration_s: float = 0.0
+    moves_to_come: tuple[MoveToCome, ...] = ()
+    """What its session would still have given, if that is not finished."""
     lost: bool = False
     sensed: Judgement | None = None
     accel_measured_m_s2: float | None = None
     """These three are for a `LostRecording`."""
 
 
-def describe(recording: Recording, subject: str, session_trials: Sequence[int]) -> dict[str, Any]:
+def describe(
+    recording: Recording,
+    subject: str,
+    session_trials: Sequence[int],
+    to_come: Iterable[MoveToCome] = (),
+) -> dict[str, Any]:
     sensors = {
         one.name: _Sensor(
             list(one.channels),
@@ -64,7 +71,9 @@ def describe(recording: Recording, subject: str, session_trials: Sequence[int]) 
         for one in recording.streams
     }
     duration_s, trial = _duration_s(recording.streams), StoredInfo.of(recording.info)
-    facts = _Facts(VERSION, subject, trial, sensors, tuple(session_trials), duration_s)
+    # Each once, and sorted, since the order of a blind block is still a secret.
+    moves = tuple(sorted(set(to_come), key=repr))
+    facts = _Facts(VERSION, subject, trial, sensors, tuple(session_trials), duration_s, moves)
     if isinstance(recording, LostRecording):
         facts = replace(
             facts,
@@ -86,8 +95,10 @@ def _duration_s(streams: Sequence[Stream]) -> float:
     return longest_s
 
 
-def session_trials(source: str, text: str) -> tuple[int, ...]:
-    return _parse(source, text).session_trials
+def about_session(source: str, text: str) -> tuple[tuple[int, ...], tuple[MoveToCome, ...]]:
+    """Give the numbers of the session's trials, and the moves that it had yet to give."""
+    facts = _parse(source, text)
+    return facts.session_trials, facts.moves_to_come
 
 
 def read_json(path: Path) -> dict[str, Any]:

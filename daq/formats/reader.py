@@ -27,7 +27,7 @@ from daq.formats.text.table import listed
 from daq.formats.text.text_file import TextFile
 from daq.formats.text.workbook import is_workbook, sheet_names, workbook_text
 from daq.formats.vendors import READERS
-from daq.recording import Recording
+from daq.recording import MoveToCome, Recording
 from daq.store.session import HEADER, StoredSession
 from daq.store.trial_file import read_trial, starts_as_trial
 
@@ -42,6 +42,7 @@ class Loaded:
     """What was left out, overruled or in doubt."""
     session_trials: tuple[int, ...] = ()
     """For a trial of a session, the numbers of all its trials, where those are known."""
+    moves_to_come: tuple[MoveToCome, ...] = ()
 
 
 class SeveralRecordings(DataError):
@@ -141,7 +142,7 @@ def _interpreted(raw: RawFile, mapping: ColumnMapping) -> Loaded:
         streams, rest = facts.take_declared(raw, raw.facts)
         streams += interpret(rest, ColumnMapping()).streams() if rest else ()
         recording = facts.restore(raw.source, raw.facts, streams)
-        return Loaded(recording, _unused(mapping), facts.session_trials(raw.source, raw.facts))
+        return Loaded(recording, _unused(mapping), *facts.about_session(raw.source, raw.facts))
 
 
 def is_session_trial(path: Path) -> bool:

@@ -82,9 +82,10 @@ def test_the_romberg_ratio_needs_stands_of_one_length():
     assert romberg_ratios(*stands) == [(None, 1.2)]
 
 
-def test_a_methods_warning_becomes_a_doubt_of_its_own_measures():
+def test_a_warning_about_the_steps_makes_the_whole_walk_doubtful():
     time_s, acc = trunk(20, rest_s=2)[:2]
     kept = (time_s < 8) | (time_s > 9)
     walk = assess(recorded("walk", time_s[kept], acc[kept]))
     assert walk.warnings and set(walk.doubts["cadence_steps_min"]) <= set(walk.warnings)
+    assert walk.doubts["speed_m_s"] == walk.doubts["cadence_steps_min"]
     assert "steps/min (doubtful)" in walk.summary

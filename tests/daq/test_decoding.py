@@ -55,3 +55,7 @@ def test_binary_data_and_damaged_text_are_refused_at_their_line(content):
     with pytest.raises(NotTextError) as raised:
         decode_text(content)
     assert raised.value.line == 3
+
+
+def test_a_short_table_may_end_in_ctrl_z():
+    assert decode_text(b"a,b\n1,2\n\x1a") == "a,b\n1,2\n\x1a"

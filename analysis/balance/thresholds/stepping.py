@@ -134,10 +134,10 @@ def _decide(
         for other in responses
         if other.size_m_s2 < first.size_m_s2 and other.set_m_s2 * REPEAT < first.set_m_s2
     ]
-    if not gentler:
-        return Bounds(high=first.size_m_s2), "at_lowest", None
     if to_come_m_s2 < first.set_m_s2:
         return Bounds(_largest_m_s2(gentler), first.size_m_s2), "unfinished", None
+    if not gentler:
+        return Bounds(high=first.size_m_s2), "at_lowest", None
     return Bounds.exactly(first.size_m_s2), None, _largest_m_s2(gentler)
 
 

@@ -7,6 +7,7 @@ import re
 import shutil
 import unicodedata
 import zipfile
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from daq.formats.export.wide_table import delimited, side_by_side
 from daq.formats.facts import KEY, describe
 from daq.formats.folders import UNFINISHED
 from daq.formats.readers.matlab import FACTS
-from daq.recording import Recording
+from daq.recording import MoveToCome, Recording
 from daq.store import StoredSession
 from daq.store.files import make_folder, write_whole
 from daq.store.outputs import save_output
@@ -37,10 +38,13 @@ _NO_VARIABLE = re.compile(
 )
 
 
-def export_session(session: StoredSession, kind: Format, out: Path) -> int:
+def export_session(
+    session: StoredSession, kind: Format, out: Path, to_come: Sequence[MoveToCome] = ()
+) -> int:
     """Write every trial into a new or empty folder, and return how many there are.
 
     Part of a session must not pass for all of it, so the files get their place only at the end.
+    `to_come` is what an unfinished session has yet to give, since its thresholds depend on that.
     """
     numbers = _numbers(session)
     try:
@@ -52,7 +56,7 @@ def export_session(session: StoredSession, kind: Format, out: Path) -> int:
         if scratch.exists():  # from an export that was killed
             shutil.rmtree(scratch)
         try:
-            for name, content in _files(session, kind, numbers):
+            for name, content in _files(session, kind, numbers, to_come):
                 make_folder((scratch / name).parent)
                 write_whole(scratch / name, content)
             if existed:
@@ -79,11 +83,13 @@ def _move_up(scratch: Path) -> None:
         raise
 
 
-def export_archive(session: StoredSession, kind: Format, path: Path) -> Path:
+def export_archive(
+    session: StoredSession, kind: Format, path: Path, to_come: Sequence[MoveToCome] = ()
+) -> Path:
     """Write the export as one zip file, and return where it went."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, file in _files(session, kind, _numbers(session)):
+        for name, file in _files(session, kind, _numbers(session), to_come):
             archive.writestr(name, file, zipfile.ZIP_DEFLATED)
     return save_output(path, content.getvalue())
 
@@ -109,7 +115,9 @@ def _visit_label(visit: str) -> str:
     return safe_label(re.sub(gaps, "", visit))
 
 
-def _files(session: StoredSession, kind: Format, numbers: list[int]) -> Files:
+def _files(
+    session: StoredSession, kind: Format, numbers: list[int], to_come: Sequence[MoveToCome]
+) -> Files:
     header, label = session.header, safe_label(session.header.subject)
     visit = header.visit and _visit_label(header.visit)
     if kind == "bids":
@@ -120,7 +128,7 @@ def _files(session: StoredSession, kind: Format, numbers: list[int]) -> Files:
         recording = replace(recording, info=info)
         marks = {"practice": info.practice, "spoiled": info.spoiled, "simulated": info.simulated}
         stem = "_".join([label, f"trial-{run}", *(mark for mark, holds in marks.items() if holds)])
-        facts = describe(recording, header.subject, numbers)
+        facts = describe(recording, header.subject, numbers, to_come)
         if kind == "bids":
             yield from run_files(recording, facts, label, visit, run)
         elif kind == "mat":

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import random
 import time
 from dataclasses import replace
@@ -184,6 +185,30 @@ def test_an_early_end_gives_a_limit_while_a_gentler_move_is_to_come(folder):
     stood, stepped = journal.give(), journal.give()
     journal.quit()
     assert_step_acc(folder, (None, measured_m_s2(journal, stood), measured_m_s2(journal, stepped)))
+
+
+@pytest.mark.parametrize("sizes", [[1.0, 1.5, 4.0, 3.0], [4.0, 3.0]])
+def test_an_early_end_gives_no_value_and_no_group_in_its_export_either(folder, tmp_path, sizes):
+    journal = Journal(folder, protocol_text(sizes, {"order": "listed"}))
+    for _ in sizes[:-1]:
+        stepped = journal.give()
+    journal.quit()
+    run("export", folder, "--format", "csv", "--out", tmp_path / "export")
+    for source in (folder, tmp_path / "export"):
+        result = json.loads(run("analyze", source, "--json").stdout)
+        assert (result["step_acc_m_s2"], result["group"]) == (None, None)
+        at_most_m_s2 = measured_m_s2(journal, stepped)
+        assert result["step_acc_at_most_m_s2"] == pytest.approx(at_most_m_s2, abs=1e-3)
+
+
+def test_a_correction_leaves_a_backup_of_a_later_visit_alone(folder):
+    earlier = Journal(folder, protocol_text(SIZES))
+    earlier.finish()
+    backup = folder.parents[1] / "backup" / "later"
+    Journal(backup, protocol_text(SIZES), day=9).finish()
+    (backup / "summary.html").write_text("as it was")
+    correct_session(earlier.folder, 3, "in_place")
+    assert [path.name for path in backup.glob("summary*")] == ["summary.html"]
 
 
 def test_a_complete_random_block_gives_a_value_although_the_session_ended_early(folder):

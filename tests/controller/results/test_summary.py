@@ -189,6 +189,7 @@ def test_a_stand_that_was_cut_short_is_not_compared_with_a_whole_one(base, page,
 
     assert "for 30 s" in (whole := page(stood(29.5), [stood(30.2)])) and "none of" not in whole
     assert "for 14 s" in (short := page(stood(14), [stood(30.2)])) and "none of these" in short
+    assert "none of" not in page(stood(13), [stood(12)])
 
 
 def test_someone_else_with_the_same_id_is_left_out(visit, page):

@@ -7,9 +7,10 @@ import pytest
 
 from analysis import SeriesResult
 from controller.results import summary_cache
+from controller.results.loaded_session import load
 from controller.results.report import report_session
 from controller.results.session_search import read_visits
-from controller.results.summary_cache import IN_SESSION, keep_summary, summary_of
+from controller.results.summary_cache import IN_SESSION, SummaryCache, keep_summary, summary_of
 from controller.study.history import history_in
 from daq.store.journal import encode_event
 from tests.lab import protocol_text
@@ -64,8 +65,19 @@ def test_results_are_not_kept_for_a_session_that_changed_meanwhile(tmp_path):
     visit = summary_of(folder)
     with (folder / "events.jsonl").open("ab") as journal:
         journal.write(encode_event(make_event("note", message="late")))
-    keep_summary(visit)
+    keep_summary(visit, SummaryCache().key(folder))
     assert not (folder / IN_SESSION).exists()
+
+
+def test_results_are_not_kept_if_a_trial_was_away_while_they_were_made(tmp_path, monkeypatch):
+    monkeypatch.setattr("analysis.report.page.write_report", lambda *_, **__: tmp_path)
+    folder = stored(tmp_path / "a")
+    path = min(folder.glob("trials/*.h5"))
+    away = path.rename(tmp_path / "away")
+    results = load(folder).results()
+    away.rename(path)
+    results.write_report()
+    assert not summary_of(folder).lost_files
 
 
 def test_the_order_is_the_protocols_even_if_the_trials_so_far_rose(tmp_path):
