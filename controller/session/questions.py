@@ -121,8 +121,11 @@ def _question_about_balance(
             # To answer "no" to this alarm must not erase the other loss.
             return f"{text} A loss of balance is on record there in any case.", choices
         return text, (*choices, NO_LOSS)
-    lead = "A move was interrupted."
+    question = f"Did the harness take the person's weight, or did they fall, {when}?"
+    text = f"A move was interrupted. {question}"
     if balance.is_unrecorded or (record and record.slot is None):
-        lead = "Part of the journal is lost."
-    text = f"{lead} Did the harness take the person's weight, or did they fall, {when}?"
+        text = (
+            f"Part of the journal is lost. {question} "
+            "If that happened in an earlier trial, give that trial the verdict yourself."
+        )
     return text, (NO_LOSS, "harness", "fall")

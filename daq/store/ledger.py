@@ -29,8 +29,8 @@ class Balance:
     """Whether the person kept their balance, from one trial's start until the next one's."""
 
     losses: list[Loss] = field(default_factory=list)
-    is_moving: bool = False
-    """A move has begun, and the platform has not yet been seen back at home."""
+    is_unsettled: bool = False
+    """A move has begun, or the journal breaks off, and the session has not yet gone on calmly."""
     is_unrecorded: bool = False
     """The journal has lost lines that could have told of a loss."""
 
@@ -61,15 +61,15 @@ class Balance:
         """Whether the operator must say what happened, once the session has been interrupted."""
         if self.losses:
             return self.unsure_loss is not None
-        return self.is_moving or self.is_unrecorded
+        return self.is_unsettled or self.is_unrecorded
 
     def add(self, loss: Loss) -> None:
         self.losses.append(loss)
-        self.is_moving = self.is_unrecorded = False
+        self.is_unsettled = self.is_unrecorded = False
 
     def clear(self) -> None:
         self.losses.clear()
-        self.is_moving = self.is_unrecorded = False
+        self.is_unsettled = self.is_unrecorded = False
 
 
 @dataclass
@@ -214,7 +214,7 @@ class TrialRecord:
             case events.Intent():
                 self.intent, self.delivered = event, None
                 self.command_s = event.host_s - self.start_s
-                self.balance.is_moving = self.planned.perturbs
+                self.balance.is_unsettled = self.planned.perturbs
             case events.Delivered():
                 self.delivered = True
                 if event.host_s is not None and event.plc_s is not None:
@@ -222,7 +222,7 @@ class TrialRecord:
                     self.command_s = self.pulses_s[-1]
             case events.NotDelivered():
                 self.delivered, self.command_s = False, None
-                self.balance.is_moving = False
+                self.balance.is_unsettled = False
             case events.DeliveryUnknown():
                 self.intent = None
 
@@ -248,7 +248,7 @@ class TrialRecord:
             case events.Unseen():
                 self.unseen = self.judged = True
                 if self.cut_short:  # they were asked about that move, and reported no loss
-                    self.balance.is_moving = False
+                    self.balance.is_unsettled = False
             case events.JudgedBlind():
                 self.blind_word, self.judged = event.verdict, True
             case events.Rated():
@@ -281,7 +281,8 @@ class TrialRecord:
         self.operator = info.verdict.operator
         if self.operator.outcome != "harness":
             self.operator_before_loss = self.operator
-        self.balance.is_moving = self.may_have_moved
+        # Even with no move, since a catch while the person waited was only in those lines.
+        self.balance.is_unsettled = True
         if info.verdict.loss:
             # The file cannot say whether the operator confirmed what the fall detector found.
             is_sure = info.verdict.loss != "fall"
@@ -368,9 +369,9 @@ class Ledger:
     def _apply_balance(self, event: Event) -> None:
         match event:
             case events.Returning():
-                self.balance_of(self.latest).is_moving = True
+                self.balance_of(self.latest).is_unsettled = True
             case events.PhaseEntered(phase="rest" | "posture" | "home"):
-                self.balance_of(self.latest).is_moving = False
+                self.balance_of(self.latest).is_unsettled = False
             case events.BalanceLost():
                 self._lose_balance(event)
             case events.LossWithdrawn() | events.BalanceKept():
@@ -425,7 +426,7 @@ class Ledger:
             return
         info = event.info.to_info()
         if event.trial not in self.trials:
-            self.balance_of(self.latest).is_moving = False  # the session went on from there
+            self.balance_of(self.latest).is_unsettled = False  # the session went on from there
             self._add(TrialRecord(event.trial, None, 0.0, info, []))
         self.trials[event.trial].recover(info)
 

@@ -55,3 +55,9 @@ def test_it_notices_a_missing_safeguard(
 def test_an_edit_still_counts_once_the_journal_is_lost(tmp_path):
     run = run_one(tmp_path, 727)
     assert run.injected[0][0] == "lost-journal" and run.lab.true("operator edited")
+
+
+def test_a_catch_before_a_move_is_asked_about_once_the_journal_is_lost(tmp_path):
+    run = run_one(tmp_path, 3023, blind=True)
+    asked = [event["text"] for event in run.lab.logged("prompt") if event["kind"] == "loss"]
+    assert any("Part of the journal is lost" in text for text in asked)
