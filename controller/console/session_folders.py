@@ -197,6 +197,6 @@ def _state(folder: Path) -> dict[str, Any]:
 def _progress(folder: Path, *_stamps: object) -> dict[str, Any]:
     try:
         ledger = StoredSession.open(folder).ledger
-        return {"done": len(ledger.counted), "finished": ledger.finished}
+        return {"done": ledger.slots_done, "finished": ledger.finished}
     except DataError as error:
         return {"error": str(error)}

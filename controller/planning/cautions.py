@@ -48,7 +48,7 @@ def plan_cautions(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary]
             if earlier:
                 size_m_s2 = trial.profile.accel_m_s2
                 furthest_m_s2[earlier] = max(furthest_m_s2.get(earlier, 0.0), size_m_s2)
-    cautions = list(_nothing_alike(plan, visits))
+    cautions = list(_not_compared(plan, visits))
     for earlier, most_m_s2 in furthest_m_s2.items():
         if most_m_s2 > WELL_PAST * earlier.m_s2 + 1e-9:
             cautions.append(_caution(earlier, most_m_s2))
@@ -66,8 +66,8 @@ def _caution(earlier: _Earlier, most_m_s2: float) -> str:
     )
 
 
-def _nothing_alike(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary]) -> Iterator[str]:
-    """Say so if nothing could be compared, since silence would read as a plan that suits."""
+def _not_compared(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary]) -> Iterator[str]:
+    """Say what could not be compared, since silence would read as a plan that suits."""
     earlier = [series for visit in visits for series in visit.series]
     moves = [trial for trial in plan if trial.moves]
     is_compared = any(_is_alike(trial, series) for trial in moves for series in earlier)
@@ -76,6 +76,10 @@ def _nothing_alike(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary
             "These moves differ in direction or shape from this person's earlier ones, so the "
             "plan was not compared with a threshold. Compare it yourself."
         )
+    for visit in visits:
+        if moves and visit.withheld:
+            day = visit.header.day
+            yield f"The plan was not compared with the visit of {day}. {visit.withheld}"
 
 
 def _is_alike(trial: PlannedTrial, series: Series) -> bool:

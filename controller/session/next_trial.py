@@ -203,7 +203,7 @@ class NextTrial:
         upcoming = events.Upcoming(
             number=trial.number,
             slot=planned.slot,
-            done=len(self._ledger.counted),
+            done=self._ledger.slots_done,
             left=left,
             accel_m_s2=max(move.accel_m_s2 for move in moves),
             direction=" or ".join(sorted({move.direction for move in moves})),

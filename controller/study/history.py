@@ -82,6 +82,8 @@ def visit_title(visit: SessionSummary) -> str:
 def result_lines(visit: SessionSummary) -> list[str]:
     """Write a line for each loss of balance, each series and each other test."""
     lines = [*_loss_lines(visit), *_series_lines(visit)]
+    if visit.withheld:
+        lines.append(visit.withheld)
     lines += [f"{mean.title}: {readings_text(mean.readings)}" for mean in visit.averages]
     return lines or ["No results"]
 

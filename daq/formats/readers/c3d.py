@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from daq.decoding import decode_text
+from daq.decoding import NotTextError, decode_text
 from daq.force_plate import LEAST_LOAD_N
 from daq.formats.content import quiet_library
 from daq.formats.raw import Column, Group, RawFile
@@ -89,7 +89,11 @@ def _decode_label(text: str) -> str:
     """Decode a label that ezc3d took for UTF-8. Vicon writes the ² of mm/s² in Windows-1252."""
     if text.isascii():
         return text
-    return decode_text(text.encode(errors="surrogateescape"))
+    content = text.encode(errors="surrogateescape")
+    try:
+        return decode_text(content)
+    except NotTextError:  # one odd label must not cost the whole recording
+        return content.decode("cp1252", "replace")
 
 
 def _rescale(file: Any, index: int) -> list[str]:

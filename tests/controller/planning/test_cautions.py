@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
 from controller.planning.cautions import plan_cautions
+from controller.study.history import result_lines
 from protocols.plan import make_plan
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
@@ -63,3 +66,10 @@ def test_no_step_is_no_threshold_and_a_short_visit_hides_none():
     assert cautions(visit(1.0, "above"), visit(2.0))
     assert not cautions(visit(4.0, "above"), visit(2.0))
     assert not cautions(visit(3.0), visit(1.0))
+
+
+def test_a_visit_whose_thresholds_are_withheld_is_named():
+    lost = replace(visit(2.0), series=(), withheld="Trial 2: its file is missing.")
+    (text,) = cautions(lost)
+    assert "not compared with the visit of 2026-03-02. Trial 2: its file is missing" in text
+    assert result_lines(lost) == ["Trial 2: its file is missing."]

@@ -15,6 +15,7 @@ from analysis import analyze_trial
 from analysis.report import page
 from controller.cli.result_tables import show_results
 from controller.console.live_results import LiveResults
+from controller.console.session_folders import SessionFolders
 from controller.console.session_view import SessionView, verdict_json
 from controller.results.late_correction import correct_session
 from controller.results.report import report_session
@@ -247,6 +248,7 @@ def test_a_withdrawn_catch_is_no_loss_and_a_repeat_is_no_further_trial(folder):
     report, summary = pages(folder)
     assert "Balance was lost" in report and "Balance was lost" in summary
     assert "Trials completed: 3 of at most 3" in report
+    assert [row["done"] for row in SessionFolders(folder.parent).to_json()] == [3]
     journal.log(events.LossWithdrawn(stopped))
     report, summary = pages(folder)
     assert "Balance was lost" not in report + summary

@@ -67,6 +67,10 @@ def page(tmp_path):
     return lambda *given: words(write_summary(Output(), tmp_path / "summary.html", *given))
 
 
+def test_an_earlier_visit_is_shown_with_its_label(visit, page):
+    assert "baseline" in page(visit(9, 10.0), [with_header(visit(1, 10.5), visit="baseline")])
+
+
 def test_only_this_persons_earlier_visits_of_the_same_kind_are_shown(tmp_path):
     now = stored(tmp_path / "lab/now", started_utc=on(10))
     stored(tmp_path / "lab/before", started_utc=on(1))

@@ -10,6 +10,7 @@ from scipy.io import savemat
 from daq.errors import DataError
 from daq.formats import ColumnMapping, read_recording
 from daq.formats.reader import load
+from daq.formats.readers.c3d import _decode_label
 from tests.daq.formats import layouts
 
 G = 9.80665
@@ -125,3 +126,8 @@ def test_c3d_moments_said_to_be_in_newton_metres_on_a_plate_in_millimetres(tmp_p
     np.testing.assert_allclose(
         [channels["cop_x_cm"], channels["cop_y_cm"]], [x_cm, y_cm], atol=1e-4
     )
+
+
+def test_an_odd_c3d_label_is_still_read():
+    label = b"Fz\x8d\x01".decode(errors="surrogateescape")
+    assert _decode_label(label).startswith("Fz")
