@@ -44,5 +44,7 @@ def _telling_words(content: bytes) -> bytes:
     """Give each word beyond ASCII once. Plain and repeated words drown chardet's statistics."""
     if _CONTROL_BYTE.search(content):  # UTF-16 and binary data have no words
         return content
+    if content.isascii():
+        return b""
     words = re.split(rb"[\s,;]", _PLAIN_LINES.sub(b"", content))
     return b" ".join(dict.fromkeys(word for word in words if not word.isascii()))

@@ -179,21 +179,22 @@ class Verdict:
             return True
         if self._blind_steps:
             return True
-        return self._as_if_measured.stepped
+        return self.as_if_measured.stepped
 
     @property
     def one_step_for_rules(self) -> bool:
         """Whether it is certain that one step was enough. The rules take any other as several."""
-        if self.later_loss or self._as_if_measured.beyond_one_step:
+        if self.later_loss or self.as_if_measured.beyond_one_step:
             return False
-        outcome = self._as_if_measured.outcome
+        outcome = self.as_if_measured.outcome
         if not self._blind_steps:
             return outcome == "one_step"
         outcomes = {outcome, *(judgement.outcome for judgement in self._blind_steps)}
         return outcomes - {"in_place", None} == {"one_step"}
 
     @property
-    def _as_if_measured(self) -> "Verdict":
+    def as_if_measured(self) -> "Verdict":
+        """The verdict as it would be if the trial counted."""
         if self.is_void:
             return replace(self, is_void=False)
         return self

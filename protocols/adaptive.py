@@ -10,7 +10,7 @@ import numpy as np
 
 from protocols.schema import Block
 
-Verdict = tuple[float, bool]
+Observation = tuple[float, bool]
 """A set acceleration in m/s², and whether it drew the target: a step, or several."""
 
 # The same observer as in analysis.balance.thresholds.step_fit, which this package may not import.
@@ -33,7 +33,9 @@ def steepest_path(block: Block) -> list[float]:
     return path
 
 
-def next_accel_m_s2(block: Block, verdicts: Sequence[Verdict], limit_m_s2: float) -> float | None:
+def next_accel_m_s2(
+    block: Block, verdicts: Sequence[Observation], limit_m_s2: float
+) -> float | None:
     """The level to try next, at most `limit_m_s2`, or None if the search is over."""
     levels = block.levels_m_s2
     stood = [accel for accel, step in verdicts if not step]
@@ -50,7 +52,7 @@ def next_accel_m_s2(block: Block, verdicts: Sequence[Verdict], limit_m_s2: float
     return min(allowed, key=lambda level: abs(level - median))
 
 
-def estimate_m_s2(verdicts: Sequence[Verdict]) -> list[float]:
+def estimate_m_s2(verdicts: Sequence[Observation]) -> list[float]:
     """The threshold's posterior at 2.5%, 50% and 97.5%."""
     tested = np.log([accel for accel, _ in verdicts])
     reach = np.log(_PRIOR_REACH)

@@ -77,7 +77,7 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     if verdict.loss and not verdict.sensors.stepped:
         evidence = None  # it would speak against the step that a loss of balance is
     if verdict.operator.is_given and verdict.is_void and not verdict.is_by_eye:
-        word = replace(verdict, is_void=False).word or ""
+        word = verdict.as_if_measured.word or ""
         message = f"the operator's verdict, {word.replace('_', ' ')}, cannot count"
         flags.append(Flag("correction_unused", message))
     why_invalid = _why_invalid(info, verdict, faults)

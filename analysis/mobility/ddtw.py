@@ -260,12 +260,6 @@ def load_reference(path: Path) -> Reference:
         raise DataError(f"{path}: not a saved reference: {place}{first['msg']}") from None
 
 
-# A score for each visit, after patent application JP 2023-104654. Lower is closer to healthy.
-#
-# ``published`` lets any two points of the cycle be matched, so a burst at the wrong moment costs
-# little. ``improved`` matches only points within 10% of a cycle of each other, and gives each
-# healthy walk the same weight in the reference, however long it is.
-
 # Derivative dynamic time warping (Keogh and Pazzani 2001) runs on dtaidistance's C code.
 
 
@@ -312,6 +306,12 @@ def _match(
     )
     return path, cost
 
+
+# A score for each visit, after patent application JP 2023-104654. Lower is closer to healthy.
+#
+# ``published`` lets any two points of the cycle be matched, so a burst at the wrong moment costs
+# little. ``improved`` matches only points within 10% of a cycle of each other, and gives each
+# healthy walk the same weight in the reference, however long it is.
 
 _BAND = {"improved": 10, "published": None}
 _FEW_CYCLES = 5

@@ -103,8 +103,6 @@ def _next(mask: NDArray[np.bool_], after: int) -> int:
     return int(after + indices[0]) if len(indices) else len(mask) - 1
 
 
-# The default way to find a Timed Up and Go: two turns, a rise before and a sitting after.
-
 # Turns of about half a circle, from the rate about the vertical.
 
 _TURNING_DEG_S = 8.0
@@ -203,6 +201,8 @@ def _fit(yaw_deg_s: FloatArray, rate_hz: float) -> tuple[int, int]:
     half_s -= min(_TAIL_S, eased * half_s / 2)
     return round((middle_s - half_s) * rate_hz), round((middle_s + half_s) * rate_hz)
 
+
+# The default way to find a Timed Up and Go: two turns, a rise before and a sitting after.
 
 _SEATED_THIGH_DEG, _BOW_DEG = 25.0, 15.0
 """The larger of rising and sitting down must reach this."""

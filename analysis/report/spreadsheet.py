@@ -6,7 +6,7 @@ from typing import Any
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.series import SeriesResult, plain_json
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.measures import TUG_BY_TIMER
+from analysis.measures import EXPONENTS, TUG_BY_TIMER
 from daq.table import Column, Table
 
 Record = Mapping[str, Any]
@@ -146,10 +146,10 @@ def _nested_column(key: str, name: str) -> Column[Record]:
 
 
 def _exponent_column(channel: str) -> Column[Record]:
-    name = channel.removesuffix("_deg_s").removesuffix("_m_s2")
-    return Column(
-        f"{name}_lle_bits_s", get=lambda trial: trial["lyapunov"].get(channel, {}).get("lle_bits_s")
-    )
+    def exponent(trial: Record) -> object:
+        return trial["lyapunov"].get(channel, {}).get("lle_bits_s")
+
+    return Column(EXPONENTS[channel].key, get=exponent)
 
 
 def _evidence_sentence(trial: Record) -> object:

@@ -75,8 +75,9 @@ def _terminal_cell(column: Column[Row], row: Row) -> Text:
         cell.append(value)
     else:
         cell.append(column.cell(row))
-    if column.note and column.note(row):
-        cell.append(f"\n{column.note(row)}", "dim")
+    note = column.note(row) if column.note else None
+    if note:
+        cell.append(f"\n{note}", "dim")
     return cell
 
 

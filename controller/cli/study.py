@@ -53,7 +53,7 @@ def study(
 
     from controller.results.workers import collect_garbage_rarely
 
-    collect_garbage_rarely()
+    collect_garbage_rarely()  # before the next import loads SciPy
     from controller.study import run_study
 
     settings = settings_of(changes)

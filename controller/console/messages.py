@@ -19,7 +19,7 @@ def _known_verdict(word: str) -> str:
     return word
 
 
-Verdict = Annotated[str, AfterValidator(_known_verdict)]
+VerdictWord = Annotated[str, AfterValidator(_known_verdict)]
 
 
 class Message(BaseModel):
@@ -58,7 +58,7 @@ class Correction(Timed):
     run: int
     trial: int | None
     """None means now, or the last move."""
-    verdict: Verdict
+    verdict: VerdictWord
     press: int = 0
     """A loss of balance that happens now counts as a press of STOP."""
     unsure: bool = False
@@ -127,7 +127,7 @@ class Resume(Stored):
 
 class LateCorrection(Resume):
     trial: int
-    verdict: Verdict
+    verdict: VerdictWord
 
 
 class Note(Resume):

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -198,9 +199,14 @@ def restore(source: str, text: str, streams: tuple[Stream, ...]) -> Recording:
     return Recording(source, tuple(restored), facts.trial.to_info())
 
 
+@cache
+def _adapter() -> TypeAdapter[_Facts]:
+    return TypeAdapter(_Facts)
+
+
 def _parse(source: str, text: str) -> _Facts:
     try:
-        facts = TypeAdapter(_Facts).validate_json(text)
+        facts = _adapter().validate_json(text)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"]))

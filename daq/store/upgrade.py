@@ -1,4 +1,4 @@
-"""Bringing what formats 1 and 2 stored into today's shape. No other module knows those formats.
+"""Bringing what formats 1 and 2 stored into today's shape: their journals and their streams.
 
 Files are upgraded as they are read, and never rewritten. A journal that was resumed by a later
 version holds lines of several formats, so each line is judged by the keys that it lacks.

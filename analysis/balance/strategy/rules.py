@@ -52,7 +52,7 @@ class Evidence:
     """That other verdict, if the margin is so small that a person should look."""
 
 
-class Verdict(NamedTuple):
+class Classification(NamedTuple):
     strategy: Strategy
     evidence: Evidence
     fast_from_s: float
@@ -79,7 +79,7 @@ def classify(
     fall: int = 1,
     side: Side | None = None,
     other_leg: LegMotion | None = None,
-) -> Verdict:
+) -> Classification:
     """Look for a step by either leg, then for how much the hip did.
 
     `fall` is 1 if the platform throws the body forward, and -1 if back. `side` is that of `leg`.
@@ -119,7 +119,7 @@ def classify(
         near=nearest if margins[nearest] < settings.near_share else None,
     )
     starts = (start / GRID_HZ for start in (signs.fast_from, swing) if start is not None)
-    return Verdict(strategy, evidence, min(starts, default=np.inf), stepping.doubt)
+    return Classification(strategy, evidence, min(starts, default=np.inf), stepping.doubt)
 
 
 def _ms(sample: int | None) -> float | None:
