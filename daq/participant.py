@@ -7,6 +7,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from daq.legs import Side
+
 # Wide enough for anyone who can stand, and narrow enough to catch centimetres and feet.
 HEIGHTS_M = (0.5, 2.5)
 MASSES_KG = (5.0, 400.0)
@@ -20,6 +22,8 @@ class Participant:
     height_m: Annotated[float, Field(ge=HEIGHTS_M[0], le=HEIGHTS_M[1])] | None = None
     mass_kg: Annotated[float, Field(ge=MASSES_KG[0], le=MASSES_KG[1])] | None = None
     age_years: Annotated[float, Field(ge=AGES_YEARS[0], le=AGES_YEARS[1])] | None = None
+    affected_side: Side | None = None
+    """The paretic side, or one that is weak for another reason."""
 
 
 UNKNOWN = Participant()

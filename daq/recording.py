@@ -15,6 +15,7 @@ from daq.verdict import Verdict
 from protocols.profile import Direction, Profile
 
 FloatArray = NDArray[np.float64]
+Vector = tuple[float, float, float]
 
 GRAVITY_M_S2 = 9.80665
 SITES = ("platform", "ankle", "thigh", "back")
@@ -76,6 +77,19 @@ class Stream:
 
 
 @dataclass(frozen=True)
+class Alignment:
+    """How a calibration found a sensor to sit on its segment.
+
+    Both are unit vectors in the axes of the recording's channels.
+    """
+
+    up: Vector
+    """Where up was in quiet standing."""
+    left: Vector | None = None
+    """Square to `up`. None if the calibration did not show which way the sensor faces."""
+
+
+@dataclass(frozen=True)
 class TrialInfo:
     """What the session knew about a trial. A plain table leaves all of it at the defaults."""
 
@@ -105,6 +119,11 @@ class TrialInfo:
     rating_scale: str | None = None
     rating: int | None = None
     """The person's answer, if they gave one."""
+    alignments: Mapping[str, Alignment] = field(default_factory=dict)
+    """By site, for the sensors that were calibrated."""
+    height_m: float | None = None
+    affected_side: Side | None = None
+    """These two are the participant's."""
 
     @property
     def perturbs(self) -> bool:

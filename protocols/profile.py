@@ -6,7 +6,8 @@ from typing import Literal
 
 __all__ = ["Profile"]
 
-Direction = Literal["backward", "forward"]
+Direction = Literal["backward", "forward", "left", "right"]
+"""Where the platform goes, as the person stands. The person is thrown the other way."""
 
 _SLACK = 1e-9
 
@@ -28,8 +29,15 @@ class Profile:
 
     @property
     def sign(self) -> int:
-        """The direction along x, which points forward."""
-        return 1 if self.direction == "forward" else -1
+        """The direction along the track: 1 toward its forward end.
+
+        For a sideways move the person turns a quarter to the left, so that end is on their right.
+        """
+        return 1 if self.direction in ("forward", "right") else -1
+
+    @property
+    def is_sideways(self) -> bool:
+        return self.direction in ("left", "right")
 
     @property
     def peak_speed_m_s(self) -> float:

@@ -87,7 +87,7 @@ def test_a_resumed_session_keeps_its_height_and_its_row(lab):
         for t in session.trials
     ]
     assert told == [(None, 0.75, 0.2), ("near", 0.75, 0.2)]
-    expected = {"height_m": 1.5, "mass_kg": 60, "age_years": None}
+    expected = {"height_m": 1.5, "mass_kg": 60, "age_years": None, "affected_side": None}
     assert session.results().to_json()["participant"] == expected
     analysed = command("analyze", lab.folder, "--json", "--set", "cutoff_hz=20")
     assert json.loads(analysed.stdout)["participant"] == expected

@@ -1,0 +1,1 @@
+"""From sensors to segments: calibration, orientation, and the paths of the feet."""
