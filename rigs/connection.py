@@ -25,7 +25,7 @@ def make_sources(settings: RigSettings) -> list[Source]:
     if settings.replay:
         return [ReplaySource(load_playbacks([Path(path) for path in settings.replay]))]
     sources: list[Source] = [
-        MipSource(one.facts(site), one.url, one.baud, one.mounting.matrix, one.trigger_pin)
+        MipSource(one.facts(site), one.url, one.baud, one.turn, one.trigger_pin)
         for site, one in settings.sensors.items()
     ]
     for section in settings.source_sections.values():

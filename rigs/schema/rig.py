@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
 from daq.channels import Channel, imu_channels, imu_sites, is_verdict_channel
 from daq.declaration import faults_in
 from daq.legs import SEGMENTS, SIDED_SITES, find_legs, parse_leg_site, segment_of, unclear_site
-from daq.recording import GRAVITY_M_S2, PAPER_CHANNELS, SITES
+from daq.recording import GRAVITY_M_S2, PAPER_CHANNELS, SITES, FloatArray
 from daq.samples import ROW, SensorFacts
 from protocols.fields import (
     Name,
@@ -257,13 +258,21 @@ class Home(Section):
 
 class Sensor(Section):
     url: Name
-    mounting: Mounting
+    mounting: Mounting | None = None
+    """Without it, the channels come in the sensor's own axes, and a session calibrates them."""
     baud: Annotated[Whole, Field(ge=1200, le=4_000_000)] = 921600
     rate_hz: Annotated[Whole, Field(ge=100, le=2000)] = 1000
     trigger_pin: Annotated[Whole, Field(ge=1, le=4)] | None = None
     latency_s: Annotated[Number, Field(ge=0, le=0.1)] = 0.003
     accel_range_g: Positive = 8.0
     gyro_range_deg_s: Positive = 1000.0
+
+    @property
+    def turn(self) -> FloatArray:
+        """From the sensor's own axes to those of its channels."""
+        if self.mounting is None:
+            return np.eye(3)
+        return self.mounting.matrix
 
     def facts(self, site: str) -> SensorFacts:
         ranges = (self.accel_range_g * GRAVITY_M_S2,) * 3 + (self.gyro_range_deg_s,) * 3
