@@ -87,6 +87,8 @@ class Alignment:
     """Where up was in quiet standing."""
     left: Vector | None = None
     """Square to `up`. None if the calibration did not show which way the sensor faces."""
+    forward_is_declared: bool = False
+    """With no `left`: a mounting says that x points forward, and gravity agreed with it."""
 
 
 @dataclass(frozen=True)
