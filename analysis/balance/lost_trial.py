@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
-from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
+from analysis.quality.flags import Flag
 from daq.store.trial_file import LostRecording
 
 LOST_FILE = "lost_file"

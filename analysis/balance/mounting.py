@@ -13,9 +13,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import median_filter
 
-from analysis.balance.channels import Channel, channel_of
 from analysis.balance.platform.perturbation import Perturbation
-from analysis.balance.quality import CLIPPED_SHARE, Flag
 from analysis.balance.segment_motion import (
     RATE_HZ,
     LevelArray,
@@ -26,6 +24,9 @@ from analysis.balance.segment_motion import (
     segment_motion,
 )
 from analysis.balance.settings import Settings
+from analysis.quality.channels import Channel, channel_of
+from analysis.quality.flags import Flag
+from analysis.quality.samples import CLIPPED_SHARE
 from analysis.signals import median, rms
 from daq.channels import imu_labels
 from daq.legs import Leg

@@ -8,11 +8,11 @@ from analysis.balance.channels import BODY_SITES
 from analysis.balance.latency.trial import Latencies
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import OBLIQUE, UNRESOLVED, Origin
-from analysis.balance.quality import Flag
 from analysis.balance.strategy.legs import SteppingLeg, side_of
 from analysis.balance.strategy.response import SiteResponse
 from analysis.balance.strategy.rules import Evidence
 from analysis.nonlinear import Exponent
+from analysis.quality.flags import Flag
 from daq.legs import Leg
 from daq.recording import TrialInfo
 from daq.short_repr import short_repr

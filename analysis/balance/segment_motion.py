@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from analysis.balance.channels import Channel, channel_of
+from analysis.quality.channels import Channel, channel_of
 from analysis.signals import median
 from daq.channels import imu_labels
 from daq.recording import GRAVITY_M_S2, FloatArray, Recording

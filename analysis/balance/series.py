@@ -10,7 +10,6 @@ from analysis.assessment import Assessment, Average, assess, average_repeats
 from analysis.balance.agreement import BlindAgreement, blind_agreement
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.lost_trial import lost_file_flags, lost_trial
-from analysis.balance.quality import Flag
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
@@ -27,6 +26,7 @@ from analysis.balance.trial import analyze_trial
 from analysis.balance.wording import move_parts, why_limit_text
 from analysis.bounds import REPEAT
 from analysis.measures import ROMBERG
+from analysis.quality.flags import Flag
 from analysis.ratings import Ratings, ratings_of
 from daq.recording import MoveToCome, Recording, TrialInfo
 from daq.short_repr import short_repr

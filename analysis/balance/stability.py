@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from analysis.balance.channels import PITCH_RATE, Channel, channel_of
+from analysis.balance.channels import PITCH_RATE
 from analysis.balance.settings import Settings
 from analysis.nonlinear import Exponent, wolf
+from analysis.quality.channels import Channel, channel_of
 from analysis.signals import low_pass
 from daq.recording import Recording
 

@@ -9,7 +9,6 @@ from analysis.balance.channels import (
     BODY_SITES,
     PITCH_RATE,
     PLATFORM_ACCEL,
-    Channel,
     pitch_rates,
     verdict_legs,
 )
@@ -22,16 +21,12 @@ from analysis.balance.platform.signal import (
     PlatformSignal,
     platform_signal,
 )
-from analysis.balance.quality import (
-    Flag,
-    alignment_flags,
-    channel_flags,
-    recorder_flags,
-)
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.strategy.gyros import Findings, read_gyros, response_end_s
 from analysis.balance.strategy.response import SiteResponse
+from analysis.quality.channels import Channel, alignment_flags, channel_flags, recorder_flags
+from analysis.quality.flags import Flag
 from daq.recording import Recording, TrialInfo
 from daq.verdict import Judgement, Outcome, Verdict
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from analysis.balance.channels import PLATFORM_ACCEL, channel_of
+from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
+from analysis.quality.channels import channel_of
 from controller.session import safety
 from controller.session.loop import ControlLoop
 from controller.session.panel import Panel

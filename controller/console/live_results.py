@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from analysis import TrialResult, analyze_trial
-from analysis.balance.channels import PLATFORM_ACCEL, channel_of, pitch_rates
+from analysis.balance.channels import PLATFORM_ACCEL, pitch_rates
 from analysis.balance.lost_trial import lost_trial
 from analysis.balance.mounting import straightened
 from analysis.balance.series import series_of
 from analysis.balance.settings import DEFAULTS
 from analysis.balance.strategy.gyros import trace
 from analysis.balance.wording import fitted_text, multi_fit_text, multi_step_text, step_acc_text
+from analysis.quality.channels import channel_of
 from controller.results.session_summary import moves_to_come
 from daq.recording import MoveToCome, Recording
 from daq.store import StoredSession

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from analysis.balance.quality import alignment_flags
+from analysis.quality.channels import alignment_flags
 from daq.alignment import Pulse, align, pulse_times_s
 from daq.channels import Channel, imu_channels
 from daq.recording import Recording

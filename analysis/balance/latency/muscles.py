@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import butter, detrend, sosfilt, spectrogram
 
-from analysis.balance.channels import Channel, channel_of
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import Settings
+from analysis.quality.channels import Channel, channel_of
 from analysis.signals import runs
 from daq.recording import FloatArray, Recording
 

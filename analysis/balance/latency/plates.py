@@ -9,9 +9,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from analysis.balance.channels import Channel, channel_of, grid
+from analysis.balance.channels import grid
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import GRID_HZ, Settings
+from analysis.quality.channels import Channel, channel_of
 from analysis.signals import low_pass, rms
 from daq.force_plate import LEAST_LOAD_N
 from daq.legs import SIDES

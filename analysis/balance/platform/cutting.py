@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analysis.balance.channels import Channel, channel_of
 from analysis.balance.platform.signal import forward_signal
 from analysis.balance.settings import DEFAULTS, Settings
+from analysis.quality.channels import Channel, channel_of
 from analysis.signals import low_pass, runs
 from daq.recording import FloatArray, Recording, Stream
 

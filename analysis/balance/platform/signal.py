@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from analysis.balance.channels import PLATFORM_ACCEL, Channel, channel_of
+from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.platform.derivation import derive, roughness
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
-from analysis.balance.quality import Flag, Span, channel_flags
 from analysis.balance.settings import GRID_HZ, Settings
+from analysis.quality.channels import Channel, channel_flags, channel_of
+from analysis.quality.flags import Flag, Span
 from analysis.signals import median, rms, runs
 from daq.channels import imu_labels
 from daq.recording import FloatArray, Recording, Stream

@@ -5,29 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from analysis.balance.channels import (
-    BODY_SITES,
-    Channel,
-    channel_of,
-    grid,
-    pitch_rates,
-    verdict_legs,
-)
+from analysis.balance.channels import BODY_SITES, body_flags, grid, pitch_rates, verdict_legs
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import (
     PLATFORM_CHANNELS,
-)
-from analysis.balance.quality import (
-    Flag,
-    Span,
-    body_flags,
-    channel_flags,
 )
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from analysis.balance.strategy.legs import LegMotion
 from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.strategy.rules import Evidence, classify
 from analysis.balance.strategy.two_legs import reversed_site
+from analysis.quality.channels import Channel, channel_flags, channel_of
+from analysis.quality.flags import Flag, Span
 from analysis.signals import median
 from daq.legs import Leg, pitch_label
 from daq.recording import FloatArray, Recording

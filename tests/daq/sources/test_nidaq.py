@@ -16,9 +16,8 @@ from nidaqmx.task import InStream, Task, Timing
 from nidaqmx.task.collections import AIChannelCollection
 
 from analysis import analyze_series
-from analysis.balance.channels import channel_of
-from analysis.balance.quality import channel_flags
 from analysis.balance.settings import DEFAULTS
+from analysis.quality.channels import channel_flags, channel_of
 from daq.acquisition import Acquisition
 from daq.alignment import align
 from daq.errors import SourceError
