@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
-from rigs.mock.imu import IMU_FAULTS, STANDS_SIDEWAYS, WORN_WRONGLY
+from rigs.mock.imu import GYRO_OFFSET, IMU_FAULTS, SLIPS, STANDS_SIDEWAYS, WORN_WRONGLY
 from rigs.mock.modbus import REPLY_FAULTS
+from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.plc import PLC_FAULTS
 from rigs.mock.ports import CROWDING_FAULTS
+from rigs.mock.recorder_signals import segment_of
+from rigs.mock.world import IGNORES_TURN, TURNS_UNASKED, TURNS_WRONG_WAY
 
 LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
 SENSOR_FAULTS = (
@@ -20,8 +23,16 @@ SENSOR_FAULTS = (
     "sensor-time-jump",
     *IMU_FAULTS,
 )
+# The places that each kind of swap mixes up.
+SWAPS = {
+    "swapped-sides": (("ankle", "ankle_left"), ("thigh", "thigh_left")),
+    "swapped-segments": (("ankle", "thigh"), ("ankle_left", "thigh_left")),
+}
+# These are for a calibration to find, or for the check that a person has turned.
+WEARING_FAULTS = (*SLIPS, *SWAPS, GYRO_OFFSET)
+TURNING_FAULTS = (IGNORES_TURN, TURNS_WRONG_WAY, TURNS_UNASKED)
 # Nobody straps a sensor on, or turns round, during a trial. So these wait for its end.
-SET_UP_FAULTS = (*WORN_WRONGLY, STANDS_SIDEWAYS)
+SET_UP_FAULTS = (*WORN_WRONGLY, STANDS_SIDEWAYS, *WEARING_FAULTS, *TURNING_FAULTS)
 # These are how a rig is built or set up, so they do not end by themselves.
 TRAITS = (*CROWDING_FAULTS, "echo", *SET_UP_FAULTS)
 FAULTS = (
@@ -62,6 +73,18 @@ class Fault:
         return bool(origins_s) and now_s >= origins_s[0] + self.at_s
 
 
+def swapped_with(kind: str, site: str, sites: Sequence[str]) -> str | None:
+    """Find the sensor that this kind of swap mixes up with the one at `site`."""
+
+    def place(name: str) -> str:
+        return ("platform", *ALL_SITES)[segment_of(name)]
+
+    for other in sites:
+        if any({place(site), place(other)} == set(pair) for pair in SWAPS[kind]):
+            return other
+    return None
+
+
 def parse_fault(text: str, sites: Sequence[str], streams: Sequence[str] = ()) -> Fault:
     """Read ``KIND[:TARGET][@WHEN][/SECONDS]``, such as ``sensor-silent:thigh@p3+0.2/5``."""
     match = _SPELLING.fullmatch(text.strip())
@@ -71,16 +94,19 @@ def parse_fault(text: str, sites: Sequence[str], streams: Sequence[str] = ()) ->
             "half a second into the third perturbation."
         )
     kind, target = match["kind"], match["target"]
-    if kind not in (kinds := (*FAULTS, *STREAM_FAULTS)):
+    if kind not in (kinds := (*FAULTS, *WEARING_FAULTS, *TURNING_FAULTS, *STREAM_FAULTS)):
         raise SettingsError(f"fault '{text}': unknown kind. {suggest(kind, kinds)}")
-    targets = sites if kind in SENSOR_FAULTS else ["commit"] if kind in LINK_FAULTS else []
+    is_at_sensor = kind in (*SENSOR_FAULTS, *WEARING_FAULTS)
+    targets = sites if is_at_sensor else ["commit"] if kind in LINK_FAULTS else []
     if kind in STREAM_FAULTS and not (targets := streams):
         raise SettingsError(f"fault '{text}': this rig has no lsl or analog section.")
-    if kind in SENSOR_FAULTS and not (sites and (target or "ankle" in sites)):
+    if is_at_sensor and not (sites and (target or "ankle" in sites)):
         raise SettingsError(f"fault '{text}': this rig has no {target or 'ankle'} under sensors.")
     if target and target not in targets:
         advice = suggest(target, targets) if targets else "It takes none."
         raise SettingsError(f"fault '{text}': unknown target. {advice}")
+    if kind in SWAPS and not swapped_with(kind, target or "ankle", sites):
+        raise SettingsError(f"fault '{text}': this rig has no sensor to swap that one with.")
     at_s = float(match["delay"] or match["at"] or 0)
     lasts_s = float(match["lasts"] or (math.inf if kind in TRAITS else Fault.lasts_s))
     return Fault(kind, target, int(match["after"] or 0), at_s, lasts_s)

@@ -177,6 +177,9 @@ WORN_WRONGLY = {
     "sensor-turned": (0, 0, 70),
     "sensor-backward": (0, 0, 180),
 }
+# A strap that slips tilts its sensor, or turns it about the segment, by an angle in this range.
+SLIPS, _SLIP_DEG = ("strap-tilts", "strap-turns"), (20.0, 40.0)
+GYRO_OFFSET, _GYRO_OFFSET_DEG_S = "gyro-offset", (20.0, 65.0)
 IMU_FAULTS = (
     *WORN_WRONGLY,
     "sensor-clipped",
@@ -208,13 +211,19 @@ _OTHER_PACKETS = {
 class _Strap:
     """Turns a sensor from its right place. If it is already measuring, it feels the turn."""
 
-    def __init__(self) -> None:
+    def __init__(self, rng: random.Random) -> None:
+        tilt_deg, turn_deg = (rng.choice((-1, 1)) * rng.uniform(*_SLIP_DEG) for _ in SLIPS)
+        tilts_deg = rng.choice(((tilt_deg, 0.0, 0.0), (0.0, tilt_deg, 0.0)))
+        slips_deg = dict(zip(SLIPS, (tilts_deg, (0.0, 0.0, turn_deg)), strict=True))
+        self._turns_deg = _TURNS_DEG | slips_deg
         self._samples_turned: dict[str, int] | None = None
 
     def worn(self, values: FloatArray, faults: Set[str]) -> FloatArray:
         if self._samples_turned is None:
-            self._samples_turned = dict.fromkeys(faults & _TURNS_DEG.keys(), _TURNING_SAMPLES)
-        for kind, angles_deg in _TURNS_DEG.items():
+            self._samples_turned = dict.fromkeys(faults & self._turns_deg.keys(), _TURNING_SAMPLES)
+        if not (faults or self._samples_turned):
+            return values
+        for kind, angles_deg in self._turns_deg.items():
             done = self._samples_turned.get(kind, 0)
             goal = _TURNING_SAMPLES if kind in faults else 0
             if not (done or goal):
@@ -242,9 +251,16 @@ class MockImu:
         self.drift = MAX_DRIFT * float(rng.choice([-1, 1]) * rng.uniform(0.8, 1))
         self._device_s_at_zero = rng.uniform(10, 5000)
         self._link_delay_s = rng.uniform(0.0005, 0.0015)
-        turn = _small_rotation(rng.normal(0, math.radians(tilt_deg), 3)) @ sensor.mounting.matrix
-        self._to_own_axes = np.kron(np.eye(2), turn)
-        self._strap = _Strap()
+        error_rad = rng.normal(0, math.radians(tilt_deg), 3)
+        wear_rng = random.Random(self.drift)
+        if sensor.mounting is None:
+            turn = _any_rotation(wear_rng)
+        else:
+            turn = _small_rotation(error_rad) @ sensor.mounting.matrix
+        self._seat = self._to_own_axes = np.kron(np.eye(2), turn)
+        self._strap = _Strap(wear_rng)
+        offset_deg_s = wear_rng.uniform(*_GYRO_OFFSET_DEG_S) * _any_rotation(wear_rng)[0]
+        self._gyro_offset = np.r_[0, 0, 0, offset_deg_s]
         self._bias = rng.normal(0, _BIAS)
         self._framer = Framer()
         self.settings = ImuSettings(sensor)
@@ -263,6 +279,10 @@ class MockImu:
         self._faults = faults
         rests_high = "trigger-inverted" in faults and "trigger-dead" not in faults
         self.settings.high_pins = {self._pin} if rests_high else set()
+
+    def wear_like(self, other: "MockImu") -> None:
+        """From now on, sit on the segment at the angle that `other` was first worn at."""
+        self._to_own_axes = other._seat
 
     def _apply_settings(self) -> None:
         settings = self.settings
@@ -333,6 +353,8 @@ class MockImu:
     def _measure(self, values: FloatArray) -> FloatArray:
         own = self._strap.worn(values, self._faults) @ self._to_own_axes + self._bias
         own += self._rng.standard_normal(own.shape) * _NOISE
+        if GYRO_OFFSET in self._faults:
+            own += self._gyro_offset
         if "sensor-clipped" in self._faults:
             own *= 1e4
         own = np.minimum(np.maximum(own, -self._range), self._range)
@@ -371,6 +393,12 @@ def _euler(roll_rad: float, pitch_rad: float, yaw_rad: float) -> FloatArray:
     halves = np.diag(2 * np.tan(np.array([roll_rad, pitch_rad, yaw_rad]) / 4))
     roll, pitch, yaw = map(_small_rotation, halves)
     return yaw @ yaw @ pitch @ pitch @ roll @ roll
+
+
+def _any_rotation(rng: random.Random) -> FloatArray:
+    """Draw a rotation, each as likely as any other, from a random quaternion."""
+    w, x, y, z = (rng.gauss(0, 1) for _ in range(4))
+    return _small_rotation(2 * np.array([x, y, z]) / w)
 
 
 def _small_rotation(angles_rad: FloatArray) -> FloatArray:

@@ -61,7 +61,7 @@ class PlcHardware(ABC):
         """The drive drops out, and the platform coasts."""
         self.axis.enable = self._written = self.fall_output = False
         self.axis.drop_out()
-        self.activity = self._since_scan_ms = 0
+        self.activity = self.activity_calls = self._since_scan_ms = 0
         self._start()
 
     def act_out(self, faults: Set[str]) -> None:
@@ -85,6 +85,7 @@ class PlcHardware(ABC):
         at = address - self._settings.plc.command_offset
         if (at, len(words)) == (ACTIVITY_ADDRESS, 1):
             self.activity = words[0]
+            self.activity_calls += 1
             return True
         if not 0 <= at <= COMMAND.size - len(words):
             return False

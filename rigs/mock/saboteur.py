@@ -4,7 +4,7 @@ import random
 from collections.abc import Mapping
 from queue import SimpleQueue
 
-from rigs.mock.faults import LINK_FAULTS, SET_UP_FAULTS, TRAITS, Fault
+from rigs.mock.faults import LINK_FAULTS, SET_UP_FAULTS, SWAPS, TRAITS, Fault, swapped_with
 from rigs.mock.imu import STANDS_SIDEWAYS
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import CROWDING_FAULTS, Port
@@ -104,6 +104,8 @@ class Saboteur:
     def _hold(self) -> None:
         kinds = {fault.kind for fault, _ in self._active}
         self._world.plc.act_out(kinds)
+        self._world.act_out(kinds)
+        self._world.swap_sensors(self._swapped_pairs())
         self._recorders.act_out(fault for fault, _ in self._active)
         self._modbus.busy, self._modbus.echoes = "busy" in kinds, "echo" in kinds
         self._modbus.unreachable = "link-down" in kinds
@@ -114,3 +116,12 @@ class Saboteur:
                 at_site.add(STANDS_SIDEWAYS)
             imu.act_out(at_site)
             self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)
+
+    def _swapped_pairs(self) -> list[tuple[str, str]]:
+        pairs = []
+        for fault, _ in self._active:
+            if fault.kind in SWAPS:
+                site = fault.target or "ankle"
+                other = swapped_with(fault.kind, site, list(self._world.imus))
+                pairs.append((site, other or site))
+        return pairs

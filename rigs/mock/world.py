@@ -1,6 +1,6 @@
 """The simulated room: the PLC moves the floor, the floor moves the person, sensors measure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +12,8 @@ from rigs.mock.imu import MockImu
 from rigs.mock.motion import Move
 from rigs.mock.person import Body
 from rigs.mock.person.activities import ACTIVITIES, Activity
+from rigs.mock.person.body import ACROSS_DEG
+from rigs.mock.person.gestures import GESTURES
 from rigs.mock.person.parameters import Person
 from rigs.mock.person.sites import ALL_SITES, SITES
 from rigs.mock.plc import MockPlc
@@ -21,6 +23,10 @@ from rigs.schema.rig import RigSettings
 
 TruthEvent = dict[str, Any]
 MakePlc = Callable[[RigSettings, float, Callable[[str, object], None]], MockPlc]
+
+IGNORES_TURN = "ignores-turn"
+TURNS_WRONG_WAY = "turns-wrong-way"
+TURNS_UNASKED = "turns-unasked"
 
 _HISTORY_MS = 32  # more than the longest burst and link delay
 _RESPONSE_MS = 1000
@@ -68,7 +74,9 @@ class World:
         self._floor_m_s2: list[float] = []
         self._response_ms: int | None = None
         self._activity: Activity | None = None
-        self._pulses = 0
+        self._pulses = self._activity_calls = 0
+        self._faults: Set[str] = frozenset()
+        self._segments = {site: segment_of(site) for site in self.imus}
         self._unasked_m = 0.0
         self._signals = np.zeros((_HISTORY_MS, 1 + len(ALL_SITES if self._all_sites else SITES), 6))
         self._signals[:, :, 2] = GRAVITY_M_S2
@@ -89,9 +97,25 @@ class World:
         self.run_plc(milliseconds)
         self._move_body()
         return {
-            site: imu.stream(self.now_ms, self._signals[:, segment_of(site)])
+            site: imu.stream(self.now_ms, self._signals[:, self._segments[site]])
             for site, imu in self.imus.items()
         }
+
+    def act_out(self, faults: Set[str]) -> None:
+        """From now on, the person has these faults and no others."""
+        if self._body and TURNS_UNASKED in faults - self._faults:
+            is_along = abs(self._body.heading_deg) < ACROSS_DEG / 2
+            self._body.turn_to(ACROSS_DEG if is_along else 0.0)
+        self._faults = faults
+
+    def swap_sensors(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """From now on, each of these pairs of sensors is worn in the other's place."""
+        worn_at = {site: site for site in self.imus}
+        for first, second in pairs:
+            worn_at[first], worn_at[second] = worn_at[second], worn_at[first]
+        for site, place in worn_at.items():
+            self._segments[site] = segment_of(place)
+            self.imus[site].wear_like(self.imus[place])
 
     def run_plc(self, milliseconds: int) -> None:
         """The body and the sensors catch up at the end of the next `advance`."""
@@ -131,11 +155,26 @@ class World:
         wanted = next(
             (name for name in ACTIVITIES if ACTIVITY_CODES[name] == self.plc.activity), None
         )
+        is_new_call = self.plc.activity_calls != self._activity_calls
+        self._activity_calls = self.plc.activity_calls
+        if wanted in GESTURES:
+            if is_new_call:
+                self._do_gesture(wanted)
+            wanted = None
         if self._body and wanted != self._activity:
             self._activity, self._pulses = wanted, 0
             self._body.finish()
             if wanted:
                 self._body.prepare(wanted)
+
+    def _do_gesture(self, name: str) -> None:
+        """A gesture is not recorded as a trial, so it starts at the call and not at a pulse."""
+        if not self._body or (name.startswith("turn") and IGNORES_TURN in self._faults):
+            return
+        if name == "turn-across" and TURNS_WRONG_WAY in self._faults:
+            self._body.turn_to(-ACROSS_DEG)
+        else:
+            self._body.perform(name)
 
     def _on_pulse(self) -> None:
         for imu in self.imus.values():

@@ -129,7 +129,17 @@ PARAMETERS = slice(COMMAND.address["action"], COMMAND.address["check"])
 
 # Only a simulator has this register. It tells the mock's person what to do: 0 is to stand.
 ACTIVITY_ADDRESS = COMMAND.size
-ACTIVITY_CODES = {"walk": 1, "tug": 2, "stand-eyes-open": 3, "stand-eyes-closed": 4}
+ACTIVITY_CODES = {
+    "walk": 1,
+    "tug": 2,
+    "stand-eyes-open": 3,
+    "stand-eyes-closed": 4,
+    "bow": 5,
+    "step-right": 6,
+    "step-left": 7,
+    "turn-across": 8,
+    "turn-along": 9,
+}
 
 STATUS = Block(
     Register("magic", "u32"),

@@ -498,7 +498,7 @@ def _with_kinds(kinds: tuple[tuple[str, type[SourceSection]], ...]) -> type[RigS
 
 
 RigFile = SettingsFile[RigSettings]
-MOCKS = ("mock", "mock-two-legs")
+MOCKS = ("mock", "mock-two-legs", "mock-any-way")
 """The bundled rigs for which a command starts a mock of its own."""
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from daq.recording import FloatArray
 from rigs.mock.person.dynamics import Chain, Triple
 from rigs.mock.person.gait import move
+from rigs.mock.person.gestures import GestureName
 from rigs.mock.person.kinematics import SAMPLE_S
 from rigs.mock.person.parameters import ANKLE_HEIGHT, Person
 from rigs.mock.person.route import Route, draw_pace, plan_tug, plan_walk
 from rigs.mock.person.sites import ANKLE_SITE
 
-Activity = Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed"]
+Activity = Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed", GestureName]
 ACTIVITIES: tuple[Activity, ...] = get_args(Activity)
 
 _SETTLE_S = 0.6
@@ -37,7 +38,7 @@ class ActivityTruth:
     `sensor_height_m` is from the ankle joint up to the shank's sensor, and `leg_length_m` from
     the floor to the hip joint. `duration_s` ends with the movement; standing has none.
     `step_times_s` are the heel strikes of both feet. `tug` holds the seven times under the names
-    that the `tug` command gives them.
+    that the `tug` command gives them. `turn_deg` is how far a turn on the spot goes to the left.
     """
 
     activity: Activity
@@ -47,6 +48,7 @@ class ActivityTruth:
     step_times_s: tuple[float, ...] = ()
     strides: tuple[Stride, ...] = ()
     tug: dict[str, float] | None = None
+    turn_deg: float = 0.0
 
 
 def checked_activity(name: str) -> Activity:
@@ -59,7 +61,7 @@ def checked_activity(name: str) -> Activity:
 def act(
     person: Person, activity: Activity, stance_rad: Triple, rng: random.Random
 ) -> tuple[FloatArray | None, ActivityTruth]:
-    """The signals from the cue until all is still again, or None if the person only stands."""
+    """The signals from the cue until all is still again, or None if the person stays in place."""
     chain = Chain(person)
     sensor_height_m = ANKLE_SITE * chain.shank_m
     leg_length_m = chain.shank_m + chain.thigh_m + ANKLE_HEIGHT * person.height_m

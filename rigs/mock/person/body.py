@@ -1,7 +1,11 @@
 """A person on the platform: floor acceleration in, ideal sensor signals out."""
 
 import random
+from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from math import degrees, radians
+from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +15,18 @@ from rigs.mock.person.control import Control
 from rigs.mock.person.dynamics import Chain
 from rigs.mock.person.falling import Fall
 from rigs.mock.person.gait import seated_reading
+from rigs.mock.person.gestures import GESTURES, Gesture, GestureName, make_gesture
 from rigs.mock.person.legs import Legs
-from rigs.mock.person.parameters import STEP_MS, Person, draw_trial_set
+from rigs.mock.person.parameters import STEP_MS, Person, bounded_normal, draw_trial_set
 from rigs.mock.person.sites import ALL_SITES, SITES, Reading, Sites
 from rigs.mock.person.stepping import Stepper
 from rigs.mock.person.truth import Observer, Response
 
 _RAMP = np.arange(1, STEP_MS + 1)[:, None] / STEP_MS
+ACROSS_DEG = 90.0
+# People miss the heading that they are asked for by this SD. Within the second angle of it, they
+# see no need to turn.
+_HEADING_SD_DEG, _NEAR_ENOUGH_DEG = 5.0, 30.0
 
 
 class Body:
@@ -29,6 +38,8 @@ class Body:
     It integrates in steps of 5 ms and interpolates, so the signals trail by about one step.
     `impacts_s` gains an entry when a fall first meets the floor, in a trial or not. Its clock is
     the time lived through `advance`.
+
+    `heading_deg` is how far the person has turned to the left from facing along the track.
     """
 
     def __init__(self, person: Person, seed: int) -> None:
@@ -49,6 +60,10 @@ class Body:
         self._wear_sensors()
         # What is left of an activity's signals. The last sample is held.
         self._script: NDArray[np.float64] | None = None
+        self.heading_deg = 0.0
+        # What is left of the gestures: each time step's turn, and what it adds to the signals.
+        self._gesture_steps: deque[tuple[float, list[float]]] = deque()
+        self._gesturing = False
 
     @property
     def lived_s(self) -> float:
@@ -135,14 +150,46 @@ class Body:
             self._script = seated_reading()
 
     def perform(self, activity: str) -> ActivityTruth:
-        """Call at the cue. The person keeps the activity's last pose until `finish`."""
+        """Call at the cue. The person keeps the activity's last pose until `finish`.
+
+        A gesture runs to its end whatever follows, and a turn lasts until the next.
+        """
+        if activity == "turn-across":
+            return self.turn_to(ACROSS_DEG)
+        if activity == "turn-along":
+            return self.turn_to(0.0)
         rng = random.Random(f"activity {self.seed} {self._activities}")
+        for name in GESTURES:
+            if name == activity:
+                return self._begin_gesture(name, 0.0, rng)
         self._script, truth = act(
             self.person, checked_activity(activity), self.chain.angles_rad, rng
         )
         self._activities += 1
         self.control.eyes_closed = activity == "stand-eyes-closed"
         return truth
+
+    def turn_to(self, heading_deg: float) -> ActivityTruth:
+        """Shuffle round to about this heading, unless the person has it already."""
+        name: GestureName = "turn-across" if heading_deg else "turn-along"
+        rng = random.Random(f"activity {self.seed} {self._activities}")
+        from_deg = self.heading_deg + sum(turn_deg for turn_deg, _ in self._gesture_steps)
+        if abs(heading_deg - from_deg) < _NEAR_ENOUGH_DEG:
+            return act(self.person, name, self.control.posture_rad, rng)[1]
+        turn_deg = bounded_normal(rng, heading_deg, _HEADING_SD_DEG) - from_deg
+        return self._begin_gesture(name, turn_deg, rng)
+
+    def _begin_gesture(
+        self, name: GestureName, turn_deg: float, rng: random.Random
+    ) -> ActivityTruth:
+        self._activities += 1
+        stance_rad = self.control.posture_rad
+        gesture = make_gesture(self.person, name, stance_rad, radians(turn_deg), rng)
+        self._gesture_steps.extend(_in_time_steps(gesture))
+        _, truth = act(self.person, name, stance_rad, rng)
+        return replace(
+            truth, duration_s=gesture.duration_s, step_times_s=gesture.landings_s, turn_deg=turn_deg
+        )
 
     def finish(self) -> None:
         """Go back to quiet standing at once. Call when the recording is over."""
@@ -177,9 +224,20 @@ class Body:
         if fall and fall.over:
             self._stand_up()
         reading = self._sites.step(floor_m_s2, control.crouch_rad)
+        if self._gesture_steps:
+            reading = self._add_gesture(reading)
         if self.on_step:
             self.on_step(floor_m_s2)
         return reading
+
+    def _add_gesture(self, reading: Reading) -> Reading:
+        """Lay the gesture over the sway. It waits until the feet are home from any step."""
+        if not (self._gesturing or self.standing):
+            return reading
+        turn_deg, added = self._gesture_steps.popleft()
+        self.heading_deg += turn_deg
+        self._gesturing = bool(self._gesture_steps)
+        return tuple(map(add, reading, added))
 
     def _stand_up(self) -> None:
         self._fall = None
@@ -189,3 +247,12 @@ class Body:
         trial_set = draw_trial_set(self.person, self.seed, self._trials)
         self.stepper.prepare(trial_set)
         self.control.prepare(trial_set)
+
+
+def _in_time_steps(gesture: Gesture) -> list[tuple[float, list[float]]]:
+    """Give each time step's turn in degrees, and its mean signals less those of standing."""
+    steps = len(gesture.signals) // STEP_MS
+    added = gesture.signals[: steps * STEP_MS] - gesture.signals[0]
+    turns_rad = np.diff(gesture.heading_rad[: steps * STEP_MS : STEP_MS], prepend=0.0)
+    means = added.reshape(steps, STEP_MS, -1).mean(axis=1)
+    return list(zip(map(degrees, turns_rad), means.tolist(), strict=True))

@@ -8,11 +8,13 @@ from typing import Literal
 Leg = Literal["left", "right"]
 LEGS: tuple[Leg, Leg] = ("left", "right")
 OTHER_LEG: dict[Leg, Leg] = {"left": "right", "right": "left"}
+LEFTWARD: dict[Leg, float] = {"left": 1.0, "right": -1.0}
 
 GRAVITY_M_S2 = 9.81
 STEP_MS = 5
 STEP_S = STEP_MS / 1000
 ANKLE_HEIGHT = 0.039  # of the body's height
+_HEEL_WIDTH_M = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Person:
     mass_kg: float = 64.0
     height_m: float = 1.70
     foot_length_m: float = 0.255
+    stance_width_m: float = 0.15  # the gap between the heels
     # Where the weight rests in quiet stance, in foot lengths ahead of the ankles.
     stance_share: float = 0.17
     ankle_strength_nm_kg: float = 1.50
@@ -63,6 +66,10 @@ class Person:
     step_margin: float = 0.06
     left_weight_share: float = 0.48
     left_lag_s: float = 0.004  # by how much the left leg's muscles answer after the right's
+
+    def home_m(self, leg: Leg) -> complex:
+        """Give this ankle's place in quiet stance: forward plus i times left."""
+        return complex(0.0, LEFTWARD[leg] * (self.stance_width_m + _HEEL_WIDTH_M) / 2)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from protocols.profile import Profile
 from rigs.mock.drive import STEP_S, Drive
 from rigs.mock.person.activities import ActivityTruth
-from rigs.mock.person.body import Body
+from rigs.mock.person.body import ACROSS_DEG, Body
 from rigs.mock.person.kinetics import Kinetics
 from rigs.mock.person.muscles import MUSCLES
 from rigs.mock.person.parameters import LEGS, Leg, Person
@@ -74,17 +74,21 @@ def simulate_activity(
     after_s: float = 3.0,
     standing_s: float = 30.0,
 ) -> SimulatedActivity:
-    """Let a mock person walk, stand or do a Timed Up and Go, and return ideal signals and truth.
+    """Let a mock person do something on a still floor, and return ideal signals and truth.
 
     Args:
         person: Such as ``named_person("older")``.
-        activity: ``walk``, ``tug``, ``stand-eyes-open`` or ``stand-eyes-closed``.
+        activity: ``walk``, ``tug``, ``stand-eyes-open`` or ``stand-eyes-closed``; or on the spot
+            ``bow``, ``step-right``, ``step-left``, ``turn-across`` or ``turn-along``. For the
+            last, the person starts across the track.
         seed: The same person and seed give the same signals.
         before_s: How long to record before the cue.
         after_s: How long to record after the activity.
         standing_s: The length of a quiet stand, which has no end of its own.
     """
     body = Body(person, seed)
+    if activity == "turn-along":
+        body.heading_deg = ACROSS_DEG
     body.prepare(activity)
     rest = body.advance_all(np.zeros(round(before_s / STEP_S)))
     truth = body.perform(activity)

@@ -28,6 +28,7 @@ def test_an_own_copy_takes_the_bundled_files_place_and_name(tmp_path, entry):
         "rigs/lab.yaml",
         "rigs/mock.yaml",
         "analog-lab",
+        "mock-any-way",
         "mock-two-legs",
         "mock",
         "recorders-lab",
