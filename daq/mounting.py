@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from daq.channels import imu_labels
-from daq.recording import Alignment, FloatArray, Recording, Stream
+from daq.recording import Alignment, FloatArray, Recording, Stream, Vector
 
 Axes = tuple[str, str, str]
 """A sensor's axes, such as ``-z``, that point forward, left and up."""
@@ -25,6 +25,8 @@ class Placement:
     """The nearest whole axes. They are a mirror image if the sensor's own are left-handed."""
     alignment: Alignment
     """What remains once the channels are turned by `axes`."""
+    gyroscope_gain: Vector = (1.0, 1.0, 1.0)
+    """For each of the gyroscope's own axes, the factor that mends a wrong sign or unit."""
 
 
 def axes_matrix(axes: Axes) -> FloatArray:
@@ -75,12 +77,17 @@ def nearest_axes(matrix: FloatArray) -> Axes:
 def place_sensors(recording: Recording, placements: Mapping[str, Placement]) -> Recording:
     """Give each calibrated sensor's channels their true site and the nearest whole axes.
 
-    Values at most change their sign, so ranges and clipping keep their meaning.
+    No two channels are mixed, so ranges and clipping keep their meaning.
     """
     renamed: dict[str, tuple[str, float]] = {}
     for site, placement in placements.items():
         old, new = imu_labels(placement.recorded_as), imu_labels(site)
-        matrix = np.kron(np.eye(2), axes_matrix(placement.axes))
+        matrix = np.kron(np.eye(2), axes_matrix(placement.axes)) * [
+            1,
+            1,
+            1,
+            *placement.gyroscope_gain,
+        ]
         for row, column in zip(*np.nonzero(matrix), strict=True):
             renamed[old[column]] = new[row], float(matrix[row, column])
     true_sites = {placement.recorded_as: site for site, placement in placements.items()}
@@ -96,10 +103,10 @@ def place_sensors(recording: Recording, placements: Mapping[str, Placement]) -> 
 def _renamed(stream: Stream, name: str, renamed: Mapping[str, tuple[str, float]]) -> Stream:
     channels, ranges, units = {}, {}, {}
     for old, values in stream.channels.items():
-        new, sign = renamed.get(old, (old, 1.0))
-        channels[new] = values if sign > 0 else -values
+        new, factor = renamed.get(old, (old, 1.0))
+        channels[new] = values if factor == 1 else values * factor
         if old in stream.ranges:
-            ranges[new] = stream.ranges[old]
+            ranges[new] = stream.ranges[old] * abs(factor)
         if old in stream.units:
             units[new] = stream.units[old]
     # The files of a session list a sensor's channels in the order x, y, z.
