@@ -35,7 +35,7 @@ from analysis.body.routines import (
 )
 from analysis.mobility.inertial import Inertial, interpolate, smooth
 from analysis.mobility.orientation import angle_deg, main_axis, unit
-from analysis.quality.inertial import check_inertial, gravity_flag
+from analysis.quality.inertial import Gyroscope, check_inertial, gravity_flag
 from analysis.signals import sample_rate_hz
 from daq.channels import imu_labels
 from daq.errors import DataError
@@ -69,7 +69,7 @@ PLATFORM_OVER_NOISE = 4.0
 
 _WORKING_HZ = 100.0
 _PLATFORM_HZ, _PLATFORM_REST_S = 2.0, 0.4
-_AS_STATED = np.ones(3)
+_BETWEEN_FILES_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -155,14 +155,15 @@ def _calibrate(
             {site: _samples(recording, site, part) for site in sites}
             for recording, part in zip(recordings, parts or [None] * len(recordings), strict=True)
         ]
-        gains = _gyroscope_gains(samples)
+        gyroscopes = _gyroscopes(samples)
+        gains = {site: gyroscope.gain for site, gyroscope in gyroscopes.items()}
         # A rate that is reversed on every axis means mirrored axes, or only a reversed gyroscope.
         # The two differ in which side is left, so the second is tried if the legs say so.
         mirrored = [site for site in sites if (gains[site] < 0).all()]
-        ups, reading = _read(recordings, samples, parts, gains, mirrored)
+        ups, reading = _read(recordings, samples, parts, gyroscopes, mirrored)
         if mirrored and reading.looks_mirrored:
             mirrored = []
-            ups, reading = _read(recordings, samples, parts, gains, mirrored)
+            ups, reading = _read(recordings, samples, parts, gyroscopes, mirrored)
     except _Unusable as error:
         return Calibration(findings=(error.finding,))
 
@@ -217,25 +218,37 @@ def _no_signal(site: str, part: str | None, cause: str = "") -> _Unusable:
     return _Unusable(Finding("no_signal", message, (site,), part))
 
 
-def _gyroscope_gains(samples: Sequence[Mapping[str, _Samples]]) -> dict[str, FloatArray]:
-    """Find the factors that mend each gyroscope's unit and signs, from the file that shows them."""
-    gains = {}
+def _gyroscopes(samples: Sequence[Mapping[str, _Samples]]) -> dict[str, Gyroscope]:
+    """Judge each gyroscope on all files at once: one may show its offset, and another its signs."""
+    gyroscopes = {}
     for site in samples[0]:
-        for rows in (sensors[site] for sensors in samples):
-            name = f"the {site} sensor"
-            check = check_inertial(rows.time_s, rows.acc_m_s2, rows.gyr_deg_s, name=name)
-            for flag in check.flags:
-                if flag.invalidates and flag.name == "wrong_gravity":
-                    raise _no_signal(site, None, flag.message)
-                if flag.invalidates:
-                    message = f"{flag.message[0].upper()}{flag.message[1:]}."
-                    raise _Unusable(Finding("gyroscope", message, (site,)))
-            if check.gyroscope and check.gyroscope.finding != "cannot_tell":
-                gains.setdefault(site, check.gyroscope.gain)
-    # The pelvis tilts too little in a walk to tell, and the legs in a bow. They are of one make.
-    distinct = {tuple(gain) for gain in gains.values()}
-    usual = np.array(distinct.pop()) if len(distinct) == 1 else _AS_STATED
-    return {site: gains.get(site, usual) for site in samples[0]}
+        files = [sensors[site] for sensors in samples]
+        time_s, start_s = [], 0.0
+        for rows in files:
+            time_s.append(rows.time_s - rows.time_s[0] + start_s)
+            start_s = time_s[-1][-1] + _BETWEEN_FILES_S
+        check = check_inertial(
+            np.concatenate(time_s),
+            np.vstack([rows.acc_m_s2 for rows in files]),
+            np.vstack([rows.gyr_deg_s for rows in files]),
+            name=f"the {site} sensor",
+        )
+        for flag in check.flags:
+            if flag.name == "wrong_gravity":
+                raise _no_signal(site, None, flag.message)
+            if flag.invalidates:
+                message = f"{flag.message[0].upper()}{flag.message[1:]}."
+                raise _Unusable(Finding("gyroscope", message, (site,)))
+        assert check.gyroscope
+        gyroscopes[site] = check.gyroscope
+
+    # The pelvis may tilt too little in a walk to tell, and the legs in a bow. They are of one make.
+    untold = [site for site in gyroscopes if gyroscopes[site].finding == "cannot_tell"]
+    gains = {tuple(gyroscopes[site].gain) for site in gyroscopes if site not in untold}
+    if len(gains) == 1:
+        gain = np.array(gains.pop())
+        gyroscopes |= {site: replace(gyroscopes[site], gain=gain) for site in untold}
+    return gyroscopes
 
 
 def _gain_findings(gains: Mapping[str, FloatArray]) -> list[Finding]:
@@ -257,14 +270,14 @@ def _read(
     recordings: Sequence[Recording],
     samples: Sequence[Mapping[str, _Samples]],
     parts: Sequence[str] | None,
-    gains: Mapping[str, FloatArray],
+    gyroscopes: Mapping[str, Gyroscope],
     mirrored: Collection[str],
 ) -> tuple[dict[str, FloatArray], Reading]:
     """Find each sensor's up, and what the movements show."""
     sensors = []
     for number, by_site in enumerate(samples):
         part = parts[number] if parts else None
-        sensors.append(_even(by_site, gains, mirrored, part))
+        sensors.append(_even(by_site, gyroscopes, mirrored, part))
     rests, standing = find_rests(sensors[:1] if parts else sensors)
     if not standing:
         raise _Unusable(_no_standing(sensors, is_guided=parts is not None, has_rests=bool(rests)))
@@ -274,20 +287,21 @@ def _read(
         reading = read_guided_routine(dict(zip(parts, movements, strict=True)), legs)
     else:
         reading = read_free_movement(movements, legs, all(map(_shares_a_clock, recordings)))
-    return {site: standing_up(standing, site) for site in gains}, reading
+    return {site: standing_up(standing, site) for site in gyroscopes}, reading
 
 
 def _even(
     samples: Mapping[str, _Samples],
-    gains: Mapping[str, FloatArray],
+    gyroscopes: Mapping[str, Gyroscope],
     mirrored: Collection[str],
     part: str | None,
 ) -> Sensors:
     sensors = {}
     for site, rows in samples.items():
         acc_m_s2 = -rows.acc_m_s2 if site in mirrored else rows.acc_m_s2
+        gyr_deg_s = gyroscopes[site].corrected(rows.gyr_deg_s)
         try:
-            sensor = Inertial.from_arrays(rows.time_s, acc_m_s2, rows.gyr_deg_s * gains[site])
+            sensor = Inertial.from_arrays(rows.time_s, acc_m_s2, gyr_deg_s)
             sensor.gyroscope_deg_s()
         except DataError as error:
             raise _no_signal(site, part, str(error)) from None

@@ -4,7 +4,8 @@ A facing is a level vector that points forward, in the sensor's own headings (se
 Only physics decides its sign, so the sensor may sit in any way.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -23,6 +24,8 @@ LEAST_PLANARITY = 0.45
 """From 0 for a movement that has no direction to 1 for one that stays in a plane."""
 CLEAR_SIGN = 0.4
 """The votes for forward and for backward must differ by this. A usual stride gives 1 to 2."""
+SAME_KNEE = 0.8
+"""Two sensors that agree so well on a knee's velocity are on one leg. Two legs gave 0.7."""
 SURE_TRAVEL_M = 0.4
 """From this distance on, the way in which a sensor set off is a full vote."""
 USUAL_VAULTING = 0.6
@@ -41,6 +44,7 @@ MOVING_DEG_S, MOVING_M_S2 = 8.0, 0.3
 MOST_STEP_SKEW_DEG = 50.0
 """A leg that steps forward travels within this angle of the plane in which it tips."""
 
+_KNEE_ABOVE_SHANK_M, _KNEE_BELOW_THIGH_M = 0.3, 0.2
 _VAULTING_HZ = 1.2
 _SHORT_WALK_S, _LONG_WALK_S = 6.0, 15.0
 _BEFORE_MOVING_S = 0.3
@@ -103,7 +107,9 @@ class Walk:
         """The RMS while walking."""
         return max(float(abs(self._mean(np.abs(values) ** 2)) ** 0.5), 1e-12)
 
-    def _correlation(self, values: LevelArray | FloatArray, signal: FloatArray) -> complex:
+    def _correlation(
+        self, values: LevelArray | FloatArray, signal: LevelArray | FloatArray
+    ) -> complex:
         return self._mean(values * signal) / (self.size(values) * self.size(signal))
 
     def _skew(self, values: LevelArray) -> complex:
@@ -135,7 +141,23 @@ class Walk:
                     travel_m += _farthest(track.velocity_from(start) * course)
         return travel_m / max(abs(travel_m), SURE_TRAVEL_M)
 
-    def leg_facing(self, site: str, *, is_shank: bool) -> complex | None:
+    def knee_cue(self, thigh: str, shanks: Mapping[str, complex]) -> complex:
+        """Give the facing with which a thigh's knee moves as one of the shanks' knees does.
+
+        `shanks` holds their facings. It is zero if no knee agrees.
+        """
+        knee_m_s = self._velocity_above(thigh, -_KNEE_BELOW_THIGH_M)
+        cues = [0j]
+        for shank, facing in shanks.items():
+            lower_m_s = self._velocity_above(shank, _KNEE_ABOVE_SHANK_M) / facing
+            cues.append(self._correlation(knee_m_s, lower_m_s.conj()))
+        best = max(cues, key=abs)
+        return best if abs(best) > SAME_KNEE else 0j
+
+    def _velocity_above(self, site: str, height_m: float) -> LevelArray:
+        return self.swing_m_s(site) + height_m * self.tipping_deg_s(site) * (math.pi / 180)
+
+    def leg_facing(self, site: str, *, is_shank: bool, knee: complex = 0j) -> complex | None:
         """Take the plane in which a segment swings, and vote on which end of it is forward.
 
         A leg swings forward faster than it goes back, and its top then tips backward. The knee
@@ -153,7 +175,8 @@ class Walk:
             path, path_planarity = _axis(swing_m_s, self._weights)
             axis = direction_of(planarity * axis + path_planarity * _turned_towards(path, axis))
         else:
-            votes -= self._skew(self.lean_deg(site)) / 2
+            votes += knee - self._skew(self.lean_deg(site)) / 2
+            axis = direction_of(planarity * axis + _turned_towards(knee, axis))
         if abs(_along(votes, axis)) < CLEAR_SIGN:
             return None
         return _turned_towards(axis, votes)
@@ -178,7 +201,8 @@ class Walk:
         return 2 * weight * _turned_towards(1j * direction_of(sway), roughly)
 
     def _forward_m_s(self, site: str, facing: complex) -> FloatArray:
-        return np.asarray((self.swing_m_s(site) / facing).real)
+        """The swing of a point below the sensor, since one high on the thigh hardly swings."""
+        return np.asarray((self._velocity_above(site, -_KNEE_BELOW_THIGH_M) / facing).real)
 
     def rightness(self, leg: str, leg_facing: complex, back: str, back_facing: complex) -> float:
         """From -1 for a left leg to 1 for a right. The pelvis sways away from the swinging leg."""

@@ -48,7 +48,7 @@ SETTING_OFF_S = 2.0
 _SLOW_HZ = 0.3
 _STEP_HZ = 1.0
 _HEADING_S = 0.6
-_START_OR_END_S = 10.0
+_OPENING_S, _OPENING_CREDIT_S, _MOST_CREDIT_S = 2.0, 10.0, 5.0
 _AROUND_A_GAP_S = 1.0
 
 
@@ -61,8 +61,7 @@ class Rest:
     end_s: float
     up: Mapping[str, FloatArray]
     offset_deg_s: Mapping[str, FloatArray]
-    is_outermost: bool
-    """Whether the recording starts or ends in it, or nearly so."""
+    opens_recording: bool
 
     @property
     def duration_s(self) -> float:
@@ -132,8 +131,8 @@ def _rests_in(sensors: Sensors, recording: int, limit: float) -> list[Rest]:
             inside = (sensor.time_s >= start_s) & (sensor.time_s <= end_s) & ~sensor.in_gap()
             up[site] = unit(np.median(sensor.acc_m_s2[inside], axis=0))
             offset_deg_s[site] = np.median(sensor.gyroscope_deg_s()[inside], axis=0)
-        is_outermost = min(start_s - time_s[0], time_s[-1] - end_s) < REST_S
-        rests.append(Rest(recording, start_s, end_s, up, offset_deg_s, bool(is_outermost)))
+        opens_recording = bool(start_s - time_s[0] < _OPENING_S)
+        rests.append(Rest(recording, start_s, end_s, up, offset_deg_s, opens_recording))
     return rests
 
 
@@ -141,13 +140,14 @@ def _standing(rests: Sequence[Rest], walking_up: Mapping[str, FloatArray]) -> li
     """Choose the rests that were in upright standing, and not on a chair or in a held bow.
 
     The pose must be like that of a walk, if there is one. Of such poses, it is the one that lasts
-    longest, with much credit for starting or ending a recording.
+    longest, with much credit for opening a recording, since people stand before they bow.
     """
     upright = [rest for rest in rests if rest.is_like(walking_up, MOST_WALKING_LEAN_DEG)]
     poses = [[rest for rest in upright if rest.is_like(pose.up, SAME_POSE_DEG)] for pose in upright]
 
     def credit_s(pose: list[Rest]) -> float:
-        return sum(rest.duration_s + _START_OR_END_S * rest.is_outermost for rest in pose)
+        lengths_s = [min(rest.duration_s, _MOST_CREDIT_S) for rest in pose]
+        return sum(lengths_s) + _OPENING_CREDIT_S * sum(rest.opens_recording for rest in pose)
 
     return max(poses, key=credit_s, default=[])
 

@@ -200,16 +200,25 @@ def _walk_facings(
     walk: Walk, bow: Bow, arrangement: Arrangement, legs: Sequence[Leg]
 ) -> dict[str, complex]:
     """By the site under which each sensor was recorded, since its leg is not known yet."""
-    facings = {}
-    for leg in legs:
-        for site in (site for site in leg.sites if site in arrangement):
-            facing = walk.leg_facing(arrangement[site], is_shank=site == leg.shank)
-            if facing is not None:
-                facings[arrangement[site]] = facing
+    shanks = {}
+    for shank in (arrangement[leg.shank] for leg in legs if leg.shank in arrangement):
+        facing = walk.leg_facing(shank, is_shank=True)
+        if facing is not None:
+            shanks[shank] = facing
+    facings = dict(shanks)
+    for thigh in (arrangement[leg.thigh] for leg in legs if leg.thigh in arrangement):
+        facing = walk.leg_facing(thigh, is_shank=False, knee=walk.knee_cue(thigh, shanks))
+        if facing is not None:
+            facings[thigh] = facing
     if "back" not in arrangement:
         return facings
+
     back = arrangement["back"]
-    cues = [*walk.back_cues(back), bow.back_cue(back)]
+    cues = walk.back_cues(back)
+    bowed, walked = bow.back_cue(back), agreed(cues)
+    # A lean that goes against the walk was no bow, but a stretch or a rest against something.
+    if walked is None or (bowed / walked).real > 0:
+        cues.append(bowed)
     roughly = agreed(cues)
     if roughly is not None:
         sways = [walk.sway_cue(back, leg, facing, roughly) for leg, facing in facings.items()]
