@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.balance.segment_motion import levelling_of
 from analysis.balance.sway import Sway, measure_sway
+from analysis.body.segments import levelling_of
 from analysis.bounds import Bounds
 from analysis.gait_stability import ENOUGH_STRIDES, GaitStability, gait_stability, walk_of
 from analysis.measures import (

@@ -1,36 +1,24 @@
-"""Whether the sensors were worn as their mounting says, and the trial stayed in one plane.
+"""Whether the sensors were worn as their mounting or their calibration says.
 
-The verdict reads pitch rates only. That is sound while each sensor is upright and faces along the
-move, and nobody steps sideways. Gravity shows a tilt. A turn about the vertical shows in the
-response: the two sides of a joint move as one, so the sensors there must agree on its direction.
+Gravity shows a tilt. A turn about the vertical shows in the response, by `analysis.body.headings`.
+A sensor that is a little off is corrected. One that is far off is named, and gives no verdict.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from analysis.balance.platform.perturbation import Perturbation
-from analysis.balance.segment_motion import (
-    RATE_HZ,
-    LevelArray,
-    SegmentMotion,
-    parts_of,
-    per_second,
-    sample_means,
-    segment_motion,
-)
-from analysis.balance.settings import Settings
-from analysis.quality.channels import Channel, channel_of
+from analysis.body.headings import Joint, carry_headings, degrees_off
+from analysis.body.segments import levelling_of
+from analysis.quality.channels import channel_of
 from analysis.quality.flags import Flag
 from analysis.quality.samples import CLIPPED_SHARE
-from analysis.signals import median, rms
+from analysis.signals import median
 from daq.channels import imu_labels
 from daq.legs import Leg
-from daq.recording import GRAVITY_M_S2, FloatArray, Recording
+from daq.recording import GRAVITY_M_S2, FloatArray, Recording, TrialInfo
 
 MOST_BODY_TILT_DEG = 45.0
 """Half way between upright and on its side, which leaves room for bent knees and a stoop."""
@@ -40,41 +28,23 @@ MOST_GRAVITY_ERROR_G = 0.1
 NO_GRAVITY_G = 0.08
 """With less, the device has taken gravity out. Values in g that are read as m/s² give 0.1."""
 
-MOST_TURN_DEG = 45.0
-"""About the vertical. Beyond it, a sensor's pitch rate is mostly the body's roll."""
+MOST_TURN_DEG = 55.0
+"""About the vertical. Beyond it, a sensor is not oblique, but worn in another way than was said."""
 FACES_BACKWARD_DEG = 135.0
-STRAIGHT_ENOUGH_DEG = 15.0
-"""A pitch axis this far off reads 3% low. From here to the limits above, it is corrected."""
-LEAST_JOINT_CORRELATION = 0.9
-JOINT_GAINS = (0.7, 1.4)
-"""Two sensors tell their turn only if they agree so well on a joint's velocity, and its size."""
-LEAST_PUSH_DEG = 0.5
-"""With no accelerometer, the floor must tip a shank this far to show which way it faces."""
-MOST_ROLL_RATIO = 2.0
-"""A response with so much more roll than pitch was sideways."""
+MOST_STANCE_DEG, MOST_CALIBRATED_STANCE_DEG = 45.0, 35.0
+"""How far the whole person may be turned from where the move's direction says that they face."""
+ONE_BODY_DEG = 22.5
+"""Sensors that are all turned alike, to within this, show a turned person."""
+SLIPPED_DEG = 25.0
+"""A turn or a sideways tilt since the calibration that no change of posture explains."""
 
-SIDE_STEP_M_S = 0.22
-"""A foot this fast sideways has left the floor. Real planted feet stayed under 0.17 m/s."""
-SIDE_SWAY_M, SIDE_SWAY_M_S = 0.03, 0.13
-"""Hips that go so far and so fast sideways may follow a foot that has no sensor.
-
-In the smallest real steps they went 0.04 m, at 0.15 m/s.
-"""
-
-# Of a person 1.70 m tall. Each is the way up from a sensor to a joint.
-_ANKLE_M, _KNEE_FROM_SHANK_M, _HALF_THIGH_M, _HIP_FROM_BACK_M = -0.08, 0.34, 0.21, -0.08
-_HIP_AHEAD_OF_BACK_M = 0.08
-_SEGMENT_M = 0.42
+SLIPPED = "slipped_sensor"
 
 _GRAVITY_S = 0.5
 _GRAVITY_TIMES_S = np.linspace(0, _GRAVITY_S, 50)
-_LEAD_S = 0.3
-_PASSIVE_S = 0.12
-_FEET_PLANTED_S = 0.25
-_JOINT_FIT_S, _EARLY_JOINT_FIT_S = 2.0, 0.6
-_DRIFT_SAMPLES = 101
 _SIDES_ON_TOP = (("forward", "backward"), ("left", "right"))
-_REMEDY = "Turn the sensor, or correct its mounting in the rig file or the mapping"
+_REMEDY = "Turn the sensor, correct its mounting, or calibrate (--calibration for files)"
+_RECALIBRATE = "Check its strap, and calibrate again"
 
 
 @dataclass(frozen=True)
@@ -128,6 +98,9 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
             return None  # it has failed, which says nothing of how it is worn
     if np.isnan(mean_m_s2[1:]).all():
         return None  # a lone x axis, as in the papers, may have any offset
+    alignment = recording.info.alignments.get(site)
+    if alignment is not None and not np.isnan(mean_m_s2).any():
+        mean_m_s2 = levelling_of(np.array(alignment.up)) @ mean_m_s2
     tilt = tilt_of(site, mean_m_s2)
     if tilt.size_g < NO_GRAVITY_G:
         return None
@@ -138,8 +111,16 @@ def gravity_flag(recording: Recording, site: str, until_s: float | None) -> Flag
         return Flag("wrong_gravity", message, invalidates=True)
     if not tilt.is_too_far:
         return None
+    if alignment is not None:
+        seen = f"tilted by {tilt.angle_deg:.0f}° since the calibration"
+        return Flag("tilted_sensor", f"the {site} sensor has {seen}. {_RECALIBRATE}", True)
     seen = tilt.posture or f"{tilt.angle_deg:.0f}° from upright"
     return Flag("tilted_sensor", f"the {site} sensor is {seen}. {_REMEDY}", invalidates=True)
+
+
+def slip_flag(site: str, how: str, degrees: float) -> Flag:
+    message = f"the {site} sensor has {how} by {degrees:.0f}° since the calibration. {_RECALIBRATE}"
+    return Flag(SLIPPED, message)
 
 
 def body_sites(legs: Sequence[Leg]) -> list[str]:
@@ -148,253 +129,155 @@ def body_sites(legs: Sequence[Leg]) -> list[str]:
 
 
 def straightened(recording: Recording, pitch_axes: Mapping[str, Sequence[float]]) -> Recording:
-    """A copy in which these sites' pitch rates are about the given axes of their sensors."""
+    """Make a copy in which these sites' pitch rates are about the given axes of their sensors."""
+    if not pitch_axes:
+        return recording
     streams = []
     for stream in recording.streams:
         channels = dict(stream.channels)
         for site, axis in pitch_axes.items():
             labels = imu_labels(site)[3:]
-            if all(label in channels for label in labels):
-                channels[labels[1]] = np.column_stack([channels[name] for name in labels]) @ axis
+            if labels[1] in channels:
+                shares = zip(labels, axis, strict=True)
+                parts = [share * channels[name] for name, share in shares if name in channels]
+                channels[labels[1]] = np.sum(parts, axis=0)
         streams.append(replace(stream, channels=channels))
     return replace(recording, streams=tuple(streams))
 
 
-class BodyPlane:
-    """The worn sensors' motion in one trial, held against the direction of the platform's move."""
+@dataclass
+class Facing:
+    """Which way a trial's sensors faced."""
 
-    def __init__(
-        self,
-        recording: Recording,
-        legs: Sequence[Leg],
-        platform: Channel,
-        moved: Perturbation,
-        end_s: float,
-    ) -> None:
-        self._legs, self._moved = legs, moved
-        self._shanks = [leg.shank for leg in legs]
-        self._motions: dict[str, SegmentMotion] = {}
-        self._headings_rad: dict[str, float] = {}
-        self._unplaced: list[Flag] = []
+    headings_rad: dict[str, float] = field(default_factory=dict)
+    """By site, the angle at which it sees the person's forward. A site that is absent is unknown."""
+    stance_deg: float = 0.0
+    """What to add to the move's heading, as a calibration showed the person to stand turned."""
+    flags: list[Flag] = field(default_factory=list)
 
-        start_s = moved.onset_s - _LEAD_S
-        time_s = np.arange(start_s, max(end_s, moved.onset_s + _LEAD_S), 1 / RATE_HZ)
-        self._since_s = time_s - moved.onset_s
-        for site in body_sites(legs):
-            motion = segment_motion(recording, site, time_s, moved.onset_s)
-            if motion is not None:
-                self._motions[site] = motion
-        accel_m_s2 = sample_means(platform, parts_of(time_s))
-        accel_m_s2 -= median(accel_m_s2[self._since_s < 0])
-        self._floor_m_s = np.cumsum(accel_m_s2).astype(np.complex128) / RATE_HZ
-        for leg in legs:
-            self._follow_leg(leg.shank, leg.thigh)
 
-    def _follow_leg(self, shank: str, thigh: str) -> None:
-        """Carry the move's direction up the body, from joint to joint."""
-        ankle_m_s = self._velocity(shank, _ANKLE_M)
-        turn_rad = self._turn_between(self._floor_m_s, ankle_m_s, _FEET_PLANTED_S, drift_order=1)
-        if turn_rad is not None:
-            self._headings_rad[shank] = turn_rad
-        knee = self._velocity(shank, _KNEE_FROM_SHANK_M), self._velocity(thigh, -_HALF_THIGH_M)
-        hip = (
-            self._velocity(thigh, _HALF_THIGH_M),
-            self._velocity("back", _HIP_FROM_BACK_M, _HIP_AHEAD_OF_BACK_M),
-        )
-        for lower, upper, joint in ((shank, thigh, knee), (thigh, "back", hip)):
-            turn_rad = self._turn_between(*joint, _JOINT_FIT_S, drift_order=2)
-            if turn_rad is None and lower in self._headings_rad:  # steps blur the later part
-                turn_rad = self._turn_between(*joint, _EARLY_JOINT_FIT_S, drift_order=1)
-            if turn_rad is None:
-                continue
-            if lower in self._headings_rad:
-                self._headings_rad.setdefault(upper, self._headings_rad[lower] + turn_rad)
-            elif _degrees_off(turn_rad) > MOST_TURN_DEG:
-                message = (
-                    f"the {lower} and {upper} sensors face {_degrees_off(turn_rad):.0f}° apart. "
-                    "Turn the wrong one, or correct its mounting in the rig file or the mapping"
-                )
-                self._unplaced.append(Flag("turned_sensor", message, invalidates=True))
+def find_facing(
+    sites: Sequence[str],
+    info: TrialInfo,
+    by_floor_rad: Mapping[str, float],
+    by_push_rad: Mapping[str, float],
+    joints: Sequence[Joint],
+) -> Facing:
+    """Hold what is said of each sensor against what the trial shows.
 
-    def _velocity(self, site: str, up_m: float, ahead_m: float = 0.0) -> LevelArray | None:
-        if site not in self._motions:
-            return None
-        return self._motions[site].velocity_at(up_m, ahead_m)
+    Args:
+        sites: Those on the body.
+        info: With the calibration, if there was one.
+        by_floor_rad: The headings of the shanks that clearly travelled with the floor.
+        by_push_rad: Those of shanks with no accelerometer, which are too rough to correct by.
+        joints: The knees and hips that tie two sensors together.
+    """
+    calibrated = [site for site in sites if _is_calibrated(info, site)]
+    said = [site for site in sites if site in calibrated or _is_declared(info, site)]
+    seen_rad = carry_headings(by_floor_rad, joints)
+    checked_rad = {site: rad for site, rad in {**by_push_rad, **seen_rad}.items() if site in said}
+    facing = Facing()
 
-    def _turn_between(
-        self, lower: LevelArray | None, upper: LevelArray | None, until_s: float, drift_order: int
-    ) -> float | None:
-        """The angle between two views of one joint's velocity. None if they are not alike."""
-        if lower is None or upper is None:
-            return None
-        used = self._since_s < until_s
-        lower, upper = (_without_drift(view[used], drift_order) for view in (lower, upper))
-        shared = complex(np.vdot(lower, upper))
-        lower_size, upper_size = float(np.linalg.norm(lower)), float(np.linalg.norm(upper))
-        if abs(shared) <= LEAST_JOINT_CORRELATION * lower_size * upper_size:
-            return None
-        if not JOINT_GAINS[0] < abs(shared) / lower_size**2 < JOINT_GAINS[1]:
-            return None
-        return float(np.angle(shared))
+    stance_rad = _stance_rad(checked_rad, calibrated)
+    if stance_rad is not None:
+        if info.move is not None or not set(checked_rad) <= set(calibrated):
+            return Facing(flags=[_stance_flag(degrees_off(stance_rad), info)])
+        facing.stance_deg = math.degrees(stance_rad)
+        seen_rad = {site: rad - stance_rad for site, rad in seen_rad.items()}
+        checked_rad = {site: rad - stance_rad for site, rad in checked_rad.items()}
+    refusal = _turned_flag(checked_rad, calibrated) or _joint_flag(joints, said, seen_rad)
+    if refusal is not None:
+        return Facing(flags=[refusal])
 
-    def turn_flags(self) -> list[Flag]:
-        """Name each sensor that does not face along the move, or the person if none does."""
-        headings_rad = self._pushed_headings_rad() | self._headings_rad
-        off_deg = {site: _degrees_off(heading) for site, heading in headings_rad.items()}
-        turned = [site for site in off_deg if off_deg[site] > MOST_TURN_DEG]
-        if not turned:
-            return self._unplaced
-        mean_rad = float(np.angle(np.exp(1j * np.array(list(headings_rad.values()))).sum()))
-        spread_deg = max(_degrees_off(heading - mean_rad) for heading in headings_rad.values())
-        above_the_knee = any(not site.startswith("ankle") for site in headings_rad)
-        if above_the_knee and spread_deg < MOST_TURN_DEG / 2:
-            return [_stance_flag(_degrees_off(mean_rad))]
+    # A calibration is more exact than one trial, unless the strap has moved since.
+    offsets_rad = [math.remainder(seen_rad[s], math.tau) for s in calibrated if s in seen_rad]
+    shared_rad = median(np.array(offsets_rad)) if len(offsets_rad) > 2 else 0.0
+    for site in calibrated:
+        off_deg = degrees_off(seen_rad.get(site, shared_rad) - shared_rad)
+        if off_deg > SLIPPED_DEG:
+            facing.flags.append(slip_flag(site, "turned", off_deg))
+        else:
+            seen_rad[site] = shared_rad
+    if "back" in said and not seen_rad:
+        seen_rad["back"] = 0.0  # a pelvis is flat, so its sensor sits the straightest
+    facing.headings_rad = dict.fromkeys(said, 0.0) | carry_headings(seen_rad, joints)
+    return facing
 
-        seen = []
-        for site in turned:
-            if off_deg[site] > FACES_BACKWARD_DEG:
-                seen.append(f"the {site} sensor faces backward")
-            else:
-                seen.append(f"the {site} sensor is turned {off_deg[site]:.0f}° about its segment")
-        message = f"{', and '.join(seen)}. {_REMEDY}"
-        if not above_the_knee:
-            message += ". Check also that the person stands along the track"
-        return [Flag("turned_sensor", message, invalidates=True)]
 
-    def _pushed_headings_rad(self) -> dict[str, float]:
-        """For shanks with no accelerometer: at first, the floor tips them against its move."""
-        headings_rad = {}
-        for shank in self._shanks:
-            motion = self._motions.get(shank)
-            if motion is None or motion.velocity_m_s is not None:
-                continue
-            before, start, after = np.interp(
-                [-_PASSIVE_S, 0, _PASSIVE_S], self._since_s, motion.lean
-            )
-            push = (after - start) - (start - before)
-            if math.degrees(abs(push)) > LEAST_PUSH_DEG:
-                headings_rad[shank] = float(np.angle(self._moved.fall_sign * push))
-        return headings_rad
+def _is_calibrated(info: TrialInfo, site: str) -> bool:
+    return site in info.alignments and info.alignments[site].left is not None
 
-    def pitch_axes(self) -> dict[str, tuple[float, ...]]:
-        """For each sensor that is strapped on obliquely, the true pitch axis in its own axes."""
-        axes = {}
-        for site, heading_rad in self._headings_rad.items():
-            left = np.array([-math.sin(heading_rad), math.cos(heading_rad), 0.0])
-            axis = left @ self._motions[site].levelling
-            if axis[1] < math.cos(math.radians(STRAIGHT_ENOUGH_DEG)):
-                axes[site] = tuple(axis.tolist())
-        return axes
 
-    def sideways_flag(self, settings: Settings) -> Flag | None:
-        """Why the feet cannot be said to have stayed in place, though pitch shows no step."""
-        feet_m_s = {shank: self._foot_m_s(shank) for shank in self._shanks}
-        for shank, foot_m_s in feet_m_s.items():
-            if foot_m_s is not None and np.abs(foot_m_s.imag).max() > SIDE_STEP_M_S:
-                message = (
-                    f"the foot under the {shank} sensor moved sideways, and sideways steps are "
-                    "not measured. Judge this trial by eye"
-                )
-                return Flag("sideways_step", message, invalidates=True)
-        if not self._headings_rad and self._mainly_rolled(settings):
-            message = (
-                "the body swayed sideways, and not along the move. Have the person stand along "
-                "the track, and check which way the sensors face"
-            )
-            return Flag("turned_stance", message, invalidates=True)
-        watched_feet = sum(foot_m_s is not None for foot_m_s in feet_m_s.values())
-        if watched_feet < 2 and self._hips_went_sideways():
-            message = (
-                "the hips moved sideways as in a sideways step, which these sensors cannot rule "
-                "out. Judge this trial by eye"
-            )
-            return Flag("sideways_step", message, invalidates=True)
+def _is_declared(info: TrialInfo, site: str) -> bool:
+    return site not in info.alignments or info.alignments[site].forward_is_declared
+
+
+def _stance_rad(headings_rad: Mapping[str, float], calibrated: Sequence[str]) -> float | None:
+    """Give the angle by which the whole person is turned. None unless that is what is seen."""
+    is_calibrated = set(headings_rad) <= set(calibrated)
+    if len(headings_rad) < 2 or not (is_calibrated or _reaches_above_the_knee(headings_rad)):
         return None
-
-    def stepped_mainly_sideways(self) -> bool:
-        """Whether a foot went faster sideways than along the move, so that a count may be short."""
-        for shank in self._shanks:
-            foot_m_s = self._foot_m_s(shank)
-            if foot_m_s is None:
-                continue
-            if np.abs(foot_m_s.imag).max() > max(SIDE_STEP_M_S, np.abs(foot_m_s.real).max()):
-                return True
-        return False
-
-    def _along_the_move(self, site: str, values: LevelArray) -> LevelArray:
-        return values * complex(np.exp(-1j * self._headings_rad.get(site, 0.0)))
-
-    def _foot_m_s(self, shank: str) -> LevelArray | None:
-        """The ankle's velocity over the platform. A running median takes out the drift."""
-        ankle_m_s = self._velocity(shank, _ANKLE_M)
-        if ankle_m_s is None:
-            return None
-        foot_m_s = self._along_the_move(shank, ankle_m_s)
-        if shank in self._headings_rad:
-            foot_m_s = foot_m_s - self._floor_m_s
-        parts = (foot_m_s.real, foot_m_s.imag)
-        along, across = (part - median_filter(part, _DRIFT_SAMPLES) for part in parts)
-        return np.asarray(along + 1j * across, dtype=np.complex128)
-
-    def _mainly_rolled(self, settings: Settings) -> bool:
-        if not self._motions:
-            return False
-        early = (self._since_s >= 0) & (self._since_s < self._moved.pulse_s + settings.early_s)
-        rates = np.concatenate([per_second(m.lean)[early] for m in self._motions.values()])
-        roll_deg_s, pitch_deg_s = math.degrees(rms(rates.imag)), math.degrees(rms(rates.real))
-        return roll_deg_s > max(MOST_ROLL_RATIO * pitch_deg_s, settings.restless_deg_s)
-
-    def _hips_went_sideways(self) -> bool:
-        """A leg leaned sideways, and the pelvis, if it is felt, agrees."""
-        pelvis_m_s = self._velocity("back", _HIP_FROM_BACK_M, _HIP_AHEAD_OF_BACK_M)
-        if pelvis_m_s is not None:
-            across_m_s = _without_drift(self._along_the_move("back", pelvis_m_s), 2).imag
-            if np.abs(across_m_s).max() < SIDE_SWAY_M_S:
-                return False
-        for leg in self._legs:
-            rolls = [self._roll(site) for site in leg.sites if site in self._motions]
-            if rolls and 2 * _SEGMENT_M * np.abs(np.mean(rolls, axis=0)).max() > SIDE_SWAY_M:
-                return True
-        return False
-
-    def _roll(self, site: str) -> FloatArray:
-        """The sine of a segment's sideways lean."""
-        motion = self._motions[site]
-        lean = self._along_the_move(site, motion.lean)
-        if motion.velocity_m_s is None:
-            # Its heading is unknown, so roll that copies the pitch is put down to the strap.
-            heading_rad = float(np.angle(np.sum(lean**2))) / 2
-            if _degrees_off(heading_rad) < MOST_TURN_DEG:
-                lean = lean * complex(np.exp(-1j * heading_rad))
-        return np.asarray(lean.imag, dtype=np.float64)
+    mean_rad = float(np.angle(np.exp(1j * np.array(list(headings_rad.values()))).sum()))
+    if max(degrees_off(rad - mean_rad) for rad in headings_rad.values()) > ONE_BODY_DEG:
+        return None
+    if degrees_off(mean_rad) <= (MOST_CALIBRATED_STANCE_DEG if is_calibrated else MOST_STANCE_DEG):
+        return None
+    return mean_rad
 
 
-def _stance_flag(off_deg: float) -> Flag:
-    if off_deg > FACES_BACKWARD_DEG:
+def _reaches_above_the_knee(headings_rad: Mapping[str, float]) -> bool:
+    return any(not site.startswith("ankle") for site in headings_rad)
+
+
+def _stance_flag(off_deg: float, info: TrialInfo) -> Flag:
+    if info.move is not None and info.move.is_sideways:
+        message = (
+            f"the person stood {off_deg:.0f}° from where a sideways move needs them. Have them "
+            "stand across the track, with its forward end on their right"
+        )
+    elif off_deg > FACES_BACKWARD_DEG:
         message = (
             "the person faced against the platform's forward direction. Have them turn round, "
             "or correct the direction of the platform's signal"
         )
     else:
         message = (
-            f"the person stood sideways, {off_deg:.0f}° from the direction of the move. "
+            f"the person stood sideways, {off_deg:.0f}° from the platform's forward direction. "
             "Have them stand along the track"
         )
+    if info.move is None:
+        message += ". If they were meant to stand so, add --calibration"
     return Flag("turned_stance", message, invalidates=True)
 
 
-def _degrees_off(angle_rad: float) -> float:
-    """From 0 to 180, either way round."""
-    return abs(math.degrees(math.remainder(angle_rad, math.tau)))
+def _turned_flag(headings_rad: Mapping[str, float], calibrated: Sequence[str]) -> Flag | None:
+    """Name each sensor that does not face the way that it should."""
+    seen = []
+    for site, heading_rad in headings_rad.items():
+        off_deg = degrees_off(heading_rad)
+        if off_deg > FACES_BACKWARD_DEG:
+            seen.append(f"the {site} sensor faces backward")
+        elif off_deg > MOST_TURN_DEG:
+            seen.append(f"the {site} sensor is turned {off_deg:.0f}° about its segment")
+    if not seen:
+        return None
+    message = f"{', and '.join(seen)}. {_RECALIBRATE if calibrated else _REMEDY}"
+    if not _reaches_above_the_knee(headings_rad):
+        message += ". Check also which way the person stands"
+    return Flag("turned_sensor", message, invalidates=True)
 
 
-def _without_drift(values: LevelArray, order: int) -> LevelArray:
-    """Take out the polynomial of this order that fits best."""
-    trends, inverse = _trends(len(values), order)
-    return np.asarray(values - trends @ (inverse @ values), dtype=np.complex128)
-
-
-@lru_cache(maxsize=32)
-def _trends(count: int, order: int) -> tuple[FloatArray, FloatArray]:
-    trends = np.vander(np.linspace(-1, 1, count), order + 1)
-    return trends, np.asarray(np.linalg.pinv(trends), dtype=np.float64)
+def _joint_flag(
+    joints: Sequence[Joint], said: Sequence[str], seen_rad: Mapping[str, float]
+) -> Flag | None:
+    """Name two sensors that disagree, where the floor does not show which of them is wrong."""
+    for lower, upper, turn_rad in joints:
+        if lower in seen_rad or lower not in said or upper not in said:
+            continue
+        if degrees_off(turn_rad) > MOST_TURN_DEG:
+            message = (
+                f"the {lower} and {upper} sensors face {degrees_off(turn_rad):.0f}° apart. "
+                "Turn the wrong one, correct its mounting, or calibrate"
+            )
+            return Flag("turned_sensor", message, invalidates=True)
+    return None

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.latency.trial import Latencies
 from analysis.balance.platform.perturbation import Perturbation
-from analysis.balance.platform.signal import OBLIQUE, UNRESOLVED, Origin
+from analysis.balance.platform.signal import UNRESOLVED, Origin
 from analysis.balance.strategy.legs import SteppingLeg, side_of
 from analysis.balance.strategy.response import SiteResponse
 from analysis.balance.strategy.rules import Evidence
+from analysis.body.model import BodyMotion, Pose, Step, StepKind
 from analysis.nonlinear import Exponent
 from analysis.quality.flags import Flag
-from daq.legs import Leg
+from daq.legs import SIDES, Leg
 from daq.recording import TrialInfo
 from daq.short_repr import short_repr
 from daq.verdict import Outcome, Strategy, Verdict
@@ -47,7 +48,9 @@ class TrialResult:
     latencies: Latencies = field(default_factory=Latencies)
     """From EMG and force plates. Only `analyze_series` fills it in."""
     pitch_axes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    """For each sensor that was strapped on obliquely, the axis that its pitch was read about."""
+    """By site, the sensor's axis that `sites` was read about, wherever that is not its y axis."""
+    motion: BodyMotion = field(default_factory=BodyMotion)
+    """What the model of the body gives. The properties below heed the operator's word too."""
     move_is_measured: bool = False
     """Whether the move was measured well enough for anyone's word on the response to count."""
     leg: Leg = field(default_factory=Leg)
@@ -109,6 +112,63 @@ class TrialResult:
         return self._standing_evidence.step_onset_ms if self._standing_evidence else None
 
     @property
+    def _step(self) -> Step:
+        if self.motion.step is None or self._standing_evidence is None:
+            return Step(None, None)
+        return self.motion.step
+
+    @property
+    def step_direction(self) -> Direction | None:
+        """Where the first step's foot went, as the person stood."""
+        return self._step.direction
+
+    @property
+    def step_kind(self) -> StepKind | None:
+        """For a sideways step: away from the other foot, toward it, or past it."""
+        return self._step.kind
+
+    @property
+    def step_length_m(self) -> float | None:
+        """How far the first step's ankle went over the floor."""
+        return self._step.length_m
+
+    @property
+    def step_contact_ms(self) -> float | None:
+        return self._step.contact_ms
+
+    @property
+    def leg_angle_deg(self) -> float | None:
+        return self._step.leg_angle_deg
+
+    @property
+    def margin_of_stability_m(self) -> float | None:
+        """An estimate, at the first step's contact. It needs the person's height."""
+        return self._step.margin_of_stability_m
+
+    @property
+    def step_side(self) -> Literal["paretic", "non-paretic"] | None:
+        """Whether the affected leg took the first step. None unless both sides are known."""
+        leg = self.stepping_leg if self.stepped else None
+        if self.info.affected_side is None or leg not in SIDES:
+            return None
+        return "paretic" if leg == self.info.affected_side else "non-paretic"
+
+    @property
+    def trunk_peak_deg(self) -> float | None:
+        """How far the back sensor tilted from its start, in any direction."""
+        return self.motion.trunk_peak_deg
+
+    @property
+    def com_peak_m(self) -> float | None:
+        """An estimate of the farthest that the centre of mass went. It needs the height."""
+        return self.motion.com_peak_m
+
+    @property
+    def pose(self) -> Pose | None:
+        """The stick figure that replays the response."""
+        return self.motion.pose
+
+    @property
     def hip_index(self) -> float | None:
         return self.evidence.hip_index if self.evidence and not self.stepped else None
 
@@ -154,10 +214,24 @@ class TrialResult:
 
     @property
     def direction(self) -> Direction | None:
-        """As measured or, if nothing was or it went neither way, as planned."""
-        if self.perturbation is None or OBLIQUE in self.flag_names:
+        """As measured or, if nothing was, as planned. A diagonal move has the nearest one."""
+        if self.perturbation is None:
             return self.info.direction
         return self.perturbation.direction
+
+    @property
+    def heading_deg(self) -> float | None:
+        """Where the platform went, as measured: 0 is the person's forward, and 90 their left."""
+        return self.perturbation.heading_deg if self.perturbation else None
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.perturbation is not None and self.perturbation.is_diagonal
+
+    @property
+    def is_fore_aft(self) -> bool:
+        """Whether the move went forward or backward, as ankle and hip strategies need."""
+        return not self.is_diagonal and self.direction not in ("left", "right")
 
     @property
     def latency_ms(self) -> dict[str, float | None]:
@@ -221,6 +295,17 @@ class TrialResult:
             "blind_verdict": self.verdict.blind_word,
             "rating": info.rating,
             "rating_question": info.rating_question,
+            "heading_deg": self.heading_deg,
+            "stepping_leg": self.stepping_leg if self.stepped else None,
+            "step_side": self.step_side,
+            "step_direction": self.step_direction,
+            "step_kind": self.step_kind,
+            "step_length_m": self.step_length_m,
+            "step_contact_ms": self.step_contact_ms,
+            "leg_angle_deg": self.leg_angle_deg,
+            "trunk_peak_deg": self.trunk_peak_deg,
+            "com_peak_m": self.com_peak_m,
+            "margin_of_stability_m": self.margin_of_stability_m,
             **self.latencies.to_json(),
         }
 

@@ -12,21 +12,30 @@ from analysis.balance.channels import (
     pitch_rates,
     verdict_legs,
 )
-from analysis.balance.mounting import BodyPlane, body_sites, gravity_flag, straightened
+from analysis.balance.mounting import body_sites, gravity_flag
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import (
-    MOST_OBLIQUE_DEG,
-    OBLIQUE,
     UNRESOLVED,
     PlatformSignal,
     platform_signal,
 )
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
+from analysis.balance.strategy.foot_paths import hips_went_sideways, mainly_rolled
 from analysis.balance.strategy.gyros import Findings, read_gyros, response_end_s
 from analysis.balance.strategy.response import SiteResponse
-from analysis.quality.channels import Channel, alignment_flags, channel_flags, recorder_flags
+from analysis.balance.worn import Worn, read_worn
+from analysis.body.model import Body, BodyMotion, Step
+from analysis.quality.channels import (
+    Channel,
+    alignment_flags,
+    channel_flags,
+    channel_of,
+    recorder_flags,
+)
 from analysis.quality.flags import Flag
+from daq.channels import imu_labels
+from daq.legs import Leg
 from daq.recording import Recording, TrialInfo
 from daq.verdict import Judgement, Outcome, Verdict
 
@@ -34,6 +43,7 @@ CATCH_REASON = "catch trial"
 
 _LOST_EARLY = "balance was lost before the pulse was complete"
 _WHOLE_PULSE = 0.7
+_LANDING_S = 0.08
 
 
 def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialResult:
@@ -53,7 +63,7 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
     if info.verdict.is_by_eye:
         findings = Findings(list(platform_flags))
     else:
-        findings = _examine(recording, platform, moved, platform_flags, settings)
+        findings, moved = _examine(recording, platform, moved, platform_flags, settings)
     flags = [*findings.flags, *alignment_flags(recording), *recorder_flags(recording)]
     faults = [flag.message for flag in flags if flag.invalidates]
 
@@ -65,9 +75,9 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         is_measured = False
         faults.append(_LOST_EARLY)
     verdict = replace(info.verdict, is_void=bool(info.spoiled) or not is_measured)
-    evidence = None
+    evidence, motion = None, BodyMotion()
     if not (faults or info.spoiled or info.catch):
-        evidence = findings.evidence
+        evidence, motion = findings.evidence, findings.motion
         verdict = _with_sensors(verdict, findings)
     if verdict.loss and not verdict.sensors.stepped:
         evidence = None  # it would speak against the step that a loss of balance is
@@ -81,13 +91,14 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         info=info,
         valid=why_invalid is None,
         verdict=verdict,
-        reason=why_invalid or _why_no_strategy(info, verdict),
+        reason=why_invalid or _why_no_strategy(info, verdict, moved),
         perturbation=moved,
         sites=findings.sites,
         evidence=evidence,
         flags=tuple(flags),
         accel_from=platform.origin if platform else None,
         pitch_axes=findings.pitch_axes,
+        motion=motion,
         move_is_measured=is_measured,
         leg=recording.legs[0],
     )
@@ -99,17 +110,21 @@ def _examine(
     moved: Perturbation | None,
     platform_flags: list[Flag],
     settings: Settings,
-) -> Findings:
-    """Read the body's sensors. The flags include those of the platform."""
+) -> tuple[Findings, Perturbation | None]:
+    """Read the body's sensors, and give the move's direction as the person stood.
+
+    The flags include those of the platform.
+    """
     gyros = pitch_rates(recording)
     tilted = _gravity_flags(recording, body_sites(verdict_legs(recording)), moved)
     if platform and moved:
-        move_is_unfit = any(flag.name in (OBLIQUE, UNRESOLVED) for flag in platform_flags)
-        if tilted or move_is_unfit:
+        if tilted or any(flag.name == UNRESOLVED for flag in platform_flags):
             # Peaks would be of the wrong axis, or timed from an onset that is not known.
             findings = Findings(read_gyros(recording, moved, settings).flags)
         else:
-            findings = _read_body(recording, platform, moved, settings)
+            end_s = response_end_s(moved, settings)
+            worn = read_worn(recording, platform.accel, moved, end_s, settings)
+            findings, moved = _read_body(recording, worn, settings), worn.moved
         if moved.error_m_s2 is not None:
             findings.flags += _sign_flags(findings.sites, moved)
     else:
@@ -120,21 +135,21 @@ def _examine(
         tilted = []  # a person who is still recovering may lean that far
     missing = _missing(recording, platform, gyros)
     findings.flags = [*missing, *platform_flags, *tilted, *findings.flags]
-    return findings
+    return findings, moved
 
 
 def _with_sensors(verdict: Verdict, findings: Findings) -> Verdict:
     """Add what the rules found to what the operator and the harness said."""
     strategy, evidence = findings.strategy, findings.evidence
-    if strategy is None:
+    if evidence is None:
         return verdict
     outcome: Outcome | None = None
     if strategy != "step":
         outcome = "in_place"
-    elif evidence and evidence.steps:
+    elif evidence.steps:
         outcome = "one_step" if evidence.steps == 1 else "several_steps"
-    near = evidence.near if evidence else None
-    is_near_a_step = near is not None and "step" in (near, strategy)
+    near = evidence.near
+    is_near_a_step = evidence.is_near and "step" in (near, strategy)
     may_be_a_step = any(flag.name == "possible_step" for flag in findings.flags)
     return replace(
         verdict,
@@ -156,9 +171,12 @@ def _why_invalid(info: TrialInfo, verdict: Verdict, faults: list[str]) -> str | 
     return None
 
 
-def _why_no_strategy(info: TrialInfo, verdict: Verdict) -> str | None:
+def _why_no_strategy(info: TrialInfo, verdict: Verdict, moved: Perturbation | None) -> str | None:
     if info.catch:
         return CATCH_REASON
+    is_fore_aft = moved.is_fore_aft if moved else not (info.move and info.move.is_sideways)
+    if verdict.strategy is None and not is_fore_aft:
+        return "only a forward or backward move has an ankle or hip strategy"
     if verdict.strategy is None:
         return "the operator saw no step, and gave no strategy"
     return None
@@ -171,38 +189,112 @@ def _gravity_flags(
     return [flag for flag in flags if flag]
 
 
-def _read_body(
-    recording: Recording, platform: PlatformSignal, moved: Perturbation, settings: Settings
-) -> Findings:
-    """Read the pitch rates, as far as the other axes show that they tell the whole story."""
-    findings = read_gyros(recording, moved, settings)
+def _read_body(recording: Recording, worn: Worn, settings: Settings) -> Findings:
+    """Judge the response, as far as these sensors can tell the whole story."""
+    findings = read_gyros(recording, worn.moved, settings, worn)
     faults = {flag.name for flag in findings.flags if flag.invalidates}
     if faults - {"no_response", "reversed_sensor"}:
         return findings  # damaged signals cannot show a direction; those two may be its symptoms
-    legs = verdict_legs(recording)
-    if any(flag.name == "one_leg" for flag in findings.flags):
-        legs = legs[:1]
-    plane = BodyPlane(recording, legs, platform.accel, moved, response_end_s(moved, settings))
-    turned = plane.turn_flags()
-    if turned:
-        return Findings([*turned, *findings.flags])
+    if any(flag.invalidates for flag in worn.flags):
+        return Findings([*worn.flags, *findings.flags])
+    findings.flags += worn.flags
+    if worn.body is None:
+        return findings
+    refusal = _blind_spot(worn, worn.body, findings, settings)
+    if refusal is not None:
+        return Findings([refusal, *findings.flags])
     if faults:
         return Findings(findings.flags) if "reversed_sensor" in faults else findings
-
-    pitch_axes = plane.pitch_axes()
-    if pitch_axes:
-        findings = read_gyros(straightened(recording, pitch_axes), moved, settings)
-        findings.pitch_axes = pitch_axes
-        message = f"pitch was corrected for an oblique strap at {', '.join(pitch_axes)}"
-        findings.flags.append(Flag("oblique_strap", message))
-    if findings.strategy != "step":
-        sideways = plane.sideways_flag(settings)
-        if sideways:
-            return Findings([sideways, *findings.flags])
-    elif findings.evidence and findings.evidence.steps and plane.stepped_mainly_sideways():
-        findings.evidence = replace(findings.evidence, steps=None)
-        findings.flags.append(Flag("sideways_step", "steps were not counted, as one went sideways"))
+    if worn.unplaced:
+        findings.sites = {}
+    findings.motion = _measure_motion(recording, worn, worn.body, findings, settings)
     return findings
+
+
+def _blind_spot(worn: Worn, body: Body, findings: Findings, settings: Settings) -> Flag | None:
+    """Say why these sensors cannot vouch for what the rules found."""
+    moved, follows_both_feet = worn.moved, len(body.feet) == 2
+    stepped = findings.strategy == "step"
+    if stepped and follows_both_feet:
+        if worn.floor_is_felt or findings.first_swing:
+            return None
+        message = (
+            "both ankles moved together, but not when the platform's signal shows the move. "
+            "Check that the sensors share a clock"
+        )
+        return Flag("clocks_differ", message, invalidates=True)
+    if worn.unplaced:
+        message = (
+            f"neither the calibration nor this trial shows which way the {worn.unplaced[0]} "
+            "sensor faces. Calibrate with a few steps straight ahead"
+        )
+        return Flag("unplaced_sensor", message, invalidates=True)
+    if follows_both_feet:
+        return _rolled_flag(body, moved, settings)
+    if moved.is_sideways and not body.feet:
+        message = "a sideways move needs all six axes of the ankle sensors, with no gap or clipping"
+        return Flag("sideways_step", f"{message}. Judge this trial by eye", invalidates=True)
+    if stepped:
+        return None
+    if not moved.is_fore_aft and not body.feet:
+        message = "without all six axes at the ankles, a diagonal move may hide a sideways step"
+    elif hips_went_sideways(body):
+        message = "the hips moved sideways as in a step, which these sensors cannot rule out"
+    else:
+        return _rolled_flag(body, moved, settings)
+    flag = Flag("sideways_step", f"{message}. Judge this trial by eye", invalidates=True)
+    return _rolled_flag(body, moved, settings) or flag
+
+
+def _rolled_flag(body: Body, moved: Perturbation, settings: Settings) -> Flag | None:
+    """Catch a person who stood sideways, where no accelerometer shows it."""
+    if body.feet or not moved.is_fore_aft:
+        return None
+    if not mainly_rolled(body, moved.pulse_s + settings.early_s, settings):
+        return None
+    message = (
+        "the body swayed sideways, and not along the move. Have the person stand along "
+        "the track, and check which way the sensors face"
+    )
+    return Flag("turned_stance", message, invalidates=True)
+
+
+def _measure_motion(
+    recording: Recording, worn: Worn, body: Body, findings: Findings, settings: Settings
+) -> BodyMotion:
+    """Take the step's and the trunk's numbers from the model, leaving out what it cannot know."""
+    if findings.strategy == "step" and not body.feet and findings.evidence:
+        free_ms = findings.evidence.swing_start_ms
+        if free_ms is not None:
+            body = replace(body, free_from=body.sample_at(free_ms))
+    step = None
+    if findings.first_swing:
+        leg, swing = findings.first_swing
+        step = body.step_of(leg, swing)
+        if leg.shank in worn.unplaced:
+            step = Step(step.contact_ms, None, length_m=step.length_m)
+        if worn.unplaced or not worn.is_whole:
+            step = replace(step, leg_angle_deg=None, margin_of_stability_m=None)
+        if step.contact_ms and _clipped_in_flight(
+            recording, leg, worn.moved, step.contact_ms, settings
+        ):
+            step = replace(step, length_m=None, margin_of_stability_m=None)
+    if not worn.is_whole:
+        return BodyMotion(step)
+    if worn.unplaced:
+        return BodyMotion(step, body.trunk_peak_deg)
+    return BodyMotion(step, body.trunk_peak_deg, body.com_peak_m, body.pose())
+
+
+def _clipped_in_flight(
+    recording: Recording, leg: Leg, moved: Perturbation, contact_ms: float, settings: Settings
+) -> bool:
+    flight = (moved.onset_s, moved.onset_s + contact_ms / 1000 - _LANDING_S)
+    for label in imu_labels(leg.shank)[:3]:
+        channel = channel_of(recording, label)
+        if channel and any(f.invalidates for f in channel_flags(channel, None, flight, settings)):
+            return True
+    return False
 
 
 def _ended_early(info: TrialInfo, moved: Perturbation | None) -> bool:
@@ -244,7 +336,7 @@ def _platform_flags(
     if info.catch:
         yield Flag("extra_motion", "the platform moved in a catch trial", invalidates=True)
         return
-    if info.direction not in (None, moved.direction) and platform.heading_deg <= MOST_OBLIQUE_DEG:
+    if info.direction not in (None, moved.direction):
         message = f"the platform was sent {info.direction}, but its sensor says {moved.direction}"
         yield Flag("wrong_direction", message, invalidates=True)
     if info.accel_set_m_s2 and not 0.7 < moved.plateau_m_s2 / info.accel_set_m_s2 < 1.3:

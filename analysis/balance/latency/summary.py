@@ -6,7 +6,6 @@ from statistics import median
 from typing import NamedTuple
 
 from analysis.balance.latency.muscles import NO_BURST
-from analysis.balance.platform.signal import OBLIQUE
 from analysis.balance.results import TrialResult
 
 _SAME_SIZE, _SAME_SPEED = 1.08, 1.2
@@ -60,7 +59,7 @@ def like_moves(trials: Iterable[TrialResult]) -> list[LikeMoves]:
     counted = [
         trial
         for trial in trials
-        if trial.latencies and trial.onset_s is not None and OBLIQUE not in trial.flag_names
+        if trial.latencies and trial.onset_s is not None and trial.is_fore_aft
         if not (trial.info.practice or trial.info.spoiled or trial.info.catch)
     ]
     groups: list[list[TrialResult]] = []

@@ -12,7 +12,7 @@ from analysis.balance.latency.plates import (
     supports,
     weight_left_percent,
 )
-from analysis.balance.platform.signal import OBLIQUE, platform_signal
+from analysis.balance.platform.signal import platform_signal
 from analysis.balance.settings import Settings
 from daq.recording import Recording
 
@@ -49,7 +49,7 @@ def measure_latencies(recording: Recording, trial: "TrialResult", settings: Sett
     """Time the muscles' and the plates' responses. That needs the move's onset, and no verdict."""
     labels, onset_s, moved = muscle_labels(recording), trial.onset_s, trial.perturbation
     under = supports(recording, onset_s or 0.0, settings)
-    is_oblique = OBLIQUE in trial.flag_names
+    is_oblique = not trial.is_fore_aft
     if onset_s is None or moved is None or is_oblique:
         note = trial.reason if trial.info.catch else _NO_ONSET
         if is_oblique:

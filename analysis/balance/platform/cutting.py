@@ -5,14 +5,20 @@ A move is a perturbation unless it is the slow way back from one.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from analysis.balance.platform.signal import forward_signal
+from analysis.balance.platform.signal import (
+    PLATFORM_CHANNELS,
+    SIDEWAYS_CHANNELS,
+    Origin,
+    axis_signal,
+)
 from analysis.balance.settings import DEFAULTS, Settings
-from analysis.quality.channels import Channel, channel_of
+from analysis.quality.channels import Channel
 from analysis.signals import low_pass, runs
 from daq.recording import FloatArray, Recording, Stream
 
@@ -24,6 +30,7 @@ _CREEP_M_S2 = 0.15
 _RETURN_M_S2 = 0.65
 _SLOW_RAMP_S = 0.3
 _MARGIN_S = 0.5
+_SHORTEST_TRAVEL_M = 0.01
 
 
 class _Pulse(NamedTuple):
@@ -72,15 +79,10 @@ def cut_trials(recording: Recording, settings: Settings = DEFAULTS) -> list[Reco
 
 def cut_with_rest(recording: Recording, settings: Settings) -> tuple[list[Recording], list[float]]:
     """As `cut_trials`, and the times in s at which the moves that are no trials start."""
-    platform = forward_signal(recording, settings) if recording.info.number is None else None
-    if platform is None:
+    if recording.info.number is not None:
         return [recording], []
-    moves = _pair(_pulses(platform.accel, settings))
-    chosen = _perturbations(moves)
-    if sideways := _sideways_moves(recording, moves, settings):
-        wanted = {*sideways, *(moves[index] for index in chosen)}
-        moves = sorted([*moves, *sideways], key=lambda move: move.push.start_s)
-        chosen = [index for index, move in enumerate(moves) if move in wanted]
+    moves, wanted = _all_moves(recording, settings)
+    chosen = [index for index, move in enumerate(moves) if move in wanted]
     if len(moves) < 2 or not chosen:
         return [recording], []
     trials = []
@@ -100,23 +102,44 @@ def cut_with_rest(recording: Recording, settings: Settings) -> tuple[list[Record
     return trials, [float(moves[index].push.start_s) for index in rest]
 
 
-def _sideways_moves(recording: Recording, seen: list[_Move], settings: Settings) -> list[_Move]:
-    """The perturbations that only the y axis shows. They get no verdict, but must be listed."""
-    left = channel_of(recording, "platform_acc_y_m_s2")
-    if left is None:
-        return []
-    moves = _pair(_pulses(left, settings))
-    sideways = []
-    for index in _perturbations(moves):
-        move = moves[index]
-        is_seen = any(
-            other.push.start_s < move.stop_s + _AFTERSHOCK_S
-            and move.push.start_s < other.stop_s + _AFTERSHOCK_S
-            for other in seen
-        )
-        if move.brake and move.push.peak_m_s2 > _RETURN_M_S2 and not is_seen:
-            sideways.append(move)
-    return sideways
+def _all_moves(recording: Recording, settings: Settings) -> tuple[list[_Move], set[_Move]]:
+    """Find the moves in order of time, and which of them are perturbations.
+
+    A diagonal move shows on both axes, and any move leaks into the other axis. So where two
+    overlap, the faster one stands for both.
+    """
+    moves, wanted = _axis_moves(recording, PLATFORM_CHANNELS, settings)
+    sideways, sideways_wanted = _axis_moves(recording, SIDEWAYS_CHANNELS, settings)
+    for move in sideways:
+        rivals = [other for other in moves if _overlap(move, other)]
+        fastest_m_s = max((abs(other.push.speed_m_s) for other in rivals), default=0.0)
+        # A footfall shakes the platform sideways too, but has no braking after a cruise.
+        is_a_shake = move.brake is None or abs(move.travel_m) < _SHORTEST_TRAVEL_M
+        if is_a_shake or abs(move.push.speed_m_s) <= fastest_m_s:
+            continue
+        moves = [other for other in moves if other not in rivals]
+        moves.append(move)
+        if move in sideways_wanted:
+            wanted.add(move)
+    return sorted(moves, key=lambda move: move.push.start_s), wanted
+
+
+def _axis_moves(
+    recording: Recording, channels: Mapping[Origin, str], settings: Settings
+) -> tuple[list[_Move], set[_Move]]:
+    platform = axis_signal(recording, channels, settings)
+    if platform is None:
+        return [], set()
+    moves = _pair(_pulses(platform.accel, settings))
+    return moves, {moves[index] for index in _perturbations(moves)}
+
+
+def _overlap(move: _Move, other: _Move) -> bool:
+    """Tell whether two moves come together, counting the shaking that follows each."""
+    return (
+        other.push.start_s < move.stop_s + _AFTERSHOCK_S
+        and move.push.start_s < other.stop_s + _AFTERSHOCK_S
+    )
 
 
 def _pulses(platform: Channel, settings: Settings) -> list[_Pulse]:

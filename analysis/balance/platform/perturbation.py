@@ -1,11 +1,13 @@
 """What the platform did, from its acceleration."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
+from analysis.body.segments import HEADINGS_DEG, nearest_direction
 from analysis.signals import low_pass, median, runs, sample_rate_hz
 from daq.recording import FloatArray
 from protocols.profile import Direction
@@ -16,6 +18,8 @@ _LONGEST_PULSE_S = 10.0
 _EDGE_S = 0.015
 """About how long a sharp edge takes once it is smoothed."""
 _GENTLEST_BRAKING_M_S2 = 0.5
+_STRAIGHT_DEG = 25.0
+"""A move further from forward, backward, left and right is a diagonal one."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,37 @@ class Perturbation:
     """How far noise and sampling may have changed `pulse_s`."""
     error_m_s2: float | None = None
     """The standard error of an acceleration that was derived from speed or position."""
+    off_axis_deg: float = 0.0
+    """How far to the left of `direction` the move went, seen from above: within 45° either way."""
+
+    @property
+    def heading_deg(self) -> float:
+        """Where the platform went: 0 is the person's forward, and 90 is their left."""
+        return math.remainder(HEADINGS_DEG[self.direction] + self.off_axis_deg, 360)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return abs(self.off_axis_deg) > _STRAIGHT_DEG
+
+    @property
+    def is_sideways(self) -> bool:
+        return self.direction in ("left", "right")
+
+    @property
+    def is_fore_aft(self) -> bool:
+        """Whether it went forward or backward, the only moves that have ankle and hip strategies."""
+        return not (self.is_sideways or self.is_diagonal)
 
     @property
     def fall_sign(self) -> int:
-        """The sign of pitch as the body is thrown: forward when the floor goes backward."""
-        return 1 if self.direction == "backward" else -1
+        """1 if the body is thrown forward or to the left, and -1 if backward or to the right."""
+        return 1 if self.direction in ("backward", "right") else -1
+
+    def headed(self, heading_deg: float) -> "Perturbation":
+        """Give the same move with another heading."""
+        direction = nearest_direction(heading_deg)
+        off_axis_deg = math.remainder(heading_deg - HEADINGS_DEG[direction], 360)
+        return replace(self, direction=direction, off_axis_deg=off_axis_deg)
 
 
 class _Pulse(NamedTuple):

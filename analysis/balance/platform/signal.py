@@ -1,7 +1,7 @@
 """The platform's acceleration: from its accelerometer, or else from its speed or its position."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,6 +13,7 @@ from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.platform.derivation import derive, roughness
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
 from analysis.balance.settings import GRID_HZ, Settings
+from analysis.body.segments import nearest_direction
 from analysis.quality.channels import Channel, channel_flags, channel_of
 from analysis.quality.flags import Flag, Span
 from analysis.signals import median, rms, runs
@@ -27,18 +28,19 @@ PLATFORM_CHANNELS: dict[Origin, str] = {
     "position": "platform_pos_x_m",
 }
 """The first that has samples is used. Each is the integral of the one before."""
+SIDEWAYS_CHANNELS: dict[Origin, str] = {
+    origin: name.replace("_x_", "_y_") for origin, name in PLATFORM_CHANNELS.items()
+}
 UNRESOLVED = "unresolved_accel"
-OBLIQUE = "oblique_move"
 
-MOST_OBLIQUE_DEG = 25.0
-"""A move further from the forward axis is another test, and joins no forward or backward series."""
 ON_AXIS_DEG = 5.0
-"""Within this, the x axis alone reads under 0.4% low, and is used as it is."""
+"""Within this, one axis alone reads under 0.4% low, and is used as it is."""
 
 _WORTH_A_FLAG = 0.05
 _FEWEST_IN_A_PULSE = 3
 _LONGEST_HOLD_S = 0.25
 _SLOW_RISE_S = 0.035
+_MOST_SHAKE_M_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,15 +52,28 @@ class PlatformSignal:
     """The standard error of each sample of a derived acceleration."""
     other_axes: tuple[Channel, ...] = ()
     """Those that `accel` also draws on, because the move was not along x."""
-    heading_deg: float = 0.0
-    """How far the move was from the forward axis, seen from above: from 0 to 90."""
+    axis_deg: float = 0.0
+    """The heading of the positive end of `accel`: 0 is the person's forward, and 90 their left."""
     known_move: Perturbation | None = None
-    """The move in `accel`, if it was measured already to find its direction."""
+    """The move along `accel`, if it was measured already to find its direction."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
         """Measure the first move. None if the platform stood still."""
+        moved = self.known_move or self._measure(settings)
+        if moved is None:
+            return None
+        return moved.headed(moved.heading_deg + self.axis_deg)
+
+    def reversed(self) -> "PlatformSignal":
+        """Give the same signal, with its other end as the positive one."""
+        known_move = None
         if self.known_move is not None:
-            return self.known_move
+            known_move = self.known_move.headed(self.known_move.heading_deg + 180)
+        accel = replace(self.accel, values=-self.accel.values)
+        axis_deg = math.remainder(self.axis_deg + 180, 360)
+        return replace(self, accel=accel, axis_deg=axis_deg, known_move=known_move)
+
+    def _measure(self, settings: Settings) -> Perturbation | None:
         moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
         if moved is None or self.error_m_s2 is None:
             return moved
@@ -84,8 +99,6 @@ class PlatformSignal:
         if self.origin == "accelerometer":
             for channel in (self.recorded, *self.other_axes):
                 yield from channel_flags(channel, needed, exact, settings)
-            if self.heading_deg > MOST_OBLIQUE_DEG:
-                yield _oblique_flag(self.heading_deg)
             return
         # The fit needs no sample in a gap, and its error tells what the gap cost.
         lenient = replace(settings, max_gap_s=2 * settings.max_gap_s)
@@ -122,62 +135,78 @@ class PlatformSignal:
         return median(np.interp(middle_s, self.accel.time_s, self.error_m_s2))
 
 
-def _oblique_flag(heading_deg: float) -> Flag:
-    way = "sideways" if heading_deg > 90 - MOST_OBLIQUE_DEG else "diagonally"
-    message = (
-        f"the platform moved {way}, {heading_deg:.0f}° from its sensor's forward axis, and only "
-        "forward and backward moves are judged. If it did move along the track, turn that sensor"
-    )
-    return Flag(OBLIQUE, message, invalidates=True)
-
-
 def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
-    """One trial's acceleration, along its move. Positive is still the forward end."""
-    forward = forward_signal(recording, settings)
-    if forward is None or forward.origin != "accelerometer":
-        return forward
-    left, up = (channel_of(recording, name) for name in imu_labels("platform")[1:3])
+    """Give one trial's acceleration along its move. Positive is the person's forward or left."""
+    signal = _along_the_move(recording, settings)
+    if signal is None:
+        return None
+    alignment = recording.info.alignments.get("platform")
+    if alignment is not None and alignment.left is not None:
+        track_deg = math.degrees(math.atan2(-alignment.left[0], alignment.left[1]))
+        signal = replace(signal, axis_deg=signal.axis_deg - track_deg)
+    planned = recording.info.move
+    if planned is not None and abs(signal.axis_deg) <= 45:
+        # A track has one axis, so any more is a sensor that sits askew on it.
+        signal = replace(signal, axis_deg=-90.0 if planned.is_sideways else 0.0)
+    if nearest_direction(signal.axis_deg) in ("backward", "right"):
+        return signal.reversed()
+    return signal
+
+
+def _along_the_move(recording: Recording, settings: Settings) -> PlatformSignal | None:
+    """Combine the platform's axes into the one along which it moved."""
+    forward = axis_signal(recording, PLATFORM_CHANNELS, settings)
+    left = axis_signal(recording, SIDEWAYS_CHANNELS, settings)
+    if forward is None:
+        return None if left is None else replace(left, axis_deg=90.0)
+    up = None
+    if forward.origin == "accelerometer":
+        up = channel_of(recording, imu_labels("platform")[2])
     if left is None and up is None:
         return forward
-    along_x = forward.perturbation(settings)
-    moved = _stronger_move(along_x, left, settings)
-    if moved is None:
-        return forward
-    axes = [forward.accel, left, up]
-    gained_m_s = _velocity_gained_m_s(axes, moved)
-    if not gained_m_s.any():
-        return forward
-    along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[0])
-    if along[0] > math.cos(math.radians(ON_AXIS_DEG)):
-        return replace(forward, known_move=along_x)
 
-    time_s = forward.accel.time_s
-    values, other_axes = along[0] * forward.accel.values, []
-    for share, channel in zip(along[1:], axes[1:], strict=True):
-        if channel is not None and abs(share) > math.sin(math.radians(ON_AXIS_DEG)) / 2:
-            values = values + share * channel.at(time_s)
-            other_axes.append(channel)
+    main, main_index = replace(forward, known_move=forward.perturbation(settings)), 0
+    if left is not None:
+        left = replace(left, known_move=left.perturbation(settings))
+        if _is_stronger(left.known_move, main.known_move):
+            main, main_index = replace(left, axis_deg=90.0), 1
+    if main.known_move is None:
+        return main
+    signals = [forward, left, None if up is None else PlatformSignal("accelerometer", up, up)]
+    axes = [None if signal is None else signal.accel for signal in signals]
+    gained_m_s = _velocity_gained_m_s(axes, main.known_move)
+    if not gained_m_s.any():
+        return main
+    along = gained_m_s / math.copysign(float(np.linalg.norm(gained_m_s)), gained_m_s[main_index])
+    if along[main_index] > math.cos(math.radians(ON_AXIS_DEG)):
+        return main
+
+    values, other_axes = along[main_index] * main.accel.values, []
+    for index, signal in enumerate(signals):
+        is_used = (
+            index != main_index and abs(along[index]) > math.sin(math.radians(ON_AXIS_DEG)) / 2
+        )
+        if signal is not None and is_used:
+            values = values + along[index] * signal.accel.at(main.accel.time_s)
+            other_axes.append(signal.recorded)
     return replace(
-        forward,
-        accel=replace(forward.accel, values=values),
+        main,
+        accel=replace(main.accel, values=values),
         other_axes=tuple(other_axes),
-        heading_deg=math.degrees(math.atan2(abs(along[1]), along[0])),
+        axis_deg=math.degrees(math.atan2(along[1], along[0])),
+        known_move=None,
     )
 
 
-def _stronger_move(
-    along_x: Perturbation | None, left: Channel | None, settings: Settings
-) -> Perturbation | None:
-    """Choose between the move along x and any along y."""
-    if left is None:
-        return along_x
-    sideways = find_perturbation(left.time_s, left.values, settings)
+def _is_stronger(sideways: Perturbation | None, along_x: Perturbation | None) -> bool:
     # A footfall shakes the platform sideways too, but only a move has a braking to match.
-    if sideways is None or sideways.braking is None:
-        return along_x
-    if along_x is None or sideways.speed_m_s > along_x.speed_m_s:
-        return sideways
-    return along_x
+    if sideways is None:
+        return False
+    if along_x is None:
+        return sideways.braking is not None or sideways.speed_m_s > _MOST_SHAKE_M_S
+    if sideways.braking is None and along_x.braking is not None:
+        return False
+    return sideways.speed_m_s > along_x.speed_m_s
 
 
 def _velocity_gained_m_s(axes: list[Channel | None], moved: Perturbation) -> FloatArray:
@@ -192,9 +221,11 @@ def _velocity_gained_m_s(axes: list[Channel | None], moved: Perturbation) -> Flo
     return gained_m_s
 
 
-def forward_signal(recording: Recording, settings: Settings) -> PlatformSignal | None:
-    """The acceleration along x alone, as for a long recording whose moves may go any way."""
-    for order, (origin, name) in enumerate(PLATFORM_CHANNELS.items()):
+def axis_signal(
+    recording: Recording, channels: Mapping[Origin, str], settings: Settings
+) -> PlatformSignal | None:
+    """Give the acceleration along one axis, from the first of its `channels` that can give it."""
+    for order, (origin, name) in enumerate(channels.items()):
         channel = channel_of(recording, name)
         if channel is None:
             continue

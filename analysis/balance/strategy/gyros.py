@@ -1,11 +1,12 @@
 """From a trial's gyros to its strategy, each site's response, and their flaws."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.balance.channels import BODY_SITES, body_flags, grid, pitch_rates, verdict_legs
+from analysis.balance.mounting import body_sites, straightened
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import (
     PLATFORM_CHANNELS,
@@ -15,15 +16,20 @@ from analysis.balance.strategy.legs import LegMotion
 from analysis.balance.strategy.response import SiteResponse, back_peak, leg_peak, measure_site
 from analysis.balance.strategy.rules import Evidence, classify
 from analysis.balance.strategy.two_legs import reversed_site
+from analysis.balance.worn import Worn
+from analysis.body.feet import Swing
+from analysis.body.model import Body, BodyMotion
 from analysis.quality.channels import Channel, channel_flags, channel_of
 from analysis.quality.flags import Flag, Span
 from analysis.signals import median
+from daq.channels import imu_labels
 from daq.legs import Leg, pitch_label
 from daq.recording import FloatArray, Recording
 from daq.verdict import Strategy
 
 _SHORTEST_RESPONSE_S = 0.3
 _SETTLING_S = 0.25
+_LEAST_SHARE = 0.2
 _LONGEST_MOVE_S = 60.0
 _SLACK_S = 0.05
 """A recording cut to a round length ends a sample early, and its onset is only estimated."""
@@ -35,14 +41,23 @@ class Findings:
     sites: dict[str, SiteResponse] = field(default_factory=dict)
     strategy: Strategy | None = None
     evidence: Evidence | None = None
+    """None if there is no verdict. With it and no `strategy`, the feet stayed in place."""
     pitch_axes: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    first_swing: tuple[Leg, Swing] | None = None
+    motion: BodyMotion = field(default_factory=BodyMotion)
 
 
-def read_gyros(recording: Recording, moved: Perturbation, settings: Settings) -> Findings:
-    """Name the strategy from the pitch rates, measure each site's peak, and flag their flaws."""
-    findings = Findings()
+def read_gyros(
+    recording: Recording, moved: Perturbation, settings: Settings, worn: Worn | None = None
+) -> Findings:
+    """Name the strategy from the pitch rates, measure each site's peak, and flag their flaws.
+
+    With `worn`, pitch is about the axis that is square to the move, and the feet show the steps.
+    """
+    findings = Findings(pitch_axes=worn.pitch_axes if worn else {})
     before: dict[str, FloatArray] = {}
     after: dict[str, FloatArray] = {}
+    as_recorded, recording = recording, straightened(recording, findings.pitch_axes)
     gyros = pitch_rates(recording)
     for site, gyro in gyros.items():
         if moved.onset_s - gyro.time_s[0] < settings.min_baseline_s:
@@ -54,9 +69,9 @@ def read_gyros(recording: Recording, moved: Perturbation, settings: Settings) ->
     fast_s = np.inf
     if len(after) == len(BODY_SITES):
         length = min(len(rate) for rate in after.values())
-        fast_s = _judge(
-            findings, recording, [after[s][:length] for s in BODY_SITES], moved, settings
-        )
+        rates_deg_s = [after[site][:length] for site in BODY_SITES]
+        body = worn.body if worn else None
+        fast_s = _judge(findings, recording, rates_deg_s, body, moved, settings)
     swing_s = fast_s if findings.strategy == "step" else np.inf
 
     early_s = moved.pulse_s + settings.early_s
@@ -72,13 +87,26 @@ def read_gyros(recording: Recording, moved: Perturbation, settings: Settings) ->
         findings.flags += body_flags(site, before[site], rate, moved.speed_m_s, settings)
     for gyro in gyros.values():
         findings.flags += _gyro_flags(gyro, moved, swing_s, settings)
+    for gyro in _mixed_in(as_recorded, findings.pitch_axes):
+        flags = _gyro_flags(gyro, moved, swing_s, settings)
+        findings.flags += [flag for flag in flags if flag.name == "clipping"]
     return findings
+
+
+def _mixed_in(recording: Recording, pitch_axes: Mapping[str, Sequence[float]]) -> Iterator[Channel]:
+    """Give the axes that a straightened pitch rate is made of. The sum hides their clipping."""
+    for site in body_sites(recording.legs[:1]):
+        for label, share in zip(imu_labels(site)[3:], pitch_axes.get(site, ()), strict=False):
+            channel = channel_of(recording, label)
+            if channel is not None and abs(share) > _LEAST_SHARE:
+                yield channel
 
 
 def _judge(
     findings: Findings,
     recording: Recording,
     rates_deg_s: Sequence[FloatArray],
+    body: Body | None,
     moved: Perturbation,
     settings: Settings,
 ) -> float:
@@ -88,9 +116,10 @@ def _judge(
     # The evidence gives only a side that was recorded. `TrialResult` adds the operator's word.
     side = legs[0].side if legs[0].side_is_named else None
     leg, other_leg = LegMotion(ankle, thigh), None
+    follows_both_feet = body is not None and len(body.feet) == 2
     if len(legs) > 1:
         other_leg, faults = _other_leg(recording, legs, len(back), moved, settings)
-        if faults:
+        if faults and not follows_both_feet:
             findings.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
     site = reversed_site(leg, other_leg) if other_leg else None
     if site:
@@ -99,7 +128,7 @@ def _judge(
             "Check which way each of them faces"
         )
         findings.flags.append(Flag("reversed_sensor", message, invalidates=True))
-    findings.strategy, findings.evidence, fast_s, doubt = classify(
+    findings.strategy, findings.evidence, fast_s, doubt, findings.first_swing = classify(
         leg,
         back,
         moved.pulse_s,
@@ -107,13 +136,15 @@ def _judge(
         fall=moved.fall_sign,
         side=side,
         other_leg=other_leg,
+        body=body,
+        is_fore_aft=moved.is_fore_aft,
     )
     if findings.evidence.steps == 1 and _may_hide_a_step(recording, len(back), moved, settings):
         findings.evidence = replace(findings.evidence, steps=None)
         message = f"steps were not counted, as a gyro ends {len(back) / GRID_HZ:.2f} s after onset"
         findings.flags.append(Flag("cut_short", message))
     lean_deg = findings.evidence.held_lean_deg
-    if findings.strategy != "step" and lean_deg > 2 * settings.lean_deg:
+    if findings.strategy != "step" and not follows_both_feet and lean_deg > 2 * settings.lean_deg:
         doubt = f"no step was found, but the leg stayed {lean_deg:.0f}° from where it began"
     if doubt:
         findings.flags.append(Flag("possible_step", doubt))

@@ -11,8 +11,10 @@ from typing import Literal
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ
-from daq.legs import OTHER_SIDE, Side
+from analysis.body.feet import Swing
+from daq.legs import OTHER_SIDE, Leg, Side
 from daq.recording import FloatArray
+from protocols.profile import Direction
 
 SteppingLeg = Side | Literal["instrumented", "other"]
 """The last two are the leg with the sensors and the one without, where no site names a side."""
@@ -20,6 +22,11 @@ SteppingLeg = Side | Literal["instrumented", "other"]
 REACTION = round(0.15 * GRID_HZ)
 """No foot leaves the floor sooner; until then the legs move only because the platform does."""
 
+LEVEL_M = 0.1
+"""Feet that are so near each other's progress, or a foot so near home, are level."""
+
+_AT_REST_S = 1.0
+"""After so long on both feet, balance is back, and a foot that joins the other is only tidying."""
 _SEGMENT_M = 0.42
 _TRUNK_SHARE = 0.68  # of the mass, with head and arms
 _TRUNK_CENTRE_M = 0.31
@@ -37,6 +44,8 @@ class Stepping:
     """Of the first step, as a sample."""
     doubt: str | None = None
     """Why there may have been a step, though none was found."""
+    first_swing: tuple[Leg, Swing] | None = None
+    """The first step's path, if its foot was followed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +97,40 @@ class LegMotion:
         if way < 0 or tipping.max(initial=0.0) < 0.15 * swinging[top]:
             return turn
         return first + int(np.flatnonzero(tipping >= 0.75 * tipping.max())[-1])
+
+
+def is_recovery(
+    before_m: complex, after_m: complex, other_m: complex, rested_s: float | None
+) -> bool:
+    """Tell a step that catches the body from one that goes home, or tidies the stance.
+
+    Each place counts from where that foot first stood. `rested_s` is the time since the last
+    step landed, or None for the first.
+    """
+    if before_m:
+        outward = before_m / abs(before_m)
+        along_m = after_m / outward
+        comes_back = abs(after_m) < abs(before_m) or along_m.real < 0
+        if comes_back and along_m.real > -LEVEL_M and abs(along_m.imag) < LEVEL_M:
+            return False
+    is_late = rested_s is not None and rested_s > _AT_REST_S
+    return not (is_late and abs(after_m - other_m) < LEVEL_M)
+
+
+def counted_sentence(
+    side: Side | None, lift_off: int, length_m: float, direction: Direction, steps: int
+) -> str:
+    """Describe the first of several counted steps."""
+    where = f"to the {direction}" if direction in ("left", "right") else direction
+    sentence = (
+        f"The {side} foot left the floor at {lift_off / GRID_HZ:.2f} s, and went about "
+        f"{100 * length_m:.0f} cm {where}."
+    )
+    if steps == 2:
+        return f"{sentence} 1 more step followed."
+    if steps > 2:
+        return f"{sentence} {steps - 1} more steps followed."
+    return sentence
 
 
 def side_of(stepping_leg: SteppingLeg | None, sensor_side: Side | None) -> SteppingLeg | None:

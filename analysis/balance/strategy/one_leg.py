@@ -3,7 +3,7 @@
 A knee bends just as fast while its foot stays. Only in a swing does the foot overtake the hip.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -103,25 +103,53 @@ def _after_a_swing(
     leg: LegMotion, weight_m: FloatArray, swing: _Swing, score: float, settings: Settings
 ) -> Stepping:
     """This leg stepped, but the other may have gone first."""
-    lift, at = swing.lift_off, f"{swing.lift_off / GRID_HZ:.2f} s"
-    outside_s = float(np.sum(np.abs(weight_m[:lift]) > settings.reach_m)) / GRID_HZ
-    gave_deg_s, _ = _late_bend(leg, lift - _ONE_STEP)
-    behind = abs(float(weight_m[lift])) / _LEFT_BEHIND_M
-    second = max(outside_s / _OUTSIDE_S, gave_deg_s / settings.knee_deg_s, behind)
-    if second > 1.15:
+    lift = swing.lift_off
+    gone_m = weight_m[: lift + 1]
+    speed_m_s = (gone_m - np.append(np.zeros(_LAG), gone_m)[: lift + 1]) * GRID_HZ / _LAG
+    first = who_went_first(np.abs(gone_m), np.abs(gone_m + speed_m_s / 3), GRID_HZ, settings)
+    if first.leg == "instrumented":
+        return replace(first, score=score, lift_off=lift)
+    return replace(first, score=score)
+
+
+def who_went_first(
+    gone_m: FloatArray, bound_for_m: FloatArray, rate_hz: float, settings: Settings
+) -> Stepping:
+    """Tell whether the leg with the sensors took the first step, from onset to its lift-off.
+
+    Args:
+        gone_m: How far the centre of mass has gone.
+        bound_for_m: The same for the extrapolated centre of mass.
+        rate_hz: Of both.
+        settings: With the reach of the feet.
+    """
+    at = f"{(len(gone_m) - 1) / rate_hz:.2f} s"
+    outside_s = float(np.sum(bound_for_m > settings.reach_m)) / rate_hz
+    behind_m = float(gone_m[-1])
+    LOG.append(
+        (
+            len(gone_m) / rate_hz,
+            outside_s,
+            behind_m,
+            float(bound_for_m[-1]),
+            float(np.sum(gone_m > settings.reach_m)) / rate_hz,
+        )
+    )
+    if outside_s > 0.7 and behind_m > 0.3:
         sentence = (
             f"The leg with the sensors carried the body before it swung at {at}, so the other "
             "leg stepped first."
         )
-        return Stepping(score, sentence, "other")
-    if second > 0.85:
+        return Stepping(1, sentence, "other")
+    if outside_s > 0.4 or behind_m > 0.2:
         sentence = (
             f"The leg with the sensors swung at {at}. It cannot tell if the other went first."
         )
-        return Stepping(score, sentence)
-    way = "forward" if swing.way > 0 else "backward"
-    sentence = f"The leg with the sensors left the floor at {at}, and swung {way}."
-    return Stepping(score, sentence, "instrumented", lift_off=lift)
+        return Stepping(1, sentence)
+    return Stepping(1, f"The leg with the sensors left the floor first, at {at}.", "instrumented")
+
+
+LOG = []
 
 
 def _by_the_knee(leg: LegMotion, in_place: Stepping, settings: Settings) -> Stepping:

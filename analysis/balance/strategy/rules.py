@@ -10,16 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
+from analysis.balance.strategy.foot_paths import steps_of_feet, steps_of_one_foot
 from analysis.balance.strategy.legs import LegMotion, Stepping, SteppingLeg, side_of, turned_deg
 from analysis.balance.strategy.one_leg import LegSigns, find_step, read_leg
 from analysis.balance.strategy.response import back_peak, leg_peak
 from analysis.balance.strategy.two_legs import count_steps
-from daq.legs import OTHER_SIDE, Side
+from analysis.body.feet import Swing
+from analysis.body.model import Body
+from daq.legs import OTHER_SIDE, Leg, Side
 from daq.recording import FloatArray
 from daq.verdict import Strategy
 
 _LEAST_TURN_DEG = 1.0
 """With less, the hip's share would be one of sway."""
+_STAYED = "The feet stayed in place. Only a forward or backward move has an ankle or hip strategy."
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,18 @@ class Evidence:
     """The share by which the deciding measure would have to change for another verdict."""
     near: Strategy | None = None
     """That other verdict, if the margin is so small that a person should look."""
+    is_near: bool = False
+    """Whether the margin is so small. Feet that stay in a sideways move have no name for `near`."""
 
 
 class Classification(NamedTuple):
-    strategy: Strategy
+    strategy: Strategy | None
+    """None if the feet stayed in a move that was not forward or backward."""
     evidence: Evidence
     fast_from_s: float
     """From when a step or a knee bend hides the platform's own push. Infinite if neither came."""
     doubt: str | None
+    first_swing: tuple[Leg, Swing] | None
 
 
 class _InPlace(NamedTuple):
@@ -79,18 +87,31 @@ def classify(
     fall: int = 1,
     side: Side | None = None,
     other_leg: LegMotion | None = None,
+    body: Body | None = None,
+    is_fore_aft: bool = True,
 ) -> Classification:
     """Look for a step by either leg, then for how much the hip did.
 
     `fall` is 1 if the platform throws the body forward, and -1 if back. `side` is that of `leg`.
+    Where `body` follows the feet, their paths show the steps. The rates of a move that is not
+    `is_fore_aft` are in the plane of that move, and name no strategy but a step.
     """
     signs = read_leg(leg, back_deg_s, pulse_s, fall, settings)
-    stepping = _stepping(leg, other_leg, side, back_deg_s, signs, fall, settings)
+    if body is not None and len(body.feet) == 2:
+        stepping = steps_of_feet(body, settings)
+    else:
+        stepping = _stepping(
+            leg, other_leg, back_deg_s, signs, fall, settings, side=side, body=body
+        )
     early = slice(round((pulse_s + settings.early_s) * GRID_HZ))
-    body = _in_place(
+    in_place = _in_place(
         *(fall * rate[early] for rate in (leg.shank_deg_s, leg.thigh_deg_s, back_deg_s))
     )
-    strategy, sentence, margins = _feet_in_place(body, settings)
+    strategy: Strategy | None = None
+    sentence, margins = _STAYED, dict[Strategy | None, float]()
+    if is_fore_aft:
+        strategy, sentence, neighbours = _feet_in_place(in_place, settings)
+        margins.update(neighbours.items())
     if stepping.score >= 1:
         strategy, sentence, margins = "step", stepping.sentence, {strategy: 1 - 1 / stepping.score}
     else:
@@ -107,19 +128,21 @@ def classify(
         thigh_max_deg_s=float(np.abs(leg.thigh_deg_s).max()),
         held_lean_deg=signs.held_lean_deg,
         roll_deg=signs.roll_deg,
-        hip_bend_deg=body.bend_deg,
-        turn_ratio=body.turn_ratio,
-        peak_ratio=body.peak_ratio,
-        counter_turn_deg_s=body.counter_deg_s,
-        thigh_follows_back=body.thigh_follows_back,
+        hip_bend_deg=in_place.bend_deg,
+        turn_ratio=in_place.turn_ratio,
+        peak_ratio=in_place.peak_ratio,
+        counter_turn_deg_s=in_place.counter_deg_s,
+        thigh_follows_back=in_place.thigh_follows_back,
         steps=stepping.steps,
         step_onset_ms=_ms(stepping.lift_off),
-        hip_index=None if strategy == "step" else body.hip_index,
+        hip_index=None if strategy in (None, "step") else in_place.hip_index,
         margin=margins[nearest],
         near=nearest if margins[nearest] < settings.near_share else None,
+        is_near=margins[nearest] < settings.near_share,
     )
     starts = (start / GRID_HZ for start in (signs.fast_from, swing) if start is not None)
-    return Classification(strategy, evidence, min(starts, default=np.inf), stepping.doubt)
+    fast_from_s = min(starts, default=np.inf)
+    return Classification(strategy, evidence, fast_from_s, stepping.doubt, stepping.first_swing)
 
 
 def _ms(sample: int | None) -> float | None:
@@ -129,19 +152,22 @@ def _ms(sample: int | None) -> float | None:
 def _stepping(
     leg: LegMotion,
     other_leg: LegMotion | None,
-    side: Side | None,
     back_deg_s: FloatArray,
     signs: LegSigns,
     fall: int,
     settings: Settings,
+    *,
+    side: Side | None,
+    body: Body | None,
 ) -> Stepping:
+    """Find the steps from the legs' rates, and from the main leg's foot if only that is followed."""
     alone = find_step(leg, back_deg_s, signs, settings)
-    if side is None:
-        return alone
-    if other_leg is None:
+    if side is None or other_leg is None:
+        if body is not None and body.legs[0] in body.feet:
+            alone = steps_of_one_foot(body, alone, settings)
         return replace(alone, leg=side_of(alone.leg, side))
     counted = count_steps({side: leg, OTHER_SIDE[side]: other_leg}, fall, settings)
-    if not counted.steps and alone.leg == "instrumented" and signs.fast >= 1:
+    if not counted.steps and min(signs.swing.score, signs.fast) >= 1:
         sentence = "Both legs swung together, as in a hop, so no steps were counted."
         return replace(alone, leg=None, sentence=sentence)
     if not counted.steps and alone.score >= 1 and max(signs.rolled, signs.swing.score) >= 1:

@@ -10,9 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import REACTION, LegMotion, Stepping, heading_m
+from analysis.balance.strategy.legs import (
+    LEVEL_M,
+    REACTION,
+    LegMotion,
+    Stepping,
+    counted_sentence,
+    heading_m,
+    is_recovery,
+)
 from analysis.signals import low_pass, rms, runs
 from daq.legs import Side
+from protocols.profile import Direction
 
 _SMOOTH_HZ = 10.0
 """Takes out the shudder of a landing."""
@@ -21,9 +30,6 @@ _SHANK_DEG_S = 20.0
 _KNEE_LAG = round(0.1 * GRID_HZ)
 """In a short step the thigh carries the foot, and the shank follows."""
 _ONE_SWING = round(0.6 * GRID_HZ)
-_AT_REST = round(1.0 * GRID_HZ)
-"""After so long on both feet, balance is back, and a foot that joins the other is only tidying."""
-_LEVEL_M = 0.1
 _PUSHED_DEG_S = 3.0
 """RMS. Quiet standing stays below it."""
 
@@ -46,9 +52,8 @@ def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -
         before_m = feet_m[move.side]
         after_m = before_m + move.length_m
         other_m = sum(feet_m.values()) - before_m
-        homeward = before_m * move.length_m < 0 and after_m * np.sign(before_m) > -_LEVEL_M
-        tidying = steps and move.lift_off - steps[-1].landing > _AT_REST
-        counts = not (homeward or (tidying and abs(after_m - other_m) < _LEVEL_M))
+        rested_s = (move.lift_off - steps[-1].landing) / GRID_HZ if steps else None
+        counts = is_recovery(before_m, after_m, other_m, rested_s)
         if move.score >= 1:
             feet_m[move.side] = after_m
             if counts:
@@ -58,15 +63,9 @@ def count_steps(legs: Mapping[Side, LegMotion], fall: int, settings: Settings) -
     if not steps:
         return Stepping(best, steps=0)
     first = steps[0]
-    sentence = (
-        f"The {first.side} foot left the floor at {first.lift_off / GRID_HZ:.2f} s, and went about "
-        f"{100 * abs(first.length_m):.0f} cm {'forward' if first.length_m > 0 else 'backward'}."
-    )
-    more = len(steps) - 1
-    if more == 1:
-        sentence += " 1 more step followed."
-    elif more > 1:
-        sentence += f" {more} more steps followed."
+    direction: Direction = "forward" if first.length_m > 0 else "backward"
+    length_m = abs(first.length_m)
+    sentence = counted_sentence(first.side, first.lift_off, length_m, direction, len(steps))
     return Stepping(best, sentence, first.side, len(steps), first.lift_off)
 
 
@@ -91,7 +90,7 @@ def _swings(moves: Iterable[_Move]) -> list[_Move]:
         if last and _is_part_of(last, move):
             net_m = last.length_m + move.length_m
             main = last if net_m * last.length_m > 0 else move
-            if main is last or (move.score >= 1 and abs(net_m) > _LEVEL_M):
+            if main is last or (move.score >= 1 and abs(net_m) > LEVEL_M):
                 swings[swings.index(last)] = main._replace(length_m=net_m, landing=move.landing)
         else:
             swings.append(move)
@@ -99,7 +98,7 @@ def _swings(moves: Iterable[_Move]) -> list[_Move]:
 
 
 def _is_part_of(swing: _Move, move: _Move) -> bool:
-    strides_on = move.length_m * np.sign(swing.length_m) > 2 * _LEVEL_M and move.score >= 1
+    strides_on = move.length_m * np.sign(swing.length_m) > 2 * LEVEL_M and move.score >= 1
     soon = move.lift_off - swing.lift_off < (_ONE_SWING / 2 if strides_on else _ONE_SWING)
     return move.side == swing.side and soon
 
