@@ -150,7 +150,7 @@ class Facing:
     """Which way a trial's sensors faced."""
 
     headings_rad: dict[str, float] = field(default_factory=dict)
-    """By site, the angle at which it sees the person's forward. A site that is absent is unknown."""
+    """By site, the angle at which it sees the person's forward, wherever that is known."""
     stance_deg: float = 0.0
     """What to add to the move's heading, as a calibration showed the person to stand turned."""
     flags: list[Flag] = field(default_factory=list)

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.balance.channels import verdict_legs
 from analysis.balance.mounting import (
     FACES_BACKWARD_DEG,
+    MOST_TURN_DEG,
     SLIPPED_DEG,
     body_sites,
     find_facing,
@@ -26,19 +27,29 @@ from analysis.body.headings import (
     pushed_heading_rad,
 )
 from analysis.body.model import Body
-from analysis.body.segments import RATE_HZ, Segment, pitched_segment, track_segment, way_of
+from analysis.body.segments import (
+    RATE_HZ,
+    LevelArray,
+    Segment,
+    level,
+    pitched_segment,
+    track_segment,
+    way_of,
+)
 from analysis.quality.channels import Channel, channel_flags, channel_of
 from analysis.quality.flags import Flag
 from analysis.quality.inertial import judge_gyroscope
 from analysis.signals import median
 from daq.channels import imu_labels
 from daq.legs import Leg, pitch_label
-from daq.recording import FloatArray, Recording
+from daq.recording import GRAVITY_M_S2, FloatArray, Recording
 
 STRAIGHT_ENOUGH_DEG = 15.0
 """A pitch axis this far off reads 3% low. From here on, an oblique strap is corrected."""
 MOST_DELAY_S = 0.05
 """Between the platform's signal and the ankles that travel with it."""
+MOST_CREEP_DEG = 4.0
+"""Of a shank, in the second before the move."""
 
 _CALIBRATED_STRAIGHT_DEG = 3.0
 _LEAD_S = 1.0
@@ -76,12 +87,22 @@ def read_worn(
         return Worn(moved)
     segments = {site: sampler.segment(site) for site in body_sites(legs)}
     onset, way = sampler.onset, way_of(moved.heading_deg)
-    if any(flag.invalidates for flag in sampler.flags):
-        return Worn(moved, flags=sampler.flags)
+    refusal = _creep_flag(_with_velocity(segments, [leg.shank for leg in legs]), onset)
+    if refusal is not None:
+        return Worn(moved, flags=[refusal])
+    joints = find_joints(segments, legs, onset)
+    # A sensor that agrees with its neighbour is sound, however hard the response shook it.
+    agreeing = {site for joint in joints for site in (joint.lower, joint.upper)}
+    notes = [f for site in segments if site not in agreeing for f in sampler.gyroscope_flags(site)]
+    if any(flag.invalidates for flag in notes):
+        return Worn(moved, flags=notes)
+    if sampler.gains:
+        segments = {site: sampler.segment(site) for site in segments}
+        joints = find_joints(segments, legs, onset)
 
     floor_m_s = sampler.floor_m_s(platform)
     felt = feel_floor(_with_velocity(segments, [leg.shank for leg in legs]), floor_m_s, onset)
-    refusal = _floor_flag(felt, segments, legs, floor_m_s, onset)
+    refusal = _floor_flag(felt, segments, legs, floor_m_s * way, onset)
     if refusal is not None:
         return Worn(moved, flags=[refusal])
     floor_m_s = _as_felt(floor_m_s, felt)
@@ -90,11 +111,10 @@ def read_worn(
     refusal = _reversed_flag(segments, by_floor_rad, way, onset)
     if refusal is not None:
         return Worn(moved, flags=[refusal])
-    joints = find_joints(segments, legs, onset)
     facing = find_facing(list(segments), recording.info, by_floor_rad, by_push_rad, joints)
     if any(flag.invalidates for flag in facing.flags):
         return Worn(moved, flags=facing.flags)
-    worn = Worn(moved, flags=[*sampler.flags, *facing.flags], floor_is_felt=felt.is_felt)
+    worn = Worn(moved, flags=[*notes, *facing.flags], floor_is_felt=felt.is_felt)
     if facing.stance_deg:
         worn.moved = moved.headed(moved.heading_deg + facing.stance_deg)
         way = way_of(worn.moved.heading_deg)
@@ -129,7 +149,6 @@ class _Sampler:
         self._recording, self._moved, self._settings = recording, moved, settings
         self._channels: dict[str, list[Channel | None]] = {}
         self._whole: dict[str, bool] = {}
-        self.flags: list[Flag] = []
         self.gains: dict[str, float] = {}
         """By site, the factor for a gyroscope that is not in its stated unit."""
         start_s = moved.onset_s - _LEAD_S
@@ -149,33 +168,37 @@ class _Sampler:
         return bool(pitch.time_s[-1] >= self._time_s[-1] - 2 * self._settings.max_gap_s)
 
     def segment(self, site: str) -> Segment:
-        """Integrate one sensor. Its gyroscope's median before onset is taken as zero."""
+        """Integrate one sensor."""
+        rates_deg_s, force_m_s2 = self._samples(site)
+        if self._of(site)[3] is None:
+            return pitched_segment(rates_deg_s[:, 1], self.onset)
+        rates_deg_s *= self.gains.get(site, 1.0)
+        alignment = self._recording.info.alignments.get(site)
+        return track_segment(rates_deg_s, force_m_s2, self.onset, alignment)
+
+    def gyroscope_flags(self, site: str) -> list[Flag]:
+        """Hold a gyroscope against gravity. A wrong unit has one reading, and goes in `gains`."""
+        rates_deg_s, force_m_s2 = self._samples(site)
+        if force_m_s2 is None or not self.can_follow(site):
+            return []
+        gyroscope = judge_gyroscope(self._time_s, force_m_s2, rates_deg_s)
+        if gyroscope.finding in ("agrees", "cannot_tell"):
+            return []
+        if gyroscope.gain.min() < 0:
+            return [_mirror_flag(site)]
+        self.gains[site] = float(gyroscope.gain[0])
+        return gyroscope.flags(f"the {site} gyroscope")
+
+    def _samples(self, site: str) -> tuple[FloatArray, FloatArray | None]:
+        """Give the rates less their median before onset, and the force if there are six axes."""
         accels, gyros = self._of(site)[:3], self._of(site)[3:]
         rates_deg_s = np.zeros((len(self._time_s), 3))
         for axis, gyro in enumerate(gyros):
             if gyro is not None:
                 rates_deg_s[:, axis] = self._means(gyro) - self._resting_level(gyro)
-        if gyros[0] is None:
-            return pitched_segment(rates_deg_s[:, 1], self.onset)
-        columns = [self._means(accel) for accel in accels if accel is not None]
-        force_m_s2 = None
-        if len(columns) == 3 and gyros[2] is not None:
-            force_m_s2 = np.column_stack(columns)
-            rates_deg_s *= self._gain(site, force_m_s2, rates_deg_s)
-        alignment = self._recording.info.alignments.get(site)
-        return track_segment(rates_deg_s, force_m_s2, self.onset, alignment)
-
-    def _gain(self, site: str, force_m_s2: FloatArray, rates_deg_s: FloatArray) -> float:
-        """Hold a gyroscope against gravity. A wrong unit has one reading, but a wrong sign has two."""
-        gyroscope = judge_gyroscope(self._time_s, force_m_s2, rates_deg_s)
-        if gyroscope.finding in ("agrees", "cannot_tell") or not self.can_follow(site):
-            return 1.0
-        if gyroscope.gain.min() < 0:
-            self.flags.append(_mirror_flag(site))
-            return 1.0
-        self.flags += gyroscope.flags(f"the {site} gyroscope")
-        self.gains[site] = float(gyroscope.gain[0])
-        return self.gains[site]
+        if any(channel is None for channel in self._of(site)):
+            return rates_deg_s, None
+        return rates_deg_s, np.column_stack([self._means(accel) for accel in accels if accel])
 
     def floor_m_s(self, platform: Channel) -> FloatArray:
         """Give the platform's speed, positive along its move."""
@@ -225,11 +248,27 @@ def _with_velocity(segments: Mapping[str, Segment], sites: Sequence[str]) -> dic
     return {site: segments[site] for site in sites if segments[site].velocity_m_s is not None}
 
 
+def _creep_flag(shanks: Mapping[str, Segment], onset: int) -> Flag | None:
+    """Catch a steady turn before the move, which a gyroscope alone takes for its own offset."""
+    quarter = onset // 4
+    if onset < _LEAD_S * RATE_HZ / 2:
+        return None
+    for site, shank in shanks.items():
+        assert shank.velocity_m_s is not None
+        marks_m_s = level(shank.velocity_m_s[[0, quarter, onset - quarter, onset]])
+        first_m_s2, _, last_m_s2 = np.diff(marks_m_s) * RATE_HZ / quarter
+        tilt_deg = math.degrees(abs(last_m_s2 - first_m_s2) / GRAVITY_M_S2)
+        if tilt_deg > MOST_CREEP_DEG:
+            message = f"the {site} sensor was still tilting before onset, by {tilt_deg:.0f}°"
+            return Flag("restless_baseline", message, invalidates=True)
+    return None
+
+
 def _floor_flag(
     felt: FeltFloor,
     segments: Mapping[str, Segment],
     legs: Sequence[Leg],
-    floor_m_s: FloatArray,
+    floor_m_s: LevelArray,
     onset: int,
 ) -> Flag | None:
     """Say why the floor's push is not where the ankles should have felt it."""
@@ -244,10 +283,11 @@ def _floor_flag(
     if felt.is_felt:
         return None
     for leg in legs:
-        shank, thigh = (_with_velocity(segments, [site]) for site in leg.sites)
-        if not shank or not thigh or feel_floor(shank, floor_m_s, onset).is_felt:
+        shank, thigh = segments[leg.shank], segments[leg.thigh]
+        if shank.velocity_m_s is None or floor_heading_rad(shank, floor_m_s, onset) is not None:
             continue
-        if feel_floor(thigh, floor_m_s, onset).is_felt:
+        heading_rad = floor_heading_rad(thigh, floor_m_s, onset)
+        if heading_rad is not None and degrees_off(heading_rad) < MOST_TURN_DEG:
             message = (
                 f"the {leg.thigh} sensor travelled with the floor, and the {leg.shank} sensor did "
                 "not. Check whether they are swapped"

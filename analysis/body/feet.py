@@ -40,8 +40,10 @@ _AGREEMENTS_M_S = (0.3, 0.15, 0.08, 0.06, 0.06)
 """In each pass of the fit, a sample must lie this near the drift to count."""
 
 _MOVING_M_S = 0.1
-_LIFT_SHARE, _CONTACT_SHARE = 0.25, 0.12
+_LIFT_SHARE, _CONTACT_SHARE = 0.25, 0.2
 """Of the swing's top speed. The ankle starts before the toes, since the heel rises first."""
+_TRAVEL_SHARE = 0.1
+"""Slower than this share, the ankle only rocks over a foot that stands."""
 _FALTER_SAMPLES = 6
 """A foot that pauses no longer than this has not landed."""
 _HEEL_RISE_SLOPE = 1.2
@@ -156,6 +158,7 @@ def _swing(path_m: FloatArray, speed_m_s: FloatArray, start: int, stop: int) -> 
     by_heel_m = _HEEL_RISE_SLOPE * gone_m[:, 2]
     by_heel_m = np.clip(gone_m[:, 0], np.minimum(by_heel_m, 0), np.maximum(by_heel_m, 0))
     reach_m = float(np.abs(level(gone_m) - by_heel_m).max())
-    travel_m = complex(level(gone_m[-1]))
+    first, last = np.flatnonzero(speeds_m_s >= _TRAVEL_SHARE * top_m_s)[[0, -1]]
+    travel_m = complex(level(path_m[start + last] - path_m[max(start + first - 1, 0)]))
     has_landed = stop < len(speed_m_s)
     return Swing(lift_off, min(contact, len(path_m) - 1), travel_m, reach_m, top_m_s, has_landed)

@@ -33,6 +33,7 @@ _BEFORE, _FEET_PLANTED = 30, 25
 _JOINT_FITS = ((200, 2), (60, 1))
 """How many samples are compared, and the order of the drift. Steps may blur the longer stretch."""
 _MOST_DELAY = 15
+_CLEARLY_BETTER = 0.3
 _PASSIVE_S = 0.12
 _LEAST_FELT_M_S = 0.08
 """A slower floor is lost in the sway of the ankles, and could not pass for a step either."""
@@ -75,6 +76,8 @@ def feel_floor(shanks: Mapping[str, Segment], floor_m_s: FloatArray, onset: int)
         shared[site] = views @ floor
         misfits += (np.abs(views) ** 2).sum(axis=1) - 2 * np.abs(shared[site]) + floor @ floor
     best = int(misfits.argmin())
+    if misfits[best] > _CLEARLY_BETTER * misfits[_MOST_DELAY]:
+        best = _MOST_DELAY  # a long, even push looks alike at any delay
     gains = [abs(products[best]) / (floor @ floor) for products in shared.values()]
     if min(gains) < 0.5 or misfits[best] > 0.5 * len(ankles) * (floor @ floor):
         return FeltFloor(False, 0, {})

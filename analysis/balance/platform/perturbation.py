@@ -73,7 +73,7 @@ class Perturbation:
 
     @property
     def is_fore_aft(self) -> bool:
-        """Whether it went forward or backward, the only moves that have ankle and hip strategies."""
+        """Whether it went forward or backward, as ankle and hip strategies need."""
         return not (self.is_sideways or self.is_diagonal)
 
     @property

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.balance.settings import GRID_HZ, Settings
-from analysis.balance.strategy.legs import REACTION, Stepping, counted_sentence, is_recovery
+from analysis.balance.strategy.legs import (
+    REACTION,
+    LegMotion,
+    Stepping,
+    counted_sentence,
+    is_recovery,
+)
 from analysis.balance.strategy.one_leg import who_went_first
 from analysis.body.feet import Swing
 from analysis.body.headings import hip_velocity, without_drift
@@ -27,6 +33,8 @@ In the smallest real steps they went 0.04 m, at 0.15 m/s.
 MOST_ROLL_RATIO = 2.0
 """A response with so much more roll than pitch was sideways."""
 
+_FIRST_STEP_M = 0.19
+"""A body that has gone further by lift-off may have had a step already."""
 _HOP_S = 0.08
 _LEG_M = 0.84
 _TO_GRID = round(GRID_HZ / RATE_HZ)
@@ -78,14 +86,14 @@ def _moves(body: Body, settings: Settings) -> Iterator[_Move]:
                 yield _Move(leg, swing, score)
 
 
-def steps_of_one_foot(body: Body, by_pitch: Stepping, settings: Settings) -> Stepping:
+def steps_of_one_foot(
+    body: Body, leg: LegMotion, by_pitch: Stepping, settings: Settings
+) -> Stepping:
     """Join the one followed foot's own steps with the signs that the other foot stepped."""
     followed = steps_of_feet(body, settings)
     if followed.lift_off is not None:
-        lift_off = body.onset + followed.lift_off // _TO_GRID
-        gone_m = np.abs(body.centre_shift_m[body.onset : lift_off + 1])
-        bound_for_m = np.abs(body.heading_for_m[body.onset : lift_off + 1])
-        first = who_went_first(gone_m, bound_for_m, RATE_HZ, settings)
+        gone_m = abs(body.centre_shift_m[body.sample_at(followed.lift_off)])
+        first = who_went_first(leg, followed.lift_off, gone_m / _FIRST_STEP_M, settings)
         if first.leg != "instrumented":
             return replace(first, score=followed.score)
         return replace(followed, leg="instrumented", steps=None, sentence=first.sentence)

@@ -121,7 +121,9 @@ def _judge(
         other_leg, faults = _other_leg(recording, legs, len(back), moved, settings)
         if faults and not follows_both_feet:
             findings.flags.append(Flag("one_leg", f"steps were not counted, as {faults[0]}"))
-    site = reversed_site(leg, other_leg) if other_leg else None
+    site = None
+    if other_leg and not follows_both_feet:  # with six axes, the joints have shown it already
+        site = reversed_site(leg, other_leg)
     if site:
         message = (
             f"the floor turned the two {site} sensors opposite ways, so one is reversed. "

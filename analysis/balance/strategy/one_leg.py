@@ -29,10 +29,17 @@ _KNEE_DEG = 15.0
 _UNSURE = 0.7
 """From this share of a limit, one leg cannot tell."""
 
-_OUTSIDE_S = 0.35
-"""A first step has begun by the time that the weight has been outside the feet for so long."""
-_LEFT_BEHIND_M = 0.38
-"""Only a trailing foot is so far behind the weight when it lifts."""
+_EARLIEST_STEP = round(0.3 * GRID_HZ)
+_TOO_SOON_FOR_TWO = round(0.52 * GRID_HZ)
+"""After real pushes, first steps began from 0.3 s, and second ones about 0.3 s after them."""
+_FIRST_STEP_M = 0.16
+"""A body whose pitch shows it further ahead at lift-off may have had a step already."""
+_LEFT_BEHIND = 2.1
+"""Only a trailing foot is this many times as far behind the weight when it lifts."""
+_LOADED_KNEE_DEG_S = 35.0
+"""Shank and thigh both turn this fast in a knee that gives under the whole weight."""
+_OWN_BEND = round(0.18 * GRID_HZ)
+"""A knee bends for its own swing no sooner before lift-off."""
 _FIRST_BEND = round(0.45 * GRID_HZ)
 """Both knees give way before this. Later, one bends because it takes the whole weight."""
 _FIRST_BEND_OVER = round(0.75 * GRID_HZ)
@@ -78,7 +85,8 @@ def find_step(leg: LegMotion, back: FloatArray, signs: LegSigns, settings: Setti
     swing, weight_m = signs.swing, leg.weight_m(back)
     score = max(signs.fast, signs.rolled, min(swing.score, swing.knee_deg / _KNEE_DEG))
     if score >= 1 and swing.score >= 1:
-        return _after_a_swing(leg, weight_m, swing, score, settings)
+        gone_share = abs(float(weight_m[swing.lift_off])) / _FIRST_STEP_M
+        return replace(who_went_first(leg, swing.lift_off, gone_share, settings), score=score)
     if score < 1:
         return _by_the_knee(leg, Stepping(score, steps=0), settings)
     if swing.score < _UNSURE:
@@ -99,57 +107,38 @@ def find_step(leg: LegMotion, back: FloatArray, signs: LegSigns, settings: Setti
     return Stepping(score, sentence, "other")
 
 
-def _after_a_swing(
-    leg: LegMotion, weight_m: FloatArray, swing: _Swing, score: float, settings: Settings
-) -> Stepping:
-    """This leg stepped, but the other may have gone first."""
-    lift = swing.lift_off
-    gone_m = weight_m[: lift + 1]
-    speed_m_s = (gone_m - np.append(np.zeros(_LAG), gone_m)[: lift + 1]) * GRID_HZ / _LAG
-    first = who_went_first(np.abs(gone_m), np.abs(gone_m + speed_m_s / 3), GRID_HZ, settings)
-    if first.leg == "instrumented":
-        return replace(first, score=score, lift_off=lift)
-    return replace(first, score=score)
-
-
 def who_went_first(
-    gone_m: FloatArray, bound_for_m: FloatArray, rate_hz: float, settings: Settings
+    leg: LegMotion, lift_off: int, gone_share: float, settings: Settings
 ) -> Stepping:
-    """Tell whether the leg with the sensors took the first step, from onset to its lift-off.
+    """Tell whether the other leg stepped before this one left the floor. The score is left at 1.
+
+    In a run of quick steps, the second looks much like a first. So this leg is named only if it
+    left too soon to be the second, or if nothing shows that it carried the body before.
 
     Args:
-        gone_m: How far the centre of mass has gone.
-        bound_for_m: The same for the extrapolated centre of mass.
-        rate_hz: Of both.
-        settings: With the reach of the feet.
+        leg: The one with the sensors.
+        lift_off: Its sample.
+        gone_share: How far the body had gone by then, as a share of the most for a first step.
+        settings: With the speed of a knee that takes the whole weight.
     """
-    at = f"{(len(gone_m) - 1) / rate_hz:.2f} s"
-    outside_s = float(np.sum(bound_for_m > settings.reach_m)) / rate_hz
-    behind_m = float(gone_m[-1])
-    LOG.append(
-        (
-            len(gone_m) / rate_hz,
-            outside_s,
-            behind_m,
-            float(bound_for_m[-1]),
-            float(np.sum(gone_m > settings.reach_m)) / rate_hz,
-        )
-    )
-    if outside_s > 0.7 and behind_m > 0.3:
-        sentence = (
-            f"The leg with the sensors carried the body before it swung at {at}, so the other "
-            "leg stepped first."
-        )
-        return Stepping(1, sentence, "other")
-    if outside_s > 0.4 or behind_m > 0.2:
-        sentence = (
-            f"The leg with the sensors swung at {at}. It cannot tell if the other went first."
-        )
-        return Stepping(1, sentence)
-    return Stepping(1, f"The leg with the sensors left the floor first, at {at}.", "instrumented")
-
-
-LOG = []
+    at = f"{lift_off / GRID_HZ:.2f} s"
+    gave_deg_s, _ = _late_bend(leg, lift_off - _ONE_STEP)
+    if lift_off >= _TOO_SOON_FOR_TWO:
+        if gone_share > _LEFT_BEHIND or gave_deg_s > 1.15 * settings.knee_deg_s:
+            sentence = (
+                f"The leg with the sensors carried the body before it swung at {at}, so the other "
+                "leg stepped first."
+            )
+            return Stepping(1, sentence, "other")
+        before = slice(max(lift_off - 2 * _ONE_STEP, _EARLIEST_STEP), lift_off - _OWN_BEND)
+        giving_deg_s = np.minimum(leg.shank_deg_s[before], -leg.thigh_deg_s[before])
+        if gone_share > 1 or giving_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
+            sentence = (
+                f"The leg with the sensors swung at {at}. It cannot tell if the other went first."
+            )
+            return Stepping(1, sentence)
+    sentence = f"The leg with the sensors left the floor first, at {at}."
+    return Stepping(1, sentence, "instrumented", lift_off=lift_off)
 
 
 def _by_the_knee(leg: LegMotion, in_place: Stepping, settings: Settings) -> Stepping:

@@ -160,11 +160,11 @@ def _stepping(
     side: Side | None,
     body: Body | None,
 ) -> Stepping:
-    """Find the steps from the legs' rates, and from the main leg's foot if only that is followed."""
+    """Find the steps from the legs' rates, and from the main leg's foot if it is followed."""
     alone = find_step(leg, back_deg_s, signs, settings)
     if side is None or other_leg is None:
         if body is not None and body.legs[0] in body.feet:
-            alone = steps_of_one_foot(body, alone, settings)
+            alone = steps_of_one_foot(body, leg, alone, settings)
         return replace(alone, leg=side_of(alone.leg, side))
     counted = count_steps({side: leg, OTHER_SIDE[side]: other_leg}, fall, settings)
     if not counted.steps and min(signs.swing.score, signs.fast) >= 1:

@@ -86,7 +86,7 @@ def test_a_platform_in_the_wrong_unit_gives_no_size_that_counts():
 @pytest.mark.parametrize("site", BODY)
 def test_the_response_names_a_sensor_that_is_turned_or_faces_backward(site, accel_m_s2):
     good = recorded(accel_m_s2)
-    assert refusal(all_turned(good, -60, [site])).startswith(f"the {site} sensor is turned")
+    assert refusal(all_turned(good, -70, [site])).startswith(f"the {site} sensor is turned")
     assert refusal(all_turned(good, 180, [site])).startswith(f"the {site} sensor faces backward")
 
 
@@ -127,9 +127,10 @@ def test_accelerometers_with_gravity_taken_out_refuse_nothing():
     assert analyze_trial(with_channels(recorded(), **linear)).strategy == "ankle"
 
 
-def test_a_sideways_step_is_never_feet_in_place():
+def test_one_leg_cannot_rule_out_a_sideways_step_by_the_other():
     stepped = with_roll(recorded(), 5, {"ankle_left": -0.76, "thigh_left": -0.21})
-    assert "ankle_left sensor moved sideways" in refusal(stepped)
+    result = analyze_trial(stepped)
+    assert (result.stepping_leg, result.step_direction) == ("left", "left")
     followed = with_roll(stepped, -4, {"ankle_right": 0.08, "thigh_right": 0.63, "back": 0.84})
     assert "hips moved sideways" in refusal(one_leg(followed))
 
@@ -140,14 +141,16 @@ def test_with_both_feet_watched_a_sideways_sway_is_no_step():
     assert analyze_trial(swayed).strategy == "ankle"
 
 
-@pytest.mark.parametrize(("degrees", "way"), [(45, "diagonally"), (-90, "sideways")])
-def test_a_move_off_the_axis_has_its_true_size_and_joins_no_series(degrees, way):
-    moved = all_turned(recorded(STRONG), degrees, [*BODY, "platform"])
-    assert f"the platform moved {way}" in refusal(moved)
-    result = analyze_series([replace(moved, info=trial_info(corrected_strategy="step"))])
-    true_m_s2 = analyze_trial(recorded(STRONG)).accel_measured_m_s2
-    assert result.trials[0].accel_measured_m_s2 == pytest.approx(true_m_s2, rel=0.01)
-    assert (result.trials[0].direction, result.series) == (None, ())
+@pytest.mark.parametrize(
+    ("degrees", "direction", "is_diagonal"), [(35, "backward", True), (-90, "right", False)]
+)
+def test_a_move_off_the_axis_has_its_true_size_and_heading(degrees, direction, is_diagonal):
+    straight = analyze_trial(recorded(STRONG))
+    result = analyze_trial(all_turned(recorded(STRONG), degrees, [*BODY, "platform"]))
+    assert result.accel_measured_m_s2 == pytest.approx(straight.accel_measured_m_s2, rel=0.01)
+    assert (result.direction, result.is_diagonal) == (direction, is_diagonal)
+    assert result.heading_deg % 360 == pytest.approx(180 - degrees, abs=2)
+    assert result.step_length_m == pytest.approx(straight.step_length_m, abs=0.01)
 
 
 @pytest.mark.parametrize("rotation_deg", [(0, 0, 20), (0, 17, 0)])
@@ -163,7 +166,8 @@ def test_a_sideways_move_in_a_long_file_is_listed():
     long = with_channels(long, platform_acc_y_m_s2=platform(long.streams[0].time_s - 10, 3.0))
     first, second = map(analyze_trial, cut_trials(long))
     assert first.strategy == "ankle"
-    assert "moved sideways" in second.reason
+    assert second.direction == "right"
+    assert "a sideways move needs all six axes" in second.reason
 
 
 def test_the_operators_verdict_counts_without_the_bodys_measures():

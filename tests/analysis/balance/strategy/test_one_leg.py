@@ -70,3 +70,12 @@ def test_a_step_home_before_the_move_does_not_shift_the_zero():
     result, _ = judged(restless)
     assert result.stepped is False
     assert result.evidence.held_lean_deg < 4
+
+
+@pytest.mark.parametrize("lift_s", [0.3, 0.4, 0.55, 0.77])
+@pytest.mark.parametrize("later_s", [0.25, 0.3, 0.4])
+@pytest.mark.parametrize("size", [0.6, 1.0])
+def test_a_leg_that_follows_at_once_is_never_credited(lift_s, later_s, size):
+    result, found = judged(lambda t: planted(t, lift_s, size) + swing(t, lift_s + later_s))
+    assert found in (("step", "other"), ("step", None))
+    assert result.step_onset_ms is None

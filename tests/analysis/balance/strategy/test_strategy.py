@@ -153,7 +153,9 @@ def test_persons_of_the_mock_that_were_not_used_for_tuning():
     assert {truth.strategy for truth, *_ in trials} == {"ankle", "mixed", "hip", "step"}
     assert min(one["step"], both["step"]) >= 0.98
     assert min(one["strategy"], both["strategy"]) >= 0.90
-    assert min(one["leg"], both["leg"], both["count"]) >= 0.95
+    assert min(both["leg"], both["count"]) >= 0.95
+    assert one["wrong leg"] == 0
+    assert one["leg"] >= 0.65, "one leg names none where a quick second step would look the same"
     assert max(one["lift-off ms"], both["lift-off ms"]) <= 80
 
 
