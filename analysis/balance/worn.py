@@ -20,6 +20,7 @@ from analysis.balance.settings import Settings
 from analysis.body.feet import Foot, track_foot
 from analysis.body.headings import (
     FeltFloor,
+    Joint,
     degrees_off,
     feel_floor,
     find_joints,
@@ -85,36 +86,24 @@ def read_worn(
     legs = [leg for leg in verdict_legs(recording) if all(map(sampler.covers, leg.sites))]
     if not sampler.covers("back") or recording.legs[0] not in legs:
         return Worn(moved)
-    segments = {site: sampler.segment(site) for site in body_sites(legs)}
     onset, way = sampler.onset, way_of(moved.heading_deg)
-    refusal = _creep_flag(_with_velocity(segments, [leg.shank for leg in legs]), onset)
-    if refusal is not None:
-        return Worn(moved, flags=[refusal])
-    joints = find_joints(segments, legs, onset)
-    # A sensor that agrees with its neighbour is sound, however hard the response shook it.
-    agreeing = {site for joint in joints for site in (joint.lower, joint.upper)}
-    notes = [f for site in segments if site not in agreeing for f in sampler.gyroscope_flags(site)]
-    if any(flag.invalidates for flag in notes):
-        return Worn(moved, flags=notes)
-    if sampler.gains:
-        segments = {site: sampler.segment(site) for site in segments}
-        joints = find_joints(segments, legs, onset)
+    segments, joints, flags = _checked_segments(sampler, legs)
+    if any(flag.invalidates for flag in flags):
+        return Worn(moved, flags=flags)
 
     floor_m_s = sampler.floor_m_s(platform)
     felt = feel_floor(_with_velocity(segments, [leg.shank for leg in legs]), floor_m_s, onset)
-    refusal = _floor_flag(felt, segments, legs, floor_m_s * way, onset)
-    if refusal is not None:
-        return Worn(moved, flags=[refusal])
+    refusal = _floor_flag(felt, segments, legs, _along(floor_m_s, way), onset)
     floor_m_s = _as_felt(floor_m_s, felt)
-
     by_floor_rad, by_push_rad = _shank_headings(segments, legs, floor_m_s, way, onset)
-    refusal = _reversed_flag(segments, by_floor_rad, way, onset)
+    refusal = refusal or _reversed_flag(segments, by_floor_rad, way, onset)
     if refusal is not None:
         return Worn(moved, flags=[refusal])
     facing = find_facing(list(segments), recording.info, by_floor_rad, by_push_rad, joints)
     if any(flag.invalidates for flag in facing.flags):
         return Worn(moved, flags=facing.flags)
-    worn = Worn(moved, flags=[*notes, *facing.flags], floor_is_felt=felt.is_felt)
+
+    worn = Worn(moved, flags=[*flags, *facing.flags], floor_is_felt=felt.is_felt)
     if facing.stance_deg:
         worn.moved = moved.headed(moved.heading_deg + facing.stance_deg)
         way = way_of(worn.moved.heading_deg)
@@ -244,6 +233,32 @@ class _Sampler:
         return median(channel.at(from_s + (onset_s - from_s) * _REST_SHARES))
 
 
+def _checked_segments(
+    sampler: _Sampler, legs: Sequence[Leg]
+) -> tuple[dict[str, Segment], list[Joint], list[Flag]]:
+    """Integrate the sensors, tie them together at the joints, and check their gyroscopes."""
+    onset = sampler.onset
+    segments = {site: sampler.segment(site) for site in body_sites(legs)}
+    refusal = _creep_flag(_with_velocity(segments, [leg.shank for leg in legs]), onset)
+    if refusal is not None:
+        return segments, [], [refusal]
+    joints = find_joints(segments, legs, onset)
+    # A sensor that agrees with its neighbour is sound, however hard the response shook it.
+    agreeing = {site for joint in joints for site in (joint.lower, joint.upper)}
+    flags = []
+    for site in segments:
+        if site not in agreeing:
+            flags += sampler.gyroscope_flags(site)
+    if sampler.gains:
+        segments = {site: sampler.segment(site) for site in segments}
+        joints = find_joints(segments, legs, onset)
+    return segments, joints, flags
+
+
+def _along(speed_m_s: FloatArray, way: complex) -> LevelArray:
+    return np.asarray(speed_m_s * way, dtype=np.complex128)
+
+
 def _with_velocity(segments: Mapping[str, Segment], sites: Sequence[str]) -> dict[str, Segment]:
     return {site: segments[site] for site in sites if segments[site].velocity_m_s is not None}
 
@@ -311,15 +326,16 @@ def _shank_headings(
     onset: int,
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Find which way the shanks face: by their travel, or else by the way that they tipped."""
-    by_floor_rad, by_push_rad = {}, {}
+    by_floor_rad: dict[str, float] = {}
+    by_push_rad: dict[str, float] = {}
     for leg in legs:
         shank = segments[leg.shank]
-        if shank.velocity_m_s is None:
-            heading_rad, into = pushed_heading_rad(shank, way, onset), by_push_rad
-        else:
-            heading_rad, into = floor_heading_rad(shank, floor_m_s * way, onset), by_floor_rad
-        if heading_rad is not None:
-            into[leg.shank] = heading_rad
+        travelled_rad = floor_heading_rad(shank, _along(floor_m_s, way), onset)
+        tipped_rad = pushed_heading_rad(shank, way, onset)
+        if travelled_rad is not None:
+            by_floor_rad[leg.shank] = travelled_rad
+        elif tipped_rad is not None and shank.velocity_m_s is None:
+            by_push_rad[leg.shank] = tipped_rad
     return by_floor_rad, by_push_rad
 
 

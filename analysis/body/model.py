@@ -191,7 +191,7 @@ class Body:
         """Each leg's joints, from the middle of the pelvis."""
         back = self.segments["back"]
         left = np.cross(back.axis, back.front)
-        joints_m = {}
+        joints_m: dict[str, FloatArray] = {}
         for leg in self.legs:
             side = _side(leg)
             hip_m = _OUTWARD[side] * _HALF_HIPS * self._size_m * left

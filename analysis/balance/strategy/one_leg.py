@@ -29,16 +29,17 @@ _KNEE_DEG = 15.0
 _UNSURE = 0.7
 """From this share of a limit, one leg cannot tell."""
 
-_EARLIEST_STEP = round(0.3 * GRID_HZ)
+_EARLIEST_LOAD = round(0.39 * GRID_HZ)
+"""Before this, a knee bends because both knees give way."""
 _TOO_SOON_FOR_TWO = round(0.52 * GRID_HZ)
 """After real pushes, first steps began from 0.3 s, and second ones about 0.3 s after them."""
 _FIRST_STEP_M = 0.16
 """A body whose pitch shows it further ahead at lift-off may have had a step already."""
 _LEFT_BEHIND = 2.1
 """Only a trailing foot is this many times as far behind the weight when it lifts."""
-_LOADED_KNEE_DEG_S = 35.0
+_LOADED_KNEE_DEG_S = 22.0
 """Shank and thigh both turn this fast in a knee that gives under the whole weight."""
-_OWN_BEND = round(0.18 * GRID_HZ)
+_OWN_BEND = round(0.15 * GRID_HZ)
 """A knee bends for its own swing no sooner before lift-off."""
 _FIRST_BEND = round(0.45 * GRID_HZ)
 """Both knees give way before this. Later, one bends because it takes the whole weight."""
@@ -130,7 +131,7 @@ def who_went_first(
                 "leg stepped first."
             )
             return Stepping(1, sentence, "other")
-        before = slice(max(lift_off - 2 * _ONE_STEP, _EARLIEST_STEP), lift_off - _OWN_BEND)
+        before = slice(max(lift_off - 2 * _ONE_STEP, _EARLIEST_LOAD), lift_off - _OWN_BEND)
         giving_deg_s = np.minimum(leg.shank_deg_s[before], -leg.thigh_deg_s[before])
         if gone_share > 1 or giving_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
             sentence = (
