@@ -39,7 +39,7 @@ _LEFT_BEHIND = 2.1
 """Only a trailing foot is this many times as far behind the weight when it lifts."""
 _LOADED_KNEE_DEG_S = 22.0
 """Shank and thigh both turn this fast in a knee that gives under the whole weight."""
-_OWN_BEND = round(0.15 * GRID_HZ)
+_OWN_BEND = round(0.165 * GRID_HZ)
 """A knee bends for its own swing no sooner before lift-off."""
 _FIRST_BEND = round(0.45 * GRID_HZ)
 """Both knees give way before this. Later, one bends because it takes the whole weight."""
