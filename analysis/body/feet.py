@@ -38,8 +38,11 @@ _FIRST_DRIFT_M_S, _FIRST_DRIFT_M_S2 = 0.15, 0.15
 """How far from zero the drift is first looked for: at the onset, and more with each second."""
 _AGREEMENTS_M_S = (0.3, 0.15, 0.08, 0.06, 0.06)
 """In each pass of the fit, a sample must lie this near the drift to count."""
+_BRISK_M_S, _NEARBY_SAMPLES = 2.0, 81
+"""Between swings so fast, a standing ankle rocks and shakes twice as much as in quiet stance."""
 
-_MOVING_M_S = 0.1
+_MOVING_M_S, _MOVING_SHARE = 0.1, 0.18
+"""An ankle swings above this speed, and above this share of its top speed nearby."""
 _LIFT_SHARE, _CONTACT_SHARE = 0.25, 0.2
 """Of the swing's top speed. The ankle starts before the toes, since the heel rises first."""
 _TRAVEL_SHARE = 0.1
@@ -107,7 +110,9 @@ def _without_drift(signals: FloatArray, onset: int) -> tuple[FloatArray, float]:
     height_m = USUAL_SENSOR_HEIGHT_M
     ankle_m_s = signals[:, :3] - height_m * signals[:, 3:6]
     shake_m_s2 = _sizes(per_second(ankle_m_s))
-    standing = 1 / (1 + (maximum_filter1d(shake_m_s2, _STANDING_SAMPLES) / _STANDING_M_S2) ** 2)
+    slack = 1 + maximum_filter1d(_sizes(ankle_m_s), _NEARBY_SAMPLES) / _BRISK_M_S
+    unrest = maximum_filter1d(shake_m_s2, _STANDING_SAMPLES) / (slack * _STANDING_M_S2)
+    standing = 1 / (1 + unrest**2)
     stiffness = (_DRIFT_S * RATE_HZ) ** 2 / (1 + (shake_m_s2[1:] / _KNOCK_M_S2) ** 2)
     smoothness = np.zeros((2, len(signals)))
     smoothness[0, 1:] = -stiffness
@@ -116,7 +121,7 @@ def _without_drift(signals: FloatArray, onset: int) -> tuple[FloatArray, float]:
 
     since_s = np.maximum(np.arange(len(signals)) - onset, 0) / RATE_HZ
     near_m_s = _FIRST_DRIFT_M_S + _FIRST_DRIFT_M_S2 * since_s
-    weights = standing / (1 + (_sizes(ankle_m_s) / near_m_s) ** 2)
+    weights = standing / (1 + (_sizes(ankle_m_s) / (slack * near_m_s)) ** 2)
     for agreement_m_s in _AGREEMENTS_M_S:
         banded = smoothness.copy()
         banded[1] += weights
@@ -129,7 +134,7 @@ def _without_drift(signals: FloatArray, onset: int) -> tuple[FloatArray, float]:
         height_m = min(max(float(height_m), 0.0), _HIGHEST_SENSOR_M)
         rest = rest[:, :6] - np.outer(rest[:, 6], floor_share)
         ankle_m_s = rest[:, :3] - height_m * rest[:, 3:]
-        weights = standing / (1 + (_sizes(ankle_m_s) / agreement_m_s) ** 2) ** 2
+        weights = standing / (1 + (_sizes(ankle_m_s) / (slack * agreement_m_s)) ** 2) ** 2
     return ankle_m_s, height_m
 
 
@@ -138,15 +143,26 @@ def _sizes(rows: FloatArray) -> FloatArray:
 
 
 def _moving_spans(speed_m_s: FloatArray, onset: int) -> list[tuple[int, int]]:
+    """Find each swing, from the foot of its rise to the foot of its fall."""
+    least_m_s = np.maximum(
+        _MOVING_M_S, _MOVING_SHARE * maximum_filter1d(speed_m_s, _NEARBY_SAMPLES)
+    )
     spans: list[tuple[int, int]] = []
-    for start, stop in runs(speed_m_s > _MOVING_M_S):
+    for start, stop in runs(speed_m_s > least_m_s):
         if stop <= onset:
             continue
         if spans and start - spans[-1][1] <= _FALTER_SAMPLES:
             spans[-1] = spans[-1][0], stop
         else:
             spans.append((start, stop))
-    return spans
+    widened = []
+    for start, stop in spans:
+        while start > 0 and _MOVING_M_S < speed_m_s[start - 1] < speed_m_s[start]:
+            start -= 1
+        while stop < len(speed_m_s) and _MOVING_M_S < speed_m_s[stop] < speed_m_s[stop - 1]:
+            stop += 1
+        widened.append((start, stop))
+    return widened
 
 
 def _swing(path_m: FloatArray, speed_m_s: FloatArray, start: int, stop: int) -> Swing:

@@ -36,6 +36,7 @@ MOST_ROLL_RATIO = 2.0
 _FIRST_STEP_M = 0.19
 """A body that has gone further by lift-off may have had a step already."""
 _HOP_S = 0.08
+_MOST_PIVOT_M = 0.12
 _LEG_M = 0.84
 _TO_GRID = round(GRID_HZ / RATE_HZ)
 
@@ -80,10 +81,19 @@ def steps_of_feet(body: Body, settings: Settings) -> Stepping:
 
 def _moves(body: Body, settings: Settings) -> Iterator[_Move]:
     for leg, foot in body.feet.items():
+        others = [swing for other in body.feet if other != leg for swing in body.feet[other].swings]
         for swing in foot.swings:
-            if (swing.contact - body.onset) * _TO_GRID > REACTION:
+            is_passive = (swing.contact - body.onset) * _TO_GRID <= REACTION
+            if not is_passive and not any(_bears_the_body(swing, other) for other in others):
                 score = min(swing.reach_m / settings.min_step_m, swing.speed_m_s / STEP_M_S)
                 yield _Move(leg, swing, score)
+
+
+def _bears_the_body(swing: Swing, other: Swing) -> bool:
+    """Tell whether an ankle only rocked or pivoted under the weight, while the other one swung."""
+    shared = min(swing.contact, other.contact) - max(swing.lift_off, other.lift_off)
+    is_meanwhile = shared > (swing.contact - swing.lift_off) / 2
+    return is_meanwhile and swing.reach_m < min(_MOST_PIVOT_M, other.reach_m / 3)
 
 
 def steps_of_one_foot(

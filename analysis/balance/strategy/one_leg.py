@@ -29,7 +29,7 @@ _KNEE_DEG = 15.0
 _UNSURE = 0.7
 """From this share of a limit, one leg cannot tell."""
 
-_EARLIEST_LOAD = round(0.39 * GRID_HZ)
+_EARLIEST_LOAD = round(0.36 * GRID_HZ)
 """Before this, a knee bends because both knees give way."""
 _TOO_SOON_FOR_TWO = round(0.52 * GRID_HZ)
 """After real pushes, first steps began from 0.3 s, and second ones about 0.3 s after them."""
@@ -133,7 +133,8 @@ def who_went_first(
             return Stepping(1, sentence, "other")
         before = slice(max(lift_off - 2 * _ONE_STEP, _EARLIEST_LOAD), lift_off - _OWN_BEND)
         giving_deg_s = np.minimum(leg.shank_deg_s[before], -leg.thigh_deg_s[before])
-        if gone_share > 1 or giving_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
+        rising_deg_s = giving_deg_s[1:][np.diff(giving_deg_s) > 0]
+        if gone_share > 1 or rising_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
             sentence = (
                 f"The leg with the sensors swung at {at}. It cannot tell if the other went first."
             )
