@@ -24,6 +24,11 @@ class SensorMapping:
     """With one file per sensor: the part of the path that marks this sensor's file."""
     offset_s: float = 0.0
     """Added to the times of that file."""
+    up: str | None = None
+    """The axis that points up, where `axes` is not known.
+
+    It turns nothing, and `analyze` then needs a calibration.
+    """
 
 
 @dataclass(frozen=True)
