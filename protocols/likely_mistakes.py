@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from protocols.block_order import surely_before
 from protocols.moves import ResolvedMove, resolve_moves
+from protocols.profile import Direction
 from protocols.schema import Block, Protocol
 from protocols.yaml_tree import Remark
 
@@ -47,8 +48,8 @@ _Strong = tuple[_Size, str, str]
 def find_likely_mistakes(protocol: Protocol, height_m: float | None = None) -> Iterator[Remark]:
     """They hold for every order of the blocks."""
     tops_m_s2: list[float] = []
-    blocks = zip(resolve_moves(protocol, height_m), surely_before(protocol.places), strict=True)
-    for moves, before in blocks:
+    blocks = resolve_moves(protocol, height_m)
+    for moves, before in zip(blocks, surely_before(protocol.places), strict=True):
         block = moves[0].block
         sizes = [
             _Size(round(accel, 3), index, item)
@@ -60,6 +61,11 @@ def find_likely_mistakes(protocol: Protocol, height_m: float | None = None) -> I
         # One mistake must not hide the next.
         meant = set(sizes) - {size for size, _, _ in strong if not moves[size.move].is_series}
         tops_m_s2.append(max(meant or sizes).accel_m_s2)
+        if block.order != "random":
+            earlier = [move for index in before for move in blocks[index]]
+            told = {size for size, _, _ in strong}
+            firsts = _strong_in_new_direction(moves, sizes, earlier)
+            strong += [first for first in firsts if first[0] not in told]
         if (block.activity or "").startswith("stand") and block.duration_s < SHORT_STAND_S:
             yield moves[0].remark(
                 "duration_s", f"a stand of under {SHORT_STAND_S:g} s gives no result."
@@ -97,6 +103,22 @@ def _strong_in_order(block: Block, sizes: list[_Size], so_far_m_s2: float) -> It
         else:
             meant_m_s2 = max(meant_m_s2, accel_m_s2)
         last_m_s2 = accel_m_s2
+
+
+def _strong_in_new_direction(
+    moves: Sequence[ResolvedMove], sizes: list[_Size], earlier: Sequence[ResolvedMove]
+) -> Iterator[_Strong]:
+    """What a person withstood in one direction says little of the next."""
+    felt: set[Direction] = set()
+    for move in earlier:
+        if not move.block.activity:
+            felt.update(move.block.direction)
+    for size in sizes if moves[0].block.order == "listed" else sorted(sizes):
+        new = [way for way in moves[size.move].block.direction if way not in felt]
+        if new and size.accel_m_s2 > STRONG_M_S2 + _SLACK:
+            first = f"the first move in a new direction ({', '.join(new)})"
+            yield size, "from", f"{size.accel_m_s2:g} m/s² is strong for {first}."
+        felt.update(new)
 
 
 def _strong_among_random(block: Block, sizes: list[_Size], _: float) -> Iterator[_Strong]:

@@ -1,10 +1,12 @@
 """What a protocol file may say of a move: its size, its shape and its direction."""
 
-from typing import Annotated, Any, Literal
+import re
+import unicodedata
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from protocols.fields import Name, Number, Problems, Section, Whole, problem, rule
+from protocols.fields import Name, Number, Problems, Section, Whole, problem, rule, suggest
 from protocols.profile import Direction, Profile
 
 MAX_TRIALS = 999
@@ -69,10 +71,55 @@ def values_of(sizes: tuple[float, ...] | Series) -> list[float]:
     return list(sizes) if isinstance(sizes, tuple) else sizes.values
 
 
+_DIRECTION_WORDS: dict[str, tuple[Direction, ...]] = {
+    "backward": ("backward",),
+    "forward": ("forward",),
+    "left": ("left",),
+    "right": ("right",),
+    "both": ("backward", "forward"),
+    "sideways": ("left", "right"),
+    "all": ("backward", "forward", "left", "right"),
+}
+
+
+def _to_directions(value: object) -> tuple[Direction, ...]:
+    """Read one word or a list of words, and give their directions in the order written."""
+    words = [value]
+    if isinstance(value, list | tuple):
+        words = list(value)
+    if not words:
+        raise problem("is empty. Give it a value.")
+    directions: list[Direction] = []
+    for word in words:
+        for direction in _directions_of(word):
+            if direction in directions:
+                raise problem(f"has {direction} twice. To give a move again, use 'repeats'.")
+            directions.append(direction)
+    return tuple(directions)
+
+
+def _directions_of(word: object) -> tuple[Direction, ...]:
+    if not isinstance(word, str):
+        raise problem("should be one word, or a list such as [left, right].")
+    plain = unicodedata.normalize("NFKC", word).strip().lower()
+    if plain in _DIRECTION_WORDS:
+        return _DIRECTION_WORDS[plain]
+    parts = [part for part in re.findall("[a-z]+", plain) if part not in ("and", "or")]
+    if len(parts) > 1 and all(part in _DIRECTION_WORDS for part in parts):
+        advice = f"A move goes one way. For a move each way, write [{', '.join(parts[:4])}]."
+    else:
+        advice = suggest(plain, _DIRECTION_WORDS)
+    raise problem(f"{word[:40]!r} is not allowed. {advice}")
+
+
+Directions = Annotated[tuple[Direction, ...], BeforeValidator(_to_directions)]
+
+
 class MoveSettings(Section):
     """Set for the whole protocol, for a block or for one of its moves. The innermost counts."""
 
-    direction: Literal["backward", "forward", "both"] = "backward"
+    direction: Directions = ("backward",)
+    """Each size is given once in each of these."""
     accel_time_s: Ramp = 0.1
     cruise_time_s: Annotated[Number, Field(ge=0, le=LONGEST_MOVE_S)] = 1.0
     decel_m_s2: Annotated[Number, Field(ge=0.05, le=60)] = 1.0
@@ -80,10 +127,6 @@ class MoveSettings(Section):
     """Where it is not None, it counts in place of `decel_m_s2`."""
     reference_height_m: Annotated[Number, Field(ge=0.5, le=2.5)] | None = None
     condition: Name | None = None
-
-    @property
-    def directions(self) -> list[Direction]:
-        return ["backward", "forward"] if self.direction == "both" else [self.direction]
 
     @property
     def given(self) -> dict[str, Any]:

@@ -40,7 +40,7 @@ class ResolvedMove:
     def strongest(self) -> list[Profile]:
         """One for each direction."""
         top_m_s2 = max(self.block.magnitudes_m_s2)
-        return [self.block.profile(top_m_s2, direction) for direction in self.block.directions]
+        return [self.block.profile(top_m_s2, direction) for direction in self.block.direction]
 
     def remark(self, key: str, cause: str, *inside: str | int) -> Remark:
         """At the line that gave this move its `key`."""

@@ -104,6 +104,16 @@ def make_plan(
     return plan
 
 
+def count_turns(plan: Sequence[PlannedTrial]) -> int:
+    """Count the person's quarter turns on the platform. They start by facing along the track."""
+    turns, is_across = 0, False
+    for trial in plan:
+        if not trial.block.activity and trial.profile.is_sideways != is_across:
+            turns += 1
+            is_across = trial.profile.is_sideways
+    return turns
+
+
 def depends_on_chance(protocol: Protocol) -> bool:
     return protocol.block_order == "random" or any(
         block.order == "random"
@@ -129,7 +139,7 @@ def _trials(block: Block, moves: list[ResolvedMove], random: Random) -> list[tup
         return [(first, first.profile(0.0, "backward"))] * block.repeats
     listed: list[tuple[Block, float, Direction]] = []
     for move, accels in zip(moves, _drawn_m_s2(block, moves, random), strict=True):
-        ways = move.block.directions
+        ways = move.block.direction
         listed += [(move.block, accel, way) for accel in accels for way in ways] * move.repeats
     listed *= block.repeats
     if block.order == "ascending":
@@ -140,7 +150,14 @@ def _trials(block: Block, moves: list[ResolvedMove], random: Random) -> list[tup
     # It is none of the moves, so it has the block's condition.
     catch = first.model_copy(update={"condition": block.condition})
     still = replace(moves[0].strongest[0], accel_m_s2=0.0, fixed_decel_time_s=None)
+    profiles = [profile for _, profile in trials]
+    if profiles[0].is_sideways != still.is_sideways:  # a draw may have left out the first move
+        still = replace(still, direction=profiles[0].direction)
+    has_turns = len({profile.is_sideways for profile in profiles}) > 1
     for _ in range(block.catch_trials):
+        if has_turns:  # the way that the person is told to stand must not give a catch trial away
+            like = profiles[int(random.random() * len(profiles))]
+            still = replace(still, direction=like.direction)
         # Never first: a catch trial tests what the person has come to expect.
         trials.insert(1 + int(random.random() * len(trials)), (catch, still))
     return trials

@@ -189,7 +189,7 @@ class Block(TrialSettings, SizedMove):
             return self.repeats
         repeats = [move.repeats for move in self.moves] if self.moves else [1]
         by_size = [
-            count * len(move.directions)
+            count * len(move.direction)
             for move, count in zip(self.each_move(), repeats, strict=True)
             for _ in range(len(move.sizes))
         ]
@@ -352,7 +352,7 @@ class Protocol(TrialSettings):
     def _check_directions(self) -> Problems:
         for index, block in enumerate(self.blocks):
             settings = block if "direction" in block.model_fields_set else self
-            if block.order == "adaptive" and settings.direction == "both":
+            if block.order == "adaptive" and len(settings.direction) > 1:
                 yield problem(
                     "an adaptive block searches in one direction. Give each direction a block.",
                     "blocks",

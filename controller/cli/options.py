@@ -89,6 +89,10 @@ Height = Annotated[
 ]
 Mass = Annotated[str | None, _person_option("--mass", "KG", "In kilograms.")]
 Age = Annotated[str | None, _person_option("--age", "YEARS", "In years.")]
+AffectedSide = Annotated[
+    str | None,
+    _person_option("--affected-side", "SIDE", "Their paretic or weaker side: left or right."),
+]
 Group = Annotated[str | None, _person_option("--group", "TEXT", "Their group, such as control.")]
 VisitLabel = Annotated[str | None, _person_option("--visit", "TEXT", "A label, such as baseline.")]
 SensorSide = Annotated[

@@ -10,6 +10,7 @@ import typer
 from rich.console import Console
 
 from controller.cli.options import (
+    AffectedSide,
     Age,
     AsJson,
     Height,
@@ -65,13 +66,14 @@ def check(
     height: Height = None,
     mass: Mass = None,
     age: Age = None,
+    affected_side: AffectedSide = None,
     order_row: OrderRow = None,
 ) -> None:
     """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing.
 
     PROTOCOL is a YAML file, or a name such as ascending: your own copy, or else the bundled one.
     """
-    participant = read_participant(height, mass, age)
+    participant = read_participant(height, mass, age, affected_side)
     loaded, rig_file = load_plan_files(protocol, rig)
     request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
     checked = check_request(request)

@@ -76,6 +76,17 @@ def _not_compared(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary]
             "These moves differ in direction or shape from this person's earlier ones, so the "
             "plan was not compared with a threshold. Compare it yourself."
         )
+    elif earlier:
+        compared = {
+            series.direction for series in earlier if any(_is_alike(move, series) for move in moves)
+        }
+        directions = dict.fromkeys(trial.profile.direction for trial in moves)
+        new = [direction for direction in directions if direction not in compared]
+        if new:
+            yield (
+                f"This person has had no such moves in these directions: {', '.join(new)}. A "
+                "threshold in one direction does not hold in another, so begin gently."
+            )
     for visit in visits:
         if moves and visit.withheld:
             day = visit.header.day

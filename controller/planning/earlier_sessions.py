@@ -18,6 +18,9 @@ from daq.store.session import HEADER
 from protocols.plan import PlannedTrial
 from protocols.profile import Profile
 
+_AS_STRONG = "The plan has a move that is at least as strong."
+_SIDEWAYS = "The plan's moves are gentler, but some go sideways, where less may be too much."
+
 
 def sessions_near(folder: Path) -> list[Path]:
     """Find the sessions in this folder, in the folders inside it, and in those beside it.
@@ -62,7 +65,8 @@ class EarlierSessions:
         """Warn if the plan has a move as strong as one after which balance was lost.
 
         As within a session, its direction and shape do not matter. A loss stands until a later
-        visit gave a move that matched it in every way, and had no loss.
+        visit gave a move that matched it in every way, and had no loss. While it stands, gentler
+        moves get a warning too if they are sideways and the lost one went another way.
         """
         moves = {trial.profile for trial in plan if trial.moves}
         if not moves:
@@ -73,11 +77,14 @@ class EarlierSessions:
         ]
         current = [session for session in self.sessions if not self._has_newer_copy(session)]
         for session in current:
-            for lost, record in _moves_before_losses(session):
-                is_planned = any(move.is_as_strong_as(lost) for move in moves)
-                if is_planned and not _was_managed_since(lost, session, current):
-                    cautions.append(_caution(session, lost, record))
-                    break
+            standing = [
+                (lost, record)
+                for lost, record in _moves_before_losses(session)
+                if not _was_managed_since(lost, session, current)
+            ]
+            caution = _first_caution(session, standing, moves)
+            if caution:
+                cautions.append(caution)
         return list(dict.fromkeys(cautions))
 
     def _has_newer_copy(self, session: StoredSession) -> bool:
@@ -141,11 +148,23 @@ def _follows(later: SessionHeader, earlier: SessionHeader) -> bool:
     return earlier.follows is None and later.started_utc > earlier.started_utc
 
 
-def _caution(session: StoredSession, lost: Profile, record: TrialRecord) -> str:
+def _first_caution(
+    session: StoredSession, losses: Sequence[tuple[Profile, TrialRecord]], moves: set[Profile]
+) -> str | None:
+    for lost, record in losses:
+        if any(move.is_as_strong_as(lost) for move in moves):
+            return _caution(session, lost, record, _AS_STRONG)
+    for lost, record in losses:
+        if any(move.is_sideways and move.direction != lost.direction for move in moves):
+            return _caution(session, lost, record, _SIDEWAYS)
+    return None
+
+
+def _caution(session: StoredSession, lost: Profile, record: TrialRecord, advice: str) -> str:
     move = f"{lost.accel_m_s2:g} m/s² {lost.direction}"
     if lost.brakes_hard:
         move += f", braking at {lost.decel_m_s2:.3g} m/s²"
-    day, advice = session.header.day, "The plan has a move that is at least as strong."
+    day = session.header.day
     if record.loss:
         return f"On {day} this person lost their balance after {move}. {advice}"
     return (

@@ -44,10 +44,17 @@ def envelope_problem(
     room_m = max((end_m - position_m) * profile.sign - margin_m, 0)
     if profile.travel_m > room_m + _SLACK:
         return (
-            f"{profile.accel_m_s2:g} m/s² needs {profile.travel_m:.3f} m of {profile.direction} "
-            f"travel, and there is room for {room_m:.3f} m"
+            f"{profile.accel_m_s2:g} m/s² needs {profile.travel_m:.3f} m of "
+            f"{_travel_in_words(profile)}, and there is room for {room_m:.3f} m"
         )
     return None
+
+
+def _travel_in_words(profile: Profile) -> str:
+    along_track = "forward" if profile.sign > 0 else "backward"
+    if profile.is_sideways:
+        return f"travel to the {profile.direction} ({along_track} on the track)"
+    return f"{along_track} travel"
 
 
 def problem_from_home(profile: Profile, home_m: float, limits: Limits | Status) -> str | None:
@@ -116,7 +123,7 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
 
     if block.unclimbable:
         yield move.remark(block.size_key, block.unclimbable)
-    for direction in block.directions:
+    for direction in block.direction:
         profiles = [block.profile(accel, direction) for accel in block.magnitudes_m_s2]
         braked = profiles
         if block.decel_time_s:

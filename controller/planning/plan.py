@@ -27,16 +27,20 @@ from controller.planning.request import (
     read_participant,
     require_height,
 )
+from daq.legs import OTHER_SIDE
 from daq.participant import HEIGHTS_M, Participant
 from daq.short_repr import short_repr
 from daq.table import Table
-from protocols.plan import Plan, PlannedTrial
+from protocols.plan import Plan, PlannedTrial, count_turns
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.yaml_tree import SettingsError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+OLDER_YEARS = 65
+"""From this age, sideways moves get a warning. It is our choice, and no clinical limit."""
 
 
 @short_repr("protocol", "rig", "seed", "trials", "max_accel_m_s2", "session_duration_s", "warnings")
@@ -63,6 +67,8 @@ class CheckedPlan:
     order_row: int | None
     order_rows: list[list[str]]
     """The names of counterbalanced blocks, in each order that subjects get."""
+    turns: int
+    """How often the person must turn a quarter, between sideways moves and the others."""
     serial_codes: dict[str, int]
     gives_verdicts: bool
     notes: list[str]
@@ -90,6 +96,7 @@ def check(
     height_m: float | None = None,
     mass_kg: float | None = None,
     age_years: float | None = None,
+    affected_side: str | None = None,
     order_row: int | None = None,
 ) -> CheckedPlan:
     """Plan a protocol, given by file or name, and connect to nothing.
@@ -98,7 +105,7 @@ def check(
     """
     files = load_plan_files(protocol, rig)
     with flags_called(ARGUMENTS):
-        participant = read_participant(height_m, mass_kg, age_years)
+        participant = read_participant(height_m, mass_kg, age_years, affected_side)
         return check_request(Request(*files, seed_or_new(seed), participant, subject, order_row))
 
 
@@ -123,7 +130,7 @@ def check_request(request: Request) -> CheckedPlan:
     names = {trial.block_index: trial.block_name for trial in plan}
     rows = [[names[index] for index in row] for row in settings.order_rows]
     codes = serial_codes(settings, rig.settings)
-    notes = [*search_notes(plan), *order_notes(settings, plan, order_row)]
+    notes = [*search_notes(plan), *turn_notes(plan), *order_notes(settings, plan, order_row)]
     if shown_m and most_m:
         notes.append(height_note(shown_m, most_m, is_given=height_m is not None))
     if codes:
@@ -142,13 +149,14 @@ def check_request(request: Request) -> CheckedPlan:
         session_duration_s=round(session_duration_s(plan, rig.settings), 1),
         max_accel_m_s2=strongest_m_s2(plan),
         max_trials=len(plan),
-        warnings=plan_warnings(protocol, rig, height_m),
+        warnings=[*plan_warnings(protocol, rig, height_m), *sideways_warnings(plan, participant)],
         trials=Plan(without_steps(plan)),
         participant=participant,
         scaled_to_height_m=shown_m,
         max_height_m=most_m,
         order_row=(order_row or 1) if rows else None,
         order_rows=rows,
+        turns=count_turns(plan),
         serial_codes=codes,
         gives_verdicts=rig.settings.gives_verdicts,
         notes=notes,
@@ -209,6 +217,39 @@ def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
         yield (
             "This protocol goes on after a single step. Where sensors cannot count the steps, the "
             "operator is asked after each. Steps that nobody counts are taken as several."
+        )
+
+
+def turn_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
+    turns = count_turns(plan)
+    if not turns:
+        return
+    note = (
+        "For left and right moves the person stands a quarter turn to their left, across the "
+        f"track. They must turn {'once' if turns == 1 else f'{turns} times'}, and the session "
+        "waits for each turn."
+    )
+    if turns > len({trial.block_index for trial in plan}):
+        note += " For fewer turns, give the sideways moves a block of their own."
+    yield note
+
+
+def sideways_warnings(plan: Sequence[PlannedTrial], participant: Participant) -> Iterator[str]:
+    """Warn of sideways moves for an older person, and for one who has a weak side."""
+    directions = {trial.profile.direction for trial in plan if trial.moves}
+    if directions.isdisjoint(("left", "right")):
+        return
+    advice = "Use a harness, have a helper stand close, and begin gently."
+    age_years, side = participant.age_years, participant.affected_side
+    if age_years is not None and age_years >= OLDER_YEARS:
+        yield (
+            f"The plan has sideways moves, and this person is {age_years:g}. One leg can catch on "
+            f"the other in a sideways step, and the fall is then onto the hip. {advice}"
+        )
+    if side and OTHER_SIDE[side] in directions:
+        yield (
+            f"Moves to the {OTHER_SIDE[side]} throw this person toward their affected {side} "
+            f"side. {advice}"
         )
 
 

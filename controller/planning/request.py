@@ -17,6 +17,7 @@ ARGUMENTS = {
     "--height": "height_m",
     "--mass": "mass_kg",
     "--age": "age_years",
+    "--affected-side": "affected_side",
     "--subject": "subject",
     "--order-row": "order_row",
     "--group": "group",
@@ -62,27 +63,37 @@ def flags_called(names: Mapping[str, str]) -> Iterator[None]:
         raise SettingsError(message) from None
 
 
-def read_participant(height: object, mass: object = None, age: object = None) -> Participant:
+def read_participant(
+    height: object, mass: object = None, age: object = None, affected_side: object = None
+) -> Participant:
     """From numbers, or from text as it was typed. None and empty text mean not given."""
     return Participant(
         _measure("--height", height, "a height in metres", HEIGHTS_M, "1.75"),
         _measure("--mass", mass, "a mass in kilograms", MASSES_KG, "70"),
         _measure("--age", age, "an age in years", AGES_YEARS, "65"),
+        _side("--affected-side", affected_side, "the person's weaker side. If neither is"),
     )
 
 
 def read_labels(group: str | None, visit: str | None, sensor_side: str | None) -> Labels:
     """None and empty text mean not given."""
-    group, visit, side = (group or "").strip(), (visit or "").strip(), _as_typed(sensor_side)
+    group, visit = (group or "").strip(), (visit or "").strip()
     check_line("--group", group)
     check_line("--visit", visit)
-    known_side = next((known for known in SIDES if known == side.lower()), None)
-    if side and known_side is None:
-        raise SettingsError(
-            f"--sensor-side: {side[:40]!r} is not a side. Give left or right: the leg that wears "
-            "the sensors. If both do, leave it out."
-        )
-    return Labels(group or None, visit or None, known_side)
+    side = _side("--sensor-side", sensor_side, "the leg that wears the sensors. If both do")
+    return Labels(group or None, visit or None, side)
+
+
+def _side(flag: str, value: object, meaning: str) -> Side | None:
+    text = _as_typed(value)
+    if not text:
+        return None
+    for side in SIDES:
+        if text.lower() == side:
+            return side
+    raise SettingsError(
+        f"{flag}: {text[:40]!r} is not a side. Give left or right: {meaning}, leave it out."
+    )
 
 
 def check_line(flag: str, text: str) -> None:

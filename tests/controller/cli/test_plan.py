@@ -98,6 +98,11 @@ def test_check_shows_a_subjects_row_height_and_shapes_in_80_columns(tmp_path, mo
         assert words in shown
     assert "…" not in shown
     plan = json.loads(perturblab("check", path, *person, "--json").stdout)
-    assert plan["participant"] == {"height_m": 1.5, "mass_kg": None, "age_years": 70}
+    assert plan["participant"] == {
+        "height_m": 1.5,
+        "mass_kg": None,
+        "age_years": 70,
+        "affected_side": None,
+    }
     assert (plan["order_row"], plan["order_rows"]) == (2, [["near", "far"], ["far", "near"]])
     assert [trial["accel_m_s2"] for trial in plan["trials"]] == [1.5, 0.75, 0]
