@@ -108,6 +108,22 @@ def lone_unit(t, rng):
 TROUBLES = (hum, drift, slow_artefact, ringing, cable_knock, heartbeat, lone_unit)
 
 
+def blip(t, start_s, duration_s, size, rng):
+    """A few motor units at once, or a tug at the electrode."""
+    return size * ((t >= start_s) & (t < start_s + duration_s)) * _coloured(t, rng, 40, 300, 2)
+
+
+def blip_case(seed, generator, gap_s, size=(3, 15)):
+    """A blip of 10 to 35 ms, a quiet gap and a burst. Also gives the start of each, in ms."""
+    rng = np.random.default_rng(seed)
+    t, start_s = times(rng.choice(RATES_HZ)), rng.uniform(0.035, 0.1)
+    duration_s = rng.uniform(0.01, 0.035)
+    onset_s = start_s + duration_s + rng.uniform(*gap_s)
+    values = generator(t, onset_s, rng, rng.uniform(8, 30), rng.uniform(0.002, 0.03))
+    values += blip(t, start_s, duration_s, rng.uniform(*size), rng)
+    return t, values, 1000 * start_s, 1000 * onset_s
+
+
 def onset_of(t, values, settings=DEFAULTS):
     recording = Recording("emg", (Stream("table", t, {"a_emg_uv": values}),))
     return muscle_onset(recording, "a_emg_uv", MOVE, settings)

@@ -29,6 +29,7 @@ def scored(name, errors_ms, false):
     print(
         f"{name:34} median {np.median(sizes):4.1f}, 90% {sizes[int(0.9 * len(sizes))]:5.1f}, "
         f"bias {np.nanmedian(errors_ms):+5.1f} ms; missed {np.isinf(sizes).sum()} of {len(sizes)}; "
+        f"over 25 ms off {np.sum(np.abs(errors_ms) > 25)}; "
         f"false {sum(one is not None for one in false)} of {len(false)}"
     )
     return np.median(sizes)
@@ -58,6 +59,12 @@ def test_latency_of_simulated_muscles(capsys):
             medians.append(emg_row(f"{rate_hz} Hz", cases(**own), cases(**own, size=(0, 0))))
         emg_row("weak: 2 to 4 times", cases(troubles=USUAL, size=(2, 4)))
         emg_row("slow: 50 to 100 ms", cases(troubles=USUAL, rise_s=(0.05, 0.1)))
+        emg_row("slow: 100 to 250 ms", cases(troubles=USUAL, rise_s=(0.1, 0.25)))
+        pairs = [(seed, generator) for generator in made.GENERATORS for seed in SEEDS]
+        blips = (made.blip_case(*pair, gap_s=(0.055, 0.2)) for pair in pairs)
+        medians.append(emg_row("after a blip", [(t, x, burst) for t, x, _, burst in blips]))
+        reflexes = (made.blip_case(*pair, gap_s=(0.005, 0.03), size=(6, 15)) for pair in pairs)
+        medians.append(emg_row("with a short reflex", [case[:3] for case in reflexes]))
     assert max(medians) <= 8
 
 

@@ -16,6 +16,7 @@ from scipy.signal import butter, detrend, sosfilt, spectrogram
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.settings import Settings
 from analysis.quality.channels import Channel, channel_of
+from analysis.quality.samples import clipped, resolution
 from analysis.signals import runs
 from daq.recording import FloatArray, Recording
 
@@ -128,6 +129,7 @@ def _weights(values: FloatArray, usable: Mask, rate_hz: float) -> FloatArray:
 #
 # - A burst is found by running medians of power, which a heartbeat or one motor unit cannot lift.
 # - It must also show at high frequencies, where movement artefact does not.
+# - A blip is passed over, unless the burst follows it closely, as after a stretch reflex.
 # - Its onset is the median of the likelihood over many shapes of rise, and not the best single fit.
 
 EARLIEST_S = 0.025
@@ -140,12 +142,25 @@ _RISES_S = (0.001, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16)
 _CURVES = (1, 2, 3, 4)
 _PLAINLY_ON = 100.0
 _FULL_BAND_HZ = 240.0
+_FINE_S = 0.015
+_RAISED = (2.5, 8.0)
+"""Over the rest's power: the least and the most that activity must reach to count as going on."""
+_LONGEST_LULL_S = 0.04
+"""Within one response. The short and the medium reflex of the calf are closer than this."""
+_WEAK, _DWARFING = 16.0, 10.0
+"""Activity is weak below this power, and dwarfed by a later burst that has this many times more."""
+_LEAST_STRONG_S, _LEAST_WEAK_S, _LEAST_DWARFED_S = 0.05, 0.07, 0.1
+"""Anything shorter is a blip."""
 
 
 class Burst(NamedTuple):
     onset_s: float | None
     disturbed: bool
     """Whether the signal was already raised too soon after the move for a response."""
+    blip: bool = False
+    """Whether activity that was too brief for a burst was passed over."""
+    doubt_s: float = 0.0
+    """How widely the onset's likelihood is spread."""
 
 
 def find_burst(
@@ -161,6 +176,7 @@ def find_burst(
     usable = cleaned.usable & ~_echoes(time_s, brief, jolts_s, rate_hz)
     spikes = _widened(brief > _SPIKE * np.maximum(_median(brief, EARLIEST_S, rate_hz), 1), rate_hz)
     rows, kept = np.arange(len(brief)), usable & ~spikes
+    fine = _median(brief, _FINE_S, rate_hz) * (usable & (rows >= first))
     if not (kept & resting).any():
         return Burst(None, disturbed=False)
     brief, upper = (np.interp(rows, rows[kept], one[kept]) for one in (brief, upper))
@@ -179,19 +195,61 @@ def find_burst(
         is_raised = level > np.maximum(least * chance * floor, restless)
         found |= is_raised & (_median(upper, span_s, rate_hz) > least**0.5)
     found &= (time_s >= EARLIEST_S) & (time_s <= window_s + _SHORT_S)
-    if not found.any():
-        return Burst(None, disturbed)
+    at, blip_end = _past_blips(found, fine / floor, cleaned.usable | (rows < first), rate_hz)
+    if at is None:
+        return Burst(None, disturbed, blip_end > 0)
 
-    at, short = int(found.argmax()), _median(brief, _SHORT_S, rate_hz)
+    short = _median(brief, _SHORT_S, rate_hz)
     ahead = short[at : at + round(_LONG_S * rate_hz)]
     top = at + int(np.argmax(ahead >= min(0.8 * ahead.max(), _PLAINLY_ON * floor[at])))
     calm = np.flatnonzero(short[:at] < 1.5 * floor[:at]).max(initial=0)
     since = max(first, at - round(_LOOK_BACK_S * rate_hz), calm - round(_SHORT_S * rate_hz))
+    since = max(since, min(blip_end + round(_BRIEF_S * rate_hz), at))
     around = slice(since, top + round(0.02 * rate_hz))
     power = cleaned.values**2 / np.mean(cleaned.values[kept & resting] ** 2) / floor
     counted = np.where(rows < at, kept, usable)
-    onset_s = float(time_s[around][_change_point(power[around], counted[around], rate_hz)])
-    return Burst(onset_s if onset_s <= window_s else None, disturbed)
+    earliest_s, onset_s, latest_s = time_s[around][
+        _change_point(power[around], counted[around], rate_hz)
+    ].tolist()
+    if onset_s > window_s:
+        return Burst(None, disturbed, blip_end > 0)
+    # A rise that takes long to be found may have started before the time that was searched.
+    doubt_s = max(latest_s - earliest_s, (float(time_s[at]) - onset_s) / 2)
+    return Burst(onset_s, disturbed, blip_end > 0, doubt_s)
+
+
+def _past_blips(
+    found: Mask, power: FloatArray, seen: Mask, rate_hz: float
+) -> tuple[int | None, int]:
+    """The first of `found` that belongs to a burst, and the last row of a blip before it, or 0.
+
+    `power` is over that at rest. A gap counts as activity, since it may hide some.
+    """
+    near, lull = round(EARLIEST_S * rate_hz), round(_LONGEST_LULL_S * rate_hz)
+    left, since, blip_end = found.copy(), 0, 0
+    while left.any():
+        at = int(left.argmax())
+        peak = float(power[max(at - near, since) : at + near].max())
+        is_raised = (power > np.clip(np.sqrt(peak), *_RAISED)) | ~seen
+        is_raised[:since], is_raised[at] = False, True
+        rows = np.flatnonzero(is_raised)
+        spells = np.split(rows, np.flatnonzero(np.diff(rows) > lull) + 1)
+        *earlier, raised = (spell for spell in spells if spell[0] <= at)
+        for spell in earlier:
+            if power[spell].max() > _RAISED[1]:
+                blip_end = int(spell[-1])
+        since = int(raised[-1]) + 1
+
+        level = float(np.median(power[raised]))
+        later = _median(power[since:], _SHORT_S, rate_hz).max(initial=0)
+        least_s = _LEAST_STRONG_S
+        if level < _WEAK:
+            least_s = _LEAST_DWARFED_S if later > _DWARFING * level else _LEAST_WEAK_S
+        if len(raised) >= least_s * rate_hz or since == len(power):
+            return at, blip_end
+        blip_end = since - 1
+        left[: since + near] = False
+    return None, blip_end
 
 
 def _brief_power(values: FloatArray, resting: Mask, rate_hz: float) -> FloatArray:
@@ -220,8 +278,8 @@ def _median(values: FloatArray, span_s: float, rate_hz: float) -> FloatArray:
     return np.asarray(median_filter(values, round(span_s * rate_hz) | 1), dtype=np.float64)
 
 
-def _change_point(power: FloatArray, counted: Mask, rate_hz: float) -> int:
-    """Where Gaussian noise of unit power starts to grow."""
+def _change_point(power: FloatArray, counted: Mask, rate_hz: float) -> NDArray[np.intp]:
+    """Where Gaussian noise of unit power starts to grow: the 10th, 50th and 90th percentiles."""
     count = len(power)
     since_s = (np.arange(count) + 0.5) / rate_hz
     ramps = np.array([np.minimum(since_s / s, 1) ** n for s, n in product(_RISES_S, _CURVES)])
@@ -236,7 +294,7 @@ def _change_point(power: FloatArray, counted: Mask, rate_hz: float) -> int:
     # A quarter and not a half, since neighbouring samples are not independent.
     log_ratio = (gained - paid) / 4
     chances = np.cumsum(np.exp(log_ratio - log_ratio.max()).sum(axis=1))
-    return int(np.searchsorted(chances, chances[-1] / 2))
+    return np.searchsorted(chances, chances[-1] * np.array([0.1, 0.5, 0.9]))
 
 
 NO_BURST = "no burst"
@@ -248,6 +306,9 @@ _BEFORE_S, _AFTER_S = 1.0, 0.15
 _HARMLESS_S = 0.003
 _STUCK_S = 0.008
 _ENVELOPE_SHARE = 0.1
+_MOST_DOUBT_S = 0.05
+_RISE_S = 0.05
+"""So much of a burst times its onset. Clipping after that does no harm."""
 
 
 @dataclass(frozen=True)
@@ -265,6 +326,8 @@ class EmgTrace(NamedTuple):
     cleaned: Cleaned
     seen: Mask
     """False in a gap, and where the signal is stuck."""
+    clipped_s: FloatArray
+    """The time of each clipped sample."""
 
 
 def muscle_labels(recording: Recording) -> dict[str, str]:
@@ -284,15 +347,22 @@ def muscle_onset(
     phases_s = [moved.pulse_s, *((braking.cruise_s, braking.time_s or 0.0) if braking else ())]
     jolts_s = list(accumulate(phases_s))
     burst = find_burst(time_s, trace.cleaned, jolts_s, window_s, settings.emg_burst_ratio)
-    blind = _blind_spell(trace, burst.onset_s, settings)
-    if blind:
-        return MuscleOnset(note=blind)
+    hidden = _blind_spell(trace, burst.onset_s, settings) or _clipping(trace, burst, window_s)
+    if hidden:
+        return MuscleOnset(note=hidden)
+    if burst.doubt_s > _MOST_DOUBT_S:
+        return MuscleOnset(note="a burst that rises too gently to be timed")
     early = f"raised within {1000 * EARLIEST_S:g} ms of the move, by artefact or anticipation"
     if burst.onset_s is not None:
-        return MuscleOnset(round(1000 * burst.onset_s, 1), early if burst.disturbed else None)
+        onset_ms = round(1000 * burst.onset_s, 1)
+        if burst.disturbed:
+            return MuscleOnset(onset_ms, early)
+        return MuscleOnset(onset_ms, "an earlier blip was passed over" if burst.blip else None)
     if time_s[-1] < window_s:
         return MuscleOnset(note=f"{NO_BURST} until the signal ends, at {1000 * time_s[-1]:.0f} ms")
-    return MuscleOnset(note=f"{early}, with no later burst" if burst.disturbed else NO_BURST)
+    if burst.disturbed:
+        return MuscleOnset(note=f"{early}, with no later burst")
+    return MuscleOnset(note=f"{NO_BURST}, only a blip" if burst.blip else NO_BURST)
 
 
 def emg_trace(
@@ -318,7 +388,10 @@ def emg_trace(
     if _is_envelope(raw, rate_hz):
         return "an envelope already, whose smoothing has moved the onset: give raw EMG"
     cleaned = clean(time_s, raw, seen, rate_hz)
-    return EmgTrace(time_s, raw, cleaned, seen) if cleaned else too_little
+    if cleaned is None:
+        return too_little
+    is_clipped = clipped(channel.values[rows], channel.full_scale)
+    return EmgTrace(time_s, raw, cleaned, seen, channel.time_s[rows][is_clipped] - onset_s)
 
 
 def _evenly(channel: Channel, rows: slice, onset_s: float) -> tuple[FloatArray, FloatArray, Mask]:
@@ -332,7 +405,7 @@ def _evenly(channel: Channel, rows: slice, onset_s: float) -> tuple[FloatArray, 
     for start, stop in runs(~seen):
         seen[start:stop] = stop - start < _HARMLESS_S * channel.rate_hz
     # Rounding can leave a quiet muscle with no noise at all, so its error is put back.
-    digit = np.diff(np.unique(values)).min()
+    digit = resolution(values)
     values = values + digit * np.random.default_rng(0).uniform(-0.5, 0.5, len(values))
     block = max(1, round(channel.rate_hz / _WORKING_HZ))
 
@@ -375,3 +448,12 @@ def _blind_spell(trace: EmgTrace, burst_s: float | None, settings: Settings) -> 
         if hides or (touches and stop_s - start_s > _STUCK_S):
             return f"lost or saturated from {1000 * start_s:.0f} to {1000 * stop_s:.0f} ms"
     return None
+
+
+def _clipping(trace: EmgTrace, burst: Burst, window_s: float) -> str | None:
+    """Between the move and the burst's rise, where it could hide an onset or make one."""
+    until_s = window_s if burst.onset_s is None else burst.onset_s + _RISE_S
+    clipped_s = trace.clipped_s[(trace.clipped_s >= 0) & (trace.clipped_s <= until_s)]
+    if not len(clipped_s):
+        return None
+    return f"clipped at {1000 * clipped_s[0]:.0f} ms: lower the amplifier's gain"

@@ -19,13 +19,49 @@ def plain(onset_s=0.1, size=15, rate_hz=1000):
 @pytest.mark.parametrize("generator", made.GENERATORS)
 def test_onsets_are_found_through_hum_and_artefact_at_any_rate(generator):
     cases = [emg_case(seed, generator, USUAL, rate_hz=hz) for seed, hz in enumerate(made.RATES_HZ)]
-    assert np.median([abs(onset_of(t, x).onset_ms - true_ms) for t, x, true_ms in cases]) < 5
+    errors_ms = [abs((onset_of(t, x).onset_ms or np.inf) - true_ms) for t, x, true_ms in cases]
+    assert np.median(errors_ms) < 5
+    assert np.isinf(errors_ms).sum() <= 1
 
 
 @pytest.mark.parametrize("trouble", made.TROUBLES)
 def test_no_trouble_is_taken_for_a_burst(trouble):
     for seed, generator in enumerate(made.GENERATORS):
         t, values, _ = emg_case(seed, generator, (trouble,), size=(0, 0))
+        assert onset_of(t, values).onset_ms is None
+
+
+@pytest.mark.parametrize("size", [4, 15, 100])
+def test_a_blip_long_before_the_burst_is_passed_over(size):
+    t, values = plain(onset_s=0.19)
+    found = onset_of(t, values + made.blip(t, 0.06, 0.025, size, np.random.default_rng(2)))
+    assert found.onset_ms == pytest.approx(190, abs=5)
+    assert "blip" in found.note
+
+
+def test_a_blip_alone_is_no_burst():
+    t, values = plain(size=0)
+    found = onset_of(t, values + made.blip(t, 0.06, 0.03, 15, np.random.default_rng(2)))
+    assert (found.onset_ms, found.note) == (None, "no burst, only a blip")
+
+
+def test_a_short_reflex_just_before_the_burst_is_its_start():
+    t, values = plain(onset_s=0.09)
+    found = onset_of(t, values + made.blip(t, 0.045, 0.02, 10, np.random.default_rng(2)))
+    assert (found.onset_ms, found.note) == (pytest.approx(45, abs=4), None)
+
+
+def test_a_rise_with_no_clear_start_gives_no_number():
+    t = made.times()
+    swell = 1 + 2.5 * np.clip((t - 0.1) / 0.5, 0, 1)
+    found = onset_of(t, swell * np.random.default_rng(0).normal(size=len(t)))
+    assert found.onset_ms is None
+    assert "too gently" in found.note
+
+
+def test_all_troubles_at_once_are_no_burst():
+    for seed in range(12):
+        t, values, _ = emg_case(seed, made.added_noise, made.TROUBLES, size=(0, 0))
         assert onset_of(t, values).onset_ms is None
 
 
@@ -37,14 +73,14 @@ def test_a_huge_burst_is_not_smeared_into_the_time_before_it():
     "change",
     [
         lambda t, x: 1e-6 * x + 2.5,
-        lambda t, x: np.clip(x, -6, 6),
+        lambda t, x: np.clip(x * (1 + 9 * (t > 0.17)), -60, 60),
         lambda t, x: np.round(x / 8),
         lambda t, x: np.abs(x),
         lambda t, x: np.where(np.arange(len(t)) % 47, x, np.nan),
         lambda t, x: np.where((t < -0.12) | (t > 0.2), np.nan, x),
         lambda t, x: np.where(abs(t + 0.4) < 0.1, 0, x + 300),
     ],
-    ids=["volts", "clipped", "coarse", "rectified", "lost samples", "short", "zeros at rest"],
+    ids=["volts", "clipped later", "coarse", "rectified", "lost samples", "short", "zeros at rest"],
 )
 def test_what_leaves_the_onset_to_be_seen(change):
     t, values = plain()
@@ -55,6 +91,7 @@ def test_what_leaves_the_onset_to_be_seen(change):
     ("change", "note"),
     [
         (lambda t, x: 0 * x + 3, "flat"),
+        (lambda t, x: np.clip(x, -6, 6), "clipped at 10"),
         (lambda t, x: np.nan * x, "no samples"),
         (lambda t, x: np.where(t < -0.03, np.nan, x), "too little signal"),
         (lambda t, x: np.where(abs(t - 0.1) < 0.01, np.nan, x), "lost or saturated from 9"),
