@@ -75,6 +75,8 @@ def analyze_trial(recording: Recording, settings: Settings = DEFAULTS) -> TrialR
         is_measured = False
         faults.append(_LOST_EARLY)
     verdict = replace(info.verdict, is_void=bool(info.spoiled) or not is_measured)
+    if verdict.operator.stepped is False and not _is_fore_aft(info, moved):
+        verdict = replace(verdict, operator=Judgement(None, "in_place"))
     evidence, motion = None, BodyMotion()
     if not (faults or info.spoiled or info.catch):
         evidence, motion = findings.evidence, findings.motion
@@ -174,12 +176,17 @@ def _why_invalid(info: TrialInfo, verdict: Verdict, faults: list[str]) -> str | 
 def _why_no_strategy(info: TrialInfo, verdict: Verdict, moved: Perturbation | None) -> str | None:
     if info.catch:
         return CATCH_REASON
-    is_fore_aft = moved.is_fore_aft if moved else not (info.move and info.move.is_sideways)
-    if verdict.strategy is None and not is_fore_aft:
+    if verdict.strategy is None and not _is_fore_aft(info, moved):
         return "only a forward or backward move has an ankle or hip strategy"
     if verdict.strategy is None:
         return "the operator saw no step, and gave no strategy"
     return None
+
+
+def _is_fore_aft(info: TrialInfo, moved: Perturbation | None) -> bool:
+    if moved is not None:
+        return moved.is_fore_aft
+    return info.move is None or not info.move.is_sideways
 
 
 def _gravity_flags(

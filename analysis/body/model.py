@@ -48,6 +48,7 @@ _EDGES: dict[Direction, float] = {
 _TRUNK_MASS, _THIGH_MASS, _SHANK_MASS = 0.678, 0.1, 0.061
 
 _SPEED_SAMPLES = 4
+_USUAL_SWING = 35
 _POSE_EVERY = 4
 _POSE_LEAD = 20
 _OUTWARD: dict[Side, int] = {"left": 1, "right": -1}
@@ -213,7 +214,19 @@ class Body:
         ahead_m = -np.mean([ankle_m[self.onset, 0] for ankle_m in ankles_m.values()])
         lowest_m = np.min([ankle_m[:, 2] for ankle_m in ankles_m.values()], axis=0)
         up_m = _ANKLE * self._size_m - lowest_m
+        if len(self.legs) == 1:
+            for start, stop in self._in_the_air():  # the body is then on the leg with no sensors
+                up_m[start:stop] = np.linspace(up_m[start], up_m[stop - 1], stop - start)
         return np.column_stack([ahead_m + shift_m.real, shift_m.imag, up_m])
+
+    def _in_the_air(self) -> list[tuple[int, int]]:
+        """List the samples between which the one leg with sensors swings."""
+        if self.feet:
+            return [(swing.lift_off, swing.contact + 1) for swing in self.feet[self.legs[0]].swings]
+        if self.free_from is None:
+            return []
+        length = len(self.segments["back"].axis)
+        return [(min(self.free_from, length - 1), min(self.free_from + _USUAL_SWING, length))]
 
     def _over_standing_leg_m(self, shifts_m: LevelArray) -> LevelArray:
         """Move the pelvis with the legs, but never back against the fall once a foot is free."""
