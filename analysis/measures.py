@@ -1,7 +1,7 @@
 """The catalogue of outcomes, and one visit's reading of an outcome."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from analysis.bounds import Bounds
@@ -24,6 +24,10 @@ class Measure:
     """Its name for the person who was tested. The one-page summary shows those that have one."""
     brief: str = ""
     """How a one-line result says it, with ``{}`` for the number. Empty if it is left out there."""
+    doubt: str = ""
+    """Why every reading of it is weak, whatever the recording."""
+    is_drawn: bool = True
+    """Whether a study draws figures of it. Its tables always have it."""
 
     @property
     def label(self) -> str:
@@ -74,13 +78,53 @@ FITTED_MULTI_STEP = Measure(
 THRESHOLDS = (STEP_ACC, MULTI_STEP, FITTED_STEP, FITTED_MULTI_STEP)
 
 HIP_INDEX = Measure("hip_index", "Hip index")
+
 LIFT_OFF = Measure("step_onset_ms", "Foot lift-off", "ms", 0)
+CONTACT = Measure("step_contact_ms", "Foot contact", "ms", 0, is_drawn=False)
+STEP_LENGTH = Measure("step_length_m", "Step length", "m", plain_name="Length of the first step")
+LEG_ANGLE = Measure("leg_angle_deg", "Leg angle at contact", "°", 0)
+STABILITY_MARGIN = Measure(
+    "margin_of_stability_m", "Estimated margin of stability", "m", is_drawn=False
+)
+STEP_MEASURES = (LIFT_OFF, CONTACT, STEP_LENGTH, LEG_ANGLE, STABILITY_MARGIN)
+TRUNK_PEAK = Measure("trunk_peak_deg", "Peak trunk angle", "°", 0, is_drawn=False)
+COM_PEAK = Measure("com_peak_m", "Estimated peak shift of the centre of mass", "m", is_drawn=False)
+BODY_MEASURES = (*STEP_MEASURES, TRUNK_PEAK, COM_PEAK)
+"""Each key is also a property of a trial."""
+PARETIC_SHARE = Measure(
+    "paretic_step_percent",
+    "First steps by the paretic leg",
+    "%",
+    0,
+    plain_name="First steps taken with the affected leg",
+)
+
+
+def of_leg(measure: Measure, side: str) -> Measure:
+    """Narrow a step's measure to the ``paretic`` or the ``non-paretic`` leg."""
+    key = f"{side.replace('-', '_')}_{measure.key}"
+    name = f"{measure.name}, {side} leg"
+    return replace(measure, key=key, name=name, plain_name="", is_drawn=False)
+
+
+WEAK_EXPONENT = (
+    "A trial's Lyapunov exponent is a weak index: the response is too short to have a true "
+    "exponent, so it has no interval."
+)
 EXPONENTS = {
     "ankle_gyr_y_deg_s": Measure(
-        "ankle_gyr_y_lle_bits_s", "Lyapunov exponent, ankle rotation", "bits/s", 1
+        "ankle_gyr_y_lle_bits_s",
+        "Lyapunov index (weak), ankle rotation",
+        "bits/s",
+        1,
+        doubt=WEAK_EXPONENT,
     ),
     "ankle_acc_x_m_s2": Measure(
-        "ankle_acc_x_lle_bits_s", "Lyapunov exponent, ankle acceleration", "bits/s", 1
+        "ankle_acc_x_lle_bits_s",
+        "Lyapunov index (weak), ankle acceleration",
+        "bits/s",
+        1,
+        doubt=WEAK_EXPONENT,
     ),
 }
 """By channel."""
@@ -159,7 +203,9 @@ MEASURES = {
     for measure in (
         *THRESHOLDS,
         HIP_INDEX,
-        LIFT_OFF,
+        *BODY_MEASURES,
+        PARETIC_SHARE,
+        *(of_leg(step, side) for step in STEP_MEASURES for side in ("paretic", "non-paretic")),
         *EXPONENTS.values(),
         *(measure for activity in ACTIVITIES.values() for measure in activity.measures),
     )

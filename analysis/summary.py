@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any, Literal
 
 from analysis.assessment import Average
+from analysis.balance.first_steps import step_readings
 from analysis.balance.latency.summary import leg_name
 from analysis.balance.series import Series
 from analysis.balance.wording import move_parts
@@ -16,7 +17,6 @@ from analysis.measures import (
     FITTED_MULTI_STEP,
     FITTED_STEP,
     HIP_INDEX,
-    LIFT_OFF,
     MULTI_STEP,
     STEP_ACC,
     Measure,
@@ -25,6 +25,7 @@ from analysis.measures import (
     force_latency,
     muscle_onset,
 )
+from daq.legs import Side
 from daq.participant import subject_id
 from daq.short_repr import short_repr
 from daq.store.header import SessionHeader
@@ -188,21 +189,26 @@ class SessionSummary:
         valid = sum(trial["valid"] for trial in (*self.trials, *self.assessments))
         return valid, self.events, -len(self.lost_files)
 
-    def results(self) -> list[SetupResult]:
-        """List the readings of each series, and then of each other test."""
-        results = [self._series_result(series) for series in self.series]
+    def results(self, affected_side: Side | None = None) -> list[SetupResult]:
+        """List the readings of each series, and then of each other test.
+
+        An `affected_side` counts in place of the one that the session has.
+        """
+        affected_side = affected_side or self.header.participant.affected_side
+        results = [self._series_result(series, affected_side) for series in self.series]
         for average in self.averages:
             task = Task(self.simulated, average.activity, average.condition)
             results.append(SetupResult(task, average.readings, stood_s=average.stood_s))
         return results
 
-    def _series_result(self, series: Series) -> SetupResult:
-        """Give the thresholds, and each other outcome's median over the trials that have it."""
+    def _series_result(self, series: Series, affected_side: Side | None) -> SetupResult:
+        """Give the thresholds, the first steps, and each other outcome's median over the trials."""
         readings = {
             STEP_ACC: series.threshold.reading,
             FITTED_STEP: series.threshold.fitted_reading,
             MULTI_STEP: series.multi_step.reading,
             FITTED_MULTI_STEP: series.multi_step.fitted_reading,
+            **step_readings(series.first_steps, affected_side),
         }
         values: dict[Measure, list[float]] = {}
         for index in series.trial_indices:
@@ -210,7 +216,8 @@ class SessionSummary:
                 if value is not None:
                     values.setdefault(measure, []).append(value)
         for measure, given in values.items():
-            readings[measure] = Reading(Bounds.exactly(median(given)))
+            doubts = (measure.doubt,) if measure.doubt else ()
+            readings[measure] = Reading(Bounds.exactly(median(given)), doubts)
         known = {key: value for key, value in readings.items() if value.bounds.kind != "unknown"}
         return SetupResult(self._arm(series), known, series)
 
@@ -223,7 +230,7 @@ class SessionSummary:
 
         return Arm(
             simulated=self.simulated,
-            direction=series.direction,
+            direction=series.direction_name,
             accel_time_s=round(series.accel_time_s, 6),
             cruise_time_s=as_set(series.cruise_time_s),
             decel_m_s2=as_set(series.decel_m_s2),
@@ -235,8 +242,7 @@ class SessionSummary:
 
 
 def _values_of(trial: Mapping[str, Any]) -> Iterator[tuple[Measure, float | None]]:
-    for measure in (HIP_INDEX, LIFT_OFF):
-        yield measure, trial[measure.key]
+    yield HIP_INDEX, trial[HIP_INDEX.key]
     for muscle, onset_ms in trial["emg_onset_ms"].items():
         yield muscle_onset(muscle), onset_ms
     for leg, latency_ms in trial["force_latency_ms"].items():

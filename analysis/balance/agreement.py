@@ -47,12 +47,16 @@ class Agreement:
 class BlindAgreement:
     step: Agreement
     strategy: Agreement
+    """Of forward and backward moves only, since no other has an ankle or hip strategy."""
     left_out: int
     """Blind moves, practice aside, that lack one of the two verdicts or where balance was lost."""
 
     @property
     def by_title(self) -> dict[str, Agreement]:
-        return {"Step or no step": self.step, "Strategy": self.strategy}
+        by_title = {"Step or no step": self.step}
+        if self.strategy.trials:
+            by_title["Strategy"] = self.strategy
+        return by_title
 
 
 def cross_table(pairs: Sequence[tuple[str, str]], categories: Sequence[str]) -> Agreement:
@@ -66,22 +70,25 @@ def blind_agreement(trials: Sequence[TrialResult]) -> BlindAgreement | None:
 
     A loss of balance is announced at once and is a step by rule, so it would only flatter.
     """
-    blind = [trial.verdict for trial in trials if trial.info.perturbs and not trial.info.practice]
-    blind = [verdict for verdict in blind if verdict.is_blind and not verdict.is_by_eye]
+    blind = [trial for trial in trials if trial.info.perturbs and not trial.info.practice]
+    blind = [trial for trial in blind if trial.verdict.is_blind and not trial.verdict.is_by_eye]
     if not blind:
         return None
-    pairs = []
-    for verdict in blind:
-        said, sensed = verdict.blind_word, verdict.sensors.strategy
-        if said and sensed and not verdict.loss:
-            pairs.append(("step" if Judgement.of_word(said).stepped else said, str(sensed)))
-    steps = [(_step_or_not(said), _step_or_not(sensed)) for said, sensed in pairs]
+    steps, strategies = [], []
+    for trial in blind:
+        verdict = trial.verdict
+        said, sensed = Judgement.of_word(verdict.blind_word), verdict.sensors
+        if not (said.is_given and sensed.is_given) or verdict.loss:
+            continue
+        steps.append((_step_or_not(said), _step_or_not(sensed)))
+        if trial.is_fore_aft and said.strategy and sensed.strategy:  # "in place" names none
+            strategies.append((str(said.strategy), str(sensed.strategy)))
     return BlindAgreement(
         cross_table(steps, ("no_step", "step")),
-        cross_table(pairs, STRATEGIES),  # "in place" names no strategy, so it has no row
-        len(blind) - len(pairs),
+        cross_table(strategies, STRATEGIES),
+        len(blind) - len(steps),
     )
 
 
-def _step_or_not(verdict: str) -> str:
-    return "step" if verdict == "step" else "no_step"
+def _step_or_not(judgement: Judgement) -> str:
+    return "step" if judgement.stepped else "no_step"

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
+from statistics import median
 from typing import Any
 
 from analysis.assessment import Assessment, Average, assess, average_repeats
 from analysis.balance.agreement import BlindAgreement, blind_agreement
+from analysis.balance.first_steps import Steps, paretic_share, summarise_steps
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.lost_trial import lost_file_flags, lost_trial
 from analysis.balance.results import TrialResult
@@ -23,11 +25,13 @@ from analysis.balance.thresholds.stepping import (
     find_threshold,
 )
 from analysis.balance.trial import analyze_trial
-from analysis.balance.wording import move_parts, why_limit_text
+from analysis.balance.wording import diagonal_name, direction_text, move_parts, why_limit_text
+from analysis.body.segments import nearest_direction
 from analysis.bounds import REPEAT
 from analysis.measures import ROMBERG
 from analysis.quality.flags import Flag
 from analysis.ratings import Ratings, ratings_of
+from daq.legs import Side
 from daq.recording import MoveToCome, Recording, TrialInfo
 from daq.short_repr import short_repr
 from daq.store.trial_file import LostRecording
@@ -62,6 +66,28 @@ class Series:
     """As `TrialResult.basis`."""
     order: str = "unknown order"
     """Such as ``ascending``, ``random`` or ``adaptive``. Only a session's protocol can tell."""
+    heading_deg: float | None = None
+    """Only for diagonal moves: 0 is forward, and 90 left. `direction` is then the nearest one."""
+    first_steps: tuple[Steps, ...] = ()
+    affected_side: Side | None = None
+
+    @property
+    def direction_name(self) -> str | None:
+        """Its direction, or a diagonal such as ``forward-left``."""
+        if self.heading_deg is None:
+            return self.direction
+        return diagonal_name(self.heading_deg)
+
+    @property
+    def is_fore_aft(self) -> bool:
+        """Only such a series has ankle and hip strategies, and a transition group."""
+        return self.heading_deg is None and self.direction not in ("left", "right")
+
+    @property
+    def shown_steps(self) -> list[Steps]:
+        """The `first_steps` that people see. Each leg has its own only with an affected side."""
+        measured = [steps for steps in self.first_steps if steps.medians]
+        return [steps for steps in measured if self.affected_side or steps.leg is None]
 
     @property
     def fit(self) -> StepFit:
@@ -80,15 +106,17 @@ class Series:
 
     @property
     def label(self) -> str:
-        return ", ".join(
-            filter(None, (self.condition, self.direction, *self.move_parts, self.basis))
-        )
+        direction = self.direction_name
+        if self.heading_deg is not None:
+            direction = f"{direction} at {abs(self.heading_deg):.0f}°"
+        return ", ".join(filter(None, (self.condition, direction, *self.move_parts, self.basis)))
 
     def to_json(self) -> dict[str, Any]:
         names = (
             *("direction", "accel_time_s", "cruise_time_s"),
-            *("decel_m_s2", "decel_time_s", "measured"),
+            *("decel_m_s2", "decel_time_s", "measured", "heading_deg"),
         )
+        share = paretic_share(self.first_steps, self.affected_side)
         return {
             "label": self.label,
             "condition": self.condition,
@@ -96,6 +124,8 @@ class Series:
             "profile": {name: getattr(self, name) for name in names},
             "trial_indices": list(self.trial_indices),
             **self.thresholds_json(),
+            "first_steps": [steps.to_json(self.affected_side) for steps in self.first_steps],
+            "paretic_step_percent": share.bounds.value if share else None,
         }
 
     def thresholds_json(self) -> dict[str, Any]:
@@ -327,12 +357,12 @@ def series_of(
 
 def _first_trials(trials: Sequence[TrialResult]) -> set[int]:
     """A person has felt a move even if it was practice, or if its recording is of no use."""
-    firsts: dict[Direction, int] = {}
+    firsts: dict[str, int] = {}
     for index, trial in sorted(enumerate(trials), key=lambda pair: pair[1].info.number or 0):
         info = trial.info
         stopped_in_time = info.spoiled and "no_motion" in trial.flag_names
         felt = trial.perturbation or (info.perturbs and info.delivered and not stopped_in_time)
-        direction = info.direction or trial.direction
+        direction = info.direction or direction_text(trial)
         if felt and direction:
             firsts.setdefault(direction, index)
     return set(firsts.values())
@@ -352,13 +382,18 @@ def _summarise(
     to_come_m_s2 = _gentlest_to_come_m_s2(members, to_come)
     threshold = find_threshold(steps, to_come_m_s2)
     group, ankle_share = None, None
-    if threshold.bounds.value is not None:  # the group describes the whole range below it
+    # The group describes the whole range below the threshold.
+    if threshold.bounds.value is not None and members[0].is_fore_aft:
         group, ankle_share = find_group(
             [step.size_m_s2 for step in steps], [trial.strategy for trial in members]
         )
+    direction, heading_deg = members[0].direction, None
+    if members[0].is_diagonal:
+        heading_deg = median(trial.heading_deg or 0.0 for trial in members)
+        direction = nearest_direction(heading_deg)
     return Series(
         condition=members[0].info.condition,
-        direction=members[0].direction,
+        direction=direction,
         **asdict(waveform),
         trial_indices=tuple(indices),
         threshold=threshold,
@@ -366,6 +401,9 @@ def _summarise(
         group=group,
         ankle_share=ankle_share,
         basis=members[0].basis,
+        heading_deg=heading_deg,
+        first_steps=summarise_steps(members, _doubt),
+        affected_side=members[0].info.affected_side,
     )
 
 

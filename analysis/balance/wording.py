@@ -45,6 +45,21 @@ def move_parts(
     return parts
 
 
+def diagonal_name(heading_deg: float) -> str:
+    """Name a diagonal move by its quarter, such as ``forward-left``."""
+    heading_deg %= 360
+    along = "backward" if 90 < heading_deg < 270 else "forward"
+    across = "left" if heading_deg < 180 else "right"
+    return f"{along}-{across}"
+
+
+def direction_text(trial: TrialResult) -> str | None:
+    """Say where the platform went. None if that is not known."""
+    if trial.is_diagonal and trial.heading_deg is not None:
+        return diagonal_name(trial.heading_deg)
+    return trial.direction
+
+
 def step_acc_text(threshold: Threshold) -> tuple[str, str]:
     """Give Step-Acc or its limit, and the sentences on how to read it."""
     return threshold.text, _how_to_read(threshold, "a step", "a step")
@@ -171,6 +186,23 @@ def basis_text(trials: Sequence[TrialResult]) -> str | None:
     return text
 
 
+def automatic_word(trial: TrialResult) -> str | None:
+    """Name the verdict without the operator's word: a strategy, or else ``in place``."""
+    automatic = trial.verdict.automatic
+    if automatic.strategy is None and automatic.stepped is False:
+        return "in place"
+    return automatic.strategy
+
+
+def overruled_text(trial: TrialResult) -> str | None:
+    """Say in two words what a corrected verdict was. None if only its steps were counted."""
+    automatic = trial.verdict.automatic
+    is_same = (trial.strategy, trial.stepped) == (automatic.strategy, automatic.stepped)
+    if is_same or not correction_text(trial):
+        return None
+    return f"was {automatic_word(trial) or 'invalid'}"
+
+
 def correction_text(trial: TrialResult) -> str | None:
     """None unless the operator changed or added to what sensors found."""
     verdict = trial.verdict
@@ -179,32 +211,76 @@ def correction_text(trial: TrialResult) -> str | None:
     ):
         return None
     automatic = "there was no automatic one"
-    if verdict.automatic.strategy:
-        automatic = f"the automatic verdict was {verdict.automatic.strategy}"
+    if automatic_word(trial):
+        automatic = f"the automatic verdict was {automatic_word(trial)}"
     given: str = verdict.operator.outcome or verdict.strategy or ""
     if not verdict.stepped and verdict.is_overruled:
         given = verdict.word or ""
     return f"The operator's verdict is {given.replace('_', ' ')}; {automatic}."
 
 
+def near_word(trial: TrialResult) -> str | None:
+    """Name the verdict that the sensors nearly gave, if they nearly gave another."""
+    if trial.near is None and trial.stepped and trial.verdict.is_unsure and not trial.is_fore_aft:
+        return "in place"
+    return trial.near
+
+
 def near_text(trial: TrialResult) -> str | None:
     """None unless the verdict is close to a boundary."""
-    if not trial.near:
+    near = near_word(trial)
+    if not near:
         return None
     share = f"{100 * trial.margin:.2g}%" if trial.margin else "0%"
-    return f"{trial.strategy}, near {trial.near} (margin {share})"
+    return f"{trial.strategy or trial.word}, near {near} (margin {share})"
+
+
+def leg_text(trial: TrialResult) -> str | None:
+    """Name the leg that stepped first, and say whether it is the paretic one."""
+    leg = _LEGS.get(trial.stepping_leg or "") if trial.stepped else None
+    if leg and trial.step_side:
+        return f"{leg} ({trial.step_side})"
+    return leg
+
+
+def step_way_text(trial: TrialResult) -> str | None:
+    """Say where the first step went, such as ``forward`` or ``crossover to the left``."""
+    if trial.step_direction in ("left", "right"):
+        return f"{trial.step_kind or 'sideways'} to the {trial.step_direction}"
+    return trial.step_direction
 
 
 def steps_parts(trial: TrialResult) -> list[str]:
     """What is known of a trial's steps, beyond its outcome."""
     if not trial.stepped:
         return []
+    way = step_way_text(trial)
+    if way and trial.step_length_m is not None:
+        way = f"{trial.step_length_m:.2f} m {way}"
     parts = [
         f"{trial.steps} steps" if trial.steps and trial.steps > 1 else None,
-        _LEGS.get(trial.stepping_leg or ""),
+        leg_text(trial),
         None if trial.step_onset_ms is None else f"lift-off at {trial.step_onset_ms:.0f} ms",
+        way,
     ]
     return [part for part in parts if part]
+
+
+def body_notes(trials: Sequence[TrialResult]) -> list[str]:
+    """Say which of the body's numbers are estimates, and why any are missing."""
+    notes = []
+    if any(trial.info.height_m for trial in trials):
+        notes.append(
+            "The centre of mass (CoM) and the margin of stability (MoS) are estimates, from the "
+            "person's height and the usual proportions of a body."
+        )
+    else:
+        notes.append(
+            "To estimate the centre of mass and the margin of stability, give the person's height."
+        )
+    if any(trial.automatic_strategy == "step" and not trial.motion.step for trial in trials):
+        notes.append("A step's length, contact and leg angle need all six axes at that ankle.")
+    return notes
 
 
 def group_text(group: Group | None, ankle_share: float | None) -> tuple[str, str]:

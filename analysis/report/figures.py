@@ -32,7 +32,7 @@ _LEAD_S = 0.3
 def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings) -> Figure:
     """Three pitch rates above the platform's acceleration and travel, with arrows at the peaks."""
     moved = trial.perturbation
-    if moved is None or trial.strategy is None:
+    if moved is None or trial.stepped is None:
         raise ValueError(f"{trial.source} has no verdict to draw")
     recording = straightened(recording, trial.pitch_axes)  # as the verdict saw it
     figure = Figure(figsize=(4.6, 4.5))
@@ -73,6 +73,7 @@ def waveform_figure(trial: TrialResult, recording: Recording, settings: Settings
     labels = ("Ankle\n°/s", "Thigh\n°/s", "Back\n°/s", floor, "Travel\ncm")
     for axes, label in zip(panels, labels, strict=True):
         style_axes(axes)
+        axes.patch.set_visible(False)  # a peak's label may reach into the next panel
         axes.set_ylabel(label, fontsize=9, color=INK)
         axes.yaxis.set_label_coords(-0.115, 0.5)
         axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
@@ -100,7 +101,7 @@ def peaks_figure(trials: Sequence[TrialResult], step_acc_m_s2: float | None = No
     axes = figure.subplots()
     figure.subplots_adjust(left=0.065, right=0.88, top=0.91, bottom=0.13)
     _mark_ranges(axes, accels.tolist(), [trial.strategy or "in place" for trial in ordered])
-    drawn = [trial for trial in ordered if trial.automatic_strategy and trial.sites]
+    drawn = [trial for trial in ordered if trial.verdict.automatic.word and trial.sites]
     handles = []
     for site in BODY_SITES:
         colour, marker = _COLOURS[site], _MARKERS[site]
@@ -124,7 +125,8 @@ def peaks_figure(trials: Sequence[TrialResult], step_acc_m_s2: float | None = No
     peaks = [site.peak_deg_s for trial in drawn for site in trial.sites.values()]
     axes.set_ylim(0, 1.1 * max(peaks, default=1.0))
     axes.set_xlabel("Measured acceleration (m/s²)", fontsize=9, color=INK)
-    axes.set_ylabel("Early peak of pitch rate (°/s)", fontsize=9, color=INK)
+    rate = "pitch rate" if trials[0].is_fore_aft else "rate along the move"
+    axes.set_ylabel(f"Early peak of {rate} (°/s)", fontsize=9, color=INK)
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     mark_simulated(figure, any(trial.info.simulated for trial in trials))
     return figure

@@ -10,9 +10,11 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from analysis.balance.channels import BODY_SITES
+from analysis.balance.first_steps import NEAR_THRESHOLD, paretic_share_text
 from analysis.balance.latency.summary import leg_name, legs_in, like_moves, muscles_in
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
@@ -20,11 +22,14 @@ from analysis.balance.settings import Settings
 from analysis.balance.wording import (
     PASSIVE_NOTE,
     basis_text,
+    body_notes,
     derivation_text,
+    direction_text,
     fitted_text,
     group_text,
     multi_fit_text,
     multi_step_text,
+    near_word,
     step_acc_text,
 )
 from analysis.measures import ROMBERG
@@ -34,6 +39,7 @@ from analysis.report.figures import fit_figure, peaks_figure, waveform_figure
 from analysis.report.html import trial_name, write_page
 from analysis.report.latency_figure import latency_figure
 from analysis.report.lyapunov_figures import exponent_trend_figure
+from analysis.report.replay import Replay, player_script, replay_of
 from analysis.report.session_words import (
     LOSS_CAUSES,
     ToAdd,
@@ -139,6 +145,14 @@ def write_report(
         not_given=page_tables.not_given_table(session.ending.not_given if session else ()),
         series_table=page_tables.series_table(result.series),
         trials_table=page_tables.trials_table(result),
+        close=[trial for trial in result.trials if near_word(trial)],
+        has_fore_aft=any(trial.is_fore_aft for trial in result.trials),
+        near_threshold=NEAR_THRESHOLD,
+        body_table=page_tables.body_table(result.trials),
+        body_notes=body_notes(result.trials),
+        replays=_replays(result.trials),
+        has_flat_figures=any(trial.pose and trial.pose.is_flat for trial in result.trials),
+        player_script=Markup(player_script()),
         ratings_table=page_tables.ratings_table,
         romberg=ROMBERG,
         started=header and started_text(header),
@@ -169,6 +183,16 @@ def write_report(
     )
 
 
+def _replays(trials: Sequence[TrialResult]) -> list[tuple[TrialResult, str | None, Replay]]:
+    """List the trials that have a stick figure, each with its direction and its pictures."""
+    replays = []
+    for trial in trials:
+        replay = replay_of(trial)
+        if replay:
+            replays.append((trial, direction_text(trial), replay))
+    return replays
+
+
 def _losses(result: SeriesResult, session: SessionSummary | None) -> list[str]:
     """Write a sentence for each loss of balance. Loose files know only of those in a trial."""
     if session:
@@ -194,16 +218,18 @@ def _section(
     # A corrected trial may lack signals, and its evidence speaks for another strategy.
     # A loss of balance is a step also where the signals show none, and then has no evidence.
     uncorrected = [
-        pair for pair in members if pair[0].evidence and not pair[0].verdict.is_overruled
+        (trial, recording)
+        for trial, recording in members
+        if trial.evidence and trial.sites and not trial.verdict.is_overruled
     ]
     examples = []
-    for strategy in STRATEGIES:
+    for strategy in STRATEGIES if series.is_fore_aft else (None, "step"):
         alike = [pair for pair in uncorrected if pair[0].strategy == strategy]
         if alike:
             # The gentlest step, and the middle of every other strategy's range.
             trial, recording = alike[0 if strategy == "step" else len(alike) // 2]
             figure = waveform_figure(trial, recording, result.settings)
-            examples.append((trial, show(strategy, figure)))
+            examples.append((trial, show(strategy or "in-place", figure)))
     counts = Counter(trial.word for trial in trials)
     has_exponents = any(e.lle_bits_s is not None for t in trials for e in t.lyapunov.values())
 
@@ -216,7 +242,9 @@ def _section(
         "threshold": fitted_text(series.threshold),
         "multi_step": multi_step_text(series.multi_step),
         "multi_fit": multi_fit_text(series.multi_step),
-        "group": group_text(series.group, series.ankle_share),
+        "group": group_text(series.group, series.ankle_share) if series.is_fore_aft else None,
+        "first_steps": page_tables.first_steps_table(series),
+        "paretic_share": paretic_share_text(series.first_steps, series.affected_side),
         "counts": [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]],
         "fit": draw("threshold"),
         "peaks": None if series.basis else draw("peaks"),

@@ -5,14 +5,24 @@ from collections.abc import Sequence
 from markupsafe import Markup
 
 from analysis.balance.channels import BODY_SITES
+from analysis.balance.first_steps import Steps
 from analysis.balance.latency.summary import LikeMoves, leg_name
 from analysis.balance.results import TrialResult
 from analysis.balance.series import Series, SeriesResult
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.balance.wording import correction_text, near_text, steps_parts
-from analysis.measures import MULTI_STEP, STEP_ACC
+from analysis.balance.wording import (
+    correction_text,
+    direction_text,
+    leg_text,
+    near_text,
+    near_word,
+    overruled_text,
+    step_way_text,
+    steps_parts,
+)
+from analysis.measures import BODY_MEASURES, MULTI_STEP, STEP_ACC, Measure
 from analysis.ratings import Ratings
-from analysis.report.html import macros_of
+from analysis.report.html import macros_of, trial_name
 from analysis.report.session_words import LOSS_CAUSES, lab_time, not_given_text, zone_text
 from analysis.summary import NotGiven
 from daq.recording import TrialInfo
@@ -49,6 +59,7 @@ def trials_table(result: SeriesResult) -> Table[TrialResult]:
     """Tabulate each trial's move and verdict and, where sensors were worn, its response."""
     cells = macros_of("trial_cells.html")
     has_sensors = not all(trial.basis for trial in result.trials)
+    has_strategies = has_sensors and any(trial.is_fore_aft for trial in result.trials)
     series_numbers = {
         id(result.trials[index]): number
         for number, series in enumerate(result.series, 1)
@@ -56,11 +67,12 @@ def trials_table(result: SeriesResult) -> Table[TrialResult]:
     }
 
     def name(trial: TrialResult) -> object:
-        return cells.name_cell(trial, series_numbers.get(id(trial)), len(result.series) > 1)
+        number, has_several = series_numbers.get(id(trial)), len(result.series) > 1
+        return cells.name_cell(trial, direction_text(trial), number, has_several)
 
     def verdict(trial: TrialResult) -> object:
         loss = LOSS_CAUSES.get(trial.verdict.loss or "")
-        return cells.verdict_cell(trial, loss, correction_text(trial))
+        return cells.verdict_cell(trial, loss, near_word(trial), overruled_text(trial))
 
     def evidence(trial: TrialResult) -> object:
         remarks = correction_text(trial), near_text(trial), steps_parts(trial)
@@ -71,7 +83,7 @@ def trials_table(result: SeriesResult) -> Table[TrialResult]:
         Column("set", "set", "", ".2f", group=_SIZE, get=lambda trial: trial.info.accel_set_m_s2),
         Column("accel_measured_m_s2", "max", "", ".2f", group=_SIZE),
         Column("accel_plateau_m_s2", "plateau", "", ".2f", group=_SIZE),
-        Column("verdict", "Strategy" if has_sensors else "Outcome", get=verdict),
+        Column("verdict", "Strategy" if has_strategies else "Outcome", get=verdict),
     ]
     if has_sensors:
         for site in BODY_SITES:
@@ -95,7 +107,52 @@ def _exponent_column(channel: str, heading: str) -> Column[TrialResult]:
     def exponent(trial: TrialResult) -> float | None:
         return trial.lyapunov[channel].lle_bits_s if channel in trial.lyapunov else None
 
-    return Column(channel, heading, "", ".1f", group="Lyapunov, bits/s", get=exponent)
+    return Column(channel, heading, "", ".1f", group="Lyapunov (weak), bits/s", get=exponent)
+
+
+def body_table(trials: Sequence[TrialResult]) -> Table[TrialResult]:
+    """Tabulate each response as numbers. A column that no trial fills is left out."""
+    rows = [
+        trial
+        for trial in trials
+        if any(getattr(trial, measure.key) is not None for measure in BODY_MEASURES)
+    ]
+    columns: list[Column[TrialResult]] = [
+        Column("trial", "Trial", get=trial_name, wrap=True),
+        Column("size_m_s2", "Move", "m/s²", ".2f", note=direction_text),
+        Column("word", "Verdict"),
+        Column("leg", "First step by", get=leg_text),
+        Column("way", "Step goes", get=step_way_text),
+        *(
+            Column(measure.key, measure.name, measure.unit, f"z.{measure.decimals}f")
+            for measure in BODY_MEASURES
+        ),
+    ]
+    filled = [column for column in columns if any(column.value(row) is not None for row in rows)]
+    return Table(filled, rows, is_muted=lambda trial: trial.info.practice)
+
+
+def first_steps_table(series: Series) -> Table[Steps]:
+    """Tabulate a series' medians, for either leg and then for each."""
+
+    def column(measure: Measure) -> Column[Steps]:
+        return Column(
+            measure.key,
+            measure.name,
+            measure.unit,
+            f"z.{measure.decimals}f",
+            get=lambda steps: steps.medians.get(measure.key),
+        )
+
+    rows = series.shown_steps
+    measured = [m for m in BODY_MEASURES if any(m.key in steps.medians for steps in rows)]
+    columns: list[Column[Steps]] = [
+        Column("leg", "Leg", get=lambda steps: steps.name_for(series.affected_side)),
+        Column("count", "First steps", number_format="d"),
+        Column("source_text", "Medians of"),
+        *map(column, measured),
+    ]
+    return Table(columns, rows)
 
 
 def muscles_table(groups: Sequence[LikeMoves], muscles: Sequence[str]) -> Table[LikeMoves]:

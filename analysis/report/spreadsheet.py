@@ -6,7 +6,7 @@ from typing import Any
 from analysis.balance.channels import BODY_SITES
 from analysis.balance.series import SeriesResult, plain_json
 from analysis.balance.stability import LYAPUNOV_CHANNELS
-from analysis.measures import EXPONENTS, TUG_BY_TIMER
+from analysis.measures import EXPONENTS, TUG_BY_TIMER, WEAK_EXPONENT
 from daq.table import Column, Table
 
 Record = Mapping[str, Any]
@@ -72,6 +72,27 @@ _ASSESSMENT_KEYS = (
 )
 
 
+def _exponent_doubt(trial: Record) -> str | None:
+    if any(exponent["lle_bits_s"] is not None for exponent in trial["lyapunov"].values()):
+        return WEAK_EXPONENT
+    return None
+
+
+def _estimates(trial: Record) -> str | None:
+    keys = ("com_peak_m", "margin_of_stability_m")
+    return " ".join(key for key in keys if trial.get(key) is not None) or None
+
+
+LATER_COLUMNS: list[Column[Record]] = [
+    *map(Column, ("heading_deg", "step_side", "step_direction", "step_kind", "step_length_m")),
+    *map(Column, ("step_contact_ms", "leg_angle_deg", "trunk_peak_deg")),
+    *map(Column, ("com_peak_m", "margin_of_stability_m")),
+    Column("estimates", get=_estimates),
+    Column("lle_doubts", get=_exponent_doubt),
+]
+"""They come last, so that a spreadsheet which counts on the other columns' places still works."""
+
+
 def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
     """Build results.csv: each trial's identity, move, verdict, response and remarks."""
     trials = result.to_json()["trials"]
@@ -80,6 +101,7 @@ def results_table(result: SeriesResult, subject: str | None) -> Table[Record]:
         Column("subject", get=lambda _: subject),
         *trial_columns(trials),
         Column(SETTINGS_COLUMN, get=lambda _: changed_settings),
+        *LATER_COLUMNS,
     ]
     return Table(columns, trials)
 
@@ -88,7 +110,7 @@ def trial_columns(trials: Sequence[Record]) -> list[Column[Record]]:
     """Declare the columns that results.csv and a study's trials.csv share."""
     return [
         *(Column(key) for key in (*_TRIAL_KEYS, *_MOVE_KEYS, *_VERDICT_KEYS)),
-        Column("stepping_leg", get=stepping_leg),
+        Column("stepping_leg"),
         *(_nested_column("latency_ms", site) for site in BODY_SITES),
         *(_nested_column("peak_deg_s", site) for site in BODY_SITES),
         *(_exponent_column(channel) for channel in LYAPUNOV_CHANNELS),
@@ -130,14 +152,6 @@ def latency_columns(trials: Sequence[Record]) -> list[Column[Record]]:
     if columns:
         columns.append(Column("latency_notes", get=_latency_notes))
     return columns
-
-
-def stepping_leg(trial: Record) -> str | None:
-    """Name the leg that stepped. A step that the operator overruled has none."""
-    if trial["strategy"] != "step" or not trial["evidence"]:
-        return None
-    leg: str | None = trial["evidence"]["stepping_leg"]
-    return leg
 
 
 def _nested_column(key: str, name: str) -> Column[Record]:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
+from analysis.measures import MULTI_STEP, STEP_ACC
 from analysis.report.study_figures import (
     agreement_figure,
     fonts,
@@ -109,7 +110,7 @@ def arm_figure(result: ArmResult) -> Figure:
 def between_pictures(outcomes: Sequence[Outcome], arms: Sequence[ArmResult]) -> Iterator[Picture]:
     """List the figures of one set-up's first visits."""
     for outcome in outcomes:
-        if outcome.comparison.differences:
+        if outcome.comparison.differences and outcome.measure.is_drawn:
             described = outcome.comparison.groups
             groups = {name: (outcome.by_group[name], described[name]) for name in described}
             labels = ("", outcome.measure.label)
@@ -120,18 +121,28 @@ def between_pictures(outcomes: Sequence[Outcome], arms: Sequence[ArmResult]) -> 
         name = f"{result.measure.name} by transition group"
         caption = _caption(f"{name}. {_DOTS}", len(result.outcome.doubtful))
         yield Picture(name, partial(arm_figure, result), caption)
-        drawn = [pair for pair in result.outcome.associations if pair.result.r is not None]
-        for association in drawn[:_MOST_SCATTERS]:
-            name = f"{result.measure.name} against {association.column}"
-            draw = partial(scatter_figure, association, result.measure.label, result.arm.simulated)
-            r = f"{association.result.r:.2f}".replace("-", "−")
-            caption = f"{name}: r = {r}, n = {association.result.n}."
-            yield Picture(name, draw, _caption(caption, association.doubtful))
+        yield from _scatters(result.outcome)
+    if not arms:  # sideways moves have no transition groups
+        for outcome in outcomes:
+            if outcome.measure in (STEP_ACC, MULTI_STEP):
+                yield from _scatters(outcome)
+
+
+def _scatters(outcome: Outcome) -> Iterator[Picture]:
+    drawn = [pair for pair in outcome.associations if pair.result.r is not None]
+    for association in drawn[:_MOST_SCATTERS]:
+        name = f"{outcome.measure.name} against {association.column}"
+        draw = partial(scatter_figure, association, outcome.measure.label, outcome.setup.simulated)
+        r = f"{association.result.r:.2f}".replace("-", "−")
+        caption = f"{name}: r = {r}, n = {association.result.n}."
+        yield Picture(name, draw, _caption(caption, association.doubtful))
 
 
 def paired_pictures(comparisons: Sequence[Comparison]) -> Iterator[Picture]:
     """List the figures of one paired comparison."""
     for comparison in comparisons:
+        if not comparison.measure.is_drawn:
+            continue
         name, doubtful = comparison.measure.name, len(comparison.doubtful)
         if len(comparison.pairs) > 1:
             caption = _caption(f"{name}. Each line is one person. Squares are means.", doubtful)

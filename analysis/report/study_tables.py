@@ -10,14 +10,15 @@ from analysis.balance.series import Series, plain_json
 from analysis.balance.settings import Settings
 from analysis.change import ERROR_NAMES, LONGEST_SOURCE, direction_or_activity, plain_spelling
 from analysis.measures import Measure
-from analysis.report.spreadsheet import SETTINGS_COLUMN, trial_columns
+from analysis.report.spreadsheet import LATER_COLUMNS, SETTINGS_COLUMN, trial_columns
 from analysis.stats import Correlation, PairedTest, Reliability
 from analysis.stats.censored import Description
 from analysis.stats.groups import Anova, Difference
 from analysis.stats.paired import SignTest
-from analysis.stats.records import Record
+from analysis.stats.records import TO_AFFECTED, TO_UNAFFECTED, Record
 from analysis.stats.study import StudyStatistics
 from analysis.summary import SessionSummary, Setup
+from daq.legs import SIDES
 from daq.table import Column, Table
 
 Row = Mapping[str, Any]
@@ -54,7 +55,10 @@ def study_tables(study: StudyStatistics, settings: Settings) -> dict[str, Table[
     tables = {}
     for name, build in _BUILDERS.items():
         table = build(study)
-        tables[name] = Table([*table.columns, settings_column], table.rows)
+        columns = [*table.columns, settings_column]
+        if name == "trials":
+            columns += LATER_COLUMNS
+        tables[name] = Table(columns, table.rows)
     return tables
 
 
@@ -99,13 +103,22 @@ def _thresholds(series: Series) -> dict[str, Any]:
 
 def _trials(study: StudyStatistics) -> Table[Row]:
     """Give every session's trials the columns of results.csv."""
-    rows = [trial | _origin(session) for session in study.sessions for trial in session.trials]
+    rows = []
+    for session in study.sessions:
+        affected_side = study.people.affected_sides.get(session.subject)
+        for trial in session.trials:
+            row = trial | _origin(session)
+            if affected_side and row.get("stepping_leg") in SIDES:  # the table may have named it
+                is_paretic = row["stepping_leg"] == affected_side
+                row["step_side"] = "paretic" if is_paretic else "non-paretic"
+            rows.append(row)
     return Table([Column("subject"), Column("session"), *trial_columns(rows)], rows)
 
 
 def _subjects(study: StudyStatistics) -> Table[Row]:
     """Give each subject one row, with the first visit in the study's largest arm."""
-    main_arm = study.transitions[0].arm if study.transitions else None
+    arms = {record.setup for record in study.records if record.series}
+    main_arm = next((outcome.setup for outcome in study.outcomes if outcome.setup in arms), None)
     by_subject: dict[str, list[Record]] = {}
     for record in study.records:
         by_subject.setdefault(record.subject, []).append(record)
@@ -251,6 +264,8 @@ def _each_mdc(study: StudyStatistics) -> Iterator[Row]:
         is_rehearsal = setup.simulated and study.mixed
         if not mdc or retest.measure not in names or measured < LEAST_RETESTED or is_rehearsal:
             continue
+        if direction_or_activity(setup) in (TO_AFFECTED, TO_UNAFFECTED):
+            continue  # no session has such a direction
         source = f"retest of {len(retest.pairs)} people"
         if retest.doubtful:
             source += f" ({len(retest.doubtful)} doubtful)"

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from analysis.balance.wording import fitted_text
-from analysis.measures import MULTI_STEP, STEP_ACC
+from analysis.measures import MULTI_STEP, STEP_ACC, Measure
 from analysis.report.study_tables import LEAST_RETESTED
 from analysis.stats.between import ArmResult, Outcome, Sample, StudyGroup
 from analysis.stats.censored import Description
@@ -43,8 +43,11 @@ class Sheet:
         if reason:
             self._reasons.setdefault(lead + reason, []).append(what)
 
-    def explain_doubts(self, what: str, subjects: Sequence[str]) -> None:
-        self.explain(what, ", ".join(subjects), "the value is doubtful for ")
+    def explain_doubts(self, measure: Measure, subjects: Sequence[str]) -> None:
+        if measure.doubt:
+            self.explain(measure.name, measure.doubt.rstrip("."), "doubtful for everyone. ")
+        else:
+            self.explain(measure.name, ", ".join(subjects), "the value is doubtful for ")
 
     def leave_out(self, keys: Collection[str]) -> None:
         self.columns = [column for column in self.columns if column.key not in keys]
@@ -198,7 +201,7 @@ def _changes(comparisons: Sequence[Comparison]) -> Sheet:
             }
         )
         sheet.explain(comparison.measure.name, test.reason, "no t-test, as ")
-        sheet.explain_doubts(comparison.measure.name, comparison.doubtful)
+        sheet.explain_doubts(comparison.measure, comparison.doubtful)
     return sheet
 
 
@@ -226,7 +229,7 @@ def _measurement_errors(comparisons: Sequence[Comparison]) -> Sheet:
                 "agreement": _span(reliability.loa_low, reliability.loa_high, size),
             }
         )
-        sheet.explain_doubts(comparison.measure.name, comparison.doubtful)
+        sheet.explain_doubts(comparison.measure, comparison.doubtful)
     return sheet
 
 
@@ -255,7 +258,7 @@ def _summaries(outcomes: Sequence[Outcome]) -> Sheet:
                 sheet.explain(f"{name} ({group})", values.reason)
         sheet.explain(name, ", ".join(outcome.censored), "only a limit is known (censored) for ")
         sheet.explain(name, ", ".join(outcome.missing), "no value for ")
-        sheet.explain_doubts(name, outcome.doubtful)
+        sheet.explain_doubts(outcome.measure, outcome.doubtful)
     return sheet
 
 
@@ -286,7 +289,7 @@ def _differences(outcomes: Sequence[Outcome]) -> Sheet:
                 }
             )
             sheet.explain(outcome.measure.name, pair.reason, "no t-test, as ")
-        sheet.explain_doubts(outcome.measure.name, outcome.doubtful)
+        sheet.explain_doubts(outcome.measure, outcome.doubtful)
     return sheet
 
 
@@ -301,7 +304,7 @@ def _anovas(outcomes: Sequence[Outcome]) -> Sheet:
         tests = {"p": _p(anova.p), "rank_p": _p(anova.rank_p)}
         sheet.rows.append({"outcome": name, "f": _number(anova.f), "df": df, **tests})
         sheet.explain(name, anova.reason, "no ANOVA, as ")
-        sheet.explain_doubts(name, outcome.doubtful)
+        sheet.explain_doubts(outcome.measure, outcome.doubtful)
     return sheet
 
 
@@ -327,7 +330,7 @@ def _correlations(title: str, outcomes: Sequence[Outcome]) -> Sheet:
                 }
             )
             sheet.explain(association.column, result.reason, "no r, as ")
-        sheet.explain_doubts(outcome.measure.name, outcome.doubtful)
+        sheet.explain_doubts(outcome.measure, outcome.doubtful)
     return sheet
 
 
@@ -344,7 +347,7 @@ def _transitions(result: ArmResult, brief: bool) -> Sheet:
             sheet.remarks = [
                 "None: a transition group needs a step, and two smaller moves without one."
             ]
-    sheet.explain_doubts(result.measure.name, result.outcome.doubtful)
+    sheet.explain_doubts(result.measure, result.outcome.doubtful)
     return sheet
 
 

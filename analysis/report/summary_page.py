@@ -20,6 +20,8 @@ from analysis.measures import (
     CADENCE,
     FITTED_STEP,
     MULTI_STEP,
+    PARETIC_SHARE,
+    STEP_LENGTH,
     STRIDE_LENGTH,
     SWAY_ENVELOPE,
     THRESHOLDS,
@@ -45,7 +47,15 @@ _ROOM, _ROOMY = 12.0, 8.5
 """In rows: what fits on a page, and what fits in larger type."""
 _HEADING_ROWS, _NOTE_ROWS = 0.47, 0.5
 _UNJUDGED_ROWS = 0.6
-_LESSER = (MULTI_STEP, FITTED_STEP, CADENCE, SWAY_ENVELOPE, STRIDE_LENGTH)
+_LESSER = (
+    MULTI_STEP,
+    PARETIC_SHARE,
+    FITTED_STEP,
+    CADENCE,
+    SWAY_ENVELOPE,
+    STRIDE_LENGTH,
+    STEP_LENGTH,
+)
 """When the page is full, the last of these goes first."""
 _OWN_RANGE = (
     "From each visit's own trials: the 95% interval of the fitted threshold. For a smallest move, "
@@ -79,6 +89,8 @@ class _Test:
 
     @property
     def title(self) -> str:
+        if isinstance(self.setup, Arm) and self.setup.direction in ("left", "right"):
+            return f"The floor moves to the {self.setup.direction}"
         if isinstance(self.setup, Arm):
             return f"The floor moves {self.setup.direction}"
         return ACTIVITIES[self.setup.activity].plain_title

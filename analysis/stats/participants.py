@@ -8,6 +8,7 @@ from pathlib import Path
 
 from daq.errors import DataError
 from daq.formats import Table, read_table
+from daq.legs import SIDES, Side
 from daq.participant import subject_id
 
 MAX_COLUMNS = 200
@@ -16,6 +17,7 @@ _ID_COLUMNS = ("subject", "subject_id", "participant_id", "participant", "id")
 _NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]+\D{0,6}")  # perhaps with a unit
 _SEX_COLUMNS = ("sex", "gender")
 _GROUP_COLUMNS = ("group", "study_group")
+_SIDE_COLUMNS = ("affected_side", "paretic_side")
 _NO_GROUP = ("", "-", "na", "n/a", "#n/a", "nan", "?")
 
 Cell = float | str | None
@@ -33,6 +35,7 @@ class Participants:
     group_column: str | None = None
     uses_header_groups: bool = True
     """Not if the groups are those of some other column, such as the site."""
+    side_column: str | None = None
 
     def cell(self, subject: str, column: str) -> Cell:
         return self.rows.get(subject, {}).get(column)
@@ -41,10 +44,18 @@ class Participants:
         value = self.cell(subject, column)
         return value if isinstance(value, float) else None
 
+    def affected_side(self, subject: str) -> Side | None:
+        return _side(self.cell(subject, self.side_column or ""))
+
     def unmatched(self, subjects: Collection[str]) -> tuple[list[str], list[str]]:
         """Subjects that have no row, and rows that have no session."""
         listed = {*self.rows, *self.duplicates}
         return sorted(set(subjects) - listed), sorted(listed - set(subjects))
+
+
+def _side(cell: Cell) -> Side | None:
+    word = unicodedata.normalize("NFKC", str(cell)).strip().casefold()
+    return next((side for side in SIDES if word in (side, side[0])), None)
 
 
 def look_alikes(some: Collection[str], others: Collection[str]) -> Iterator[tuple[str, str]]:
@@ -75,6 +86,7 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
     if len(table.names) > MAX_COLUMNS:
         raise DataError(f"{table.source}: has {len(table.names)} columns; {MAX_COLUMNS} at most")
     sex = next(filter(None, map(table.find, _SEX_COLUMNS)), None)
+    side = next(filter(None, map(table.find, _SIDE_COLUMNS)), None)
     usual = next(filter(None, map(table.find, _GROUP_COLUMNS)), None)
     group = table.find(group_by) if group_by else usual
     if group_by and group in (None, key):
@@ -83,11 +95,17 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
     notes: list[str] = []
     columns = {
         name: _cells(
-            table, name, notes, as_text=name in (sex, group, usual), used=name in (sex, group)
+            table,
+            name,
+            notes,
+            as_text=name in (sex, side, group, usual),
+            used=name in (sex, side, group),
         )
         for name in table.names
         if name != key
     }
+    if side:
+        notes += _unknown_sides(table, side)
     if group:
         columns[group] = [None if str(c).casefold() in _NO_GROUP else c for c in columns[group]]
 
@@ -119,7 +137,17 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
         notes=tuple(notes),
         group_column=group,
         uses_header_groups=group == usual,
+        side_column=side,
     )
+
+
+def _unknown_sides(table: Table, column: str) -> Iterator[str]:
+    for row, text in enumerate(table.texts(column)):
+        if not _side(text) and text.casefold() not in (*_NO_GROUP, "none"):
+            yield (
+                f"{table.source}: line {table.line_of(row)}: {column} is {text[:40]!r}, which is "
+                "not used. Write left or right."
+            )
 
 
 def _cells(table: Table, name: str, notes: list[str], *, as_text: bool, used: bool) -> list[Cell]:

@@ -4,12 +4,13 @@ Where the two differ, the table wins and a note says so.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 from analysis.stats.participants import Participants
 from analysis.stats.records import in_order
 from analysis.summary import SessionSummary, may_be_one_person
+from daq.legs import Side
 from daq.participant import subject_id
 
 MAX_GROUPS = 12
@@ -32,6 +33,7 @@ class People:
     compared: tuple[str, ...]
     """The groups to compare, in the table's order."""
     notes: tuple[str, ...]
+    affected_sides: Mapping[str, Side] = field(default_factory=dict)
 
 
 def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People:
@@ -57,7 +59,27 @@ def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People
         notes.append(f"There is only one group, {names[0]}, so no groups are compared.")
     if len(names) > MAX_GROUPS:
         notes.append(f"There are {len(names)} groups. More than {MAX_GROUPS} are not compared.")
-    return People(table, groups, names if 1 < len(names) <= MAX_GROUPS else (), tuple(notes))
+    affected_sides = _affected_sides(visits, table, notes)
+    compared = names if 1 < len(names) <= MAX_GROUPS else ()
+    return People(table, groups, compared, tuple(notes), affected_sides)
+
+
+def _affected_sides(visits: _Sessions, table: Participants, notes: list[str]) -> dict[str, Side]:
+    """The table gives a subject's side, or else the first session that has one."""
+    sides = {}
+    for subject, sessions in visits.items():
+        given = [table.affected_side(subject)]
+        given += [session.header.participant.affected_side for session in sessions]
+        known = [side for side in given if side]
+        if known:
+            sides[subject] = known[0]
+        if len(set(known)) > 1:
+            source = "the participants table" if given[0] else "the first session"
+            notes.append(
+                f"{subject}: the affected side is given as both left and right. "
+                f"{known[0].capitalize()} is used, as in {source}."
+            )
+    return sides
 
 
 def _are_two_people(then: SessionSummary, now: SessionSummary) -> bool:

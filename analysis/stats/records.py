@@ -1,12 +1,16 @@
 """A study's data: one reading of each outcome for each subject, set-up and visit."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from analysis.balance.series import Series
 from analysis.measures import Measure, Reading
 from analysis.summary import Arm, SessionSummary, Setup, SetupResult
+from daq.legs import SIDES, Side
 from daq.short_repr import short_repr
+
+TO_AFFECTED, TO_UNAFFECTED = "thrown to the affected side", "thrown to the unaffected side"
+"""The directions of the arms that join one person's left moves with another's right ones."""
 
 
 @short_repr("subject", "setup", "visit")
@@ -43,16 +47,35 @@ def in_order(sessions: Iterable[SessionSummary]) -> list[SessionSummary]:
     )
 
 
-def records_of(sessions: Iterable[SessionSummary]) -> list[Record]:
+def records_of(
+    sessions: Iterable[SessionSummary], affected_sides: Mapping[str, Side]
+) -> list[Record]:
     """List every result, the series first, with each subject's visits numbered by date."""
     alike: dict[tuple[str, Setup], list[Record]] = {}
     for session in in_order(sessions):
-        for result in session.results():
+        for result in session.results(affected_sides.get(session.subject)):
             alike.setdefault((session.subject, result.setup), []).append(
                 Record(session, result, None)
             )
     records = [record for repeats in alike.values() for record in _numbered(repeats)]
+    if len(set(affected_sides.values())) > 1:
+        records += _by_affected_side(records, affected_sides)
     return sorted(records, key=lambda record: not isinstance(record.setup, Arm))
+
+
+def _by_affected_side(records: Sequence[Record], sides: Mapping[str, Side]) -> list[Record]:
+    """Repeat each sideways result in an arm that is named for the side that took the fall.
+
+    A move to the left tests one person's weak side, and another person's sound one.
+    """
+    repeated = []
+    for record in records:
+        arm, side = record.setup, sides.get(record.subject)
+        if isinstance(arm, Arm) and arm.direction in SIDES and side and record.visit:
+            direction = TO_UNAFFECTED if arm.direction == side else TO_AFFECTED
+            result = SetupResult(replace(arm, direction=direction), record.readings)
+            repeated.append(Record(record.session, result, record.visit))
+    return repeated
 
 
 def _numbered(repeats: Sequence[Record]) -> list[Record]:

@@ -41,7 +41,7 @@ class StudyStatistics:
     """Real before simulated, perturbations before assessments, and then the largest first."""
     paired: tuple[Comparison, ...]
     transitions: tuple[ArmResult, ...]
-    """Step-Acc and the multiple-step threshold of each arm, by transition group."""
+    """Step-Acc and the multiple-step threshold by transition group, where an arm has those."""
 
     @property
     def subjects(self) -> list[str]:
@@ -99,16 +99,17 @@ def summarise(
     sessions: Sequence[SessionSummary], participants: Participants | None
 ) -> StudyStatistics:
     """Compare subjects by their first visits, and each subject's visits with each other."""
-    records = records_of(sessions)
     people = people_of(sessions, participants or Participants())
+    records = records_of(sessions, people.affected_sides)
     visits = _first_two_visits(records)
     outcomes, transitions, measures = [], [], {}
     for setup, (firsts, seconds) in visits.items():
         measures[setup] = _measures([*firsts.values(), *seconds.values()])
+        has_groups = all(first.series and first.series.is_fore_aft for first in firsts.values())
         for measure in _measures(firsts.values()):
             outcome = outcome_of(setup, measure, firsts, people)
             outcomes.append(outcome)
-            if measure in (STEP_ACC, MULTI_STEP):
+            if has_groups and measure in (STEP_ACC, MULTI_STEP):
                 transitions.append(by_transition(outcome, firsts, people.table))
     groups = []
     for simulated in (False, True):
@@ -174,7 +175,7 @@ def _record_warnings(record: Record) -> Iterator[str]:
         yield f"the shorter stands are only listed, and not used: {record.setup.label}."
     doubted: dict[tuple[str, ...], list[str]] = {}
     for measure, reading in record.readings.items():
-        if reading.doubts:
+        if reading.doubts and not measure.doubt:  # its tables say that, once each
             doubted.setdefault(reading.doubts, []).append(measure.name)
     for doubts, names in doubted.items():
         yield f"doubtful, but used: {', '.join(names)}. {' '.join(doubts)}"

@@ -42,6 +42,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
         console.print(Text(text))
     for trial in result.trials:
         _show_remarks(trial, console)
+    _show_body(result.trials, console)
     _show_latencies(result.trials, console)
     if result.not_delivered:
         console.print(Text(f"Ended before the platform moved: {', '.join(result.not_delivered)}"))
@@ -74,6 +75,8 @@ def _show_judgements(result: SeriesResult, console: Console) -> None:
 
 def _show_series(series: Series, console: Console) -> None:
     from analysis.balance import wording
+    from analysis.balance.first_steps import paretic_share_text
+    from analysis.measures import BODY_MEASURES
 
     value, remark = wording.step_acc_text(series.threshold)
     console.print(Text.assemble("Step-Acc: ", (value, "bold"), f" ({series.label}). {remark}"))
@@ -81,11 +84,50 @@ def _show_series(series: Series, console: Console) -> None:
         "50% threshold": wording.fitted_text(series.threshold),
         "Multiple-step threshold": wording.multi_step_text(series.multi_step),
         "50% for several steps": wording.multi_fit_text(series.multi_step),
-        "Group": wording.group_text(series.group, series.ankle_share),
     }
+    if series.is_fore_aft:
+        lines["Group"] = wording.group_text(series.group, series.ankle_share)
     for name, line in lines.items():
         if line:
             console.print(Text.assemble(f"{name}: ", (line[0], "bold"), f". {line[1]}"))
+    for steps in series.shown_steps:
+        values = [
+            f"{measure.name.lower()} {steps.medians[measure.key]:z.{measure.decimals}f} "
+            f"{measure.unit}".replace(" °", "°")
+            for measure in BODY_MEASURES
+            if measure.key in steps.medians
+        ]
+        lead = f"Medians of {steps.source_text}"
+        if steps.leg:
+            lead += f", {steps.side_for(series.affected_side)} leg"
+        console.print(Text(f"{lead}: {', '.join(values)}."))
+    share = paretic_share_text(series.first_steps, series.affected_side)
+    if share:
+        console.print(Text(share))
+
+
+def _show_body(trials: Sequence[TrialResult], console: Console) -> None:
+    """Print the numbers of each trial with a step or, if there is none, of every trial."""
+    from analysis.balance.wording import body_notes
+
+    measured = [trial for trial in trials if trial.motion.step or trial.trunk_peak_deg is not None]
+    rows = [trial for trial in measured if trial.stepped] or measured
+    if not rows:
+        return
+    columns: list[Column[TrialResult]] = [
+        Column("trial", "Trial", get=_name, wrap=True),
+        Column("step_onset_ms", "Lift-off", "ms", ".0f"),
+        Column("step_contact_ms", "Contact", "ms", ".0f"),
+        Column("step_length_m", "Length", "m", ".2f"),
+        Column("leg_angle_deg", "Leg", "°", "z.0f"),
+        Column("trunk_peak_deg", "Trunk", "°", ".0f"),
+        Column("com_peak_m", "CoM,\nestimate", "m", ".2f"),
+        Column("margin_of_stability_m", "MoS,\nestimate", "m", "z.2f"),
+    ]
+    filled = [column for column in columns if any(column.value(row) is not None for row in rows)]
+    console.print(Text("\nThe first step, and the body", style="bold"))
+    console.print(terminal_table(Table(filled, rows)))
+    console.print(Text(" ".join(body_notes(trials))), end="\n\n")
 
 
 def _show_remarks(trial: TrialResult, console: Console) -> None:
@@ -111,7 +153,9 @@ def _show_remarks(trial: TrialResult, console: Console) -> None:
 def _trial_table(result: SeriesResult) -> Table[TrialResult]:
     """Tabulate each trial's move and verdict and, where sensors were worn, its response."""
     has_sensors = not all(trial.basis for trial in result.trials)
-    verdict_heading = "Strategy,\nhip index" if has_sensors else "Outcome"
+    verdict_heading = "Outcome"
+    if has_sensors and any(trial.is_fore_aft for trial in result.trials):
+        verdict_heading = "Strategy,\nhip index"
     columns: list[Column[TrialResult]] = [
         Column("trial", "Trial", get=lambda trial: _trial_cell(trial, result), wrap=True),
         Column("accel_set_m_s2", "Set", "m/s²", ".2f", get=lambda trial: trial.info.accel_set_m_s2),
@@ -163,15 +207,16 @@ def _verdict_style(trial: TrialResult) -> str:
 
 
 def _verdict_cell(trial: TrialResult) -> Text:
-    from analysis.balance.wording import correction_text
+    from analysis.balance.wording import near_word, overruled_text
 
     shown = Text(trial.word, style=_verdict_style(trial))
     if trial.hip_index is not None:
         shown.append(f" {trial.hip_index:.2f}", "not bold dim default")
-    if trial.near:
-        shown.append(f"\nnear {trial.near}", "bold yellow")
-    if correction_text(trial) and trial.strategy != trial.automatic_strategy:
-        shown.append(f"\nwas {trial.automatic_strategy or 'invalid'}", "not bold dim default")
+    near, overruled = near_word(trial), overruled_text(trial)
+    if near:
+        shown.append(f"\nnear {near}", "bold yellow")
+    if overruled:
+        shown.append(f"\n{overruled}", "not bold dim default")
     return shown
 
 

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from analysis import TrialResult, analyze_trial
-from analysis.balance.channels import PLATFORM_ACCEL, pitch_rates
+from analysis.balance.channels import pitch_rates
 from analysis.balance.lost_trial import lost_trial
 from analysis.balance.mounting import straightened
+from analysis.balance.platform.signal import platform_signal
 from analysis.balance.series import series_of
 from analysis.balance.settings import DEFAULTS
 from analysis.balance.strategy.gyros import trace
 from analysis.balance.wording import fitted_text, multi_fit_text, multi_step_text, step_acc_text
-from analysis.quality.channels import channel_of
+from analysis.report.replay import replay_of
 from controller.results.session_summary import moves_to_come
 from daq.recording import MoveToCome, Recording
 from daq.store import StoredSession
@@ -47,12 +48,33 @@ class LiveResults:
                 recording = session.recording(record.number)
                 self._trials[record.number] = trial = _analyse(recording)
                 if record is records[-1]:
-                    self._last = {"trial": record.number, "traces": _traces(trial, recording)}
+                    self._last = {
+                        "trial": record.number,
+                        "traces": _traces(trial, recording),
+                        "is_fore_aft": trial.is_fore_aft,
+                        "replay": _replay(trial),
+                    }
         trials = [self._trials[record.number] for record in records]
         # What is left to give would tell of a blind trial's size and verdict.
         if self._to_come is None or not session.ledger.hidden:
             self._to_come = [*moves_to_come(session), *_hidden_moves(session)]
         return {"last": self._last, "series": _latest_series(trials, self._to_come)}
+
+
+def stored_replay(folder: Path, number: int) -> str | None:
+    """Draw any trial's stick figure. None if it has none, or is blind and not yet judged."""
+    session = StoredSession.open(folder)
+    record = session.ledger.trials.get(number)
+    if record is None or record.hidden or not record.planned.perturbs:
+        return None
+    if number not in session.trial_numbers():
+        return None
+    return _replay(_analyse(session.recording(number)))
+
+
+def _replay(trial: TrialResult) -> str | None:
+    replay = replay_of(trial)
+    return str(replay.moving) if replay else None
 
 
 def _hidden_moves(session: StoredSession) -> list[MoveToCome]:
@@ -73,7 +95,8 @@ def _analyse(recording: Recording) -> TrialResult:
 def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
     traces = {}
     recording = straightened(recording, trial.pitch_axes)
-    channels = {**pitch_rates(recording), "platform": channel_of(recording, PLATFORM_ACCEL)}
+    platform = platform_signal(recording, DEFAULTS)
+    channels = {**pitch_rates(recording), "platform": platform.accel if platform else None}
     moved = trial.perturbation
     for site, channel in channels.items():
         # A sensor that failed may have nothing from around the onset.

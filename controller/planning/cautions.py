@@ -100,7 +100,7 @@ def _is_alike(trial: PlannedTrial, series: Series) -> bool:
     move = trial.profile
     return (
         trial.moves
-        and move.direction == series.direction
+        and move.direction == series.direction_name
         and same(move.accel_time_s, series.accel_time_s)
         and same(move.cruise_time_s, series.cruise_time_s)
         and (

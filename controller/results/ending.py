@@ -1,6 +1,7 @@
 """How a session ended and what it left undone, from its journal and its stored plan."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 from analysis import TrialResult
 from analysis.summary import Cause, Ending, NotGiven, WhyNotGiven
@@ -11,6 +12,7 @@ from daq.store.events import Event
 from daq.store.ledger import Ledger
 from daq.verdict import LossCause
 from protocols.plan import PlannedTrial
+from protocols.profile import Direction
 
 _MOST_SIZES = 6
 _BY_STOP_RULE = ("stop_rule", "rule_without_step", "rule_undone")
@@ -122,7 +124,7 @@ def _in_words(trials: Sequence[PlannedTrial]) -> str:
         return "sizes that the search would choose"
     moves = [trial.profile for trial in trials if trial.moves]
     parts = []
-    for direction in ("backward", "forward"):
+    for direction in get_args(Direction):
         sizes = sorted({move.accel_m_s2 for move in moves if move.direction == direction})
         if len(sizes) > _MOST_SIZES:
             parts.append(f"{sizes[0]:g} to {sizes[-1]:g} m/s² {direction}")

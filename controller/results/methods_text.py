@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
 from analysis import SeriesResult
+from analysis.balance.first_steps import NEAR_THRESHOLD
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.series import Series
 from analysis.balance.wording import count_text, derivation_text
@@ -34,6 +35,25 @@ _RULES = {
     "several_steps_in_a_row": ("several steps", "consecutive trial"),
     "several_steps": ("several steps", "trial"),
 }
+_BODY = {
+    "trunk_peak_deg": "The peak trunk angle was the back sensor's largest tilt since onset.",
+    "step_length_m": (
+        "Step length was the ankle's travel over the platform, from the shank sensor's "
+        "acceleration, integrated with its drift removed while the foot stood."
+    ),
+    "leg_angle_deg": (
+        "The leg angle was that of the line from mid-pelvis to the stepping ankle at foot "
+        "contact, from the vertical."
+    ),
+    "com_peak_m": (
+        "The centre of mass was estimated from the segments' angles, the participant's height and "
+        "standard body proportions (Winter 2009)."
+    ),
+    "margin_of_stability_m": (
+        "The margin of stability was estimated at foot contact, from the extrapolated centre of "
+        "mass (Hof 2005) to the edge of the stepping foot."
+    ),
+}
 
 
 def methods_text(
@@ -54,7 +74,7 @@ def methods_text(
         parts.append(ToAdd("the make of the platform, the harness, and the footwear"))
         for series in result.series:
             parts += _waveform(series, result)
-        parts += [*_procedure(result, blocks), *_analysis(result)]
+        parts += [*_procedure(result, blocks), *_analysis(result), *_body(result)]
     parts += [*_assessments(visit), *_questions(result), *_course(visit, result)]
     recorded = visit.header.versions.get("perturblab", "(version unknown)")
     settings = result.settings.changes_text or "the default settings"
@@ -74,6 +94,8 @@ def _participant(visit: SessionSummary) -> Parts:
     known = ", ".join(f"{name} {value:g} {unit}" for name, value, unit in every if value)
     who = f"The participant ({known})" if known else "The participant"
     yield f"{who} was tested with the protocol “{visit.header.protocol_name}”."
+    if person.affected_side:
+        yield f"The affected side was the {person.affected_side}."
     missing = [name for name, value, _ in every if not value]
     yield ToAdd(_listed([*missing, "sex", "health", "ethics approval", "consent"]))
 
@@ -90,6 +112,11 @@ def _sensors(recordings: Sequence[Recording], side: str | None) -> Parts:
         legs = [recording.legs[0] for recording in recordings]
         if side and any(leg.has_pitch_rate and not leg.side_is_named for leg in legs):
             yield f"The leg with the sensors was the {side} one."
+        if any(recording.info.alignments for recording in recordings):
+            yield (
+                "Each sensor's orientation on its segment was found by a functional calibration "
+                "at the start of the visit."
+            )
         yield ToAdd("the make of the sensors, and exactly where they were fixed")
 
 
@@ -104,7 +131,10 @@ def _waveform(series: Series, result: SeriesResult) -> Parts:
     sizes = _span((trial.info.accel_set_m_s2 for trial in trials), 2)
     if sizes:
         settings = [f"{sizes} m/s²", *settings]
-    yield f"{lead} platform moved {series.direction} in {given} (set to {', '.join(settings)})."
+    direction = series.direction_name
+    if direction in ("left", "right"):
+        direction = f"to the participant's {direction}"
+    yield f"{lead} platform moved {direction} in {given} (set to {', '.join(settings)})."
     moves = [
         trial.perturbation for trial in trials if trial.perturbation and trial.accel_measured_m_s2
     ]
@@ -154,6 +184,11 @@ def _procedure(result: SeriesResult, blocks: Sequence[Block]) -> Parts:
         yield f"The session had {count_text(practice, 'practice trial')}, left out of the analysis."
     if catch:
         yield f"In {count_text(catch, 'catch trial')}, the platform did not move."
+    if any(info.move and info.move.is_sideways for info in infos):
+        yield (
+            "Directions are those of the platform. For sideways moves the participant turned to "
+            "stand across its one axis, and so knew the plane of the next move."
+        )
     wait = _span((info.foreperiod_s for info in infos if info.perturbs and not info.practice), 1)
     if wait:
         yield f"Each move was commanded {wait} s after a cue."
@@ -189,7 +224,7 @@ def _analysis(result: SeriesResult) -> Parts:
             "the platform's unfiltered acceleration last rose through 10% of the pulse, or "
             "through the noise if that was higher."
         )
-    by_rule = "Responses were classified by rule from the body sensors' angular rates"
+    by_rule = "Responses were classified by rule from the body sensors' signals"
     changed = sum(trial.verdict.is_overruled for trial in counted)
     if all(trial.basis for trial in counted):
         yield "The operator judged each response by eye."
@@ -197,6 +232,8 @@ def _analysis(result: SeriesResult) -> Parts:
         yield f"{by_rule}, and the operator changed {changed} of these verdicts."
     else:
         yield f"{by_rule}."
+    if not all(trial.is_fore_aft for trial in counted):
+        yield "Responses to sideways moves were classified only as feet in place or a step."
     yield "The stepping threshold (Step-Acc) was the smallest acceleration that caused a step."
     if any(trial.verdict.beyond_one_step for trial in counted):
         yield (
@@ -208,6 +245,22 @@ def _analysis(result: SeriesResult) -> Parts:
             "The 50% threshold and its 95% credible interval came from a Bayesian logistic fit "
             "of stepping against log acceleration."
         )
+
+
+def _body(result: SeriesResult) -> Parts:
+    """Define each of the body's measures that a series has."""
+    groups = [steps for series in result.series for steps in series.first_steps]
+    keys = {key for steps in groups for key in steps.medians}
+    for key, sentence in _BODY.items():
+        if key in keys:
+            yield sentence
+    if any(steps.medians and steps.count for steps in groups):
+        yield (
+            "For each series, these measures and the time of lift-off are medians of the steps at "
+            f"up to {NEAR_THRESHOLD:g} times the smallest acceleration that caused one."
+        )
+    if any(trial.step_side for trial in result.trials):
+        yield "First steps of the paretic and the non-paretic leg were also summarised apart."
 
 
 def _assessments(visit: SessionSummary) -> Parts:

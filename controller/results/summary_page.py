@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -28,6 +29,7 @@ from daq.store.files import write_whole
 from daq.store.header import read_header
 from daq.store.outputs import Output, newest_copy
 from daq.store.session import HEADER
+from protocols.profile import Direction
 
 ERRORS = "measurement-errors.csv"
 """Beside the sessions, it is used for all of them."""
@@ -153,7 +155,7 @@ def _unused_errors(errors: Sequence[DetectableChange], folders: Sequence[Path]) 
     conditions = None
     for error in errors:
         tests = [name for name in ACTIVITIES if error.measure in ACTIVITIES[name].measures]
-        tests = tests or ["backward", "forward"]
+        tests = tests or list(get_args(Direction))
         wanted = plain_spelling(error.only_for)
         if not wanted or wanted in tests:
             continue

@@ -99,7 +99,7 @@ def _loss_lines(visit: SessionSummary) -> Iterator[str]:
 
 
 def _series_lines(visit: SessionSummary) -> Iterator[str]:
-    names = [_joined((series.condition, series.direction)) for series in visit.series]
+    names = [_joined((series.condition, series.direction_name)) for series in visit.series]
     for name, series in zip(names, visit.series, strict=True):
         text = f"Step-Acc {series.threshold.text}"
         if series.multi_step.bounds.kind in ("exact", "at_most"):

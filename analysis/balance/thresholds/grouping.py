@@ -22,6 +22,7 @@ _TYPED = 0.005
 _CATCH_UP_S = 0.2
 _ONE_SIZE = 0.05
 _MOST_LINES = 20
+_SAME_HEADING_DEG = 20
 
 
 @dataclass(frozen=True)
@@ -77,16 +78,25 @@ def split_into_series(trials: Sequence[TrialResult]) -> list[tuple[Waveform, lis
         info = trial.info
         # A session's invalid trial still shows how its protocol brakes.
         if counts(trial) or (_is_set(trial) and info.perturbs and not info.practice):
-            key = info.condition, trial.direction, trial.basis
+            direction = "diagonal" if trial.is_diagonal else trial.direction
+            key = info.condition, direction, trial.basis
             alike.setdefault(key, []).append(_move(index, trial))
     every_series = []
-    for moves in alike.values():
+    for moves in (same for group in alike.values() for same in _clusters(group, _heading)):
         for same_pulse in _clusters(moves, lambda move: move.pulse_s):
             for members, timed in _by_waveform(same_pulse):
                 indices = sorted(move.index for move in members if counts(move.trial))
                 if indices:
                     every_series.append((_waveform(members, timed), indices))
     return sorted(every_series, key=lambda series: series[1])
+
+
+def _heading(move: _Move) -> _Value:
+    """Diagonal moves are told apart by their headings, as they have no direction of their own."""
+    heading_deg = move.trial.heading_deg
+    if heading_deg is None or not move.trial.is_diagonal:
+        return _Value(_EXACT, 0.0)
+    return _Value(_SAME_HEADING_DEG / 2, heading_deg % 360)
 
 
 def _is_set(trial: TrialResult) -> bool:

@@ -25,7 +25,12 @@ _FRAME = {
             "body": {
                 "SpatialAxes": "ALS",
                 "RotationRule": "right-hand",
-                "Description": "Fixed to each sensor: x forward, y left and z up in quiet stance.",
+                "Description": (
+                    "Fixed to each sensor: x forward, y left and z up in quiet stance. The "
+                    "platform's x is along its track, which in a left or right move is the "
+                    "person's right. A calibrated sensor has the nearest such axes, and its "
+                    f"exact ones are under {KEY} in motion.json."
+                ),
             }
         }
     }
@@ -36,6 +41,7 @@ _PERSON_COLUMNS = {
     "mass": {"Description": "Body mass.", "Units": "kg"},
     "group": {"Description": "The group, as the operator named it."},
     "sensor_side": {"Description": "The leg that wore the sensors: left or right."},
+    "affected_side": {"Description": "The paretic or weaker side: left or right."},
 }
 _SESSION_COLUMNS = {"visit": {"Description": "The visit's label, as the operator typed it."}}
 _EVENT_COLUMNS = {
@@ -49,7 +55,7 @@ _EVENT_COLUMNS = {
         },
     },
     "accel_set": {"Description": "The set acceleration, as a magnitude.", "Units": "m/s^2"},
-    "direction": {"Description": "Which way the platform was sent."},
+    "direction": {"Description": "Which way the platform was sent, as the person stood."},
     "practice": {"Description": "1 for a practice trial, which does not count."},
     "spoiled": {"Description": "1 if the trial does not count, as after a stop or a fault."},
 }
@@ -73,7 +79,11 @@ def dataset_files(header: SessionHeader, label: str, visit: str | None) -> Files
     person = header.participant
     given = {"age": person.age_years, "height": person.height_m, "mass": person.mass_kg}
     known = {name: f"{value:g}" for name, value in given.items() if value is not None}
-    typed = {"group": header.group, "sensor_side": header.sensor_side}
+    typed = {
+        "group": header.group,
+        "sensor_side": header.sensor_side,
+        "affected_side": person.affected_side,
+    }
     known |= {name: text for name, text in typed.items() if text}
     participant = {"participant_id": f"sub-{label}", **known}
     yield "participants.tsv", Table.from_records([participant]).to_tsv()

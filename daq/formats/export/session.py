@@ -143,6 +143,7 @@ def _mat(recording: Recording, facts: dict[str, Any]) -> bytes:
     from scipy.io import savemat
 
     info = {"subject": facts["subject"], **facts["trial"]}
+    info.pop("alignments", None)  # no flat value; the JSON beside it has them
     structs = {one.name: {"time_s": one.time_s, **one.channels} for one in recording.streams}
     variables = {
         "info": {name: np.empty((0, 0)) if one is None else one for name, one in info.items()},

@@ -9,6 +9,7 @@ import pytest
 from analysis import Settings, analyze_series
 from analysis.balance.settings import DEFAULTS
 from analysis.report.figures import peaks_figure, waveform_figure
+from analysis.report.replay import player_script
 from daq.errors import DataError
 from daq.recording import ClockFit, Recording
 from daq.store.events import BalanceLost, DamagedLine, Delivered, TrialStarted
@@ -86,6 +87,7 @@ def test_the_page_has_the_results_and_the_provenance(report):
 
 def test_users_text_stays_text(report, folder):
     page, rows = report
+    page = page.replace(f'<script type="module">{player_script()}</script>', "")
     assert not re.search("<script|<dizzy|<pulled|<b>\\$", page)
     assert "felt &lt;dizzy&gt;" in page
     assert (folder / "results.csv").read_bytes().startswith(b"\xef\xbb\xbf")

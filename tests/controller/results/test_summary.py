@@ -142,7 +142,10 @@ def test_an_only_for_that_names_nothing_is_said(tmp_path):
     (tmp_path / "measurement-errors.csv").write_text(f"measure,mdc,source,only_for\n{lines}")
     done = CliRunner().invoke(app, ["summary", str(now), "--json"])
     first, second = json.loads(done.stdout)["warnings"]
-    assert "'backwards'. Use one of: backward, forward, Age suit." in first and "'tug'" in second
+    assert (
+        "'backwards'. Use one of: backward, forward, left, right, Age suit." in first
+        and "'tug'" in second
+    )
     assert "From this lab: retest" in words(now / "summary.html")
 
 
