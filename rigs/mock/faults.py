@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
-from rigs.mock.imu import GYRO_OFFSET, IMU_FAULTS, SLIPS, STANDS_SIDEWAYS, WORN_WRONGLY
+from rigs.mock.imu import GYRO_OFFSET, IMU_FAULTS, SLIPS, WORN_WRONGLY
 from rigs.mock.modbus import REPLY_FAULTS
 from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.plc import PLC_FAULTS
 from rigs.mock.ports import CROWDING_FAULTS
 from rigs.mock.recorder_signals import segment_of
-from rigs.mock.world import IGNORES_TURN, TURNS_UNASKED, TURNS_WRONG_WAY
+from rigs.mock.world import IGNORES_TURN, STANDS_SIDEWAYS, TURNS_UNASKED, TURNS_WRONG_WAY
 
 LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
 SENSOR_FAULTS = (

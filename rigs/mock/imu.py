@@ -170,7 +170,6 @@ def _written(layout: str, data: bytes) -> tuple[Any, ...]:
     return struct.unpack(layout, data[1:])
 
 
-STANDS_SIDEWAYS = "stands-sideways"
 # How each turns a sensor from its right place: roll, pitch and yaw in degrees.
 WORN_WRONGLY = {
     "sensor-upside-down": (180, 0, 0),
@@ -192,7 +191,6 @@ IMU_FAULTS = (
 MAX_DRIFT = 100e-6
 MAX_BURST_S = 0.016
 
-_TURNS_DEG = {STANDS_SIDEWAYS: (0, 0, 90), **WORN_WRONGLY}
 _TURNING_SAMPLES = round(0.8 * BASE_RATE_HZ)
 _PULSE_S = 0.020
 _NOISE = np.repeat([0.01, 0.08], 3)  # m/s² and °/s
@@ -215,7 +213,7 @@ class _Strap:
         tilt_deg, turn_deg = (rng.choice((-1, 1)) * rng.uniform(*_SLIP_DEG) for _ in SLIPS)
         tilts_deg = rng.choice(((tilt_deg, 0.0, 0.0), (0.0, tilt_deg, 0.0)))
         slips_deg = dict(zip(SLIPS, (tilts_deg, (0.0, 0.0, turn_deg)), strict=True))
-        self._turns_deg = _TURNS_DEG | slips_deg
+        self._turns_deg = WORN_WRONGLY | slips_deg
         self._samples_turned: dict[str, int] | None = None
 
     def worn(self, values: FloatArray, faults: Set[str]) -> FloatArray:

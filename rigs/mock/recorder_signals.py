@@ -1,5 +1,6 @@
 """What EMG electrodes, force plates and further IMUs would measure on the mock person."""
 
+import cmath
 import math
 from collections.abc import Mapping
 
@@ -9,8 +10,8 @@ from daq.channels import Channel, imu_labels, imu_sites, muscle_of
 from daq.conversion import unit_of
 from daq.recording import GRAVITY_M_S2, FloatArray
 from rigs.mock.person import Body
-from rigs.mock.person.feet import FEET_Y_M
 from rigs.mock.person.kinetics import Kinetics
+from rigs.mock.person.parameters import LEGS
 from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.person.trace import Trace
 
@@ -32,10 +33,7 @@ class RecorderSignals:
 
     def __init__(self, body: Body | None, plates: Mapping[str, tuple[float, float]]) -> None:
         self.kinetics = Kinetics(body, _KEPT_S) if body else None
-        self._plate_under = {
-            foot: min(plates, key=lambda name: math.dist(plates[name], (0, y_m)), default=None)
-            for foot, y_m in FEET_Y_M.items()
-        }
+        self._body, self._plates = body, plates
         at_rest = np.tile([0, 0, GRAVITY_M_S2, 0, 0, 0], 1 + len(ALL_SITES))
         self._imus = Trace(0.001, at_rest, _KEPT_S)
 
@@ -65,7 +63,16 @@ class RecorderSignals:
         loads = np.zeros((len(time_s), 6))
         loads[:, 0] = _PLATE_KG * self._imus.at(time_s)[:, 0]
         loads[:, 4] = _PLATE_CENTRE_M * loads[:, 0]
-        for foot, under in self._plate_under.items():
-            if self.kinetics and under == plate:
-                loads += self.kinetics.feet.loads(foot, time_s)
+        if not (self._body and self.kinetics):
+            return loads
+        # The plates stay as they are when the person turns.
+        facing = cmath.rect(1, math.radians(self._body.heading_deg))
+        turn = np.array([[facing.real, facing.imag, 0], [-facing.imag, facing.real, 0], [0, 0, 1]])
+        for foot in LEGS:
+            if plate == self._nearest_plate(self._body.person.home_m(foot) * facing):
+                foot_loads = self.kinetics.feet.loads(foot, time_s)
+                loads += (foot_loads.reshape(-1, 3) @ turn).reshape(-1, 6)
         return loads
+
+    def _nearest_plate(self, place_m: complex) -> str:
+        return min(self._plates, key=lambda name: abs(complex(*self._plates[name]) - place_m))

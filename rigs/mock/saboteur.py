@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from queue import SimpleQueue
 
 from rigs.mock.faults import LINK_FAULTS, SET_UP_FAULTS, SWAPS, TRAITS, Fault, swapped_with
-from rigs.mock.imu import STANDS_SIDEWAYS
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import CROWDING_FAULTS, Port
 from rigs.mock.recorders import Recorders
@@ -112,8 +111,6 @@ class Saboteur:
         self._plc_port.crowding = next((kind for kind in CROWDING_FAULTS if kind in kinds), None)
         for site, imu in self._world.imus.items():
             at_site = {f.kind for f, _ in self._active if (f.target or "ankle") == site}
-            if STANDS_SIDEWAYS in kinds and site != "platform":
-                at_site.add(STANDS_SIDEWAYS)
             imu.act_out(at_site)
             self._sensor_ports[site].plugged = not self._is_active("sensor-unplugged", site)
 

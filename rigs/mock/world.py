@@ -24,6 +24,7 @@ from rigs.schema.rig import RigSettings
 TruthEvent = dict[str, Any]
 MakePlc = Callable[[RigSettings, float, Callable[[str, object], None]], MockPlc]
 
+STANDS_SIDEWAYS = "stands-sideways"
 IGNORES_TURN = "ignores-turn"
 TURNS_WRONG_WAY = "turns-wrong-way"
 TURNS_UNASKED = "turns-unasked"
@@ -103,10 +104,18 @@ class World:
 
     def act_out(self, faults: Set[str]) -> None:
         """From now on, the person has these faults and no others."""
-        if self._body and TURNS_UNASKED in faults - self._faults:
-            is_along = abs(self._body.heading_deg) < ACROSS_DEG / 2
-            self._body.turn_to(ACROSS_DEG if is_along else 0.0)
+        body, started, ended = self._body, faults - self._faults, self._faults - faults
         self._faults = faults
+        if not body:
+            return
+        if STANDS_SIDEWAYS in started and self.now_ms == 0:
+            body.heading_deg = ACROSS_DEG
+        elif STANDS_SIDEWAYS in started:
+            body.turn_to(ACROSS_DEG)
+        elif STANDS_SIDEWAYS in ended:
+            body.turn_to(0.0)
+        if TURNS_UNASKED in started:
+            body.turn_to(ACROSS_DEG if abs(body.heading_deg) < ACROSS_DEG / 2 else 0.0)
 
     def swap_sensors(self, pairs: Iterable[tuple[str, str]]) -> None:
         """From now on, each of these pairs of sensors is worn in the other's place."""
@@ -210,6 +219,11 @@ class World:
                 leg=response.stepping_leg,
                 steps=response.steps,
                 lift_off_s=response.lift_off_s,
+                footfalls=[asdict(step) for step in response.footfalls],
+                trunk_peak_deg=response.trunk_peak_deg,
+                leg_angle_deg=response.leg_angle_deg,
+                margin_of_stability_m=response.margin_of_stability_m,
+                caught_by_harness=response.caught_by_harness,
                 **(asdict(latencies) if latencies else {}),
             )
 
@@ -230,6 +244,7 @@ class World:
                 accel_set_m_s2=detail.profile.accel_m_s2,
                 direction=detail.profile.direction,
                 target_m=round(detail.target_m, 6),
+                heading_deg=round(self._body.heading_deg, 1) if self._body else None,
             )
         else:
             self.report(name)

@@ -4,7 +4,8 @@ import random
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
-from math import degrees, radians
+from itertools import chain as flatten
+from math import cos, degrees, radians, sin
 from operator import add
 
 import numpy as np
@@ -13,10 +14,9 @@ from numpy.typing import NDArray
 from rigs.mock.person.activities import ActivityTruth, act, checked_activity
 from rigs.mock.person.control import Control
 from rigs.mock.person.dynamics import Chain
-from rigs.mock.person.falling import Fall
+from rigs.mock.person.falling import Fall, SidewaysFall
 from rigs.mock.person.gait import seated_reading
 from rigs.mock.person.gestures import GESTURES, Gesture, GestureName, make_gesture
-from rigs.mock.person.legs import Legs
 from rigs.mock.person.parameters import STEP_MS, Person, bounded_normal, draw_trial_set
 from rigs.mock.person.sites import ALL_SITES, SITES, Reading, Sites
 from rigs.mock.person.stepping import Stepper
@@ -27,6 +27,12 @@ ACROSS_DEG = 90.0
 # People miss the heading that they are asked for by this SD. Within the second angle of it, they
 # see no need to turn.
 _HEADING_SD_DEG, _NEAR_ENOUGH_DEG = 5.0, 30.0
+_UNFELT_M_S2 = 1e-4
+
+
+def track_direction(heading_deg: float) -> tuple[float, float]:
+    """Give the track's forward direction as forward and left, for a person with this heading."""
+    return cos(radians(heading_deg)), -sin(radians(heading_deg))
 
 
 class Body:
@@ -38,8 +44,6 @@ class Body:
     It integrates in steps of 5 ms and interpolates, so the signals trail by about one step.
     `impacts_s` gains an entry when a fall first meets the floor, in a trial or not. Its clock is
     the time lived through `advance`.
-
-    `heading_deg` is how far the person has turned to the left from facing along the track.
     """
 
     def __init__(self, person: Person, seed: int) -> None:
@@ -49,12 +53,14 @@ class Body:
         self.seed = seed
         self._trials = self._activities = self._steps = 0
         self._sway_rng = random.Random(f"sway {seed}")
+        # Sideways sway costs time, so the person has it only where sway is measured.
+        self._side_sway_rng: random.Random | None = None
         trial_set = draw_trial_set(person, seed, 0)
         self.chain = Chain(person)
         self.stepper = Stepper(person, self.chain.fall_rate_1_s, trial_set)
         self.control = Control(person, self.chain, self.stepper, trial_set)
         self._observer: Observer | None = None
-        self._fall: Fall | None = None
+        self._fall: Fall | SidewaysFall | None = None
         self._unused_m_s2: list[float] = []
         self._readings: list[Reading] = []
         self._wear_sensors()
@@ -68,6 +74,16 @@ class Body:
     @property
     def lived_s(self) -> float:
         return (self._steps * STEP_MS + len(self._unused_m_s2)) / 1000
+
+    @property
+    def heading_deg(self) -> float:
+        """How far the person has turned to the left from facing the track's forward end."""
+        return self._heading_deg
+
+    @heading_deg.setter
+    def heading_deg(self, heading_deg: float) -> None:
+        self._heading_deg = heading_deg
+        self._forward_share, self._left_share = track_direction(heading_deg)
 
     @property
     def stepped_s(self) -> float:
@@ -95,14 +111,14 @@ class Body:
         return self.control.cop_m
 
     @property
-    def legs(self) -> Legs:
-        return self._sites.legs
+    def sites(self) -> Sites:
+        return self._sites
 
     def advance(self, platform_accel_m_s2: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Live through one millisecond per value; return an array of (sample, site, channel).
+        """Live through one millisecond for each value of the acceleration along the track.
 
-        Sites are in the order of `SITES`. Channels are specific force x, y, z in m/s², then
-        rates x, y, z in deg/s, in the segment's axes.
+        The result is (sample, site, channel). Sites are in the order of `SITES`. Channels are
+        specific force x, y, z in m/s², then rates x, y, z in deg/s, in the segment's axes.
         """
         return self._live(platform_accel_m_s2, len(SITES))
 
@@ -114,25 +130,36 @@ class Body:
         first = len(self._unused_m_s2)
         floor = self._unused_m_s2 + platform_accel_m_s2.tolist()
         used = len(floor) - len(floor) % STEP_MS
-        readings = self._readings
+        # If the further sites were not read last time, they start as the right leg and the back.
+        readings = [(reading * 2)[: 6 * sites] for reading in self._readings]
         for start in range(0, used, STEP_MS):
             floor_m_s2 = sum(floor[start : start + STEP_MS]) / STEP_MS
-            readings.append(self._step(floor_m_s2))
+            readings.append(self._step(floor_m_s2, sites))
         self._unused_m_s2, self._readings = floor[used:], readings[-2:]
 
         if self._script is not None:
             script, count = self._script, len(platform_accel_m_s2)
             self._script = script[min(count, len(script) - 1) :]
             return script.take(np.arange(count), axis=0, mode="clip")[:, :sites]
-        nodes = np.array([reading[: 6 * sites] for reading in readings])[:, None]
-        signals: NDArray[np.float64] = nodes[:-1] + (nodes[1:] - nodes[:-1]) * _RAMP
+        values = flatten.from_iterable(readings)
+        nodes = np.fromiter(values, np.float64, 6 * sites * len(readings)).reshape(-1, 1, 6 * sites)
+        before = nodes[:-1]
+        signals: NDArray[np.float64] = before + (nodes[1:] - before) * _RAMP
         return signals.reshape(-1, sites, 6)[first : len(floor)]
+
+    def rest(self, duration_s: float) -> None:
+        """Live on a still floor, with nothing recorded. It is far quicker than `advance`."""
+        for _ in range(round(duration_s * 1000 / STEP_MS)):
+            self._move(0.0, 0.0)
+        self._wear_sensors()
 
     def begin_trial(self) -> None:
         """Call when a perturbation starts."""
         self._draw_trial()
         self._trials += 1
-        self._observer = Observer(self.chain, self.stepper)
+        self._observer = Observer(
+            self.person, self.chain, self.stepper, self.control.sideways, self._sites
+        )
 
     def end_trial(self) -> Response:
         """Call 1 s after the platform has come to rest."""
@@ -146,6 +173,8 @@ class Body:
         """Take the starting pose at once. Call before the first recorded sample."""
         seated = checked_activity(activity) == "tug"
         self.finish()
+        if activity.startswith("stand"):
+            self._side_sway_rng = random.Random(f"side sway {self.seed} {self._activities}")
         if seated:
             self._script = seated_reading()
 
@@ -195,40 +224,72 @@ class Body:
         """Go back to quiet standing at once. Call when the recording is over."""
         self._script = None
         self.control.eyes_closed = False
+        self._side_sway_rng, self.control.sideways.sway_m = None, 0.0
         if self._fall:
             self._stand_up()
             self._wear_sensors()
 
-    def _wear_sensors(self) -> None:
-        self._sites = Sites(self.person, self.chain, self.stepper, self.control.posture_rad)
-        self._readings = [self._sites.step(0.0, 0.0)] * 2
+    def _new_sites(self) -> Sites:
+        control = self.control
+        return Sites(self.person, self.chain, self.stepper, control.sideways, control.posture_rad)
 
-    def _step(self, floor_m_s2: float) -> Reading:
-        self._steps += 1
-        control, fall = self.control, self._fall
-        was_down = fall is not None and fall.landed
-        if fall:
-            self.stepper.fold()
-            fall.step(floor_m_s2 + self.stepper.hub.accel)
-            control.idle(floor_m_s2)
+    def _wear_sensors(self) -> None:
+        self._sites = self._new_sites()
+        self._readings = [self._sites.step(0.0, 0.0, 0.0, len(ALL_SITES))] * 2
+
+    def _step(self, track_m_s2: float, sites: int) -> Reading:
+        floor_m_s2, left_m_s2 = self._forward_share * track_m_s2, self._left_share * track_m_s2
+        if -_UNFELT_M_S2 < left_m_s2 < _UNFELT_M_S2:
+            left_m_s2 = 0.0
         else:
-            control.step(floor_m_s2, self._sway_rng)
-            if not self.person.harness and control.balance_lost():
-                self._fall = Fall(self.person, self.chain, control.torques_nm, control.posture_rad)
+            self._sites.start_posing()
+        if self._side_sway_rng:
+            self._sites.start_posing()
+            self.control.sway_sideways(self._side_sway_rng)
+        self._move(floor_m_s2, left_m_s2)
+        reading = self._sites.step(floor_m_s2, left_m_s2, self.control.crouch_rad, sites)
         if self._observer:
-            self._observer.step(floor_m_s2)
-        if fall and fall.landed and not was_down:
-            self.impacts_s.append(self.stepped_s)
-            if self._observer:
+            self._observer.step(floor_m_s2, left_m_s2, self._sites)
+            if self._fall and self._fall.landed:
                 self._observer.impact()
-        if fall and fall.over:
-            self._stand_up()
-        reading = self._sites.step(floor_m_s2, control.crouch_rad)
         if self._gesture_steps:
             reading = self._add_gesture(reading)
         if self.on_step:
             self.on_step(floor_m_s2)
         return reading
+
+    def _move(self, floor_m_s2: float, left_m_s2: float) -> None:
+        self._steps += 1
+        if self._fall:
+            self._go_on_falling(self._fall, floor_m_s2, left_m_s2)
+            return
+        control, person = self.control, self.person
+        control.step(floor_m_s2, left_m_s2, self._sway_rng)
+        if person.harness:
+            return
+        way = control.balance_lost()
+        if way == "straight":
+            self._fall = Fall(person, self.chain, control.torques_nm, control.posture_rad)
+        elif way == "sideways":
+            feet_m = self.stepper.weight_left_m
+            self._fall = SidewaysFall(
+                person, self.chain, control.sideways, feet_m, control.posture_rad
+            )
+
+    def _go_on_falling(
+        self, fall: Fall | SidewaysFall, floor_m_s2: float, left_m_s2: float
+    ) -> None:
+        was_down = fall.landed
+        self.stepper.fold()
+        self.control.idle(floor_m_s2, left_m_s2)
+        if isinstance(fall, SidewaysFall):
+            fall.step(left_m_s2)
+        else:
+            fall.step(floor_m_s2 + self.stepper.hub.accel)
+        if fall.landed and not was_down:
+            self.impacts_s.append(self.stepped_s)
+        if fall.over:
+            self._stand_up()
 
     def _add_gesture(self, reading: Reading) -> Reading:
         """Lay the gesture over the sway. It waits until the feet are home from any step."""
@@ -242,6 +303,7 @@ class Body:
     def _stand_up(self) -> None:
         self._fall = None
         self.control.stand()
+        self._sites = self._new_sites()
 
     def _draw_trial(self) -> None:
         trial_set = draw_trial_set(self.person, self.seed, self._trials)

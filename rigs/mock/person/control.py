@@ -2,22 +2,30 @@
 
 import random
 from collections import deque
-from math import copysign, radians, sin, sqrt, tanh
+from math import radians, sin, sqrt, tanh
+from typing import Literal
 
 from rigs.mock.person.dynamics import Chain, Triple
-from rigs.mock.person.parameters import GRAVITY_M_S2, STEP_S, Person, TrialSet
+from rigs.mock.person.harness import HARNESS_SLACK, harness_m
+from rigs.mock.person.parameters import (
+    ACTIVATION_S,
+    FORCE_DELAY_STEPS,
+    GRAVITY_M_S2,
+    LOADING_S,
+    LONGEST_DELAY_STEPS,
+    STEP_S,
+    Person,
+    TrialSet,
+)
+from rigs.mock.person.sideways import Sideways
 from rigs.mock.person.stepping import Stepper
 
-_LONGEST_DELAY_S = 0.5
-# From a muscle's electrical burst to its first force, and the lag of that force.
-FORCE_DELAY_STEPS, _ACTIVATION_S = 5, 0.02
 _LEAD_S = 0.08
-_LOADING_S = 0.04
 _BEND_S = 0.08
 _STRAIGHTEN_S = 0.35
 _LEAN_S = 0.5
 _SWAY_S = 0.8
-_EYES_CLOSED_SWAY = 1.5
+_EYES_CLOSED_SWAY, _SIDEWAYS_SWAY = 1.5, 0.7
 # Riding a moving floor, people lean against the stop that must come: this far at most, and
 # most of it by this speed.
 _BRACE_M, _BRACE_M_S = 0.03, 0.3
@@ -28,15 +36,12 @@ _ANKLE_DAMPING_S = 0.06
 _KNEE_DAMPING_S, _HIP_DAMPING_S = 0.008, 0.17
 # Working muscles brace a joint. At full tone its stiffness and its damping grow by these shares.
 _KNEE_BRACING, _HIP_BRACING = (2.5, 20.0), (1.3, 0.8)
+_MOST_BUCKLING = 0.8
 _TONE_S, _RELAX_S = 0.2, 0.8
 SYNERGY_S = 0.022  # by which the thigh's muscles trail the calf's
 _MOST_FLEXION_RAD, _MOST_EXTENSION_RAD = radians(25), radians(12)
 # The knees start to bend, and are fully bent, at these shares of the ankles' reach.
 _CROUCH_FROM, _CROUCH_BY = 0.5, 1.0
-# The harness goes taut when the centre of mass has moved this share of its height.
-_HARNESS_SLACK = 0.42
-_HARNESS_STIFFNESS = 12.0
-_HARNESS_DAMPING_S = 0.15
 
 
 class Control:
@@ -50,6 +55,8 @@ class Control:
     def __init__(self, person: Person, chain: Chain, stepper: Stepper, trial_set: TrialSet) -> None:
         self._person, self._chain, self._stepper = person, chain, stepper
         self._weight_n = chain.mass_kg * GRAVITY_M_S2
+        self._slack_m = HARNESS_SLACK * chain.com_height_m
+        self._kick_m = person.sway_m * sqrt(24 * STEP_S / _SWAY_S)
         self._rest_m = stepper.stance_m + trial_set.lean_m
         chain.place(person.knee_flexion_deg, person.hip_flexion_deg, self._rest_m)
         self._start_m = self._rest_m
@@ -62,7 +69,8 @@ class Control:
             )
         )
         self._tonic_nm = (thigh_nm + trunk_nm, trunk_nm)
-        length = round(_LONGEST_DELAY_S / STEP_S)
+        self.sideways = Sideways(person, chain, stepper)
+        length = LONGEST_DELAY_STEPS
         self._senses = deque([(self._rest_m, 0.0, 0.0)] * length, maxlen=length)
         self.active_m = self.cop_m = self._wish_m = self._rest_m
         self._rear_m, self._front_m = stepper.support_m()
@@ -85,9 +93,14 @@ class Control:
         size_kg_m2 = person.mass_kg * person.height_m**2
         self._knee_nm_rad = person.knee_stiffness_1_s2 * size_kg_m2
         self._hip_nm_rad = person.hip_stiffness_1_s2 * size_kg_m2 * trial_set.trunk_tone
+        # However slack a person is, they keep enough tone to stand straight.
+        buckling = self._chain.buckling(self._knee_nm_rad, self._hip_nm_rad)
+        if buckling > _MOST_BUCKLING:
+            self._knee_nm_rad *= buckling / _MOST_BUCKLING
+            self._hip_nm_rad *= buckling / _MOST_BUCKLING
 
-    def step(self, floor_m_s2: float, rng: random.Random) -> None:
-        """Sense, decide and move the body through one time step."""
+    def step(self, floor_m_s2: float, left_m_s2: float, rng: random.Random) -> None:
+        """Sense, decide and move through one time step, as the floor goes forward and left."""
         chain, hub = self._chain, self._stepper.hub
         lean_m, speed_m_s = chain.com_m(), chain.fall_speed_m_s()
         stretch_rad = chain.angles_rad[0] - self.posture_rad[0]
@@ -97,20 +110,27 @@ class Control:
         xcom_m = hub.value + lean_m + (hub.rate + speed_m_s) / chain.fall_rate_1_s
         self._senses.appendleft((xcom_m, passive_m, floor_m_s2))
         xcom_m, _, felt_floor_m_s2 = self._senses[self.delay_steps]
-        self._stepper.step(xcom_m, felt_floor_m_s2)
+        sideways = self.sideways
+        if left_m_s2 or sideways.awake or self._stepper.weight_left_m:
+            sideways.step(left_m_s2, self.delay_steps)
+        self._stepper.step(xcom_m, sideways.felt_xcom_m, felt_floor_m_s2, sideways.felt_floor_m_s2)
         self._floor_m_s += felt_floor_m_s2 * STEP_S
 
         self._wish_m = goal_m = self._goal_m(rng)
         xcom_m, felt_passive_m, _ = self._senses[self.delay_steps + FORCE_DELAY_STEPS]
         wanted_m = goal_m + self._ankle_gain * (xcom_m - goal_m)
-        self.active_m += (wanted_m - felt_passive_m - self.active_m) * STEP_S / _ACTIVATION_S
+        self.active_m += (wanted_m - felt_passive_m - self.active_m) * STEP_S / ACTIVATION_S
         was_m = self.cop_m - self.passive_m
         self.passive_m = passive_m
         self._press(self.active_m + passive_m)
         self._trailing_m += self.cop_m - passive_m - was_m
         self._trailing_m -= self._trailing_m * STEP_S / SYNERGY_S
         self._bend(self._senses[self._hip_delay][0])
-        lever_m = self.cop_m - hub.value + self._harness_m(lean_m, speed_m_s)
+        lever_m = self.cop_m - hub.value
+        if abs(lean_m) > self._slack_m:
+            held_m = harness_m(lean_m, speed_m_s, chain.com_height_m)
+            self._stepper.lean_on_harness(held_m)
+            lever_m += held_m
         self.torques_nm = self._torques_nm(lever_m)
         chain.step(
             floor_m_s2,
@@ -121,6 +141,14 @@ class Control:
         if hub.accel:
             chain.move_base(hub.accel)
 
+    def sway_sideways(self, rng: random.Random) -> None:
+        """Let the weight wander sideways for one time step, as it does forward and backward."""
+        kick_m = _SIDEWAYS_SWAY * self._kick_m * (rng.random() - 0.5)
+        if self.eyes_closed:
+            kick_m *= _EYES_CLOSED_SWAY
+        self.sideways.sway_m += kick_m - self.sideways.sway_m * STEP_S / _SWAY_S
+        self.sideways.awake = True
+
     def ankle_command_m(self) -> float:
         """The centre of pressure that the nerves ask for now, before any force comes of it.
 
@@ -130,14 +158,23 @@ class Control:
         xcom_m += (xcom_m - was_m) * _LEAD_S / STEP_S
         return self._wish_m + self._ankle_gain * (xcom_m - self._wish_m)
 
-    def balance_lost(self) -> bool:
-        """Whether no step can help any more, or the body is where a harness would take it."""
-        chain = self._chain
-        too_far = abs(chain.com_m()) > _HARNESS_SLACK * chain.com_height_m
-        return too_far or self._stepper.outrun(self._senses[0][0])
+    def balance_lost(self) -> Literal["straight", "sideways"] | None:
+        """Which way no step can help any more, or the body is where a harness would take it."""
+        chain, stepper, sideways = self._chain, self._stepper, self.sideways
+        if abs(chain.com_m()) > self._slack_m:
+            return "straight"
+        if not sideways.awake:
+            return None
+        if abs(sideways.com.value - stepper.middle_left_m) > self._slack_m:
+            return "sideways"
+        overrun_m = stepper.overrun_m(complex(self._senses[0][0], sideways.xcom_m))
+        if not stepper.outrun(abs(overrun_m)):
+            return None
+        return "sideways" if abs(overrun_m.imag) > abs(overrun_m.real) else "straight"
 
-    def idle(self, floor_m_s2: float) -> None:
+    def idle(self, floor_m_s2: float, left_m_s2: float) -> None:
         """One time step of a fall, in which only the floor's motion is still felt."""
+        self.sideways.go_limp(left_m_s2)
         self.crouch_rad = 0.0
         self._senses.appendleft((self._start_m, 0.0, floor_m_s2))
         self._floor_m_s += self._senses[self.delay_steps][2] * STEP_S
@@ -146,6 +183,7 @@ class Control:
         """Start afresh from quiet stance."""
         chain = self._chain
         self._stepper.stand()
+        self.sideways.stand()
         chain.angles_rad = self.posture_rad
         chain.rates_rad_s = chain.accels_rad_s2 = (0.0, 0.0, 0.0)
         felt = [(self._start_m, 0.0, floor_m_s2) for _, _, floor_m_s2 in self._senses]
@@ -157,7 +195,7 @@ class Control:
 
     def _goal_m(self, rng: random.Random) -> float:
         """Where the person wants their weight. Its slow wander is the quiet sway."""
-        kick_m = self._person.sway_m * sqrt(24 * STEP_S / _SWAY_S) * (rng.random() - 0.5)
+        kick_m = self._kick_m * (rng.random() - 0.5)
         if self.eyes_closed:
             kick_m *= _EYES_CLOSED_SWAY
         self._sway_m += kick_m - self._sway_m * STEP_S / _SWAY_S
@@ -168,9 +206,11 @@ class Control:
     def _press(self, wanted_m: float) -> None:
         """Keep the centre of pressure in the base; a foot takes a moment to bear weight."""
         rear_m, front_m = self._stepper.support_m()
-        self._rear_m += (rear_m - self._rear_m) * STEP_S / _LOADING_S
-        self._front_m += (front_m - self._front_m) * STEP_S / _LOADING_S
-        self.cop_m = max(self._rear_m, min(self._front_m, wanted_m))
+        self._rear_m += (rear_m - self._rear_m) * STEP_S / LOADING_S
+        self._front_m += (front_m - self._front_m) * STEP_S / LOADING_S
+        if wanted_m > self._front_m:
+            wanted_m = self._front_m
+        self.cop_m = wanted_m if wanted_m > self._rear_m else self._rear_m
 
     def _bend(self, xcom_m: float) -> None:
         stepper = self._stepper
@@ -191,15 +231,6 @@ class Control:
         self._bend_rad += (self.urge_rad - self._bend_rad) * STEP_S / _BEND_S
         tone = used * used if used < 1 else 1.0
         self._tone += (tone - self._tone) * STEP_S / (_TONE_S if tone > self._tone else _RELAX_S)
-
-    def _harness_m(self, com_m: float, speed_m_s: float) -> float:
-        """The harness's moment about the ankles, over the body's weight."""
-        stretch_m = abs(com_m) - _HARNESS_SLACK * self._chain.com_height_m
-        if stretch_m <= 0:
-            return 0.0
-        outward_m_s = speed_m_s if com_m > 0 else -speed_m_s
-        damping_m = _HARNESS_DAMPING_S * outward_m_s * min(1.0, stretch_m / 0.03)
-        return copysign(_HARNESS_STIFFNESS * max(0.0, stretch_m + damping_m), com_m)
 
     def _torques_nm(self, lever_m: float) -> Triple:
         """Net torque on each link. Knee and hip follow the ankle, as one synergy."""

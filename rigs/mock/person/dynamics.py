@@ -1,6 +1,6 @@
 """Shank, thigh and trunk as an inverted triple pendulum on a moving floor."""
 
-from math import cos, radians, sin, sqrt
+from math import cos, hypot, radians, sin, sqrt
 
 from rigs.mock.person.parameters import GRAVITY_M_S2, STEP_S, Person
 
@@ -55,11 +55,28 @@ class Chain:
             self.angles_rad = (shank, shank - knee, shank - knee + hip)
             shank += (com_m - self.com_m()) / self.com_height_m
 
+    def buckling(self, knee_nm_rad: float, hip_nm_rad: float) -> float:
+        """Gravity's pull on the weakest bend, over the stiffness against it. At 1 the body folds.
+
+        The bend is one that leaves the centre of mass in place, so the ankles would not mend it.
+        """
+        b1, b2, b3 = self.moments_kg_m
+        share = GRAVITY_M_S2 / (b1 + b2 + b3)
+        knee = share * b1 * (b2 + b3) / knee_nm_rad
+        hip = share * (b1 + b2) * b3 / hip_nm_rad
+        both = share * b1 * b3 / sqrt(knee_nm_rad * hip_nm_rad)
+        return (knee + hip) / 2 + hypot((knee - hip) / 2, both)
+
     def com_m(self) -> float:
         """How far the centre of mass is ahead of the ankles."""
         b1, b2, b3 = self.moments_kg_m
         q1, q2, q3 = self.angles_rad
         return (b1 * sin(q1) + b2 * sin(q2) + b3 * sin(q3)) / self.mass_kg
+
+    def com_speed_m_s(self) -> float:
+        """Forward, relative to the ankles."""
+        links = zip(self.moments_kg_m, self.angles_rad, self.rates_rad_s, strict=True)
+        return sum(b * cos(q) * w for b, q, w in links) / self.mass_kg
 
     def fall_speed_m_s(self) -> float:
         """The speed of the centre of mass, were the body rigid with this angular momentum.

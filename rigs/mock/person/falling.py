@@ -1,9 +1,11 @@
 """A fall without a harness: the collapse, the floor, and being helped up."""
 
-from math import cos, exp, pi, radians, sin
+from math import copysign, cos, exp, pi, radians, sin
 
 from rigs.mock.person.dynamics import Chain, Triple
-from rigs.mock.person.parameters import ANKLE_HEIGHT, STEP_S, Person
+from rigs.mock.person.parameters import ANKLE_HEIGHT, GRAVITY_M_S2, STEP_S, Person
+from rigs.mock.person.sideways import Sideways
+from rigs.mock.person.spring import Spring, smooth_step
 
 _SUBSTEPS = 5  # the floor is too stiff for the usual step
 _GIVING_WAY_S = 0.08
@@ -26,6 +28,9 @@ _CONTACT_DAMPING_S_M = 0.8
 _FRICTION, _SLIP_M_S = 0.5, 0.3
 _KNEELING_RAD = (radians(85), radians(-10), radians(25))
 _SITTING_TRUNK_RAD = radians(15)
+# Falling sideways the body curls up, and meets the floor at this lean, with the hip and the arm.
+_CURLED_RAD = (radians(20), radians(-25), radians(20))
+_SIDE_CONTACT_RAD, _SIDE_STIFFNESS_1_S2 = radians(78), 230.0
 
 
 class Fall:
@@ -130,3 +135,60 @@ class Fall:
         chain.angles_rad = (start[0] + d1 * way, start[1] + d2 * way, start[2] + d3 * way)
         chain.rates_rad_s = (d1 * rate, d2 * rate, d3 * rate)
         chain.accels_rad_s2 = (d1 * accel, d2 * accel, d3 * accel)
+
+
+class SidewaysFall:
+    """The body topples about the edge of a foot, lies on its side, and is helped up."""
+
+    def __init__(
+        self, person: Person, chain: Chain, sideways: Sideways, feet_m: float, stance_rad: Triple
+    ) -> None:
+        """`feet_m` is how far to the left the feet come to rest."""
+        self._chain, self._sideways, self._feet_m = chain, sideways, feet_m
+        self._stance_rad = stance_rad
+        self._way = copysign(1.0, sideways.xcom_m - feet_m)
+        sideways.pivot_m = feet_m + self._way * person.home_m("left").imag
+        # The whole lean, toward the fall. It starts as that of the standing body.
+        self._lean_rad = self._standing_lean_rad()
+        self._rate_rad_s = self._way * sideways.com.rate / chain.com_height_m
+        self._links = [Spring(6.0) for _ in range(3)]
+        for link, angle, rate in zip(self._links, chain.angles_rad, chain.rates_rad_s, strict=True):
+            link.value, link.rate = angle, rate
+        self._landed_s = 0.0
+        self.landed = False
+
+    @property
+    def over(self) -> bool:
+        return self._landed_s >= _LYING_S + 2 * _LIFT_S
+
+    def step(self, left_m_s2: float) -> None:
+        if self.landed:
+            self._landed_s += STEP_S
+        if self._landed_s < _LYING_S:
+            self._drop(self._way * left_m_s2)
+        lifted = (self._landed_s - _LYING_S) / (2 * _LIFT_S)
+        lean_rad = self._lean_rad * (1 - smooth_step(lifted))
+        self._sideways.topple_rad = self._way * (lean_rad - self._standing_lean_rad())
+        straightened = smooth_step(1.4 * lifted)
+        for link, curled, stance in zip(self._links, _CURLED_RAD, self._stance_rad, strict=True):
+            link.follow(curled + (stance - curled) * straightened)
+        shank, thigh, trunk = self._links
+        self._chain.angles_rad = (shank.value, thigh.value, trunk.value)
+        self._chain.rates_rad_s = (shank.rate, thigh.rate, trunk.rate)
+        self._chain.accels_rad_s2 = (shank.accel, thigh.accel, trunk.accel)
+
+    def _standing_lean_rad(self) -> float:
+        return self._way * (self._sideways.com.value - self._feet_m) / self._chain.com_height_m
+
+    def _drop(self, floor_m_s2: float) -> None:
+        chain, lean_rad = self._chain, self._lean_rad
+        pull = sin(lean_rad) - cos(lean_rad) * floor_m_s2 / GRAVITY_M_S2
+        # Limp legs cannot bring the body back, whatever the floor does.
+        accel_rad_s2 = chain.fall_rate_1_s**2 * max(0.1, pull)
+        if lean_rad > _SIDE_CONTACT_RAD:
+            self.landed = True
+            sinking_m_s = self._rate_rad_s * chain.com_height_m
+            damped = max(0.0, 1 + _CONTACT_DAMPING_S_M * sinking_m_s)
+            accel_rad_s2 -= _SIDE_STIFFNESS_1_S2 * (lean_rad - _SIDE_CONTACT_RAD) * damped
+        self._rate_rad_s += accel_rad_s2 * STEP_S
+        self._lean_rad += self._rate_rad_s * STEP_S

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from rigs.mock.person.body import Body
-from rigs.mock.person.control import FORCE_DELAY_STEPS
 from rigs.mock.person.feet import Feet
 from rigs.mock.person.muscles import MUSCLES, Muscles, leg_lag_s
-from rigs.mock.person.parameters import GRAVITY_M_S2, LEGS, STEP_S, Leg
+from rigs.mock.person.parameters import FORCE_DELAY_STEPS, GRAVITY_M_S2, LEGS, STEP_S, Leg
 
 _TRUTH_AFTER_S = 0.7
 _FELT_M_S2 = 0.02
@@ -42,20 +41,21 @@ class Kinetics:
 
     def _note(self, floor_m_s2: float) -> None:
         body = self._body
-        chain, control, stepper, legs = body.chain, body.control, body.stepper, body.legs
+        chain, control, stepper, sites = body.chain, body.control, body.stepper, body.sites
+        sideways = control.sideways
         forward_m_s2, up_m_s2 = chain.com_accel_m_s2()
         above_feet = chain.mass_kg / body.person.mass_kg
         self.feet.note(
             (
                 floor_m_s2 + above_feet * (forward_m_s2 + stepper.hub.accel),
-                -chain.com_height_m * legs.roll.accel,
-                max(0.0, GRAVITY_M_S2 + above_feet * (up_m_s2 - legs.sink.accel)),
+                sideways.floor_m_s2 + above_feet * sideways.com.accel,
+                max(0.0, GRAVITY_M_S2 + above_feet * (up_m_s2 - sites.sink.accel)),
             )
         )
         self.muscles.note(
             control.ankle_command_m() - stepper.weight_m - stepper.stance_m,
             control.urge_rad,
-            legs.bearing_rad,
+            sites.legs.bearing_rad,
             self.feet.left_share,
             stepper.leg if stepper.phase in ("peel", "swing") else None,
             floor_m_s2,

@@ -15,6 +15,10 @@ STEP_MS = 5
 STEP_S = STEP_MS / 1000
 ANKLE_HEIGHT = 0.039  # of the body's height
 _HEEL_WIDTH_M = 0.05
+LONGEST_DELAY_STEPS = 100
+# From a muscle's electrical burst to its first force, and the lag of that force.
+FORCE_DELAY_STEPS, ACTIVATION_S = 5, 0.02
+LOADING_S = 0.04  # for a foot to take up weight
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,16 @@ class Person:
     step_margin: float = 0.06
     left_weight_share: float = 0.48
     left_lag_s: float = 0.004  # by how much the left leg's muscles answer after the right's
+    hip_strength_nm_kg: float = 1.25  # sideways, to load one leg
+    # Falling sideways from quiet stance, the person steps out with the loaded leg. Otherwise the
+    # unloaded foot crosses over, or else closes up so that the loaded one can step out.
+    side_step_probability: float = 0.5
+    crossover_probability: float = 0.7
+    weak_side: Leg | None = None
+    weakness: float = 0.0  # from 0 to 1
+
+    def weakness_of(self, leg: Leg) -> float:
+        return self.weakness if leg == self.weak_side else 0.0
 
     def home_m(self, leg: Leg) -> complex:
         """Give this ankle's place in quiet stance: forward plus i times left."""

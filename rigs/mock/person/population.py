@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from math import exp
 
-from rigs.mock.person.parameters import Person, bounded_normal
+from rigs.mock.person.parameters import LEFTWARD, LEGS, Leg, Person, bounded_normal
 
 _YOUNG = Person("young")
 _OLDER = Person(
@@ -24,6 +24,9 @@ _OLDER = Person(
     longest_step=0.38,
     step_aim=0.85,
     step_margin=0.055,
+    hip_strength_nm_kg=1.05,
+    side_step_probability=0.35,
+    crossover_probability=0.5,
 )
 _AGED_SUIT = replace(
     _YOUNG,
@@ -47,8 +50,44 @@ _FALLER = replace(
     longest_step=0.06,
     harness=False,
 )
-_BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT, _FALLER)}
-_AGES_YEARS = {"young": (20, 30), "older": (65, 85), "faller": (75, 90)}
+_STROKE = replace(
+    _OLDER,
+    age_years=62,
+    mass_kg=72.0,
+    height_m=1.70,
+    foot_length_m=0.255,
+    ankle_strength_nm_kg=1.15,
+    side_step_probability=0.45,
+    crossover_probability=0.35,
+)
+
+
+def _weakened(person: Person, side: Leg, weakness: float) -> Person:
+    """Make one leg weak. It bears less, answers later, bends less, and is seldom chosen."""
+    toward_left = LEFTWARD[side] * weakness
+    return replace(
+        person,
+        weak_side=side,
+        weakness=weakness,
+        left_weight_share=person.left_weight_share - 0.2 * toward_left,
+        left_lag_s=person.left_lag_s + 0.04 * toward_left,
+        knee_asymmetry=person.knee_asymmetry - 0.5 * toward_left,
+        right_step_probability=0.5 + 0.27 * toward_left,
+    )
+
+
+_STROKES = tuple(
+    _weakened(replace(_STROKE, name=f"stroke-{side}", left_weight_share=0.5), side, 0.5)
+    for side in LEGS
+)
+_BUNDLED = {person.name: person for person in (_YOUNG, _OLDER, _AGED_SUIT, _FALLER, *_STROKES)}
+_AGES_YEARS = {
+    "young": (20, 30),
+    "older": (65, 85),
+    "faller": (75, 90),
+    "stroke-left": (45, 80),
+    "stroke-right": (45, 80),
+}
 
 PERSON_NAMES = tuple(_BUNDLED)
 
@@ -56,22 +95,23 @@ PERSON_NAMES = tuple(_BUNDLED)
 def named_person(name: str) -> Person:
     """Return the parameters of a mock person, by the name that ``--person`` takes.
 
-    `name` is ``young``, ``older``, ``aged-suit`` or ``faller``. ``young-N``, ``older-N`` and
-    ``faller-N`` are varied around those, with the integer N as the seed. Others raise ValueError.
+    `name` is ``young``, ``older``, ``aged-suit``, ``faller``, ``stroke-left`` or ``stroke-right``.
+    With ``-N`` added, each but ``aged-suit`` is varied, with the integer N as the seed. Other
+    names raise ValueError.
     """
     if name in _BUNDLED:
         return _BUNDLED[name]
-    match = re.fullmatch(r"(young|older|faller)-(-?[0-9]+)", name)
+    match = re.fullmatch(f"({'|'.join(_AGES_YEARS)})-(-?[0-9]+)", name)
     if match:
         return varied_person(match[1], int(match[2]))
     raise ValueError(
         f"unknown person {name!r}: choose {', '.join(PERSON_NAMES)}, "
-        "or young-N, older-N or faller-N for an integer N"
+        "or a variation such as young-N, older-N or stroke-left-N for an integer N"
     )
 
 
 def varied_person(kind: str, seed: int) -> Person:
-    """A `young` or `older` adult or a `faller`, drawn around the bundled one."""
+    """Draw a person around the bundled one of this name."""
     if kind not in _AGES_YEARS:
         raise ValueError(f"unknown kind of person {kind!r}: choose {' or '.join(_AGES_YEARS)}")
     typical = _BUNDLED[kind]
@@ -89,7 +129,7 @@ def varied_person(kind: str, seed: int) -> Person:
     # Slight people tend to be weak for their weight, and weak people turn to their hips early.
     strength = (0.98 if female else 1.02) * build**0.25 * factor(0.055)
     size = height_m / typical.height_m
-    return Person(
+    person = Person(
         name=f"{kind}-{seed}",
         sex="female" if female else "male",
         age_years=rng.randint(*_AGES_YEARS[kind]),
@@ -119,4 +159,10 @@ def varied_person(kind: str, seed: int) -> Person:
         step_margin=typical.step_margin * spread(0.3),
         left_weight_share=bounded_normal(rng, 0.5, 0.03),
         left_lag_s=bounded_normal(rng, 0.0, 0.005),
+        hip_strength_nm_kg=typical.hip_strength_nm_kg * strength * factor(0.04),
+        side_step_probability=min(1.0, typical.side_step_probability * rng.uniform(0.2, 1.8)),
+        crossover_probability=min(1.0, typical.crossover_probability * rng.uniform(0.5, 1.5)),
     )
+    if typical.weak_side is None:
+        return person
+    return _weakened(person, typical.weak_side, typical.weakness * rng.uniform(0.4, 1.6))

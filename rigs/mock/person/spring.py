@@ -17,6 +17,10 @@ class Spring:
         self.rate += self.accel * STEP_S
         self.value += self.rate * STEP_S
 
+    def carry_to(self, value: float) -> None:
+        """One time step in which something else moves it. It keeps the speed when let go."""
+        self.rate, self.value = (value - self.value) / STEP_S, value
+
 
 def smooth_step(progress: float) -> float:
     """From 0 to 1, and level outside that range."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from protocols.profile import Profile
 from rigs.mock.drive import STEP_S, Drive
 from rigs.mock.person.activities import ActivityTruth
-from rigs.mock.person.body import ACROSS_DEG, Body
+from rigs.mock.person.body import ACROSS_DEG, Body, track_direction
 from rigs.mock.person.kinetics import Kinetics
 from rigs.mock.person.muscles import MUSCLES
 from rigs.mock.person.parameters import LEGS, Leg, Person
@@ -39,6 +39,7 @@ class SimulatedTrial:
     """Noise-free signals at 1 kHz, laid out as `Body.advance` gives them. The command is at 0 s.
 
     `left_leg` is (sample, ankle or thigh, channel), and `trunk`, the upper one, (sample, channel).
+    `platform_accel_m_s2` is along the track, and `heading_deg` is how the person stood on it.
     """
 
     time_s: NDArray[np.float64]
@@ -48,6 +49,12 @@ class SimulatedTrial:
     left_leg: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 2, 6)))
     trunk: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 6)))
     kinetics: TrialKinetics | None = None
+    heading_deg: float = 0.0
+
+    @property
+    def floor_m_s2(self) -> NDArray[np.float64]:
+        """The platform's acceleration as the person stood: (sample, forward or left)."""
+        return np.outer(self.platform_accel_m_s2, track_direction(self.heading_deg))
 
 
 @dataclass(frozen=True)
@@ -106,6 +113,7 @@ def simulate_trial(
     after_s: float = 2.0,
     *,
     kinetics: bool = False,
+    heading_deg: float | None = None,
 ) -> SimulatedTrial:
     """Move the platform once under a mock person, and return ideal signals and the true response.
 
@@ -120,7 +128,13 @@ def simulate_trial(
         after_s: How long to record after it. The response is judged until 1 s after the move,
             whatever this is.
         kinetics: Also give EMG and the forces under each foot, with their true latencies.
+        heading_deg: How far the person stands turned to the left from facing along the track.
+            By default it is 90 for a move to the left or right, and otherwise 0. With 45, a
+            backward move goes backward and to the person's left.
     """
+    if heading_deg is None:
+        heading_deg = ACROSS_DEG if profile.is_sideways else 0.0
+    body.heading_deg = heading_deg
     before = round(before_s / STEP_S)
     verdict = before + round((profile.duration_s + _VERDICT_AFTER_S) / STEP_S)
     end = before + round((profile.duration_s + after_s) / STEP_S)
@@ -150,13 +164,15 @@ def simulate_trial(
         )
     for _ in range(round(_LONGEST_SETTLE_S / _SETTLE_S)):
         was_standing = body.standing
-        body.advance(np.zeros(round(_SETTLE_S / STEP_S)))
+        body.rest(_SETTLE_S)
         if was_standing and body.standing:
             break
     if response.impact_s is None and body.impacts > impacts:
         response = replace(response, impact_s=round(body.impacts_s[impacts] - start_s, 3))
     signals, left_leg, trunk = _parts(recorded[:end])
-    return SimulatedTrial(time_s, accel_m_s2[:end], signals, response, left_leg, trunk, measured)
+    return SimulatedTrial(
+        time_s, accel_m_s2[:end], signals, response, left_leg, trunk, measured, heading_deg
+    )
 
 
 def _measure(

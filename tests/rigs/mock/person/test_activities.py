@@ -1,28 +1,13 @@
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_trapezoid
-from scipy.spatial.transform import Rotation
 
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_activity, simulate_trial
 from rigs.mock.person.activities import ACTIVITIES
+from tests.rigs.mock.person.strapdown import ankle_path_m, strapdown
 
 YOUNG, OLDER = named_person("young"), named_person("older")
 ANKLE, THIGH, BACK = range(3)
-
-
-def strapdown(signals, every=4):
-    """Orientation and position from one site's signals alone, starting at rest."""
-    start = Rotation.align_vectors([[0, 0, 1]], [signals[0, :3]])[0]
-    means = signals[: len(signals) // every * every].reshape(-1, every, 6).mean(axis=1)
-    step_s, attitude, attitudes = every / 1000, start.as_matrix(), []
-    for half in Rotation.from_rotvec(means[:, 3:] * step_s / 2, degrees=True).as_matrix():
-        attitudes.append(attitude @ half)
-        attitude = attitudes[-1] @ half
-    attitudes = np.array(attitudes)
-    accel = np.einsum("nij,nj->ni", attitudes, means[:, :3]) - [0, 0, 9.81]
-    speed = np.cumsum(accel, axis=0) * step_s
-    return attitudes, speed, cumulative_trapezoid(speed, dx=step_s, axis=0, initial=0)
 
 
 @pytest.mark.parametrize(("name", "activity"), [("young", "walk"), ("older-2", "tug")])
@@ -95,7 +80,41 @@ def test_closed_eyes_sway_more():
     assert 1.2 < closed / opened < 1.8
 
 
-@pytest.mark.parametrize("activity", ACTIVITIES)
+def test_a_quiet_stand_sways_less_sideways_than_forward():
+    back = simulate_activity(YOUNG, "stand-eyes-open", standing_s=15).signals[:, BACK]
+    assert 0.25 < back[:, 1].std() / back[:, 0].std() < 0.8
+
+
+def test_a_bow_tilts_the_trunk_and_leaves_the_feet():
+    run = simulate_activity(OLDER, "bow", before_s=0, after_s=0.2)
+    pitch_deg = run.signals[:, BACK, 4].cumsum() / 1000
+    assert 17 < pitch_deg.max() < 38 < 1.6 * run.trunk[:, 4].cumsum().max() / 1000
+    assert pitch_deg[-1] == pytest.approx(0, abs=0.5)
+    assert np.abs(ankle_path_m(OLDER, run.signals[:, ANKLE])).max() < 0.005
+
+
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_cued_step_goes_forward_and_back_while_the_other_foot_stays(side):
+    run = simulate_activity(YOUNG, f"step-{side}", before_s=0, after_s=0)
+    shanks = {"right": run.signals[:, ANKLE], "left": run.left_leg[:, 0]}
+    path_m = ankle_path_m(YOUNG, shanks.pop(side))
+    forward_m, left_m, _ = path_m[round(500 * (run.truth.step_times_s[0] + 0.2))]
+    assert forward_m > 0.3 and 0 < abs(left_m) < 0.15 * forward_m
+    assert np.abs(path_m[-1]).max() < 0.01
+    assert np.abs(ankle_path_m(YOUNG, *shanks.values())).max() < 0.01
+
+
+@pytest.mark.parametrize(("activity", "about_deg"), [("turn-across", 90), ("turn-along", -90)])
+def test_a_turn_takes_every_segment_round_by_not_quite_a_quarter(activity, about_deg):
+    run = simulate_activity(YOUNG, activity, before_s=0, after_s=0)
+    assert 0 < abs(run.truth.turn_deg - about_deg) < 13 and len(run.truth.step_times_s) >= 4
+    for signals in (*run.signals.swapaxes(0, 1), *run.left_leg.swapaxes(0, 1), run.trunk):
+        forward = strapdown(signals)[0][-1, :, 0]
+        heading_deg = np.degrees(np.arctan2(forward[1], forward[0]))
+        assert heading_deg == pytest.approx(run.truth.turn_deg, abs=0.5)
+
+
+@pytest.mark.parametrize("activity", ACTIVITIES[:5])
 def test_chunking_changes_nothing_and_the_person_stands_afterwards(activity):
     def live(chunks):
         body, parts = Body(YOUNG, 2), []

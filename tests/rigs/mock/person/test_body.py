@@ -7,6 +7,7 @@ import pytest
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
 from rigs.mock.person.population import PERSON_NAMES
+from tests.rigs.mock.person.strapdown import strapdown
 
 YOUNG = named_person("young")
 PITCH = 4
@@ -60,11 +61,17 @@ def test_quiet_standing_reads_gravity_and_a_little_sway(name):
 @pytest.mark.parametrize("right_step_probability", [0.0, 1.0])
 def test_gyros_and_accelerometers_agree_on_the_tilt_after_a_step(right_step_probability):
     body = Body(replace(YOUNG, right_step_probability=right_step_probability), 0)
-    signals = simulate_trial(body, Profile(4.0), after_s=6.0).signals
-    tilt_deg = np.degrees(np.arctan2(-signals[:, :, 0], signals[:, :, 2]))
-    turned_deg = np.cumsum(signals[:, :, PITCH], axis=0) / 1000
-    assert np.abs(turned_deg).max() > 10
-    assert turned_deg[-1] == pytest.approx(tilt_deg[-1] - tilt_deg[0], abs=0.2)
+    signals = simulate_trial(body, Profile(4.0), 0.0, 5.0).signals
+    for site in signals.swapaxes(0, 1):
+        up = strapdown(site)[0][:, 2]
+        assert np.degrees(np.arccos((up @ up[0]).min())) > 5
+        assert up[-1] == pytest.approx(site[-1, :3] / 9.81, abs=np.radians(0.2))
+
+
+def test_the_slackest_person_does_not_fold_up_in_quiet_stance():
+    body = Body(replace(YOUNG, knee_stiffness_1_s2=1.2, hip_stiffness_1_s2=0.55), 0)
+    body.rest(10.0)
+    assert np.degrees(body.chain.angles_rad) == pytest.approx([2.6] * 3, abs=1.5)
 
 
 def test_the_signals_are_no_staircase():
@@ -96,7 +103,7 @@ def test_the_person_is_home_and_quiet_while_the_platform_returns():
     assert np.abs(body.advance(floor_m_s2(home, 6.0)[quiet_from:])[:, :, 3:]).max() < 3
 
 
-@pytest.mark.parametrize("name", [name for name in PERSON_NAMES if named_person(name).harness])
+@pytest.mark.parametrize("name", ["young", "older", "aged-suit"])
 def test_the_harshest_moves_end_in_quiet_stance(name):
     body = Body(named_person(name), 0)
     for accel, cruise_s, decel, direction in product(

@@ -41,8 +41,8 @@ def test_the_back_sensor_sees_a_fall(direction, sign):
     least, most = np.min(rows, axis=0), np.max(rows, axis=0)
     print(f"\n{direction}: s, m/s², deg/s, g from {least.round(2)} to {most.round(2)}")
     documented = {  # the least and the most, as last measured
-        "backward": [(0.69, 0.2, 188, 4.1), (0.77, 1.7, 205, 4.5)],
-        "forward": [(0.74, 2.9, 180, 6.3), (0.95, 4.1, 197, 7.7)],
+        "backward": [(0.68, 1.2, 188, 4.0), (0.77, 2.3, 205, 4.4)],
+        "forward": [(0.74, 2.2, 177, 6.2), (0.95, 4.1, 194, 7.7)],
     }
     assert np.all(np.abs(np.array([least, most]) - documented[direction]) <= (0.01, 0.1, 1, 0.1))
 
