@@ -18,6 +18,8 @@ _NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]+\D{0,6}")  # perhaps with a unit
 _SEX_COLUMNS = ("sex", "gender")
 _GROUP_COLUMNS = ("group", "study_group")
 _SIDE_COLUMNS = ("affected_side", "paretic_side")
+# Signs such as + and < tell groups apart, and so does a point or a minus before a digit.
+_STRAY = re.compile(r"(?<=\d)\.0+$|(?<=[^\W\d])[-.](?=\d)|[-.](?!\d)|[^\w+<>=≤≥%#.-]|_")
 _NO_GROUP = ("", "-", "na", "n/a", "#n/a", "nan", "?")
 
 Cell = float | str | None
@@ -69,6 +71,25 @@ def _loosely(text: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", text)
 
 
+def refuse_stray_spellings(groups: Mapping[str, str], source: str = "") -> None:
+    """Refuse groups such as ``control.`` and ``control``. The keys say where each was typed.
+
+    Names that differ only in case, or in the number of spaces, are one group and pass.
+    """
+    first: dict[str, tuple[str, str, str]] = {}
+    for place, name in groups.items():
+        plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+        other_place, other, other_plain = first.setdefault(
+            _STRAY.sub("", plain) or plain, (place, name, plain)
+        )
+        if plain != other_plain:
+            raise DataError(
+                f"{source}{': ' if source else ''}the groups {other!r} ({other_place}) and "
+                f"{name!r} ({place}) differ only in punctuation or spaces. In the participants "
+                "table, spell them alike, or give them clearly different names."
+            )
+
+
 def read_participants(path: Path | None, group_by: str | None) -> Participants | None:
     if group_by and not path:
         raise DataError("--group-by names a column of the participants table. Add --participants.")
@@ -108,6 +129,8 @@ def participants_from(table: Table, group_by: str | None = None) -> Participants
         notes += _unknown_sides(table, side)
     if group:
         columns[group] = [None if str(c).casefold() in _NO_GROUP else c for c in columns[group]]
+        typed = {f"line {table.line_of(row)}": str(c) for row, c in enumerate(columns[group]) if c}
+        refuse_stray_spellings(typed, table.source)
 
     places: dict[str, list[int]] = {}
     for row, text in enumerate(table.texts(key)):

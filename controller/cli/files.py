@@ -19,6 +19,15 @@ _CHANNEL_COLUMNS: list[Column[dict[str, Any]]] = [
     Column("min", "Lowest", number_format=".4g"),
     Column("max", "Highest", number_format=".4g"),
 ]
+_TRIAL_COLUMNS: list[Column[dict[str, Any]]] = [
+    Column("number", "Trial"),
+    Column("block", "Block", get=lambda trial: trial["block"] or "", wrap=True),
+    Column("kind", "Kind", get=lambda trial: trial["direction"] or trial["kind"]),
+    Column("accel_set_m_s2", "Set m/s²", number_format=".2f"),
+    Column("start_s", "From s", number_format=".1f"),
+    Column("end_s", "To s", number_format=".1f"),
+    Column("remark", "Remark", get=lambda trial: _remark(trial), wrap=True),
+]
 
 
 class ExportFormat(StrEnum):
@@ -78,11 +87,22 @@ def export(
     print(f"{count} {noun} written to {out}")
 
 
+def _remark(trial: dict[str, Any]) -> str:
+    words = [trial["condition"], trial["practice"] and "practice", trial["spoiled"]]
+    return "; ".join(filter(None, words))
+
+
 def _show_inspection(inspection: dict[str, Any], draft: Path | None) -> None:
     console = plain_console()
     console.print(f"{inspection['source']}: {inspection['format']}", style="bold", soft_wrap=True)
     sources = inspection["recordings"]
-    if len(sources) > 1:
+    if inspection["trials"]:
+        console.print(
+            f'Its markers show these trials. Any command takes one as "{sources[0]}".',
+            soft_wrap=True,
+        )
+        console.print(terminal_table(Table(_TRIAL_COLUMNS, inspection["trials"])))
+    elif len(sources) > 1:
         console.print(f"This is the first of {len(sources)} recordings. Any command takes each as:")
         console.print(*(f'  "{source}"' for source in sources), sep="\n", soft_wrap=True)
     for stream in inspection["streams"]:

@@ -14,7 +14,7 @@ from daq.formats.facts import take_declared
 from daq.formats.interpret.assign import Assigned
 from daq.formats.interpret.streams import Part, Reading, interpret
 from daq.formats.joining import sensor_files
-from daq.formats.raw import RawFile
+from daq.formats.raw import MarkedTrial, RawFile
 from daq.formats.reader import is_session_trial, read_raw
 from daq.formats.units import OURS, SENSED, Kind, find_unit, unit_names
 from daq.legs import SIDED_SITES, parse_leg_site
@@ -43,7 +43,25 @@ def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
         "notes": reading.notes + reading.warnings + _of_others(raws[1:], own, reading),
         "problems": reading.problems,
         "mapping": "\n".join(_draft(reading, own)) + "\n",
-        "recordings": [raw.source for raw in raws],
+        "recordings": [*map(raws[0].source_of, raws[0].trials)] or [raw.source for raw in raws],
+        "trials": [_trial(raws[0].source_of(trial), trial) for trial in raws[0].trials],
+    }
+
+
+def _trial(source: str, trial: MarkedTrial) -> dict[str, Any]:
+    info = trial.info
+    return {
+        "source": source,
+        "number": info.number,
+        "block": info.block,
+        "condition": info.condition,
+        "kind": info.activity or ("catch" if info.catch else "move"),
+        "direction": info.direction,
+        "accel_set_m_s2": info.accel_set_m_s2 or None,
+        "practice": info.practice,
+        "spoiled": info.spoiled,
+        "start_s": trial.start_s,
+        "end_s": trial.stop_s,
     }
 
 
@@ -68,7 +86,7 @@ def _as_recorded(path: Path) -> dict[str, Any]:
         | {"channels": [_channel(name, None, name, v) for name, v in one.channels.items()]}
         for one in read_recording(path).streams
     ]
-    rest = {key: list[str]() for key in ("left_out", "notes", "problems")}
+    rest = {key: list[str]() for key in ("left_out", "notes", "problems", "trials")}
     known = {"source": str(path), "format": "perturblab trial", "streams": streams}
     return {
         **known,

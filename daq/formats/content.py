@@ -1,5 +1,6 @@
 """A file's bytes or text, unpacked and within the limits."""
 
+import logging
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -115,8 +116,8 @@ def _inflate(source: str, pieces: Iterator[bytes]) -> Iterator[bytes]:
                 check_size(source, size, number * _PIECE)
                 yield piece
                 rest, inflater = inflater.unused_data, None if inflater.eof else inflater
-    except zlib.error as error:
-        raise DataError(f"{source}: the compressed data is damaged: {error}") from None
+    except zlib.error:
+        raise DataError(f"{source}: the compressed data is damaged. Copy the file again.") from None
     if inflater:
         raise DataError(f"{source}: the compressed data is cut short. Copy the file again.")
 
@@ -134,11 +135,33 @@ def library_errors(source: str, kind: str) -> Iterator[None]:
             'In the perturblab source folder, run: pip install ".[formats]"'
         ) from None
     except Exception as error:
-        cause = str(error)[:200] or type(error).__name__
-        raise DataError(f"{source}: cannot be read as {kind}: {cause}") from None
+        # Their own words, such as "list index out of range", tell a user nothing.
+        raise DataError(
+            f"{source}: cannot be read as {kind}: it is damaged or cut short, or uses a rare part "
+            "of the format. Copy or export it again."
+        ) from error
 
 
 @contextmanager
 def quiet_library(source: str, kind: str) -> Iterator[None]:
     with library_errors(source, kind), warnings.catch_warnings(action="ignore"):
         yield
+
+
+@contextmanager
+def library_log(package: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what an imported package logs, which would otherwise go to the terminal."""
+    records: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        records.append(record)
+        return False
+
+    names = [name for name in logging.root.manager.loggerDict if name.split(".")[0] == package]
+    for name in names:
+        logging.getLogger(name).addFilter(keep)
+    try:
+        yield records
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(keep)

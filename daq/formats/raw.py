@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daq.formats.text.cells import normalise
 from daq.formats.text.table import listed
-from daq.recording import FloatArray
+from daq.recording import FloatArray, TrialInfo
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,15 @@ class Group:
         return f"sample {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
+@dataclass(frozen=True)
+class MarkedTrial:
+    """A stretch of a long recording, on the file's clock."""
+
+    start_s: float
+    stop_s: float
+    info: TrialInfo
+
+
 @dataclass(frozen=True, eq=False)
 class RawFile:
     source: str
@@ -64,6 +73,11 @@ class RawFile:
     """In a file that perturblab exported: the JSON that describes the trial."""
     warnings: list[str] = field(default_factory=list)
     """What was left out or is in doubt. Unlike `notes`, every command shows them."""
+    trials: tuple[MarkedTrial, ...] = ()
+    """What perturblab's own markers show, in another recorder's file."""
+
+    def source_of(self, trial: MarkedTrial) -> str:
+        return f"{self.source}#{trial.info.number}"
 
 
 def left_out(reason: str, names: Iterable[str]) -> list[str]:
@@ -77,6 +91,14 @@ def cut_short(group: Group, stated_rows: float | None) -> list[str]:
     if stated_rows and count < stated_rows - 1:
         return [f"Its header states {stated_rows:.0f} samples, but it holds {count}."]
     return []
+
+
+def blank_hidden_markers(columns: list[Column]) -> None:
+    """Programs write 0, 0, 0 for a marker that no camera saw. Each has three columns."""
+    axes = [column.values for column in columns]
+    for x, y, z in zip(axes[::3], axes[1::3], axes[2::3], strict=False):
+        hidden = (x == 0) & (y == 0) & (z == 0)
+        x[hidden] = y[hidden] = z[hidden] = np.nan
 
 
 def short_names(paths: list[tuple[str, ...]]) -> dict[tuple[str, ...], str]:

@@ -1,10 +1,11 @@
 """The one way in for every signal file. Formats are told apart by content."""
 
+import mmap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from daq.errors import DataError
@@ -12,26 +13,27 @@ from daq.formats import facts
 from daq.formats.choosing import chosen, recordings_in, split_choice
 from daq.formats.content import check_size, read_content, table_text
 from daq.formats.interpret.assign import check_columns
-from daq.formats.interpret.streams import interpret
+from daq.formats.interpret.streams import Reading, interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
-from daq.formats.raw import RawFile
-from daq.formats.readers import bids
-from daq.formats.readers.c3d import is_c3d, read_c3d
+from daq.formats.raw import MarkedTrial, RawFile
+from daq.formats.readers import bids, opal, xdf
+from daq.formats.readers.c3d import read_c3d
+from daq.formats.readers.c3d_file import is_c3d
+from daq.formats.readers.markers import cut_out
 from daq.formats.readers.matlab import read_matlab
 from daq.formats.readers.tdms import read_tdms
-from daq.formats.readers.xdf import read_xdf
 from daq.formats.splitting import split_rows, unsplit_trials
 from daq.formats.text.columns import stated_rate_hz, table_group
 from daq.formats.text.table import listed
 from daq.formats.text.text_file import TextFile
 from daq.formats.text.workbook import is_workbook, sheet_names, workbook_text
 from daq.formats.vendors import READERS
-from daq.recording import MoveToCome, Recording
+from daq.recording import MoveToCome, Recording, Stream
 from daq.store.session import HEADER, StoredSession
 from daq.store.trial_file import read_trial, starts_as_trial
 
-_BINARY = {b"MATLAB ": read_matlab, b"TDSm": read_tdms, b"XDF:": read_xdf}
+_BINARY = {b"MATLAB ": read_matlab, b"TDSm": read_tdms, opal.SIGNATURE: opal.read_opal}
 MAPPING_UNUSED = "It describes itself in full, so the mapping and flags that you gave are not used."
 
 
@@ -61,8 +63,8 @@ def read_recording(path: Path | str, mapping: ColumnMapping | None = None) -> Re
     """Read a file of signals into streams in seconds, m/s², °/s and cm.
 
     Args:
-        path: A table, a maker's export, a MAT, C3D, TDMS or XDF file, or a session's trial;
-            docs/files.md lists them. The format is found from the content. If the file holds
+        path: A table, a maker's export, a MAT, C3D, TDMS, XDF or Opal file, or a session's
+            trial; docs/files.md lists them. The format is found from the content. If it holds
             several recordings, choose one, as in ``data.mat#Trial2`` or ``data.mat#2``.
         mapping: What the file does not say: units, the rate, and where each sensor sat.
 
@@ -93,7 +95,14 @@ def load_each(path: Path, mapping: ColumnMapping) -> dict[str, Callable[[], Load
         return {str(path): partial(_session_trial, path, mapping)}
     if files := sensor_files(path, mapping):
         return {str(path): partial(_joined, files, mapping)}
-    return {raw.source: partial(_interpreted, raw, mapping) for raw in read_raw(path)}
+    each: dict[str, Callable[[], Loaded]] = {}
+    for raw in read_raw(path):
+        if not raw.trials:
+            each[raw.source] = partial(_interpreted, raw, mapping)
+        whole = cache(partial(_with_streams, raw, mapping))
+        for trial in raw.trials:
+            each[raw.source_of(trial)] = partial(_marked_trial, whole, trial)
+    return each
 
 
 def read_raw(path: Path) -> list[RawFile]:
@@ -145,14 +154,44 @@ def _interpreted(raw: RawFile, mapping: ColumnMapping) -> Loaded:
         return Loaded(recording, _unused(mapping), *facts.about_session(raw.source, raw.facts))
 
 
+def _with_streams(raw: RawFile, mapping: ColumnMapping) -> tuple[Reading, tuple[Stream, ...]]:
+    with _enough_memory(raw.source):
+        reading = interpret(raw, mapping)
+        return reading, reading.streams()
+
+
+def _marked_trial(
+    whole: Callable[[], tuple[Reading, tuple[Stream, ...]]], trial: MarkedTrial
+) -> Loaded:
+    """What is doubtful about the whole file is said once, with its first trial."""
+    reading, streams = whole()
+    parts = []
+    for part, stream in zip(reading.parts, streams, strict=True):
+        assert part.timing
+        parts.append(cut_out(stream, trial, part.timing.origin_s))
+    with_samples = tuple(stream for stream in parts if len(stream.time_s) > 1)
+    recording = Recording(reading.raw.source_of(trial), with_samples, trial.info)
+    said = reading.warnings if trial is reading.raw.trials[0] else []
+    return Loaded(recording, tuple(said))
+
+
 def is_session_trial(path: Path) -> bool:
     try:
         if not path.is_file():
             return False
         with path.open("rb") as file:
+            if file.read(len(opal.SIGNATURE)) == opal.SIGNATURE and not _is_in_session(path):
+                # Our first two formats are plain HDF5 too, but each has this attribute.
+                with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+                    return content.find(b"format_version", 0) >= 0
+            file.seek(0)
             return starts_as_trial(file)
     except OSError:
         return False
+
+
+def _is_in_session(path: Path) -> bool:
+    return (path.absolute().parent.parent / HEADER).is_file() and path.stem.isdecimal()
 
 
 def _read_raw(path: Path, choice: str) -> list[RawFile]:
@@ -160,6 +199,10 @@ def _read_raw(path: Path, choice: str) -> list[RawFile]:
     for signature, read in _BINARY.items():
         if content.startswith(signature) and b"\0" in content[:1000]:
             return recordings_in(read(source, content), choice)
+    if content.startswith(xdf.SIGNATURE) and not content[4:5].decode("latin-1").isprintable():
+        return xdf.read_xdf(source, content, choice)
+    if content.startswith(b"TDSh"):
+        raise DataError(f"{source}: is only the index of a TDMS file. Give the .tdms file.")
     if is_c3d(content):
         return recordings_in(read_c3d(source, content), choice)
     said = []
@@ -198,7 +241,7 @@ def _from_text(file: TextFile, about: str | None) -> RawFile:
 def _session_trial(path: Path, mapping: ColumnMapping) -> Loaded:
     folder, record = path.absolute().parent.parent, None
     numbers: list[int] = []
-    if (folder / HEADER).is_file() and path.stem.isdecimal():
+    if _is_in_session(path):
         session = StoredSession.open(folder)
         record = session.ledger.trials.get(int(path.stem))
         # One that was interrupted has only its spool, and does not count.

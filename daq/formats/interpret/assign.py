@@ -80,6 +80,8 @@ def assign(raw: RawFile, mapping: ColumnMapping) -> list[list[Assigned]]:
     ]
     everything = [one for group in groups for one in group]
     _place_sensors(raw.source, everything, mapping.sensors)
+    if raw.trials:
+        _place_legs(everything)
     chosen = {one.channel for one in everything if one.given.channel and one.is_channel}
     for one in everything:
         if one.is_channel and not one.given.channel and one.channel in chosen:
@@ -155,6 +157,8 @@ def _place_sensors(source: str, columns: list[Assigned], given: tuple[SensorMapp
     taken = {*names, *(sensor.site for sensor in given)}
     for site, words in SITE_WORDS.items():
         alike = [name for name in names if name in words and name not in placed]
+        if len(alike) > 1 and "trunk" in alike:
+            alike.remove("trunk")  # beside a lumbar sensor, it is on the chest
         if len(alike) == 1 and site not in taken:
             placed[alike[0]] = SensorMapping(site)
     for one in columns:
@@ -166,6 +170,16 @@ def _place_sensors(source: str, columns: list[Assigned], given: tuple[SensorMapp
                 way = [axis[-1] for axis in sensor.axes].index(one.axis)
                 one.axis = "xyz"[way]
                 one.sign *= -1.0 if sensor.axes[way][0] == "-" else 1.0
+
+
+def _place_legs(columns: list[Assigned]) -> None:
+    """A numbered trial must name its sites as a session does, so left_shank is ankle_left."""
+    meant = {one.sensor: parse_leg_site(one.sensor) for one in columns if one.kind in SENSED}
+    sites = list(meant.values())
+    for one in columns:
+        site = meant.get(one.sensor)
+        if site and sites.count(site) == 1:
+            one.sensor = site
 
 
 def _sensor_named(source: str, sensor: SensorMapping, names: tuple[str, ...]) -> str:

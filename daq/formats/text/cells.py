@@ -12,6 +12,10 @@ _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null"})
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' \u2019])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
+_MOMENT = re.compile(
+    r"(?:.{0,40}[t_\s,])?\d\d?:\d\d?[:.,]\d.{0,70}|.{6,40}[t\s]\d\d?:\d\d.{0,10}"
+    r"|\d{1,4}([-/.])(?:\d\d?|[a-z]{3})\1\d{1,4}"
+)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -45,6 +49,11 @@ def to_number(cell: str, mark: Mark) -> float:
 def is_number(cell: str) -> bool:
     text = normalise(cell)[:40]
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_moment(cell: str) -> bool:
+    """Whether it looks like a date or a time of day."""
+    return bool(_MOMENT.fullmatch(normalise(cell)[:200]))
 
 
 def is_missing(cell: str) -> bool:

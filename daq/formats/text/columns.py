@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from daq.errors import DataError
-from daq.formats.names import meaning_of
+from daq.formats.names import is_counter, meaning_of
 from daq.formats.raw import Column, Group
-from daq.formats.text.cells import is_missing
+from daq.formats.text.cells import is_missing, is_moment
 from daq.formats.text.table import Table
 from daq.recording import FloatArray
 
@@ -18,10 +18,15 @@ from daq.recording import FloatArray
 _STAMP = re.compile(
     r"(?i)(?:(?P<date>.{6,40}?)[T_\s,]+)?"
     r"(?P<a>\d\d?):(?P<b>\d\d?)(?::(?P<c>\d\d?))?(?:(?P<mark>[.,:_])(?P<part>\d{1,12}))?"
-    r"\s*(?:(?P<half>[AP])\.?M\.?)?\s*(?:Z|[A-Z]{2,4}T|UTC)?"
+    r"\s*(?:(?P<half>[AP])\.?M\.?(?![A-Z]))?\s*(?:Z|[A-Z]{1,4}[TZ]|UTC|MSK|WIB)?"
     r"\s*(?:(?P<sign>[+-])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
+    # The zone's name, as in [Europe/London], (British Summer Time), Asia/Tokyo or +0100 CET.
+    r"\s*(?:\[[^][]+\]|\([^()]+\)|[A-Z]+(?:/[\w+-]+)+|[A-Z]{1,4}[TZ]|UTC|(?:[A-Z.]+ )+Time)?"
+    r"(?: (?P<year>\d{4}))?"
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_HOUR_S = 3600.0
+_LONGEST_STEP_S = 2.0
 _EPOCH = date(1970, 1, 1).toordinal()
 _UNDATED = date(2000, 1, 1).toordinal()
 
@@ -37,6 +42,8 @@ def clock_times(texts: list[str]) -> FloatArray:
     for row, text in enumerate(texts):
         if found := _STAMP.fullmatch(text):
             seconds[row], dates[row] = _seconds(found, row), found["date"] or ""
+            if found["year"]:
+                dates[row] += f" {found['year']}"
         elif not is_missing(text):
             raise NotATime(row)
     written = list(dict.fromkeys(filter(None, dates)))
@@ -46,6 +53,18 @@ def clock_times(texts: list[str]) -> FloatArray:
             raise NotATime(int(np.argmax(undated)))
     days = _days(written, dates) | {"": _UNDATED}
     seconds += 86_400.0 * (np.array([days[one] for one in dates]) - _EPOCH)
+    return _without_summer_time(seconds)
+
+
+def _without_summer_time(seconds: FloatArray) -> FloatArray:
+    """Local time jumps by just an hour, and just on the hour, when summer time starts or ends."""
+    rows = np.flatnonzero(np.isfinite(seconds))
+    steps_s = np.diff(seconds[rows])
+    hours = np.round(steps_s / _HOUR_S)
+    rest_s = steps_s - hours * _HOUR_S
+    is_jump = (np.abs(hours) == 1) & (rest_s > 0) & (rest_s <= _LONGEST_STEP_S)
+    is_jump &= seconds[rows[1:]] % _HOUR_S <= rest_s + 1e-6
+    seconds[rows[1:]] -= _HOUR_S * np.cumsum(hours * is_jump)
     return seconds
 
 
@@ -132,7 +151,22 @@ def table_columns(table: Table) -> list[Column]:
             if column.is_text and (name == "date" or meaning_of(label)[:2] == ("time", "")):
                 column = _as_clock(table, index, column)
         columns.append(column)
+    if not any(
+        meaning_of(c.label).kind == "time" or c.role or is_counter(c.label) for c in columns
+    ):
+        _find_unnamed_clock(table, columns)
     return columns
+
+
+def _find_unnamed_clock(table: Table, columns: list[Column]) -> None:
+    """Times of day that change are a clock, under any name or none."""
+    for index, column in enumerate(columns):
+        cells = table.first_cells(index) if column.is_text else []
+        if cells and is_moment(cells[0]) and {*cells, table.last_cell(index)} - {cells[0], ""}:
+            clock = _as_clock(table, index, column)
+            if not (clock.fault and clock.is_text):
+                columns[index] = clock
+                return
 
 
 def stated_rate_hz(table: Table) -> float | None:

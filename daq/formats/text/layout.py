@@ -3,19 +3,25 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple
 
 from daq.errors import DataError
 from daq.formats.content import MAX_COLUMNS, MAX_LINE
 from daq.formats.names import is_counter, meaning_of
-from daq.formats.text.cells import is_missing, is_number, normalise
+from daq.formats.text.cells import is_missing, is_moment, is_number, normalise
+from daq.formats.text.stacked import MOST_ROWS, Header, best_header
 from daq.formats.units import find_unit
 
 SPACES = " "
 _HINT = re.compile(r'"?sep=(.)"?[,;\t]*')
 _COMMENTS = ("//", "# ", "% ", "Label: ")
+_SETTING = re.compile(
+    r"(?i)((sampl(e|ing)[ _]?)?(rate|freq(uency)?)|fs|range|gain|offset|scale|resolution|bits"
+    r"|sensitivity|channel([ _]?(no|number))?)([ _]?[(\[].*)?:?"
+)
+"""Starts a row that gives a number for each channel, and is no sample."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,15 @@ class _Row(NamedTuple):
         known = [cell for cell in self.cells if not is_missing(cell)]
         return 2 * sum(map(is_number, known)) >= len(known)
 
+    @property
+    def has_values(self) -> bool:
+        """A row of NaN counts, since it is a sample too."""
+        return all(map(is_missing, self.cells)) or any(map(_is_value, self.filled))
+
+    @property
+    def is_setting(self) -> bool:
+        return bool(_SETTING.fullmatch(self.cells[0])) and all(map(is_number, self.filled[1:]))
+
 
 def find_layout(source: str, text: str) -> Layout:
     lines = head_lines(source, text, 30)
@@ -63,15 +78,77 @@ def find_layout(source: str, text: str) -> Layout:
     index = _timed_header(rows)
     index = _first_full_row(rows) if index is None else index
     if index is None:
-        first = next(row for row in rows if row.is_numeric)
-        width = max(len(row.cells) for row in rows if row.is_numeric)
-        return Layout(separator, ("",) * width, (), first.first_line)
+        data = [row for at, row in enumerate(rows) if row.is_numeric or _is_sample(rows, at)]
+        width = max(len(row.cells) for row in data)
+        unnamed = Layout(separator, ("",) * width, (), data[0].first_line)
+        return _with_all_header_rows(unnamed, rows, rows.index(data[0]))
     header, *below = rows[index:]
     labels = (header.cells[0].removeprefix("#").strip() or header.cells[0], *header.cells[1:])
     titles = tuple(lines[: header.first_line])
+    layout = Layout(separator, labels, (), header.next_line, titles)
     if len(below) > 1 and _is_units(below[0], below[1]):
-        return Layout(separator, labels, tuple(below[0].cells), below[0].next_line, titles)
-    return Layout(separator, labels, (), header.next_line, titles)
+        layout = replace(layout, units=tuple(below[0].cells), skipped=below[0].next_line)
+    return _with_all_header_rows(layout, rows, index)
+
+
+def _with_all_header_rows(layout: Layout, rows: list[_Row], index: int) -> Layout:
+    """Look at all the rows of words above the numbers. `layout` has only that at `index`."""
+    start = next((at for at, row in enumerate(rows) if row.first_line >= layout.skipped), len(rows))
+    first = start
+    while first < len(rows) and (rows[first].is_setting or not rows[first].has_values):
+        first += 1
+    data = rows[first : first + 5]
+    if not data or first - index > 2 * MOST_ROWS or not all(map(_is_mostly_values, data)):
+        return layout
+    words: list[_Row] = []
+    for row in reversed(rows[:first]):
+        if row.is_setting:
+            continue
+        is_apart = (
+            bool(words)
+            and row.next_line < words[0].first_line
+            and row.next_line <= rows[index].first_line
+        )
+        if row.has_values or is_apart or row.cells[0].startswith(_COMMENTS):
+            break
+        words.insert(0, row)
+    words = words[-MOST_ROWS:]
+    plain = Header(layout.labels, layout.units)
+    header, skipped = plain, data[0].first_line
+    if len(words) > 1:
+        width = max(len(layout.labels), *(len(row.cells) for row in data))
+        header = best_header([row.cells for row in words], width)
+    has_more_rows = any(not row.is_setting for row in rows[start:first])
+    # In a table of people, a row with no numbers is a person, and the names above it are unique.
+    is_signals = header.understood[0] > 0 or len(set(plain.labels)) < len(plain.labels)
+    if header.understood > plain.understood or (has_more_rows and is_signals and header.labels):
+        return replace(layout, labels=header.labels, units=header.units, skipped=skipped)
+    if first > start and not has_more_rows and _is_value(data[0].cells[0]):
+        return replace(layout, skipped=skipped)
+    return layout
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_moment(cell)
+
+
+def _is_mostly_values(row: _Row) -> bool:
+    known = [cell for cell in row.cells if not is_missing(cell)]
+    return 2 * sum(map(_is_value, known)) >= len(known)
+
+
+def _is_sample(rows: list[_Row], index: int) -> bool:
+    """It holds only numbers, dates, and labels that the next row repeats."""
+    cells = rows[index].cells
+    if all(is_number(cell) or is_missing(cell) for cell in cells):
+        return True
+    below = rows[index + 1].cells if index + 1 < len(rows) else []
+    if len(below) != len(cells) or not any(map(is_number, cells)):
+        return False
+    return all(
+        is_missing(cell) or cell == under or (_is_value(cell) and (_is_value(under) or not under))
+        for cell, under in zip(cells, below, strict=True)
+    )
 
 
 def head_lines(source: str, text: str, count: int) -> list[str]:
@@ -120,7 +197,7 @@ def _separator(lines: list[str]) -> str:
     if splits:
         return _best(splits) if len(splits) > 1 else splits.popitem()[0]
     last = lines[-1].split() if lines else []
-    return SPACES if len(last) > 1 and all(map(is_number, last)) else "\t"
+    return SPACES if len(last) > 1 and is_number(last[-1]) and all(map(_is_value, last)) else "\t"
 
 
 def _best(splits: dict[str, list[list[str]]]) -> str:
@@ -173,8 +250,7 @@ def _first_full_row(rows: list[_Row]) -> int | None:
         for index, row in enumerate(rows)
         if len(row.cells) >= width and 2 * len(row.filled) > width and not _is_title(rows, index)
     ]
-    numbers = (i for i in wide if all(is_number(c) or is_missing(c) for c in rows[i].cells))
-    data = next(numbers, None)
+    data = next((index for index in wide if _is_sample(rows, index)), None)
     if data is None or (width > 1 and wide[0] < data):
         return wide[0] if wide else 0
     if data > 1 and _is_units(rows[data - 1], rows[data]) and width == 1:

@@ -10,7 +10,9 @@ from daq.formats.vendors import (
     delsys,
     dflow,
     labview,
+    motion_analysis,
     movella_dot,
+    opensim,
     phyphox,
     physilog,
     qualisys,
@@ -26,6 +28,9 @@ from daq.formats.vendors import (
 READERS = (
     # These come first, since their files would not parse as a plain table.
     labview.read,
+    motion_analysis.read_anc,
+    motion_analysis.read_trc,
+    opensim.read,
     vicon.read,
     qualisys.read,
     bioware.read,

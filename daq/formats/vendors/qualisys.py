@@ -3,11 +3,9 @@
 import re
 from dataclasses import replace
 
-import numpy as np
-
 from daq.errors import DataError
 from daq.formats.names import slug
-from daq.formats.raw import Column, RawFile, cut_short
+from daq.formats.raw import Column, RawFile, blank_hidden_markers, cut_short
 from daq.formats.text.columns import table_group
 from daq.formats.text.text_file import Row, TextFile, stated_number
 
@@ -31,7 +29,7 @@ def read(file: TextFile) -> RawFile | None:
     group = table_group(file.table_below(rows[at - 1], separator, labels))
     columns = [_described(column, "MARKER_NAMES" in header) for column in group.columns]
     if "MARKER_NAMES" in header:
-        _blank_hidden_markers(columns)
+        blank_hidden_markers([column for column in columns if column.unit == "mm"])
     stated = stated_number("".join(header.get("NO_OF_SAMPLES") or header.get("NO_OF_FRAMES", [])))
     group = replace(group, columns=columns, rate_hz=rates.pop(), rate_is_certain=True)
     return RawFile(file.source, "Qualisys QTM", [group], warnings=cut_short(group, stated))
@@ -68,11 +66,3 @@ def _described(column: Column, of_markers: bool) -> Column:
         return replace(column, unit="mm" * bool(re.search("_[xyz]$", slug(column.name))))
     units = {f"{kind.lower()}_{a}": unit for kind, unit in _PLATE_UNITS.items() for a in "xyz"}
     return replace(column, unit=units.get(slug(column.name), ""))
-
-
-def _blank_hidden_markers(columns: list[Column]) -> None:
-    """QTM writes 0, 0, 0 for a marker that no camera saw."""
-    axes = [column.values for column in columns if column.unit == "mm"]
-    for x, y, z in zip(axes[::3], axes[1::3], axes[2::3], strict=False):
-        hidden = (x == 0) & (y == 0) & (z == 0)
-        x[hidden] = y[hidden] = z[hidden] = np.nan

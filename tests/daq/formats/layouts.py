@@ -6,6 +6,7 @@
 import struct
 from datetime import datetime, timedelta
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -46,29 +47,103 @@ def save_c3d(path, rate_hz, analogs, markers=1, is_plate=False):
     path.with_suffix(".c3d").rename(path)
 
 
-def save_xdf(path, streams):
+def xdf_bytes(streams):
+    """Each is (name, times, channels or texts), and then perhaps its host and its clock offset."""
     pytest.importorskip("pyxdf")
 
     def chunk(tag, body):
         return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 
     content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
-    for number, (name, time_s, channels) in enumerate(streams, 1):
-        described = "".join(
-            f"<channel><label>{label}</label><unit>{unit}</unit></channel>"
-            for label, (unit, _) in channels.items()
-        )
+    for number, (name, time_s, channels, *more) in enumerate(streams, 1):
+        host, offset_s = more or ("", None)
+        if isinstance(channels, list):
+            form, count, rate_hz, described = "string", 1, 0, ""
+            samples = b"".join(
+                struct.pack("<BdBI", 8, at_s, 4, len(text.encode())) + text.encode()
+                for at_s, text in zip(time_s, channels, strict=True)
+            )
+        else:
+            form, count, rate_hz = "double64", len(channels), (len(time_s) - 1) / np.ptp(time_s)
+            described = "".join(
+                f"<channel><label>{label}</label><unit>{unit}</unit></channel>"
+                for label, (unit, _) in channels.items()
+            )
+            rows = np.column_stack([time_s, *(values for _, values in channels.values())])
+            samples = b"".join(b"\x08" + row.astype("<f8").tobytes() for row in rows)
         header = (
-            f"<info><name>{name}</name><type>x</type><channel_count>{len(channels)}</channel_count>"
-            f"<nominal_srate>{(len(time_s) - 1) / np.ptp(time_s):.0f}</nominal_srate>"
-            f"<channel_format>double64</channel_format><desc><channels>{described}</channels>"
+            f"<info><name>{name}</name><type>x</type><channel_count>{count}</channel_count>"
+            f"<nominal_srate>{rate_hz:.0f}</nominal_srate><hostname>{host}</hostname>"
+            f"<channel_format>{form}</channel_format><desc><channels>{described}</channels>"
             "</desc></info>"
         )
-        rows = np.column_stack([time_s, *(values for _, values in channels.values())])
-        samples = b"".join(b"\x08" + row.astype("<f8").tobytes() for row in rows)
         content += chunk(2, struct.pack("<I", number) + header.encode())
-        content += chunk(3, struct.pack("<IBI", number, 4, len(rows)) + samples)
-    path.write_bytes(content)
+        if offset_s is not None:
+            content += chunk(4, struct.pack("<Idd", number, time_s[0], offset_s))
+        content += chunk(3, struct.pack("<IBI", number, 4, len(time_s)) + samples)
+    return content
+
+
+def save_xdf(path, streams):
+    path.write_bytes(xdf_bytes(streams))
+    return path
+
+
+def save_opal(path, sensors, rate_hz, version=5):
+    """`sensors` gives each label its times in s, its acceleration and its angular rate."""
+    with h5py.File(path, "w") as file:
+        file.attrs["FileFormatVersion"] = version
+        serials = [f"SI-00{number}" for number in range(len(sensors))]
+        for serial, (label, (time_s, acc, gyr)) in zip(serials, sensors.items(), strict=True):
+            if version == 5:
+                node = file.create_group(f"Sensors/{serial}")
+                about = node.create_group("Configuration").attrs
+                about["Label 0"], about["Sample Rate"] = np.bytes_(label), rate_hz
+                node["Accelerometer"], node["Gyroscope"] = acc, gyr
+                node["Gyroscope"].attrs["Units"] = np.bytes_("rad/s")
+            else:
+                node = file.create_group(serial)
+                node.attrs["SampleRate"] = rate_hz
+                node["Calibrated/Accelerometers"], node["Calibrated/Gyroscopes"] = acc, gyr
+            node["Time"] = np.round(1.7e15 + 1e6 * time_s).astype(np.uint64)
+        if version < 5:
+            file.attrs["CaseIdList"] = np.array([f"{serial}\0x".encode() for serial in serials])
+            file.attrs["MonitorLabelList"] = np.array([label.encode() for label in sensors])
+    return path
+
+
+def opal(version):
+    def write(path, t, hz, *acc):
+        save_opal(path, {"Lumbar": (t, np.column_stack(acc), np.zeros((len(t), 3)))}, hz, version)
+
+    return write
+
+
+def tdms_steps_in(unit, per_s, key="wf_xunit_string"):
+    def write(path, t, hz, x, y):
+        nptdms = pytest.importorskip("nptdms")
+        about = {"wf_increment": per_s / hz, key: unit, "unit_string": "cm"}
+        with nptdms.TdmsWriter(path) as writer:
+            channels = {"cop_x": x, "cop_y": y}.items()
+            writer.write_segment([nptdms.ChannelObject("g", *one, about) for one in channels])
+
+    return write
+
+
+def opensim(separator):
+    def write(path, t, hz, x, y):
+        names = ["time", *(f"ground_force_{kind}{axis}" for kind in "vp" for axis in "xyz")]
+        header = f"stand\nversion=1\nnRows={len(t)}\ninDegrees=yes\nendheader\n"
+        return text(header + "\t".join(names), separator, t, 2, LOAD_N, 1, x / 100, 0, -y / 100)
+
+    return write
+
+
+def stacked(header):
+    def write(path, t, hz, *acc):
+        return text(header, ",", t, *acc)
+
+    return write
 
 
 def c3d_plate(path, t, hz, x, y):
@@ -164,6 +239,14 @@ STANDS = {
     "month first": dated("%m/%d/%Y %I:%M:%S.%f %p"),
     "day first": dated("%d.%m.%y %H:%M:%S,%f"),
     "month by name": dated("%d-%b-%Y %H:%M:%S.%f"),
+    "zone by name": dated("%Y-%m-%d %H:%M:%S.%f+0100 [Europe/London]"),
+    "zone by name alone": dated("%Y-%m-%d %H:%M:%S.%f America/New_York"),
+    "zone in words": dated("%a %b %d %Y %H:%M:%S.%f GMT+0100 (British Summer Time)"),
+    "zone before the year": dated("%a %b %d %H:%M:%S.%f MESZ %Y"),
+    "opensim": opensim("\t"),
+    "opensim, spaces": opensim("   "),
+    "tdms in ms": tdms_steps_in("ms", 1000),
+    "tdms in minutes": tdms_steps_in("Time (min)", 1 / 60, "wf_xname"),
     "no date": dated("%H:%M:%S.%f"),
     "vicon": vicon,
     "qualisys": qualisys(f"\nSAMPLE\tTIME\t{_QTM}\t"),
@@ -229,6 +312,15 @@ WALKS = {
         *("\t", t, *np.divide(acc, G)),
     ),
     "mobilise-d": mobilised,
+    "opal": opal(5),
+    "opal 3": opal(3),
+    "site above": stacked(",back,back,back\ntime_s,acc_x_m_s2,acc_y_m_s2,acc_z_m_s2"),
+    "merged cells": stacked("Time (s),Accelerometer (m/s2),,\n,X,Y,Z"),
+    "three rows and units": stacked("Walk 1\n\nTime,Lumbar,,\n,Acc,,\n,x,y,z\ns,m/s2,,"),
+    "pandas": stacked("kind,acc,acc,acc\naxis,x,y,z\nunit,m/s2,m/s2,m/s2\ntime_s,,,"),
+    "remarks below": stacked("t,ax,ay,az\nsince start,front,side,top\n[s],[m/s2],[m/s2],[m/s2]"),
+    "units above": stacked("s,m/s2,m/s2,m/s2\ntime,acc_x,acc_y,acc_z"),
+    "settings below": stacked("time_s,ax (m/s2),ay (m/s2),az (m/s2)\nRange,16,16,16\nGain,1,1,1"),
 }
 
 

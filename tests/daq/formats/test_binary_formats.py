@@ -10,7 +10,7 @@ from scipy.io import savemat
 from daq.errors import DataError
 from daq.formats import ColumnMapping, read_recording
 from daq.formats.reader import load
-from daq.formats.readers.c3d import _decode_label
+from daq.formats.readers.c3d_file import decode_label
 from tests.daq.formats import layouts
 
 G = 9.80665
@@ -129,5 +129,15 @@ def test_c3d_moments_said_to_be_in_newton_metres_on_a_plate_in_millimetres(tmp_p
 
 
 def test_an_odd_c3d_label_is_still_read():
-    label = b"Fz\x8d\x01".decode(errors="surrogateescape")
-    assert _decode_label(label).startswith("Fz")
+    assert decode_label(b"Fz\x8d\x01").startswith("Fz")
+
+
+def test_a_damaged_file_passes_on_no_words_of_a_library(tmp_path, capfd):
+    write_tdms(path := tmp_path / "a.tdms")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-20])
+    assert "cut short" in load(path, ColumnMapping()).warnings[0]
+    path.write_bytes(whole[:28] + b"\xff" * 40 + whole[68:])
+    with pytest.raises(DataError, match=r"as TDMS: it is damaged .* export it again\.$"):
+        load(path, ColumnMapping())
+    assert capfd.readouterr().err == ""
