@@ -97,7 +97,7 @@ class _Bytes:
             return self.integers(start, count, "f4")
         # DEC stores the two halves the other way round, and its exponent is greater by 2.
         bits = self.integers(start, count, "u4")
-        return ((bits << 16) | (bits >> 16)).view(np.float32) / 4
+        return np.asarray(((bits << 16) | (bits >> 16)).view(np.float32) / 4)
 
 
 def is_c3d(content: bytes) -> bool:
