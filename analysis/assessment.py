@@ -42,6 +42,7 @@ Part = TimedUpAndGo | Steps | Gait | GaitStability | Sway
 SAME_STAND = 0.1
 """Sway area grows with the time stood, so stands are alike only within this share of it."""
 _SWAY_CUTOFF_HZ = 3.0
+_LEAST_SWAY_HZ = 20.0
 _LEVER_CM = 100.0
 _STILL_DEG = 10.0
 _SHORTEST_STAND_S = 10.0
@@ -273,20 +274,28 @@ def _tug(recording: Recording) -> _Given:
 
 def _standing(recording: Recording) -> _Given:
     """The rig has no force plate, so the trunk's tilt stands in for the centre of pressure."""
-    back = Inertial.from_recording(recording, "back").slowed_to(50)
+    back = Inertial.from_recording(recording, "back").without_gyroscope()
+    back.require_gravity()
+    too_slow = back.too_slow(_LEAST_SWAY_HZ, "sway")
+    if too_slow:
+        raise DataError(too_slow)
+    back = back.slowed_to(50)
     kept = (back.time_s >= (recording.info.command_s or 0)) & ~back.in_gap()
     stood_s = kept.sum() / back.rate_hz
     if stood_s < _SHORTEST_STAND_S - _LATE_S:
         raise DataError(
             f"only {stood_s:.1f} s of standing was recorded, and sway needs {_SHORTEST_STAND_S:g} s"
         )
-    acc = smooth(back.acc_m_s2, back.rate_hz, _SWAY_CUTOFF_HZ)[kept]
+    acc = back.acc_m_s2[kept]
     acc = acc @ levelling_of(acc.mean(axis=0)).T  # so that it may be worn any way up
     # An accelerometer that leans forward feels gravity toward its back.
     tilt_rad = -np.arctan2(acc[:, :2], acc[:, 2:])
-    if np.degrees(np.ptp(tilt_rad, axis=0).max()) > _STILL_DEG:
+    swing_rad = np.ptp(smooth(tilt_rad, back.rate_hz, _SWAY_CUTOFF_HZ), axis=0).max()
+    if np.degrees(swing_rad) > _STILL_DEG:
         raise DataError(f"the person did not stand still: the trunk swung over {_STILL_DEG:g}°")
     x_cm, y_cm = _LEVER_CM * tilt_rad.T
-    sway = measure_sway(back.time_s[kept], x_cm, y_cm)
+    sway = measure_sway(back.time_s[kept], x_cm, y_cm, low_pass_hz=_SWAY_CUTOFF_HZ)
+    if sway.reason:
+        raise DataError(sway.reason)
     names = ("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm")
     return [(sway, {f"trunk_{name}": getattr(sway, name) for name in names})]

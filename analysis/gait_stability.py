@@ -22,6 +22,7 @@ from analysis.nonlinear.local_divergence import (
     LocalDivergence,
     local_divergence,
 )
+from analysis.quality.samples import clipped, filler
 from analysis.signals import runs, sample_rate_hz
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
@@ -156,6 +157,7 @@ def _alternates(wave: FloatArray, marks: Indices) -> bool:
 
 FEWEST_STRIDES, ENOUGH_STRIDES, MOST_STRIDES = 8, 30, 2000
 _SHORTEST_GAP_S = 0.1
+_MOST_CLIPPED_SHARE = 0.005
 _LIKE_WALKING, _UNEVEN_MATCH = 0.7, 0.6
 _QUICKEST_STRIDE_S, _SLOWEST_USUAL_STRIDE_S = 0.75, 2.5
 _ODD_STRIDE = 1.45
@@ -245,7 +247,7 @@ def walk_of(
     Args:
         time_s: Rising times. To find strides they must come at 15 Hz or more.
         values: One signal, or a column for each axis, all in one unit. The usual choice is the
-            three accelerations of the lower back. A row with a NaN counts as missing.
+            three accelerations of the lower back. A row with a NaN or filler counts as missing.
         strikes_s: The heel strikes of one foot. Without them, the longest run of like strides is
             found by matching the mean stride. Those marks are a stride apart, but are not heel
             strikes, and one axis alone cannot always tell a stride from a step.
@@ -261,11 +263,15 @@ def walk_of(
         lead = np.column_stack([np.asarray(guide, dtype=np.float64)])
     if time.shape != (len(rows),) or len(lead) != len(rows) or (np.diff(time) <= 0).any():
         raise ValueError("time_s must rise, and values and guide need one row for each time")
-    kept, notes = _unbroken(time, np.isfinite(rows).all(axis=1))
+    rate_hz = sample_rate_hz(time) if len(time) > 1 else 1.0
+    kept, notes = _unbroken(time, ~filler(rows, rate_hz))
     walk = Walk(time[kept], rows[kept], np.empty(0), warnings=notes)
     reasons = [why_unusable(axis, SAMPLES_PER_STRIDE) for axis in walk.rows.T]
     if all(reasons):
         return replace(walk, reason=reasons[0])
+    clipped_share = np.any([clipped(axis) for axis in walk.rows.T], axis=0).mean()
+    if clipped_share > _MOST_CLIPPED_SHARE:
+        return replace(walk, reason=f"clipped: {clipped_share:.1%} of the samples are at a limit")
     lead = lead[kept]
     if not np.isfinite(lead).all():
         lead = walk.rows

@@ -12,6 +12,10 @@ from scipy.stats import f as f_distribution
 from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
+from analysis.quality.flags import Flag
+from analysis.quality.noise import without_noise
+from analysis.quality.plates import check_stand
+from analysis.quality.samples import usual_repeat
 from analysis.signals import low_pass, runs, sample_rate_hz
 from daq.errors import DataError
 from daq.recording import FloatArray
@@ -68,9 +72,23 @@ _PUBLISHED_HZ, _PUBLISHED_S = 20.0, 30.0
 _MIN_GAP_S, _MIN_GAP_STEPS = 0.1, 2.5
 # Wider than a force plate, or stiller than anyone stands: the unit is probably wrong.
 _WIDEST_CM, _NARROWEST_CM = 40.0, 0.1
+_MEASURES = (
+    "velocity_cm_s",
+    "ellipse_area_cm2",
+    "envelope_area_cm2",
+    "length_per_area_1_cm",
+    "path_length_cm",
+)
 _NO_AREA_CM2 = 1e-10
 _LEAST_S, _ENOUGH_S, _LEAST_SHARE = 3.0, 20.0, 0.5
-_LONGEST_AT_ZERO_S = 0.25
+_FASTEST_CM_S = 25.0
+"""Nobody who keeps their feet in place sways so fast."""
+_FLAT_SHARE = 0.01
+"""An axis that moves less than this share of the other is not level, or is dead."""
+_HARMLESS_SHARE = 0.005
+"""A trace is left as it is if noise makes up less of its path."""
+_MOST_DOUBT_SHARE = 0.05
+"""The most by which noise may leave the velocity in doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +100,23 @@ class Trace:
     drawn: NDArray[np.bool_]
     """For each step from one sample to the next: false across a gap."""
 
+    @property
+    def duration_s(self) -> float:
+        return float(np.diff(self.time_s)[self.drawn].sum())
+
+    @property
+    def gap_s(self) -> float:
+        return float(np.diff(self.time_s)[~self.drawn].sum())
+
+    @property
+    def length_cm(self) -> float:
+        return float(np.linalg.norm(np.diff(self.points_cm, axis=0), axis=1)[self.drawn].sum())
+
 
 @short_repr("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "duration_s", "warnings")
 @dataclass(frozen=True, eq=False)
 class Sway:
-    """The measures of one quiet stand. Check `reason` before you use them."""
+    """The measures of one quiet stand. If it has a `reason`, its path and areas are NaN."""
 
     path_length_cm: float
     duration_s: float
@@ -100,25 +130,23 @@ class Sway:
     ellipse_cm: FloatArray = field(repr=False)
     outline: BaseGeometry = field(repr=False)
     reason: str | None = None
-    """Why this is not a valid test, although it has measures."""
+    """Why this is not a valid test."""
 
     @property
     def velocity_cm_s(self) -> float:
+        if self.reason:
+            return math.nan
         return self.path_length_cm / self.duration_s
 
     @property
     def length_per_area_1_cm(self) -> float | None:
-        if not self.envelope_area_cm2:
+        if self.reason or not self.envelope_area_cm2:
             return None
         return self.path_length_cm / self.envelope_area_cm2
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "velocity_cm_s": self.velocity_cm_s,
-            "ellipse_area_cm2": self.ellipse_area_cm2,
-            "envelope_area_cm2": self.envelope_area_cm2,
-            "length_per_area_1_cm": self.length_per_area_1_cm,
-            "path_length_cm": self.path_length_cm,
+            **{name: None if self.reason else getattr(self, name) for name in _MEASURES},
             "duration_s": self.duration_s,
             "rate_hz": self.rate_hz,
             "gap_s": self.gap_s,
@@ -135,6 +163,7 @@ def measure_sway(
     *,
     method: Literal["improved", "published"] = "improved",
     low_pass_hz: float | None = None,
+    load: FloatArray | None = None,
 ) -> Sway:
     """Measure how fast and how widely the centre of pressure moves in quiet standing.
 
@@ -143,42 +172,50 @@ def measure_sway(
 
     Args:
         time_s: Rising times, which may be uneven. From 4 to 300,000 samples.
-        x_cm: The centre of pressure, forward, from any origin. NaN marks a missing sample.
-        y_cm: The same, to the left.
+        x_cm: The centre of pressure along one level axis, from any origin. NaN is missing.
+        y_cm: The same along the other. No measure depends on which way the axes point.
         method: ``published`` takes the first 30 s at 20 Hz, as the paper did, by linear
-            interpolation. ``improved`` takes every sample.
-        low_pass_hz: Smooth the trace first, at 0.01 Hz to 0.45 of the sampling rate. The paper
-            names no filter, so by default there is none. Noise then lengthens the path.
+            interpolation and with no filter. ``improved`` takes the whole stand, at 20 Hz or more.
+            It measures the noise and takes it out (see `analysis.quality.noise`).
+        low_pass_hz: Also smooth the trace, at 0.01 Hz to 0.45 of the sampling rate.
+        load: The vertical force, in any unit. With it, only time under a full and steady load
+            counts, and a plate that is seen not to be zeroed is corrected.
 
     Departures from the paper, under either method:
 
     - The 95% prediction ellipse is added. It weights each sample by the time that it stands for.
     - A break of over 0.1 s and 2.5 samples is a gap. It adds to neither path, time nor envelope.
-    - Samples at exactly (0, 0) are left out as dropouts, unless the trace only passes through.
+    - Filler is left out: held values, codes such as -9999, and dropouts at exactly (0, 0).
 
-    A stand that is too short, or a trace that never moves, still has measures, but its `reason`
-    says that it is no valid test. Samples that cannot be measured at all raise DataError.
+    A stand that is too short, clipped or lost in noise, or that is no stand, has a `reason` and no
+    measures. Samples that are no trace at all raise DataError.
     """
-    trace, warnings = _usable(time_s, np.column_stack([x_cm, y_cm]))
-    stood_s = float(np.diff(trace.time_s)[trace.drawn].sum())
-    reason = too_short(stood_s, float(np.ptp(time_s[np.isfinite(time_s)])))
-    if not np.ptp(trace.points_cm, axis=0).any():
-        reason = "not a valid test: the centre of pressure never moves"
+    time_s, points_cm, load = _timed(time_s, np.column_stack([x_cm, y_cm]), load)
+    stand = check_stand(time_s, points_cm, load)
+    warnings = [flag.sentence for flag in stand.flags if not flag.invalidates]
+    trace = _trace(time_s, stand.points_cm)
+    reason = _why_no_stand(trace, stand.flags, float(np.ptp(time_s)))
+    if trace.drawn.sum() < 3:
+        trace = _trace(time_s, points_cm)  # to show what was recorded
+        reason = reason or too_short(0.0, float(np.ptp(time_s)))
+        return _not_valid(trace, 0.0, warnings, reason)
+    if low_pass_hz is not None:
+        _check_cutoff(low_pass_hz, sample_rate_hz(trace.time_s))
+    if method == "improved":
+        trace, why_unclean = _cleaned(trace)
+        reason = reason or why_unclean
     if low_pass_hz is not None:
         trace = _smoothed(trace, low_pass_hz)
     if method == "published":
         trace = _as_published(trace, warnings)
-    steps_s = np.diff(trace.time_s)
     if trace.drawn.sum() < 3:
         raise DataError("has fewer than 4 samples of the centre of pressure to measure")
-    gap_s = float(steps_s[~trace.drawn].sum())
-    if gap_s:
-        warnings.append(f"Gaps take up {gap_s:.2f} s, which is left out of every measure.")
+    if trace.gap_s:
+        warnings.append(f"Gaps take up {trace.gap_s:.2f} s, which is left out of every measure.")
+    reason = reason or _why_no_sway(trace)
+    if reason:
+        return _not_valid(trace, trace.duration_s, warnings, reason)
 
-    centred = trace.points_cm - trace.points_cm.mean(axis=0)
-    span_cm = float(np.ptp(centred, axis=0).max())
-    if not _NARROWEST_CM <= span_cm <= _WIDEST_CM:
-        warnings.append(f"The trace spans {span_cm:.3g} cm. Check the unit and the force plate.")
     outline = envelope(trace.points_cm, trace.drawn)
     envelope_area_cm2 = outline.area
     if envelope_area_cm2 < _NO_AREA_CM2:
@@ -186,18 +223,61 @@ def measure_sway(
         warnings.append("The trace encloses no area, so it has no length per area.")
     ellipse_area_cm2, ellipse_cm = _ellipse(trace)
     return Sway(
-        path_length_cm=float(np.linalg.norm(np.diff(centred, axis=0), axis=1)[trace.drawn].sum()),
-        duration_s=float(steps_s[trace.drawn].sum()),
+        path_length_cm=trace.length_cm,
+        duration_s=trace.duration_s,
         ellipse_area_cm2=ellipse_area_cm2,
         envelope_area_cm2=envelope_area_cm2,
         rate_hz=sample_rate_hz(trace.time_s),
-        gap_s=gap_s,
+        gap_s=trace.gap_s,
         warnings=tuple(warnings),
         trace=trace,
         ellipse_cm=ellipse_cm,
         outline=outline,
+    )
+
+
+def _not_valid(trace: Trace, duration_s: float, warnings: list[str], reason: str | None) -> Sway:
+    return Sway(
+        path_length_cm=math.nan,
+        duration_s=duration_s,
+        ellipse_area_cm2=math.nan,
+        envelope_area_cm2=math.nan,
+        rate_hz=sample_rate_hz(trace.time_s),
+        gap_s=trace.gap_s,
+        warnings=tuple(warnings),
+        trace=trace,
+        ellipse_cm=np.empty((0, 2)),
+        outline=shapely.Polygon(),
         reason=reason,
     )
+
+
+def _why_no_stand(trace: Trace, flags: list[Flag], recorded_s: float) -> str | None:
+    for flag in flags:
+        if flag.invalidates:
+            return f"not a valid test: {flag.message}"
+    if len(trace.time_s) and not np.ptp(trace.points_cm, axis=0).any():
+        return "not a valid test: the centre of pressure never moves"
+    reason = too_short(trace.duration_s, recorded_s)
+    if reason and any(flag.name == "part_load" for flag in flags):
+        return f"{reason}. In the rest the load is not full and steady, as in stepping or walking"
+    return reason
+
+
+def _why_no_sway(trace: Trace) -> str | None:
+    spans_cm = np.ptp(trace.points_cm, axis=0)
+    if not _NARROWEST_CM <= spans_cm.max() <= _WIDEST_CM:
+        return (
+            f"not a valid test: the trace spans {spans_cm.max():.3g} cm. "
+            "Check the unit, and that somebody stood still on the plate"
+        )
+    if spans_cm.min() < _FLAT_SHARE * spans_cm.max():
+        axis = "xy"[int(spans_cm.argmin())]
+        return f"not a valid test: {axis} hardly moves. Is it dead, or does {axis} point up?"
+    velocity_cm_s = trace.length_cm / trace.duration_s
+    if velocity_cm_s > _FASTEST_CM_S:
+        return f"not a valid test: the trace moves at {velocity_cm_s:.0f} cm/s, as in stepping"
+    return None
 
 
 def too_short(stood_s: float, meant_s: float) -> str | None:
@@ -215,69 +295,86 @@ def romberg_ratio(eyes_open: Sway, eyes_closed: Sway) -> float | None:
     """Divide the envelope area with eyes closed by that with eyes open (Iijima et al. 2008).
 
     Above 1, the person sways more without sight. `eyes_open` and `eyes_closed` come from
-    `measure_sway`. Areas grow with time, so both must be valid stands of one length, on one
-    surface, at one rate and filter: this function checks none of that.
+    `measure_sway`. Areas grow with time, so both must be of one length and on one surface,
+    which this function does not check.
 
-    Returns None if the trace with eyes open encloses no area.
+    Returns None if a stand is not valid, or if the trace with eyes open encloses no area.
     """
-    if not eyes_open.envelope_area_cm2:
+    if eyes_open.reason or eyes_closed.reason or not eyes_open.envelope_area_cm2:
         return None
     return eyes_closed.envelope_area_cm2 / eyes_open.envelope_area_cm2
 
 
-def _usable(time_s: FloatArray, points_cm: FloatArray) -> tuple[Trace, list[str]]:
+def _timed(
+    time_s: FloatArray, points_cm: FloatArray, load: FloatArray | None
+) -> tuple[FloatArray, FloatArray, FloatArray | None]:
+    """Keep the samples that have a time, and check that they can make a trace."""
     if len(time_s) > MAX_SAMPLES:
         raise DataError(f"has {len(time_s):,} samples, and the limit is {MAX_SAMPLES:,}")
-    known = np.isfinite(time_s) & np.isfinite(points_cm).all(axis=1)
-    empty = len(known) - known.sum()
-    dropouts = _dropouts(time_s[known], points_cm[known])
-    known[known] = ~dropouts
-    if known.sum() < 4:
+    timed = np.isfinite(time_s)
+    time_s, points_cm = time_s[timed], points_cm[timed].astype(np.float64)
+    if np.isfinite(points_cm).all(axis=1).sum() < 4:
         raise DataError("has fewer than 4 samples of the centre of pressure")
-    if np.abs(points_cm[known]).max() > 1e6:
-        raise DataError("the centre of pressure is over 10 km from the plate. Check the columns.")
+    falls = np.diff(time_s) <= 0
+    if falls.any():
+        raise DataError(f"time does not rise after {time_s[falls.argmax()]:g} s")
+    return time_s, points_cm, None if load is None else load[timed]
+
+
+def _trace(time_s: FloatArray, points_cm: FloatArray) -> Trace:
+    known = np.isfinite(points_cm).all(axis=1)
     steps_s = np.diff(time_s[known])
-    if (steps_s <= 0).any():
-        raise DataError(f"time does not rise after {time_s[known][np.argmax(steps_s <= 0)]:g} s")
-    longest_s = max(_MIN_GAP_S, _MIN_GAP_STEPS * float(np.median(steps_s)))
-    warnings = []
-    if empty:
-        warnings.append(f"{empty} of {len(known)} samples are empty.")
-    if dropouts.any():
-        warnings.append(
-            f"{dropouts.sum()} of {len(known)} samples are at exactly (0, 0). "
-            "They are left out as dropouts."
+    usual_s = float(np.median(steps_s)) if len(steps_s) else 0.0
+    longest_s = max(_MIN_GAP_S, _MIN_GAP_STEPS * usual_s)
+    return Trace(time_s[known], points_cm[known], steps_s <= longest_s * (1 + 1e-9))
+
+
+def _cleaned(trace: Trace) -> tuple[Trace, str | None]:
+    """Take the noise out of a trace, or say why its sway cannot be told."""
+    repeat = usual_repeat(~np.diff(trace.points_cm, axis=0).any(axis=1))
+    rate_hz = trace.drawn.sum() / trace.duration_s
+    if rate_hz / repeat < 0.95 * _PUBLISHED_HZ:
+        slow = f"it was sampled at {rate_hz / repeat:.3g} Hz, and sway needs {_PUBLISHED_HZ:g} Hz"
+        return trace, f"not a valid test: {slow}"
+    parts = [slice(start, stop + 1) for start, stop in runs(trace.drawn)]
+    grids_s = []
+    for part in parts:
+        first_s, last_s = trace.time_s[part][[0, -1]]
+        grids_s.append(
+            np.linspace(first_s, last_s, max(2, round((last_s - first_s) * rate_hz) + 1))
         )
-    return Trace(time_s[known], points_cm[known], steps_s <= longest_s * (1 + 1e-9)), warnings
-
-
-def _dropouts(time_s: FloatArray, points_cm: FloatArray) -> NDArray[np.bool_]:
-    """Samples at exactly (0, 0), unless the trace passes through there in its ordinary steps."""
-    zero = np.asarray(~points_cm.any(axis=1))
-    if zero.all() or not zero.any():
-        return np.zeros(len(zero), bool)
-    steps_cm = np.linalg.norm(np.diff(points_cm, axis=0), axis=1)
-    ordinary_cm = steps_cm[~zero[1:] & ~zero[:-1] & (steps_cm > 0)]
-    reach_cm = 2 * float(np.percentile(ordinary_cm, 99)) if len(ordinary_cm) else 0.0
-    for start, stop in runs(zero.copy()):
-        is_brief = time_s[stop - 1] - time_s[start] <= _LONGEST_AT_ZERO_S
-        if is_brief and steps_cm[max(0, start - 1) : stop].max() <= reach_cm:
-            zero[start:stop] = False
-    return zero
+    stretches = [_at(trace, grid_s) for grid_s in grids_s]
+    points_cm = trace.points_cm.copy()
+    power = doubt = 0.0
+    for axis in range(2):
+        cleaned = without_noise([stretch[:, axis] for stretch in stretches], rate_hz)
+        for part, grid_s, values in zip(parts, grids_s, cleaned.stretches, strict=True):
+            points_cm[part, axis] = np.interp(trace.time_s[part], grid_s, values)
+        power += cleaned.speed_power
+        doubt = math.hypot(doubt, cleaned.speed_power_error)
+    clean = Trace(trace.time_s, points_cm, trace.drawn)
+    if clean.length_cm >= (1 - _HARMLESS_SHARE) * trace.length_cm:
+        return trace, None
+    if doubt > 2 * _MOST_DOUBT_SHARE * power:  # the power goes with the velocity's square
+        return trace, "not a valid test: the sway is lost in the sensor's noise"
+    return clean, None
 
 
 def _at(trace: Trace, time_s: FloatArray) -> FloatArray:
     return np.column_stack([np.interp(time_s, trace.time_s, axis) for axis in trace.points_cm.T])
 
 
-def _smoothed(trace: Trace, cutoff_hz: float) -> Trace:
-    """Each unbroken stretch is filtered by itself, on an even grid."""
-    rate_hz = sample_rate_hz(trace.time_s)
+def _check_cutoff(cutoff_hz: float, rate_hz: float) -> None:
     if not 0.01 <= cutoff_hz < 0.45 * rate_hz:
         raise DataError(
             f"is sampled at {rate_hz:.4g} Hz, so the low-pass must be from 0.01 Hz to under "
             f"{0.45 * rate_hz:.4g} Hz, not {cutoff_hz:g}"
         )
+
+
+def _smoothed(trace: Trace, cutoff_hz: float) -> Trace:
+    """Each unbroken stretch is filtered by itself, on an even grid."""
+    rate_hz = sample_rate_hz(trace.time_s)
     points_cm = trace.points_cm.copy()
     for start, stop in runs(trace.drawn):
         time_s = trace.time_s[start : stop + 1]

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from scipy.interpolate import CubicSpline
 
 from analysis.mobility.inertial import MAX_SAMPLES, Method
+from analysis.quality.samples import clipped, filler, missing_codes
 from analysis.signals import low_pass, runs, sample_rate_hz
 from daq.decoding import NotTextError, decode_text
 from daq.errors import DataError
@@ -32,7 +33,7 @@ def heel_strikes(time_s: ArrayLike, force: ArrayLike) -> FloatArray:
     The foot must have been in the air before, and must go on to take half of the range.
     """
     time, load = np.asarray(time_s, dtype=np.float64), np.asarray(force, dtype=np.float64)
-    known = np.isfinite(time) & np.isfinite(load)
+    known = np.isfinite(time) & ~missing_codes(load)
     time, load = time[known], load[known]
     if len(time) < 10 or np.median(np.diff(time)) <= 0:
         return np.empty(0)
@@ -100,6 +101,8 @@ _RAW_SHARE = 0.1  # of the power; low, as raw EMG may ride on a large movement a
 _ENVELOPE_HZ = 6.0
 _HARMONICS = 6.0
 _LONGEST_GAP_S = 0.05
+_MOST_CLIPPED_SHARE = 0.02
+"""Of a cycle. A few clipped spikes hardly change an envelope."""
 _STRIDE_S, _OF_MEDIAN = (0.4, 6.0), (0.7, 1.4)
 
 
@@ -125,18 +128,23 @@ def cut_cycles(
     so that a slow walk has no more ripples than a fast one, and leaves out pauses and missed
     strikes.
     """
-    time, values, gaps_s = _evenly(time_s, signal)
+    time, values, gaps_s, clipped_s = _evenly(time_s, signal)
     rate_hz = (len(time) - 1) / (time[-1] - time[0])
     strikes_s = np.unique(np.asarray(heel_strikes_s, dtype=np.float64))
     strikes_s = strikes_s[np.isfinite(strikes_s)]
     start_s, end_s = strikes_s[:-1], strikes_s[1:]
     duration_s = end_s - start_s
+    gaps_s = gaps_s + np.array([1, -1]) * _LONGEST_GAP_S / 2  # a cycle can spare so little
     faults = {
         "outside the recording": (start_s < time[0]) | (end_s > time[-1]),
         "with missing samples": (
             np.searchsorted(gaps_s[:, 0], end_s) > np.searchsorted(gaps_s[:, 1], start_s, "right")
         ),
         "with a flat signal": _is_flat(values, np.searchsorted(time, strikes_s)),
+        "with a clipped signal": (
+            np.diff(np.searchsorted(clipped_s, strikes_s))
+            > _MOST_CLIPPED_SHARE * duration_s * rate_hz
+        ),
     }
     stride_s = None
     if method == "improved":
@@ -191,13 +199,22 @@ def _is_flat(values: FloatArray, edges: NDArray[np.intp]) -> NDArray[np.bool_]:
     return np.asarray(inside <= 0)
 
 
-def _evenly(time_s: ArrayLike, signal: ArrayLike) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Time and values on an even grid, and the start and end of each gap."""
+def _evenly(
+    time_s: ArrayLike, signal: ArrayLike
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    """Time and values on an even grid, the start and end of each gap, and the clipped times."""
     time, values = np.asarray(time_s, dtype=np.float64), np.asarray(signal, dtype=np.float64)
     if time.ndim != 1 or time.shape != values.shape:
         raise DataError("the signal needs one value for each time")
     known = np.isfinite(time) & np.isfinite(values)
     time, first = np.unique(time[known], return_index=True)
+    values = values[known][first]
+    if len(time) >= 10:
+        missing = filler(values, sample_rate_hz(time))
+        # An envelope may rest on its floor, and raw EMG never does.
+        if values.min() >= 0:
+            missing &= values != values.min()
+        time, values = time[~missing], values[~missing]
     if len(time) < 10:
         raise DataError("the signal has fewer than 10 samples")
     intervals = np.diff(time)
@@ -207,7 +224,7 @@ def _evenly(time_s: ArrayLike, signal: ArrayLike) -> tuple[FloatArray, FloatArra
         raise DataError(f"over the limit of {MAX_SAMPLES:,} samples, gaps included. Split it.")
     grid = np.linspace(time[0], time[-1], round(count) + 1)
     gaps_s = np.column_stack([time[:-1][gap], time[1:][gap]])
-    return grid, np.interp(grid, time, values[known][first]), gaps_s
+    return grid, np.interp(grid, time, values), gaps_s, time[clipped(values)]
 
 
 # The healthy pattern of one muscle, and its file.

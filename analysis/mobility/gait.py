@@ -15,6 +15,10 @@ from daq.short_repr import short_repr
 _RATE_HZ = 200.0
 _SHORTEST_M, _LONGEST_M = 0.08, 3.0
 _HIGHEST_M = 0.6
+_LEAST_RATE_HZ = {"shank": 40.0, "thigh": 20.0}
+"""Below this, the shank's jolt at heel strike falls between samples and lengthens the stride."""
+_MOST_CLIPPED_SHARE = 0.1
+"""Clipping takes the fastest strides, so with more of them the rest would be too short."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +95,8 @@ def measure_gait(
     a rod of length L that swings through θ, and a stride is 4 L sin(θ/2). Prefer the shank.
 
     Args:
-        sensor: Acceleration with gravity, and angular rate, at 50 Hz to 1 kHz. It may sit any
-            way up.
+        sensor: Acceleration with gravity, and angular rate, at 40 Hz or more on the shank and
+            20 Hz on the thigh. It may sit any way up.
         segment: Where it was worn. The site ``ankle`` is on the shank.
         sensor_height_m: For the shank: from the ankle joint up to the sensor, 0 to 0.6. Without
             it, ``improved`` fits it to the recording and ``published`` assumes 0.10.
@@ -104,16 +108,17 @@ def measure_gait(
 
     - Shank: the sensor's place is fitted in all three axes, the velocity at foot-flat is averaged
       over 0.1 s, and foot-flat is the moment when the ankle is slowest.
-    - Thigh: the angle fuses the rate with gravity, in place of a band-pass filter, and strides of
-      starting, stopping and turning are left out.
+    - Thigh: the angle fuses the rate with gravity, in place of a band-pass filter, strides of
+      starting, stopping and turning are left out, and the length is divided by 0.96.
 
-    Either method leaves out a stride that touches a gap, or is under 0.08 m or over 3 m. Without
-    strides, the result has a `reason`. A missing gyroscope or a wrong length raises DataError.
+    Either method leaves out a stride that touches a gap, is clipped, or is under 0.08 m or over
+    3 m. With over a tenth clipped, or too low a rate, there are no strides. Without strides, the
+    result has a `reason`. A missing gyroscope or a wrong length raises DataError.
     """
     _check_metres("sensor height", sensor_height_m, 0.0, _HIGHEST_M, "above the ankle joint")
     _check_metres("leg length", leg_length_m, 0.3, 1.5, "from hip to floor")
     sensor = sensor.slowed_to(_RATE_HZ)
-    pose, warnings = orient(sensor), list(sensor.gap_warnings())
+    pose, warnings = orient(sensor), list(sensor.notes())
     why_none = "No strides found: no run of leg swings that cover ground."
     if segment == "shank":
         shank = shank_strides(sensor, pose, sensor_height_m, method)
@@ -142,6 +147,7 @@ def measure_gait(
             f"{len(candidates) - len(strides)} of {len(candidates)} strides are left out: "
             "in a gap, on the spot, or too long to be one stride."
         )
+    strides, why_unsound = _sound_strides(strides, sensor, segment, warnings)
     if strides and height_m is not None and sensor_height_m is None:
         if method == "published":
             warnings.append(f"The sensor is taken to be {USUAL_HEIGHT_M:.2f} m above the ankle.")
@@ -152,11 +158,39 @@ def measure_gait(
         segment,
         tuple(strides),
         height_m if strides else sensor_height_m,
-        None if strides else why_none,
+        None if strides else why_unsound or why_none,
         tuple(warnings),
         sensor.time_s,
         forward,
     )
+
+
+def _sound_strides(
+    strides: list[Stride], sensor: Inertial, segment: str, warnings: list[str]
+) -> tuple[list[Stride], str | None]:
+    """Keep the strides that the sensor could measure, or say why it could measure none."""
+    too_slow = sensor.too_slow(_LEAST_RATE_HZ[segment], f"a stride from the {segment}")
+    if too_slow:
+        return [], f"No stride length: {too_slow}"
+    clips = {"gyroscope": sensor.gyr_clipped_s}
+    if segment == "shank":
+        clips["accelerometer"] = sensor.acc_clipped_s
+    sound, parts = strides, []
+    for part, spans_s in clips.items():
+        hit = {s for s in strides if overlaps_gap(s.start_s, s.end_s, spans_s)}
+        if hit:
+            parts.append(part)
+            sound = [stride for stride in sound if stride not in hit]
+    lost = len(strides) - len(sound)
+    if not lost:
+        return strides, None
+    cause = (
+        f"{lost} of {len(strides)} strides are clipped at the range of the {' and '.join(parts)}"
+    )
+    if lost > _MOST_CLIPPED_SHARE * len(strides):
+        return [], f"No stride length: {cause}. Record with a wider range."
+    warnings.append(f"{cause}, and are left out.")
+    return sound, None
 
 
 def _check_metres(name: str, value: float | None, low: float, high: float, where: str) -> None:

@@ -9,6 +9,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analysis.quality.flags import Flag, Span, merged
+from analysis.quality.inertial import check_inertial, gravity_flag
+from analysis.quality.samples import usual_repeat
 from analysis.signals import low_pass
 from daq.errors import DataError
 from daq.recording import FloatArray, Recording
@@ -38,10 +41,23 @@ class Inertial:
     gyr_deg_s: FloatArray | None = None
     gaps_s: tuple[tuple[float, float], ...] = ()
     """The last sample before each gap and the first after it. The rows between are made up."""
+    flags: tuple[Flag, ...] = ()
+    """The filler that was left out, what was corrected, and what could not be."""
+    acc_clipped_s: tuple[Span, ...] = ()
+    gyr_clipped_s: tuple[Span, ...] = ()
+    """The first and last time of each stretch at the end of the sensor's range."""
+    measured_hz: float | None = None
+    """The sensor's own rate, if it is lower than that of the rows, which then repeat values."""
 
     @classmethod
     def from_arrays(
-        cls, time_s: ArrayLike, acc_m_s2: ArrayLike, gyr_deg_s: ArrayLike | None = None
+        cls,
+        time_s: ArrayLike,
+        acc_m_s2: ArrayLike,
+        gyr_deg_s: ArrayLike | None = None,
+        *,
+        acc_range_m_s2: float | None = None,
+        gyr_range_deg_s: float | None = None,
     ) -> Inertial:
         """Check a sensor's samples, and resample them to even times at their usual rate.
 
@@ -50,12 +66,28 @@ class Inertial:
                 Of samples with the same time, the first is kept.
             acc_m_s2: Shape (n, 3), with gravity.
             gyr_deg_s: Shape (n, 3), in the same axes. Counting steps and posture can do without.
+            acc_range_m_s2: The full scale, if it is known. Clipping is found without it too.
+            gyr_range_deg_s: The same for the gyroscope.
 
-        A row with a NaN counts as missing. A break of over 0.1 s and three samples is a gap, and
-        is listed in `gaps_s`. Straight lines bridge it, except that nothing turns in a gap of over
-        0.5 s. Unusable samples, or over 20 million, raise DataError.
+        A row with a NaN or with filler (zeros, held values, -9999) counts as missing. A break of
+        over 0.1 s and three samples is a gap, and is listed in `gaps_s`. Straight lines bridge it,
+        except that nothing turns in a gap of over 0.5 s. The gyroscope's unit, offset and
+        handedness are corrected where the movement shows them, and `flags` says so.
+        Unusable samples, or over 20 million, raise DataError.
         """
         time, values = _usable_rows(time_s, acc_m_s2, gyr_deg_s)
+        check = check_inertial(
+            time,
+            values[:, :3],
+            None if gyr_deg_s is None else values[:, 3:],
+            acc_range_m_s2=acc_range_m_s2,
+            gyr_range_deg_s=gyr_range_deg_s,
+        )
+        if check.gyr_deg_s is not None:
+            values[:, 3:] = check.gyr_deg_s
+        time, values = time[~check.missing], values[~check.missing]
+        if len(time) < 2:
+            raise DataError("fewer than two samples that are not filler, such as zeros or -9999")
         intervals = np.diff(time)
         # Not the median: stamps that are rounded or come in bursts have no typical interval.
         longest = max(_SHORTEST_GAP_S, 3 * float(np.median(intervals)))
@@ -77,7 +109,18 @@ class Inertial:
             if end - start > _BRIDGED_S:
                 even[np.searchsorted(grid, start, "right") : np.searchsorted(grid, end), 3:] = 0
         gyr = None if gyr_deg_s is None else even[:, 3:].copy()
-        return cls(grid, even[:, :3].copy(), gyr, tuple(gaps))
+        halves = np.hsplit(values, values.shape[1] // 3)
+        repeat = max(usual_repeat(~np.diff(rows, axis=0).any(axis=1)) for rows in halves)
+        return cls(
+            grid,
+            even[:, :3].copy(),
+            gyr,
+            tuple(gaps),
+            check.flags,
+            check.acc_clipped_s,
+            check.gyr_clipped_s,
+            1 / (repeat * step_s) if repeat > 1 else None,
+        )
 
     @classmethod
     def from_recording(cls, recording: Recording, site: str) -> Inertial:
@@ -93,16 +136,39 @@ class Inertial:
         if acc is None:
             raise DataError(f"no columns {prefix}acc_x_m_s2, and the same for y and z")
         gyr = _triple(recording, f"{prefix}gyr_{{}}_deg_s")
+        acc_range = _range(recording, f"{prefix}acc_{{}}_m_s2")
+        gyr_range = _range(recording, f"{prefix}gyr_{{}}_deg_s")
         if gyr is None:
-            return cls.from_arrays(*acc)
+            return cls.from_arrays(*acc, acc_range_m_s2=acc_range)
         if np.array_equal(gyr[0], acc[0]) and np.array_equal(np.isnan(gyr[1]), np.isnan(acc[1])):
-            return cls.from_arrays(*acc, gyr[1])
-        # Sampled apart, so each has its own gaps.
-        first, second = cls.from_arrays(*acc), cls.from_arrays(*gyr)
-        inside = (first.time_s >= second.time_s[0]) & (first.time_s <= second.time_s[-1])
-        rate = interpolate(first.time_s, second.time_s, second.acc_m_s2)
-        both = cls.from_arrays(first.time_s[inside], first.acc_m_s2[inside], rate[inside])
-        return replace(both, gaps_s=tuple(sorted({*first.gaps_s, *second.gaps_s})))
+            return cls.from_arrays(
+                *acc, gyr[1], acc_range_m_s2=acc_range, gyr_range_deg_s=gyr_range
+            )
+        return cls.from_arrays(*acc, acc_range_m_s2=acc_range)._with_gyroscope(*gyr, gyr_range)
+
+    def _with_gyroscope(
+        self, time_s: FloatArray, gyr_deg_s: FloatArray, range_deg_s: float | None
+    ) -> Inertial:
+        """Add a gyroscope that was sampled apart, and so has its own gaps."""
+        acc = interpolate(time_s, self.time_s, self.acc_m_s2)
+        acc[(time_s < self.time_s[0]) | (time_s > self.time_s[-1])] = np.nan
+        other = Inertial.from_arrays(time_s, acc, gyr_deg_s, gyr_range_deg_s=range_deg_s)
+        assert other.gyr_deg_s is not None
+        margin_s = 1 / other.rate_hz
+        inside = (self.time_s >= other.time_s[0] - margin_s) & (self.time_s <= other.time_s[-1])
+        if inside.sum() < 2:
+            raise DataError("the accelerometer and the gyroscope were not recorded together")
+        slowest_hz = min(part.measured_hz or part.rate_hz for part in (self, other))
+        return replace(
+            self,
+            time_s=self.time_s[inside],
+            acc_m_s2=self.acc_m_s2[inside],
+            gyr_deg_s=interpolate(self.time_s[inside], other.time_s, other.gyr_deg_s),
+            gaps_s=merged([*self.gaps_s, *other.gaps_s]),
+            flags=tuple({flag.name: flag for flag in (*other.flags, *self.flags)}.values()),
+            gyr_clipped_s=other.gyr_clipped_s,
+            measured_hz=slowest_hz,
+        )
 
     @property
     def rate_hz(self) -> float:
@@ -116,7 +182,40 @@ class Inertial:
         """For the methods that cannot do without."""
         if self.gyr_deg_s is None:
             raise DataError("no angular rate. This method needs all three axes of a gyroscope.")
+        mismatch = self.flag("gyroscope_mismatch")
+        if mismatch:
+            raise DataError(f"{mismatch.message}.")
         return self.gyr_deg_s
+
+    def flag(self, name: str) -> Flag | None:
+        return next((flag for flag in self.flags if flag.name == name), None)
+
+    @property
+    def may_be_mirrored(self) -> bool:
+        """With left-handed axes, nothing tells left from right."""
+        return bool(self.flag("left_handed") or self.flag("reversed_axis"))
+
+    def require_gravity(self) -> None:
+        """Raise DataError if the acceleration is in another unit, or lacks gravity."""
+        flag = gravity_flag(self.time_s, self.acc_m_s2)
+        if flag:
+            raise DataError(f"{flag.message}.")
+
+    def too_slow(self, needed_hz: float, what: str) -> str | None:
+        """Say why the rate is too low for `what`, if it is."""
+        rate_hz = self.measured_hz or self.rate_hz
+        if rate_hz >= 0.95 * needed_hz:
+            return None
+        return f"the sample rate is {rate_hz:.3g} Hz, and {what} needs {needed_hz:g} Hz."
+
+    def notes(self) -> tuple[str, ...]:
+        """Say what was left out and what was corrected, as sentences."""
+        corrections = (flag.sentence for flag in self.flags if not flag.invalidates)
+        return (*self.gap_warnings(), *corrections)
+
+    def without_gyroscope(self) -> Inertial:
+        flags = tuple(flag for flag in self.flags if flag.name == "filler")
+        return replace(self, gyr_deg_s=None, flags=flags, gyr_clipped_s=())
 
     def in_gap(self) -> NDArray[np.bool_]:
         mask = np.zeros(len(self.time_s), dtype=np.bool_)
@@ -144,7 +243,7 @@ class Inertial:
             return smooth(values, self.rate_hz, 0.4 * self.rate_hz / nth)[::nth].copy()
 
         gyr = None if self.gyr_deg_s is None else thin(self.gyr_deg_s)
-        return Inertial(self.time_s[::nth], thin(self.acc_m_s2), gyr, self.gaps_s)
+        return replace(self, time_s=self.time_s[::nth], acc_m_s2=thin(self.acc_m_s2), gyr_deg_s=gyr)
 
 
 def sensors_of(recording: Recording) -> list[str]:
@@ -191,9 +290,6 @@ def _usable_rows(
     fresh = np.diff(time, prepend=-np.inf) > 0
     if fresh.sum() < 2:
         raise DataError("fewer than two complete samples")
-    if np.abs(values).max() > 1e6:
-        row = np.abs(values).max(axis=1).argmax()
-        raise DataError(f"a value at {time[row]:.6g} s is beyond the range of any sensor")
     return time[fresh], values[fresh]
 
 
@@ -203,3 +299,10 @@ def _triple(recording: Recording, pattern: str) -> tuple[FloatArray, FloatArray]
     if stream is None or any(name not in stream.channels for name in names):
         return None
     return stream.time_s, np.column_stack([stream.channels[name] for name in names])
+
+
+def _range(recording: Recording, pattern: str) -> float | None:
+    stream = recording.stream_of(pattern.format("x"))
+    if stream is None:
+        return None
+    return max(stream.ranges.get(pattern.format(axis), 0.0) for axis in "xyz") or None

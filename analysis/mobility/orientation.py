@@ -6,12 +6,10 @@ The world's z is up. Its x and y are level but arbitrary, and drift slowly about
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 from vqf import offlineVQF
 
 from analysis.mobility.inertial import Inertial
-from daq.errors import DataError
 from daq.recording import GRAVITY_M_S2, FloatArray
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -37,7 +35,7 @@ class Orientation:
 
 def orient(sensor: Inertial) -> Orientation:
     """Uses the whole recording, so it neither lags nor needs a rest at the start."""
-    check_gravity(sensor)
+    sensor.require_gravity()
     gyr = np.ascontiguousarray(np.radians(sensor.gyroscope_deg_s()))
     acc = np.ascontiguousarray(sensor.acc_m_s2)
     fused = offlineVQF(gyr, acc, None, 1 / sensor.rate_hz)
@@ -51,14 +49,7 @@ def orient(sensor: Inertial) -> Orientation:
 
 
 def check_gravity(sensor: Inertial) -> None:
-    # A runner is in the air for half of the time, so only the mean over a step shows gravity.
-    sizes = uniform_filter1d(np.linalg.norm(sensor.acc_m_s2, axis=1), round(sensor.rate_hz))
-    size = float(np.median(sizes))
-    if not 0.5 < size / GRAVITY_M_S2 < 2.5:
-        raise DataError(
-            f"acceleration is typically {size:.3g} m/s², where gravity alone gives 9.8. "
-            "Check its unit, and that gravity has not been removed."
-        )
+    sensor.require_gravity()
 
 
 def unit(vectors: FloatArray) -> FloatArray:

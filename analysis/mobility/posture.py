@@ -11,7 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, correlate, lfilter, lfilter_zi
 
 from analysis.mobility.inertial import Inertial, Method, interpolate, smooth
-from analysis.mobility.orientation import UP, angle_deg, check_gravity, main_axis, orient, unit
+from analysis.mobility.orientation import UP, angle_deg, main_axis, orient, unit
+from analysis.quality.flags import Span, merged, within
 from analysis.signals import low_pass, rms, runs
 from daq.errors import DataError
 from daq.recording import FloatArray
@@ -220,6 +221,8 @@ _PUBLISHED_HZ = 3.0
 _UNFUSED_HZ = 1.0
 _BRIDGED_S = 0.25
 _SIDEWAYS_DEG = 85.0
+_HEALING_S = 5.0
+"""How long gravity takes to undo the turn that a clipped gyroscope missed."""
 
 
 @short_repr()
@@ -231,11 +234,15 @@ class Segment:
     up: FloatArray
     """The vertical in the sensor's axes, a unit vector for each sample."""
     mounting: Mounting
+    rough_s: tuple[Span, ...] = ()
+    """Where clipping leaves the vertical good enough for a posture, but not for an angle."""
+    may_be_mirrored: bool = False
+    """Then roll has no sign, and so no value."""
 
     @property
     def tilt_deg(self) -> FloatArray:
         """From upright, in any direction: 0 to 180."""
-        return angle_deg(self.up, self.mounting.up)
+        return angle_deg(self._exact_up(), self.mounting.up)
 
     @property
     def pitch_deg(self) -> FloatArray:
@@ -243,31 +250,38 @@ class Segment:
 
         NaN within 5° of lying on the side, where that plane is level.
         """
-        forward, _, up = self._parts()
+        forward, left, up = self._parts()
         pitch_deg = np.degrees(np.arctan2(-forward, up))
-        return np.where(np.abs(self.roll_deg) < _SIDEWAYS_DEG, pitch_deg, np.nan)
+        return np.where(np.abs(left) < np.sin(np.radians(_SIDEWAYS_DEG)), pitch_deg, np.nan)
 
     @property
     def roll_deg(self) -> FloatArray:
         """Out of the sagittal plane, ±90, positive to the right."""
+        if self.may_be_mirrored:
+            return np.full(len(self.up), np.nan)
         return np.asarray(np.degrees(np.arcsin(np.clip(self._parts()[1], -1, 1))))
 
     def at(self, time_s: FloatArray) -> "Segment":
         """At other times, with NaN outside the recording."""
         up = unit(interpolate(time_s, self.time_s, self.up))
         up[(time_s < self.time_s[0]) | (time_s > self.time_s[-1])] = np.nan
-        return Segment(time_s, up, self.mounting)
+        return replace(self, time_s=time_s, up=up)
+
+    def _exact_up(self) -> FloatArray:
+        if not self.rough_s:
+            return self.up
+        return np.where(within(self.time_s, self.rough_s)[:, None], np.nan, self.up)
 
     def _parts(self) -> FloatArray:
         forward, up = self.mounting.forward, self.mounting.up
         if forward is None:
             return np.full((3, len(self.up)), np.nan)
-        return np.asarray(np.array([forward, np.cross(up, forward), up]) @ self.up.T)
+        return np.asarray(np.array([forward, np.cross(up, forward), up]) @ self._exact_up().T)
 
 
 def follow_segment(sensor: Inertial, mounting: Mounting, method: Method) -> Segment:
     """Each stretch between long gaps stands alone, since nobody knows what turned in them."""
-    check_gravity(sensor)
+    sensor.require_gravity()
     long_gaps = tuple(gap for gap in sensor.gaps_s if gap[1] - gap[0] > _BRIDGED_S)
     apart = Inertial(sensor.time_s, sensor.acc_m_s2, None, long_gaps).in_gap()
     up = np.full_like(sensor.acc_m_s2, np.nan)
@@ -276,8 +290,13 @@ def follow_segment(sensor: Inertial, mounting: Mounting, method: Method) -> Segm
             part = slice(start, stop)
             gyr = None if sensor.gyr_deg_s is None else sensor.gyr_deg_s[part]
             up[part] = _vertical(Inertial(sensor.time_s[part], sensor.acc_m_s2[part], gyr), method)
+    rough_s: tuple[Span, ...] = ()
+    if method == "improved" and sensor.gyr_clipped_s:
+        rough_s = merged((a - _HEALING_S, b + _HEALING_S) for a, b in sensor.gyr_clipped_s)
+        is_rough = within(sensor.time_s, rough_s)
+        up[is_rough] = _vertical(sensor.without_gyroscope(), method)[is_rough]
     up[sensor.in_gap()] = np.nan
-    return Segment(sensor.time_s, up, mounting)
+    return Segment(sensor.time_s, up, mounting, rough_s, sensor.may_be_mirrored)
 
 
 def _vertical(sensor: Inertial, method: Method) -> FloatArray:
@@ -315,7 +334,11 @@ def find_bouts(segments: Mapping[str, Segment]) -> tuple[Bout, ...]:
     last_s = max(segment.time_s[-1] for segment in segments.values())
     edges_s = np.linspace(first_s, last_s, max(round((last_s - first_s) / _STEP_S), 1) + 1)
     time_s = (edges_s[:-1] + edges_s[1:]) / 2
-    codes = _without_flicker(_classify({n: s.at(time_s) for n, s in segments.items()}, time_s))
+    sampled = {
+        name: replace(segment.at(time_s), rough_s=(), may_be_mirrored=False)
+        for name, segment in segments.items()
+    }
+    codes = _without_flicker(_classify(sampled, time_s))
     return tuple(
         Bout(POSTURES[codes[start]], float(edges_s[start]), float(edges_s[stop]))
         for start, stop in _stretches(codes)
@@ -436,6 +459,11 @@ def measure_posture(
     ends_s = [sensor.time_s[end] for sensor in sensors.values() for end in (0, -1)]
     if max(ends_s) - min(ends_s) > _LONGEST_S:
         raise DataError("the sensors' times span over 14 days. Check that they share a clock.")
+    mismatches = {site: sensor.flag("gyroscope_mismatch") for site, sensor in sensors.items()}
+    sensors = {
+        site: sensor.without_gyroscope() if mismatches[site] else sensor
+        for site, sensor in sensors.items()
+    }
     trusted_sites = set(known_axes) if standing_at_s is None else set()
     mountings = {}
     if not trusted_sites >= set(sensors):
@@ -448,7 +476,10 @@ def measure_posture(
         trusted = site in trusted_sites
         mounting = FILE_AXES if trusted else mountings[site]
         segments[name] = follow_segment(sensor, mounting, method)
-        notes = [*sensor.gap_warnings(), *_doubts(segments[name], trusted)]
+        notes = [*sensor.notes(), *_doubts(segments[name], trusted)]
+        mismatch = mismatches[site]
+        if mismatch:
+            notes.append(mismatch.sentence)
         if method == "improved" and sensor.gyr_deg_s is None:
             notes.append("No gyroscope, so the angles are right only in slow movement.")
         warnings += [f"{site}: {note}" for note in notes]
@@ -456,6 +487,10 @@ def measure_posture(
 
 
 def _doubts(segment: Segment, trusted: bool) -> Iterator[str]:
+    if segment.rough_s:
+        yield f"There are no angles within {_HEALING_S:g} s of where the gyroscope is clipped."
+    if segment.may_be_mirrored:
+        yield "There is no roll, as such axes do not tell left from right."
     if segment.mounting.forward is None:
         yield "Nothing shows which way is forward, so there is tilt but no pitch. Give the axes."
     if segment.mounting.found_from == "walking":
@@ -468,7 +503,7 @@ def _doubts(segment: Segment, trusted: bool) -> Iterator[str]:
             f"The wearer stood in attitudes {segment.mounting.spread_deg:.0f}° apart or more, "
             "so the zero may be a bent one. Give the axes or a time of standing."
         )
-    tilt_deg = segment.tilt_deg[np.isfinite(segment.up[:, 0])]
+    tilt_deg = segment.tilt_deg[np.isfinite(segment.tilt_deg)]
     assumed = segment.mounting.assumes_z_up and not trusted
     if assumed and tilt_deg.size and np.mean(tilt_deg < 30) < 0.5:
         yield (

@@ -10,8 +10,10 @@ from scipy.ndimage import uniform_filter1d
 
 from analysis.mobility.footfalls import Footfalls, find_footfalls, in_bouts
 from analysis.mobility.inertial import Inertial, Method, interpolate, smooth
-from analysis.mobility.orientation import check_gravity, main_axis, unit
+from analysis.mobility.orientation import main_axis, unit
 from analysis.mobility.rhythm import USUAL_STRIDE_S, level_acc_m_s2
+from analysis.signals import runs
+from daq.errors import DataError
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
 
@@ -59,13 +61,18 @@ def _weigh(jerk: FloatArray, steps: NDArray[np.intp]) -> Evidence:
     by_step, by_stride = (around(np.sum(shapes[:-n] * shapes[n:], axis=1)) for n in (1, 2))
     bounce, rocking = (around(np.sum(part**2, axis=1)) for part in (upward, level))
     bouncing = (bounce > rocking) & (rocking > _LEAST_LEVEL**2 * bounce)
-    return Evidence(
-        shaken=bouncing & (by_stride < _CHANCE) & (len(steps) >= _FEWEST_BOUNCES),
-        doubtful=(by_stride < _CLEAR) | (by_stride < by_step),
-    )
+    shaken = bouncing & (by_stride < _CHANCE) & (len(steps) >= _FEWEST_BOUNCES)
+    doubtful = (by_stride < _CLEAR) | (by_stride < by_step)
+    if shaken.mean() > 0.5:
+        # Amid a ride, a few bounces seem like steps by chance. A walk has some clear ones.
+        for start, stop in runs(~shaken):
+            shaken[start:stop] = doubtful[start:stop].all()
+    return Evidence(shaken, doubtful)
 
 
 _RATE_HZ = 50.0
+_LEAST_RATE_HZ = 20.0
+"""At 15 Hz, a quarter of a real walk's steps were lost."""
 _WINDOW_S, _BAND_HZ = 4.0, (0.5, 3.0)
 _MOST_DOUBTFUL = 0.15
 """The share of doubtful steps that needs no warning."""
@@ -101,8 +108,8 @@ def count_steps(sensor: Inertial, *, method: Method = "improved") -> Steps:
     """Count the steps in a recording, and give the cadence while walking.
 
     Args:
-        sensor: At the waist, any way up, at 50 Hz to 1 kHz. Only its acceleration is used, which
-            must include gravity, or DataError is raised.
+        sensor: At the waist, any way up, at 20 Hz or more. Only its acceleration is used, which
+            must include gravity. Otherwise DataError is raised.
         method: ``improved`` finds each step as an upward push, or by the sideways sway where the
             walk is very slow (see `footfalls`). Bounces in which the weight does not change
             foot, as in a vehicle, are left out. ``published`` is that of Ichinoseki-Sekine et
@@ -116,8 +123,12 @@ def count_steps(sensor: Inertial, *, method: Method = "improved") -> Steps:
 
     Steps that fall in a gap are not made up. Without walking, the result has a `reason`.
     """
-    check_gravity(sensor)
-    slow = Inertial(sensor.time_s, sensor.acc_m_s2, None, sensor.gaps_s).slowed_to(_RATE_HZ)
+    sensor = sensor.without_gyroscope()
+    sensor.require_gravity()
+    too_slow = sensor.too_slow(_LEAST_RATE_HZ, "counting steps")
+    if too_slow:
+        raise DataError(too_slow)
+    slow = sensor.slowed_to(_RATE_HZ)
     footfalls = find_footfalls(slow)
     walked, doubts = _walked(slow, footfalls)
     bouts = [slow.time_s[bout] for bout in walked]
@@ -143,7 +154,7 @@ def count_steps(sensor: Inertial, *, method: Method = "improved") -> Steps:
         steps=count,
         cadence_steps_min=cadence,
         reason=reason,
-        warnings=(*sensor.gap_warnings(), *doubts),
+        warnings=(*sensor.notes(), *doubts),
         bouts_s=spans,
         step_times_s=times,
         time_s=slow.time_s,

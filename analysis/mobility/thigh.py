@@ -5,9 +5,10 @@ The leg is one rod of length L that swings through θ, so a stride is 4 L sin(θ
 The paper leaves open, and we choose: a second-order Butterworth band-pass, run both ways; a cycle
 from one moment when the thigh is furthest back to the next; θ as the angle's range in it.
 
-The default departs from it in two ways. It fuses the rate with gravity in place of the band-pass,
-which shrinks the swing of a slow walk. And it leaves out starting, stopping and turning, in which
-the thigh swings as far as ever while the foot covers less ground.
+The default departs from it in three ways. It fuses the rate with gravity in place of the band-pass,
+which shrinks the swing of a slow walk. It leaves out starting, stopping and turning, in which
+the thigh swings as far as ever while the foot covers less ground. And it allows for the 4% by which
+the model fell short in the paper's own walks.
 """
 
 from dataclasses import dataclass
@@ -26,6 +27,8 @@ from analysis.signals import low_pass
 from daq.recording import FloatArray
 
 _SMOOTH_HZ = 3.0
+_ROD_SHARE = 0.96
+"""The slope of the model's speed on the true speed, in the paper's figure 7."""
 _LEAST_SWING_DEG, _USUAL_SWING_DEG, _MOST_SWING_DEG = 5.0, 45.0, 70.0
 _WOBBLE, _WOBBLE_S = 0.4, 1.5
 """A dip under this share of a swing so near is part of that swing."""
@@ -52,6 +55,7 @@ def thigh_strides(
     kept = cycles = _cycles(angle, rate_hz)
     if method == "improved":
         kept = _steady(cycles, angle, np.cumsum(pose.yaw_rate_deg_s) / rate_hz)
+        leg_length_m /= _ROD_SHARE
     else:
         angle = _integrated(sensor.gyroscope_deg_s() @ axis, rate_hz)
     strides = [

@@ -1,6 +1,6 @@
 """Time the six phases of a Timed Up and Go, from the back, the thigh or both."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -425,6 +425,8 @@ BOUNDARIES = (
 PHASES = ("stand_up", "walk1", "turn1", "walk2", "turn2", "sit_down")
 
 _RATE_HZ = 100.0
+_HIDING_GAP_S = 0.5
+"""A longer gap, within as long of a phase's start or end, may have moved it."""
 
 
 @short_repr("method", "total_s", "boundaries_s", "reason", "warnings")
@@ -517,12 +519,18 @@ def time_up_and_go(
             reason = "The published rules put this test's phases out of order. Try the default."
 
     times = [float(time_s[bound]) for bound in test.bounds] if test else []
-    warnings = [
-        f"{site}: {warning}"
-        for site, sensor in sensors.items()
-        if not times or overlaps_gap(times[0], times[-1], sensor.gaps_s)
-        for warning in sensor.gap_warnings()
-    ]
+    warnings = [f"{site}: {note}" for site, sensor in sensors.items() for note in sensor.notes()]
+    hidden = _hidden_by_a_gap(sensors, times)
+    if hidden:
+        test, times, reason = None, [], hidden
+    turns_deg = test.turns_deg if test else None
+    lead = search.lead.sensor
+    if test and lead.may_be_mirrored:
+        turns_deg = None
+        warnings.append("The turns have no angle, as such axes do not tell left from right.")
+    elif test and any(overlaps_gap(*times[i : i + 2], lead.gyr_clipped_s) for i in (2, 4)):
+        turns_deg = None
+        warnings.append("The turns have no angle, as the gyroscope is clipped in them.")
     if test and len(tests) > 1:
         warnings.append(f"{len(tests)} tests found. This is the first.")
     if test and (test.bounds[0] == 0 or test.bounds[-1] == len(time_s) - 1):
@@ -530,7 +538,7 @@ def time_up_and_go(
     return TimedUpAndGo(
         method,
         dict(zip(BOUNDARIES, times, strict=False)),
-        test.turns_deg if test else None,
+        turns_deg,
         reason,
         tuple(warnings),
         time_s,
@@ -556,14 +564,26 @@ def _on_one_grid(given: dict[str, Inertial | None]) -> dict[str, Inertial]:
     if len(time_s) < 2:
         raise DataError("the back and the thigh were not recorded at the same time")
     return {
-        site: Inertial(
-            time_s,
-            interpolate(time_s, sensor.time_s, sensor.acc_m_s2),
-            interpolate(time_s, sensor.time_s, sensor.gyroscope_deg_s()),
-            sensor.gaps_s,
+        site: replace(
+            sensor,
+            time_s=time_s,
+            acc_m_s2=interpolate(time_s, sensor.time_s, sensor.acc_m_s2),
+            gyr_deg_s=interpolate(time_s, sensor.time_s, sensor.gyroscope_deg_s()),
         )
         for site, sensor in sensors.items()
     }
+
+
+def _hidden_by_a_gap(sensors: dict[str, Inertial], times_s: list[float]) -> str | None:
+    for site, sensor in sensors.items():
+        for start_s, stop_s in sensor.gaps_s:
+            is_near = any(start_s - _HIDING_GAP_S < at < stop_s + _HIDING_GAP_S for at in times_s)
+            if is_near and stop_s - start_s > _HIDING_GAP_S:
+                return (
+                    f"No times: the {site} has a gap from {start_s:.1f} s to {stop_s:.1f} s, "
+                    "where a phase starts or ends."
+                )
+    return None
 
 
 def _why_none(turns: int) -> str:

@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from analysis.quality.flags import Flag, Span, overlap
-from analysis.quality.samples import CLIPPED_SHARE, NO_SENSOR_READS
-from analysis.signals import low_pass, runs, sample_rate_hz
+from analysis.quality.inertial import UNUSUAL_DEG_S, UNUSUAL_M_S2
+from analysis.quality.plates import UNUSUAL_CM
+from analysis.quality.samples import CLIPPED_SHARE, Mask, clipped, filler, missing_codes
+from analysis.signals import low_pass, median, runs, sample_rate_hz
 from daq.channels import imu_sites
 from daq.recording import FloatArray, Recording, Stream
 
 _MIN_SAMPLES = 10
+_UNUSUAL = {"_m_s2": UNUSUAL_M_S2, "_deg_s": UNUSUAL_DEG_S, "_cm": UNUSUAL_CM}
+"""By unit, for the channels that are never still: a lone value beyond this is a code."""
 
 
 class Limits(Protocol):
@@ -50,32 +55,71 @@ class Channel:
         return low_pass(self.at(time_s), rate_hz, settings.cutoff_hz)
 
 
+_CHANNELS: WeakKeyDictionary[Stream, dict[str, Channel | None]] = WeakKeyDictionary()
+"""A verdict asks for each channel many times."""
+
+
 def channel_of(recording: Recording, name: str) -> Channel | None:
-    """Take a channel's usable samples. None if it is absent or as good as empty."""
+    """Take a channel's usable samples. None if it is absent or as good as empty.
+
+    Codes such as -9999 are gaps. So are zeros and held values in a channel that is never still.
+    """
     stream = recording.stream_of(name)
     if stream is None or len(stream.time_s) != len(stream.channels[name]):
         return None
+    known = _CHANNELS.setdefault(stream, {})
+    if name not in known:
+        known[name] = _checked(stream, name)
+    return known[name]
+
+
+def _checked(stream: Stream, name: str) -> Channel | None:
     values = np.asarray(stream.channels[name], dtype=np.float64)
     if len(values) < _MIN_SAMPLES:
         return None
-    is_whole = values.min() > -NO_SENSOR_READS and values.max() < NO_SENSOR_READS
-    if stream.even_rate_hz is None or not is_whole:
-        return _usable_part(stream, name)
+    missing = _missing(name, values, stream.even_rate_hz or _rough_rate_hz(stream.time_s))
+    if stream.even_rate_hz is None or missing.any():
+        return _usable_part(stream, name, np.where(missing, np.nan, values))
     time_s, full_scale = np.asarray(stream.time_s, dtype=np.float64), stream.ranges.get(name)
     return Channel(name, time_s, values, stream.even_rate_hz, full_scale, stream.clock_jumps_s, ())
 
 
-def _usable_part(stream: Stream, name: str) -> Channel | None:
+def _rough_rate_hz(time_s: FloatArray) -> float:
+    steps_s = np.diff(time_s)
+    steps_s = steps_s[steps_s > 0]
+    return 1 / median(steps_s) if len(steps_s) else 1.0
+
+
+def _missing(name: str, values: FloatArray, rate_hz: float) -> Mask:
+    unusual = next((size for unit, size in _UNUSUAL.items() if name.endswith(unit)), None)
+    if unusual is None:
+        return missing_codes(values)  # a belt's speed or a marker's place may well stand still
+    missing = filler(values, rate_hz, unusual)
+    if not missing.any():
+        return missing
+    present = values[~missing_codes(values, unusual)]
+    if len(present) == 0:
+        return missing
+    # What stays at the end of the range is clipping, and is named so.
+    is_extreme = (values == present.max()) | (values == present.min())
+    missing &= ~(is_extreme & (values != 0) & clipped(np.where(missing & ~is_extreme, 0, values)))
+    if name.endswith(("_m_s2", "_deg_s")) and not present[:_MIN_SAMPLES].any():
+        # It rests at exactly zero, as an encoder's acceleration or a gyroscope with a dead band.
+        missing &= values != 0
+    return missing
+
+
+def _usable_part(stream: Stream, name: str, values: FloatArray) -> Channel | None:
     """Drop the samples that have no value or no time, and list the gaps and jumps."""
     timed = np.isfinite(stream.time_s)
     time_s = np.asarray(stream.time_s[timed], dtype=np.float64)
-    values = np.asarray(stream.channels[name][timed], dtype=np.float64)
+    values = values[timed]
     # Samples after a backward jump are dropped until time has caught up; they are never sorted.
     rising = np.diff(np.maximum.accumulate(time_s), prepend=-np.inf) > 0
     backward = np.flatnonzero(np.diff(time_s) < 0)
     jumps_s = (*stream.clock_jumps_s, *time_s[backward].tolist())
     time_s, values = time_s[rising], values[rising]
-    present = np.flatnonzero(np.abs(values) < NO_SENSOR_READS)
+    present = np.flatnonzero(np.isfinite(values))
     if len(present) < _MIN_SAMPLES:
         return None
     kept_s = time_s[present]
@@ -171,15 +215,17 @@ def _clipped(channel: Channel, onset_s: float) -> list[Span]:
     """Stretches at full scale or, if that is unknown, flat tops that noise cannot explain."""
     values, time_s = channel.values, channel.time_s
     if channel.full_scale is not None:
-        stretches = runs(np.abs(values) >= CLIPPED_SHARE * channel.full_scale)
+        at_limit = np.abs(values) >= CLIPPED_SHARE * channel.full_scale
     else:
         quiet = values[time_s < onset_s]
         repeats = float(np.mean(np.diff(quiet) == 0)) if len(quiet) > 1 else 1.0
         if repeats > 0.5:
             return []
-        extreme = (values == values.max()) | (values == values.min())
+        at_limit = (values == values.max()) | (values == values.min())
         chance = max(repeats, 0.05)
-        stretches = [(a, b) for a, b in runs(extreme) if chance ** (b - a - 1) < 2e-4]
+        for start, stop in runs(at_limit):
+            at_limit[start:stop] = chance ** (stop - start - 1) < 2e-4
+    stretches = runs(at_limit)
     return [(float(time_s[start]), float(time_s[stop - 1])) for start, stop in stretches]
 
 

@@ -19,6 +19,7 @@ CLIPPED_SHARE = 0.995
 NO_SENSOR_READS = 1e6
 
 _NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 999.999, 9999.0, 9999.9, 9999.99, 99999.0)
+_FAR_OUT = 20.0
 _SHORTEST_HOLD_S = 0.02
 _FEWEST_HELD = 5
 _NEIGHBOURS = 16
@@ -40,27 +41,33 @@ def missing_codes(values: FloatArray, unusual: float = NO_SENSOR_READS) -> Mask:
     """Mark NaN, and the numbers that stand for a missing value, such as -9999.
 
     A code lies far from all other values. It is all nines or, since a change of unit hides the
-    nines, it is larger than `unusual`.
+    nines, it is larger than `unusual`. In a signal of unknown kind, a value that comes twice and
+    is twenty times as large as any other is a code too.
     """
     sizes = np.abs(values)
     missing = ~(sizes < NO_SENSOR_READS)
     for _ in range(3):  # a file may use several codes
         present = np.where(missing, 0.0, sizes)
         largest = float(present.max(initial=0.0))
-        if largest < unusual and largest not in _NINES:
+        is_named = largest in _NINES
+        if not is_named and largest < unusual and unusual != NO_SENSOR_READS:
             break
         is_code = present == largest
         others = present[~is_code & ~missing]
-        if not len(others) or others.max() > 0.6 * largest:
+        if not len(others) or others.max() >= 0.6 * largest:
+            break
+        is_far_out = 0 < _FAR_OUT * others.max() < largest and np.count_nonzero(is_code) > 1
+        if not (is_named or largest >= unusual or is_far_out):
             break
         missing |= is_code
     return missing
 
 
-def held(rows: FloatArray, rate_hz: float) -> Mask:
+def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask:
     """Mark where a live signal stands still, as when a recorder fills in zeros or the last value.
 
     `rows` is one channel, or a column for each of several that must all stand still.
+    `restless_s` is the longest that what it measures could rest, if that is known.
     """
     rows = rows.reshape(len(rows), -1)
     mask = np.zeros(len(rows), dtype=np.bool_)
@@ -71,7 +78,7 @@ def held(rows: FloatArray, rate_hz: float) -> Mask:
     fewest = max(_FEWEST_HELD, round(_SHORTEST_HOLD_S * rate_hz))
     if np.count_nonzero(repeats) < fewest:
         return mask
-    usual = _usual_repeat(repeats)
+    usual = usual_repeat(repeats)
     holds = [(a, b) for a, b in runs(repeats) if b - a >= max(fewest, _FEWEST_HELD * usual)]
     if not holds:
         return mask
@@ -89,18 +96,24 @@ def held(rows: FloatArray, rate_hz: float) -> Mask:
         jumps_out = len(after) > 0 and steps[stop] > _JUMP_RATIO * after[: 3 * usual].max()
         is_zero = not rows[start].any()
         # Without noise, only a break in the movement tells filler from rest.
-        if noisy or (len(sides) == 2 and jumps_out and jumps_in == is_zero):
+        cannot_rest = noisy or stop - start > restless_s * rate_hz
+        if cannot_rest or (len(sides) == 2 and jumps_out and jumps_in == is_zero):
             first = start if is_zero or jumps_in else start + 1  # the last true sample stays
             mask[first : stop + 1] = True
     return mask
 
 
-def _usual_repeat(repeats: Mask) -> int:
-    """Count how many times a logger writes each value, if it is faster than its sensor."""
+def usual_repeat(repeats: Mask) -> int:
+    """Count how many times a logger writes each value, if it is faster than its sensor.
+
+    `repeats` is true for each sample that equals the one before.
+    """
     lengths = np.diff(np.flatnonzero(~repeats))
     if len(lengths) < _NEIGHBOURS:
         return 1
-    return int(np.median(lengths))
+    usual = int(np.quantile(lengths, 0.25))
+    # A coarse sensor that lies still repeats itself too, but with no regular beat.
+    return usual if np.quantile(lengths, 0.75) <= usual + 1 else 1
 
 
 def resolution(values: FloatArray) -> float:
@@ -147,7 +160,7 @@ def _flat_top(values: FloatArray) -> Mask:
     if np.count_nonzero(at_top) < 3 or at_top.mean() > 0.9:
         return nothing
     step = resolution(values)
-    repeat = _usual_repeat(np.diff(values) == 0)
+    repeat = usual_repeat(np.diff(values) == 0)
     lengths = [stop - start for start, stop in runs(at_top)]
     is_long = max(lengths) >= 3 * repeat + 1 or sum(n >= 3 * repeat for n in lengths) >= 2
     is_flat = is_long and _piles_up(depths, max(_FLAT_SHARE * height, step / 2))
@@ -205,3 +218,17 @@ def _outer_planes(points: FloatArray, least: float) -> list[tuple[FloatArray, fl
         planes.append((normals[best], float(heights[best])))
         counts[normals @ normals[best] > 0.7] = 0
     return planes
+
+
+def filler(values: FloatArray, rate_hz: float, unusual: float = NO_SENSOR_READS) -> Mask:
+    """Mark all that is missing in one signal, or in a column for each of its axes.
+
+    That is NaN, codes such as -9999, and stretches of zeros or held values.
+    """
+    rows = np.column_stack([values])
+    missing = np.zeros(len(rows), dtype=np.bool_)
+    for column in rows.T:
+        missing |= missing_codes(column, unusual)
+    if not missing.all():
+        missing[~missing] = held(rows[~missing], rate_hz)
+    return missing

@@ -18,17 +18,20 @@ def sway_figure(sway: Sway) -> Figure:
     figure = Figure(figsize=(10, 4.8), layout="constrained")
     panels = figure.subplot_mosaic("ax;ay", width_ratios=(4, 5))
     above = panels["a"]
-    above.plot(y_cm, x_cm, color=BLUE, lw=0.5, label=f"Path {sway.velocity_cm_s:.2f} cm/s")
-    label = f"Envelope {sway.envelope_area_cm2:.2f} cm²"
-    for part in shapely.get_parts(sway.outline):
-        x, y = (shapely.get_coordinates(part.exterior) - centre_cm).T
-        above.fill(y, x, facecolor=(ORANGE, 0.3), edgecolor=ORANGE, zorder=1, label=label)
-        label = ""
-    x, y = (sway.ellipse_cm - centre_cm).T
-    above.plot(y, x, "--", color=INK, lw=1, label=f"95% ellipse {sway.ellipse_area_cm2:.2f} cm²")
+    label = "Not a valid test" if sway.reason else f"Path {sway.velocity_cm_s:.2f} cm/s"
+    above.plot(x_cm, y_cm, color=BLUE, lw=0.5, label=label)
+    if not sway.reason:
+        label = f"Envelope {sway.envelope_area_cm2:.2f} cm²"
+        for part in shapely.get_parts(sway.outline):
+            x, y = (shapely.get_coordinates(part.exterior) - centre_cm).T
+            above.fill(x, y, facecolor=(ORANGE, 0.3), edgecolor=ORANGE, zorder=1, label=label)
+            label = ""
+        x, y = (sway.ellipse_cm - centre_cm).T
+        label = f"95% ellipse {sway.ellipse_area_cm2:.2f} cm²"
+        above.plot(x, y, "--", color=INK, lw=1, label=label)
     above.set_aspect("equal", adjustable="datalim")
-    above.invert_xaxis()  # y points left
-    above.set(xlabel="y, left (cm)", ylabel="x, forward (cm)")
+    # Nothing in a stand shows which way the person faced.
+    above.set(xlabel="The sensor's x (cm)", ylabel="The sensor's y (cm)")
 
     panels["x"].sharex(panels["y"])
     panels["x"].sharey(panels["y"])

@@ -33,10 +33,11 @@ _COLUMNS: list[Column[Entry]] = [
 def sway(
     files: Files,
     method: Annotated[
-        Method, method_option("Every sample, or as published: the first 30 s at 20 Hz.")
+        Method,
+        method_option("The whole stand without noise, or as published: the first 30 s at 20 Hz."),
     ] = Method.improved,
     low_pass: Annotated[
-        float | None, typer.Option(metavar="HZ", help="Smooth first. Unfiltered by default.")
+        float | None, typer.Option(metavar="HZ", help="Also smooth. Noise is removed without it.")
     ] = None,
     romberg: Annotated[
         bool, flag_option("--romberg", "The files are pairs: eyes open, then closed.")
@@ -63,7 +64,14 @@ def sway(
     results: list[Sway] = []
 
     def measure_plate(name: str | None, trace: CentreOfPressure) -> Outcome:
-        result = measure_sway(*trace, method=method.literal, low_pass_hz=low_pass)
+        result = measure_sway(
+            trace.time_s,
+            trace.x_cm,
+            trace.y_cm,
+            method=method.literal,
+            low_pass_hz=low_pass,
+            load=trace.load,
+        )
         results.append(result)
         entry = {"method": method.value, "low_pass_hz": low_pass, **result.to_json(), "plate": name}
         if romberg and len(results) % 2:
@@ -140,7 +148,6 @@ def _add_romberg(entry: dict[str, Any], eyes_open: Sway, eyes_closed: Sway) -> N
     ratio = romberg_ratio(eyes_open, eyes_closed)
     entry.update(eyes="closed", romberg_ratio=ratio)
     if eyes_open.reason or eyes_closed.reason:
-        entry["romberg_ratio"] = None
         entry["warnings"].append("No Romberg ratio: one of the two tests is not valid.")
     elif ratio is None:
         entry["warnings"].append("No Romberg ratio: with eyes open, the envelope has no area.")

@@ -1,15 +1,25 @@
 """The centre of pressure to measure, in a recording that may have several force plates."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from daq.errors import DataError
 from daq.force_plate import LEAST_LOAD_N
 from daq.formats.choosing import chosen
-from daq.formats.interpret.plates import plate_names
+from daq.formats.interpret.plates import LOAD_ENDINGS, plate_names
 from daq.recording import FloatArray, Recording
 
-CentreOfPressure = tuple[FloatArray, FloatArray, FloatArray]
-"""Time in s, then x and y in cm."""
+_OWN_SHARES = (0.6, 1.4)
+"""Of a plate's usual load. Within these, a person with a foot on it has only shifted weight."""
+
+
+class CentreOfPressure(NamedTuple):
+    time_s: FloatArray
+    x_cm: FloatArray
+    y_cm: FloatArray
+    load: FloatArray | None
+    """What shows whether the person stood, if a force was recorded."""
 
 
 def centres_of_pressure(
@@ -38,7 +48,27 @@ def _centre(recording: Recording, prefix: str) -> CentreOfPressure:
     stream = recording.stream_of(f"{prefix}cop_x_cm")
     assert stream
     time_s = stream.time_s
-    return time_s, stream.channels[f"{prefix}cop_x_cm"], _at(time_s, recording, f"{prefix}cop_y_cm")
+    x_cm, y_cm = stream.channels[f"{prefix}cop_x_cm"], _at(time_s, recording, f"{prefix}cop_y_cm")
+    return CentreOfPressure(time_s, x_cm, y_cm, _load(time_s, recording, prefix))
+
+
+def _load(time_s: FloatArray, recording: Recording, prefix: str) -> FloatArray | None:
+    """Give a plate's load. With a foot on another plate, only the sum of both is steady."""
+    loads = {}
+    for label in recording.labels:
+        for ending in LOAD_ENDINGS:
+            if label.endswith(ending):
+                loads[label.removesuffix(ending)] = _at(time_s, recording, label)
+    if prefix not in loads:
+        return np.asarray(np.sum(list(loads.values()), axis=0)) if loads and not prefix else None
+    load = loads.pop(prefix)
+    is_loaded = load > np.nan_to_num(load).max() / 2
+    if not is_loaded.any():
+        return load
+    usual = float(np.median(load[is_loaded]))
+    sharing = [other for other in loads.values() if np.median(other[is_loaded]) > usual / 10]
+    is_own_share = (load > _OWN_SHARES[0] * usual) & (load < _OWN_SHARES[1] * usual)
+    return np.where(is_own_share, load + np.sum(sharing, axis=0), load)
 
 
 def _at(time_s: FloatArray, recording: Recording, channel: str) -> FloatArray:
@@ -62,8 +92,9 @@ def _together(recording: Recording, plates: list[str]) -> CentreOfPressure:
         np.array([_at(time_s, recording, f"{plate}_{key}") for plate in plates])
         for key in ("force_z_n", "cop_x_cm", "cop_y_cm")
     )
+    total_n = loads_n.sum(axis=0)
     loads_n = np.where(loads_n < LEAST_LOAD_N, 0.0, loads_n)
     with np.errstate(invalid="ignore"):
         shares = loads_n / loads_n.sum(axis=0)
     x_cm, y_cm = (np.where(shares == 0, 0.0, shares * one).sum(axis=0) for one in (x_cm, y_cm))
-    return time_s, x_cm, y_cm
+    return CentreOfPressure(time_s, x_cm, y_cm, total_n)

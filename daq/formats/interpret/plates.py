@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,14 @@ from daq.formats.names import load_meaning, meaning_of
 from daq.formats.units import unit_names
 from daq.recording import FloatArray
 
+LOAD_ENDINGS = ("force_z_n", "load_unscaled")
+"""Of the channel that holds a plate's upward load, if its unit is known and if it is not."""
+
+_UP_RATIO = 3.0
+"""The vertical force is at least this many times the others. Along it, the centre of pressure
+moves as many times less."""
+_AXES_WITH_UP = {"y": {"x": "x", "y": "-z", "z": "y"}, "x": {"x": "y", "y": "z", "z": "x"}}
+"""For a laboratory whose z is level: which of its axes each of ours is."""
 _LEAST_SHARE = 0.03  # of the usual load, for a force in an unknown unit
 _COP = re.compile(r"(?:(.*)_)?cop_[xy]_cm")
 
@@ -47,15 +55,15 @@ def find_plates(columns: list[Assigned], rows: Rows) -> Plates:
         own = plates.get(meaning_of(label).sensor or load_meaning(label).sensor, {})
         plates[""] |= {key: one for key, one in own.items() if key == "force_z"}
     found = Plates()
-    for name, plate in plates.items():
+    for name, recorded in plates.items():
+        plate = _with_z_up(recorded, rows, found)
         if (cop_cm := _centre_cm(plate, rows, found)) is None:
             continue
         prefix = f"{name}_" if name else ""
         if force := plate.get("force_z"):
             load = _upward(force, rows)
             cop_cm = _where_loaded(cop_cm, load, force, found)
-            if force.unit and len(plates) > 1:
-                found.channels[f"{prefix}force_z_n"] = load
+            found.channels[prefix + LOAD_ENDINGS[force.unit is None]] = load
         found.channels |= {f"{prefix}cop_x_cm": cop_cm[:, 0], f"{prefix}cop_y_cm": cop_cm[:, 1]}
     return found
 
@@ -68,6 +76,47 @@ def plate_names(channels: Iterable[str]) -> list[str]:
 
 def _scaled(one: Assigned, rows: Rows) -> FloatArray:
     return one.values()[rows] * (one.sign * (one.unit.factor if one.unit else 1.0))
+
+
+def _with_z_up(plate: _Plate, rows: Rows, found: Plates) -> _Plate:
+    """Rename a plate's columns, if they show that x or y points up."""
+    up = _up_axis(plate, rows)
+    if up == "z":
+        return plate
+    turned = {}
+    for kind in ("force", "moment", "cop"):
+        for ours, theirs in _AXES_WITH_UP[up].items():
+            column = plate.get(f"{kind}_{theirs[-1]}")
+            if column:
+                sign = -column.sign if theirs.startswith("-") else column.sign
+                turned[f"{kind}_{ours}"] = replace(column, sign=sign)
+    x, y = (_AXES_WITH_UP[up][axis] for axis in "xy")
+    warning = f"The plate's {up} points up, so its {x} and {y} are read as the level x and y."
+    if warning not in found.warnings:
+        found.warnings.append(warning)
+    return turned
+
+
+def _up_axis(plate: _Plate, rows: Rows) -> str:
+    """Find the axis that bears the weight or, without forces, that nothing moves along."""
+    forces, spreads = {}, {}
+    for key, column in plate.items():
+        kind, _, axis = key.partition("_")
+        values = _scaled(column, rows)
+        values = values[np.isfinite(values)]
+        if len(values) and kind == "force":
+            forces[axis] = float(np.percentile(np.abs(values), 90))
+        elif kind == "cop":
+            moving = values[values != 0]  # an empty plate gives zeros
+            spreads[axis] = float(np.ptp(np.percentile(moving, [10, 90]))) if len(moving) else 0.0
+    if "z" in forces and len(forces) > 1:
+        up = max(forces, key=forces.__getitem__)
+        is_clear = forces[up] > max(_UP_RATIO * forces["z"], 5 * LEAST_LOAD_N)
+        return up if is_clear else "z"
+    if len(spreads) == 3:
+        up = min(spreads, key=spreads.__getitem__)
+        return up if _UP_RATIO * spreads[up] < spreads["z"] else "z"
+    return "z"
 
 
 def _upward(force: Assigned, rows: Rows) -> FloatArray:

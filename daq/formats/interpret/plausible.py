@@ -15,6 +15,8 @@ def gravity(time_s: FloatArray, axes: list[FloatArray]) -> float | None:
     """The usual length of the mean acceleration, in the unit of `axes`."""
     sizes = np.linalg.norm(_window_means(time_s, axes), axis=1)
     sizes = sizes[np.isfinite(sizes)]
+    if sizes.any():
+        sizes = sizes[sizes > 0]  # an idle logger writes zeros
     return float(np.median(sizes)) if len(sizes) else None
 
 

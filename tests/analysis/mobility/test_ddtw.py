@@ -92,7 +92,7 @@ def test_bad_cycles_are_left_out_and_counted():
     emg[(time_s > strikes_s[7] - 0.01) & (time_s < strikes_s[8] + 0.01)] = 0
     found = cut_cycles(time_s, emg, [*np.delete(strikes_s, 5), 99])
     assert len(found.curves) == len(strikes_s) - 5
-    assert len(found.warnings) == 4
+    assert len(found.warnings) == 3 and "2 of 10 cycles with missing" in found.warnings[1]
     with pytest.raises(DataError, match="raw EMG needs 200 Hz"):
         cut_cycles(time_s[::10], emg[::10], strikes_s)
 

@@ -50,7 +50,7 @@ def test_strides_in_a_gap_are_left_out():
 @pytest.mark.parametrize(("swing_deg", "stride_s"), [(45, 1.0), (12, 2.5)])
 def test_thigh(swing_deg, stride_s):
     gait = measure_gait(wear(thigh(swing_deg, stride_s), 1), "thigh", leg_length_m=0.9)
-    length_m = 3.6 * np.sin(np.radians(swing_deg / 2))
+    length_m = 3.6 * np.sin(np.radians(swing_deg / 2)) / 0.96
     assert gait.stride_length_m == pytest.approx(length_m, rel=0.03)
     assert gait.speed_m_s == pytest.approx(length_m / stride_s, rel=0.03)
 

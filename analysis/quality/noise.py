@@ -1,0 +1,129 @@
+"""Taking a sensor's noise out of a slow movement, such as sway.
+
+Noise lengthens a path, the more so the higher the rate, and no fixed filter suits every sensor. So
+the noise is measured in the signal's own spectrum: a movement's power falls with frequency, and
+that of noise does not. Each frequency is then scaled to the power that it would have without noise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import dct, idct
+from scipy.special import gammainccinv
+
+from daq.recording import FloatArray
+
+FADE_HZ = (12.0, 15.0)
+"""A standing body moves nothing faster. Above this are hum and the ringing of the plate."""
+
+_FIT_FROM_HZ = 2.0
+_BAND_RATIO = 1.25
+_FEWEST_IN_A_BAND = 6
+_UNLIKELY = 1e-3
+_AS_LIKELY = 1.0
+"""Twice the logarithm of a likelihood ratio: one standard error."""
+_USUAL_SLOPE = 4.0
+_SLOPES = np.arange(2.5, 8.1, 0.5)
+"""Of sway's power against frequency, both as logarithms."""
+_NOISE_SHARES = np.concatenate([[0.0], 1 / (1 + np.logspace(2, -4, 37)), [1.0]])
+"""Of the power at the highest frequency that is fitted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    stretches: list[FloatArray]
+    speed_power: float
+    """The mean square speed of the movement."""
+    speed_power_error: float
+    """By how much the noise leaves that in doubt."""
+
+
+def without_noise(stretches: Sequence[FloatArray], rate_hz: float) -> Cleaned:
+    """Clean one axis of a movement, given as unbroken stretches of even samples."""
+    spectra = [dct(stretch, norm="ortho") for stretch in stretches]
+    frequencies = [np.arange(len(part)) * rate_hz / (2 * len(part)) for part in spectra]
+    hz, power = np.concatenate(frequencies), np.concatenate(spectra) ** 2
+    count = len(hz)
+    order = np.flatnonzero((hz > 0) & (hz < FADE_HZ[1]))
+    order = order[np.argsort(hz[order])]
+    hz, power = hz[order], power[order]
+    starts = _band_starts(hz)
+    if len(starts) < 2 or not power.any():
+        return Cleaned(list(stretches), 0.0, 0.0)
+    sizes = np.diff(starts, append=len(hz))
+    middles_hz, levels = (np.add.reduceat(values, starts) / sizes for values in (hz, power))
+
+    noise, expected = _fit(middles_hz, levels, sizes, rate_hz)
+    stands_out = levels > noise * _by_chance(sizes, _UNLIKELY)
+    # A band with no such neighbour below it needs stronger evidence.
+    stands_out[1:] &= stands_out[:-1] | (levels > noise * _by_chance(sizes, _UNLIKELY**2))[1:]
+    movement = np.where(stands_out, levels - noise, 0.0)
+    # Where the movement is lost in the noise, its power is taken to go on falling.
+    for band in np.flatnonzero(~stands_out[1:]) + 1:
+        fallen = movement[band - 1] * (middles_hz[band - 1] / middles_hz[band]) ** _USUAL_SLOPE
+        movement[band] = min(fallen, max(expected[band], levels[band] - noise))
+    gains = np.sqrt(movement / np.maximum(np.where(stands_out, levels, movement + noise), 1e-300))
+
+    cleaned = []
+    for spectrum, at_hz in zip(spectra, frequencies, strict=True):
+        bands = np.maximum(np.searchsorted(hz[starts], at_hz, "right") - 1, 0)
+        gain = gains[bands] * np.interp(at_hz, FADE_HZ, (1.0, 0.0))
+        gain[0] = 1.0
+        cleaned.append(idct(spectrum * gain, norm="ortho"))
+    weights = (2 * np.pi * middles_hz) ** 2 * sizes / count
+    errors = np.where(stands_out, np.sqrt((2 * noise**2 + 4 * noise * movement) / sizes), movement)
+    # The first band that is lost may hide as much as chance gives.
+    lost = np.flatnonzero(stands_out).max(initial=-1) + 1
+    if lost < len(errors):
+        errors[lost] = max(errors[lost], noise * np.sqrt(2 / sizes[lost]))
+    return Cleaned(cleaned, float(weights @ movement), float(np.linalg.norm(weights * errors)))
+
+
+def _by_chance(sizes: NDArray[np.intp], chance: float) -> FloatArray:
+    """Give how many times its true power a band of noise exceeds, with this chance."""
+    return np.asarray(gammainccinv(sizes / 2, chance) / (sizes / 2))
+
+
+def _band_starts(hz: FloatArray) -> NDArray[np.intp]:
+    """Part rising frequencies into bands that widen with frequency, and hold enough to average."""
+    starts = [0]
+    while starts[-1] < len(hz):
+        wide_enough = int(np.searchsorted(hz, _BAND_RATIO * hz[starts[-1]]))
+        starts.append(max(starts[-1] + _FEWEST_IN_A_BAND, wide_enough))
+    starts.pop()
+    if len(starts) > 1 and hz[-1] < np.sqrt(_BAND_RATIO) * hz[starts[-1]]:
+        starts.pop()
+    return np.array(starts, dtype=np.intp)
+
+
+def _fit(
+    hz: FloatArray, levels: FloatArray, sizes: NDArray[np.intp], rate_hz: float
+) -> tuple[float, FloatArray]:
+    """Fit the bands' power as a falling power law on a level floor. Give the floor and the law."""
+    fitted = hz >= _FIT_FROM_HZ
+    if fitted.sum() < 3:
+        return 0.0, levels
+    # At a low rate, faster movement is folded back into the bands.
+    laws = hz ** -_SLOPES[:, None] + (rate_hz - hz) ** -_SLOPES[:, None]
+    laws /= laws[:, -1:]
+    shares = _NOISE_SHARES[:, None, None]
+    shapes = shares + (1 - shares) * laws
+    for _ in range(3):
+        weights = sizes[fitted] / sizes[fitted].sum()
+        scales = (levels[fitted] / shapes[..., fitted]) @ weights
+        misfits = np.log(np.maximum(scales, 1e-300)) + np.log(shapes[..., fitted]) @ weights
+        # Of the fits that are about as likely as the best, the one with the most noise counts.
+        is_likely = misfits <= misfits.min() + _AS_LIKELY / sizes[fitted].sum()
+        misfits[: np.flatnonzero(is_likely.any(axis=1))[-1]] = np.inf
+        share, slope = np.unravel_index(misfits.argmin(), misfits.shape)
+        scale = float(scales[share, slope])
+        # A tremor is a peak above both, and is left out of the fit.
+        excess = levels / (scale * shapes[share, slope] + 1e-300)
+        excess *= fitted / _by_chance(sizes, _UNLIKELY)
+        if excess.max() < 1 or fitted.sum() < 5:
+            break
+        fitted[excess.argmax()] = False
+    noise = scale * float(_NOISE_SHARES[share])
+    return noise, (scale - noise) * laws[slope]
