@@ -294,7 +294,7 @@ def _standing(recording: Recording) -> _Given:
     if np.degrees(swing_rad) > _STILL_DEG:
         raise DataError(f"the person did not stand still: the trunk swung over {_STILL_DEG:g}°")
     x_cm, y_cm = _LEVER_CM * tilt_rad.T
-    sway = measure_sway(back.time_s[kept], x_cm, y_cm, low_pass_hz=_SWAY_CUTOFF_HZ)
+    sway = measure_sway(back.time_s[kept], x_cm, y_cm, low_pass_hz=_SWAY_CUTOFF_HZ, is_level=True)
     if sway.reason:
         raise DataError(sway.reason)
     names = ("velocity_cm_s", "ellipse_area_cm2", "envelope_area_cm2", "length_per_area_1_cm")

@@ -164,6 +164,7 @@ def measure_sway(
     method: Literal["improved", "published"] = "improved",
     low_pass_hz: float | None = None,
     load: FloatArray | None = None,
+    is_level: bool = False,
 ) -> Sway:
     """Measure how fast and how widely the centre of pressure moves in quiet standing.
 
@@ -180,6 +181,7 @@ def measure_sway(
         low_pass_hz: Also smooth the trace, at 0.01 Hz to 0.45 of the sampling rate.
         load: The vertical force, in any unit. With it, only time under a full and steady load
             counts, and a plate that is seen not to be zeroed is corrected.
+        is_level: Both axes are known to be level. Otherwise, one that hardly moves may point up.
 
     Departures from the paper, under either method:
 
@@ -202,7 +204,7 @@ def measure_sway(
     if low_pass_hz is not None:
         _check_cutoff(low_pass_hz, sample_rate_hz(trace.time_s))
     if method == "improved":
-        trace, why_unclean = _cleaned(trace)
+        trace, why_unclean = _cleaned(trace, low_pass_hz or math.inf)
         reason = reason or why_unclean
     if low_pass_hz is not None:
         trace = _smoothed(trace, low_pass_hz)
@@ -212,7 +214,7 @@ def measure_sway(
         raise DataError("has fewer than 4 samples of the centre of pressure to measure")
     if trace.gap_s:
         warnings.append(f"Gaps take up {trace.gap_s:.2f} s, which is left out of every measure.")
-    reason = reason or _why_no_sway(trace)
+    reason = reason or _why_no_sway(trace, is_level)
     if reason:
         return _not_valid(trace, trace.duration_s, warnings, reason)
 
@@ -264,14 +266,14 @@ def _why_no_stand(trace: Trace, flags: list[Flag], recorded_s: float) -> str | N
     return reason
 
 
-def _why_no_sway(trace: Trace) -> str | None:
+def _why_no_sway(trace: Trace, is_level: bool) -> str | None:
     spans_cm = np.ptp(trace.points_cm, axis=0)
     if not _NARROWEST_CM <= spans_cm.max() <= _WIDEST_CM:
         return (
             f"not a valid test: the trace spans {spans_cm.max():.3g} cm. "
             "Check the unit, and that somebody stood still on the plate"
         )
-    if spans_cm.min() < _FLAT_SHARE * spans_cm.max():
+    if spans_cm.min() < _FLAT_SHARE * spans_cm.max() and not is_level:
         axis = "xy"[int(spans_cm.argmin())]
         return f"not a valid test: {axis} hardly moves. Is it dead, or does {axis} point up?"
     velocity_cm_s = trace.length_cm / trace.duration_s
@@ -329,7 +331,7 @@ def _trace(time_s: FloatArray, points_cm: FloatArray) -> Trace:
     return Trace(time_s[known], points_cm[known], steps_s <= longest_s * (1 + 1e-9))
 
 
-def _cleaned(trace: Trace) -> tuple[Trace, str | None]:
+def _cleaned(trace: Trace, wanted_hz: float) -> tuple[Trace, str | None]:
     """Take the noise out of a trace, or say why its sway cannot be told."""
     repeat = usual_repeat(~np.diff(trace.points_cm, axis=0).any(axis=1))
     rate_hz = trace.drawn.sum() / trace.duration_s
@@ -343,16 +345,18 @@ def _cleaned(trace: Trace) -> tuple[Trace, str | None]:
         grids_s.append(
             np.linspace(first_s, last_s, max(2, round((last_s - first_s) * rate_hz) + 1))
         )
-    stretches = [_at(trace, grid_s) for grid_s in grids_s]
-    points_cm = trace.points_cm.copy()
+    # Along the trace's own axes, so that it makes no difference how the sensor was turned.
+    axes = np.linalg.eigh(np.cov(trace.points_cm.T))[1]
+    stretches = [_at(trace, grid_s) @ axes for grid_s in grids_s]
+    points_cm = trace.points_cm @ axes
     power = doubt = 0.0
     for axis in range(2):
-        cleaned = without_noise([stretch[:, axis] for stretch in stretches], rate_hz)
+        cleaned = without_noise([stretch[:, axis] for stretch in stretches], rate_hz, wanted_hz)
         for part, grid_s, values in zip(parts, grids_s, cleaned.stretches, strict=True):
             points_cm[part, axis] = np.interp(trace.time_s[part], grid_s, values)
         power += cleaned.speed_power
         doubt = math.hypot(doubt, cleaned.speed_power_error)
-    clean = Trace(trace.time_s, points_cm, trace.drawn)
+    clean = Trace(trace.time_s, points_cm @ axes.T, trace.drawn)
     if clean.length_cm >= (1 - _HARMLESS_SHARE) * trace.length_cm:
         return trace, None
     if doubt > 2 * _MOST_DOUBT_SHARE * power:  # the power goes with the velocity's square

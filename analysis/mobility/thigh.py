@@ -36,7 +36,7 @@ _HALT = 1.75
 """In usual stride times."""
 _TURN_DEG = 25.0
 _SLOWING = 0.85
-"""A share of the swing before."""
+"""A walk's last swing that differs more from the one before is one of stopping."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,9 @@ def _steady(cycles: list[Span], angle_deg: FloatArray, heading_deg: FloatArray) 
         and abs(heading_deg[last] - heading_deg[first]) < _TURN_DEG
         and (
             last in starts
-            or _swing_deg(angle_deg, (first, last)) > _SLOWING * _swing_deg(angle_deg, before)
+            or _SLOWING
+            < _swing_deg(angle_deg, (first, last)) / _swing_deg(angle_deg, before)
+            < 1 / _SLOWING
         )
     ]
 

@@ -24,7 +24,7 @@ LEAST_OFFSET_DEG_S = 3.5
 
 _RADIAN = math.degrees(1)
 _BLOCK_S = 0.05
-_WINDOW_BLOCKS = 80
+_WINDOW_S = 4.0
 _MOST_WINDOWS = 12
 _STILL_BLOCKS = 16
 _STILL_M_S2 = 0.12
@@ -47,6 +47,8 @@ _GAINS = np.array(
     ]
 )
 _AS_STATED, _NO_TURNING, _REVERSED = 0, 1, 2
+_SIMPLE = [_AS_STATED, *range(_REVERSED, 7)]
+"""The readings that treat all three axes alike."""
 
 Finding = Literal["agrees", "cannot_tell", "wrong_unit", "left_handed", "reversed_axis", "no_match"]
 
@@ -275,7 +277,7 @@ def judge_gyroscope(time_s: FloatArray, acc_m_s2: FloatArray, gyr_deg_s: FloatAr
     offset = np.zeros(3) if at_rest is None else at_rest
     finding: Finding = "cannot_tell"
     gain = as_stated
-    windows = _liveliest_windows(blocks, round(_WINDOW_BLOCKS * _BLOCK_S / block_s))
+    windows = _liveliest_windows(blocks, block_s)
     if len(windows):
         acc, block_rad = windows[..., :3], math.radians(block_s)
         if at_rest is None:
@@ -284,6 +286,26 @@ def judge_gyroscope(time_s: FloatArray, acc_m_s2: FloatArray, gyr_deg_s: FloatAr
     if np.linalg.norm(offset * gain) < LEAST_OFFSET_DEG_S:
         offset = np.zeros(3)
     return Gyroscope(finding, gain, offset)
+
+
+def handedness_misfits_m_s2(
+    time_s: FloatArray, acc_m_s2: FloatArray, gyr_deg_s: FloatArray
+) -> tuple[float, float]:
+    """Measure how far gravity wanders with the rate as it is, and with the rate reversed.
+
+    Both are zero if the sensor hardly moved. The rate must have no offset. Misfits of sensors of
+    one make can be added up, to judge their handedness together.
+    """
+    if len(time_s) < 2 or time_s[-1] - time_s[0] < _STILL_BLOCKS * _BLOCK_S:
+        return 0.0, 0.0
+    block_s = max(_BLOCK_S, 1 / _rate_hz(time_s))
+    blocks = _block_means(time_s, np.hstack([acc_m_s2, gyr_deg_s]), block_s)
+    windows = _liveliest_windows(blocks, block_s)
+    if len(windows) == 0:
+        return 0.0, 0.0
+    turns_rad = np.radians(windows[..., 3:]) * block_s
+    stated, mirrored = _misfits_m_s2(windows[..., :3], turns_rad, _GAINS[[_AS_STATED, _REVERSED]])
+    return float(stated), float(mirrored)
 
 
 def _rate_hz(time_s: FloatArray) -> float:
@@ -332,13 +354,15 @@ def _fitted_offset_deg_s(
 ) -> FloatArray:
     """Find the offset that stops gravity's wandering, by Gauss-Newton steps. Zero if none does."""
     offset = np.zeros(3)
+    # An offset can stand in for a wrong unit or sign, so those are tried first.
+    plain = _misfits_m_s2(acc_m_s2, gyr_deg_s * block_rad, _GAINS[_SIMPLE])
+    if plain[0] < _LEAST_WRONG_M_S2 or _CLEAR_RATIO * plain[1:].min() < plain[0]:
+        return offset
     nudges = np.vstack([np.zeros(3), np.eye(3)])[:, None, None, :]
     misfits = []
     for _ in range(5):
         errors = _errors_m_s2(acc_m_s2, (gyr_deg_s - offset - nudges) * block_rad)
         misfits.append(float(np.linalg.norm(errors[0], axis=-1).mean()))
-        if misfits[0] < _LEAST_WRONG_M_S2:
-            return offset
         slopes = (errors[1:] - errors[0]).reshape(3, -1).T
         # An offset about an axis that stays vertical does not show, and is left at zero.
         offset = offset - np.linalg.lstsq(slopes, errors[0].ravel(), rcond=0.15)[0]
@@ -347,9 +371,9 @@ def _fitted_offset_deg_s(
     return offset
 
 
-def _liveliest_windows(blocks: FloatArray, length: int) -> FloatArray:
+def _liveliest_windows(blocks: FloatArray, block_s: float) -> FloatArray:
     """Choose the whole windows in which the acceleration varies most, if it varies enough."""
-    length = min(length, len(blocks))
+    length = min(round(_WINDOW_S / block_s), len(blocks))
     if length < 2 * _STILL_BLOCKS:
         return np.empty((0, length, 6))
     count = math.ceil(2 * (len(blocks) - length) / length) + 1

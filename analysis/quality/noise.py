@@ -40,8 +40,13 @@ class Cleaned:
     """By how much the noise leaves that in doubt."""
 
 
-def without_noise(stretches: Sequence[FloatArray], rate_hz: float) -> Cleaned:
-    """Clean one axis of a movement, given as unbroken stretches of even samples."""
+def without_noise(
+    stretches: Sequence[FloatArray], rate_hz: float, wanted_hz: float = np.inf
+) -> Cleaned:
+    """Clean one axis of a movement, given as unbroken stretches of even samples.
+
+    If it will be smoothed at `wanted_hz`, what is faster leaves no doubt about its speed.
+    """
     spectra = [dct(stretch, norm="ortho") for stretch in stretches]
     frequencies = [np.arange(len(part)) * rate_hz / (2 * len(part)) for part in spectra]
     hz, power = np.concatenate(frequencies), np.concatenate(spectra) ** 2
@@ -73,6 +78,7 @@ def without_noise(stretches: Sequence[FloatArray], rate_hz: float) -> Cleaned:
         gain[0] = 1.0
         cleaned.append(idct(spectrum * gain, norm="ortho"))
     weights = (2 * np.pi * middles_hz) ** 2 * sizes / count
+    weights /= (1 + (middles_hz / wanted_hz) ** 4) ** 2
     errors = np.where(stands_out, np.sqrt((2 * noise**2 + 4 * noise * movement) / sizes), movement)
     # The first band that is lost may hide as much as chance gives.
     lost = np.flatnonzero(stands_out).max(initial=-1) + 1

@@ -89,7 +89,7 @@ def test_the_thigh_leaves_out_the_start_of_a_walk(person):
     signals, truth = mock(person, "walk")
     gait = measure_gait(wear(signals["thigh"], 1), "thigh", leg_length_m=truth.leg_length_m)
     usual_m = np.median([one.length_m for one in truth.strides])
-    assert len(gait.strides) >= len(truth.strides) - 2
+    assert len(gait.strides) >= len(truth.strides) - 3  # starting, stopping, closing the feet
     assert [one.length_m / usual_m for one in gait.strides] == pytest.approx(
         [1] * len(gait.strides), abs=0.15
     )
