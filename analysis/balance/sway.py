@@ -13,7 +13,7 @@ from shapely.errors import GEOSException
 from shapely.geometry.base import BaseGeometry
 
 from analysis.quality.flags import Flag
-from analysis.quality.noise import without_noise
+from analysis.quality.noise import without_noise, without_stairs
 from analysis.quality.plates import check_stand
 from analysis.quality.samples import usual_repeat
 from analysis.signals import low_pass, runs, sample_rate_hz
@@ -347,8 +347,12 @@ def _cleaned(trace: Trace, wanted_hz: float) -> tuple[Trace, str | None]:
         )
     # Along the trace's own axes, so that it makes no difference how the sensor was turned.
     axes = np.linalg.eigh(np.cov(trace.points_cm.T))[1]
-    stretches = [_at(trace, grid_s) @ axes for grid_s in grids_s]
-    points_cm = trace.points_cm @ axes
+    points_cm = trace.points_cm.copy()
+    for part in parts:
+        for values in points_cm[part].T:
+            values[:] = without_stairs(trace.time_s[part], values)
+    points_cm = points_cm @ axes
+    stretches = [_at(Trace(trace.time_s, points_cm, trace.drawn), grid_s) for grid_s in grids_s]
     power = doubt = 0.0
     for axis in range(2):
         cleaned = without_noise([stretch[:, axis] for stretch in stretches], rate_hz, wanted_hz)

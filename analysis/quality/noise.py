@@ -87,6 +87,23 @@ def without_noise(
     return Cleaned(cleaned, float(weights @ movement), float(np.linalg.norm(weights * errors)))
 
 
+def without_stairs(time_s: FloatArray, values: FloatArray) -> FloatArray:
+    """Redraw a signal that is rounded so coarsely that it mostly stands still.
+
+    Such rounding is no even noise. But at each step the true value was halfway between the two.
+    """
+    steps = np.flatnonzero(np.diff(values))
+    if not 2 <= len(steps) < len(values) / 2:
+        return values
+    knots_s = (time_s[steps] + time_s[steps + 1]) / 2
+    knots = (values[steps] + values[steps + 1]) / 2
+    rises = values[steps + 1] > values[steps]
+    turns = np.flatnonzero(rises[1:] != rises[:-1])
+    knots_s = np.insert(knots_s, turns + 1, (knots_s[turns] + knots_s[turns + 1]) / 2)
+    knots = np.insert(knots, turns + 1, values[steps[turns] + 1])
+    return np.asarray(np.interp(time_s, knots_s, knots), dtype=np.float64)
+
+
 def _by_chance(sizes: NDArray[np.intp], chance: float) -> FloatArray:
     """Give how many times its true power a band of noise exceeds, with this chance."""
     return np.asarray(gammainccinv(sizes / 2, chance) / (sizes / 2))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from analysis.quality.flags import Flag, within
-from analysis.quality.samples import Mask, clipped, held, missing_codes
+from analysis.quality.samples import Mask, clipped_either_way, held, missing_codes
 from analysis.signals import median, runs, sample_rate_hz
 from daq.recording import FloatArray
 
@@ -153,7 +153,7 @@ def _at_limit(points_cm: FloatArray, load: FloatArray | None) -> Mask:
     if load is not None:
         signals += [signal * load[known] for signal in signals]
     for signal in signals:
-        mask[known] |= clipped(signal - median(signal))
+        mask[known] |= clipped_either_way(signal)
     # Both axes at once stand still only in filler.
     mask[1:] &= np.diff(points_cm, axis=0).any(axis=1)
     return mask

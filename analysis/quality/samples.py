@@ -27,6 +27,8 @@ _BY_CHANCE = 1e-9
 """A hold that is less likely than this, given how often its neighbours repeat, is filler."""
 _JUMP_RATIO = 5.0
 """A jump is this many times the largest of the steps beside it."""
+_COARSE_STEPS, _LONGEST_COARSE_S = 3.5, 1.0
+"""A signal that moves by so few of its smallest steps may stand still for so long."""
 _ROUGH_SHARE = 0.2
 """White noise has a roughness of 1, and a smooth movement of about 0."""
 _FLAT_SHARE = 5e-4
@@ -83,6 +85,7 @@ def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask
     if not holds:
         return mask
     noisy = any(is_noisy(column) for column in rows.T)
+    step = sum(resolution(column) for column in rows.T)
     for start, stop in holds:
         before = steps[max(0, start - 1 - _NEIGHBOURS * usual) : max(0, start - 1)]
         after = steps[stop + 1 : stop + 1 + _NEIGHBOURS * usual]
@@ -94,6 +97,9 @@ def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask
             continue
         jumps_in = len(before) > 0 and steps[start - 1] > _JUMP_RATIO * before[-3 * usual :].max()
         jumps_out = len(after) > 0 and steps[stop] > _JUMP_RATIO * after[: 3 * usual].max()
+        is_coarse = min(float(np.median(side[side > 0])) for side in sides) < _COARSE_STEPS * step
+        if is_coarse and not jumps_out and stop - start < _LONGEST_COARSE_S * rate_hz:
+            continue
         is_zero = not rows[start].any()
         # Without noise, only a break in the movement tells filler from rest.
         cannot_rest = noisy or stop - start > restless_s * rate_hz
@@ -150,6 +156,11 @@ def clipped(values: FloatArray, full_scale: float | None = None, least: float = 
         if side.max() > least:
             mask |= _flat_top(side)
     return mask
+
+
+def clipped_either_way(values: FloatArray) -> Mask:
+    """Mark flat tops and flat bottoms in a signal whose zero may lie anywhere."""
+    return clipped(values - (values.max() + values.min()) / 2)
 
 
 def _flat_top(values: FloatArray) -> Mask:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from analysis.balance.latency.muscles import emg_trace, muscle_labels
 from analysis.balance.latency.plates import STRENGTH_S, supports
 from analysis.balance.latency.summary import leg_name
+from analysis.balance.latency.trial import move_of
 from analysis.balance.results import TrialResult
 from analysis.balance.settings import Settings
 from analysis.report.style import BLUE, FAINT, GREEN, INK, VERMILION, mark_simulated, style_axes
@@ -101,7 +102,7 @@ def _draw_legs(
     settings: Settings,
     span_s: tuple[float, float],
 ) -> None:
-    for leg, support in supports(recording, trial.onset_s or 0.0, settings).items():
+    for leg, support in supports(recording, move_of(recording, trial, settings), settings).items():
         colour, line = _LEG_STYLES[leg]
         shown = (support.time_s >= span_s[0]) & (support.time_s <= span_s[1])
         time_ms, shift_cm = 1000 * support.time_s[shown], support.shift_cm[shown]
@@ -117,7 +118,7 @@ def _draw_legs(
             if found.strength_cm_s is not None:
                 pressure.plot(marks_ms[1], stop_cm, "o", color=colour, markersize=3.5)
     pressure.legend(frameon=False, fontsize=8, loc="best")
-    _title(pressure, "Centre of pressure, forward of its resting place (cm)")
+    _title(pressure, "Centre of pressure, the way that the body was thrown (cm)")
     load.set_ylim(0, max(100, 1.15 * load.get_ylim()[1]))
     _title(load, "Load (N)")
 

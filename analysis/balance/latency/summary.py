@@ -59,7 +59,7 @@ def like_moves(trials: Iterable[TrialResult]) -> list[LikeMoves]:
     counted = [
         trial
         for trial in trials
-        if trial.latencies and trial.onset_s is not None and trial.is_fore_aft
+        if trial.latencies and trial.onset_s is not None
         if not (trial.info.practice or trial.info.spoiled or trial.info.catch)
     ]
     groups: list[list[TrialResult]] = []

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 from analysis.balance.latency.muscles import MuscleOnset, muscle_labels, muscle_onset
 from analysis.balance.latency.plates import (
     ForceResponse,
+    Move,
     force_responses,
+    has_plates,
     supports,
     weight_left_percent,
 )
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from analysis.balance.results import TrialResult
 
 _NO_ONSET = "the platform's onset is not known"
-_OFF_AXIS = "the platform did not move forward or backward"
 
 
 @dataclass(frozen=True)
@@ -47,25 +48,27 @@ class Latencies:
 
 def measure_latencies(recording: Recording, trial: "TrialResult", settings: Settings) -> Latencies:
     """Time the muscles' and the plates' responses. That needs the move's onset, and no verdict."""
-    labels, onset_s, moved = muscle_labels(recording), trial.onset_s, trial.perturbation
-    under = supports(recording, onset_s or 0.0, settings)
-    is_oblique = not trial.is_fore_aft
-    if onset_s is None or moved is None or is_oblique:
+    labels, moved = muscle_labels(recording), trial.perturbation
+    if trial.onset_s is None or moved is None:
         note = trial.reason if trial.info.catch else _NO_ONSET
-        if is_oblique:
-            note = _OFF_AXIS
         return Latencies(
             dict.fromkeys(labels, MuscleOnset(note=note)),
-            dict.fromkeys(under, ForceResponse(note=note)),
+            dict.fromkeys(supports(recording, None, settings), ForceResponse(note=note)),
         )
     muscles = {
         name: muscle_onset(recording, label, moved, settings) for name, label in labels.items()
     }
-    if not under:
+    move = move_of(recording, trial, settings) if has_plates(recording) else None
+    under = supports(recording, move, settings)
+    if move is None or not under:
         return Latencies(muscles)
+    return Latencies(muscles, force_responses(under, move, settings), weight_left_percent(under))
+
+
+def move_of(recording: Recording, trial: "TrialResult", settings: Settings) -> Move | None:
+    """Gather what the force responses need to know of a trial's move, if it was measured."""
     platform = platform_signal(recording, settings)
-    if platform is None:
-        return Latencies(muscles)
+    if platform is None or trial.perturbation is None:
+        return None
     step_s = (trial.step_onset_ms or 0.0) / 1000 if trial.stepped else math.inf
-    legs = force_responses(under, platform.accel, moved, step_s, settings)
-    return Latencies(muscles, legs, weight_left_percent(under))
+    return Move(trial.perturbation, platform.accel, step_s)

@@ -59,7 +59,8 @@ def test_the_authors_values(shared_data):
     assert len(rows) == 12
     for row in rows:
         stream = read_recording(shared_data / "sway" / row["file"]).stream_of("cop_x_cm")
-        sway = measure_sway(stream.time_s, stream.channels["cop_x_cm"], stream.channels["cop_y_cm"])
+        x, y, load = (stream.channels[name] for name in ("cop_x_cm", "cop_y_cm", "force_z_n"))
+        sway = measure_sway(stream.time_s, x, y, load=load)
         assert sway.velocity_cm_s == pytest.approx(float(row["cop_velocity_cm_s"]), rel=2e-4)
         assert sway.ellipse_area_cm2 == pytest.approx(float(row["cop_area_cm2"]), rel=1e-6)
         assert not sway.warnings
@@ -92,11 +93,87 @@ def test_a_gap_counts_toward_neither_path_nor_time(options):
         assert any("Gaps" in warning for warning in sway.warnings)
 
 
-def test_the_filter_removes_noise_only_when_asked():
-    time_s, x, y = circling(np.arange(801) / 100)
-    x = x + 0.02 * np.sin(2 * np.pi * 40 * time_s)
-    assert measure_sway(time_s, x, y).velocity_cm_s > 1.5 * math.pi / 2
-    assert measure_sway(time_s, x, y, low_pass_hz=5).velocity_cm_s == pytest.approx(1.57, abs=0.02)
+def swaying(rate_hz=100, seconds=30):
+    time_s = np.arange(seconds * rate_hz) / rate_hz
+    turns = 2 * np.pi * time_s
+    x = 3 + 0.6 * np.sin(0.2 * turns) + 0.2 * np.sin(0.55 * turns + 1) + 0.03 * np.sin(1.3 * turns)
+    return time_s, x, 2 + 0.3 * np.cos(0.17 * turns) + 0.1 * np.sin(0.7 * turns)
+
+
+SPEED_CM_S = 100 * np.hypot(*np.diff(swaying()[1:])).mean()
+
+
+def noisy(values, sd, seed=0):
+    return np.random.default_rng(seed).normal(values, sd)
+
+
+@pytest.mark.parametrize(("rate_hz", "sd_cm"), [(20, 0.03), (100, 0.03), (2000, 0.1)])
+def test_noise_and_hum_are_no_path(rate_hz, sd_cm):
+    time_s, x, y = swaying(rate_hz, 30 if rate_hz < 1000 else 8)
+    true_cm_s = rate_hz * np.hypot(np.diff(x), np.diff(y)).mean()
+    hum = 0.02 * np.sin(2 * np.pi * 60 * time_s)
+    sway = measure_sway(time_s, noisy(x + hum, sd_cm), noisy(y, sd_cm, 1))
+    assert sway.velocity_cm_s == pytest.approx(true_cm_s, rel=0.04)
+
+
+def test_a_tremor_is_no_noise_unless_a_filter_is_asked_for():
+    time_s, x, y = swaying(seconds=10)
+    shaky = x + 0.05 * np.sin(2 * np.pi * 6 * time_s)
+    true_cm_s = 100 * np.hypot(np.diff(shaky), np.diff(y)).mean()
+    given = time_s, noisy(shaky, 0.01), noisy(y, 0.01, 1)
+    assert measure_sway(*given).velocity_cm_s == pytest.approx(true_cm_s, rel=0.04)
+    assert measure_sway(*given, low_pass_hz=2).velocity_cm_s < 0.6 * true_cm_s
+
+
+@pytest.mark.parametrize("fill", [-9999, 999.9, -99990, 1e20, "hold", "hold x"])
+def test_filler_is_a_gap(fill):
+    time_s, x, y = swaying()
+    if fill != "hold x":
+        y[1000:1400] = y[999] if fill == "hold" else fill
+    x[1000:1400] = x[999] if isinstance(fill, str) else fill
+    sway = measure_sway(time_s, x, y)
+    assert sway.gap_s == pytest.approx(4, abs=0.03)
+    assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
+
+
+@pytest.mark.parametrize(("rate_hz", "step_cm"), [(100, 0.1), (1000, 0.01)])
+def test_coarse_steps_are_neither_filler_nor_path(rate_hz, step_cm):
+    time_s, *axes = swaying(rate_hz, 20)
+    sway = measure_sway(time_s, *(step_cm * np.round(axis / step_cm) for axis in axes))
+    assert (sway.gap_s, sway.velocity_cm_s) == (0, pytest.approx(SPEED_CM_S, rel=0.08))
+
+
+@pytest.mark.parametrize("zero_n", [0, 90, -60])
+def test_only_the_full_load_counts_and_its_zero_is_corrected(zero_n):
+    time_s, x, y = swaying()
+    share = np.interp(time_s, [2, 3, 27, 28], [0, 1, 1, 0])
+    person_n = 700 * share
+    load_n = noisy(person_n + zero_n, 0.3)
+    x, y = ((axis + 12 * (1 - share)) * person_n / load_n for axis in (x, y))
+    x[load_n < 20] = np.nan
+    sway = measure_sway(time_s, x, y, load=-load_n)
+    assert sway.duration_s == pytest.approx(22.2, abs=0.2)
+    assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
+
+
+def what_is_no_stand():
+    time_s, x, y = swaying(seconds=10)
+    strides = np.sin(2 * np.pi * time_s)
+    yield "not full and steady", (time_s, x, y), 700 + 150 * strides
+    yield "stepping", (time_s, x, 10 * strides), None
+    yield "spans", (time_s, x / 100, y / 100), None
+    yield "does y point up", (time_s, x, 0.2 + 1e-4 * y), None
+    yield "needs 20 Hz", swaying(8), None
+    yield "needs 20 Hz", (time_s, x[::10].repeat(10), y[::10].repeat(10)), None
+    yield "clipped", (time_s, noisy(x, 0.01).clip(max=3.4), noisy(y, 0.01, 1)), None
+    yield "noise", (time_s, noisy(x, 2), noisy(y, 2, 1)), None
+
+
+@pytest.mark.parametrize(("cause", "trace", "load"), [*what_is_no_stand()])
+def test_what_cannot_be_trusted_has_a_cause_and_no_number(cause, trace, load):
+    sway = measure_sway(*trace, load=load)
+    assert cause in sway.reason
+    assert (sway.to_json()["velocity_cm_s"], math.isnan(sway.ellipse_area_cm2)) == (None, True)
 
 
 def test_published_takes_the_first_30_s_at_20_hz():
@@ -114,8 +191,8 @@ def test_romberg_and_a_plate_with_nobody_on_it():
     small, large, still = (measure_sway(*circling(time_s, radius)) for radius in (1, 2, 0))
     assert romberg_ratio(small, large) == pytest.approx(4)
     assert romberg_ratio(still, large) is None
-    assert (still.velocity_cm_s, still.length_per_area_1_cm) == (0, None)
-    assert "unit" in measure_sway(*circling(time_s, 100)).warnings[0]
+    assert ("never moves" in still.reason, still.length_per_area_1_cm) == (True, None)
+    assert "unit" in measure_sway(*circling(time_s, 100)).reason
 
 
 @pytest.mark.parametrize(

@@ -140,3 +140,27 @@ def test_a_brief_stand_sets_the_load_of_a_force_with_no_unit(tmp_path):
     columns = n / 100, np.where(n < 15, 700, 2), np.sin(n), np.cos(n)
     (tmp_path / "t.csv").write_text(text("time_s,Fz,cop_x_cm,cop_y_cm", ",", *columns))
     assert "left out in 1985 of 2000" in run(tmp_path / "t.csv").stderr
+
+
+@pytest.mark.parametrize(("up", "first", "second"), ["yzx", "xyz"])
+def test_a_laboratory_whose_z_is_level(tmp_path, up, first, second):
+    places = {f"COP{up} (cm)": 0.2, f"COP{first} (cm)": X, f"COP{second} (cm)": Y}
+    forces = {f"F{up} (N)": 700, f"F{first} (N)": 30 + X, f"F{second} (N)": 30 + Y}
+    forces |= {f"M{up} (Nm)": 0.1, f"M{first} (Nm)": 7 * Y, f"M{second} (Nm)": -7 * X}
+    for columns in (places, forces):
+        (entry,) = entries(tmp_path / "a.csv", {"time_s": TIME_S, **columns})
+        assert entry["velocity_cm_s"] == pytest.approx(math.pi / 2, rel=1e-3)
+        assert f"{up} points up" in entry["warnings"][0]
+
+
+def test_a_walk_over_plates_is_no_stand_but_a_shift_of_weight_is(tmp_path):
+    def plates(*loads_n):
+        columns = {"time_s": TIME_S}
+        for n, load_n in enumerate(loads_n, 1):
+            columns |= {f"Fz{n} (N)": load_n, f"COPx{n} (cm)": X, f"COPy{n} (cm)": Y}
+        return entries(tmp_path / "a.csv", columns)
+
+    walk = plates(*(700 * (abs(TIME_S - at_s) < 0.4) for at_s in (3, 3.6)))
+    assert [(entry["valid"], entry["velocity_cm_s"]) for entry in walk] == [(False, None)] * 2
+    stand = plates(350 + 80 * X, 350 - 80 * X)
+    assert [entry["duration_s"] for entry in stand] == pytest.approx([7.98] * 2)

@@ -75,7 +75,8 @@ def test_only_a_rigs_plates_get_their_sides_from_where_they_lie():
         ({"cop_x_cm": cop(size_cm=0) + 0.8 * platform(T, 2.0)}, "no active response"),
         ({"cop_x_cm": -8 * T.clip(0, 0.1)}, "no active response"),
         ({"cop_x_cm": 6 * T.clip(0, 0.25)}, "no active response"),
-        ({"cop_x_cm": -cop()}, "is the plate's x forward?"),
+        ({"cop_x_cm": cop(size_cm=0)}, "its y was not recorded"),
+        ({"cop_x_cm": cop().clip(max=5.2)}, "clipped"),
         ({"cop_x_cm": np.where(abs(T - 0.12) < 0.03, np.nan, cop())}, "no signal from"),
         ({"cop_x_cm": np.where(T < -0.02, np.nan, cop())}, "too little signal"),
         ({"plate_force_z_n": 700 + 0 * T}, "no centre of pressure"),
@@ -99,3 +100,48 @@ def test_a_step_takes_away_only_what_comes_after_it():
 def test_one_plate_cannot_see_when_a_step_began():
     seen_by_eye = replace(VERDICT, verdict=Verdict(operator=Judgement("step")))
     assert "a step" in measured(seen_by_eye, cop_x_cm=cop()).legs["both"].note
+
+
+def turned_plate(along_cm, angle_deg, mirrored=False):
+    across_cm = 0.2 * np.sin(3 * T) + np.random.default_rng(1).normal(0, 0.02, len(T))
+    points = (along_cm + 1j * across_cm) * np.exp(1j * np.radians(angle_deg))
+    return {"cop_x_cm": points.real + 30, "cop_y_cm": (1 - 2 * mirrored) * points.imag - 20}
+
+
+@pytest.mark.parametrize("direction", ["backward", "forward"])
+def test_a_makers_plate_may_be_turned_any_way(direction):
+    moved = trial(direction=direction)
+    verdict = analyze_trial(moved)
+    responses = [
+        measure_latencies(with_channels(moved, **turned_plate(cop(), *way)), verdict, DEFAULTS)
+        for way in ((0,), (90,), (180,), (270, True), (37,))
+    ]
+    legs = [response.legs["both"] for response in responses]
+    assert legs[0].latency_ms == pytest.approx(130, abs=8)
+    assert {leg.latency_ms for leg in legs} == {legs[0].latency_ms}
+    assert [leg.strength_cm_s for leg in legs] == pytest.approx([legs[0].strength_cm_s] * 5)
+
+
+def test_a_rigs_plate_that_is_mounted_backward_is_named():
+    recording = with_channels(BACKWARD, cop_x_cm=-cop())
+    stream = replace(recording.streams[0], units={"cop_x_cm": "cm"})
+    found = measure_latencies(replace(recording, streams=(stream,)), VERDICT, DEFAULTS)
+    assert "mounting" in found.legs["both"].note
+
+
+@pytest.mark.parametrize("cm_per_m_s2", [-1.0, 0.6])
+def test_the_plates_inertia_is_no_strength(cm_per_m_s2):
+    """The pulse ends within the 150 ms over which strength is measured."""
+    recording = trial(pulse_s=0.2)
+    shift_cm = 20 * np.clip(T - 0.14, 0, 0.3) + cm_per_m_s2 * platform(T, 2.0, pulse_s=0.2)
+    recording = with_channels(recording, cop_x_cm=shift_cm)
+    found = measure_latencies(recording, analyze_trial(recording), DEFAULTS).legs["both"]
+    assert (found.latency_ms, found.strength_cm_s) == pytest.approx((140, 20), rel=0.06)
+
+
+def test_a_sideways_move_needs_one_plate_under_both_feet():
+    sideways = replace(VERDICT, perturbation=VERDICT.perturbation.headed(90))
+    one_plate = measured(sideways, **turned_plate(cop(), -90)).legs["both"]
+    assert one_plate.latency_ms == pytest.approx(130, abs=8)
+    for leg in measured(sideways, **feet()).legs.values():
+        assert (leg.latency_ms, "one plate under both" in leg.note) == (None, True)
