@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.balance.sway import Sway, measure_sway
+from analysis.balance.sway import SAME_STAND, Sway, measure_sway
 from analysis.body.segments import levelling_of
 from analysis.bounds import Bounds
 from analysis.gait_stability import ENOUGH_STRIDES, GaitStability, gait_stability, walk_of
@@ -39,8 +39,6 @@ from daq.short_repr import short_repr
 
 Part = TimedUpAndGo | Steps | Gait | GaitStability | Sway
 
-SAME_STAND = 0.1
-"""Sway area grows with the time stood, so stands are alike only within this share of it."""
 _SWAY_CUTOFF_HZ = 3.0
 _LEAST_SWAY_HZ = 20.0
 _LEVER_CM = 100.0
@@ -65,6 +63,8 @@ class Assessment:
     parts: tuple[Part, ...] = field(default=(), repr=False)
     timed_s: float | None = None
     """The operator's time for a Timed Up and Go test that the sensors could not time."""
+    unmeasured: tuple[str, ...] = ()
+    """Why a part of a valid test has no measures."""
 
     @property
     def title(self) -> str:
@@ -72,7 +72,7 @@ class Assessment:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return _each_once(part.warnings for part in self.parts)
+        return _each_once([*(part.warnings for part in self.parts), self.unmeasured])
 
     @property
     def readings(self) -> dict[Measure, Reading]:
@@ -155,7 +155,8 @@ def assess(recording: Recording) -> Assessment:
         measures.update(values)
         doubts.update(dict.fromkeys(values, _each_once([*of_the_walk, part.warnings])))
     parts = tuple(part for part, _ in given if not isinstance(part, Gait) or part.strides)
-    return Assessment(source, info, measures, None, doubts, parts)
+    unmeasured = tuple(p.reason for p, _ in given if isinstance(p, Gait) and p.reason)
+    return Assessment(source, info, measures, None, doubts, parts, unmeasured=unmeasured)
 
 
 def average_repeats(assessments: Iterable[Assessment]) -> list[Average]:

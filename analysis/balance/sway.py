@@ -68,6 +68,8 @@ def _fill(lines: NDArray[np.object_]) -> BaseGeometry:
 
 
 MAX_SAMPLES = 300_000
+SAME_STAND = 0.1
+"""Sway area grows with the time stood, so stands are alike only within this share of it."""
 _PUBLISHED_HZ, _PUBLISHED_S = 20.0, 30.0
 _MIN_GAP_S, _MIN_GAP_STEPS = 0.1, 2.5
 # Wider than a force plate, or stiller than anyone stands: the unit is probably wrong.
@@ -297,14 +299,25 @@ def romberg_ratio(eyes_open: Sway, eyes_closed: Sway) -> float | None:
     """Divide the envelope area with eyes closed by that with eyes open (Iijima et al. 2008).
 
     Above 1, the person sways more without sight. `eyes_open` and `eyes_closed` come from
-    `measure_sway`. Areas grow with time, so both must be of one length and on one surface,
-    which this function does not check.
+    `measure_sway`. Areas grow with time, so of a stand that is over a tenth longer than the
+    other, only the first part counts. Both must be on one surface.
 
     Returns None if a stand is not valid, or if the trace with eyes open encloses no area.
     """
-    if eyes_open.reason or eyes_closed.reason or not eyes_open.envelope_area_cm2:
+    if eyes_open.reason or eyes_closed.reason:
         return None
-    return eyes_closed.envelope_area_cm2 / eyes_open.envelope_area_cm2
+    shared_s = min(eyes_open.duration_s, eyes_closed.duration_s)
+    open_cm2, closed_cm2 = (_first_area_cm2(stand, shared_s) for stand in (eyes_open, eyes_closed))
+    return closed_cm2 / open_cm2 if open_cm2 >= _NO_AREA_CM2 else None
+
+
+def _first_area_cm2(stand: Sway, duration_s: float) -> float:
+    if stand.duration_s <= (1 + SAME_STAND) * duration_s:
+        return stand.envelope_area_cm2
+    trace = stand.trace
+    stood_s = np.cumsum(np.diff(trace.time_s) * trace.drawn)
+    steps = int(np.searchsorted(stood_s, duration_s + 1e-9))
+    return float(envelope(trace.points_cm[: steps + 1], trace.drawn[:steps]).area)
 
 
 def _timed(

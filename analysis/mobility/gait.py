@@ -15,6 +15,8 @@ from daq.short_repr import short_repr
 _RATE_HZ = 200.0
 _SHORTEST_M, _LONGEST_M = 0.08, 3.0
 _HIGHEST_M = 0.6
+_ON_A_SHANK_M = (-0.04, 0.45)
+"""A fitted height outside this shows that the segment does not roll about the ankle."""
 _LEAST_RATE_HZ = {"shank": 40.0, "thigh": 20.0}
 """Below this, the shank's jolt at heel strike falls between samples and lengthens the stride."""
 _MOST_CLIPPED_SHARE = 0.1
@@ -151,8 +153,12 @@ def measure_gait(
     if strides and height_m is not None and sensor_height_m is None:
         if method == "published":
             warnings.append(f"The sensor is taken to be {USUAL_HEIGHT_M:.2f} m above the ankle.")
-        elif not -0.05 < height_m < 0.45:
-            warnings.append(f"The sensor seems {height_m:.2f} m above the ankle. Is it on a shank?")
+        elif not _ON_A_SHANK_M[0] < height_m < _ON_A_SHANK_M[1]:
+            strides = []
+            why_unsound = (
+                f"No stride length: the sensor seems {height_m:.2f} m above the ankle, so it is "
+                "not on a shank. For a thigh, give --site thigh and --leg-length."
+            )
     return Gait(
         method,
         segment,

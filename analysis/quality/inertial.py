@@ -47,8 +47,8 @@ _GAINS = np.array(
     ]
 )
 _AS_STATED, _NO_TURNING, _REVERSED = 0, 1, 2
-_SIMPLE = [_AS_STATED, *range(_REVERSED, 7)]
-"""The readings that treat all three axes alike."""
+_SIMPLE = [_AS_STATED, _REVERSED, 3, 4]
+"""As stated or in rad/s, either way round."""
 
 Finding = Literal["agrees", "cannot_tell", "wrong_unit", "left_handed", "reversed_axis", "no_match"]
 
@@ -224,7 +224,7 @@ def clipped_rows(rows: FloatArray, full_scale: float | None, least: float) -> Ma
     for column in rows.T:
         mask |= clipped(column, full_scale, least)
     if not mask.any():
-        mask = clipped_after_turning(rows, 1.5 * least)
+        mask = clipped_after_turning(rows, 1.2 * least)
     return mask
 
 

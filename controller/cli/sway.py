@@ -143,18 +143,19 @@ def _unmeasured_plate_warnings(recording: Recording) -> list[str]:
 
 def _add_romberg(entry: dict[str, Any], eyes_open: Sway, eyes_closed: Sway) -> None:
     """Add the pair's Romberg ratio to the entry for eyes closed, or say why there is none."""
-    from analysis.balance.sway import romberg_ratio
+    from analysis.balance.sway import SAME_STAND, romberg_ratio
 
+    shared_s, longer_s = sorted([eyes_open.duration_s, eyes_closed.duration_s])
     ratio = romberg_ratio(eyes_open, eyes_closed)
     entry.update(eyes="closed", romberg_ratio=ratio)
     if eyes_open.reason or eyes_closed.reason:
         entry["warnings"].append("No Romberg ratio: one of the two tests is not valid.")
     elif ratio is None:
         entry["warnings"].append("No Romberg ratio: with eyes open, the envelope has no area.")
-    elif abs(eyes_closed.duration_s / eyes_open.duration_s - 1) > 0.1:
+    elif longer_s > (1 + SAME_STAND) * shared_s:
         entry["warnings"].append(
-            f"The Romberg ratio compares {eyes_closed.duration_s:.0f} s with "
-            f"{eyes_open.duration_s:.0f} s, and areas grow with time."
+            f"The Romberg ratio compares the first {shared_s:.0f} s of each stand, "
+            "as areas grow with time."
         )
 
 

@@ -85,6 +85,8 @@ def steps(
 
     def measure(recording: Recording) -> Outcome:
         name, sensor = pick_sensor(recording, site, ["back"])
+        if "foot" in name:
+            raise DataError(f"{name} misses the other foot's steps. Use the waist, or gait.")
         counted = count_steps(sensor, method=method.literal)
         entry = {"site": name, **counted.to_json()}
         if any(word in name for word in _LEG_WORDS):

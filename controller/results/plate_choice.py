@@ -1,5 +1,6 @@
 """The centre of pressure to measure, in a recording that may have several force plates."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from daq.formats.choosing import chosen
 from daq.formats.interpret.plates import LOAD_ENDINGS, plate_names
 from daq.recording import FloatArray, Recording
 
+_NEAREST_FEET_CM = 6.0
+"""Feet that touch each other still press further apart."""
 _OWN_SHARES = (0.6, 1.4)
 """Of a plate's usual load. Within these, a person with a foot on it has only shifted weight."""
 
@@ -92,9 +95,25 @@ def _together(recording: Recording, plates: list[str]) -> CentreOfPressure:
         np.array([_at(time_s, recording, f"{plate}_{key}") for plate in plates])
         for key in ("force_z_n", "cop_x_cm", "cop_y_cm")
     )
+    _check_one_origin(loads_n, x_cm, y_cm, plates)
     total_n = loads_n.sum(axis=0)
     loads_n = np.where(loads_n < LEAST_LOAD_N, 0.0, loads_n)
     with np.errstate(invalid="ignore"):
         shares = loads_n / loads_n.sum(axis=0)
     x_cm, y_cm = (np.where(shares == 0, 0.0, shares * one).sum(axis=0) for one in (x_cm, y_cm))
     return CentreOfPressure(time_s, x_cm, y_cm, total_n)
+
+
+def _check_one_origin(
+    loads_n: FloatArray, x_cm: FloatArray, y_cm: FloatArray, plates: list[str]
+) -> None:
+    """Refuse plates that each count from their own centre, as a shift of weight would be lost."""
+    for first, second in combinations(range(len(plates)), 2):
+        apart_cm = np.hypot(x_cm[first] - x_cm[second], y_cm[first] - y_cm[second])
+        both = (loads_n[[first, second]] >= LEAST_LOAD_N).all(axis=0) & np.isfinite(apart_cm)
+        if both.any() and np.median(apart_cm[both]) < _NEAREST_FEET_CM:
+            raise DataError(
+                f"plates {plates[first]} and {plates[second]} do not share one origin: the feet "
+                f"would be {np.median(apart_cm[both]):.1f} cm apart. Export them in the "
+                "laboratory's axes, or leave out --plate."
+            )

@@ -180,7 +180,7 @@ def test_rides():
     ]
     print(f"\nsteps on rides: {[one.steps for one in counts]}")
     assert all(one.warnings for one in counts)
-    assert sum(one.steps == 0 for one in counts) >= 18
+    assert not any(one.steps for one in counts)
 
 
 def test_simulated_steps():
@@ -223,7 +223,7 @@ def test_gait(shared_data, method):
     assert found == documented(method, [-0.08, 0.06, 0.20], [0.01, 0.04, 0.11], within=0.01)
 
 
-def test_simulated_thigh(method, known_miss):
+def test_simulated_thigh(method):
     errors = []
     for seed, person in enumerate(PEOPLE):
         signals, truth = walkers.mock(person, "walk")
@@ -231,7 +231,8 @@ def test_simulated_thigh(method, known_miss):
         gait = measure_gait(thigh, "thigh", leg_length_m=truth.leg_length_m, method=method)
         found, true = (np.median([one.length_m for one in x.strides]) for x in (gait, truth))
         errors.append(found / true - 1)
-    print(f"\nstride length, simulated thigh, {method}: {np.mean(errors):+.0%}")
-    assert np.mean(errors) == documented(method, -0.08, -0.05, within=0.01)
-    known_miss("the compass model is only rough: see docs/validation.md")
-    assert abs(np.mean(errors)) <= STRIDE_AIM
+    print(
+        f"\nstride length, simulated thigh, {method}: {np.mean(errors):+.1%} ± {np.std(errors):.1%}"
+    )
+    assert np.mean(errors) == documented(method, -0.08, -0.01, within=0.01)
+    assert method == "published" or abs(np.mean(errors)) <= STRIDE_AIM

@@ -33,7 +33,7 @@ def test_files_keep_their_order_and_pair_up(tmp_path):
     assert eyes_open["envelope_area_cm2"] == pytest.approx(math.pi, rel=1e-3)
     assert eyes_open["length_per_area_1_cm"] == pytest.approx(2, rel=1e-3)
     assert eyes_closed["romberg_ratio"] == pytest.approx(4, rel=1e-4)
-    assert "compares 8 s with 4 s" in result.stderr
+    assert "compares the first 4 s" in result.stderr
     assert sorted(path.name for path in tmp_path.glob("*.svg")) == ["sway-1.svg", "sway-2.svg"]
     assert "4.00" in run(*files, "--romberg").stdout
 
@@ -67,6 +67,7 @@ def test_each_loaded_plate_is_measured_or_two_as_one(tmp_path):
     columns = {"time_s": TIME_S}
     for plate, load_n, radius in ((1, 600, 1), (2, 200, 5), (3, 0.5, 90)):
         own = {"Fz{} (N)": load_n, "COPx{} (cm)": radius * X, "COPy{} (cm)": radius * Y}
+        own["COPy{} (cm)"] += 20 * plate
         columns |= {name.format(plate): values for name, values in own.items()}
     found = entries(tmp_path / "a.csv", columns)
     found += entries(tmp_path / "a.csv", columns, "--plate", "1+2")
@@ -162,5 +163,7 @@ def test_a_walk_over_plates_is_no_stand_but_a_shift_of_weight_is(tmp_path):
 
     walk = plates(*(700 * (abs(TIME_S - at_s) < 0.4) for at_s in (3, 3.6)))
     assert [(entry["valid"], entry["velocity_cm_s"]) for entry in walk] == [(False, None)] * 2
+    with pytest.raises(DataError, match="do not share one origin"):
+        run(tmp_path / "a.csv", "--plate", "1+2")
     stand = plates(350 + 80 * X, 350 - 80 * X)
     assert [entry["duration_s"] for entry in stand] == pytest.approx([7.98] * 2)

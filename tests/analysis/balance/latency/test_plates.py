@@ -76,7 +76,6 @@ def test_only_a_rigs_plates_get_their_sides_from_where_they_lie():
         ({"cop_x_cm": -8 * T.clip(0, 0.1)}, "no active response"),
         ({"cop_x_cm": 6 * T.clip(0, 0.25)}, "no active response"),
         ({"cop_x_cm": cop(size_cm=0)}, "its y was not recorded"),
-        ({"cop_x_cm": cop().clip(max=5.2)}, "clipped"),
         ({"cop_x_cm": np.where(abs(T - 0.12) < 0.03, np.nan, cop())}, "no signal from"),
         ({"cop_x_cm": np.where(T < -0.02, np.nan, cop())}, "too little signal"),
         ({"plate_force_z_n": 700 + 0 * T}, "no centre of pressure"),
@@ -145,3 +144,9 @@ def test_a_sideways_move_needs_one_plate_under_both_feet():
     assert one_plate.latency_ms == pytest.approx(130, abs=8)
     for leg in measured(sideways, **feet()).legs.values():
         assert (leg.latency_ms, "one plate under both" in leg.note) == (None, True)
+
+
+def test_clipping_takes_away_only_what_comes_after_it():
+    found = measured(cop_x_cm=cop().clip(max=5.2)).legs["both"]
+    assert (found.latency_ms, found.strength_cm_s) == (pytest.approx(130, abs=8), None)
+    assert "clipped" in found.note
