@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.mobility.inertial import Inertial, Method
-from analysis.mobility.orientation import check_gravity
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.short_repr import short_repr
 
@@ -494,7 +493,7 @@ class Falls:
 
 def find_falls(sensor: Inertial, method: Method = "improved") -> Falls:
     """Triggers use past samples only, as they would live. Impacts are found in hindsight."""
-    check_gravity(sensor)
+    sensor.require_gravity()
     real = ~sensor.in_gap()
     time_s, acc, gyr = sensor.time_s[real], sensor.acc_m_s2[real], sensor.gyroscope_deg_s()[real]
     detector, triggers_s = FallDetector(method), []
@@ -502,7 +501,7 @@ def find_falls(sensor: Inertial, method: Method = "improved") -> Falls:
         part = slice(start, start + _CHUNK)
         triggers_s += detector.feed(time_s[part], acc[part], gyr[part])
     size_m_s2 = np.linalg.norm(acc, axis=1)
-    warnings = list(sensor.gap_warnings())
+    warnings = list(sensor.notes())
     if any(end - start > LONGEST_GAP_S for start, end in sensor.gaps_s):
         warnings.append("A fall in a gap, or just after one, would be missed.")
     if sensor.duration_s < _SHORTEST_S:

@@ -48,10 +48,6 @@ def orient(sensor: Inertial) -> Orientation:
     )
 
 
-def check_gravity(sensor: Inertial) -> None:
-    sensor.require_gravity()
-
-
 def unit(vectors: FloatArray) -> FloatArray:
     """One vector, or rows of them. Zero stays zero."""
     return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12))
