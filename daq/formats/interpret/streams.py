@@ -63,6 +63,7 @@ class Reading:
         return tuple(part.stream() for part in self.parts)
 
 
+@np.errstate(over="ignore", invalid="ignore")  # a damaged file may hold any number
 def interpret(raw: RawFile, mapping: ColumnMapping) -> Reading:
     reading = Reading(raw, notes=[*raw.notes], warnings=[*raw.warnings])
     # A session's own faults, such as a dead sensor, are for the analysis to judge.

@@ -30,9 +30,10 @@ def read_tdms(source: str, content: bytes) -> RawFile:
             numeric = [one for one in channels if one.dtype.kind in "biufM"]
             for unit in dict.fromkeys(map(_x_unit, numeric)):
                 if _seconds_in(unit) is None:
-                    names = [one.name for one in numeric if _x_unit(one) == unit]
-                    warnings += left_out(f"as their steps are in {unit[:20]}, not in time", names)
-            groups = _groups([one for one in numeric if _seconds_in(_x_unit(one))])
+                    warnings.append(f"Steps in {unit[:20]!r} are no time, and give no rate.")
+            groups = _groups(numeric)
+    if not channels:
+        raise DataError(f"{source}: a TDMS file with no samples. It may be cut short or damaged.")
     if any("scal" in record.getMessage().lower() for record in log):
         raise DataError(
             f"{source}: a channel has a kind of scale that cannot be applied. "
@@ -51,7 +52,7 @@ def _groups(channels: list[Any]) -> list[Group]:
     first = min((start for start in starts if start is not None), default=None)
     groups: dict[tuple[object, ...], Group] = {}
     for channel, start in zip(signals, starts, strict=True):
-        unit_s = _seconds_in(_x_unit(channel)) or 1.0
+        unit_s = _seconds_in(_x_unit(channel)) or 0.0
         step_s = float(channel.properties.get("wf_increment", 0.0)) * unit_s
         if not 0 < step_s < math.inf:
             step_s = 0.0

@@ -77,6 +77,10 @@ def read_xdf(source: str, content: bytes, choice: str) -> list[RawFile]:
             _find_clocks(streams)
         groups = [_group(stream, len(numeric) > 1) for stream in numeric]
         marking = [stream for stream in streams if marked_sessions(stream.texts)[0]]
+    if not numeric:
+        raise DataError(
+            f"{source}: an XDF file with no samples of numbers. {' '.join(warnings)}".strip()
+        )
     unread = [stream.name for stream in streams if stream not in (*numeric, *marking)]
     warnings += left_out("as streams of text or with no samples", unread)
     raw = RawFile(source, "XDF", groups, warnings=warnings)

@@ -143,6 +143,8 @@ def _is_sample(rows: list[_Row], index: int) -> bool:
     if all(is_number(cell) or is_missing(cell) for cell in cells):
         return True
     below = rows[index + 1].cells if index + 1 < len(rows) else []
+    if below and is_moment(cells[0]) and is_moment(below[0]):
+        return True
     if len(below) != len(cells) or not any(map(is_number, cells)):
         return False
     return all(

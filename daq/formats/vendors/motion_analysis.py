@@ -47,7 +47,7 @@ def read_anc(file: TextFile) -> RawFile | None:
     columns = [_exact_time(time, np.arange(len(time.values), dtype=np.float64), rate_hz)]
     unscaled = []
     for index, column in enumerate(counts, 1):
-        range_mv = stated_number(by_name["range"].at(index))
+        range_mv = stated_number(_without_thousands(by_name["range"].at(index)))
         if range_mv and is_bipolar and bits <= 32 and _are_counts(column.values):
             volts = column.values * (2 * range_mv / 1000 / 2**bits)
             column = replace(column, values=volts, unit="V")
@@ -72,12 +72,16 @@ def read_anc(file: TextFile) -> RawFile | None:
 
 def read_trc(file: TextFile) -> RawFile | None:
     separator = file.separator_at("Frame ?#")
-    if not (separator and file.separator_at("PathFileType|DataRate")):
+    if not file.separator_at(r"PathFileType|DataRate\W+CameraRate"):
         return None
+    if not separator:
+        raise DataError(f"{file.source}: a .trc file that lacks its row of names, from Frame#")
     if not any(separator in line for line in file.head if "frame" in line.lower()):
         separator = SPACES
     rows = file.rows(separator)
-    at = next(at for at, row in enumerate(rows) if re.match("(?i)Frame ?#", row.at(0)))
+    at = next((at for at, row in enumerate(rows) if re.match("(?i)Frame ?#", row.at(0))), None)
+    if at is None:
+        raise DataError(f"{file.source}: a .trc file whose first column is not Frame#")
     header: dict[str, str] = {}
     for keys, values in pairwise(rows[:at]):
         if keys.at(0).lower() == "datarate":
@@ -107,6 +111,13 @@ def _above_numbers(file: TextFile, rows: list[Row], kind: str) -> list[Row]:
     if not first:
         raise DataError(f"{file.source}: {kind} file with no rows of numbers")
     return rows[:first]
+
+
+def _without_thousands(cell: str) -> str:
+    """A range is a whole number of mV, so 10,000 and 10.000 have one reading."""
+    if re.fullmatch(r"\d{1,2}\D\d{3}", cell):
+        return re.sub(r"\D", "", cell)
+    return cell
 
 
 def _are_counts(values: FloatArray) -> bool:

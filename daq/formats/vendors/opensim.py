@@ -43,7 +43,8 @@ def read(file: TextFile) -> RawFile | None:
         labels[1:] = [f"{label}_{part}" for label in labels[1:] for part in parts]
         below = replace(below, text=below.text.replace(",", separator))
     elif separator == "\t":  # rows may be indented, or have spaces where the names have tabs
-        text = re.sub(r"(?m)^[ \t]+", "", below.text)
+        indent = r"[ \t]+" if below.head[-1].lstrip(" ").startswith("\t") else " +"
+        text = re.sub(f"(?m)^{indent}", "", below.text)
         below = replace(below, text=re.sub(r"(?<=\d) +(?=[-\d])", "\t", text))
     group = table_group(below.table_below(names, separator, labels))
     columns = _with_plates(group.columns)

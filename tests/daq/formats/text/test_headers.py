@@ -45,6 +45,11 @@ def test_with_no_header_the_first_row_of_dates_is_a_sample(tmp_path, form, separ
     np.testing.assert_allclose([time_s, values], [TIME_S, TIME_S], atol=1e-6)
 
 
+def test_a_slip_in_the_first_row_of_dates_makes_it_no_header(tmp_path):
+    (tmp_path / "a.csv").write_text(text("09:00:00.000,#DIV/0!", ",", stamps(TIME_S, "%X.%f"), 1))
+    assert read_table(tmp_path / "a.csv").names == ("column_1", "column_2")
+
+
 def test_a_person_with_no_numbers_is_no_header(tmp_path):
     (tmp_path / "a.csv").write_text("id,age,mass\nA,,\nB,unknown,high\nC,31,70\nD,40,80\n")
     assert read_table(tmp_path / "a.csv").texts("id") == ["A", "B", "C", "D"]

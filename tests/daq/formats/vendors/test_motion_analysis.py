@@ -20,7 +20,7 @@ def test_anc_counts_become_volts_by_each_channels_range(tmp_path, depth, counts)
     header = (
         "File_Type:\tAnalog R/C ASCII\tGeneration#:\t2\nBoard_Type:\tNI\tPolarity:\tBipolar\n"
         f"Trial_Name:\ta\tTrial#:\t1\tDuration(Sec.):\t0.03\t#Channels:\t2\n{depth}\n\n\n\n\n"
-        "Name\tF1Z\tL Sol\t\nRate\t960\t960\t\nRange\t10000\t2500\t"
+        "Name\tF1Z\tL Sol\t\nRate\t960\t960\t\nRange\t10,000\t2500\t"
     )
     result = loaded(tmp_path, text(header, "\t", np.round(ROWS / 960, 6), ROWS, -ROWS, ""))
     (stream,) = result.recording.streams
