@@ -20,7 +20,7 @@ _SAME_START_S = 30.0
 """A trial that is announced again within this time is the same trial."""
 _STARTS = ("move", "catch", "activity")
 _OURS = re.compile(r'\{"event": ?"(move|catch|activity)", ?"trial".*"practice"')
-_LOSS = re.compile(r"(?i)\b(harness|fall)\b")
+_LOSS = re.compile(r"(?i)\b(harness|fall|fell)\b")
 
 _Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
