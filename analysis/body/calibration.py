@@ -9,12 +9,13 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from analysis.body.movements import (
+    RATE_HZ,
     REST_S,
     UNSTEADY,
     Movement,
@@ -22,6 +23,7 @@ from analysis.body.movements import (
     find_rests,
     follow,
     level_axes,
+    offsets_in,
     restlessness,
     shared_times,
     standing_up,
@@ -35,7 +37,12 @@ from analysis.body.routines import (
 )
 from analysis.mobility.inertial import Inertial, interpolate, smooth
 from analysis.mobility.orientation import angle_deg, main_axis, unit
-from analysis.quality.inertial import Gyroscope, check_inertial, gravity_flag
+from analysis.quality.inertial import (
+    Gyroscope,
+    check_inertial,
+    gravity_flag,
+    handedness_misfits_m_s2,
+)
 from analysis.signals import sample_rate_hz
 from daq.channels import imu_labels
 from daq.errors import DataError
@@ -57,12 +64,19 @@ __all__ = [
     "calibrate",
     "calibrate_guided",
     "place_platform",
+    "worn_sites",
 ]
 
 GUIDED_PARTS = ("stand", "bow", "step-right", "step-left")
 
 REVERSED_DEG = 135.0
 """A sensor this far from its mounting is called upside down, or facing backward."""
+LONE_MISFIT_M_S2, LONE_RATIO, LONE_S = 1.8, 3.0, 3.5
+POOLED_MISFIT_M_S2, POOLED_RATIO = 1.0, 1.8
+"""The wrong handedness misfits gravity by this much, and by this many times the right one's.
+
+To differ from the other sensors, one needs the higher figures, in a recording of `LONE_S`.
+"""
 LEAST_PLATFORM_M_S2 = 0.04
 """A move must be this strong, and `PLATFORM_OVER_NOISE` times the noise, to show its direction."""
 PLATFORM_OVER_NOISE = 4.0
@@ -91,6 +105,13 @@ class Calibration:
     def notes(self) -> list[Finding]:
         """What was corrected, or stays unknown."""
         return [finding for finding in self.findings if not finding.is_problem]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "sensors": {site: asdict(placement) for site, placement in self.placements.items()},
+            "sensor_side": self.sensor_side,
+            "notes": [finding.message for finding in self.findings],
+        }
 
     def apply(self, recording: Recording) -> Recording:
         """Turn a recording of the same sensors into the body's axes."""
@@ -129,12 +150,16 @@ def calibrate(recordings: Sequence[Recording], *, declared: Collection[str] = ()
 def calibrate_guided(
     parts: Mapping[str, Recording], *, declared: Collection[str] = ()
 ) -> Calibration:
-    """Calibrate from a recording of each of `GUIDED_PARTS`, from its cue to the next rest."""
-    for part in GUIDED_PARTS:
-        if part not in parts:
-            message = f"The part '{part}' was not recorded. Repeat it."
-            return Calibration(findings=(Finding("not_done", message, part=part),))
-    return _calibrate([parts[part] for part in GUIDED_PARTS], GUIDED_PARTS, declared)
+    """Calibrate from recordings of `GUIDED_PARTS`, each from its cue to the next rest.
+
+    Only the stand is needed. Leave out a part that the person cannot do: what only that part
+    shows then stays unknown, with a note.
+    """
+    if "stand" not in parts:
+        message = "The stand was not recorded. Repeat it."
+        return Calibration(findings=(Finding("not_done", message, part="stand"),))
+    done = [part for part in GUIDED_PARTS if part in parts]
+    return _calibrate([parts[part] for part in done], done, declared)
 
 
 class _Unusable(Exception):
@@ -152,18 +177,18 @@ def _calibrate(
         return Calibration()
     try:
         samples = [
-            {site: _samples(recording, site, part) for site in sites}
-            for recording, part in zip(recordings, parts or [None] * len(recordings), strict=True)
+            {site: _samples(recording, site, _part(parts, number)) for site in sites}
+            for number, recording in enumerate(recordings)
         ]
-        gyroscopes = _gyroscopes(samples)
-        gains = {site: gyroscope.gain for site, gyroscope in gyroscopes.items()}
+        samples = _without_offsets(samples, parts)
+        gains = _gyroscope_gains(samples)
         # A rate that is reversed on every axis means mirrored axes, or only a reversed gyroscope.
         # The two differ in which side is left, so the second is tried if the legs say so.
         mirrored = [site for site in sites if (gains[site] < 0).all()]
-        ups, reading = _read(recordings, samples, parts, gyroscopes, mirrored)
+        ups, reading = _read(recordings, samples, parts, gains, mirrored)
         if mirrored and reading.looks_mirrored:
             mirrored = []
-            ups, reading = _read(recordings, samples, parts, gyroscopes, mirrored)
+            ups, reading = _read(recordings, samples, parts, gains, mirrored)
     except _Unusable as error:
         return Calibration(findings=(error.finding,))
 
@@ -180,8 +205,12 @@ def _calibrate(
                 placement = replace(placement, alignment=_as_declared(placement.alignment))
         placements[site] = replace(placement, gyroscope_gain=_vector(gain))
     if not any(finding.is_problem for finding in findings):
-        findings += _facing_findings(placements, is_guided=parts is not None)
+        findings += _facing_findings(placements, parts)
     return Calibration(placements, tuple(findings), reading.sensor_side)
+
+
+def _part(parts: Sequence[str] | None, number: int) -> str | None:
+    return parts[number] if parts else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,37 +247,91 @@ def _no_signal(site: str, part: str | None, cause: str = "") -> _Unusable:
     return _Unusable(Finding("no_signal", message, (site,), part))
 
 
-def _gyroscopes(samples: Sequence[Mapping[str, _Samples]]) -> dict[str, Gyroscope]:
-    """Judge each gyroscope on all files at once: one may show its offset, and another its signs."""
-    gyroscopes = {}
-    for site in samples[0]:
-        files = [sensors[site] for sensors in samples]
-        time_s, start_s = [], 0.0
-        for rows in files:
-            time_s.append(rows.time_s - rows.time_s[0] + start_s)
-            start_s = time_s[-1][-1] + _BETWEEN_FILES_S
-        check = check_inertial(
-            np.concatenate(time_s),
-            np.vstack([rows.acc_m_s2 for rows in files]),
-            np.vstack([rows.gyr_deg_s for rows in files]),
-            name=f"the {site} sensor",
+def _without_offsets(
+    samples: Sequence[Mapping[str, _Samples]], parts: Sequence[str] | None
+) -> list[dict[str, _Samples]]:
+    """Subtract what each gyroscope reads at rest, which would otherwise look like a fault."""
+    recordings = []
+    for number, by_site in enumerate(samples):
+        sensors = {site: Inertial(s.time_s, s.acc_m_s2, s.gyr_deg_s) for site, s in by_site.items()}
+        if len(shared_times(sensors)) < REST_S * RATE_HZ:
+            message = "The sensors did not record at the same time. Check their clocks."
+            raise _Unusable(Finding("no_signal", message, (*sensors,), _part(parts, number)))
+        recordings.append(sensors)
+    rests, _ = find_rests(recordings[:1] if parts else recordings)
+    if not rests:
+        raise _Unusable(_no_standing(recordings, is_guided=parts is not None, has_rests=False))
+    zeroed = []
+    for number, by_site in enumerate(samples):
+        offsets_deg_s = offsets_in(number, rests)
+        zeroed.append(
+            {
+                site: replace(rows, gyr_deg_s=rows.gyr_deg_s - offsets_deg_s[site])
+                for site, rows in by_site.items()
+            }
         )
-        for flag in check.flags:
-            if flag.name == "wrong_gravity":
-                raise _no_signal(site, None, flag.message)
-            if flag.invalidates:
-                message = f"{flag.message[0].upper()}{flag.message[1:]}."
-                raise _Unusable(Finding("gyroscope", message, (site,)))
-        assert check.gyroscope
-        gyroscopes[site] = check.gyroscope
+    return zeroed
 
-    # The pelvis may tilt too little in a walk to tell, and the legs in a bow. They are of one make.
-    untold = [site for site in gyroscopes if gyroscopes[site].finding == "cannot_tell"]
-    gains = {tuple(gyroscopes[site].gain) for site in gyroscopes if site not in untold}
-    if len(gains) == 1:
-        gain = np.array(gains.pop())
-        gyroscopes |= {site: replace(gyroscopes[site], gain=gain) for site in untold}
-    return gyroscopes
+
+def _gyroscope_gains(samples: Sequence[Mapping[str, _Samples]]) -> dict[str, FloatArray]:
+    """Find the factors that mend each gyroscope's unit and signs.
+
+    A walk hardly tilts the pelvis, or a bow the legs. A sensor that moved too little to tell is
+    taken to be of the same make as the others.
+    """
+    files = {site: [sensors[site] for sensors in samples] for site in samples[0]}
+    gyroscopes = {site: _gyroscope(site, files[site]) for site in files}
+    units = {abs(float(g.gain[0])) for g in gyroscopes.values() if g.finding != "cannot_tell"}
+    usual_unit = units.pop() if len(units) == 1 else 1.0
+
+    factors, misfits_m_s2, own_signs = {}, [], {}
+    for site, gyroscope in gyroscopes.items():
+        factors[site] = abs(float(gyroscope.gain[0])) if gyroscope.unit else usual_unit
+        for rows in files[site]:
+            gyr_deg_s = rows.gyr_deg_s * factors[site]
+            misfit_m_s2 = np.array(handedness_misfits_m_s2(rows.time_s, rows.acc_m_s2, gyr_deg_s))
+            misfits_m_s2.append(misfit_m_s2)
+            sign = _clear_sign(misfit_m_s2, LONE_MISFIT_M_S2, LONE_RATIO)
+            if sign and np.ptp(rows.time_s) >= LONE_S:
+                own_signs[site] = sign
+    usual_sign = _clear_sign(np.sum(misfits_m_s2, axis=0), POOLED_MISFIT_M_S2, POOLED_RATIO) or 1.0
+    gains = {}
+    for site, gyroscope in gyroscopes.items():
+        sign = own_signs.get(site, usual_sign)
+        gains[site] = np.full(3, sign * factors[site])
+        if gyroscope.finding == "reversed_axis" and sign > 0:
+            gains[site] = gyroscope.gain
+    return gains
+
+
+def _clear_sign(misfits_m_s2: FloatArray, least_m_s2: float, ratio: float) -> float | None:
+    """Give 1 if a rate clearly fits gravity as it is, and -1 if it clearly fits reversed."""
+    as_stated, as_reversed = misfits_m_s2
+    if max(misfits_m_s2) < max(least_m_s2, ratio * min(misfits_m_s2)):
+        return None
+    return 1.0 if as_stated < as_reversed else -1.0
+
+
+def _gyroscope(site: str, files: Sequence[_Samples]) -> Gyroscope:
+    """Judge one gyroscope on all files at once."""
+    time_s, start_s = [], 0.0
+    for rows in files:
+        time_s.append(rows.time_s - rows.time_s[0] + start_s)
+        start_s = time_s[-1][-1] + _BETWEEN_FILES_S
+    check = check_inertial(
+        np.concatenate(time_s),
+        np.vstack([rows.acc_m_s2 for rows in files]),
+        np.vstack([rows.gyr_deg_s for rows in files]),
+        name=f"the {site} sensor",
+    )
+    for flag in check.flags:
+        if flag.name == "wrong_gravity":
+            raise _no_signal(site, None, flag.message)
+        if flag.invalidates:
+            message = f"{flag.message[0].upper()}{flag.message[1:]}."
+            raise _Unusable(Finding("gyroscope", message, (site,)))
+    assert check.gyroscope
+    return check.gyroscope
 
 
 def _gain_findings(gains: Mapping[str, FloatArray]) -> list[Finding]:
@@ -270,46 +353,41 @@ def _read(
     recordings: Sequence[Recording],
     samples: Sequence[Mapping[str, _Samples]],
     parts: Sequence[str] | None,
-    gyroscopes: Mapping[str, Gyroscope],
+    gains: Mapping[str, FloatArray],
     mirrored: Collection[str],
 ) -> tuple[dict[str, FloatArray], Reading]:
     """Find each sensor's up, and what the movements show."""
     sensors = []
     for number, by_site in enumerate(samples):
-        part = parts[number] if parts else None
-        sensors.append(_even(by_site, gyroscopes, mirrored, part))
+        sensors.append(_even(by_site, gains, mirrored, _part(parts, number)))
     rests, standing = find_rests(sensors[:1] if parts else sensors)
     if not standing:
         raise _Unusable(_no_standing(sensors, is_guided=parts is not None, has_rests=bool(rests)))
-    movements: list[Movement] = follow(sensors, rests, standing)
+    movements: list[Movement] = follow(sensors, standing)
     legs = recordings[0].legs
     if parts:
         reading = read_guided_routine(dict(zip(parts, movements, strict=True)), legs)
     else:
         reading = read_free_movement(movements, legs, all(map(_shares_a_clock, recordings)))
-    return {site: standing_up(standing, site) for site in gyroscopes}, reading
+    return {site: standing_up(standing, site) for site in gains}, reading
 
 
 def _even(
     samples: Mapping[str, _Samples],
-    gyroscopes: Mapping[str, Gyroscope],
+    gains: Mapping[str, FloatArray],
     mirrored: Collection[str],
     part: str | None,
 ) -> Sensors:
     sensors = {}
     for site, rows in samples.items():
         acc_m_s2 = -rows.acc_m_s2 if site in mirrored else rows.acc_m_s2
-        gyr_deg_s = gyroscopes[site].corrected(rows.gyr_deg_s)
+        gyr_deg_s = rows.gyr_deg_s * gains[site]
         try:
             sensor = Inertial.from_arrays(rows.time_s, acc_m_s2, gyr_deg_s)
             sensor.gyroscope_deg_s()
         except DataError as error:
             raise _no_signal(site, part, str(error)) from None
         sensors[site] = sensor.slowed_to(_WORKING_HZ)
-    time_s = shared_times(sensors)
-    if len(time_s) < 2 or np.ptp(time_s) < REST_S:
-        message = "The sensors did not record at the same time. Check their clocks."
-        raise _Unusable(Finding("no_signal", message, (*sensors,), part))
     return sensors
 
 
@@ -385,18 +463,23 @@ def _mounting_findings(site: str, placement: Placement, to_body: FloatArray) -> 
     return [Finding("mounting", message, (site,), is_problem=False)]
 
 
-def _facing_findings(placements: Mapping[str, Placement], *, is_guided: bool) -> list[Finding]:
+def _facing_findings(
+    placements: Mapping[str, Placement], parts: Sequence[str] | None
+) -> list[Finding]:
     unknown = [site for site, placed in placements.items() if placed.alignment.left is None]
-    if is_guided:
+    if parts:
         unknown = [site for site in unknown if not placements[site].alignment.forward_is_declared]
     if not unknown:
         return []
+    can_be_mended = parts is not None and len(parts) == len(GUIDED_PARTS)
     message = f"The movements do not show which way is forward at {listed(unknown)}. "
-    if is_guided:
+    if can_be_mended:
         message += "Check that the straps are firm, and repeat them with a longer, straight step."
     else:
-        message += "Each trial must show it instead. A calibration with a straight walk is surer."
-    return [Finding("facing_unknown", message, (*unknown,), is_problem=is_guided)]
+        message += "Each trial must show it instead, or it gets no verdict."
+    if parts is None:
+        message += " A calibration with a straight walk shows it for every sensor."
+    return [Finding("facing_unknown", message, (*unknown,), is_problem=can_be_mended)]
 
 
 def place_platform(recording: Recording, sign: int, *, declared: bool = False) -> Calibration:

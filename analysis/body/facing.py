@@ -11,7 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.body.movements import RATE_HZ, LevelArray, Mask, Movement, Track, above, swings_of
+from analysis.body.movements import RATE_HZ, Movement, Track, above, swings_of
+from analysis.body.segments import LevelArray
+from analysis.quality.samples import Mask
 from analysis.signals import runs
 from daq.recording import FloatArray
 
@@ -22,6 +24,8 @@ LEAST_LEG_DEG_S = 12.0
 """A leg that tips more slowly than this (RMS) does not show its plane."""
 LEAST_PLANARITY = 0.45
 """From 0 for a movement that has no direction to 1 for one that stays in a plane."""
+TO_AND_FRO = 0.3
+"""A leg that has swung has tipped both ways, the slower by more than this share of the faster."""
 CLEAR_SIGN = 0.4
 """The votes for forward and for backward must differ by this. A usual stride gives 1 to 2."""
 SAME_KNEE = 0.8
@@ -138,7 +142,7 @@ class Walk:
             for start in movement.starts():
                 if track.is_measured[start].all():
                     course = np.exp(-1j * track.course_rad[start])
-                    travel_m += _farthest(track.velocity_from(start) * course)
+                    travel_m += _farthest(track.velocity_setting_off(start) * course)
         return travel_m / max(abs(travel_m), SURE_TRAVEL_M)
 
     def knee_cue(self, thigh: str, shanks: Mapping[str, complex]) -> complex:
@@ -167,6 +171,12 @@ class Walk:
         axis, planarity = _axis(tipping_deg_s, self._weights)
         if self.size(tipping_deg_s) < LEAST_LEG_DEG_S or planarity < LEAST_PLANARITY:
             return None
+        along_deg_s = (tipping_deg_s / axis).real[self._weights > 0.5]
+        slower_deg_s, faster_deg_s = sorted(
+            [along_deg_s.max(initial=0), -along_deg_s.min(initial=0)]
+        )
+        if slower_deg_s < TO_AND_FRO * faster_deg_s and not knee:
+            return None
         votes = self._setting_off(site) - self._skew(tipping_deg_s)
         if is_shank:
             swing_m_s = self.swing_m_s(site)
@@ -189,7 +199,8 @@ class Walk:
         forward_m_s2, sinking_m_s = [], []
         for track in self._tracks(site):
             forward_m_s2.append(above(track.on_course(track.acc_m_s2), _VAULTING_HZ))
-            sinking_m_s.append(-above(swings_of(track.rising_m_s2 + 0j), _VAULTING_HZ).real)
+            rising_m_s = swings_of(track.rising_m_s2.astype(np.complex128))
+            sinking_m_s.append(-above(rising_m_s, _VAULTING_HZ).real)
         vaulting = self._correlation(np.concatenate(forward_m_s2), np.concatenate(sinking_m_s))
         weight = (abs(vaulting) / USUAL_VAULTING) ** 2 * min(1, self.duration_s / _SHORT_WALK_S)
         return [self._setting_off(site), weight * direction_of(vaulting)]

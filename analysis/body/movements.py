@@ -5,21 +5,21 @@ own zero of heading, which `level_axes` chooses.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from scipy.spatial.transform import Rotation
+from vqf import BasicVQF
 
+from analysis.body.segments import LevelArray
 from analysis.mobility.inertial import Inertial, interpolate, smooth
 from analysis.mobility.orientation import angle_deg, orient, unit
+from analysis.quality.samples import Mask
 from analysis.signals import low_pass, runs
 from daq.recording import FloatArray
 
-LevelArray = NDArray[np.complex128]
-Mask = NDArray[np.bool_]
 Sensors = Mapping[str, Inertial]
 """Those of one recording, by site."""
 
@@ -208,6 +208,10 @@ class Track:
     """Where the sensor's heading 0 points."""
     is_measured: Mask
     """False in and around a gap."""
+    time_s: FloatArray
+    sensor: Inertial
+    to_world: Rotation
+    """For each of the sensor's own samples."""
 
     @classmethod
     def of(cls, sensor: Inertial, up: FloatArray, time_s: FloatArray) -> "Track":
@@ -225,6 +229,9 @@ class Track:
             rising_m_s2=rows[:, 4],
             yaw_rad=np.interp(time_s, sensor.time_s, yaw_rad),
             is_measured=~_widened(_in_gap(sensor, time_s), _AROUND_A_GAP_S),
+            time_s=time_s,
+            sensor=sensor,
+            to_world=pose.to_world,
         )
 
     @cached_property
@@ -245,8 +252,26 @@ class Track:
         """The velocity, without the steady speed of a walk."""
         return swings_of(self.acc_m_s2)
 
+    def velocity_setting_off(self, part: slice) -> LevelArray:
+        """Integrate over a short part that starts at rest, with the gyroscope alone.
+
+        VQF would take some of the speed that is gained for a tilt.
+        """
+        sensor, time_s = self.sensor, self.time_s[part]
+        first, stop = np.searchsorted(sensor.time_s, [time_s[0] - REST_S / 2, time_s[-1]])
+        integrator, turns = BasicVQF(1 / sensor.rate_hz), []
+        for rate_rad_s in np.radians(sensor.gyroscope_deg_s()[first:stop], order="C"):
+            integrator.updateGyr(rate_rad_s)
+            turns.append(np.roll(integrator.getQuat3D(), -1))
+        to_world = self.to_world[int(first)] * Rotation.from_quat(turns)
+        acc_m_s2 = to_world.apply(sensor.acc_m_s2[first:stop].copy())
+        own_s = sensor.time_s[first:stop]
+        acc_m_s2 -= acc_m_s2[own_s <= max(time_s[0], own_s[0] + REST_S / 2)].mean(axis=0)
+        rows = interpolate(time_s, own_s, np.cumsum(acc_m_s2, axis=0) / sensor.rate_hz)
+        return np.asarray(rows[:, 0] + 1j * rows[:, 1])
+
     def velocity_from(self, part: slice) -> LevelArray:
-        """Integrate over a short part, which starts at rest."""
+        """Integrate over a short part that starts and ends at rest."""
         before = self.acc_m_s2[max(0, part.start - round(REST_S / 2 * RATE_HZ)) : part.start + 1]
         return np.asarray(np.cumsum(self.acc_m_s2[part] - before.mean()) / RATE_HZ)
 
@@ -295,33 +320,31 @@ class Movement:
 
     def starts(self) -> list[slice]:
         """Find where the person set off: from the last moment of standing to the first steps."""
-        starts = []
-        for _, stood in runs(self.standing):
-            first_steps = np.flatnonzero(
-                self.stepping[stood : stood + round(SETTING_OFF_S * RATE_HZ)]
-            )
-            if len(first_steps):
-                starts.append(
-                    slice(stood - 1, stood + first_steps[0] + round(SETTING_OFF_S * RATE_HZ))
-                )
+        starts, length = [], round(SETTING_OFF_S * RATE_HZ)
+        for began, ended in runs(self.standing):
+            steps = np.flatnonzero(self.stepping[ended : ended + length])
+            if len(steps):
+                # The weight starts to shift while the person still counts as quiet.
+                first = max(began, ended - round(REST_S / 2 * RATE_HZ))
+                starts.append(slice(first, ended + steps[0] + length))
         return starts
 
 
-def follow(
-    recordings: Sequence[Sensors], rests: Sequence[Rest], standing: Sequence[Rest]
-) -> list[Movement]:
-    """Follow every sensor through each recording."""
+def offsets_in(recording: int, rests: Sequence[Rest]) -> Mapping[str, FloatArray]:
+    """They can change when a sensor is switched on, so the recording's own rest is best."""
+    candidates = [rest for rest in rests if rest.recording == recording] or rests
+    return max(candidates, key=lambda rest: rest.duration_s).offset_deg_s
+
+
+def follow(recordings: Sequence[Sensors], standing: Sequence[Rest]) -> list[Movement]:
+    """Follow every sensor through each recording. The gyroscopes must have no offset."""
     movements = []
     for number, sensors in enumerate(recordings):
-        # An offset can change when a sensor is switched on, so a recording's own rest is best.
-        candidates = [rest for rest in rests if rest.recording == number] or standing
-        longest = max(candidates, key=lambda rest: rest.duration_s)
         time_s = shared_times(sensors)
-        tracks = {}
-        for site, sensor in sensors.items():
-            gyr_deg_s = sensor.gyroscope_deg_s() - longest.offset_deg_s[site]
-            zeroed = replace(sensor, gyr_deg_s=gyr_deg_s)
-            tracks[site] = Track.of(zeroed, standing_up(standing, site), time_s)
+        tracks = {
+            site: Track.of(sensor, standing_up(standing, site), time_s)
+            for site, sensor in sensors.items()
+        }
         is_standing = np.zeros(len(time_s), dtype=np.bool_)
         for rest in standing:
             if rest.recording == number:

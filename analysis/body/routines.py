@@ -4,7 +4,6 @@ There are two routines. A file holds any mix of standing, walking and bowing. Th
 cued parts, so it can also say which part to repeat.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, product
@@ -30,8 +29,8 @@ Code = Literal[
     "facing_unknown",
 ]
 
-LEAST_WORN_DEG = 1.0
-"""Steps tip every worn sensor further than this."""
+LEAST_WORN_DEG, LEAST_WORN_M_S = 1.0, 0.03
+"""Steps tip every worn sensor further than this, or move it faster."""
 
 # How many times as large a measure must be at the wrong site, before sensors count as swapped.
 SAME_LEG_MARGIN, OTHER_LEG_MARGIN = 1.25, 1.6
@@ -41,12 +40,14 @@ BACK_MARGIN = 1.8
 BOW_MARGIN = 2.5
 """In a squat, a thigh leans about twice as far as the pelvis."""
 
-LEAST_SIDED_WALK_S = 3.0
+LEAST_SIDED_WALK_S = 1.5
 CLEAR_CORRELATION = 0.5
 """Of a leg's swing with the pelvis's sway, or with another swing. Real walks gave 0.6 to 0.97."""
 
 LEAST_MOVEMENT_DEG_S = 8.0
 LEAST_STEP_M_S, LEAST_STEP_DEG_S = 0.3, 30.0
+SURE_STEP_DEG_S = 80.0
+"""A leg that only stands does not tip this fast."""
 STEPPING_LEG_RATIO = 2.0
 """A leg is this many times as vigorous in its own step as in the other leg's."""
 LEAST_SHIFT_M = 0.02
@@ -55,6 +56,7 @@ LEAST_PELVIS_TRAVEL_M, MOST_STEP_ANGLE_DEG = 0.08, 65.0
 """A pelvis that goes this far, at a larger angle to the bow, did not follow a step forward."""
 
 _STEP_PARTS: dict[Side, str] = {"right": "step-right", "left": "step-left"}
+_SIDE_SIZES: dict[Side | None, float] = {"left": 1, None: 2, "right": 3}
 _SWAY_DEG = 4.0
 
 
@@ -112,18 +114,18 @@ def read_free_movement(
     if shares_a_clock and walk.duration_s >= LEAST_SIDED_WALK_S:
         rightness |= _rightness(walk, facings, segments[0].get("back"))
         opposed = _opposed(walk, facings, segments[0].get("back"))
+    swayed_as = {sensor: _side_of(value, CLEAR_CORRELATION) for sensor, value in rightness.items()}
     by_side = {leg.side: leg for leg in legs}
     if len(legs) == 2:
-        sizes = {sensor: math.exp(value) for sensor, value in rightness.items()}
+        sizes = {sensor: _SIDE_SIZES[side] for sensor, side in swayed_as.items()}
         for right, left in product(by_side["right"].sites, by_side["left"].sites):
-            rules.append(Rule(sizes, right, left, math.exp(2 * CLEAR_CORRELATION)))
+            rules.append(Rule(sizes, right, left, margin=1.0))
 
     reading = _arranged(sites, legs, rules, opposed)
     for site, sensor in reading.arrangement.items():
         if sensor in facings:
             reading.facings[site] = facings[sensor]
     _add_bow_facings(reading, bow, legs)
-    swayed_as = {sensor: _side_of(value, CLEAR_CORRELATION) for sensor, value in rightness.items()}
     labelled = [(leg.side, swayed_as.get(site)) for leg in legs for site in leg.sites]
     compared = [label != seen for label, seen in labelled if label and seen]
     reading.looks_mirrored = bool(compared) and all(compared)
@@ -165,8 +167,10 @@ def _side_of(rightness: float, clear: float) -> Side | None:
 def _not_worn(movements: Sequence[Movement]) -> list[Finding]:
     findings = []
     for site in movements[0].tracks:
-        leans_deg = [movement.tracks[site].lean_deg for movement in movements]
-        if max(np.abs(lean - lean.mean()).max() for lean in leans_deg) < LEAST_WORN_DEG:
+        tracks = [movement.tracks[site] for movement in movements]
+        lean_deg = max(np.abs(track.lean_deg - track.lean_deg.mean()).max() for track in tracks)
+        speed_m_s = max(np.abs(track.swing_m_s).max() for track in tracks)
+        if lean_deg < LEAST_WORN_DEG and speed_m_s < LEAST_WORN_M_S:
             message = (
                 f"The {site} sensor did not move with the person. "
                 "Check that it is strapped on, and that it is the right sensor."
@@ -285,16 +289,17 @@ def _add_sensor_side(reading: Reading, leg: Leg, seen: Side | None) -> None:
 
 
 def read_guided_routine(parts: Mapping[str, Movement], legs: Sequence[Leg]) -> Reading:
+    """Read the cued parts. Any but the stand may be absent."""
     sites = list(parts["stand"].tracks)
-    bow = Bow([parts["bow"]], is_cued=True)
-    steps = {side: Step.of(parts[part]) for side, part in _STEP_PARTS.items()}
+    bow = Bow([parts.get("bow", parts["stand"])], is_cued="bow" in parts)
+    steps = {side: Step.of(parts[part]) for side, part in _STEP_PARTS.items() if part in parts}
     on_legs = [leg for leg in legs if set(leg.sites) & set(sites)]
 
     problems = []
-    if any(map(_is_a_step, steps.values())):
+    if any(map(_is_a_step, steps.values())) and len(parts) > 2:
         problems = _not_worn(list(parts.values()))
     stepping: dict[Side, Leg] = {}
-    if on_legs and not problems:
+    if on_legs and steps and not problems:
         stepping, problems = _stepping_legs(steps, on_legs)
     if problems:
         reading = Reading({site: site for site in sites}, findings=problems)
@@ -310,17 +315,33 @@ def read_guided_routine(parts: Mapping[str, Movement], legs: Sequence[Leg]) -> R
             if facing is not None:
                 reading.facings[site] = facing
     _add_bow_facings(reading, bow, legs)
+    if "back" in sites and not any(problem.code == "not_worn" for problem in problems):
+        _read_the_pelvis(reading, steps, was_asked_to_bow="bow" in parts)
+    if len(on_legs) == 1 and stepping and not reading.looks_mirrored:
+        _add_sensor_side(reading, on_legs[0], next(iter(stepping)))
+    if on_legs and not steps:
+        message = "With no step, the sensors on the legs could not be checked for a swap."
+        reading.findings.append(Finding("not_done", message, is_problem=False))
+    return reading
+
+
+def _read_the_pelvis(
+    reading: Reading, steps: Mapping[Side, Step], *, was_asked_to_bow: bool
+) -> None:
     if "back" in reading.facings:
         _check_against_the_pelvis(reading, steps)
-    elif "back" in sites and not any(problem.code == "not_worn" for problem in problems):
+    elif was_asked_to_bow:
         message = (
             "No bow was seen at the back sensor. Ask the person to bend forward from the hips, "
             "with straight knees, and to come up again."
         )
         reading.findings.append(Finding("not_done", message, ("back",), "bow"))
-    if len(on_legs) == 1 and stepping and not reading.looks_mirrored:
-        _add_sensor_side(reading, on_legs[0], next(iter(stepping)))
-    return reading
+    elif len(steps) == 2:
+        # The pelvis also shifts over the standing foot, which cancels between the two steps.
+        back = reading.arrangement["back"]
+        travel_m = sum(step.travel_m(back, step.outward.stop) for step in steps.values()) / 2
+        if abs(travel_m) > LEAST_PELVIS_TRAVEL_M:
+            reading.facings["back"] = direction_of(travel_m)
 
 
 def _is_a_step(step: Step) -> bool:
@@ -349,12 +370,16 @@ def _stepping_legs(
     if len(legs) == 2:
         by_side = {leg.side: leg for leg in legs if leg.side}
         liveliest = {step.liveliest for step in steps.values()}
-        if len(liveliest) == 2:
-            return by_side, []
+        if len(liveliest) == len(steps):
+            return {side: by_side[side] for side in steps}, []
         stepped: Side = "right" if liveliest <= {*by_side["right"].sites} else "left"
         return {}, [_repeat_step("wrong_foot", "The same foot stepped twice.", OTHER_SIDE[stepped])]
 
     (leg,) = legs
+    if len(steps) == 1:
+        ((side, step),) = steps.items()
+        is_own = _is_a_step(step) and step.rates_deg_s[step.liveliest] > SURE_STEP_DEG_S
+        return ({side: leg} if is_own else {}), []
     vigour = {side: step.vigour(step.liveliest) for side, step in steps.items()}
     side = max(vigour, key=vigour.__getitem__)
     if _is_a_step(steps[side]) and vigour[side] > STEPPING_LEG_RATIO * vigour[OTHER_SIDE[side]]:
@@ -390,7 +415,7 @@ def _check_against_the_pelvis(reading: Reading, steps: Mapping[Side, Step]) -> N
             step.travel_m(back, (step.outward.start + step.outward.stop) // 2) / facing
         ).imag
         has_other_foot.append(_side_of(leftward_m, LEAST_SHIFT_M) == OTHER_SIDE[side])
-    if all(has_other_foot):
+    if steps and all(has_other_foot):
         reading.looks_mirrored = True
         reading.findings = [finding for finding in reading.findings if finding.code != "swapped"]
         for side in steps:
