@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from controller.planning.plan import CheckedPlan, check
     from controller.results.loaded_session import Session, SessionResults, TrialRecording, load
-    from controller.scripting import run
+    from controller.scripting import FileResults, analyze, run
     from controller.study import StudyResults
     from controller.study.loaded_study import Study, load_study
     from daq.errors import DataError, SourceError
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CheckedPlan",
     "DataError",
+    "FileResults",
     "RigError",
     "Session",
     "SessionResults",
@@ -32,6 +33,7 @@ __all__ = [
     "Study",
     "StudyResults",
     "TrialRecording",
+    "analyze",
     "check",
     "load",
     "load_study",
@@ -44,7 +46,7 @@ _HOMES = {
     "controller.results.loaded_session": ("Session", "SessionResults", "TrialRecording", "load"),
     "controller.study": ("StudyResults",),
     "controller.study.loaded_study": ("Study", "load_study"),
-    "controller.scripting": ("run",),
+    "controller.scripting": ("FileResults", "analyze", "run"),
     "daq.errors": ("DataError", "SourceError"),
     "protocols.yaml_tree": ("SettingsError",),
     "rigs.errors": ("RigError",),

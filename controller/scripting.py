@@ -1,4 +1,4 @@
-"""A session with no operator, which only a simulator may be given."""
+"""The commands for scripts: signal files analysed, and a session with no operator."""
 
 import re
 import threading
@@ -8,20 +8,113 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
+from analysis import SeriesResult, TrialResult
+from analysis.balance.series import Series
+from analysis.balance.settings import DEFAULTS
+from analysis.body.calibration import Calibration
 from controller.planning.moves import load_plan_files, plan_warnings
 from controller.planning.plan import seed_or_new
 from controller.planning.request import ARGUMENTS, flags_called, read_labels, read_participant
 from controller.results.loaded_session import Session, load
+from controller.results.mapping_file import load_mapping
+from controller.results.notebook_output import warn_of
+from controller.results.report import check_place, write_results
+from controller.results.trials import Trials, is_session, read_files
 from controller.session.launch import FASTEST, MOCK, Visit, start_session
 from controller.session.panel import Panel
 from daq.errors import DataError
+from daq.formats import ColumnMapping
+from daq.short_repr import short_repr
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
 from rigs.schema.rig import MOCKS
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Paths = str | Path | Sequence[str | Path]
+
 _HUNG_AFTER_S = 15.0
 _POLL_S = 0.02
+
+
+@short_repr("step_acc_m_s2", "trials", "series")
+class FileResults:
+    """What ``perturblab analyze`` finds in signal files."""
+
+    def __init__(self, given: Trials, analysis: SeriesResult) -> None:
+        self._given = given
+        self.analysis: SeriesResult = analysis
+        self.trials: tuple[TrialResult, ...] = analysis.trials
+        self.series: tuple[Series, ...] = analysis.series
+        self.step_acc_m_s2: float | None = analysis.step_acc_m_s2
+        self.calibration: Calibration | None = given.calibration
+
+    def to_json(self) -> dict[str, Any]:
+        """Give the document that ``perturblab analyze --json`` prints."""
+        return self.analysis.to_json() | self._given.details_json()
+
+    def to_frame(self) -> "DataFrame":
+        """Give a row for each trial, with the columns of results.csv. It needs pandas."""
+        from analysis.report.spreadsheet import results_table
+
+        return results_table(self.analysis, None).to_frame()
+
+    def write_report(
+        self, out: str | Path, *, figures: Literal["svg", "pdf", "png"] | None = None
+    ) -> Path:
+        """Write report.html and results.csv into the folder `out`, and return the report's path."""
+        folder = Path(out).expanduser()
+        check_place(folder, self.analysis.settings)
+        report, out_of_date = write_results(folder, self.analysis, self._given, figures)
+        warn_of(out_of_date)
+        return report
+
+
+def analyze(
+    files: Paths,
+    *,
+    calibration: Paths = (),
+    mapping: str | Path | ColumnMapping | None = None,
+    height_m: float | None = None,
+    affected_side: str | None = None,
+    **settings: float,
+) -> FileResults:
+    """Analyse signal files, as ``perturblab analyze`` does. For a session folder, use `load`.
+
+    Args:
+        files: One file, folder or pattern, or a list of them.
+        calibration: One or more recordings of the same sensors on the same person: quiet
+            standing, then walking straight ahead or bowing.
+        mapping: A mapping file, or a `ColumnMapping`, for what the files do not say.
+        height_m: The person's.
+        affected_side: ``left`` or ``right``: the paretic or weaker side.
+        settings: Any other analysis settings, such as ``cutoff_hz=20``.
+
+    What was corrected or left out gives a UserWarning. Nothing is written.
+    """
+    paths = _paths(files)
+    if not paths:
+        raise DataError("files: give at least one.")
+    for path in paths:
+        if is_session(path):
+            raise DataError(f"{path}: is a session. Open it with perturblab.load.")
+    with flags_called(ARGUMENTS):
+        participant = read_participant(height_m, affected_side=affected_side)
+    chosen = DEFAULTS.changed(**settings)
+    if isinstance(mapping, str | Path):
+        mapping = load_mapping(Path(mapping).expanduser())
+    given = read_files(paths, mapping or ColumnMapping(), chosen, _paths(calibration), participant)
+    warn_of(given.warnings)
+    return FileResults(given, given.analyze(chosen))
+
+
+def _paths(given: Paths) -> list[Path]:
+    if isinstance(given, str | Path):
+        given = [given]
+    return [Path(path).expanduser() for path in given]
 
 
 def run(
@@ -35,6 +128,7 @@ def run(
     height_m: float | None = None,
     mass_kg: float | None = None,
     age_years: float | None = None,
+    affected_side: str | None = None,
     group: str | None = None,
     visit: str | None = None,
     sensor_side: str | None = None,
@@ -57,7 +151,7 @@ def run(
     if rig not in MOCKS and (person or faults):
         raise SettingsError('person and faults go only with rig="mock".')
     with flags_called(ARGUMENTS):
-        participant = read_participant(height_m, mass_kg, age_years)
+        participant = read_participant(height_m, mass_kg, age_years, affected_side)
         labels = read_labels(group, visit, sensor_side)
     protocol_file, rig_file = load_plan_files(protocol, rig)
     for warning in plan_warnings(protocol_file, rig_file, participant.height_m):

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from controller.cli.analysis_settings import Changes, settings_of, warn_of_changes
-from controller.cli.options import AsJson, argument, out_option
+from controller.cli.options import AffectedSide, AsJson, Height, argument, out_option
 from controller.cli.output import plain_console, print_json, tell, warn
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from controller.cli.result_tables import show_results
@@ -20,6 +20,22 @@ class FigureFormat(StrEnum):
     svg = "svg"
     pdf = "pdf"
     png = "png"
+
+
+def _session_among(paths: list[Path], *, is_about_person: bool) -> Path | None:
+    """Find the session folder, if one was given, and refuse what cannot go with it."""
+    from controller.results.trials import is_session
+
+    folder = next((path for path in paths if is_session(path)), None)
+    if folder and len(paths) > 1:
+        raise DataError(f"{folder}: is a session. Give one session folder, or only trial files.")
+    if folder and is_about_person:
+        raise DataError(
+            f"{folder}: is a session, which has its own calibration and participant. "
+            "--calibration, --height and --affected-side go with signal files. "
+            "To use them here, give the files that `perturblab export` writes."
+        )
+    return folder
 
 
 def analyze(
@@ -33,6 +49,16 @@ def analyze(
         FigureFormat | None,
         typer.Option(case_sensitive=False, help="Also save each figure beside the report."),
     ] = None,
+    calibration: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="A recording of the same sensors: quiet standing, then walking straight ahead "
+            "or bowing. It shows how each sensor sits. May be repeated.",
+        ),
+    ] = None,
+    height: Height = None,
+    affected_side: AffectedSide = None,
     map_file: MapFile = None,
     sensors: Sensors = None,
     units: Units = None,
@@ -43,14 +69,13 @@ def analyze(
 
     PATH is one session folder, or signal files, or their folder.
     """
+    from controller.planning.request import read_participant
     from controller.results.report import check_place, write_results
-    from controller.results.trials import is_session, read_files, read_session
+    from controller.results.trials import read_files, read_session
     from daq.formats.reader import MAPPING_UNUSED
-    from daq.store.header import details_json
 
-    folder = next((path for path in paths if is_session(path)), None)
-    if folder and len(paths) > 1:
-        raise DataError(f"{folder}: is a session. Give one session folder, or only trial files.")
+    folder = _session_among(paths, is_about_person=bool(calibration or height or affected_side))
+    participant = read_participant(height, affected_side=affected_side)
     settings = settings_of(changes)
     destination = out
     if out:
@@ -60,7 +85,10 @@ def analyze(
     if figures and not destination:
         raise DataError("--figures needs a folder to write to. Add --out DIR.")
     mapping = mapping_of(map_file, sensors, units, rate)
-    given = read_session(folder) if folder else read_files(paths, mapping, settings)
+    if folder:
+        given = read_session(folder)
+    else:
+        given = read_files(paths, mapping, settings, calibration or (), participant)
     warn(*given.warnings)
     if folder and (map_file or sensors or units or rate):
         warn(f"{folder}: {MAPPING_UNUSED}")
@@ -68,7 +96,7 @@ def analyze(
 
     console = plain_console(stderr=as_json)
     if as_json:
-        print_json(result.to_json() | details_json(given.header))
+        print_json(result.to_json() | given.details_json())
         warn(*(flag.message for flag in result.lost_files))
     else:
         show_results(result, console)

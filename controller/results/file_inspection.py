@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from daq.channels import is_verdict_channel
 from daq.errors import DataError
-from daq.formats import ColumnMapping, read_recording
+from daq.formats import ColumnMapping, SensorMapping, read_recording
 from daq.formats.facts import take_declared
 from daq.formats.interpret.assign import Assigned
 from daq.formats.interpret.streams import Part, Reading, interpret
@@ -18,10 +19,13 @@ from daq.formats.raw import MarkedTrial, RawFile
 from daq.formats.reader import is_session_trial, read_raw
 from daq.formats.units import OURS, SENSED, Kind, find_unit, unit_names
 from daq.legs import SIDED_SITES, parse_leg_site
+from daq.mounting import nearest_axis
 from daq.recording import SITES, FloatArray
 
 _QUANTITY = {"acc": "acceleration", "gyr": "angular rate", "vel": "speed", "time": "time"}
 _OF_THE_FLOOR = re.compile("belt|treadmill|platform|plate|speed|vel|pos|marker")
+_STEADY_SHARE = 0.8
+"""Of the mean acceleration in its mean size. Less means a change of posture, or no gravity."""
 
 
 def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
@@ -162,18 +166,60 @@ def _draft(reading: Reading, given: ColumnMapping) -> Iterator[str]:
 
 def _draft_sensors(columns: list[Assigned], given: ColumnMapping) -> Iterator[str]:
     sites = {one.own_sensor: one.sensor for one in columns if one.kind in SENSED}
-    axes = {sensor.site: sensor.axes for sensor in given.sensors}
-    meant = {name: parse_leg_site(site) for name, site in sites.items() if site not in axes}
-    taken = [*meant.values(), *axes]
+    mapped = {sensor.site: sensor for sensor in given.sensors}
+    meant = {name: parse_leg_site(site) for name, site in sites.items() if site not in mapped}
+    taken = [*meant.values(), *mapped]
     sites |= {name: site for name, site in meant.items() if site and taken.count(site) == 1}
-    placed = {name for name, site in sites.items() if site in (*SITES, *SIDED_SITES, *axes)}
+    placed = {name for name, site in sites.items() if site in (*SITES, *SIDED_SITES, *mapped)}
     if sites:
         choices = f"{', '.join(SITES)}. With a side: ankle_left and so on"
         yield f"{'' if placed else '# '}sensors:  # by site: {choices}"
     for name, site in sites.items():
-        forward, left, up = axes.get(site) or "xyz"
-        entry = f"{{{f'name: {name}, ' if name else ''}forward: {forward}, left: {left}, up: {up}}}"
+        sensed = [one for one in columns if one.kind in SENSED and one.own_sensor == name]
+        keys, advice = _draft_axes(site, sensed, mapped.get(site))
+        if name:
+            keys = {"name": name, **keys}
+        entry = "{" + ", ".join(f"{key}: {value}" for key, value in keys.items()) + "}"
+        if advice:
+            entry += f"  # {advice}"
         yield f"  {site}: {entry}" if name in placed else f"#   SITE: {entry}"
+
+
+def _draft_axes(
+    site: str, columns: list[Assigned], given: SensorMapping | None
+) -> tuple[dict[str, str], str]:
+    """Give a sensor's axes as far as they are known, with advice. Data never show `forward`."""
+    if given and given.axes:
+        return dict(zip(("forward", "left", "up"), given.axes, strict=True)), ""
+    up = (given and given.up) or _axis_of_gravity(columns)
+    has_our_names = all(one.column.name == one.channel for one in columns)
+    only_a_verdicts = all(
+        is_verdict_channel(f"{site}_{one.kind}_{one.axis}_{OURS.get(one.kind or 'acc')}")
+        for one in columns
+    )
+    if only_a_verdicts or (has_our_names and up in (None, "z") and not (given and given.up)):
+        return {}, "read as x forward, y left and z up. If that is wrong, add forward and up"
+    if up is None:
+        return {"forward": "'?'", "up": "'?'"}, "the axes that point so while the person stands"
+    advice = "add forward, the axis that points as the person faces"
+    if site != "platform":
+        advice += ", or give analyze --calibration"
+    return {"up": up}, advice
+
+
+def _axis_of_gravity(columns: list[Assigned]) -> str | None:
+    """Name the axis that gravity shows to point up, if the sensor stays that way up."""
+    by_axis = {one.axis: one.sign * one.values() for one in columns if one.kind == "acc"}
+    if len(by_axis) < 3 or len({len(values) for values in by_axis.values()}) > 1:
+        return None
+    forces = np.column_stack([by_axis[axis] for axis in "xyz"])
+    forces = forces[np.isfinite(forces).all(axis=1) & forces.any(axis=1)]
+    if len(forces) == 0:
+        return None
+    mean = forces.mean(axis=0)
+    if np.linalg.norm(mean) < _STEADY_SHARE * np.linalg.norm(forces, axis=1).mean():
+        return None
+    return nearest_axis(mean)
 
 
 def _draft_columns(columns: list[Assigned], given: ColumnMapping) -> Iterator[str]:

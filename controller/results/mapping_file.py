@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import PydanticCustomError
 
@@ -13,12 +15,13 @@ from daq.formats import ChannelMapping, ColumnMapping, SensorMapping
 from daq.formats.names import has_minus, load_meaning, meaning_of, slug
 from daq.formats.text.cells import normalise
 from daq.formats.units import LOADS, OURS, find_unit, unit_names
-from daq.mounting import mounting_matrix
+from daq.mounting import Axes, axes_matrix, mounting_matrix, nearest_axis
 from protocols.fields import Name, Number, Problems, Section, problem, rule
 from protocols.settings_file import load_settings
 from protocols.yaml_tree import SettingsError
 
 _MAX_RATE_HZ = 1e7
+_GIVE_AXES = "give the axes that point forward, left and up, each such as x or -z."
 
 
 def _unit(text: str) -> str:
@@ -38,15 +41,28 @@ def _units(value: object) -> tuple[str, ...]:
     return units
 
 
-def _axes(texts: list[str]) -> tuple[str, str, str]:
-    axes = [normalise(text).removeprefix("+") for text in texts]
-    if len(axes) != 3 or not all(re.fullmatch("-?[xyz]", axis) for axis in axes):
-        raise problem("give the axes that point forward, left and up, each such as x or -z.")
+def _axis(text: str) -> str:
+    axis = normalise(text).removeprefix("+")
+    if not re.fullmatch("-?[xyz]", axis):
+        raise problem(_GIVE_AXES)
+    return axis
+
+
+def _axes(texts: Sequence[str | None]) -> Axes:
+    """Check the axes that point forward, left and up. Any one of them follows from the others."""
+    if len(texts) != 3 or sum(text is None for text in texts) > 1:
+        raise problem(_GIVE_AXES)
+    # The absent one stands in as x, until the cross product replaces it.
+    forward, left, up = (_axis("x" if text is None else text) for text in texts)
+    if None in texts:
+        rows, absent = axes_matrix((forward, left, up)), texts.index(None)
+        rows[absent] = np.cross(rows[absent - 2], rows[absent - 1])
+        forward, left, up = map(nearest_axis, rows)
     try:
-        mounting_matrix(*axes)
+        mounting_matrix(forward, left, up)
     except ValueError as error:
         raise problem(f"{error}.") from None
-    return axes[0], axes[1], axes[2]
+    return forward, left, up
 
 
 def _site(text: str) -> str:
@@ -68,14 +84,21 @@ class _Sensor(Section):
     offset_s: Number = 0.0
 
     @property
-    def axes(self) -> tuple[str, str, str] | None:
-        given = [axis for axis in (self.forward, self.left, self.up) if axis]
-        return _axes(given) if given else None
+    def axes(self) -> Axes | None:
+        if self.forward is None and self.left is None:
+            return None
+        return _axes([self.forward, self.left, self.up])
+
+    @property
+    def only_up(self) -> str | None:
+        if self.up is None or self.axes:
+            return None
+        return _axis(self.up)
 
     @rule
     def _check_axes(self) -> Problems:
         try:
-            _ = self.axes
+            _ = self.axes, self.only_up
         except PydanticCustomError as error:
             yield error
 
@@ -135,7 +158,7 @@ class _MappingFile(Section):
 def load_mapping(path: Path) -> ColumnMapping:
     given = load_settings(_MappingFile, path).settings
     sensors = tuple(
-        SensorMapping(site, one.name, one.axes, one.units, one.file, one.offset_s)
+        SensorMapping(site, one.name, one.axes, one.units, one.file, one.offset_s, one.only_up)
         for site, one in given.sensors.items()
     )
     columns = {name: ChannelMapping(**dict(one)) for name, one in given.columns.items()}

@@ -3,15 +3,17 @@
 import glob
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from analysis import SeriesResult, analyze_series
 from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.latency.muscles import muscle_labels
 from analysis.balance.platform.cutting import cut_with_rest
-from analysis.balance.platform.signal import PLATFORM_CHANNELS
+from analysis.balance.platform.signal import PLATFORM_CHANNELS, SIDEWAYS_CHANNELS
 from analysis.balance.settings import DEFAULTS, Settings
+from analysis.body.calibration import Calibration, calibrate, worn_sites
 from controller.results.session_summary import analyze_session, recordings_of, session_alerts
 from controller.results.summary_cache import SummaryCache
 from daq.channels import imu_labels, imu_sites
@@ -19,10 +21,13 @@ from daq.errors import DataError
 from daq.formats import ColumnMapping
 from daq.formats.folders import natural_order, trial_files
 from daq.formats.joining import sensor_files
+from daq.formats.names import meaning_of
 from daq.formats.reader import load_each
-from daq.legs import parse_leg_site, pitch_label, unclear_site
+from daq.legs import SEGMENTS, parse_leg_site, pitch_label, unclear_site
+from daq.participant import UNKNOWN, Participant
 from daq.recording import MoveToCome, Recording
 from daq.store import SessionHeader, StoredSession
+from daq.store.header import details_json
 from daq.store.session import HEADER, JOURNAL
 
 _MOST_TRIALS = 999
@@ -38,6 +43,9 @@ class Trials:
     """Of the session's files, as they were just before these trials were read."""
     to_come: Sequence[MoveToCome] = ()
     """For the export of an unfinished session."""
+    participant: Participant = UNKNOWN
+    calibration: Calibration | None = None
+    """These two are what was given with loose files."""
 
     @property
     def header(self) -> SessionHeader | None:
@@ -47,6 +55,15 @@ class Trials:
     def alerts(self) -> list[str]:
         """What a session's journal shows, and its results do not."""
         return session_alerts(self.stored) if self.stored else []
+
+    def details_json(self) -> dict[str, Any]:
+        """What the operator gave, for the results' JSON."""
+        if self.stored:
+            return details_json(self.header)
+        details = details_json(None) | {"participant": asdict(self.participant)}
+        if self.calibration:
+            details["calibration"] = self.calibration.to_json()
+        return details
 
     def analyze(self, settings: Settings = DEFAULTS) -> SeriesResult:
         if self.stored:
@@ -68,12 +85,24 @@ def is_session(path: Path) -> bool:
     return any(os.path.lexists(path / name) for name in (HEADER, JOURNAL))
 
 
-def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings) -> Trials:
-    files = [file for path in paths for file in _expand(path)]
-    if any(sensor.file for sensor in mapping.sensors):
-        # Any one of a recording's files stands for all of them.
-        files = list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
-    trials, warnings = list[Recording](), list[str]()
+def read_files(
+    paths: Sequence[Path],
+    mapping: ColumnMapping,
+    settings: Settings,
+    calibration_paths: Sequence[Path] = (),
+    participant: Participant = UNKNOWN,
+) -> Trials:
+    """Read loose files, turn their sensors as the calibration says, and cut them into trials."""
+    _require_forward(paths[0], mapping, is_calibrated=bool(calibration_paths))
+    calibration_files = _files(calibration_paths, mapping)
+    calibration, warnings = None, list[str]()
+    if calibration_files:
+        calibration, warnings = _read_calibration(calibration_files, mapping)
+    files = _files(paths, mapping)
+    # A folder or a pattern may take in the calibration too.
+    calibration_places = {os.path.realpath(file) for file in calibration_files}
+    files = [file for file in files if os.path.realpath(file) not in calibration_places] or files
+    trials = list[Recording]()
     expected: set[int] = set()
     to_come: set[MoveToCome] = set()
     for load in (load for file in files for load in load_each(file, mapping).values()):
@@ -81,7 +110,10 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
         expected.update(loaded.session_trials)
         to_come.update(loaded.moves_to_come)
         recording, renamed = _with_legs_placed(loaded.recording)
-        own, rest_s = cut_with_rest(_complete(recording), settings)
+        if calibration:
+            _require_same_sensors(recording, calibration, calibration_files[0])
+            recording = calibration.apply(recording)
+        own, rest_s = cut_with_rest(_complete(_of_person(recording, participant)), settings)
         trials += own
         said = [*loaded.warnings, *renamed]
         if rest_s:
@@ -91,7 +123,107 @@ def read_files(paths: Sequence[Path], mapping: ColumnMapping, settings: Settings
             )
         warnings += [f"{loaded.recording.source}: {warning}" for warning in said]
     warnings += _lacking_trials(paths, trials, expected)
-    return Trials(trials, warnings=warnings, to_come=list(to_come))
+    return Trials(
+        trials, warnings, to_come=list(to_come), participant=participant, calibration=calibration
+    )
+
+
+def _files(paths: Sequence[Path], mapping: ColumnMapping) -> list[Path]:
+    files = [file for path in paths for file in _expand(path)]
+    if any(sensor.file for sensor in mapping.sensors):
+        # Any one of a recording's files stands for all of them.
+        return list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
+    return files
+
+
+def _of_person(recording: Recording, participant: Participant) -> Recording:
+    info = replace(
+        recording.info,
+        height_m=participant.height_m or recording.info.height_m,
+        affected_side=participant.affected_side or recording.info.affected_side,
+    )
+    return replace(recording, info=info)
+
+
+def _is_on_the_body(sensor: str) -> bool:
+    return sensor in ("back", *SEGMENTS) or parse_leg_site(sensor) is not None
+
+
+def _require_forward(path: Path, mapping: ColumnMapping, *, is_calibrated: bool) -> None:
+    """Refuse a sensor of which the mapping knows only which axis points up."""
+    for sensor in mapping.sensors:
+        if sensor.axes or not sensor.up:
+            continue
+        unknown = f"{path}: the mapping does not say which way the {sensor.site} sensor faces."
+        if sensor.site == "platform":
+            raise DataError(f"{unknown} Add its forward: the axis that points as the person faces.")
+        if _is_on_the_body(sensor.site) and not is_calibrated:
+            raise DataError(f"{unknown} Add its forward axis, or give --calibration FILE.")
+
+
+def _read_calibration(
+    files: Sequence[Path], mapping: ColumnMapping
+) -> tuple[Calibration, list[str]]:
+    """Calibrate from files, and list what the user should know. A problem raises DataError."""
+    recordings, warnings = list[Recording](), list[str]()
+    for file in files:
+        try:
+            contents = [load() for load in load_each(file, mapping).values()]
+        except DataError:
+            # It may have been recorded away from the platform, with the worn sensors alone.
+            contents = [load() for load in load_each(file, _for_the_body(mapping)).values()]
+        for loaded in contents:
+            recordings.append(_with_legs_placed(loaded.recording)[0])
+            warnings += [f"{loaded.recording.source}: {warning}" for warning in loaded.warnings]
+    first = recordings[0]
+    for recording in recordings:
+        sites = worn_sites(recording)
+        if not sites:
+            raise DataError(
+                f"{recording.source}: cannot be a calibration. It has no sensor at ankle, thigh or "
+                "back with all three axes of acceleration and of angular rate."
+            )
+        if set(sites) != set(worn_sites(first)):
+            raise DataError(
+                f"{recording.source}: has sensors at {', '.join(sites)}, but {first.source} has "
+                f"them at {', '.join(worn_sites(first))}. A calibration's files need the same ones."
+            )
+
+    declared = [parse_leg_site(s.site) or s.site for s in mapping.sensors if s.axes]
+    calibration = calibrate(recordings, declared=declared)
+    source = ", ".join(map(str, files))
+    if calibration.problems:
+        causes = " ".join(problem.message for problem in calibration.problems)
+        raise DataError(f"{source}: cannot be used as a calibration. {causes}")
+    return calibration, warnings + [f"{source}: {note.message}" for note in calibration.notes]
+
+
+def _for_the_body(mapping: ColumnMapping) -> ColumnMapping:
+    """Leave out of a mapping whatever is neither about time nor about a worn sensor."""
+    columns = {}
+    for name, column in mapping.columns.items():
+        meaning = meaning_of(column.channel or name)
+        if meaning.kind == "time" or column.channel == "counter" or _is_on_the_body(meaning.sensor):
+            columns[name] = column
+    sensors = tuple(sensor for sensor in mapping.sensors if _is_on_the_body(sensor.site))
+    return replace(mapping, sensors=sensors, columns=columns)
+
+
+def _require_same_sensors(recording: Recording, calibration: Calibration, file: Path) -> None:
+    worn, calibrated = worn_sites(recording), list(calibration.placements)
+    partial = [
+        site for site in imu_sites(recording.labels) if site in calibrated and site not in worn
+    ]
+    if partial:
+        raise DataError(
+            f"{recording.source}: lacks some of the six axes at {', '.join(partial)}, so the "
+            "calibration cannot turn them. Leave out --calibration, and give their axes."
+        )
+    if not worn or not set(worn) <= set(calibrated):
+        raise DataError(
+            f"{file}: is a calibration of other sensors. It has {', '.join(calibrated)}, and "
+            f"{recording.source} has {', '.join(worn) or 'none with six axes'}."
+        )
 
 
 def _lacking_trials(
@@ -160,7 +292,7 @@ def _complete(recording: Recording) -> Recording:
     if recording.info.number is not None:
         return recording
     absent = [name for name in _needed(recording) if recording.stream_of(name) is None]
-    if any(map(recording.stream_of, PLATFORM_CHANNELS.values())):
+    if any(map(recording.stream_of, [*PLATFORM_CHANNELS.values(), *SIDEWAYS_CHANNELS.values()])):
         absent = [name for name in absent if name != PLATFORM_ACCEL]
     has_plate = any(one.endswith(("cop_x_cm", "force_z_n")) for one in recording.labels)
     if muscle_labels(recording) or has_plate:
