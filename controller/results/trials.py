@@ -110,10 +110,15 @@ def read_files(
         expected.update(loaded.session_trials)
         to_come.update(loaded.moves_to_come)
         recording, renamed = _with_legs_placed(loaded.recording)
-        if calibration:
-            _require_same_sensors(recording, calibration, calibration_files[0])
-            recording = calibration.apply(recording)
-        own, rest_s = cut_with_rest(_complete(_of_person(recording, participant)), settings)
+        try:
+            if calibration:
+                _require_same_sensors(recording, calibration, calibration_files[0])
+                recording = calibration.apply(recording)
+            recording = _complete(_of_person(recording, participant))
+        except DataError as error:
+            # What the reader left out may be the cause.
+            raise DataError(" ".join([str(error), *loaded.warnings[:2]])) from None
+        own, rest_s = cut_with_rest(recording, settings)
         trials += own
         said = [*loaded.warnings, *renamed]
         if rest_s:
