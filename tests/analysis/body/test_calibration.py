@@ -89,6 +89,14 @@ def test_a_held_bow_is_not_taken_for_the_stand():
     assert_placed(calibration, wearing, ["back"])
 
 
+def test_a_stand_without_noise_is_no_filler():
+    wearing = Wearing(6)
+    stand = wearing.record("stand")
+    for values in stand.streams[0].channels.values():
+        values[:] = values.mean()
+    assert_placed(calibrate([stand, wearing.record("walk")]), wearing)
+
+
 def test_a_walk_without_a_start_and_with_a_gap_has_its_stand_in_another_file():
     wearing = Wearing(6)
     walk = wearing.record(movements()["walk"][2 * RATE_HZ : -3 * RATE_HZ])
