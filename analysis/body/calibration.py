@@ -84,6 +84,7 @@ PLATFORM_OVER_NOISE = 4.0
 _WORKING_HZ = 100.0
 _PLATFORM_HZ, _PLATFORM_REST_S = 2.0, 0.4
 _BETWEEN_FILES_S = 1.0
+_GAIN_FLAGS = ("left_handed", "reversed_axis", "gyroscope_unit")
 _MOST_GRAVITY_ERROR, _UNRESOLVED = 0.05, 1e-6
 
 
@@ -402,6 +403,10 @@ def _even(
             sensor.gyroscope_deg_s()
         except DataError as error:
             raise _no_signal(site, part, str(error)) from None
+        if any(flag.name in _GAIN_FLAGS for flag in sensor.flags):
+            # One short file can mislead, and the gain has been judged on all of them.
+            as_judged = interpolate(sensor.time_s, rows.time_s, gyr_deg_s)
+            sensor = replace(sensor, gyr_deg_s=as_judged)
         sensors[site] = sensor.slowed_to(_WORKING_HZ)
     return sensors
 
