@@ -346,7 +346,7 @@ def _trace(time_s: FloatArray, points_cm: FloatArray) -> Trace:
 
 def _cleaned(trace: Trace, wanted_hz: float) -> tuple[Trace, str | None]:
     """Take the noise out of a trace, or say why its sway cannot be told."""
-    repeat = usual_repeat(~np.diff(trace.points_cm, axis=0).any(axis=1))
+    repeat = usual_repeat(trace.points_cm)
     rate_hz = trace.drawn.sum() / trace.duration_s
     if rate_hz / repeat < 0.95 * _PUBLISHED_HZ:
         slow = f"it was sampled at {rate_hz / repeat:.3g} Hz, and sway needs {_PUBLISHED_HZ:g} Hz"

@@ -9,7 +9,7 @@ from analysis.mobility.rhythm import LONGEST_STRIDE_S, overlaps_gap
 from analysis.mobility.shank import USUAL_HEIGHT_M, shank_strides
 from analysis.mobility.thigh import thigh_strides
 from daq.errors import DataError
-from daq.recording import FloatArray
+from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.short_repr import short_repr
 
 _RATE_HZ = 200.0
@@ -17,6 +17,8 @@ _SHORTEST_M, _LONGEST_M = 0.08, 3.0
 _HIGHEST_M = 0.6
 _ON_A_SHANK_M = (-0.04, 0.45)
 """A fitted height outside this shows that the segment does not roll about the ankle."""
+_MOST_SCALE_ERROR = 0.06
+"""An accelerometer that reads gravity so wrongly gives strides that are as wrong."""
 _LEAST_RATE_HZ = {"shank": 40.0, "thigh": 20.0}
 """Below this, the shank's jolt at heel strike falls between samples and lengthens the stride."""
 _MOST_CLIPPED_SHARE = 0.1
@@ -150,6 +152,13 @@ def measure_gait(
             "in a gap, on the spot, or too long to be one stride."
         )
     strides, why_unsound = _sound_strides(strides, sensor, segment, warnings)
+    gravity_share = 1 + pose.free_acc_m_s2[~sensor.in_gap(), 2].mean() / GRAVITY_M_S2
+    if strides and segment == "shank" and abs(gravity_share - 1) > _MOST_SCALE_ERROR:
+        strides = []
+        why_unsound = (
+            f"No stride length: gravity reads {gravity_share:.0%} of its true size. "
+            "Check the sensor's calibration."
+        )
     if strides and height_m is not None and sensor_height_m is None:
         if method == "published":
             warnings.append(f"The sensor is taken to be {USUAL_HEIGHT_M:.2f} m above the ankle.")

@@ -110,7 +110,7 @@ class Inertial:
                 even[np.searchsorted(grid, start, "right") : np.searchsorted(grid, end), 3:] = 0
         gyr = None if gyr_deg_s is None else even[:, 3:].copy()
         halves = np.hsplit(values, values.shape[1] // 3)
-        repeat = max(usual_repeat(~np.diff(rows, axis=0).any(axis=1)) for rows in halves)
+        repeat = max(usual_repeat(rows) for rows in halves)
         return cls(
             grid,
             even[:, :3].copy(),

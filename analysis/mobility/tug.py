@@ -528,7 +528,7 @@ def time_up_and_go(
     if test and lead.may_be_mirrored:
         turns_deg = None
         warnings.append("The turns have no angle, as such axes do not tell left from right.")
-    elif test and any(overlaps_gap(*times[i : i + 2], lead.gyr_clipped_s) for i in (2, 4)):
+    elif test and any(overlaps_gap(times[i], times[i + 1], lead.gyr_clipped_s) for i in (2, 4)):
         turns_deg = None
         warnings.append("The turns have no angle, as the gyroscope is clipped in them.")
     if test and len(tests) > 1:

@@ -11,7 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.quality.flags import Flag, Span
-from analysis.quality.samples import Mask, clipped, clipped_after_turning, held, missing_codes
+from analysis.quality.samples import (
+    Mask,
+    clipped,
+    clipped_after_turning,
+    clipped_and_blurred,
+    held,
+    missing_codes,
+)
 from analysis.signals import median, runs
 from daq.recording import GRAVITY_M_S2, FloatArray
 
@@ -36,6 +43,8 @@ _LEAST_WRONG_M_S2 = 1.8
 _CLEAR_RATIO = 2.5
 """One reading of the gyroscope is clearly better than another if it has this much less misfit."""
 _ASLEEP_S = 5.0
+_ONE_AXIS_S = 0.25
+_DEAD_BAND_DEG_S = 5.0
 
 # The readings that are tried, as a factor for each axis. Of two that fit alike, the first counts.
 _GAINS = np.array(
@@ -189,7 +198,22 @@ def filler_rows(
             # Some gyroscopes give exactly zero at rest.
             if gyr_deg_s[start].any() or not _is_at_rest(acc_m_s2[start:stop]):
                 filler[start:stop] = True
-    return filler
+        filler |= _one_axis_held(gyr_deg_s, rate_hz, _DEAD_BAND_DEG_S)
+    return filler | _one_axis_held(acc_m_s2, rate_hz, 0.0)
+
+
+def _one_axis_held(rows: FloatArray, rate_hz: float, dead_band: float) -> Mask:
+    """Mark where one axis stands still while another goes on, unless it is clipped."""
+    mask = np.zeros(len(rows), dtype=np.bool_)
+    for column in rows.T:
+        for start, stop in runs(held(column, rate_hz)):
+            value, beside = column[start], column[max(0, start - 1) : stop + 1]
+            is_clipped = value != 0 and value in (np.nanmin(column), np.nanmax(column))
+            is_dead_band = np.abs(beside).max() < dead_band and value == 0
+            is_alone = np.ptp(rows[start:stop], axis=0).any()
+            if stop - start > _ONE_AXIS_S * rate_hz and is_alone:
+                mask[start:stop] |= not (is_clipped or is_dead_band)
+    return mask
 
 
 def _zero_rows(acc_m_s2: FloatArray, gyr_deg_s: FloatArray | None, rate_hz: float) -> Mask:
@@ -223,6 +247,9 @@ def clipped_rows(rows: FloatArray, full_scale: float | None, least: float) -> Ma
         return mask
     for column in rows.T:
         mask |= clipped(column, full_scale, least)
+    if not mask.any():
+        for column in rows.T:
+            mask |= clipped_and_blurred(column, 1.2 * least)
     if not mask.any():
         mask = clipped_after_turning(rows, 1.2 * least)
     return mask
@@ -365,7 +392,7 @@ def _fitted_offset_deg_s(
         misfits.append(float(np.linalg.norm(errors[0], axis=-1).mean()))
         slopes = (errors[1:] - errors[0]).reshape(3, -1).T
         # An offset about an axis that stays vertical does not show, and is left at zero.
-        offset = offset - np.linalg.lstsq(slopes, errors[0].ravel(), rcond=0.15)[0]
+        offset = offset - np.linalg.lstsq(slopes, errors[0].ravel(), rcond=0.04)[0]
     if 1.5 * _CLEAR_RATIO * misfits[-1] > misfits[0] or len(acc_m_s2) < 3:
         return np.zeros(3)
     return offset

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.signals import runs
+from analysis.signals import median, runs
 from daq.recording import FloatArray
 
 Mask = NDArray[np.bool_]
@@ -36,6 +36,8 @@ _FLAT_SHARE = 5e-4
 _PILE_RATIO = 3.0
 """A flat top holds this many times the samples of a band below it that is eight times as wide.
 A rounded peak holds half as many."""
+_OVERSHOOT_SHARE, _BLUR_SHARE, _BLURRED_PILE_RATIO = 0.1, 0.01, 2.0
+"""A filter makes a flat top overshoot and waver by these shares, and so pile up less."""
 _MOST_HULL_POINTS = 2000
 
 
@@ -80,7 +82,7 @@ def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask
     fewest = max(_FEWEST_HELD, round(_SHORTEST_HOLD_S * rate_hz))
     if np.count_nonzero(repeats) < fewest:
         return mask
-    usual = usual_repeat(repeats)
+    usual = usual_repeat(rows)
     holds = [(a, b) for a, b in runs(repeats) if b - a >= max(fewest, _FEWEST_HELD * usual)]
     if not holds:
         return mask
@@ -109,12 +111,10 @@ def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask
     return mask
 
 
-def usual_repeat(repeats: Mask) -> int:
-    """Count how many times a logger writes each value, if it is faster than its sensor.
-
-    `repeats` is true for each sample that equals the one before.
-    """
-    lengths = np.diff(np.flatnonzero(~repeats))
+def usual_repeat(rows: FloatArray) -> int:
+    """Count how many times a logger writes each value, if it is faster than its sensor."""
+    changes = (rows[1:] != rows[:-1]).reshape(max(0, len(rows) - 1), rows[:1].size).any(axis=1)
+    lengths = np.diff(np.flatnonzero(changes))
     if len(lengths) < _NEIGHBOURS:
         return 1
     usual = int(np.quantile(lengths, 0.25))
@@ -171,7 +171,7 @@ def _flat_top(values: FloatArray) -> Mask:
     if np.count_nonzero(at_top) < 3 or at_top.mean() > 0.9:
         return nothing
     step = resolution(values)
-    repeat = usual_repeat(np.diff(values) == 0)
+    repeat = usual_repeat(values)
     lengths = [stop - start for start, stop in runs(at_top)]
     is_long = max(lengths) >= 3 * repeat + 1 or sum(n >= 3 * repeat for n in lengths) >= 2
     is_flat = is_long and _piles_up(depths, max(_FLAT_SHARE * height, step / 2))
@@ -181,7 +181,7 @@ def _flat_top(values: FloatArray) -> Mask:
     # At a low rate each peak loses one sample, and all of those are exactly the same.
     exact = depths == 0
     if np.count_nonzero(exact) >= 4 * repeat and _piles_up(depths, step / 2) and is_noisy(values):
-        return exact
+        return np.asarray(exact)
     return nothing
 
 
@@ -189,6 +189,23 @@ def _piles_up(depths: FloatArray, width: float) -> bool:
     on_top = np.count_nonzero(depths <= width)
     below = np.count_nonzero(depths <= 9 * width) - on_top
     return bool(on_top >= _PILE_RATIO * below)
+
+
+def clipped_and_blurred(values: FloatArray, least: float) -> Mask:
+    """Mark flat tops of at least the size `least` that a filter or noise has made uneven."""
+    mask = np.zeros(len(values), dtype=np.bool_)
+    for side in (values, -values):
+        height = float(side.max(initial=0.0))
+        high = side[side > (1 - _OVERSHOOT_SHARE) * height]
+        if height <= least or not _NEIGHBOURS <= len(high) < len(side) / 2:
+            continue
+        depths = 1 - side / median(high)
+        on_top = np.count_nonzero(np.abs(depths) <= _BLUR_SHARE)
+        below = np.count_nonzero((depths > _BLUR_SHARE) & (depths <= 17 * _BLUR_SHARE))
+        at_top = depths <= _BLUR_SHARE
+        if on_top >= _BLURRED_PILE_RATIO * below and len(runs(depths < 0.5)) >= 3:
+            mask |= at_top
+    return mask
 
 
 def clipped_after_turning(rows: FloatArray, least: float) -> Mask:
@@ -223,7 +240,7 @@ def _outer_planes(points: FloatArray, least: float) -> list[tuple[FloatArray, fl
     faces = faces[-faces[:, 3] > least]
     normals, heights = faces[:, :3], -faces[:, 3]
     counts = np.count_nonzero(points @ normals.T >= (1 - _FLAT_SHARE) * heights, axis=0)
-    planes = []
+    planes: list[tuple[FloatArray, float]] = []
     while len(planes) < 6 and counts.max(initial=0) >= 12:
         best = int(counts.argmax())
         planes.append((normals[best], float(heights[best])))

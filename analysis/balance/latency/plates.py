@@ -287,7 +287,8 @@ def _may_answer_the_braking(
     if braking is None:
         return False
     braking_s = move.measured.pulse_s + braking.cruise_s
-    return onset_s > braking_s + _BRAKING_FELT_S and np.interp(braking_s, time_s, own_cm) <= 0
+    passive_cm = float(np.interp(braking_s, time_s, own_cm))
+    return onset_s > braking_s + _BRAKING_FELT_S and passive_cm <= 0
 
 
 def _unbroken_s(time_s: FloatArray, values: FloatArray) -> tuple[float, float]:

@@ -161,3 +161,12 @@ def test_no_real_walk_is_doubted(shared_data):
         for site in ("back", "leftshank", "rightshank"):
             sensor = public.sensor(shared_data / "walk_stroke" / row["file"], site)
             assert (sensor.flags, sensor.acc_clipped_s, sensor.gyr_clipped_s) == ((), (), ())
+
+
+def test_blurred_clipping_a_dead_axis_and_a_wrong_scale_give_no_wrong_stride():
+    time_s, acc, gyr = recorded("shank")
+    blurred = np.random.default_rng(1).normal(gyr.clip(-200, 200), 0.3)
+    assert "clipped" in measure_gait(Inertial.from_arrays(time_s, acc, blurred)).reason
+    assert "gravity reads 85%" in measure_gait(Inertial.from_arrays(time_s, 0.85 * acc, gyr)).reason
+    gyr[400:500, 1] = 0
+    assert np.ravel(Inertial.from_arrays(time_s, acc, gyr).gaps_s) == pytest.approx([3.99, 5])
