@@ -31,6 +31,8 @@ _COARSE_STEPS, _LONGEST_COARSE_S = 3.5, 1.0
 """A signal that moves by so few of its smallest steps may stand still for so long."""
 _ROUGH_SHARE = 0.2
 """White noise has a roughness of 1, and a smooth movement of about 0."""
+_LEAST_NOISE_SHARE = 1e-5
+"""Of a signal's range. No real sensor has less noise, but a simulation does."""
 _FLAT_SHARE = 5e-4
 """A flat top stays within this share of its height."""
 _PILE_RATIO = 3.0
@@ -139,7 +141,8 @@ def is_noisy(values: FloatArray) -> bool:
         for order, gain in ((1, math.sqrt(2)), (4, math.sqrt(70)))
     )
     is_rough = np.mean(noise > _ROUGH_SHARE * slope) >= 0.1
-    return bool(is_rough and np.quantile(noise, 0.1) > 0.7 * resolution(fresh))
+    least = max(0.7 * resolution(fresh), _LEAST_NOISE_SHARE * (np.nanmax(fresh) - np.nanmin(fresh)))
+    return bool(is_rough and np.quantile(noise, 0.1) > least)
 
 
 def clipped(values: FloatArray, full_scale: float | None = None, least: float = 0.0) -> Mask:

@@ -90,6 +90,11 @@ def test_a_gyroscope_with_no_reading_gives_no_times_but_still_a_posture():
     assert "No gyroscope" in " ".join(measure_posture({"thigh": sensor}).warnings)
 
 
+def test_a_simulation_at_rest_is_no_filler():
+    for signals in mock("older", "walk")[0].values():
+        assert not check_inertial(*(signal[::8] for signal in signals)).flags
+
+
 def test_a_sensor_that_hardly_tilts_cannot_tell():
     time_s, acc, gyr = recorded("waist")
     assert check_inertial(time_s, acc, -gyr).gyroscope.finding == "cannot_tell"
