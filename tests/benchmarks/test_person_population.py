@@ -7,7 +7,14 @@ from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
 from rigs.mock.person.population import PERSON_NAMES, varied_person
 from tests.benchmarks.cpu_time import filter_chunks, least_cpu_s
-from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
+from tests.rigs.mock.person.population import (
+    WAVEFORMS,
+    ascend,
+    group,
+    long_pulse_steps,
+    several_steps,
+    step_acc,
+)
 
 pytestmark = pytest.mark.benchmark
 FIRST_SEED = 1000
@@ -79,6 +86,35 @@ def test_further_steps():
     assert several["older"] == pytest.approx(0.63, abs=0.1)
     print(f"Older over young: {several['older'] / several['young']:.1f} (published: about 2)")
     assert several["older"] > several["young"]
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_several_steps_rise_with_the_size(waveform):
+    older = persons("older", 20)
+    for direction in ("backward", "forward", "left", "right"):
+        profiles = [WAVEFORMS[waveform](size, direction) for size in (1.5, 2.0, 2.5, 3.0, 3.5)]
+        counts = [several_steps(older, profile) for profile in profiles]
+        print(f"\nSimulation, 20 older persons, {waveform}, {direction}: {counts}", end="")
+        assert counts == sorted(counts)
+
+
+def test_sideways_steps():
+    several = {}
+    for kind in ("young", "older", "stroke-left"):
+        bodies = [Body(person, seed) for seed, person in enumerate(persons(kind, 30))]
+        responses = [
+            simulate_trial(body, Profile(4.0, direction=direction), 0.0, 1.0).response
+            for body in bodies
+            for direction in ("left", "right")
+        ]
+        stepped = [response for response in responses if response.steps]
+        several[kind] = np.mean([response.steps > 1 for response in stepped])
+        right = np.mean([response.stepping_leg == "right" for response in stepped])
+        print(f"\nSimulation, 30 {kind} persons, 4 m/s² sideways: {len(stepped)} of 60 step,")
+        print(f"  {several[kind]:.0%} of those several times, {right:.0%} with the right leg first")
+    assert several["young"] < several["older"] < several["stroke-left"]
+    assert several["stroke-left"] == pytest.approx(0.7, abs=0.15)
+    assert right == pytest.approx(0.635, abs=0.1)
 
 
 def test_bundled_persons():

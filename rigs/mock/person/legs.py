@@ -17,7 +17,7 @@ _SIDEWAYS_FOLD = 0.7  # a foot that goes sideways is lifted less
 _MOST_GIVE_RAD = radians(22)
 _LUNGE_RAD_M = radians(25)
 _CROUCH_S, _RISE_S = 0.09, 0.45
-_STRAIGHTEN_S = 0.7
+_STRAIGHTEN_S, _CALLED_OFF_S = 0.7, 0.25
 _ANKLE_RISE_M = 0.08
 _HIP_HIKE_RAD, _HIP_DROP_RAD = radians(1.2), radians(2.5)
 _YAW_RAD_M = radians(20)
@@ -143,6 +143,13 @@ class Legs:
             for shape in self._steps:
                 step = shape.step
                 time_s = stepper.clock_s - step.lift_s
+                if step is stepper.called_off:
+                    shape.over_s = step.lift_s + _CALLED_OFF_S
+                    left_over = 1 - smooth_step(time_s / _CALLED_OFF_S)
+                    if step.leg == leg:
+                        fold_rad += left_over * shape.swing_rad(0.0)
+                        up_m += left_over * shape.rise_m(0.0)
+                    continue
                 if step.leg != leg:
                     give_rad = shape.planted_rad(time_s)
                     most_give_rad = max(most_give_rad, give_rad)

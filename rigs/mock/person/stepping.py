@@ -55,13 +55,14 @@ _SIDE_REACH, _CROSSING_REACH = 1.05, 0.75
 # leading foot can still step out, and the most on the way home.
 _PASSING_M, _CLOSED_M, _WIDE_M, _WIDEST_M = 0.19, 0.11, 0.32, 0.62
 _IN_FRONT_PROBABILITY = 0.7
+_SLIGHT_M = 0.04  # a sideways fall that goes no further beyond the base
 _SECOND_TRY = 1.5  # a sideways step that follows another is aimed this much further
 _SCATTER_M = 0.025  # the SD of a landing, across the step's direction
 _ANTICIPATION = 0.35  # of the way to the standing foot, that the weight is sent before a step
 # What a fully weak leg loses, as shares: of its step's length and of its knee's fold. Then the
 # shares by which it is slower to lift and to swing, and the reach that is lost toward its side.
-_WEAK_LENGTH, _WEAK_FOLD, _WEAK_LIFT, _WEAK_SWING, _WEAK_EDGE_M = 0.5, 0.6, 0.8, 0.25, 0.04
-_WEAK_ODDS = 0.35  # of starting sideways with it, against a sound leg's
+_WEAK_LENGTH, _WEAK_FOLD, _WEAK_LIFT, _WEAK_SWING, _WEAK_EDGE_M = 0.5, 0.6, 0.55, 0.2, 0.04
+_WEAK_ODDS = 0.22  # of starting sideways with it, against a sound leg's
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class Stepper:
         self.stance_m = person.stance_share * person.foot_length_m
         self.leg: Leg = trial_set.leg
         self.latest: Step | None = None
+        self.called_off: Step | None = None  # the last whose heel rose and came down again
         self.phase: Phase = "stand"
         self._kind: Kind = "straight"
         self._way = 0.0  # of a sideways fall: 1 to the left
@@ -187,7 +189,9 @@ class Stepper:
             return
         xcom_m = complex(ahead_m, left_m)
         self.elapsed_s += STEP_S
-        if self.latest and self.phase in ("peel", "swing"):
+        if self.latest and self.phase == "peel":
+            self._lift(self.latest, xcom_m, complex(floor_m_s2, floor_left_m_s2))
+        elif self.latest and self.phase == "swing":
             self._swing(self.latest)
         elif self.phase == "unload":
             if self.elapsed_s >= self._wait_s:
@@ -309,12 +313,32 @@ class Stepper:
         expected_m = self.overrun_m(xcom_m + self._owed_m - floor_m_s2 * self._tilt_s2)
         if self.at_home and (expected_m / way).real <= 0:
             return
+        if self._changes_to_side_step(xcom_m, floor_m_s2):
+            return
         self._owed_m = 0j
         self._steps_out += 1
         if self._kind == "straight":
             self._step_straight(xcom_m, way.real)
         else:
             self._step_sideways(xcom_m)
+
+    def _changes_to_side_step(self, xcom_m: complex, floor_m_s2: complex) -> bool:
+        """Change a first crossover or medial step to a side step, if the fall looks slight.
+
+        Those two give up one side of the base, which the braking would punish. A slight fall
+        leaves the time to unload the other leg.
+        """
+        if not self.at_home or self._kind not in ("crossover", "medial"):
+            return False
+        near = OTHER_LEG[self.leg]
+        expected_m = self._way * self.overrun_m(xcom_m - floor_m_s2 * self._tilt_s2).imag
+        if expected_m >= _SLIGHT_M * (1 - self._person.weakness_of(near)):
+            return False
+        self._wait_s *= _UNLOADING["side"] / _UNLOADING[self._kind] - 1
+        self.leg, self._kind = near, "side"
+        self._owed_m, self._steps_out = 0j, 0
+        self._enter("unload")
+        return True
 
     def _step_straight(self, xcom_m: complex, way: float) -> None:
         from_m, planted_m = self.feet_m[self.leg], self.feet_m[OTHER_LEG[self.leg]]
@@ -386,8 +410,8 @@ class Stepper:
         person = self._person
         wanted_m = needed_m * person.step_aim * self._factor(0.2)
         wanted_m += person.step_margin * person.height_m * self._factor(0.55)
-        longest_m *= 1 - _WEAK_LENGTH * person.weakness_of(self.leg)
-        return longest_m * tanh(wanted_m / longest_m)
+        share = 1 - _WEAK_LENGTH * person.weakness_of(self.leg)
+        return share * longest_m * tanh(wanted_m / longest_m)
 
     def _swing_s(self, travel_m: float) -> float:
         swing_s = self._person.swing_s * (0.65 + 0.35 * min(2.0, travel_m / USUAL_STEP_M))
@@ -434,16 +458,21 @@ class Stepper:
         )
         self._enter("peel")
 
+    def _lift(self, step: Step, xcom_m: complex, floor_m_s2: complex) -> None:
+        """The heel is up. The toes follow when it is time, unless the step is called off."""
+        if self.clock_s < step.lift_s - 1e-6:
+            return
+        if self._changes_to_side_step(xcom_m, floor_m_s2):
+            self.called_off = step
+            return
+        if not step.homeward:
+            middle_m = (step.to_m + self.feet_m[OTHER_LEG[step.leg]]) / 2
+            self.weight_m, self.weight_left_m = middle_m.real, middle_m.imag
+        self.at_home = False
+        self._enter("swing")
+
     def _swing(self, step: Step) -> None:
         progress = (self.clock_s - step.lift_s) / step.swing_s
-        if self.phase == "peel":
-            if progress > -1e-6:
-                if not step.homeward:
-                    middle_m = (step.to_m + self.feet_m[OTHER_LEG[step.leg]]) / 2
-                    self.weight_m, self.weight_left_m = middle_m.real, middle_m.imag
-                self.at_home = False
-                self._enter("swing")
-            return
         if progress > 0.5:  # on the way home too, the body starts toward the foot that will land
             self.weight_left_m = (step.to_m + self.feet_m[OTHER_LEG[step.leg]]).imag / 2
         if progress < 1 - 1e-6:

@@ -49,3 +49,24 @@ def long_pulse_steps(persons, accel_m_s2, cruise=False, direction="backward"):
     return sum(
         simulate_trial(body, profile, before_s=0.5).response.strategy == "step" for body in bodies
     )
+
+
+def several_steps(persons, profile):
+    """How many of these persons need more than one step. Each meets every size in the same mood."""
+    floor_m_s2 = [0.9 * profile.at(i / 1000)[2] for i in range(round(1000 * profile.duration_s))]
+    count = 0
+    for seed, person in enumerate(persons):
+        body = Body(person, seed)
+        body.heading_deg = 90.0 if profile.is_sideways else 0.0
+        body.begin_trial()
+        body.advance(np.r_[floor_m_s2, np.zeros(1000)])
+        count += body.end_trial().steps > 1
+    return count
+
+
+WAVEFORMS = {
+    "the papers'": lambda size, way: Profile(1.7 * size, direction=way),
+    "equal ramps": lambda size, way: Profile(size, 0.3, 0.5, size, way),
+    "a short cruise": lambda size, way: Profile(size, 0.3, 0.2, size, way),
+    "no cruise": lambda size, way: Profile(1.2 * size, 0.3, 0.0, 1.2 * size, way),
+}

@@ -3,7 +3,14 @@ import pytest
 
 from rigs.mock.person import named_person
 from rigs.mock.person.population import PERSON_NAMES, varied_person
-from tests.rigs.mock.person.population import ascend, group, long_pulse_steps, step_acc
+from tests.rigs.mock.person.population import (
+    WAVEFORMS,
+    ascend,
+    group,
+    long_pulse_steps,
+    several_steps,
+    step_acc,
+)
 
 PERSONS = [varied_person("young", seed) for seed in range(16)]
 
@@ -41,3 +48,12 @@ def test_age_and_forward_translations_bring_the_step_earlier():
     assert 2.8 <= young <= 3.4
     assert step_acc(ascend(named_person("older"))) < young - 0.4
     assert step_acc(ascend(named_person("young"), direction="forward")) < young - 0.1
+
+
+@pytest.mark.parametrize("direction", ["backward", "forward", "left"])
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_a_harder_move_is_never_easier(waveform, direction):
+    persons = [named_person(f"older-{seed}") for seed in (3, 4, 5)]
+    profiles = [WAVEFORMS[waveform](size, direction) for size in (1.5, 2.0, 2.5, 3.25)]
+    counts = [several_steps(persons, profile) for profile in profiles]
+    assert counts == sorted(counts) and counts[-1] > counts[0]
