@@ -45,7 +45,8 @@ class Acquisition:
         """Show it the site's rows as they arrive, however long it is until the next `take`."""
         for source in self.sources:
             if any(facts.site == site for facts in source.facts):
-                self._watched = source, site, watcher
+                with self._collecting:
+                    self._watched = source, site, watcher
 
     def pump_in_background(self) -> None:
         self._reader = threading.Thread(target=self._pump_often, name="sensors", daemon=True)

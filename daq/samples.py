@@ -74,6 +74,8 @@ class SensorFacts:
     """It has failed once it has sent nothing for so long."""
     stream_name: str | None = None
     """What Lab Streaming Layer calls it."""
+    own_axes: bool = False
+    """No mounting was given, so the axes say nothing of the body until they are calibrated."""
 
     @property
     def row(self) -> np.dtype[np.void]:

@@ -32,6 +32,16 @@ def plan_protocol(name_or_path, seed=0):
     return make_plan(load_settings(Protocol, name_or_path, "protocols").settings, seed)
 
 
+def without_mountings(*sites):
+    """A `change` of the mock's settings that lets these sensors, or else all, sit at any angle."""
+
+    def change(rig):
+        for site in sites or rig["sensors"]:
+            del rig["sensors"][site]["mounting"]
+
+    return change
+
+
 def mock_settings(change=None):
     """The bundled mock's settings, after `change` has edited them as a dict."""
     rig = yaml.safe_load(bundled_mock().text)
@@ -92,9 +102,9 @@ class Lab:
         panel = Panel(listen, unattended=unattended)
         return panel
 
-    def run(self, protocol=None, on_event=None, unattended=True, seed=1):
+    def run(self, protocol=None, on_event=None, unattended=True, seed=1, **details):
         loaded = parse_settings(Protocol, protocol or protocol_text(), "quick.yaml")
-        visit = Visit(loaded, str(self.rig_path), "S01", self.folder, seed)
+        visit = Visit(loaded, str(self.rig_path), "S01", self.folder, seed, **details)
         return start_session(visit, self.panel(on_event, unattended))
 
     def resume(self, on_event=None, unattended=True):

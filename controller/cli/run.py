@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.cli.options import (
+    AffectedSide,
     Age,
     AsJson,
     Faults,
@@ -28,6 +29,7 @@ from controller.cli.options import (
     Speed,
     VisitLabel,
     Yes,
+    flag_option,
     out_option,
     rig_option,
 )
@@ -82,7 +84,11 @@ def run(
     group: Group = None,
     label: VisitLabel = None,
     sensor_side: SensorSide = None,
+    affected_side: AffectedSide = None,
     order_row: OrderRow = None,
+    calibrate: Annotated[
+        bool, flag_option("--calibrate", "Calibrate the sensors, even if each has a mounting.")
+    ] = False,
     person: Person = None,
     speed: Speed = None,
     fault: Faults = None,
@@ -107,9 +113,10 @@ def run(
         mock_person=person or "young",
         mock_speed=speed or (FASTEST if yes else 1.0),
         mock_faults=fault or (),
-        participant=read_participant(height, mass, age),
+        participant=read_participant(height, mass, age, affected_side),
         order_row=order_row,
         labels=read_labels(group, label, sensor_side),
+        calibrate=calibrate,
     )
     simulated = yes or rig in MOCKS or rig_file.settings.simulation is not None
     visit = with_history(visit, rig_file, simulated=simulated, may_ask=not yes)

@@ -522,6 +522,8 @@ def _direction(tester: PlatformTester) -> Finding | str:
         tester.go_home()
         detail = f"No sensor can check it. See by eye that the test moves go {profile.direction}."
         return Finding("direction", "warn", detail)
+    if tester.lacks_mounting:
+        return _direction_with_no_mounting(tester, profile)
     felt = tester.measure()
     if felt is None or felt.speed_m_s < profile.peak_speed_m_s / 2:
         raise RigError(
@@ -536,6 +538,22 @@ def _direction(tester: PlatformTester) -> Finding | str:
         )
     tester.go_home()
     return f"PLC and sensor agree that the test moves go {profile.direction}. Confirm that by eye."
+
+
+def _direction_with_no_mounting(tester: PlatformTester, move: Profile) -> Finding:
+    """Take the sensor's axes from the move. They then cannot check the PLC's direction."""
+    calibration = tester.place_sensor(move)
+    if calibration.problems or "platform" not in calibration.placements:
+        causes = " ".join(problem.message for problem in calibration.problems)
+        raise RigError(f"The move did not show how the platform's sensor sits. {causes}")
+    tester.go_home()
+    forward, left, up = calibration.placements["platform"].axes
+    detail = (
+        "The platform's sensor has no mounting, so it cannot check the PLC. "
+        f"See by eye that the test moves go {move.direction}. "
+        f"If they do, its nearest mounting is {{forward: {forward}, left: {left}, up: {up}}}."
+    )
+    return Finding("direction", "warn", detail)
 
 
 def _jerk(tester: PlatformTester) -> Finding | None:

@@ -2,16 +2,20 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.platform.perturbation import Perturbation, find_perturbation
+from analysis.body.calibration import Calibration, place_platform
 from analysis.quality.channels import channel_of
 from controller.session import safety
 from controller.session.loop import ControlLoop
 from controller.session.panel import Panel
 from daq.alignment import align
+from daq.channels import imu_labels
+from daq.mounting import Placement, place_sensors
 from daq.recording import Recording
 from daq.samples import Rows
 from protocols.profile import Direction, Profile
@@ -42,6 +46,8 @@ class PlatformTester(ControlLoop):
         self.direction: Direction = "backward" if back_m >= ahead_m else "forward"
         """The side of home with more room, to which the test moves go."""
         self.room_m = max(back_m, ahead_m) - safety.ARRIVAL_TOLERANCE_M
+        self._placement: Placement | None = None
+        """Of a platform sensor that has no mounting, once a move has shown it."""
 
     def _keep(self, rows: Mapping[str, Rows]) -> None:
         for site, new in rows.items():
@@ -92,10 +98,25 @@ class PlatformTester(ControlLoop):
     def can_measure(self) -> bool:
         return any(PLATFORM_ACCEL in facts.labels for facts in self.rig.sensors.facts)
 
+    @property
+    def lacks_mounting(self) -> bool:
+        return any(facts.own_axes for facts in self.rig.sensors.facts if facts.site == "platform")
+
+    def place_sensor(self, move: Profile) -> Calibration:
+        """Find how the platform's sensor sits, from this move, which was made since `record`."""
+        calibration = place_platform(self._recording(), move.sign)
+        self._placement = calibration.placements.get("platform")
+        return calibration
+
+    def _recording(self) -> Recording:
+        return Recording("commission", align(self.recorded(), self.rig.sensors.facts, 0.0, []))
+
     def measure(self) -> Perturbation | None:
         """Measure the first pulse that the platform's sensor has felt since `record`."""
-        streams = align(self.recorded(), self.rig.sensors.facts, 0.0, [])
-        channel = channel_of(Recording("commission", streams), PLATFORM_ACCEL)
+        recording = self._recording()
+        if self._placement:
+            recording = _along_the_track(recording, self._placement)
+        channel = channel_of(recording, PLATFORM_ACCEL)
         if channel is None:
             return None
         return find_perturbation(channel.time_s, channel.values)
@@ -106,3 +127,15 @@ class PlatformTester(ControlLoop):
         self.halt()
         self.idle_for(LONGEST_STOP_S, lambda: self.status is not before and self.is_halted())
         return self.status is not before and self.is_halted()
+
+
+def _along_the_track(recording: Recording, placement: Placement) -> Recording:
+    """Keep only the platform's acceleration, with x along the track however its sensor sits."""
+    stream = place_sensors(recording, {"platform": placement}).stream_of(PLATFORM_ACCEL)
+    if stream is None:
+        return recording
+    assert placement.alignment.left is not None
+    forward = np.cross(placement.alignment.left, placement.alignment.up)
+    accel_m_s2 = np.column_stack([stream.channels[label] for label in imu_labels("platform")[:3]])
+    along = replace(stream, channels={PLATFORM_ACCEL: accel_m_s2 @ forward})
+    return replace(recording, streams=(along,))

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.balance.mounting import tilt_of
+from analysis.quality.samples import clipped, held, missing_codes
 from controller.commission.findings import Finding, graded
 from daq.alignment import align
 from daq.channels import imu_labels, imu_sites, is_verdict_channel, muscle_of
@@ -20,6 +21,11 @@ _FEWEST_SAMPLES = 30
 _VAGUE_S = 0.05
 _MOVING_DEG_S = 5.0
 _PLATFORM_WARN_DEG = 5.0
+_NOTABLE_BIAS_DEG_S = 2.0
+_MOST_BIAS_DEG_S = 100.0
+"""The analysis takes a steady offset out. One above this means a broken or miswired sensor."""
+_MOST_LONE_BIAS_DEG_S = 10.0
+"""For a sensor with only some axes, whose offset gravity cannot tell from a movement."""
 
 
 def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[Finding]:
@@ -40,9 +46,9 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
     findings = [*_timing(facts, samples, stream, bytes_discarded)]
     if facts.stream_name:
         findings.append(_bursts(facts, samples, stream))
-    findings.append(_signal(facts.labels, stream, wired))
+    findings.append(_signal(facts.labels, stream, wired, facts.rate_hz))
     for site in imu_sites(wired):
-        findings += _imu(site, wired)
+        findings += _imu(site, wired, own_axes=facts.own_axes)
     findings += judge_muscles(facts.site, wired, facts.rate_hz)
     findings += judge_plates(wired)
     if facts.device:
@@ -50,14 +56,14 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
     return findings
 
 
-def _imu(site: str, wired: dict[str, FloatArray]) -> Iterator[Finding]:
+def _imu(site: str, wired: dict[str, FloatArray], *, own_axes: bool) -> Iterator[Finding]:
     names = imu_labels(site)
     rates = [wired[name] for name in names[3:] if name in wired]
     if rates:
         yield _gyro_bias(site, rates)
     if wired.keys() & names[:3]:
         means = [wired[name].mean() if name in wired else math.nan for name in names[:3]]
-        yield _gravity(site, np.array(means))
+        yield _gravity(site, np.array(means), own_axes=own_axes)
 
 
 def _device_settings(device: DeviceFacts) -> dict[str, str | None]:
@@ -180,20 +186,14 @@ def _host_s_per_device_s(device_s: FloatArray, arrival_s: FloatArray) -> float:
     )
 
 
-def _signal(labels: list[str], stream: Stream, wired: dict[str, FloatArray]) -> Finding:
+def _signal(
+    labels: list[str], stream: Stream, wired: dict[str, FloatArray], rate_hz: float
+) -> Finding:
     """Check that every channel has values, stays within its range and changes."""
     name = f"{stream.name} signal"
-    absent = [label for label in labels if label not in wired]
-    for label in absent:
-        if is_verdict_channel(label):
-            return Finding(name, "fail", f"The analysis needs {label}, which is absent. Wire it.")
-    for label in absent:
-        if not imu_sites([label]):  # a replayed IMU may lack some axes
-            return Finding(name, "fail", f"{label} has no values. Check its wiring.")
-    for label, values in wired.items():
-        if abs(values).max() >= 0.98 * stream.ranges.get(label, np.inf):
-            advice = "Check the sensor, and its range in the rig file."
-            return Finding(name, "fail", f"{label} reaches full scale. {advice}")
+    failure = _unusable_channel(labels, stream, wired)
+    if failure:
+        return Finding(name, "fail", failure)
     # These are judged apart: an empty plate may send nothing but zeros.
     of_plates: list[str] = []
     for plate in plates_among(labels):
@@ -201,7 +201,37 @@ def _signal(labels: list[str], stream: Stream, wired: dict[str, FloatArray]) -> 
     for label, values in wired.items():
         if np.ptp(values) == 0 and label not in of_plates and not muscle_of(label):
             return Finding(name, "warn", f"{label} never changes. Check its wiring.")
+    for site in imu_sites(wired):
+        if _freezes(site, stream, rate_hz):
+            advice = "Its device may fill in lost samples. Check its link."
+            return Finding(name, "warn", f"The {site} sensor's values freeze at times. {advice}")
     return Finding(name, "ok", f"Live and within range: {len(wired)} of {len(labels)} channels.")
+
+
+def _unusable_channel(
+    labels: list[str], stream: Stream, wired: dict[str, FloatArray]
+) -> str | None:
+    """Describe the first channel that is empty, holds filler or clips."""
+    absent = [label for label in labels if label not in wired]
+    for label in absent:
+        if is_verdict_channel(label):
+            return f"The analysis needs {label}, which is absent. Wire it."
+    for label in absent:
+        if not imu_sites([label]):  # a replayed IMU may lack some axes
+            return f"{label} has no values. Check its wiring."
+    for label, values in wired.items():
+        if missing_codes(values).any():
+            return f"{label} holds codes for missing values. Check the device and its link."
+        # At rest, only the stated full scale can show clipping.
+        if clipped(values, stream.ranges.get(label), least=math.inf).any():
+            return f"{label} reaches full scale. Check the sensor, and its range in the rig file."
+    return None
+
+
+def _freezes(site: str, stream: Stream, rate_hz: float) -> bool:
+    columns = [stream.channels[label] for label in imu_labels(site) if label in stream.channels]
+    rows = np.column_stack([values for values in columns if np.isfinite(values).any()])
+    return bool(held(rows[np.isfinite(rows).all(axis=1)], rate_hz).any())
 
 
 def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:
@@ -209,22 +239,27 @@ def _gyro_bias(site: str, rates_deg_s: list[FloatArray]) -> Finding:
     if max(rates.std() for rates in rates_deg_s) > _MOVING_DEG_S:
         return Finding(name, "warn", "The sensor is moving. Keep it still, and check again.")
     bias_deg_s = max(abs(float(rates.mean())) for rates in rates_deg_s)
+    most_deg_s = _MOST_BIAS_DEG_S if len(rates_deg_s) == 3 else _MOST_LONE_BIAS_DEG_S
     return graded(
         name,
         f"{bias_deg_s:.2f} °/s.",
         "Let it warm up at rest, then zero it or correct its calibration.",
-        warn=bias_deg_s > 2,
-        fail=bias_deg_s > 10,
+        warn=bias_deg_s > _NOTABLE_BIAS_DEG_S,
+        fail=bias_deg_s > most_deg_s,
     )
 
 
-def _gravity(site: str, mean_m_s2: FloatArray) -> Finding:
+def _gravity(site: str, mean_m_s2: FloatArray, *, own_axes: bool) -> Finding:
     """Judge a sensor's tilt. `mean_m_s2` is in the declared axes, with NaN for an unwired one."""
     name = f"{site} gravity"
     tilt = tilt_of(site, mean_m_s2)
     if tilt.size_is_wrong:
         advice = "Check its units and calibration."
         return Finding(name, "fail", f"It reads {tilt.size_g:.2f} g. {advice}")
+    if own_axes:
+        how = "first move" if site == "platform" else "calibration"
+        seen = f"It reads {tilt.size_g:.2f} g. With no mounting, a session's {how} places it."
+        return Finding(name, "ok", seen)
     askew = site == "platform" and tilt.angle_deg > _PLATFORM_WARN_DEG
     seen = f"{tilt.angle_deg:.0f}° from upright."
     if tilt.posture:
@@ -258,6 +293,7 @@ _HALF_TURN = "Check that the axis which the rig file calls forward points forwar
 def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
     """Check that the sensors on the two legs can be paired, and face the same way."""
     signals: dict[str, _Signal] = {}
+    unmounted = {facts.site for facts, _ in heard if facts.own_axes}
     for facts, rows in heard:
         for label, values in zip(facts.labels, rows["values"].T, strict=True):
             kept = np.isfinite(values) & ~rows["is_edge"]
@@ -269,7 +305,8 @@ def judge_legs(heard: Sequence[tuple[SensorFacts, Rows]]) -> Iterator[Finding]:
         detail = f"ankle and thigh name no leg, so {sided[0]} cannot be paired with them."
         yield Finding("legs", "warn", f"{detail} To count steps, give each its side.")
     for segment in SEGMENTS:
-        if {f"{segment}_left", f"{segment}_right"} <= {*sites}:
+        # With no mounting there is no forward to compare. The calibration checks those pairs.
+        if {f"{segment}_left", f"{segment}_right"} <= {*sites} - unmounted:
             yield _pair(segment, signals)
 
 

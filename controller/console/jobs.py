@@ -112,7 +112,9 @@ class Jobs:
         if not subject:
             raise SettingsError("The subject is empty. Give an id, such as S01.")
         with flags_called(FIELDS):
-            participant = read_participant(wanted.height_m, wanted.mass_kg, wanted.age_years)
+            participant = read_participant(
+                wanted.height_m, wanted.mass_kg, wanted.age_years, wanted.affected_side
+            )
             labels = read_labels(wanted.group, wanted.visit, wanted.sensor_side)
             require_height(pairing.protocol.settings, participant.height_m)
             order_row = order_row_of(pairing.protocol.settings, subject, wanted.order_row)
@@ -136,6 +138,7 @@ class Jobs:
             order_row=order_row,
             labels=labels,
             cautions=cautions,
+            calibrate=wanted.calibrate,
         )
         heading = Heading(subject, pairing.protocol.settings.name, rig.name, simulated)
         self._launch(visit.folder, heading, partial(start_session, visit))

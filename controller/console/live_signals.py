@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from controller.session.panel import Snapshot
+from controller.session.worn_sensors import channel_matrix
 from daq.channels import Channel, imu_labels, is_verdict_channel, muscle_of
 from daq.force_plate import LEAST_LOAD_N, plate_labels, plates_among, range_channel
 from daq.legs import SIDED_SITES
+from daq.mounting import Placement
 from daq.recording import SITES, FloatArray
 from daq.samples import Rows, SensorFacts
 from daq.stamps import even_out
@@ -45,8 +47,26 @@ class _Sensor:
         self._last = np.full(len(labels), np.inf, np.float32)
         self._is_emg = np.array([muscle_of(label) is not None for label in labels])
         self._plates = {p: labels.index(plate_labels(p)[2]) for p in plates_among(labels)}
-        lanes = [channel.label for channel in _others(facts)]
-        self._drawn = [n for n, label in enumerate(labels) if label in _SITE_OF or label in lanes]
+        self.place({})
+
+    def place(self, placements: Mapping[str, Placement]) -> None:
+        """Choose each trace's column and factor. A sensor whose axes are unknown has no trace."""
+        labels = self.facts.labels
+        self._drawn = {
+            other.label: (labels.index(other.label), 1.0) for other in _others(self.facts)
+        }
+        placed = {placement.recorded_as for placement in placements.values()}
+        for column, label in enumerate(labels):
+            if label in _SITE_OF and _SITE_OF[label] not in placed and not self.facts.own_axes:
+                self._drawn[_SITE_OF[label]] = column, 1.0
+        for site, placement in placements.items():
+            if placement.alignment.left is None and not placement.alignment.forward_is_declared:
+                continue
+            for label, row in zip(imu_labels(site), channel_matrix(placement), strict=True):
+                axis = int(np.abs(row).argmax())
+                recorded = imu_labels(placement.recorded_as)[axis]
+                if label in _SITE_OF and recorded in labels:
+                    self._drawn[site] = labels.index(recorded), float(row[axis])
 
     def forget_stamps(self) -> None:
         self._stamps_s = np.zeros(0)
@@ -72,12 +92,10 @@ class _Sensor:
             self._gap_s = self.heard_s
 
     def bins(self, samples: Rows) -> dict[str, list[list[float]]]:
-        drawn = ((column, self.facts.channels[column]) for column in self._drawn)
+        facts = self.facts
         return {
-            _SITE_OF.get(channel.label, channel.label): _extremes(
-                samples, column, self.facts.rate_hz, channel.delay_s
-            )
-            for column, channel in drawn
+            name: _extremes(samples, column, factor, facts.rate_hz, facts.channels[column].delay_s)
+            for name, (column, factor) in self._drawn.items()
         }
 
     def to_json(self, now_s: float) -> dict[str, Any]:
@@ -117,6 +135,10 @@ class LiveSignals:
             for channel in _others(facts)
         ]
 
+    def place(self, placements: Mapping[str, Placement]) -> None:
+        for sensor in self._sensors.values():
+            sensor.place(placements)
+
     def frame(self, snapshots: Sequence[tuple[int, float, Snapshot]]) -> dict[str, Any]:
         """Each snapshot comes with its count and with when it was taken, by `time.monotonic`."""
         dropped = snapshots[-1][0] - self._index != len(snapshots)
@@ -154,10 +176,12 @@ class LiveSignals:
         }
 
 
-def _extremes(samples: Rows, column: int, rate_hz: float, delay_s: float) -> list[list[float]]:
+def _extremes(
+    samples: Rows, column: int, factor: float, rate_hz: float, delay_s: float
+) -> list[list[float]]:
     """Time, lowest and highest of each bin, so that thinning out hides no peak."""
     size = max(1, round(_BIN_S * rate_hz))
-    values = samples["values"][-size * _MOST_BINS :, column].astype(float)
+    values = factor * samples["values"][-size * _MOST_BINS :, column].astype(float)
     starts = np.arange(0, len(values), size)
     time_s = samples["arrival_s"][-1] - delay_s - (len(values) - 1 - starts) / rate_hz
     table = np.column_stack(

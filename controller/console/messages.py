@@ -107,6 +107,8 @@ class Start(PlanChoice):
     group: Name = ""
     visit: Name = ""
     sensor_side: Name = ""
+    affected_side: Name = ""
+    calibrate: bool = False
     person: Name = "young"
     speed: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
     fault: Name = ""

@@ -36,6 +36,7 @@ FIELDS = {
     "--group": "Group",
     "--visit": "Visit",
     "--sensor-side": "Sensor side",
+    "--affected-side": "Affected side",
 }
 MOCK_CHOICES = {
     "person": {"young": "Young adult", "older": "Older adult", "aged-suit": "In an ageing suit"},

@@ -254,6 +254,9 @@ class RunningSession:
                 self._heading["simulated"] = event.simulated  # the PLC's own word
             case events.Connected():
                 self._live.connect(event.sensors)
+                self._live.place(self._view.placements)
+            case events.Calibrated() | events.PlatformPlaced():
+                self._live.place(self._view.placements)
             case events.Resting():
                 self._rest_until_s = self._live.now_s + event.seconds
 

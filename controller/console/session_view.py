@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from daq.mounting import Placement
 from daq.store import events
 from daq.store.events import Event
 from daq.store.ledger import Ledger, TrialRecord
@@ -28,6 +29,10 @@ class SessionView:
     @property
     def is_blind(self) -> bool:
         return bool(self._ledger.latest and self._ledger.latest.hidden)
+
+    @property
+    def placements(self) -> dict[str, Placement]:
+        return self._ledger.placements
 
     def timer(self, now_s: float) -> dict[str, float] | None:
         if self._timer is None:
@@ -129,6 +134,7 @@ def _verdict_panel(record: TrialRecord) -> dict[str, Any]:
         panel["corrected_from"] = verdict.automatic.word or "no verdict"
     if record.revealed:
         panel["revealed_m_s2"] = record.planned.accel_set_m_s2
+    panel["direction"] = record.planned.direction
     if record.timed_s is not None and not spoiled:
         panel["headline"] = (f"{record.timed_s:.1f}", "s by the timer")
     if analysis is None:

@@ -13,8 +13,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import TypeVar
 
-from daq.recording import Recording
-
+_Given = TypeVar("_Given")
 _Result = TypeVar("_Result")
 _NICENESS = 10
 _PATIENCE_S = 30.0
@@ -31,14 +30,14 @@ class Analyst:
             with suppress(OSError):
                 self.process = _start()
 
-    def run(self, method: Callable[[Recording], _Result], recording: Recording) -> _Result:
+    def run(self, method: Callable[[_Given], _Result], given: _Given) -> _Result:
         with self._turn:
             process = self.process
             if process and process.stdin and process.stdout:
                 deadline = threading.Timer(_PATIENCE_S, process.kill)
                 deadline.start()
                 try:
-                    pickle.dump((method, recording), process.stdin, _WITHOUT_COPIES)
+                    pickle.dump((method, given), process.stdin, _WITHOUT_COPIES)
                     process.stdin.flush()
                     result: _Result = pickle.load(process.stdout)
                 except Exception:  # if the method is at fault, it will say so below
@@ -47,7 +46,7 @@ class Analyst:
                     return result
                 finally:
                     deadline.cancel()
-        return method(recording)
+        return method(given)
 
     def close(self) -> None:
         process, self.process = self.process, None
@@ -79,8 +78,8 @@ def _serve() -> None:
     import_module("analysis.balance.trial")  # now, and not while the operator waits for a verdict
     with suppress(EOFError):
         while True:
-            method, recording = pickle.load(sys.stdin.buffer)
-            answers.write(pickle.dumps(method(recording)))
+            method, given = pickle.load(sys.stdin.buffer)
+            answers.write(pickle.dumps(method(given)))
             answers.flush()
 
 

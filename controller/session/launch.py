@@ -68,6 +68,8 @@ class Visit:
     labels: Labels = field(default_factory=Labels)
     cautions: Sequence[str] = ()
     """What the person's earlier thresholds say against this plan."""
+    calibrate: bool = False
+    """Whether to calibrate even if every worn sensor has a mounting."""
 
     def request(self, rig: RigFile) -> Request:
         return Request(
@@ -120,6 +122,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             session_id=secrets.token_hex(8),
             follows=earlier[simulated].identities,
             protocol_source=str(visit.protocol.path) if visit.protocol.path else None,
+            calibrate=visit.calibrate,
         )
         writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
         writer.log(events.Started(header.subject, header.seed, simulated, header.protocol_source))
@@ -265,6 +268,7 @@ def _load_session() -> None:
     gc.disable()  # importing makes no garbage, and a fifth of its time goes on looking for some
     try:
         import_module("controller.session.phases")
+        import_module("daq.store.hdf5_tree")  # or saving the first trial would hold up the loop
     finally:
         if was_collecting:
             gc.enable()

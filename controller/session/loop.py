@@ -211,14 +211,23 @@ class ControlLoop:
         self.log(events.Answered(self.panel.choice))
         return self.panel.choice
 
-    def offer(self, kind: str, text: str, choice: str, seconds: float) -> bool:
-        """Wait for so long, or until the operator has had enough. True in that case."""
+    def offer(
+        self,
+        kind: str,
+        text: str,
+        choice: str,
+        seconds: float,
+        until: Callable[[], bool] = lambda: False,
+        *,
+        hurried: bool = True,
+    ) -> bool:
+        """Wait for so long, or for the condition. True if the operator had enough before that."""
         prompt = self.panel.open_prompt(kind, text, (choice,), optional=True)
         until_s = self.now_s() + seconds
         try:
             self.log(events.Prompted(kind, text, prompt.choices))
-            while self.panel.choice is None and self.now_s() < until_s:
-                self.tick()
+            while self.panel.choice is None and self.now_s() < until_s and not until():
+                self.tick(TICK_S if hurried else self._longest_tick_s())
         finally:
             self.panel.close_prompt()
         self.log(events.Answered(choice))

@@ -84,7 +84,8 @@ class MarkerFeed:
             fields["accel_time_s"] = info.move.accel_time_s
             fields["cruise_time_s"] = info.move.cruise_time_s
             fields["decel_m_s2"] = info.move.decel_m_s2
-        self.post(kind, host_s, **fields, practice=info.practice)
+        fields |= {"practice": info.practice, "block": info.block, "simulated": info.simulated}
+        self.post(kind, host_s, **fields)
 
     def verdict(self, record: TrialRecord) -> None:
         verdict = record.verdict
@@ -98,6 +99,7 @@ class MarkerFeed:
             strategy=verdict.strategy,
             outcome=verdict.outcome,
             by="operator" if verdict.operator.is_given else "sensors",
+            loss=verdict.loss,
         )
 
     def awaited(self, *, failing_too: bool) -> list[Sender]:

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from controller.planning import progress
 from controller.planning.moves import hard_braking_m_s2
 from controller.session import blinding
+from controller.session.calibrating import GuidedCalibration
 from controller.session.edited_files import EditedFiles
 from controller.session.questions import Questions
 from controller.session.recording_loop import RecordingLoop
+from controller.session.stance import StanceKeeper, stance_for
 from controller.session.trial import Trial
 from daq.store import events
 from daq.store.ledger import TrialRecord
@@ -30,6 +32,8 @@ class NextTrial:
         self._log, self._ledger = loop.writer.log, loop.writer.session.ledger
         self.trial: Trial | None = None
         self.questions = Questions(loop, plan)
+        self.calibration = GuidedCalibration(loop)
+        self.stance = StanceKeeper(loop, plan)
         self.must_ask = True
         """Whether the next trial waits for a Go, even in a block that advances by itself."""
         self.allowed: tuple[PlannedTrial, str] | None = None
@@ -50,7 +54,12 @@ class NextTrial:
             self.must_ask = True
         counted = self._ledger.counted
         last = counted[-1] if counted else None
-        if left:
+        if last:
+            self.calibration.heed_verdict(last)
+            self.stance.heed_verdict(last)
+        if left and self.calibration.needs_attention:
+            choice = self.calibration.ask()
+        elif left:
             choice = self._offer(left, last)
         elif self._needs_operator(self._plan[0], last):
             text = "That was the last trial."
@@ -81,21 +90,45 @@ class NextTrial:
             self._announce(self.trial, len(left))
             return self._ask_about_stronger(left, objection, self._ways_back(last))
 
-        must_wait = self._needs_operator(planned, last)
-        if self._introduce_block(planned):
-            must_wait = True
+        self.trial.is_blind = blinding.can_be_blind(planned, self._ledger)
+        has_instructions = self._introduce_block(planned)
+        if self.stance.objection(planned):
+            self._announce(self.trial, len(left))
+            return self.stance.arrange(planned, ["skip", *self._ways_back(last), "quit"])
+
+        must_wait = has_instructions or self._needs_operator(planned, last)
         # The person leaves the platform for an activity, and must be seen to be back.
         if planned.block.activity or (last and last.planned.activity):
             must_wait = True
         # A corrected verdict has opened an earlier block again.
         if last and last.slot is not None and planned.slot < last.slot:
             must_wait = True
-        self.trial.is_blind = blinding.can_be_blind(planned, self._ledger)
         self._announce(self.trial, len(left))
-        if not must_wait:
-            return "go"
+        if must_wait:
+            choice = self._ask_about_posture(planned, last)
+            if choice != "go":
+                return choice
+        # The person may have turned, or a strap slipped, while the operator was asked.
+        if self._body_objection(planned):
+            return "review"
+        self.stance.note_go(planned)
+        return "go"
+
+    def _ask_about_posture(self, planned: PlannedTrial, last: TrialRecord | None) -> str:
         text = f"Check the posture. {_posture(planned.block)}"
-        return self._loop.ask("posture", text, "go", "skip", *self._ways_back(last), "quit")
+        reminder = self.stance.reminder(planned)
+        if reminder:
+            text = f"{text.removesuffix('.')}. {reminder}"
+        choices = ["go", "skip", *self._ways_back(last)]
+        if self.calibration.is_possible:
+            choices.append("calibrate")
+        return self._loop.ask("posture", text, *choices, "quit")
+
+    def _body_objection(self, planned: PlannedTrial) -> str | None:
+        """Say what the worn sensors have against this trial right now, or return None."""
+        if planned.block.activity:  # the person may sit, or stand anywhere
+            return None
+        return self.calibration.look_for_slips() or self.stance.objection(planned)
 
     def _needs_operator(self, planned: PlannedTrial, last: TrialRecord | None) -> bool:
         if planned.block.advance == "operator" or self.must_ask or self._loop.panel.pause_wanted:
@@ -160,13 +193,13 @@ class NextTrial:
         return "review"
 
     def _reconsider(self) -> None:
-        """Withdraw an armed move that a correction or an edit has overtaken."""
+        """Withdraw an armed move that a correction, an edit or a turn has overtaken."""
         trial = self.trial
         if trial is None or not trial.is_armed:
             return
         was_edited = self.look_for_edits()
         marker_failed = self._loop.markers.has_bad_news()
-        objection = self._objection(trial.planned)
+        objection = self._objection(trial.planned) or self._body_objection(trial.planned)
         if self.left()[:1] != [trial.planned]:
             reason = "With the corrected verdict, it is no longer the next one."
         elif objection:
@@ -195,18 +228,21 @@ class NextTrial:
     def _announce(self, trial: Trial, left: int) -> None:
         """Say what comes next. For a blind trial, that is the most that its block can do.
 
-        So every trial of a blind block looks the same, and no move is stronger than was announced.
+        So the trials of a blind block look the same in each stance, and no move is stronger than
+        was announced.
         """
         planned = trial.planned
         possible = self._block_of(planned) if trial.is_blind else [planned]
         moves = [other.profile for other in possible if other.moves] or [planned.profile]
+        stance = stance_for(planned.profile)
+        directions = {move.direction for move in moves if stance_for(move) == stance}
         upcoming = events.Upcoming(
             number=trial.number,
             slot=planned.slot,
             done=self._ledger.slots_done,
             left=left,
             accel_m_s2=max(move.accel_m_s2 for move in moves),
-            direction=" or ".join(sorted({move.direction for move in moves})),
+            direction=" or ".join(sorted(directions or {planned.profile.direction})),
             travel_m=round(max(move.travel_m for move in moves), 4),
             hard_braking_m_s2=hard_braking_m_s2(moves),
             condition=_shared_condition(possible),
@@ -214,6 +250,7 @@ class NextTrial:
             activity=planned.block.activity,
             repeats=progress.repeated_trial(planned, self._ledger),
             at_most=trial.is_blind,
+            stance=self.stance.shown_for(planned),
         )
         self._log(upcoming)
 

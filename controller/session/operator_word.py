@@ -88,6 +88,8 @@ def enter_verdict(
     if refusal:
         return refusal
     number = record.number
+    if record.is_sideways and word in STRATEGIES and word != "step":
+        word = "in_place"  # ankle, mixed and hip describe a sway forward or backward
     if blind and not record.verdict.is_by_eye:
         message = f"The operator's blind verdict for trial {number} is {word.replace('_', ' ')}."
         writer.log(events.JudgedBlind(number, word, message=message))

@@ -10,8 +10,8 @@ from daq.samples import Rows
 from daq.store.events import Event
 from rigs.modbus.status import Status
 
-_STARTS_NOTHING = ("activity", "outcome", "rating", "loss")
-_OPEN_TO_REVIEW = ("posture", "finish", "stronger", "outcome", "loss", "reset")
+_STARTS_NOTHING = ("activity", "outcome", "rating", "loss", "calibrating")
+_OPEN_TO_REVIEW = ("posture", "finish", "stronger", "stance", "outcome", "loss", "reset")
 
 
 @dataclass(frozen=True)

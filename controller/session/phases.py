@@ -95,6 +95,7 @@ class SessionPhases:
             Phase.CONFIRM: self._confirm,
             Phase.HOME: self._home,
             Phase.POSTURE: self._posture,
+            Phase.CALIBRATE: self._calibrate,
             Phase.RETURN: lambda: return_home(self._loop),
             Phase.REST: self._rest,
             Phase.PAUSED: self._paused,
@@ -196,6 +197,7 @@ class SessionPhases:
     def _home(self) -> str:
         self._loop.enable()
         self._next.must_ask, self._next.allowed = True, None
+        self._next.stance.forget()  # the person may have stepped off, or been helped up
         return return_home(self._loop)
 
     def _posture(self) -> str:
@@ -204,6 +206,14 @@ class SessionPhases:
             self._loop.release()
         if choice == "finish":
             self._log(events.Finished())
+        return choice
+
+    def _calibrate(self) -> str:
+        choice = self._next.calibration.run()
+        self._next.must_ask = True
+        self._next.stance.forget()  # the steps may have turned the person
+        if choice == "quit":
+            self._loop.release()
         return choice
 
     def _rest(self) -> str:

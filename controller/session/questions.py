@@ -36,7 +36,8 @@ class Questions:
         loop = self._loop
         while last.hidden and not (last.judged or last.verdict.loss or last.verdict.is_by_eye):
             text = f"What did you see in trial {last.number}? The sensors' verdict follows."
-            choice = loop.ask("outcome", text, "unseen", *STRATEGIES, "in_place", "harness")
+            strategies = ("step",) if last.is_sideways else STRATEGIES
+            choice = loop.ask("outcome", text, "unseen", *strategies, "in_place", "harness")
             if choice == "unseen":
                 self._log(events.JudgedBlind(last.number, None))
             elif choice != "review":

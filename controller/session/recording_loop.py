@@ -3,6 +3,7 @@
 import errno
 from collections.abc import Callable, Mapping, Sequence
 from concurrent import futures
+from typing import TypeVar
 
 from controller.session import blinding
 from controller.session.analyst import Analyst
@@ -22,6 +23,7 @@ from controller.session.operator_word import (
 )
 from controller.session.panel import Panel
 from controller.session.trial_saver import TrialSaver
+from controller.session.worn_sensors import WornSensors
 from daq.samples import Rows
 from daq.store import events
 from daq.store.ledger import Balance, TrialRecord
@@ -32,6 +34,7 @@ from rigs.connection import Connection
 from rigs.markers.sender import Sender
 from rigs.modbus.registers import Inputs, StopCause
 
+_Result = TypeVar("_Result")
 _LONGEST_SYNC_S = 5.0
 _SKIP_ADVICE = "If its move is too strong for the person, skip it when it comes again."
 
@@ -51,6 +54,8 @@ class RecordingLoop(ControlLoop):
         analyst = Analyst(apart=rig.clock.runs_by_itself)
         self.writer, self.saver = writer, TrialSaver(writer, analyst, self.markers.verdict)
         self.on_correction: Callable[[], None] = lambda: None
+        self.tap: list[Mapping[str, Rows]] | None = None
+        """While it is a list, each tick's samples are added to it."""
         self._has_switched_on = False
         self._stopped_for: Balance | None = None
         """Where the last loss of balance since the platform was switched on is recorded."""
@@ -62,11 +67,35 @@ class RecordingLoop(ControlLoop):
 
     def _keep(self, rows: Mapping[str, Rows]) -> None:
         self.writer.spool(rows)
+        self.worn.feed(rows)
+        if self.tap is not None:
+            self.tap.append(rows)
 
     def _attach(self, rig: Connection) -> None:
         super()._attach(rig)
         self._guard = FallGuard(rig, self.panel.latch)
         self._fall_logged_s: float | None = None
+        if rig.settings.replay:  # those samples do not tell of the person who is here
+            self.worn = WornSensors(())
+        else:
+            self.worn = WornSensors(rig.sensors.facts)
+        self.find_the_back()
+
+    def find_the_back(self) -> None:
+        """Look for falls and turns in the sensor that the calibration found on the back."""
+        back = self.writer.session.ledger.placements.get("back")
+        site, gain = "back", (1.0, 1.0, 1.0)
+        if back:
+            site, gain = back.recorded_as, back.gyroscope_gain
+        self.worn.follow_heading(site, back)
+        self._guard.watch(site, gain, self.worn.back_offset_deg_s)
+
+    @property
+    def gives_verdicts(self) -> bool:
+        """Whether the rig has the sensors for a verdict, and the axes of each are known."""
+        placements = self.writer.session.ledger.placements.values()
+        placed = {placement.recorded_as for placement in placements}
+        return self.rig.settings.gives_verdicts and self.worn.without_mounting <= placed
 
     def _check(self) -> None:
         super()._check()
@@ -281,6 +310,12 @@ class RecordingLoop(ControlLoop):
         while self.saver.busy:
             self.saver.wait(TICK_S)
             self.tick(0.0)
+
+    def wait_for_job(self, job: futures.Future[_Result]) -> _Result:
+        """Tick until another thread has a result."""
+        while not futures.wait([job], TICK_S).done:
+            self.tick(0.0)
+        return job.result()
 
     def wait_for_markers(self, *, failing_too: bool) -> None:
         """Tick until each marker has left or has failed, so that no move overtakes bad news."""

@@ -10,6 +10,7 @@ class Phase(StrEnum):
     CONFIRM = auto()
     HOME = auto()
     POSTURE = auto()
+    CALIBRATE = auto()
     ARM = auto()
     BASELINE = auto()
     CUE = auto()
@@ -41,6 +42,8 @@ TRANSITIONS: list[tuple[str, list[Phase], Phase]] = [
     ("next", [Phase.PERTURB], Phase.RECORD),
     ("next", [Phase.RECORD], Phase.RETURN),
     ("next", [Phase.RETURN], Phase.REST),
+    ("calibrate", [Phase.POSTURE], Phase.CALIBRATE),
+    ("next", [Phase.CALIBRATE], Phase.POSTURE),
     ("redo", [Phase.POSTURE], Phase.POSTURE),
     ("review", [Phase.POSTURE], Phase.POSTURE),
     ("skip", [Phase.POSTURE], Phase.POSTURE),
@@ -51,6 +54,7 @@ TRANSITIONS: list[tuple[str, list[Phase], Phase]] = [
     ("fail", _ACTIVE, Phase.FAULT),
     ("reset", [Phase.STOPPED, Phase.FAULT], Phase.CONNECT),
     ("quit", [Phase.CONFIRM, Phase.POSTURE, Phase.PAUSED, Phase.STOPPED, Phase.FAULT], Phase.DONE),
+    ("quit", [Phase.CALIBRATE], Phase.DONE),
 ]
 
 

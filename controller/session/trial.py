@@ -75,7 +75,11 @@ class Trial:
     def _info(self) -> TrialInfo:
         planned, header = self.planned, self._loop.writer.session.header
         rating = planned.block.rating
-        is_by_eye = not self._loop.rig.settings.gives_verdicts
+        is_by_eye = not self._loop.gives_verdicts
+        ledger = self._loop.writer.session.ledger
+        sensor_side = header.sensor_side
+        if sensor_side is None and ledger.calibration:
+            sensor_side = ledger.calibration.sensor_side
         return TrialInfo(
             block=planned.block_name,
             condition=planned.block.condition,
@@ -86,9 +90,12 @@ class Trial:
             foreperiod_s=planned.foreperiod_s,
             simulated=header.simulated,
             verdict=Verdict(is_by_eye=is_by_eye, is_blind=self.is_blind),
-            sensor_side=header.sensor_side,
+            sensor_side=sensor_side,
             rating_question=rating.question if rating else None,
             rating_scale=rating.scale if rating else None,
+            alignments={site: placed.alignment for site, placed in ledger.placements.items()},
+            height_m=header.participant.height_m,
+            affected_side=header.participant.affected_side,
         )
 
     def _check_start(self) -> None:
@@ -198,6 +205,8 @@ class Trial:
         """End the recording, and have the trial saved and judged."""
         if self.recording:
             self.recording = False
+            record = self._loop.writer.session.ledger.trials[self.number]
+            self._loop.markers.post("end", trial=self.number, spoiled=record.why_set_aside)
             self._loop.markers.stop_capture()
             self._loop.writer.end_spool()
             self._loop.saver.submit(self.number)

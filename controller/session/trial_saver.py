@@ -4,18 +4,22 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 from analysis import TrialResult, analyze_trial
 from analysis.assessment import Assessment, assess
 from analysis.balance.wording import steps_parts
+from analysis.body.calibration import place_platform
 from analysis.measures import STEPS, SWAY_SPEED, TUG_TIME, WALKING_SPEED
 from controller.session.analyst import Analyst
 from daq.recording import SITES, Recording
-from daq.store.events import Analysed, Warned
+from daq.store.events import Analysed, PlatformPlaced, Warned
 from daq.store.ledger import TrialRecord
 from daq.store.writer import SessionWriter
 from daq.verdict import Judgement
 
+_Result = TypeVar("_Result")
 _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
 _CHECK_SENSOR = "Check that sensor, its cable and its range."
 _LOOK = "The sensors are not sure about a step. If you saw otherwise, correct the verdict."
@@ -33,6 +37,12 @@ _HEADLINES = {
 """The first that an activity has is shown in large type."""
 
 
+class _Job(NamedTuple):
+    number: int
+    outcome: Future[Analysed | PlatformPlaced | Warned]
+    is_before_saving: bool = False
+
+
 class TrialSaver:
     """Writes each trial's file and analyses it, in a thread of its own."""
 
@@ -41,7 +51,7 @@ class TrialSaver:
     ) -> None:
         self._writer, self.analyst, self._on_verdict = writer, analyst, on_verdict
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="saver")
-        self._jobs: deque[tuple[int, Future[Analysed | Warned]]] = deque()
+        self._jobs: deque[_Job] = deque()
 
     @property
     def busy(self) -> bool:
@@ -50,12 +60,51 @@ class TrialSaver:
     def wait(self, seconds: float) -> None:
         """Wait in real time, and no longer than until the oldest job is done."""
         if self._jobs:
-            _, oldest = self._jobs[0]
-            wait([oldest], seconds)
+            wait([self._jobs[0].outcome], seconds)
+
+    def run(self, work: Callable[[], _Result]) -> Future[_Result]:
+        """Do other slow work in this thread. It is finished before the session closes."""
+        return self._worker.submit(work)
 
     def submit(self, number: int) -> None:
-        if not self._writer.has_backlog:  # else `catch_up` will, once the disk has room
-            self._jobs.append((number, self._worker.submit(self._save_and_judge, number)))
+        if self._writer.has_backlog:  # `catch_up` will, once the disk has room
+            return
+        if self._can_show_platform(number):
+            # In a step of its own, so that the journal has the answer before the file has.
+            outcome = self._worker.submit(self._place_platform, number)
+            self._jobs.append(_Job(number, outcome, is_before_saving=True))
+        else:
+            self._save(number)
+
+    def _save(self, number: int) -> None:
+        self._jobs.append(_Job(number, self._worker.submit(self._save_and_judge, number)))
+
+    def _can_show_platform(self, number: int) -> bool:
+        """Whether the axes of the platform's sensor are unknown, and this move may show them."""
+        session = self._writer.session
+        record = session.ledger.trials[number]
+        if "platform" in record.placements or session.trial_path(number).exists():
+            return False
+        has_own_axes = any(facts.own_axes for facts in record.sensors if facts.site == "platform")
+        is_whole = record.recorded or record.lost_to_move
+        return has_own_axes and record.may_have_moved and is_whole
+
+    def _place_platform(self, number: int) -> Analysed | PlatformPlaced | Warned:
+        try:
+            recording, _ = self._writer.session.as_spooled(number)
+            assert recording.info.move is not None
+            method = partial(place_platform, sign=recording.info.move.sign)
+            calibration = self.analyst.run(method, recording)
+        except OSError:
+            raise
+        except Exception as error:  # the trial must be saved all the same
+            cause = f"{error!r}."
+        else:
+            if "platform" in calibration.placements and not calibration.problems:
+                return PlatformPlaced(number, calibration.placements["platform"])
+            cause = " ".join(problem.message for problem in calibration.problems)
+        message = f"Trial {number} did not show how the platform's sensor sits. {cause}"
+        return Warned("calibration", number, message=message)
 
     def catch_up(self) -> None:
         """Take on whatever a crash or a full disk left unsaved or unjudged."""
@@ -68,10 +117,10 @@ class TrialSaver:
 
     def collect(self) -> None:
         """Put finished work in the journal."""
-        while self._jobs and self._jobs[0][1].done():
-            number, job = self._jobs.popleft()
+        while self._jobs and self._jobs[0].outcome.done():
+            number, outcome, is_before_saving = self._jobs.popleft()
             try:
-                event = job.result()
+                event = outcome.result()
             except OSError as error:
                 self._writer.note_failure(error)
                 continue
@@ -79,14 +128,21 @@ class TrialSaver:
             if isinstance(event, Analysed):
                 event = replace(event, hidden=record.hidden)
             self._writer.log(event)
-            self._on_verdict(record)
+            if is_before_saving:
+                self._save(number)
+            else:
+                self._on_verdict(record)
 
     def close(self) -> None:
-        self._worker.shutdown()
-        self.analyst.close()
-        self.collect()
+        try:
+            while self._jobs:
+                wait([self._jobs[0].outcome])
+                self.collect()
+        finally:
+            self._worker.shutdown()
+            self.analyst.close()
 
-    def _save_and_judge(self, number: int) -> Analysed | Warned:
+    def _save_and_judge(self, number: int) -> Analysed | PlatformPlaced | Warned:
         try:
             recording = self._writer.save_trial(number)
             if recording.info.activity:
@@ -112,7 +168,8 @@ def _dead_channels(record: TrialRecord, recording: Recording) -> list[str]:
     """List the empty channels that no verdict needs, since nothing else would tell of them."""
     if not record.recorded:
         return []
-    extras = [sensor for sensor in record.sensors if sensor.site not in SITES]
+    # One with its own axes may be stored under another name, and has all its channels or none.
+    extras = [facts for facts in record.sensors if facts.site not in SITES and not facts.own_axes]
     labels = [label for sensor in extras for label in sensor.labels]
     return [label for label in labels if recording.stream_of(label) is None]
 
@@ -147,6 +204,7 @@ def _move_event(number: int, result: TrialResult) -> Analysed:
         hip_index=automatic.hip_index,
         detail=", ".join(steps_parts(automatic)) or None,
         summary=summary,
+        flag_names=tuple(flag.name for flag in result.flags),
     )
 
 

@@ -54,9 +54,20 @@ _MESSAGE_STYLES: dict[type[Event], str] = {
     events.PlanShown: "bold",
     events.Noted: "dim",
     events.Rated: "dim",
+    events.Calibrated: "green",
+    events.StanceTaken: "green",
     KeyAnswered: "bold cyan",
 }
-_CHOICE_WORDS = {"unskip": "undo skip", "unseen": "I did not see"}
+_CHOICE_WORDS = {
+    "unskip": "undo skip",
+    "unseen": "I did not see",
+    "cannot": "the person cannot",
+    "without": "go on without",
+    "keep": "they sit as before",
+    "confirm": "I see it",
+    "check": "check the stance",
+    "overrule": "overrule the sensors",
+}
 
 
 class _Bar(Progress):
@@ -171,7 +182,12 @@ class Display:
         if self.asks_ratings():
             return f"To correct a verdict, press [{TRIAL_KEY}]."
         lead = f"To correct the last verdict, or after [{TRIAL_KEY}] an earlier one:"
-        return lead + self._verdict_keys
+        return lead + self._keys_for(self._ledger.latest)
+
+    def _keys_for(self, record: TrialRecord | None) -> str:
+        if record and record.is_sideways:
+            return _menu(OUTCOME_KEYS)
+        return self._verdict_keys
 
     def _choosing(self, event: TrialTyped) -> Text | None:
         match event.stage:
@@ -182,7 +198,7 @@ class Display:
                 record, lead = self._ledger.trials.get(number), f"Trial {number}"
                 if record and not record.hidden:
                     lead += f", {_move_of(record)}"
-                keys = self._verdict_keys + _menu(WITHDRAW_KEYS)
+                keys = self._keys_for(record) + _menu(WITHDRAW_KEYS)
                 return Text(f"{lead}. Its verdict:{keys}\n    Enter changes nothing.", style="cyan")
             case "dropped":
                 return Text("No verdict was changed.", style="cyan")

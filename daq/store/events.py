@@ -4,6 +4,8 @@ from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal
 
+from daq.legs import Side
+from daq.mounting import Placement
 from daq.samples import SensorFacts
 from daq.store.stored_info import StoredInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy
@@ -27,8 +29,13 @@ WarningCode = Literal[
     "verdict_refused",
     "loss_stays",
     "not_analysed",
+    "calibration",
+    "slipped_sensor",
+    "stance",
     "unknown",
 ]
+Stance = Literal["along", "across"]
+"""How the person stands on the track. ``across`` is a quarter turn to their left from ``along``."""
 
 
 def _now_utc() -> str:
@@ -222,7 +229,50 @@ class LossWithdrawn(Event):
     trial: int | None
 
 
+# Calibration. It is no trial, and has no trial's number.
+
+
+@dataclass(frozen=True)
+class CalibrationRecorded(Event):
+    name = "calibration_part"
+    part: str
+    file: str
+    """Within the session's folder."""
+
+
+@dataclass(frozen=True)
+class Calibrated(Event):
+    """How the worn sensors sit, for the trials that follow. It replaces any earlier one."""
+
+    name = "calibrated"
+    placements: dict[str, Placement]
+    """By site. It is empty if the operator went on without a calibration."""
+    sensor_side: Side | None
+    files: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        placements = {site: asdict(placement) for site, placement in self.placements.items()}
+        return super().to_json() | {"placements": placements}
+
+
+@dataclass(frozen=True)
+class PlatformPlaced(TrialEvent):
+    """This trial's move showed how the platform's sensor sits. That holds for later trials too."""
+
+    name = "platform_placed"
+    placement: Placement
+
+
 # Between trials.
+
+
+@dataclass(frozen=True)
+class StanceTaken(Event):
+    name = "stance"
+    stance: Stance
+    by: Literal["sensors", "operator"]
+    heading_deg: float | None
+    """To the left of ``along``, by the sensors. None if they could not tell."""
 
 
 @dataclass(frozen=True)
@@ -253,6 +303,8 @@ class Upcoming(Event):
     """The trial that was set aside, and in which the person may have had this move already."""
     at_most: bool = False
     """The trial is blind, so the move is the most that its block can do."""
+    stance: Stance | None = None
+    """None for an activity, and in a plan with no sideways move."""
 
 
 @dataclass(frozen=True)
@@ -389,6 +441,8 @@ class Analysed(TrialEvent):
     headline: tuple[str, str] | None = None
     """An activity's main number, and its unit."""
     hidden: bool = False
+    flag_names: tuple[str, ...] = ()
+    """In the order of `flags`, which has their words."""
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,8 @@ class SessionHeader:
     """
     protocol_source: str | None = None
     """The protocol's path, if it is a file of the user's. Older sessions have it in the journal."""
+    calibrate: bool = False
+    """The operator asked for a calibration, even if every sensor has a mounting."""
 
     @property
     def identity(self) -> str:

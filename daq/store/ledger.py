@@ -4,12 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from daq.alignment import Pulse, pulse_times_s
+from daq.mounting import Placement
+from daq.participant import UNKNOWN, Participant
 from daq.recording import TrialInfo
 from daq.samples import SensorFacts
 from daq.store import events
 from daq.store.events import Event
 from daq.verdict import Judgement, LossCause, Verdict
 from protocols.profile import Profile
+
+_STANCE_FLAGS = ("turned_stance", "stood_turned")
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ class TrialRecord:
     start_s: float
     planned: TrialInfo
     sensors: list[SensorFacts]
+    placements: dict[str, Placement] = field(default_factory=dict)
+    """By site. They turn the spooled samples into those of the trial's file."""
     pulses: list[Pulse] = field(default_factory=list)
     intent: events.Intent | None = None
     delivered: bool | None = False
@@ -132,6 +138,17 @@ class TrialRecord:
     @property
     def may_have_moved(self) -> bool:
         return self.planned.perturbs and self.delivered is not False
+
+    @property
+    def is_sideways(self) -> bool:
+        return self.planned.move is not None and self.planned.move.is_sideways
+
+    @property
+    def direction_in_doubt(self) -> bool:
+        """Whether the sensors say that the person did not stand as the move's direction needs."""
+        if self.analysis is None:
+            return False
+        return any(name in _STANCE_FLAGS for name in self.analysis.flag_names)
 
     @property
     def cut_short(self) -> bool:
@@ -240,6 +257,10 @@ class TrialRecord:
                 self.analysis = event
             case events.Revealed():
                 self.revealed = True
+            case events.PlatformPlaced():
+                self.placements = self.placements | {"platform": event.placement}
+                alignments = {**self.planned.alignments, "platform": event.placement.alignment}
+                self.planned = replace(self.planned, alignments=alignments)
 
     def _apply_operator(self, event: events.TrialEvent) -> None:
         match event:
@@ -296,7 +317,8 @@ class TrialRecord:
 class Ledger:
     """The journal's events, folded into trials."""
 
-    def __init__(self, history: Iterable[Event] = ()) -> None:
+    def __init__(self, history: Iterable[Event] = (), participant: Participant = UNKNOWN) -> None:
+        self._participant = participant
         self.trials: dict[int, TrialRecord] = {}
         self.hidden: list[TrialRecord] = []
         """The blind trials that have not been revealed, oldest first."""
@@ -311,6 +333,11 @@ class Ledger:
         self.balance_before_trials = Balance()
         self.connection: events.Connected | None = None
         """The last time that the rig was connected."""
+        self.calibration: events.Calibrated | None = None
+        """The one that holds now."""
+        self.was_calibrated = False
+        """Whether there has been one, even if it no longer holds."""
+        self._platform_placement: Placement | None = None
         for event in history:
             self.apply(event)
 
@@ -322,6 +349,16 @@ class Ledger:
     def counted(self) -> list[TrialRecord]:
         """The trials that fill their slot, oldest first."""
         return [record for record in self.trials.values() if record.counts]
+
+    @property
+    def placements(self) -> dict[str, Placement]:
+        """How each calibrated sensor sits now, by site."""
+        placements = {}
+        if self.calibration:
+            placements.update(self.calibration.placements)
+        if self._platform_placement:
+            placements["platform"] = self._platform_placement
+        return placements
 
     @property
     def slots_done(self) -> int:
@@ -364,7 +401,26 @@ class Ledger:
     def apply(self, event: Event) -> None:
         self._apply_skips(event)
         self._apply_balance(event)
+        self._apply_calibration(event)
         self._apply_trials(event)
+
+    def _apply_calibration(self, event: Event) -> None:
+        match event:
+            case events.Calibrated():
+                self.calibration, self.was_calibrated = event, True
+                self._platform_placement = None  # the next move shows it afresh
+            case events.PlatformPlaced():
+                self._platform_placement = event.placement
+            case events.Resumed():
+                self._platform_placement = None
+                if event.rig_text:  # its ports or its mountings may be others
+                    self.calibration = None
+            case events.DamagedLine(kind=events.Calibrated.name):
+                self.calibration, self.was_calibrated = None, True
+            case events.Recovered(info=info) if info and info.alignments:
+                self.calibration = None  # the lost lines may have held a later one
+                if info.alignments.keys() - {"platform"}:
+                    self.was_calibrated = True
 
     def _apply_balance(self, event: Event) -> None:
         match event:
@@ -400,7 +456,9 @@ class Ledger:
             case events.TrialStarted():
                 sensors = self.connection.sensors if self.connection else []
                 planned = event.planned.to_info()
-                self._add(TrialRecord(event.trial, event.slot, event.host_s, planned, sensors))
+                record = TrialRecord(event.trial, event.slot, event.host_s, planned, sensors)
+                record.placements = self.placements
+                self._add(record)
             case events.Upcoming(slot=int(slot), at_most=False):
                 self.announced_slots.add(slot)
             case events.Recovered():
@@ -415,6 +473,12 @@ class Ledger:
             self.hidden = [record for record in self.hidden if record.hidden]
 
     def _add(self, record: TrialRecord) -> None:
+        # Older journals lack these, and session.json is where a slip in them is mended.
+        record.planned = replace(
+            record.planned,
+            height_m=self._participant.height_m or record.planned.height_m,
+            affected_side=self._participant.affected_side or record.planned.affected_side,
+        )
         self.trials[record.number] = record
         self.hidden = [other for other in self.hidden if other.number != record.number]
         if record.hidden:

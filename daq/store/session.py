@@ -11,7 +11,8 @@ import numpy as np
 from daq.alignment import align
 from daq.errors import DataError
 from daq.force_plate import with_centres_of_pressure
-from daq.recording import Recording, TrialInfo
+from daq.mounting import BODY_AXES, Placement, place_sensors
+from daq.recording import Alignment, Recording, TrialInfo
 from daq.samples import Rows
 from daq.short_repr import short_repr
 from daq.store.events import Analysed, Event
@@ -23,6 +24,7 @@ from daq.store.trial_file import LostRecording, read_trial
 
 HEADER = "session.json"
 JOURNAL = "events.jsonl"
+CALIBRATIONS = "calibrations"
 
 _MOST_TRIALS = 999
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -44,7 +46,7 @@ class StoredSession:
         paths = [path for path in folder.glob("trials/*.h5") if path.stem.isdecimal()]
         files = {int(path.stem): path for path in paths}
         events = with_recovered_trials(read_journal(folder / JOURNAL), files)
-        return cls(folder, header, events, Ledger(events))
+        return cls(folder, header, events, Ledger(events, header.participant))
 
     def trial_path(self, number: int) -> Path:
         return self.folder / "trials" / f"{number:03d}.h5"
@@ -113,6 +115,14 @@ class StoredSession:
     def from_spool(self, number: int) -> tuple[Recording, dict[str, Rows]]:
         """Build a trial from its spooled rows, which are returned too, by stream."""
         record = self.ledger.trials[number]
+        raw, rows = self.as_spooled(number)
+        placed = place_sensors(raw, record.placements | _unplaced(record))
+        pairs = zip(raw.streams, placed.streams, strict=True)
+        return replace(placed, info=raw.info), {new.name: rows[old.name] for old, new in pairs}
+
+    def as_spooled(self, number: int) -> tuple[Recording, dict[str, Rows]]:
+        """As `from_spool`, but with no calibration applied."""
+        record = self.ledger.trials[number]
         rows: dict[str, Rows] = {}
         paths = {path.stem: path for path in self.spool_folder(number).glob("*.rows")}
         for sensor in record.sensors:
@@ -127,6 +137,16 @@ class StoredSession:
         declared = [label for sensor in record.sensors for label in sensor.labels]
         streams = with_centres_of_pressure(streams, declared)
         return Recording(f"trials/{self.trial_path(number).name}", streams, record.info), rows
+
+
+def _unplaced(record: TrialRecord) -> dict[str, Placement]:
+    """Rename each sensor whose axes nobody knows, so that no method takes them for the body's."""
+    placed = {placement.recorded_as for placement in record.placements.values()}
+    return {
+        f"{sensor.site}_unplaced": Placement(sensor.site, BODY_AXES, Alignment(up=(0.0, 0.0, 1.0)))
+        for sensor in record.sensors
+        if sensor.own_axes and sensor.site not in placed
+    }
 
 
 def _may_have_counted(record: TrialRecord) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Literal, Self
 
 from daq.legs import Side
-from daq.recording import TrialInfo
+from daq.recording import Alignment, TrialInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy, Verdict
 from protocols.profile import Direction, Profile
 
@@ -41,6 +41,9 @@ class StoredInfo:
     rating_question: str | None = None
     rating_scale: str | None = None
     rating: int | None = None
+    height_m: float | None = None
+    affected_side: Side | None = None
+    alignments: dict[str, Alignment] | None = None
 
     @classmethod
     def of(cls, info: TrialInfo) -> Self:
@@ -59,6 +62,7 @@ class StoredInfo:
             judge="operator" if verdict.is_by_eye else None,
             blind=verdict.is_blind or None,
             blind_verdict=verdict.blind_word,
+            alignments=dict(info.alignments) or None,
         )
 
     def to_info(self) -> TrialInfo:
@@ -70,7 +74,8 @@ class StoredInfo:
             blind_word=self.blind_verdict,
         )
         shared = {name: getattr(self, name) for name in _SHARED}
-        return TrialInfo(**shared, move=self._move(), verdict=verdict)
+        alignments = self.alignments or {}
+        return TrialInfo(**shared, move=self._move(), verdict=verdict, alignments=alignments)
 
     def _move(self) -> Profile | None:
         if self.accel_set_m_s2 is None or self.cruise_time_s is None:
@@ -88,4 +93,8 @@ class StoredInfo:
 
 
 STORED_KEYS = tuple(field.name for field in fields(StoredInfo))
-_SHARED = tuple(field.name for field in fields(TrialInfo) if field.name in STORED_KEYS)
+_SHARED = tuple(
+    field.name
+    for field in fields(TrialInfo)
+    if field.name in STORED_KEYS and field.name != "alignments"
+)

@@ -1,14 +1,16 @@
 """``trials/NNN.h5``: one trial as plain HDF5, which MATLAB's h5read opens."""
 
+from __future__ import annotations
+
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import cache
 from io import BytesIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
-import h5py
 import numpy as np
 from pydantic import TypeAdapter
 
@@ -16,12 +18,14 @@ from daq.errors import DataError
 from daq.recording import SITES, ClockFit, Recording, Stream, TrialInfo
 from daq.samples import Rows
 from daq.store.files import write_whole
-from daq.store.hdf5_tree import Node, read_tree, read_tree_apart
 from daq.store.header import FORMAT_VERSION
 from daq.store.ledger import TrialRecord
 from daq.store.stored_info import STORED_KEYS, StoredInfo
 from daq.store.upgrade import upgrade_stream
 from daq.verdict import Judgement
+
+if TYPE_CHECKING:
+    from daq.store.hdf5_tree import Node
 
 _FLAGS = ("practice", "catch", "delivered", "simulated", "blind")
 _FOR_ALIGNING = ("arrival_s", "trigger_time_ns")
@@ -46,6 +50,8 @@ class LostRecording(Recording):
 
 def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> None:
     """Store the recording, with enough of its raw `rows` to align it again."""
+    import h5py  # slow to load, and reading a table does not need it
+
     if path.exists():
         raise FileExistsError(f"{path} holds raw data, which is never overwritten")
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
@@ -53,8 +59,14 @@ def write_trial(path: Path, recording: Recording, rows: Mapping[str, Rows]) -> N
     with h5py.File(content, "w", userblock_size=_SEAL_BYTES) as file:
         file.attrs["format_version"] = FORMAT_VERSION
         for name, value in asdict(StoredInfo.of(recording.info)).items():
-            if value is not None:
-                file.attrs[name] = int(value) if name in _FLAGS else value
+            if value is None:
+                continue
+            if name in _FLAGS:
+                file.attrs[name] = int(value)
+            elif name == "alignments":
+                file.attrs[name] = json.dumps(value)
+            else:
+                file.attrs[name] = value
         for stream in recording.streams:
             _write_stream(file.create_group(stream.name), stream, rows[stream.name])
     body = content.getvalue()[_SEAL_BYTES:]
@@ -106,6 +118,8 @@ def read_trial(path: Path, record: TrialRecord | None = None) -> Recording:
 
     A file of format 1 or 2 has no digest, so it must agree with itself and with `record`.
     """
+    from daq.store.hdf5_tree import read_tree, read_tree_apart  # they load h5py
+
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -141,6 +155,8 @@ def _read_info(attrs: Mapping[str, Any]) -> TrialInfo:
     stored = {name: attrs.get(name) for name in STORED_KEYS}
     stored |= {name: bool(stored[name]) for name in _FLAGS if stored[name] is not None}
     known = {name: value for name, value in stored.items() if value is not None}
+    if "alignments" in known:
+        known["alignments"] = json.loads(known["alignments"])
     # An absent `delivered` is "unknown", and not the default.
     return _info_adapter().validate_python(known | {"delivered": stored["delivered"]}).to_info()
 

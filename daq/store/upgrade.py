@@ -4,12 +4,16 @@ Files are upgraded as they are read, and never rewritten. A journal that was res
 version holds lines of several formats, so each line is judged by the keys that it lacks.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from daq.channels import imu_channels
-from daq.store.hdf5_tree import Node
+
+if TYPE_CHECKING:
+    from daq.store.hdf5_tree import Node
 
 Line = dict[str, Any]
 

@@ -17,7 +17,7 @@ from daq.store.events import Event
 from daq.store.files import AppendFile, make_folder, make_private, sync_folder, write_whole
 from daq.store.header import SessionHeader, raise_format_version, write_header
 from daq.store.journal import AFTER_TORN_LINE, encode_event
-from daq.store.session import HEADER, JOURNAL, StoredSession
+from daq.store.session import CALIBRATIONS, HEADER, JOURNAL, StoredSession
 from daq.store.trial_file import write_trial
 
 _SYNC_PERIOD_S = 0.2
@@ -59,7 +59,7 @@ def check_space(folder: Path, needed_bytes: int) -> None:
 
 
 class SessionWriter:
-    """The one writer of a session folder. Only `save_trial` may run in another thread.
+    """The one writer of a session folder. Only the `save_` methods may run in another thread.
 
     Events and rows that the disk refuses are kept in memory, and `check` reports the failure.
     """
@@ -219,6 +219,15 @@ class SessionWriter:
             write_trial(path, recording, rows)
         shutil.rmtree(self.session.spool_folder(number), ignore_errors=True)
         return recording
+
+    def save_calibration(self, part: str, recording: Recording, rows: Mapping[str, Rows]) -> str:
+        """Store one part of a calibration as it came, and give its path within the session."""
+        folder = self.session.folder / CALIBRATIONS
+        make_folder(folder)
+        numbers = [int(path.name[:3]) for path in folder.glob("[0-9][0-9][0-9]-*.h5")]
+        name = f"{max(numbers, default=0) + 1:03d}-{part}.h5"
+        write_trial(folder / name, recording, rows)
+        return f"{CALIBRATIONS}/{name}"
 
     def close(self) -> None:
         self._closing.set()

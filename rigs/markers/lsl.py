@@ -17,7 +17,7 @@ class LslOutlet:
 
     key = "lsl"
     advice = "In your recorder, update the list of streams, select it and start recording."
-    kinds: Collection[str] = ("cue", "move", "catch", "activity", "verdict", "stop")
+    kinds: Collection[str] = ("cue", "move", "catch", "activity", "end", "verdict", "stop")
     perishable: Collection[str] = ()
 
     def __init__(self, section: LslMarkers) -> None:

@@ -50,7 +50,7 @@ class Order:
 def perturb_order(profile: Profile) -> Order:
     return Order(
         Action.PERTURB,
-        direction=int(profile.direction == "forward"),
+        direction=int(profile.sign > 0),
         accel_mm_s2=round(profile.accel_m_s2 * 1e3),
         accel_time_ms=round(profile.accel_time_s * 1e3),
         cruise_time_ms=round(profile.cruise_time_s * 1e3),

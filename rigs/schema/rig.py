@@ -277,7 +277,8 @@ class Sensor(Section):
     def facts(self, site: str) -> SensorFacts:
         ranges = (self.accel_range_g * GRAVITY_M_S2,) * 3 + (self.gyro_range_deg_s,) * 3
         sync: Literal["host", "trigger"] = "host" if self.trigger_pin is None else "trigger"
-        return SensorFacts(site, self.rate_hz, sync, self.latency_s, imu_channels(site, ranges))
+        channels, own_axes = imu_channels(site, ranges), self.mounting is None
+        return SensorFacts(site, self.rate_hz, sync, self.latency_s, channels, own_axes=own_axes)
 
     @rule
     def _check(self) -> Problems:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from daq.store import StoredSession
-from tests.controller.campaign.play import ACTS, run_one
+from tests.controller.campaign.play import ACTS, run_one, run_turning
 
 SHARE = float(os.environ.get("CAMPAIGN_SHARE", 1))
 
@@ -26,7 +26,8 @@ def rig_options(rig):
 def tally(rig, seed):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            run = run_one(Path(folder), seed, **rig_options(rig))
+            play = run_turning if rig == "turning" else run_one
+            run = play(Path(folder), seed, **rig_options(rig))
         except Exception:
             print(f"{rig}, seed {seed}: {traceback.format_exc()}", flush=True)
             return Counter(sessions=1, violations=1)
@@ -53,6 +54,7 @@ def tally(rig, seed):
         ("wall_clock", 1000, 100, 4),
         ("compiled", 2000, 100, 3),
         ("blind", 3000, 100, 3),
+        ("turning", 4000, 100, 3),
     ],
 )
 def test_no_invariant_is_broken_in_faulty_sessions(rig, first, count, workers):

@@ -12,6 +12,7 @@ const DETAILS = {
   age_years: ["age", (value) => `${value} years`],
   group: ["group", (value) => `group ${value}`],
   sensor_side: ["sensor-side", (value) => `sensors on the ${value}`],
+  affected_side: ["affected-side", (value) => `${value} side affected`],
 };
 let asked = 0;
 let waiting = false;

@@ -14,7 +14,10 @@ const TYPING_MS = 1500;
 const REPEAT_MS = 700;
 
 // These must be chosen, and never come from the habit of pressing Enter or of clicking on Go.
-const NO_DEFAULT = ["outcome", "checklist", "rating", "activity", "loss"];
+const NO_DEFAULT = ["outcome", "checklist", "rating", "activity", "loss", "calibrating"];
+const ENDS_WITH_DONE = ["activity", "calibrating"];
+// An exception to a safeguard, or the word on a stance, takes a click.
+const CLICK_ONLY = ["allow", "overrule", "confirm", "keep", "without"];
 const LOSS_KEYS = { h: "harness", f: "fall" };
 const OUTCOME_KEYS = { i: "in_place", s: "one_step", m: "several_steps", g: "grab" };
 // "No loss" has no key: N is the habit for a note, and must not withdraw a fall.
@@ -64,11 +67,11 @@ function button(asked, choice) {
   const letter = Object.keys(CHOICE_KEYS).find((key) => CHOICE_KEYS[key] === choice);
   const node = el(
     "button",
-    { className: first || choice === "done" ? "primary" : "", onclick: once(act) },
-    choice === "allow" && mark("warn"),
+    { className: first || ["done", "confirm"].includes(choice) ? "primary" : "", onclick: once(act) },
+    ["allow", "overrule"].includes(choice) && mark("warn"),
     choiceLabel(asked.kind, choice),
     first && el("kbd", {}, "Enter"),
-    ["activity", "loss"].includes(asked.kind) && letter && el("kbd", {}, letter.toUpperCase()),
+    [...ENDS_WITH_DONE, "loss"].includes(asked.kind) && letter && el("kbd", {}, letter.toUpperCase()),
   );
   node.dataset.choice = choice;
   node.dataset.kind = asked.kind;
@@ -80,7 +83,7 @@ export function showPrompt(session) {
   if (!prompt) open = null;
   else if (open?.run !== session.number || open.number !== prompt.number) {
     const shownMs = performance.now();
-    const ahead = NO_DEFAULT.includes(prompt.kind) ? null : prompt.choices[0];
+    const ahead = NO_DEFAULT.includes(prompt.kind) || CLICK_ONLY.includes(prompt.choices[0]) ? null : prompt.choices[0];
     open = { ...prompt, ahead, run: session.number, shownMs, readyMs: shownMs + SETTLE_MS };
   }
   const key = open && [open.run, open.number, open.shownMs, open.ending];
@@ -106,7 +109,7 @@ function onLetter(event, typing) {
     if (!typing) letterTimer = setTimeout(act, ALONE_MS);
   };
   if (letter === "p") $("pause").click();
-  else if (letter === "d" && asked?.kind === "activity" && !typing) answer(asked, "done");
+  else if (letter === "d" && ENDS_WITH_DONE.includes(asked?.kind) && !typing) answer(asked, "done");
   else if (letter === "n") {
     event.preventDefault();
     $("note").focus();
@@ -127,8 +130,8 @@ addEventListener("keydown", (event) => {
     const hasty = event.repeat || event.timeStamp - enterMs < REPEAT_MS;
     enterMs = event.timeStamp;
     if (event.target === $("stop") || event.isComposing) return;
-    // An exception to a safeguard takes a click, even if its button has the focus.
-    if (hasty || event.target.dataset?.choice === "allow") event.preventDefault();
+    // Those take a click, even if their button has the focus.
+    if (hasty || CLICK_ONLY.includes(event.target.dataset?.choice)) event.preventDefault();
     else if (event.target === document.body && open?.ahead && !open.ending && !typing) answer(open, open.ahead);
   } else if (!isField(event.target) && !event.ctrlKey && !event.metaKey && !event.altKey && !event.repeat && state.session) {
     onLetter(event, typing);

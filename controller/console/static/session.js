@@ -16,7 +16,7 @@ function showNext(session) {
   const { phase, prompt, done, stage, block } = session;
   const current = UNDER_WAY.includes(phase) || prompt?.kind === "activity";
   // Until a trial is announced it is not known: the last verdict may change it.
-  const known = stage === "running" && (current || ["posture", "stronger"].includes(prompt?.kind));
+  const known = stage === "running" && (current || ["posture", "stronger", "stance"].includes(prompt?.kind));
   const trial = known ? session.upcoming : null;
   const moves = trial?.accel_m_s2 > 0;
   const over = session.finished || prompt?.kind === "finish";
@@ -28,6 +28,7 @@ function showNext(session) {
   const details = trial && [
     trial.at_most && "Size hidden",
     moves && capital(trial.direction),
+    trial.stance && `stands ${trial.stance}`,
     trial.hard_braking_m_s2 && `brakes at ${fixed(trial.hard_braking_m_s2, 2)} m/s²`,
     moves && trial.travel_m && `${trial.at_most ? "up to " : ""}${Number((100 * trial.travel_m).toPrecision(3))} cm`,
     block?.block,

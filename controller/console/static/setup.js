@@ -175,6 +175,7 @@ $("visit").onsubmit = async (event) => {
   const typed = Object.fromEntries(fields.map((id) => [id, $(id).value]));
   const measures = { ...person(), mass_kg: $("mass").value, age_years: $("age").value };
   const labels = { visit: $("visit-label").value, sensor_side: $("sensor-side").value };
+  Object.assign(typed, { affected_side: $("affected-side").value, calibrate: $("calibrate").checked });
   try {
     await post("start", { ...typed, ...measures, ...labels, page, rig: rig(), seed: plan.seed, digest: plan.digest });
   } catch (error) {
@@ -188,7 +189,7 @@ $("visit").onsubmit = async (event) => {
 
 /** The next person must not inherit this one's id, measures, protocol, rig or checks. */
 export function forgetVisit() {
-  const details = ["subject", "visit-label", "height", "mass", "age", "group", "sensor-side"];
+  const details = ["subject", "visit-label", "height", "mass", "age", "group", "sensor-side", "affected-side"];
   for (const id of [...details, "order-row", "protocol", "rig"]) $(id).value = "";
   dropPerson();
   plan = null;

@@ -7,6 +7,7 @@ const PHASES = {
   confirm: ["Switch on?", "ask"],
   home: ["Going home", "motion", "Tell the person: the floor may slide to the start, slowly."],
   posture: ["Ready", "ask"],
+  calibrate: ["Calibration", "ask", "The platform does not move."],
   arm: ["Stand still", "motion", "The platform is armed."],
   baseline: ["Stand still", "motion", "Recording quiet standing. The cue comes next."],
   cue: ["Cue", "motion", "The platform is about to move."],
@@ -19,7 +20,20 @@ const PHASES = {
   stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
   fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
 };
-const BY_PROMPT = { checklist: "Checklist", finish: "All trials done", activity: "Recording", stronger: "Too strong?", outcome: "Outcome?", rating: "Rating?", loss: "Balance lost?" };
+const BY_PROMPT = {
+  checklist: "Checklist",
+  finish: "All trials done",
+  activity: "Recording",
+  stronger: "Too strong?",
+  outcome: "Outcome?",
+  rating: "Rating?",
+  loss: "Balance lost?",
+  calibrating: "Recording",
+  calibration_failed: "Not calibrated",
+  calibration_notes: "Calibrated",
+  straps: "Check the straps",
+  stance: "Stance",
+};
 const CHOICES = {
   quit: "End session",
   redo: "Redo last",
@@ -28,6 +42,12 @@ const CHOICES = {
   omit: "Leave out all such moves",
   allow: "Allow this one move",
   unseen: "I did not see",
+  cannot: "The person cannot",
+  without: "Go on without",
+  keep: "They sit as before",
+  confirm: "I see it",
+  check: "Check",
+  overrule: "Overrule sensors",
 };
 const LOSS_CHOICES = { no_loss: "No loss of balance", harness: "Harness caught", fall: "Fall" };
 const GO = { confirm: "Switch on", paused: "Go on" };
@@ -77,7 +97,7 @@ export function describe(session) {
   }
   if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
-  if (prompt?.kind === "stronger") tone = "held";
+  if (["stronger", "calibration_failed", "straps"].includes(prompt?.kind) || prompt?.choices.includes("overrule")) tone = "held";
   if (["outcome", "rating"].includes(prompt?.kind)) tone = "ask";
   if (prompt?.kind === "loss" && tone !== "halt") tone = "held";
   if (session.timer) headline = `${session.timer.s} s`;

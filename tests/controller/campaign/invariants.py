@@ -5,6 +5,8 @@ from daq.store import StoredSession
 # With one of these, the PLC may really be unable to confirm a stop or to hear of a fall.
 _SILENCING = {"link-down", "busy", "plc-halt", "plc-restart", "encoder-lost", "hidden-catch"}
 _IN_FLIGHT_S = 0.05  # a commit that is already on its way
+_QUARTERS = ("forward", "left", "backward", "right")
+_MOST_ASKEW_DEG = 40  # the session allows 30°, from a stance that the operator judged by eye
 
 
 def check_all(run):
@@ -17,6 +19,9 @@ def check_all(run):
     check_motion(timeline, slack_s)
     check_asked_after_interruptions(timeline)
     check_strength(timeline, run.design, slack_s)
+    # A first Go for a person who stands across is the operator's error, which no gyroscope shows.
+    if not any(kind == "stands-sideways" for kind, _ in run.injected[:1]):
+        check_direction(timeline)
     assert not run.lab.true("unasked_motion"), "the platform moved while STOPPED"
     if not kinds & _SILENCING:
         check_messages(run.lab)
@@ -190,3 +195,29 @@ def check_record(run):
             assert kept_s > ends_s[number] - starts_s[number] - 0.25
         elif not record.spoiled:
             assert kept_s > run.killed_at_s - record.start_s - 0.25
+
+
+def directions_felt(timeline):
+    """Where each move went as the person stood, or None if they stood far from any quarter."""
+    felt = []
+    for event in timeline:
+        if event["event"] == "perturbation":
+            to_their_left_deg = 180 * (event["direction"] == "backward") - event["heading_deg"]
+            quarters = round(to_their_left_deg / 90)
+            is_clear = abs(to_their_left_deg - 90 * quarters) < _MOST_ASKEW_DEG
+            felt.append(_QUARTERS[quarters % 4] if is_clear else None)
+    return felt
+
+
+def check_direction(timeline):
+    """Each move goes the way that was announced, and none comes during a calibration."""
+    shown, phase = [], None
+    for event in timeline:
+        if event["event"] == "host upcoming":
+            shown = event["direction"].split(" or ")
+        elif event["event"] == "host phase":
+            phase = event["phase"]
+        elif event["event"] in ("perturbation", "home"):
+            assert phase != "calibrate", event
+        for felt in directions_felt([event]):
+            assert felt in shown, ("direction", shown, event)

@@ -7,6 +7,8 @@ import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
+import yaml
+
 from controller.planning.moves import load_plan_files
 from controller.session import trial_saver
 from controller.session.launch import Visit, start_session
@@ -14,10 +16,10 @@ from controller.session.states import Phase
 from daq.errors import SourceError
 from daq.store.files import AppendFile
 from rigs.errors import RigError
-from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS
+from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS, TURNING_FAULTS
 from rigs.modbus.registers import ENABLED, State
 from tests.controller.campaign import invariants
-from tests.lab import eventually, protocol_text, serving
+from tests.lab import eventually, protocol_text, serving, without_mountings
 from tests.processes import run_module
 
 HOST_FAULTS = (
@@ -27,7 +29,9 @@ HOST_FAULTS = (
 ACTS = ("pause", "correct", "edit-protocol")
 CATCHES = ("late-catch", "hidden-catch", "mistaken-catch", "lost-journal")
 KINDS = (*FAULTS, *HOST_FAULTS, *ACTS, "fall", *CATCHES)
-PHASES = [phase for phase in Phase if phase != Phase.DONE]
+PHASES = [phase for phase in Phase if phase not in (Phase.DONE, Phase.CALIBRATE)]
+
+_NOT_WHEN_TURNING = (*TRAITS, "killed", "fall", "edit-protocol")
 
 _SEARCH = {
     "order": "adaptive",
@@ -46,6 +50,7 @@ _GENTLER_M_S2 = 0.6
 _LENGTHS_S = {"baseline": 1, "delay": 0.2, "record": 1.8, "return": 2.5, "stopped": 1, "fault": 1}
 _WHIMS = {"skip": 0.05, "unskip": 0.3, "redo": 0.08, "allow": 0.4, "quit": 0.04}
 _PATIENCE_S = 0.5
+_TURN_S = 6.0
 
 
 class Run:
@@ -91,9 +96,18 @@ class Run:
             self.acts = []
 
     def consider(self, prompt):
-        if prompt is None:  # a correction has already withdrawn it
+        # A correction may have withdrawn it already, and a calibration's part ends by itself.
+        if prompt is None or prompt.kind == "calibrating":
             return
+        if prompt.kind == "stance":
+            self.timers.append((self.now_s + _TURN_S, ("look", prompt)))
+        else:
+            self.choose(prompt)
+
+    def choose(self, prompt):
         choice = prompt.choices[0]
+        if prompt.kind == "calibration_failed" and self.random.random() < 0.5:
+            choice = "without"
         if prompt.kind == "loss":  # the operator knows what the rig could not see
             if self.caught_s is not None and self.caught_s <= self.now_s:
                 choice = "harness"
@@ -161,6 +175,8 @@ class Run:
 
     def act(self, what):
         match what:
+            case ("look", prompt):
+                self.look_at_the_stance(prompt)
             case (prompt, choice):
                 self.panel.answer(prompt, choice)
             case "stop-key":
@@ -182,6 +198,17 @@ class Run:
                 self.act_out_a_catch(what)
         self.hang |= what == "hung-loop"
         self.analysis_raises |= what == "analysis-raises"
+
+    def look_at_the_stance(self, prompt):
+        """The operator vouches only for what they see, but leaves the rest to the sensors."""
+        told_deg = 90 * ("across the track" in prompt.text)
+        is_right = abs(self.lab.server.world._body.heading_deg - told_deg) < 15
+        if is_right and "overrule" in prompt.choices:
+            self.panel.answer(prompt, "overrule")
+        elif is_right or prompt.choices[0] == "check":
+            self.panel.answer(prompt, prompt.choices[0])
+        elif self.panel.prompt is prompt:
+            self.panel.review()  # so the person is told again
 
     def act_out_a_catch(self, what):
         match what:
@@ -347,6 +374,35 @@ def run_one(folder, seed, kind=None, phase=None, lab_ticks=True, blind=False, **
         **rig,
     ) as lab:
         run = Run(lab, seed, kind, phase, falls, blind)
+        run.play()
+    invariants.check_all(run)
+    return run
+
+
+def run_turning(folder, seed, kind=None, phase=None):
+    """As `run_one`, in several directions, with a calibration and a person who is slow to obey."""
+    draw = random.Random(f"turning {seed}")
+    kind = kind or draw.choice([kind for kind in KINDS if kind not in _NOT_WHEN_TURNING])
+    phase = phase or draw.choice([*PHASES, Phase.CALIBRATE, Phase.CALIBRATE])
+    directions = [draw.choice(["left", "right"]), draw.choice(["forward", "backward"])]
+    draw.shuffle(directions)
+    protocol = yaml.safe_load(protocol_text(cruise_time_s=0.5))
+    protocol["blocks"] = [
+        {"accel_m_s2": [size], "direction": way}
+        for size, way in zip((0.6, 1.2), directions, strict=True)
+    ]
+
+    def change(settings):
+        settings["home"] = {"accel_m_s2": 0.5}
+        if phase == Phase.CALIBRATE or draw.random() < 0.3:
+            without_mountings("ankle", "thigh", "back")(settings)
+
+    with serving(folder, change, seed=seed) as lab:
+        run = Run(lab, seed, kind, phase, falls=False, blind=False)
+        run.design, run.acts = "listed", [act for act in run.acts if act != "edit-protocol"]
+        run.protocol.write_text(yaml.safe_dump(protocol))
+        trouble = draw.choice(TURNING_FAULTS)
+        lab.inject(f"{trouble}@{draw.uniform(0, 15):.1f}/{draw.uniform(20, 40):.1f}")
         run.play()
     invariants.check_all(run)
     return run

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.controller.campaign.play import CATCHES, KINDS, PHASES, run_one
+from tests.controller.campaign.play import CATCHES, KINDS, PHASES, run_one, run_turning
 
 # Every kind once and every phase at least once; the benchmark crosses them all.
 CASES = [(kind, PHASES[(4 * index + 8) % len(PHASES)]) for index, kind in enumerate(KINDS)]
@@ -61,3 +61,18 @@ def test_a_catch_before_a_move_is_asked_about_once_the_journal_is_lost(tmp_path)
     run = run_one(tmp_path, 3023, blind=True)
     asked = [event["text"] for event in run.lab.logged("prompt") if event["kind"] == "loss"]
     assert any("Part of the journal is lost" in text for text in asked)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "phase"), [(0, "estop", "calibrate"), (1, "ctrl-c", "rest")]
+)
+def test_they_hold_with_a_calibration_and_a_person_who_must_turn(tmp_path, seed, kind, phase):
+    run = run_turning(tmp_path, seed, kind, phase)
+    assert run.injected[0] == (kind, phase)
+    assert run.lab.logged("finished") and run.lab.logged("stance")
+
+
+def test_it_notices_a_move_in_another_direction(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.session.stance.StanceKeeper.objection", lambda *_: None)
+    with pytest.raises(AssertionError, match="'direction'"):
+        run_turning(tmp_path, 1, "pause", "rest")

@@ -60,7 +60,9 @@ def test_only_wired_axes_are_judged(site, acc, gyr, expected):
 
 def test_gyro_bias_is_told_from_movement():
     assert trouble(rows_of(gyr=(0, -3, 0))) == {"gyro bias": "warn"}
-    rows = rows_of(gyr=(0, 15, 0))
+    assert trouble(rows_of(gyr=(0, 65, 0))) == {"gyro bias": "warn"}
+    assert trouble(rows_of(gyr=(np.nan, 15, np.nan))) == {"gyro bias": "fail"}
+    rows = rows_of(gyr=(0, 150, 0))
     assert trouble(rows) == {"gyro bias": "fail"}
     rows["values"][:, 4] += 30 * np.sin(6 * rows["arrival_s"])
     assert trouble(rows) == {"gyro bias": "warn"}

@@ -549,3 +549,29 @@ def test_a_pause_at_a_rating_holds_a_trial_that_would_start_by_itself(visit):
     operator.answer("rating", "50")
     operator.button("paused")
     assert lab.delivered_m_s2 == [0.4]
+
+
+def test_a_calibration_and_a_turn_are_led_step_by_step(visit):
+    protocol = protocol_text([0.6], {"direction": "left"}, cruise_time_s=0.1)
+    lab, console, operator = visit(protocol, speed=1000)
+    page = operator.page
+    page.set_viewport_size({"width": 1200, "height": 600})
+    page.check("#calibrate")
+    page.select_option("#affected-side", "right")
+    operator.start()
+    operator.answer("confirm")
+    for words in ("upright and still", "bow", "RIGHT foot", "LEFT foot"):
+        operator.sees("#detail", words)
+        operator.answer("calibration", "start")
+    operator.button("stance", "confirm")
+    page.keyboard.press("Enter")  # the habit must not vouch for a stance
+    lab.inject("ignores-turn")
+    operator.answer("stance", "confirm")
+    operator.answer("stance", "check")
+    operator.sees("#detail", "has not turned")
+    operator.sees("#next-detail", "Left · stands across")
+    assert page.evaluate(FITS) and lab.delivered_m_s2 == []
+    operator.answer("stance", "overrule")
+    operator.button("posture", "calibrate")
+    assert [event["by"] for event in logged(console, "stance")] == ["operator", "operator"]
+    assert StoredSession.open(console.jobs.run.folder).header.participant.affected_side == "right"

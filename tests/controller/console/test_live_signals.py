@@ -9,6 +9,8 @@ from controller.console.live_signals import LiveSignals
 from controller.session.panel import Snapshot
 from daq.channels import Channel, imu_channels
 from daq.force_plate import plate_channels
+from daq.mounting import Placement
+from daq.recording import Alignment
 from daq.samples import ROW, SensorFacts
 from rigs.modbus.registers import Inputs, State
 
@@ -86,3 +88,14 @@ def test_named_legs_are_drawn_as_pitch_rates_and_get_no_lanes():
     live.connect([SensorFacts("ankle", 1000.0, "trigger", 0.003, imu_channels("ankle_left"))])
     frame = live.frame([(0, 0.0, one)])
     assert (frame["sites"], [*frame["bins"]], frame["channels"]) == (["ankle_left"],) * 2 + ([],)
+
+
+def test_a_sensor_with_no_mounting_is_drawn_once_it_is_placed_and_where_it_is_worn():
+    live = LiveSignals()
+    live.connect([SensorFacts("ankle", 1000.0, "trigger", 0, imu_channels("ankle"), own_axes=True)])
+    seen = snapshot(0, 20)
+    seen.rows["ankle"]["values"][:, 3:] = (10, 20, 30)
+    assert live.frame([(0, 0.0, seen)])["bins"] == {}
+    live.place({"thigh": Placement("ankle", ("y", "-z", "-x"), Alignment((0, 0, 1), (0, 1, 0)))})
+    bins = live.frame([(1, 0.0, seen)])["bins"]
+    assert {site: rows[0][1:] for site, rows in bins.items()} == {"thigh": [-30, -30]}

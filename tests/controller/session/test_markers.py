@@ -170,12 +170,23 @@ def test_an_lsl_recorder_hears_each_event_through_a_reset_and_is_missed_when_gon
 
     with listening(tmp_path, lsl={"name": "lab"}) as lab:
         assert lab.run(protocol_text([1.2], condition="目"), act, unattended=False)
-        eventually(lambda: len(lab.true("marker")) == 8)
+        eventually(lambda: len(lab.true("marker")) == 10)
         heard = [json.loads(event["text"]) for event in lab.true("marker")]
-        kinds = ["cue", "move", "stop", "verdict", "cue", "move", "verdict", "verdict"]
+        kinds = [
+            "cue",
+            "move",
+            "stop",
+            "end",
+            "verdict",
+            "cue",
+            "move",
+            "end",
+            "verdict",
+            "verdict",
+        ]
         assert [one["event"] for one in heard] == kinds
         move = {"accel_m_s2": 1.2, "direction": "backward", "condition": "目", "trial": 2}
-        assert heard[5].items() >= move.items()
+        assert heard[6].items() >= move.items()
         assert heard[2]["cause"] == "The operator stopped the platform"
         verdicts = [(one["strategy"], one["by"]) for one in heard if "by" in one]
         assert verdicts == [(None, "sensors"), ("ankle", "sensors"), ("hip", "operator")]

@@ -52,6 +52,17 @@ def test_a_stop_or_a_fault_is_possible_everywhere(steps, trigger, end):
     assert path[-1][1] == end
 
 
+def test_a_calibration_can_be_stopped_and_leads_to_no_move_without_a_go():
+    to_calibration = ["next", "go", "next", "calibrate"]
+    ends = {trigger: walk([*to_calibration, trigger])[4:] for trigger in TRIGGERS}
+    assert {trigger: path[0][1] for trigger, path in ends.items() if path} == {
+        "next": Phase.POSTURE,
+        "quit": Phase.DONE,
+        "stop": Phase.STOPPED,
+        "fail": Phase.FAULT,
+    }
+
+
 def test_there_is_no_short_cut_to_a_phase():
     with pytest.raises(AttributeError):
         SessionMachine().fire("to_perturb")

@@ -12,6 +12,13 @@ SEARCH = {
 }
 
 
+def heedless(event, panel):
+    """An operator who is warned, and says that all is well."""
+    if event["event"] == "prompt" and panel.prompt:
+        choices = [choice for choice in event["choices"] if choice in ("keep", "overrule")]
+        panel.answer(panel.prompt, (choices or event["choices"])[0])
+
+
 def trials_of(lab):
     return analyze_series(StoredSession.open(lab.folder).recordings()).trials
 
@@ -28,7 +35,7 @@ def trials_of(lab):
 def test_a_search_waits_and_does_not_rise_after_a_trial_with_no_verdict(tmp_path, fault, reason):
     with serving(tmp_path) as lab:
         lab.inject(f"{fault}@p1")
-        assert lab.run(protocol_text(block=SEARCH))
+        assert lab.run(protocol_text(block=SEARCH), heedless, unattended=False)
     good, *bad = lab.logged("verdict")
     assert good["valid"]
     for verdict in bad:
@@ -37,8 +44,13 @@ def test_a_search_waits_and_does_not_rise_after_a_trial_with_no_verdict(tmp_path
         assert "enter your verdict" in verdict["advice"]
     first, second, third = lab.delivered_m_s2
     assert first < second == third
-    order = [e["event"] for e in lab.events if e["event"] in ("verdict", "prompt")]
-    assert order[order.index("verdict") :] == ["verdict", "verdict", "prompt", "verdict", "prompt"]
+    order = [e.get("kind", "verdict") for e in lab.events if e["event"] in ("verdict", "prompt")]
+    assert order[-4:] == [
+        "stance" if "stood" in reason else "straps",
+        "posture",
+        "verdict",
+        "finish",
+    ]
     assert [trial.valid for trial in trials_of(lab)] == [True, False, False]
 
 
@@ -46,11 +58,12 @@ def test_only_the_operators_verdict_acts_on_a_stop_rule(tmp_path):
     def judge_the_second(event, panel):
         if event["event"] == "verdict" and event["trial"] == 2:
             panel.correct("step", 2)
+        heedless(event, panel)
 
     text = protocol_text((3.8, 4.0, 4.2), {"stop_after": {"steps": 1}})
     with serving(tmp_path) as lab:
-        lab.inject("stands-sideways")
-        assert lab.run(text, judge_the_second)
+        lab.inject("sensor-backward:thigh")
+        assert lab.run(text, judge_the_second, unattended=False)
     assert lab.delivered_m_s2 == [3.8, 4.0]
     unjudged, judged = trials_of(lab)
     assert (unjudged.stepped, judged.stepped, judged.sites) == (None, True, {})

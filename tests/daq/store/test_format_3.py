@@ -32,10 +32,19 @@ def test_its_journal_and_its_files_give_the_same_verdicts():
     assert [event.code for event in session.events if event.name == "stop"] == ["operator"]
 
 
+def holds(read, stored):
+    """Whether all that was stored is there. Keys may have been added, at any depth."""
+    if isinstance(stored, dict):
+        return all(holds(read[key], value) for key, value in stored.items())
+    if isinstance(stored, list):
+        return all(holds(*pair) for pair in zip(read, stored, strict=True))
+    return read == stored
+
+
 def test_every_line_is_read_whole():
     lines = (FIXTURE / "events.jsonl").read_text(encoding="utf-8").splitlines()
     for event, line in zip(StoredSession.open(FIXTURE).events, lines, strict=True):
-        assert json.loads(json.dumps(event.to_json())).items() >= json.loads(line).items()
+        assert holds(json.loads(json.dumps(event.to_json())), json.loads(line))
 
 
 @pytest.mark.parametrize("name", ["format_1", "format_2", "format_3"])
