@@ -144,11 +144,13 @@ class Legs:
                 step = shape.step
                 time_s = stepper.clock_s - step.lift_s
                 if step is stepper.called_off:
-                    shape.over_s = step.lift_s + _CALLED_OFF_S
+                    shape.over_s = step.lift_s + 2 * _CALLED_OFF_S
                     left_over = 1 - smooth_step(time_s / _CALLED_OFF_S)
                     if step.leg == leg:
                         fold_rad += left_over * shape.swing_rad(0.0)
                         up_m += left_over * shape.rise_m(0.0)
+                    else:
+                        fold_rad += left_over * shape.planted_rad(0.0)
                     continue
                 if step.leg != leg:
                     give_rad = shape.planted_rad(time_s)

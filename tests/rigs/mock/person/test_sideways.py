@@ -50,6 +50,14 @@ def test_the_three_ways_to_step_sideways():
     assert 0 < medial.left_m < 0.15 < lateral.left_m
 
 
+def test_early_braking_calls_a_crossover_off_once_the_heel_is_up():
+    trial = simulate_trial(Body(CROSSER, 0), Profile(2.3, 0.3, 0.0, 2.3, "left"), 0.0, 1.0)
+    path_m = ankle_path_m(CROSSER, trial.left_leg[:, 0], trial.floor_m_s2)
+    assert trial.response.steps == 0 and path_m[:, 2].max() > 0.02
+    assert np.abs(path_m[-1]).max() < 0.002
+    assert np.abs(trial.signals[:, :2, 0]).max() < 4
+
+
 def test_it_is_the_stance_and_the_hips_that_decide_a_sideways_step():
     assert push(YOUNG, 3.3, "left").response.steps == 0
     for change in ({"stance_width_m": 0.05}, {"hip_strength_nm_kg": 0.9}, {"delay_s": 0.25}):
