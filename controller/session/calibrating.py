@@ -309,7 +309,7 @@ class _Movement:
 def _parts_to_repeat(problems: Sequence[Finding]) -> Sequence[str]:
     """List only the parts that went wrong, unless a sensor may be touched to mend the problem."""
     named = {problem.part for problem in problems}
-    if not named or None in named:
+    if not named or None in named or "stand" in named:
         return GUIDED_PARTS
     return [part for part in GUIDED_PARTS if part in named]
 

@@ -50,8 +50,8 @@ class StanceKeeper:
         self._loop = loop
         self._plan_has_turns = any(trial.profile.is_sideways for trial in plan)
         self._agreed: Stance | None = None
-        self._is_contradicted = False
-        """The last verdict says that the person did not stand as was agreed."""
+        self._doubt: str | None = None
+        """What spoke against the agreed stance. It outlasts a stop, until a stance is accepted."""
         self._heeded_trial = 0
         self._failed_checks = 0
 
@@ -67,7 +67,7 @@ class StanceKeeper:
         if record.direction_in_doubt and record.number > self._heeded_trial:
             self._heeded_trial = record.number
             self.forget()
-            self._is_contradicted = True
+            self._doubt = f"In trial {record.number}, the person seems to have stood wrongly."
 
     def note_go(self, planned: PlannedTrial) -> None:
         """Note that a trial starts, to which there is no `objection`."""
@@ -93,7 +93,7 @@ class StanceKeeper:
         if planned.block.activity:
             return None
         if not self._is_known():
-            if self._plan_has_turns or self._is_contradicted:
+            if self._plan_has_turns or self._doubt:
                 return "It is not known how the person stands."
             return None
         wanted = stance_for(planned.profile)
@@ -117,8 +117,8 @@ class StanceKeeper:
         text = f"Have the person stand {_HOW_TO_STAND[stance]}. Confirm that you see it."
         if stance != wanted:
             text += " They turn afterwards, so that the sensors can check it."
-        if self._is_contradicted:
-            text = f"In trial {self._heeded_trial}, the person seems to have stood wrongly. {text}"
+        if self._doubt:
+            text = f"{self._doubt} {text}"
         choice = self._ask(stance, text, ["confirm", *other_choices])
         if choice != "confirm":
             return choice
@@ -129,6 +129,7 @@ class StanceKeeper:
         if self._loop.panel.unattended and self._failed_checks >= _UNATTENDED_TRIES:
             return "quit"  # nobody is there to see the person
         if self._agreed == wanted or self._failed_checks:
+            self._doubt = "The sensors showed a wrong stance."
             text = (
                 f"{self._what_sensors_show(wanted)} Have them stand {_HOW_TO_STAND[wanted]}. "
                 "Overrule the sensors only if you see that they do."
@@ -178,7 +179,7 @@ class StanceKeeper:
             heading_deg = round(heading_deg, 1)
         message = f"The person stands {stance} the track, by the word of the {by}."
         self._loop.log(events.StanceTaken(stance, by, heading_deg, message=message))
-        self._agreed, self._is_contradicted, self._failed_checks = stance, False, 0
+        self._agreed, self._doubt, self._failed_checks = stance, None, 0
         if by == "operator":
             self._take(stance)
 

@@ -76,6 +76,7 @@ export function lossInWords({ cause, trial, in_trial: inTrial, unsure }) {
 
 export function choiceLabel(kind, choice) {
   if (kind === "loss") return LOSS_CHOICES[choice] ?? capital(choice);
+  if (kind === "calibration_notes" && choice === "calibrate") return "Calibrate again";
   return (choice === "go" ? GO[kind] : CHOICES[choice]) ?? capital(choice.replace("_", " "));
 }
 

@@ -287,6 +287,7 @@ class Run:
             patch.object(AppendFile, "sync", synced),
             patch.object(trial_saver, "analyze_trial", analysed),
             patch("rigs.mock.server._PATIENCE_S", _PATIENCE_S),
+            patch("controller.session.loop._PROMPT_S", 2 * _TURN_S),  # or a turn takes real time
             patch("rigs.clock._LEAST_PATIENCE_S", 0.1),
         ]
 

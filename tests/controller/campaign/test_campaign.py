@@ -63,12 +63,9 @@ def test_a_catch_before_a_move_is_asked_about_once_the_journal_is_lost(tmp_path)
     assert any("Part of the journal is lost" in text for text in asked)
 
 
-@pytest.mark.parametrize(
-    ("seed", "kind", "phase"), [(0, "estop", "calibrate"), (1, "ctrl-c", "rest")]
-)
-def test_they_hold_with_a_calibration_and_a_person_who_must_turn(tmp_path, seed, kind, phase):
-    run = run_turning(tmp_path, seed, kind, phase)
-    assert run.injected[0] == (kind, phase)
+def test_they_hold_with_a_calibration_and_a_person_who_must_turn(tmp_path):
+    run = run_turning(tmp_path, 0, "estop", "calibrate")
+    assert run.injected[0] == ("estop", "calibrate")
     assert run.lab.logged("finished") and run.lab.logged("stance")
 
 

@@ -72,7 +72,12 @@ def test_labels_that_cannot_be_kept_are_refused(typed, flag):
 def test_the_details_stand_beside_the_results_and_people_read_the_side(first):
     results = first.results()
     found = results.to_json()
-    assert found["participant"] == {"height_m": None, "mass_kg": None, "age_years": 71}
+    assert found["participant"] == {
+        "height_m": None,
+        "mass_kg": None,
+        "age_years": 71,
+        "affected_side": None,
+    }
     labels = {"label": "week 007", "group": "=高齢", "sensor_side": "right", "checklist": ["no"]}
     assert found["visit"] == labels and found["group"] == results.group
     step = results.trials[1]

@@ -11,7 +11,7 @@ from rigs.mock.imu import MockImu
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import COMMAND, Result, State, StopCause, check_word
 from rigs.schema.rig import Mounting
-from tests.lab import operator, serving
+from tests.lab import operator, serving, without_mountings
 from tests.rigs.modbus.test_plc_check import deny_drive_rules
 
 
@@ -298,3 +298,18 @@ def test_yes_is_refused_on_a_real_plc(lab, monkeypatch):
     with pytest.raises(SettingsError, match="--yes: refused"):
         commission(lab.settings, lab.panel())
     assert lab.truth == []
+
+
+def test_a_platform_sensor_at_any_angle_measures_but_checks_no_direction(lab, tmp_path, only):
+    def change(rig):
+        quick(rig)
+        without_mountings()(rig)
+
+    only()
+    (mounted,) = commission(lab.settings, lab.panel()).levels
+    with serving(tmp_path / "any way", change, person="nobody") as other:
+        outcome = commission(other.settings, other.panel())
+    (direction,) = [finding for finding in outcome.findings if finding.name == "direction"]
+    assert not failures(outcome)
+    assert direction.status == "warn" and "nearest mounting" in direction.detail
+    assert outcome.levels[0].plateau_m_s2 == pytest.approx(mounted.plateau_m_s2, rel=0.02)

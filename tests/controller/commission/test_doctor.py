@@ -4,7 +4,7 @@ from controller.commission.doctor import examine
 from rigs.mock.plc import MockPlc
 from rigs.modbus.registers import State
 from rigs.schema.rig import Mounting
-from tests.lab import serving
+from tests.lab import serving, without_mountings
 
 
 @pytest.fixture
@@ -101,3 +101,12 @@ def test_a_broken_program(lab, monkeypatch, registers, words):
     monkeypatch.setattr(MockPlc, "_status", lambda plc: status(plc) | registers)
     monkeypatch.setattr("controller.commission.doctor._check_sensors", lambda *_: ())
     assert words in failures(examine(lab.settings))["PLC program"]
+
+
+def test_sensors_with_no_mounting_may_sit_any_way_and_have_an_offset(tmp_path):
+    with serving(tmp_path, without_mountings()) as lab:
+        lab.inject("gyro-offset:back")
+        findings = {finding.name: finding for finding in examine(lab.settings)}
+    assert not failures(findings.values())
+    assert "calibration" in findings["back gravity"].detail
+    assert findings["back gyro bias"].status == "warn"

@@ -92,3 +92,11 @@ def test_a_stuck_channel_or_clock_or_no_samples():
     rows["device_ns"] = 0
     assert trouble(rows)["clock"] == "fail"
     assert trouble(rows[:0]) == {"sensor": "fail"}
+
+
+def test_filler_is_found():
+    rows = rows_of()
+    rows["values"][500:700] = rows["values"][500]
+    assert trouble(rows) == {"signal": "warn"}
+    rows["values"][900, 0] = -9999
+    assert trouble(rows)["signal"] == "fail"

@@ -1,13 +1,12 @@
 """The guided calibration, and the watch for a strap that slips."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from analysis import analyze_series
 from daq.channels import imu_labels
 from daq.formats import read_recording
+from daq.formats.export.session import export_session
 from daq.participant import Participant
 from daq.store import StoredSession
 from daq.store.trial_file import read_trial
@@ -63,13 +62,15 @@ def test_the_calibration_is_stored_and_is_no_trial(any_way):
     assert "taken off" in prompts(any_way, "straps")[0]
 
 
-def test_the_journal_and_a_trials_own_file_tell_the_analysis_the_same(any_way, tmp_path):
+def test_the_journal_a_trials_own_file_and_an_export_tell_the_analysis_the_same(any_way, tmp_path):
     session = StoredSession.open(any_way.folder)
     info = session.recording(1).info
     assert (info.height_m, info.affected_side, info.sensor_side) == (1.7, "left", "right")
     (alone := tmp_path / "alone.h5").write_bytes(session.trial_path(1).read_bytes())
     assert read_recording(alone).info == info
-    assert replace(info, alignments={}) != info
+    export_session(session, "csv", tmp_path / "export")
+    assert read_recording(min((tmp_path / "export").glob("*001*.csv"))).info == info
+    assert set(info.alignments) == {"platform", *BODY}
 
 
 def test_typed_mountings_need_no_calibration_until_a_strap_slips(tmp_path):

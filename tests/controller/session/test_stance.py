@@ -83,3 +83,18 @@ def test_a_blind_trial_shows_its_stance_and_neither_its_side_nor_a_catch(tmp_pat
     shown = {(e["direction"], e["stance"], e["accel_m_s2"]) for e in lab.logged("upcoming")}
     assert shown == {("left or right", "across", 0.6)}
     assert (len(lab.logged("recorded")), len(stance_prompts(lab))) == (3, 1)
+
+
+def test_a_stop_does_not_wipe_out_what_the_sensors_saw(tmp_path):
+    def stop_when_told(event, panel):
+        if event["event"] == "recorded" and event["trial"] == 1:
+            lab.inject("turns-unasked")
+        elif event["event"] == "prompt" and "overrule" in event["choices"]:
+            panel.stop()
+        elif event["event"] == "prompt":
+            panel.answer(panel.prompt, "quit" if event["kind"] == "stance" else event["choices"][0])
+
+    with serving(tmp_path) as lab:
+        assert not lab.run(moves("backward", "forward", rest_s=4), stop_when_told, unattended=False)
+    assert stance_prompts(lab)[-1]["text"].startswith("The sensors showed a wrong stance")
+    assert directions_felt(lab.truth) == ["backward"]

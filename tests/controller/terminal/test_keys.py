@@ -130,3 +130,23 @@ def test_the_key_for_go_ends_no_test(panel):
     assert panel.choice is None
     Keys(panel).press("d", 6.0)
     assert panel.choice == "done"
+
+
+@pytest.mark.parametrize(
+    ("choices", "key", "answer"),
+    [
+        (("confirm", "skip", "quit"), "\n", None),
+        (("confirm", "skip", "quit"), "y", "confirm"),
+        (("check", "overrule", "skip", "quit"), "\n", "check"),
+        (("check", "overrule", "skip", "quit"), "o", "overrule"),
+        (("calibrate", "keep", "quit"), "\n", None),
+        (("go", "skip", "calibrate", "quit"), "c", "calibrate"),
+        (("start", "cannot", "quit"), "k", "cannot"),
+        (("repeat", "without", "quit"), "w", "without"),
+    ],
+)
+def test_enter_vouches_for_no_stance_and_no_strap(choices, key, answer):
+    panel = Panel(lambda _: None)
+    panel.open_prompt("stance", "", choices)
+    Keys(panel).press(key, 0.0)
+    assert panel.choice == answer
