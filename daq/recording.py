@@ -126,6 +126,8 @@ class TrialInfo:
     height_m: float | None = None
     affected_side: Side | None = None
     """These two are the participant's."""
+    training: bool = False
+    """It counts toward the dose of training, and not toward thresholds."""
 
     @property
     def perturbs(self) -> bool:

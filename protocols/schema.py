@@ -139,6 +139,7 @@ class Block(TrialSettings, SizedMove):
     name: Name | None = None
     instructions: Text = ""
     practice: bool = False
+    training: bool = False
     activity: Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed"] | None = None
     moves: Annotated[tuple[Move, ...], Field(min_length=1)] | None = None
     order: Literal["listed", "ascending", "random", "adaptive"] = "listed"

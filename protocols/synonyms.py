@@ -24,7 +24,7 @@ _SAID_FOR = {
     "order": "random randomise randomize randomised randomized shuffle sequence",
     "block_order": "order random randomise randomize shuffle counterbalance",
     "activity": "task test type",
-    "practice": "warmup warm_up training familiarisation familiarization",
+    "practice": "warmup warm_up familiarisation familiarization",
     "instructions": "text message say description",
     "description": "notes note comment",
     "name": "title label",

@@ -255,6 +255,7 @@ class TrialResult:
             "condition": info.condition,
             "simulated": info.simulated,
             "practice": info.practice,
+            "training": info.training,
             "catch": info.catch,
             "valid": self.valid,
             "strategy": self.strategy,

@@ -22,6 +22,7 @@ _TRIAL_KEYS = (
     "condition",
     "series",
     "practice",
+    "training",
     "catch",
     "blind",
     "first_trial",

@@ -179,6 +179,7 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
         "block": trial.block_name,
         "condition": trial.block.condition,
         "practice": trial.block.practice,
+        "training": trial.block.training,
         "catch": trial.catch,
         "activity": trial.block.activity,
         "adaptive": trial.block.order == "adaptive",

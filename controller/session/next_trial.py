@@ -247,6 +247,7 @@ class NextTrial:
             hard_braking_m_s2=hard_braking_m_s2(moves),
             condition=_shared_condition(possible),
             practice=planned.block.practice,
+            training=planned.block.training,
             activity=planned.block.activity,
             repeats=progress.repeated_trial(planned, self._ledger),
             at_most=trial.is_blind,

@@ -84,6 +84,7 @@ class Trial:
             block=planned.block_name,
             condition=planned.block.condition,
             practice=planned.block.practice,
+            training=planned.block.training,
             catch=planned.catch,
             activity=planned.block.activity,
             move=planned.profile,

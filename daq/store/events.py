@@ -305,6 +305,7 @@ class Upcoming(Event):
     """The trial is blind, so the move is the most that its block can do."""
     stance: Stance | None = None
     """None for an activity, and in a plan with no sideways move."""
+    training: bool = False
 
 
 @dataclass(frozen=True)

@@ -151,7 +151,7 @@ def _unplaced(record: TrialRecord) -> dict[str, Placement]:
 
 def _may_have_counted(record: TrialRecord) -> bool:
     """Tell whether a threshold may depend on this trial."""
-    if record.planned.practice or not record.may_have_moved:
+    if record.planned.practice or record.planned.training or not record.may_have_moved:
         return False
     return record.analysis is None or record.verdict.stepped is not None
 

@@ -44,6 +44,7 @@ class StoredInfo:
     height_m: float | None = None
     affected_side: Side | None = None
     alignments: dict[str, Alignment] | None = None
+    training: bool = False
 
     @classmethod
     def of(cls, info: TrialInfo) -> Self:

@@ -27,7 +27,7 @@ from daq.verdict import Judgement
 if TYPE_CHECKING:
     from daq.store.hdf5_tree import Node
 
-_FLAGS = ("practice", "catch", "delivered", "simulated", "blind")
+_FLAGS = ("practice", "catch", "delivered", "simulated", "blind", "training")
 _FOR_ALIGNING = ("arrival_s", "trigger_time_ns")
 """Stored so that a trial can be aligned again. A recording does not hold them."""
 _TIMES = ("time_s", "device_time_ns", *_FOR_ALIGNING, "clock_jumps_s")
