@@ -1,7 +1,7 @@
 """Where a plan goes well past what a person managed before."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from math import isclose
 
@@ -21,11 +21,11 @@ _SAME_TIMING = 0.02
 class _Earlier:
     """The threshold of an earlier visit with which a planned move is compared."""
 
-    threshold: Threshold
+    threshold: Threshold = field(hash=False)
     name: str
     ends_block: bool
     """Whether a move at or above it gets the response that the block's rules count."""
-    series: Series
+    series: Series = field(hash=False)
     day: str
 
     @property
