@@ -40,6 +40,7 @@ NEIGHBOUR_SHARE = 1 / 3
 _BIN_S = 0.05
 _BINS_A_SECOND = 20
 _OFFSET_MEMORY_S = 60
+_TIPPED_M_S2 = 0.75  # between the first and the last quarter of a second: about 6 °/s
 
 
 class _Imu:
@@ -102,7 +103,11 @@ class _Imu:
 
     def _update_offset(self) -> None:
         """Take the gyroscope's offset from the calmest third of the last minute."""
-        rates_deg_s = self.last_second[:, 3:]
+        acc_m_s2, rates_deg_s = self.last_second[:, :3], self.last_second[:, 3:]
+        quarter = _BINS_A_SECOND // 4
+        change_m_s2 = acc_m_s2[-quarter:].mean(axis=0) - acc_m_s2[:quarter].mean(axis=0)
+        if np.linalg.norm(change_m_s2) > _TIPPED_M_S2:
+            return  # the rate of someone who bends or gets up would pass for an offset
         self._seconds.append((float(np.ptp(rates_deg_s, axis=0).max()), rates_deg_s.mean(axis=0)))
         by_calm = sorted(self._seconds, key=lambda second: second[0])
         calmest = by_calm[: math.ceil(len(by_calm) / 3)]

@@ -56,6 +56,16 @@ def test_turns_are_followed_whatever_the_seat_and_the_offset(seed):
     assert back.move(15, "z", -180) == pytest.approx(-90, abs=10)
 
 
+def test_getting_up_is_not_taken_for_an_offset():
+    back = Back()
+    back.worn = WornSensors([SensorFacts("back", RATE_HZ, "host", 0.0, imu_channels("back"))])
+    back.worn.follow_heading("back")
+    back.move(2, "y", 80)
+    assert back.worn.back_offset_deg_s() is None
+    back.move(1)
+    assert back.worn.back_offset_deg_s() == pytest.approx(back.offset_deg_s, abs=1)
+
+
 def test_a_long_rest_with_a_drifting_offset_is_no_turn():
     back = Back()
     for _ in range(20):
