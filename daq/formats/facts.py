@@ -23,6 +23,7 @@ KEY = "Perturblab"
 VERSION = 2
 _MAX_BYTES = 1_000_000
 _SAME_DURATION_S = 0.1
+_PERSONAL = ("height_m", "affected_side")  # the manual promises that no trial's JSON has these
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,10 @@ def describe(
             sensed=recording.sensed,
             accel_measured_m_s2=recording.accel_measured_m_s2,
         )
-    return asdict(facts)
+    document = asdict(facts)
+    for name in _PERSONAL:
+        del document["trial"][name]
+    return document
 
 
 def _duration_s(streams: Sequence[Stream]) -> float:

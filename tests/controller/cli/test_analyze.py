@@ -130,7 +130,8 @@ def test_a_session(session):
     assert document["simulated"]
     (session / "report.html").unlink()
     result, report, _ = report_session(session)
-    assert document.pop("participant") == dict.fromkeys(("height_m", "mass_kg", "age_years"))
+    details = ("height_m", "mass_kg", "age_years", "affected_side")
+    assert document.pop("participant") == dict.fromkeys(details)
     assert not any(document.pop("visit").values())
     assert result.to_json() == document
     assert "shoe lace retied" in report.read_text(encoding="utf-8")

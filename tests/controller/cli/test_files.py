@@ -118,14 +118,15 @@ def expected(session):
     "pattern", ["csv", "csv/*.csv", "mat/*.mat", "bids", "bids/sub-*/motion/*_motion.tsv"]
 )
 def test_exports_read_back_to_the_same_results(exported, expected, pattern):
-    assert results(*sorted(exported.glob(pattern))) == expected
+    assert results(*sorted(exported.glob(pattern)), "--height", 1.62) == expected
 
 
 def test_exports_and_trial_files_keep_all_that_the_session_knew(session, exported):
     stored = StoredSession.open(session).recording(2)
     for pattern in ("csv/*002*.csv", "mat/*002*", "bids/*/*/*002_motion.tsv", "session/*/002.h5"):
         read = read_recording(next(exported.glob(pattern)))
-        assert read.info == stored.info
+        height_m = 1.62 if pattern.startswith("session") else None  # exports leave it out
+        assert read.info == replace(stored.info, height_m=height_m)
         for ours, theirs in zip(read.streams, stored.streams, strict=True):
             np.testing.assert_equal(
                 vars(ours) | {"device_time_ns": None}, vars(theirs) | {"device_time_ns": None}
@@ -291,7 +292,7 @@ def test_the_manual_lists_all_that_an_export_holds(session, tmp_path):
     listed = {place: set(re.findall(r"`(\w+)`", keys)) for place, keys in rows}
     stored = StoredSession.open(session)
     typed = {"operator": "Dr Secret", "group": "stroke", "visit": "week6", "checklist": ("dizzy",)}
-    person = Participant(1.62345, 61.2345, 71.2345)
+    person = Participant(1.62345, 61.2345, 71.2345, "right")
     header = replace(stored.header, participant=person, sensor_side="left", **typed)
     held = {}
     for kind in ("csv", "mat", "bids"):
@@ -299,8 +300,10 @@ def test_the_manual_lists_all_that_an_export_holds(session, tmp_path):
         files = [path for path in (tmp_path / kind).rglob("*.*") if path.suffix != ".csv"]
         content = b"".join(path.read_bytes() for path in files if "_motion.tsv" not in path.name)
         words = ("Dr Secret", "dizzy", "2026-01-02", "Created on", "stroke", "week6", "71.2345")
+        words += ("1.62345", "affected_side")
         held[kind] = [word for word in words if word.encode() in content]
-    assert held == {"csv": [], "mat": [], "bids": ["stroke", "week6", "71.2345"]}
+    in_bids = ["stroke", "week6", "71.2345", "1.62345", "affected_side"]
+    assert held == {"csv": [], "mat": [], "bids": in_bids}
     mat = loadmat(next(tmp_path.glob("mat/*002*")), simplify_cells=True)
     sidecars = (next(tmp_path.glob(p)) for p in ("csv/*002*.json", "bids/**/*002_motion.json"))
     documents = [json.loads(path.read_bytes())["Perturblab"] for path in sidecars]
@@ -308,7 +311,7 @@ def test_the_manual_lists_all_that_an_export_holds(session, tmp_path):
         assert set(facts) == listed["Each trial's JSON"]
         assert set(facts["trial"]) == listed["Its `trial`"]
         assert set(facts["sensors"]["back"]) == listed["Each of its `sensors`"]
-    assert set(mat["info"]) == {"subject", *listed["Its `trial`"]}
+    assert set(mat["info"]) == {"subject", *listed["Its `trial`"]} - {"alignments"}
     columns = read_table(tmp_path / "bids" / "participants.tsv").names
     assert set(columns) == listed["BIDS only: participants.tsv"]
 
