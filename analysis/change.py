@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from analysis.measures import FITTED_STEP, MEASURES, TUG_TIME, WALKING_SPEED, Measure, Reading
-from analysis.summary import Arm, Setup
+from analysis.summary import MoveSetup, Setup
 
 LONGEST_SOURCE = 100
 
@@ -69,7 +69,7 @@ def error_for(
 
 
 def direction_or_activity(setup: Setup) -> str | None:
-    return setup.direction if isinstance(setup, Arm) else setup.activity
+    return setup.direction if isinstance(setup, MoveSetup) else setup.activity
 
 
 def only_for_names(what: str | None, condition: str | None) -> set[str]:

@@ -97,7 +97,7 @@ class Loss:
 
 
 @dataclass(frozen=True)
-class Arm:
+class MoveSetup:
     """What series must share to be compared."""
 
     simulated: bool
@@ -138,7 +138,7 @@ class Task:
         return ", ".join(filter(None, parts))
 
 
-Setup = Arm | Task
+Setup = MoveSetup | Task
 
 
 @dataclass(frozen=True)
@@ -219,16 +219,16 @@ class SessionSummary:
             doubts = (measure.doubt,) if measure.doubt else ()
             readings[measure] = Reading(Bounds.exactly(median(given)), doubts)
         known = {key: value for key, value in readings.items() if value.bounds.kind != "unknown"}
-        return SetupResult(self._arm(series), known, series)
+        return SetupResult(self._setup(series), known, series)
 
-    def _arm(self, series: Series) -> Arm:
+    def _setup(self, series: Series) -> MoveSetup:
         def as_set(value: float | None) -> float | None:
-            """Measured values differ from person to person, and would give each their own arm."""
+            """Measured values differ between people, and would give each their own set-up."""
             if value is None or series.measured:
                 return None
             return round(value, 6)
 
-        return Arm(
+        return MoveSetup(
             simulated=self.simulated,
             direction=series.direction_name,
             accel_time_s=round(series.accel_time_s, 6),

@@ -36,7 +36,7 @@ from analysis.report.session_words import (
     started_text,
     why_early,
 )
-from analysis.summary import Arm, SessionSummary, Setup, SetupResult, may_be_one_person
+from analysis.summary import MoveSetup, SessionSummary, Setup, SetupResult, may_be_one_person
 from daq.store.outputs import Output
 
 SUMMARY = "summary.html"
@@ -83,21 +83,21 @@ class _Test:
 
     @classmethod
     def of(cls, result: SetupResult) -> "_Test":
-        if isinstance(result.setup, Arm):
+        if isinstance(result.setup, MoveSetup):
             return cls(replace(result.setup, schedule=""), None)
         return cls(result.setup, result.stood_s)
 
     @property
     def title(self) -> str:
-        if isinstance(self.setup, Arm) and self.setup.direction in ("left", "right"):
+        if isinstance(self.setup, MoveSetup) and self.setup.direction in ("left", "right"):
             return f"The floor moves to the {self.setup.direction}"
-        if isinstance(self.setup, Arm):
+        if isinstance(self.setup, MoveSetup):
             return f"The floor moves {self.setup.direction}"
         return ACTIVITIES[self.setup.activity].plain_title
 
     @property
     def detail(self) -> str:
-        if isinstance(self.setup, Arm):
+        if isinstance(self.setup, MoveSetup):
             return ", ".join(filter(None, (*self.setup.move_parts, self.setup.basis)))
         return f"for {self.stood_s:g} s" if self.stood_s else ""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from analysis.balance.series import Series
 from analysis.measures import Measure, Reading
-from analysis.summary import Arm, SessionSummary, Setup, SetupResult
+from analysis.summary import MoveSetup, SessionSummary, Setup, SetupResult
 from daq.legs import SIDES, Side
 from daq.short_repr import short_repr
 
@@ -60,7 +60,7 @@ def records_of(
     records = [record for repeats in alike.values() for record in _numbered(repeats)]
     if len(set(affected_sides.values())) > 1:
         records += _by_affected_side(records, affected_sides)
-    return sorted(records, key=lambda record: not isinstance(record.setup, Arm))
+    return sorted(records, key=lambda record: not isinstance(record.setup, MoveSetup))
 
 
 def _by_affected_side(records: Sequence[Record], sides: Mapping[str, Side]) -> list[Record]:
@@ -71,7 +71,7 @@ def _by_affected_side(records: Sequence[Record], sides: Mapping[str, Side]) -> l
     repeated = []
     for record in records:
         arm, side = record.setup, sides.get(record.subject)
-        if isinstance(arm, Arm) and arm.direction in SIDES and side and record.visit:
+        if isinstance(arm, MoveSetup) and arm.direction in SIDES and side and record.visit:
             direction = TO_UNAFFECTED if arm.direction == side else TO_AFFECTED
             result = SetupResult(replace(arm, direction=direction), record.readings)
             repeated.append(Record(record.session, result, record.visit))

@@ -23,7 +23,7 @@ from analysis.stats.participants import Participants, look_alikes
 from analysis.stats.people import People, people_of
 from analysis.stats.records import Record, records_of
 from analysis.stats.within import BySubject, Comparison, comparisons_of
-from analysis.summary import Arm, SessionSummary, Setup
+from analysis.summary import MoveSetup, SessionSummary, Setup
 from daq.short_repr import short_repr
 
 
@@ -134,7 +134,7 @@ def _first_two_visits(records: Sequence[Record]) -> dict[Setup, tuple[BySubject,
             visits.setdefault(record.setup, ({}, {}))[record.visit - 1][record.subject] = record
 
     def place(setup: Setup) -> tuple[bool, bool, int]:
-        return setup.simulated, not isinstance(setup, Arm), -len(visits[setup][0])
+        return setup.simulated, not isinstance(setup, MoveSetup), -len(visits[setup][0])
 
     return {setup: visits[setup] for setup in sorted(visits, key=place)}
 
