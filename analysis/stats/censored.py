@@ -91,7 +91,7 @@ def _has_spread(values: Sequence[Bounds]) -> bool:
 
 def _fit(values: Sequence[Bounds], df: int) -> tuple[float, float, float] | None:
     """The mean, the SD and the mean's standard error."""
-    limits, centre, scale = _standardised(values)
+    limits, centre, scale = standardised(values)
     mean, sd = norm.fit(CensoredData.interval_censored(*limits), loc=0.0, scale=1.0)
     covariance = _covariance(
         lambda p: -float(_log_chance(limits, p[0], np.exp(p[1])).sum()),
@@ -117,7 +117,7 @@ def fit_pairs(first: Sequence[Bounds], second: Sequence[Bounds]) -> PairFit | st
     flat = any(is_flat(column - column.mean(), column) for column in columns)
     if flat or abs(np.corrcoef(columns)[0, 1]) > math.tanh(_MOST_FISHER_Z):
         return "the measured values lie on one straight line"
-    (x, x_centre, x_scale), (y, y_centre, y_scale) = _standardised(first), _standardised(second)
+    (x, x_centre, x_scale), (y, y_centre, y_scale) = standardised(first), standardised(second)
     cost = _pair_cost(x, y)
     start = 0.9 * np.corrcoef([[value.place for value in side] for side in (first, second)])[0, 1]
     with np.errstate(all="ignore"):  # the search may try absurd values on its way
@@ -136,7 +136,7 @@ def fit_pairs(first: Sequence[Bounds], second: Sequence[Bounds]) -> PairFit | st
     )
 
 
-def _standardised(values: Sequence[Bounds]) -> tuple[FloatArray, float, float]:
+def standardised(values: Sequence[Bounds]) -> tuple[FloatArray, float, float]:
     """A row of lower and a row of upper limits, with the centre and scale that were taken out."""
     places = [value.place for value in values]
     centre, scale = fmean(places), stdev(places)
@@ -145,37 +145,65 @@ def _standardised(values: Sequence[Bounds]) -> tuple[FloatArray, float, float]:
 
 def _pair_cost(x: FloatArray, y: FloatArray) -> Callable[[FloatArray], float]:
     """Minus the log likelihood of two means, two log SDs and Fisher's z."""
-    has_x = x[0] == x[1]
-    only_y = ~has_x & (y[0] == y[1])
-    neither = ~has_x & ~only_y
 
     def cost(p: FloatArray) -> float:
-        r, rest = np.tanh(p[4]), 1 / np.cosh(p[4])
-        zx, zy = (x - p[0]) / np.exp(p[2]), (y - p[1]) / np.exp(p[3])
-        total = -p[2] * has_x.sum() - p[3] * (y[0] == y[1]).sum()
-        for given, other in ((zx[0, has_x], zy[:, has_x]), (zy[0, only_y], zx[:, only_y])):
-            total += (_log_chance(other, r * given, rest) - given**2 / 2).sum()
-        if neither.any():
-            below = _both_below(zx[:, None, neither], zy[None, :, neither], r, rest)
-            inside = below[1, 1] - below[0, 1] - below[1, 0] + below[0, 0]
-            total += np.log(np.maximum(inside, 1e-300)).sum()
-        return -float(total) if np.isfinite(total) else 1e300
+        rows = p.reshape(5, 1, 1)
+        means, sds = (rows[0], rows[1]), (np.exp(rows[2]), np.exp(rows[3]))
+        return float(pair_costs(x, y, means, sds, rows[4])[0])
 
     return cost
 
 
-def _log_chance(limits: FloatArray, mean: float | FloatArray, sd: float) -> FloatArray:
+def pair_costs(
+    x: FloatArray,
+    y: FloatArray,
+    means: tuple[FloatArray, FloatArray],
+    sds: tuple[FloatArray, FloatArray],
+    fisher_z: FloatArray,
+) -> FloatArray:
+    """Give minus the log likelihood of pairs of limits, under several normal distributions.
+
+    `x` and `y` are as `standardised` gives them. The other arrays have a row for each
+    distribution and one column, except that `means` may have a column for each pair.
+    """
+    has_x, has_y = x[0] == x[1], y[0] == y[1]
+    r, rest = np.tanh(fisher_z), 1 / np.cosh(fisher_z)
+    zx, zy = (x[:, None] - means[0]) / sds[0], (y[:, None] - means[1]) / sds[1]
+    both, neither = has_x & has_y, ~has_x & ~has_y
+    residuals = (zy[0][:, both] - r * zx[0][:, both]) / rest
+    parts = [
+        -np.log(sds[0]) * has_x.sum() - np.log(sds[1]) * has_y.sum(),
+        -(zx[0][:, both] ** 2 + residuals**2) / 2 - np.log(rest),
+    ]
+    for given, other, which in ((zx, zy, has_x & ~has_y), (zy, zx, has_y & ~has_x)):
+        if which.any():
+            known = given[0][:, which]
+            parts.append(_log_between(*(other[..., which] - r * known) / rest) - known**2 / 2)
+    if neither.any():
+        below = _both_below(zx[..., neither][:, None], zy[..., neither][None], r, rest)
+        inside = below[1, 1] - below[0, 1] - below[1, 0] + below[0, 0]
+        parts.append(np.log(np.maximum(inside, 1e-300)))
+    total = np.hstack(parts).sum(axis=1)
+    return np.where(np.isfinite(total), -total, 1e300)
+
+
+def _log_chance(limits: FloatArray, mean: float, sd: float) -> FloatArray:
     """The log density of each measured value, less a constant, and the log chance of the others."""
     low, high = (limits - mean) / sd
     log_chance: FloatArray = -(low**2) / 2 - np.log(sd)
     censored = limits[0] != limits[1]
-    low, high = low[censored], high[censored]
-    low, high = np.where(low > 0, (-high, -low), (low, high))  # the lower tail keeps its digits
-    log_chance[censored] = log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))
+    log_chance[censored] = _log_between(low[censored], high[censored])
     return log_chance
 
 
-def _both_below(h: FloatArray, k: FloatArray, r: float, rest: float) -> FloatArray:
+def _log_between(low: FloatArray, high: FloatArray) -> FloatArray:
+    """The log chance that a standard normal value lies between two limits."""
+    low, high = np.where(low > 0, (-high, -low), (low, high))  # the lower tail keeps its digits
+    below_high = log_ndtr(high)
+    return np.asarray(below_high + np.log1p(-np.exp(log_ndtr(low) - below_high)), np.float64)
+
+
+def _both_below(h: FloatArray, k: FloatArray, r: FloatArray, rest: FloatArray) -> FloatArray:
     """The standard bivariate normal distribution function, by Owen's T."""
     h, k = (np.where(z == 0, 1e-12, np.clip(z, -_FAR_Z, _FAR_Z)) for z in (h, k))
     tails = owens_t(h, (k - r * h) / (h * rest)) + owens_t(k, (h - r * k) / (k * rest))
