@@ -33,3 +33,15 @@ def subject_id(text: str) -> str:
     """Give an id's plain form, without spaces around it, wide letters or split accents."""
     plain = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return unicodedata.normalize("NFC", plain).strip()
+
+
+def without_gaps(visit: str) -> str:
+    """Close up a visit's label, as in ``week6`` and ``followup``. "1 2" keeps its gap."""
+    letter = r"[^\W\d_]"
+    gaps = rf"(?<={letter})[ _]+|[ _]+(?={letter})|(?<={letter})-(?={letter})"
+    return re.sub(gaps, "", " ".join(visit.split()))
+
+
+def visit_key(visit: str) -> str:
+    """Give the form in which two spellings of one visit's label are equal."""
+    return without_gaps(unicodedata.normalize("NFKC", visit).casefold())
