@@ -96,7 +96,8 @@ class Assessment:
         text = readings_text(self.readings) or self.reason or ""
         strides = self.measures.get("divergence_strides")
         if strides:
-            text += f", over {strides:.0f} strides"
+            low, high = (self.measures[f"short_ci_{end}_per_stride"] for end in ("low", "high"))
+            text += f" ({low:.2f} to {high:.2f}), over {strides:.0f} strides"
         return f"{self.title}: {text}"
 
     def to_json(self) -> dict[str, Any]:
@@ -252,6 +253,7 @@ def _walk(recording: Recording) -> _Given:
         exponents = {
             "short_per_stride": stability.short_per_stride,
             "long_per_stride": stability.long_per_stride,
+            **stability.intervals,
             "divergence_strides": stability.strides,
         }
         given.append((stability, exponents))

@@ -206,6 +206,16 @@ class GaitStability:
         return self._slope(LONG)
 
     @property
+    def intervals(self) -> dict[str, float | None]:
+        """The ends of each exponent's 90% interval, for the luck of which strides were walked."""
+        ends: dict[str, float | None] = {}
+        for name, part in (("short", SHORT), ("long", LONG)):
+            interval = self.curve.interval(part) if self.curve else None
+            low, high = interval or (None, None)
+            ends |= {f"{name}_ci_low_per_stride": low, f"{name}_ci_high_per_stride": high}
+        return ends
+
+    @property
     def stride_s(self) -> float | None:
         if self.start_s is None or self.end_s is None:
             return None
@@ -224,6 +234,7 @@ class GaitStability:
         return {
             "short_per_stride": self.short_per_stride,
             "long_per_stride": self.long_per_stride,
+            **self.intervals,
             "strides": self.strides,
             "stride_s": self.stride_s,
             "start_s": self.start_s,

@@ -94,18 +94,22 @@ def choose_dimension(values: FloatArray, delay: int) -> DimensionChoice:
 
 def correlation_time(values: FloatArray) -> int:
     """The first lag at which the autocorrelation is under 1/e, up to a tenth of the signal."""
-    correlation = _autocorrelation(values)[: max(2, len(values) // 10)]
+    correlation = autocorrelation(values)[: max(2, len(values) // 10)]
     below = np.flatnonzero(correlation < 1 / math.e)
     return int(below[0]) if len(below) else len(correlation)
 
 
-def repeats(values: FloatArray) -> bool:
-    """Whether the signal matches itself a quarter to a half of its length later."""
+def repeats(values: FloatArray, noise: float = 0.0) -> bool:
+    """Whether the signal matches itself a quarter to a half of its length later.
+
+    `noise` is the SD of white noise, as a share of the signal's. That part cannot match.
+    """
     lags = np.arange(len(values) // 4, len(values) // 2)
-    return bool((_autocorrelation(values)[lags] / (1 - lags / len(values))).max() > 0.97)
+    match = (autocorrelation(values)[lags] / (1 - lags / len(values))).max()
+    return bool(match > 0.97 * (1 - noise**2))
 
 
-def _autocorrelation(values: FloatArray) -> FloatArray:
+def autocorrelation(values: FloatArray) -> FloatArray:
     size = 2 * next_fast_len(len(values), real=True)
     sums = np.fft.irfft(np.abs(np.fft.rfft(values - values.mean(), size)) ** 2)
     return np.asarray(sums[: len(values)] / sums[0], dtype=np.float64)

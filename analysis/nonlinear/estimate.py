@@ -1,25 +1,20 @@
-"""From a signal to its exponent: the settings, the method, and what makes the result weak."""
+"""From a signal to its exponent and interval by the method that was asked for, or to a reason."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from analysis.nonlinear.embedding import (
-    DelayChoice,
-    DimensionChoice,
-    choose_delay,
-    choose_dimension,
-)
-from analysis.nonlinear.exponent import why_unusable
-from analysis.nonlinear.model import Forecast, forecast, model_exponent
+from analysis.nonlinear.embedding import DelayChoice, DimensionChoice
+from analysis.nonlinear.evidence import Evidence, Finding, find_exponent
+from analysis.nonlinear.exponent import WEAK, in_bits, interval_json, weakly_bracketed, why_unusable
 from analysis.nonlinear.rosenstein import Divergence, divergence
 from analysis.nonlinear.surrogates import SurrogateTest, surrogate_tests
-from analysis.nonlinear.unfolded import Unfolded, is_smooth, roughness, standardised, unfold
+from analysis.nonlinear.unfolded import is_smooth, standardised
 from analysis.nonlinear.wolf import tuned_wolf, wolf
+from analysis.quality.samples import NO_SENSOR_READS, clipped_either_way, held, missing_codes
 from daq.recording import FloatArray
 from daq.short_repr import short_repr
 
@@ -27,15 +22,11 @@ Method = Literal["auto", "wolf", "rosenstein", "published"]
 
 MIN_SAMPLES, MAX_SAMPLES = 200, 1_000_000
 _PUBLISHED_SAMPLES, _PUBLISHED_DIMENSION, _PUBLISHED_DELAY = 2000, 4, 11
-_MAX_NOISE = 0.005
-_MAX_MODEL_NOISE, _MAX_MODEL_ERROR = 0.015, 0.05
-_MAX_FLOW_ERROR = 0.02
-_MIN_ABOVE_ROUNDING_NATS = 0.5
-_MIN_CYCLES = 12
-_MIN_RISE_NATS = 2.3
-_MAX_BEND = 0.6
-_MAX_FALSE = 0.05
-_MIN_E_FOLDINGS = {"model": 12, "other": 30}
+_MAX_CLIPPED = 0.01
+"""The share of clipped samples up to which the interval holds."""
+_MAX_CHANCE_HOLDS = 0.005
+_MAX_BIAS = 0.15
+"""A value outside the interval is called biased if it is off our best by over this share."""
 
 
 @short_repr()
@@ -54,20 +45,32 @@ class Estimate:
     reason: str | None = None
     """Why there is no value."""
     warnings: tuple[str, ...] = ()
-    """Why the value is weak."""
+    """What else limits the result."""
     surrogates: tuple[SurrogateTest, ...] = ()
     information: DelayChoice | None = None
     false_neighbours: DimensionChoice | None = None
     divergence: Divergence | None = None
+    ci_low_nats_s: float | None = None
+    ci_high_nats_s: float | None = None
+    """The interval that should hold the true exponent. Every value has one."""
 
     @property
     def lle_bits_s(self) -> float | None:
-        return None if self.lle_nats_s is None else self.lle_nats_s / math.log(2)
+        return in_bits(self.lle_nats_s)
+
+    @property
+    def ci_low_bits_s(self) -> float | None:
+        return in_bits(self.ci_low_nats_s)
+
+    @property
+    def ci_high_bits_s(self) -> float | None:
+        return in_bits(self.ci_high_nats_s)
 
     def to_json(self) -> dict[str, Any]:
         return {
             "lle_nats_s": self.lle_nats_s,
             "lle_bits_s": self.lle_bits_s,
+            **interval_json(self.ci_low_nats_s, self.ci_high_nats_s),
             "dimension": self.dimension,
             "delay": self.delay,
             "method": self.method,
@@ -89,7 +92,7 @@ def largest_exponent(
     surrogates: int = 0,
     seed: int = 0,
 ) -> Estimate:
-    """Estimate a signal's largest Lyapunov exponent, with settings chosen from the signal.
+    """Estimate a signal's largest Lyapunov exponent, with an interval for the true one.
 
     For a walk, use `analysis.gait_stability` instead. docs/lyapunov.md explains each warning.
 
@@ -99,8 +102,8 @@ def largest_exponent(
         method: ``rosenstein`` and ``wolf`` are those authors' methods, tuned to the signal.
             ``published`` is that of Acharya et al. (2008, doi:10.1243/09544119JMEIM454): Wolf's
             method on the first 2,000 samples, with dimension 4 and delay 11. ``auto`` is ours.
-            It runs models that are fitted to a smooth signal with under 1.5% noise, if no
-            setting is given and the models are sound. Otherwise it is ``rosenstein``.
+            It fits rules of motion to the signal, and is ``rosenstein`` for a clean map or a
+            cycle, if the rules are unsound, or if a setting is given.
         dimension: Of the embedding. By default, where false nearest neighbours stop falling
             (Kennel et al. 1992), and up to two more for a smooth signal.
         delay: Of the embedding, in samples. By default, the first minimum of mutual information
@@ -112,8 +115,10 @@ def largest_exponent(
     the direction of travel, and it chooses the region to fit by itself (see `divergence`).
     ``wolf`` keeps its neighbours above the noise, and averages several runs (see `tuned_wolf`).
 
-    A signal that allows no estimate gives a result with a `reason`. A wrong argument raises
-    ValueError. Compare values only at the same method, dimension, delay, length and rate.
+    Every method's interval is that of ``auto``, widened to hold the method's own value. Where
+    ``auto`` gives no value, `reason` says why. A named method then gives its value as a ``weak``
+    index, whose interval holds zero. For noise or a clipped signal, only ``published`` does.
+    A wrong argument raises ValueError.
     """
     signal = np.asarray(values, dtype=np.float64)
     if method not in get_args(Method):
@@ -134,7 +139,25 @@ def largest_exponent(
     reason = why_unusable(signal, _needed(dimension or 2, delay or 1))
     if reason:
         return replace(asked, reason=reason)
-    return _estimate(standardised(signal), rate_hz, asked, surrogates, seed)
+    filled = np.count_nonzero(filler_in_any_unit(signal, rate_hz))
+    if filled:
+        return replace(asked, reason=f"has gaps: {filled} samples are filler, not measurements")
+    return _estimate(signal, rate_hz, asked, surrogates, seed)
+
+
+def filler_in_any_unit(values: FloatArray, rate_hz: float) -> NDArray[np.bool_]:
+    """Mark held values, runs of zeros and codes such as -9999. `values` must be finite."""
+    marked = np.zeros(len(values), dtype=np.bool_)
+    # The unit is unknown, and in a small enough unit every value is as large as a code.
+    if np.median(np.abs(values)) < NO_SENSOR_READS / 1000:
+        marked = missing_codes(values)
+    holds = held(values[~marked], rate_hz)
+    # A rounded map that comes close to a fixed point stays on one level for a few samples.
+    if holds.any() and (
+        holds.mean() > _MAX_CHANCE_HOLDS or is_smooth(standardised(values[~marked]))
+    ):
+        marked[~marked] = holds
+    return marked
 
 
 def _needed(dimension: int, delay: int) -> int:
@@ -142,105 +165,88 @@ def _needed(dimension: int, delay: int) -> int:
 
 
 def _estimate(
-    values: FloatArray, rate_hz: float, asked: Estimate, surrogates: int, seed: int
+    signal: FloatArray, rate_hz: float, asked: Estimate, surrogates: int, seed: int
 ) -> Estimate:
-    information, smooth = choose_delay(values), is_smooth(values)
-    delay = asked.delay or information.delay
-    false = choose_dimension(values, delay)
-    # Two spare coordinates keep a flow's neighbours from being close only by projection.
-    unfolding = false.dimension + 2 if smooth else false.dimension
-    room = max(false.dimension, len(values) // (4 * delay))
-    dimension = asked.dimension or min(unfolding, room)
+    values = standardised(signal)
+    evidence = Evidence(values)
+    delay = asked.delay or evidence.information.delay
+    false, dimension = evidence.dimension_at(delay)
+    dimension = asked.dimension or dimension
     result = replace(
-        asked, dimension=dimension, delay=delay, information=information, false_neighbours=false
+        asked,
+        method="rosenstein" if asked.method == "auto" else asked.method,
+        dimension=dimension,
+        delay=delay,
+        information=evidence.information,
+        false_neighbours=false,
     )
     reason = why_unusable(values, _needed(dimension, delay))
     if reason:
         return replace(result, reason=reason)
-
-    skill = forecast(values, unfolding, max(1, information.delay // 2))
-    noise = min(roughness(values), skill.nonlinear)
-
-    def unfolded(series: FloatArray) -> Unfolded:
-        return unfold(series, dimension, delay, information.delay, smooth, noise)
+    curve = evidence.curve
+    if (dimension, delay) != (evidence.dimension, evidence.information.delay):
+        curve = divergence(evidence.unfolded(values, dimension, delay))
 
     def nats_s(series: FloatArray) -> float | None:
         if asked.method == "published":
             return wolf(series, rate_hz, dimension=dimension, delay=delay).lle_nats_s
         if asked.method == "wolf":
-            nats = tuned_wolf(unfolded(series))
+            nats = tuned_wolf(evidence.unfolded(series, dimension, delay))
             return None if nats is None else nats * rate_hz
-        series_curve = curve if series is values else divergence(unfolded(series))
-        if series_curve is None:
-            return None
-        return series_curve.nats_per_sample * rate_hz
+        series_curve = curve
+        if series is not values:
+            series_curve = divergence(evidence.unfolded(series, dimension, delay))
+        return None if series_curve is None else series_curve.nats_per_sample * rate_hz
 
-    signal = unfolded(values)
-    curve = divergence(signal)
-    free = asked.dimension is None and asked.delay is None
-    method = "rosenstein" if asked.method == "auto" else asked.method
-    result = replace(result, method=method, divergence=curve)
-    if free and skill.nonlinear > 0.85 and skill.linear > 0.85 and not (curve and curve.regular):
-        return replace(result, reason="noise: the signal's past does not foretell its future")
-    lle_nats_s = nats_s(values) if curve else None
-    if curve is None or lle_nats_s is None:
+    result = replace(
+        result, divergence=curve, surrogates=surrogate_tests(values, nats_s, surrogates, seed)
+    )
+    finding = _unless_clipped(find_exponent(evidence), values)
+    if asked.method == "auto" and asked.dimension is None and asked.delay is None:
+        return _with_finding(replace(result, method=finding.method), finding, rate_hz)
+    if not (finding.best or finding.allows_index or asked.method == "published"):
+        return _with_finding(result, finding, rate_hz)
+    lle_nats_s = nats_s(values)
+    if lle_nats_s is None:
         return replace(result, reason="too few neighbours")
-    clean = smooth and noise < _MAX_MODEL_NOISE and skill.nonlinear < _MAX_MODEL_ERROR
-    if asked.method == "auto" and free and clean and not curve.regular and not _is_noise(skill):
-        nats = model_exponent(values, false.dimension, delay)
-        if nats is not None:
-            lle_nats_s = nats * rate_hz
-            result = replace(result, method="model")
-    e_foldings = lle_nats_s * len(values) / rate_hz
-    warnings = list(_doubts(result, signal, curve, skill, e_foldings))
-    periodic = any(warning.startswith("regular") for warning in warnings)
-    if asked.delay is None and smooth and not information.at_minimum and not periodic:
-        warnings.append("no minimum: mutual information has none, so autocorrelation set the delay")
+    return _with_finding(result, _with_value(finding, lle_nats_s / rate_hz, values), rate_hz)
+
+
+def _unless_clipped(finding: Finding, values: FloatArray) -> Finding:
+    """A periodic signal stays periodic when it is clipped. Any other loses part of its states."""
+    if finding.is_regular:
+        return finding
+    share = clipped_either_way(values).mean()
+    if not share:
+        return finding
+    remarks = (f"clipped: {share:.1%} of the samples are at the sensor's limit", *finding.remarks)
+    if share > _MAX_CLIPPED:
+        return Finding(None, remarks)
+    return replace(finding, remarks=remarks)
+
+
+def _with_value(finding: Finding, nats: float, values: FloatArray) -> Finding:
+    """Put the value of the method that was asked for in the place of our best."""
+    best = finding.best
+    if best is None:
+        return Finding(weakly_bracketed(nats, values), (WEAK, *finding.remarks))
+    remarks = finding.remarks
+    is_far = abs(nats - best.nats) > _MAX_BIAS * best.nats
+    if is_far and not best.low <= nats <= best.high:
+        way = "low" if nats < best.nats else "high"
+        bias = f"biased: this method and its settings read too {way} here. Use auto, with none"
+        remarks = (bias, *remarks)
+    return Finding(best.with_value(nats), remarks)
+
+
+def _with_finding(result: Estimate, finding: Finding, rate_hz: float) -> Estimate:
+    if finding.best is None:
+        reason, *others = finding.remarks
+        return replace(result, reason=reason, warnings=(*result.warnings, *others))
     return replace(
         result,
-        lle_nats_s=lle_nats_s,
-        warnings=(*asked.warnings, *warnings),
-        surrogates=surrogate_tests(values, nats_s, surrogates, seed),
+        lle_nats_s=finding.best.nats * rate_hz,
+        ci_low_nats_s=finding.best.low * rate_hz,
+        ci_high_nats_s=finding.best.high * rate_hz,
+        warnings=(*result.warnings, *finding.remarks),
     )
-
-
-def _is_noise(skill: Forecast) -> bool:
-    return skill.linear > 1e-3 and skill.nonlinear > 0.8 * skill.linear
-
-
-def _doubts(
-    result: Estimate, signal: Unfolded, curve: Divergence, skill: Forecast, e_foldings: float
-) -> Iterator[str]:
-    few_cycles = len(signal.values) < _MIN_CYCLES * signal.period
-    if curve.regular and not few_cycles:
-        yield "regular: neighbours stay close, as in a periodic signal, whose exponent is zero"
-        return
-    if _is_noise(skill):
-        yield "noise: a linear rule foretells the signal as well as any, so this may not be chaos"
-    elif signal.noise > _MAX_NOISE:
-        yield f"noisy: the noise is about {signal.noise:.1%} of the signal's SD"
-    elif not signal.smooth and skill.nonlinear > 2 * _MAX_NOISE:
-        yield f"noisy: {skill.nonlinear:.1%} of the signal's SD is noise, or too fine to foretell"
-    elif result.method != "model" and skill.nonlinear > _MAX_FLOW_ERROR:
-        # Noise does not explain the error, so the passes lie too far apart to show the rule.
-        yield "sparse: the signal seldom returns close to a state, so the value may be far too low"
-    enough = _MIN_E_FOLDINGS.get(result.method, _MIN_E_FOLDINGS["other"])
-    if few_cycles:
-        yield f"short: the signal has under {_MIN_CYCLES} cycles"
-    elif e_foldings < enough:
-        yield f"short: the signal spans {max(0, e_foldings):.0f} e-folding times, under {enough}"
-    if result.method != "model":
-        yield from _doubts_about_neighbours(result, signal, curve)
-
-
-def _doubts_about_neighbours(
-    result: Estimate, signal: Unfolded, curve: Divergence
-) -> Iterator[str]:
-    if curve.log_distance[0] < math.log(signal.resolution) + _MIN_ABOVE_ROUNDING_NATS:
-        yield "rounded: neighbours are closer than the signal's levels, so the value may be too low"
-    if curve.rise_nats < _MIN_RISE_NATS or curve.bend > _MAX_BEND:
-        yield "no linear region: the distance of neighbours does not grow at one rate for long"
-    if result.false_neighbours and result.dimension:
-        share = min(result.false_neighbours.false_shares[: result.dimension])
-        if share > _MAX_FALSE:
-            yield f"false neighbours: {share:.0%} or more, up to dimension {result.dimension}"

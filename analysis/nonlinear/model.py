@@ -1,137 +1,122 @@
-"""The exponent of a flow from models that are fitted to it and then run on their own.
+"""The exponent of a signal from several rules of motion that are fitted to it.
 
-A few dozen orbits do not stretch at the attractor's mean rate, so even an exact measure of their
-divergence can be 20% off. Yet they show the rule of motion well, and a model of that rule can
-run for thousands of orbits.
+Each rule gives the exponent twice: along the signal's own states, and in runs on its own. A rule
+counts only if the two agree and its runs retrace the signal. The spread among such rules sets most
+of the interval's width. The constants were chosen on the tuning systems of the benchmark.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from analysis.nonlinear.neighbours import embed, spread_out
+from analysis.nonlinear.embedding import autocorrelation
+from analysis.nonlinear.exponent import Bracketed
+from analysis.nonlinear.rules import Design, Rule, Shape
+from analysis.nonlinear.unfolded import roughness
 from daq.recording import FloatArray
 
-_CENTRES = 300
-_MAX_ROWS = 6000
-_RUNS, _SETTLE_DELAYS, _RUN_DELAYS = 32, 30, 250
-_NUDGE = 1e-4
-_NEAR = 0.3
-"""In standard deviations per coordinate."""
-_AGREEMENT = 0.12
+_Plans = tuple[tuple[Shape, float, int], ...]
+"""For each rule: its shape, its step in paces, and its dimension."""
+
+_CLEAN_FLOW: _Plans = (
+    *(("round", 0.5, 7), ("round", 0.5, 10), ("round", 0.5, 14), ("round", 1, 5), ("round", 1, 10)),
+    *(("ridge", 0.3, 12), ("ridge", 0.5, 10), ("ridge", 1, 8)),
+)
+_NOISY_FLOW: _Plans = (
+    *(("round", 0.5, 14), ("round", 1, 10), ("round", 1, 14), ("round", 1, 18)),
+    *(("ridge", 0.5, 10), ("ridge", 0.5, 16), ("ridge", 1, 8), ("ridge", 1, 14)),
+)
+"""These see more of the past, which averages the noise away."""
+_BLURRED_FLOW: _Plans = (
+    *(("round", 0.5, 10), ("round", 0.5, 14), ("round", 0.5, 18)),
+    *(("round", 1, 7), ("round", 1, 10)),
+)
+_MAP: _Plans = (
+    *(("round", 1, dimension) for dimension in (2, 3, 4, 6, 9)),
+    *(("ridge", 1, dimension) for dimension in (3, 5, 8)),
+)
+_BLURRED_MAP: _Plans = tuple(("round", 1, dimension) for dimension in (3, 4, 6, 9, 12))
+
+_PACE_CORRELATION = 0.85
+"""A pace is the lag at which the autocorrelation falls under this: a tenth of a cycle, or so."""
+_CLEAN_NOISE = 0.003
+_SLIGHT_BLUR, _STRONG_BLUR = 5e-4, 0.025
+_FEWEST_STEPS = 40
+
+_MAX_SHARE_OF_LINEAR_ERROR = 0.9
+_MAX_TIMES_BEST_ERROR = 3.0
+_MAX_MISMATCH = 0.2
+_MAX_DISAGREEMENT = 1.4
+_FEWEST_SOUND, _ENOUGH_SOUND = 3, 5
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """Typical errors, in standard deviations, on the last fifth after a fit to the rest."""
+class _Sound:
+    """A rule that counts, with its two exponents in nats per sample."""
 
-    nonlinear: float
-    linear: float
-
-
-class _Basis:
-    """Multiquadrics around centres that cover the points evenly, plus a linear part."""
-
-    def __init__(self, points: FloatArray) -> None:
-        pool = points[spread_out(len(points), 2000)]
-        chosen, gaps = [0], np.full(len(pool), np.inf)
-        for _ in range(min(_CENTRES, len(points) // 10)):
-            gaps = np.minimum(gaps, np.square(pool - pool[chosen[-1]]).sum(axis=1))
-            chosen.append(int(gaps.argmax()))
-        self._centres = pool[chosen]
-        self._offsets = np.square(self._centres).sum(axis=1) + points.shape[1] / 4
-
-    def __call__(self, points: FloatArray) -> FloatArray:
-        squares = points @ (-2 * self._centres.T)
-        squares += self._offsets
-        squares += np.square(points).sum(axis=1)[:, None]
-        return np.hstack([np.sqrt(squares, out=squares), _linear(points)])
+    design: Design
+    error: float
+    along_signal: float
+    free: float
 
 
-def _linear(points: FloatArray) -> FloatArray:
-    return np.column_stack([points, np.ones(len(points))])
+def model_exponent(values: FloatArray) -> Bracketed | None:
+    """In nats per sample, or None if too few rules are sound. `values` are in standard deviations.
 
-
-def _weights(terms: FloatArray, targets: FloatArray) -> FloatArray:
-    gram = terms.T @ terms
-    gram += 1e-14 * np.trace(gram) / len(gram) * np.eye(len(gram))
-    return np.asarray(np.linalg.solve(gram, terms.T @ targets), dtype=np.float64)
-
-
-def _examples(values: FloatArray, dimension: int, step: int) -> tuple[FloatArray, FloatArray]:
-    rows = embed(values, dimension + 1, step)
-    rows = rows[spread_out(len(rows), _MAX_ROWS)]
-    return rows[:, :-1], rows[:, -1]
-
-
-def forecast(values: FloatArray, dimension: int, step: int) -> Forecast:
-    """How well the next coordinate can be foretold. In noise, a linear rule is the best."""
-    points, targets = _examples(values, dimension, step)
-    cut = len(points) * 4 // 5
-    errors = [
-        float(np.median(np.abs(terms[cut:] @ _weights(terms[:cut], targets[:cut]) - targets[cut:])))
-        for terms in (_Basis(points[:cut])(points), _linear(points))
-    ]
-    return Forecast(errors[0] / 0.6745, errors[1] / 0.6745)
-
-
-def model_exponent(values: FloatArray, dimension: int, delay: int) -> float | None:
-    """In nats per sample: the median of five models, if at least two are sound and agree.
-
-    `values` are in standard deviations. The models see the past in steps of a half to a quarter
-    of the delay, since a short step is the easier one to learn, and so need more coordinates.
+    Where the signal's path nearly crosses itself, a close fit has slopes that are far too steep.
+    So if few close fits are sound, rules that see the signal through a strong blur are added.
     """
-    designs = (
-        (dimension + 2, 2, 1e-3),
-        (2 * dimension, 2, 5e-4),
-        (2 * dimension + 2, 2, 3e-4),
-        (2 * dimension + 2, 3, 5e-4),
-        (3 * dimension + 1, 4, 1e-3),
-    )
-    found = [
-        _free_run(values, size, max(1, round(delay / parts)), parts, jitter)
-        for size, parts, jitter in designs
+    pace = max(1, int((autocorrelation(values) < _PACE_CORRELATION).argmax()))
+    if pace == 1:
+        close, blurred = _MAP, _BLURRED_MAP
+    elif roughness(values) > _CLEAN_NOISE:
+        close, blurred = _NOISY_FLOW, _BLURRED_FLOW
+    else:
+        close, blurred = _CLEAN_FLOW, _BLURRED_FLOW
+    sound = _sound_rules(values, close, pace, _SLIGHT_BLUR)
+    if len(sound) < _ENOUGH_SOUND:
+        sound += _sound_rules(values, blurred, pace, _STRONG_BLUR)
+    if len(sound) < _FEWEST_SOUND:
+        return None
+    return _combined(sound, len(values))
+
+
+def _sound_rules(values: FloatArray, plans: _Plans, pace: int, blur: float) -> list[_Sound]:
+    designs = [Design(shape, max(1, round(pace * step)), size, blur) for shape, step, size in plans]
+    rules = [
+        Rule(values, design)
+        for design in designs
+        if design.step * max(_FEWEST_STEPS, 4 * design.dimension) <= len(values)
     ]
-    sound = np.array([nats for nats in found if nats is not None and nats > 0])
-    if len(sound) < 2:
-        return None
-    median = float(np.median(sound))
-    agreeing = np.count_nonzero(np.abs(sound - median) <= _AGREEMENT * median)
-    return median if agreeing > len(sound) / 2 else None
+    sound = []
+    for rule in rules:
+        # A rule that sees too little of the past foretells it worse than its peers do.
+        best = min(peer.error for peer in rules if peer.design.step == rule.design.step)
+        most = min(_MAX_TIMES_BEST_ERROR * best, _MAX_SHARE_OF_LINEAR_ERROR * rule.linear_error)
+        along = rule.nats_along_signal
+        if rule.error >= most or along <= 0:
+            continue
+        run = rule.free_run()
+        if run is None or run.mismatch > _MAX_MISMATCH:
+            continue
+        if 1 / _MAX_DISAGREEMENT < run.nats / along < _MAX_DISAGREEMENT:
+            sound.append(_Sound(rule.design, rule.error, along, run.nats))
+    return sound
 
 
-def _free_run(
-    values: FloatArray, dimension: int, step: int, per_delay: int, jitter: float
-) -> float | None:
-    """One model's exponent by Benettin's method, if its runs retrace the signal's attractor."""
-    if dimension * step > len(values) // 4:
-        return None
-    points, targets = _examples(values, dimension, step)
-    basis = _Basis(points)
-    # Blurred inputs teach the model to return to the attractor when it has strayed.
-    blur = np.random.default_rng(0).normal(0, jitter, points.shape)
-    weights = _weights(basis(points + blur), targets)
-
-    states = points[spread_out(len(points), _RUNS)]
-    tangents = np.full_like(states, 1 / math.sqrt(dimension))
-    limit, growth, visited = 2 * np.abs(values).max(), [], []
-    for index in range(_RUN_DELAYS * per_delay):
-        both = basis(np.vstack([states, states + _NUDGE * tangents])) @ weights
-        states = np.column_stack([states[:, 1:], np.clip(both[:_RUNS], -limit, limit)])
-        tangents = np.column_stack([tangents[:, 1:], (both[_RUNS:] - both[:_RUNS]) / _NUDGE])
-        stretch = np.linalg.norm(tangents, axis=1) + 1e-300
-        tangents /= stretch[:, None]
-        if index >= _SETTLE_DELAYS * per_delay:
-            growth.append(np.log(stretch).mean())
-            visited.append(states)
-    cloud = np.vstack(visited[:: 2 * per_delay + 1])
-    if _share_far(cloud, points) > 0.03 or _share_far(points[::5], cloud) > 0.03:
-        return None
-    return float(np.mean(growth)) / step
-
-
-def _share_far(points: FloatArray, others: FloatArray) -> float:
-    near = _NEAR * math.sqrt(points.shape[1])
-    return float(np.isinf(KDTree(others).query(points, distance_upper_bound=near)[0]).mean())
+def _combined(sound: list[_Sound], samples: int) -> Bracketed:
+    """The interval is even on a log scale, but for the slopes that a loose fit flattens."""
+    along = np.log([rule.along_signal for rule in sound])
+    free = np.log([rule.free for rule in sound])
+    nats = math.exp(np.median((along + 2 * free) / 3))
+    lower, upper = np.quantile([*along, *free], [0.15, 0.85])
+    is_blurred = any(rule.design.blur == _STRONG_BLUR for rule in sound)
+    reach = math.hypot(
+        0.13 if is_blurred else 0.08,  # what all rules get wrong alike
+        0.6 * (upper - lower),
+        0.2 / math.sqrt(len(sound)),
+        0.8 / math.sqrt(nats * samples),  # a short signal shows only part of the attractor
+    )
+    flattening = min(1.5 * float(np.median([rule.error for rule in sound])), 0.12)
+    return Bracketed(nats, nats * math.exp(-reach), nats * math.exp(reach + flattening))

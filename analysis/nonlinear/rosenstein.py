@@ -62,13 +62,21 @@ def rosenstein(
         return Exponent(None, dimension, delay, len(values), "too few neighbours")
     curve = mean_log_distance(values[None], here, there, dimension, delay, steps)
     bits_s = _slope(np.arange(steps), curve) * rate_hz / math.log(2)
-    return Exponent(bits_s, dimension, delay, len(values))
+    return Exponent.of_signal(bits_s, values, rate_hz, dimension, delay)
 
 
 def mean_log_distance(
     axes: FloatArray, here: Indices, there: Indices, dimension: int, delay: int, steps: int
 ) -> FloatArray:
     """`axes` has a row for each signal. Distances that are zero or NaN are left out."""
+    sums, counts = summed_log_distance(axes, here, there, dimension, delay, steps)
+    return np.asarray(sums / np.maximum(counts, 1), dtype=np.float64)
+
+
+def summed_log_distance(
+    axes: FloatArray, here: Indices, there: Indices, dimension: int, delay: int, steps: int
+) -> tuple[FloatArray, FloatArray]:
+    """For each step: the sum of the pairs' log distances, and how many pairs are in it."""
     # One stretch of the signal holds every coordinate of every step, so each is fetched once.
     stretches = [embed(values, (dimension - 1) * delay + steps, 1) for values in axes]
     sums, counts = np.zeros(steps), np.zeros(steps)
@@ -87,7 +95,7 @@ def mean_log_distance(
             counts -= unusable.sum(axis=0)
             total[unusable] = 1.0
         sums += np.log(total, out=total).sum(axis=0)
-    return np.asarray(sums / np.maximum(counts, 1) / 2, dtype=np.float64)
+    return sums / 2, counts
 
 
 def _squared_gaps(stretches: FloatArray, here: Indices, there: Indices) -> FloatArray:

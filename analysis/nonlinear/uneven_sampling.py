@@ -6,7 +6,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from analysis.nonlinear.estimate import MIN_SAMPLES, Estimate, Method, largest_exponent
+from analysis.nonlinear.estimate import (
+    MIN_SAMPLES,
+    Estimate,
+    Method,
+    filler_in_any_unit,
+    largest_exponent,
+)
 from daq.recording import FloatArray
 
 _GAP_STEPS = 3.5
@@ -25,19 +31,27 @@ def timed_exponent(
     """`largest_exponent` of the longest unbroken stretch, if that is at least half of the signal.
 
     Uneven times, and one or two missing samples in a row, are evened out by a cubic spline.
+    Filler, such as held values or -9999, counts as missing.
     """
     present = np.isfinite(values)
     time_s, values = time_s[present], values[present]
+    notes = []
+    if len(values) >= MIN_SAMPLES:
+        filled = filler_in_any_unit(values, 1 / float(np.median(np.diff(time_s))))
+        if filled.any():
+            notes.append(
+                f"filler: {filled.sum()} samples are no measurements, and count as missing"
+            )
+        time_s, values = time_s[~filled], values[~filled]
     if len(values) < MIN_SAMPLES:
         reason = f"too short: needs {MIN_SAMPLES} samples"
-        return Estimate(method, len(values), None, dimension, delay, reason=reason)
+        return Estimate(method, len(values), None, dimension, delay, None, reason, tuple(notes))
     steps_s = np.diff(time_s)
     breaks = 1 + np.flatnonzero(steps_s > _GAP_STEPS * np.median(steps_s))
     start, stop = max(pairwise([0, *breaks, len(values)]), key=lambda ends: ends[1] - ends[0])
     if 2 * (stop - start) < len(values):
         reason = "has gaps: no unbroken stretch holds half of the samples"
-        return Estimate(method, len(values), None, dimension, delay, reason=reason)
-    notes = []
+        return Estimate(method, len(values), None, dimension, delay, None, reason, tuple(notes))
     if len(breaks):
         notes.append(f"gaps: only {time_s[start]:g} s to {time_s[stop - 1]:g} s was used")
     time_s, values = time_s[start:stop], values[start:stop]

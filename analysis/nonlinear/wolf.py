@@ -66,13 +66,10 @@ def wolf(
     span = (dimension - 1) * delay
     evolve = evolve or max(1, span)
 
-    def result(bits_s: float | None, reason: str | None = None) -> Exponent:
-        return Exponent(bits_s, dimension, delay, len(values), reason)
-
     needed = span + max(_MIN_POINTS, (_MIN_EVOLUTIONS + 1) * evolve)
     reason = why_unusable(values, needed)
     if reason:
-        return result(None, reason)
+        return Exponent(None, dimension, delay, len(values), reason)
 
     points = embed(values / np.ptp(values), dimension, delay).copy()
     search = _Search(points, evolve, max(dimension * delay, evolve), min_scale, max_scale)
@@ -88,8 +85,9 @@ def wolf(
         if after > 0:
             growth_bits.append(math.log2(after / before))
     if len(growth_bits) < _MIN_EVOLUTIONS:
-        return result(None, "too few neighbours")
-    return result(math.fsum(growth_bits) / len(growth_bits) * rate_hz / evolve)
+        return Exponent(None, dimension, delay, len(values), "too few neighbours")
+    bits_s = math.fsum(growth_bits) / len(growth_bits) * rate_hz / evolve
+    return Exponent.of_signal(bits_s, values, rate_hz, dimension, delay)
 
 
 def tuned_wolf(signal: Unfolded) -> float | None:

@@ -29,7 +29,7 @@ def exponent_trend_figure(trials: Sequence[TrialResult]) -> Figure:
     panels = figure.subplots(1, 2)
     figure.subplots_adjust(left=0.065, right=0.98, top=0.9, bottom=0.16, wspace=0.17)
     for axes, channel, title in zip(panels, LYAPUNOV_CHANNELS, _CHANNEL_TITLES, strict=True):
-        _label(axes, title, "Measured acceleration (m/s²)", "Largest exponent (bits/s)")
+        _label(axes, title, "Measured acceleration (m/s²)", "Lyapunov index, weak (bits/s)")
         _trend(axes, trials, channel)
     mark_simulated(figure, any(trial.info.simulated for trial in trials))
     return figure
@@ -71,8 +71,10 @@ def estimate_figure(estimate: Estimate, simulated: bool = False) -> Figure:
     figure.subplots_adjust(left=0.08, right=0.98, top=top, bottom=0.09, hspace=0.42, wspace=0.22)
     headline = "No exponent"
     if estimate.lle_nats_s is not None:
-        headline = f"{estimate.lle_nats_s:.3g} nats/s, {estimate.lle_bits_s:.3g} bits/s"
-    headline += f" ({estimate.method}, {estimate.samples:,} samples)"
+        interval = f"{estimate.ci_low_nats_s:.3g} to {estimate.ci_high_nats_s:.3g}"
+        headline = f"{estimate.lle_nats_s:.3g} nats/s (interval {interval})"
+        headline += f", or {estimate.lle_bits_s:.3g} bits/s"
+    headline += f". Method: {estimate.method}, {estimate.samples:,} samples"
     figure.text(0.08, 1 - 0.3 / height_in, headline, fontsize=12, color=INK)
     figure.text(
         0.08, 1 - 0.4 / height_in, "\n".join(remarks), va="top", fontsize=9, color="#8A4B00"
@@ -130,8 +132,10 @@ def _local_divergence(axes: Axes, curve: LocalDivergence, samples: int | None) -
     strides = curve.after_strides[:samples]
     axes.plot(strides, curve.log_distance[:samples], color=BLUE, linewidth=1.2)
     for name, part, line, colour in (("Short", SHORT, "-", VERMILION), ("Long", LONG, "--", INK)):
-        if part.stop <= len(strides) and (fit := curve.line(part)):
-            label = f"{name} term: {fit[0]:.3g} per stride".replace("-", "−")
+        fit, interval = curve.line(part), curve.interval(part)
+        if part.stop <= len(strides) and fit and interval:
+            label = f"{name} term: {fit[0]:.3g} per stride ({interval[0]:.3g} to {interval[1]:.3g})"
+            label = label.replace("-", "−")
             axes.plot(strides[part], np.polyval(fit, strides[part]), line, c=colour, label=label)
 
 

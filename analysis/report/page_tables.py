@@ -107,7 +107,15 @@ def _exponent_column(channel: str, heading: str) -> Column[TrialResult]:
     def exponent(trial: TrialResult) -> float | None:
         return trial.lyapunov[channel].lle_bits_s if channel in trial.lyapunov else None
 
-    return Column(channel, heading, "", ".1f", group="Lyapunov (weak), bits/s", get=exponent)
+    def interval(trial: TrialResult) -> str | None:
+        if exponent(trial) is None:
+            return None
+        result = trial.lyapunov[channel]
+        ends = f"{result.ci_low_bits_s:.0f}\u00a0to\u00a0{result.ci_high_bits_s:.0f}"
+        return ends.replace("-", "−")
+
+    group = "Lyapunov (weak), bits/s"
+    return Column(channel, heading, "", ".1f", group=group, get=exponent, note=interval)
 
 
 def body_table(trials: Sequence[TrialResult]) -> Table[TrialResult]:

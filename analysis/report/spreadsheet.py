@@ -79,6 +79,15 @@ def _exponent_doubt(trial: Record) -> str | None:
     return None
 
 
+def _exponent_end_column(channel: str, end: str) -> Column[Record]:
+    """Declare the column for the ``low`` or ``high`` end of an exponent's interval."""
+
+    def bits_s(trial: Record) -> object:
+        return trial["lyapunov"].get(channel, {}).get(f"ci_{end}_bits_s")
+
+    return Column(EXPONENTS[channel].key.replace("_bits_s", f"_ci_{end}_bits_s"), get=bits_s)
+
+
 def _estimates(trial: Record) -> str | None:
     keys = ("com_peak_m", "margin_of_stability_m")
     return " ".join(key for key in keys if trial.get(key) is not None) or None
@@ -90,6 +99,7 @@ LATER_COLUMNS: list[Column[Record]] = [
     *map(Column, ("com_peak_m", "margin_of_stability_m")),
     Column("estimates", get=_estimates),
     Column("lle_doubts", get=_exponent_doubt),
+    *(_exponent_end_column(channel, end) for channel in EXPONENTS for end in ("low", "high")),
 ]
 """They come last, so that a spreadsheet which counts on the other columns' places still works."""
 

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,11 +33,20 @@ if TYPE_CHECKING:
     from daq.recording import FloatArray, Recording
 
 
+def _interval(key: str, number_format: str, entry: Entry) -> str | None:
+    """Write an interval. `key` has a place for the word ``low`` or ``high``."""
+    low, high = entry[key.format("low")], entry[key.format("high")]
+    if low is None:
+        return None
+    return f"{low:{number_format}} to {high:{number_format}}"
+
+
 _WALKING = "walking: this looks like a walk, whose usual exponent is that of --per-stride"
 _ESTIMATE_COLUMNS: list[Column[Entry]] = [
     Column("source", "File", wrap=True),
     Column("method", "Method"),
     Column("lle_nats_s", unit="nats/s", number_format=".3g"),
+    Column("interval", "Interval", wrap=True, get=partial(_interval, "ci_{}_nats_s", ".3g")),
     Column("lle_bits_s", unit="bits/s", number_format=".3g"),
     Column("dimension", "Dim.", number_format="d"),
     Column("delay", "Delay", number_format="d"),
@@ -44,7 +54,9 @@ _ESTIMATE_COLUMNS: list[Column[Entry]] = [
 _STABILITY_COLUMNS: list[Column[Entry]] = [
     Column("source", "File", wrap=True),
     Column("short_per_stride", "Short term", "per stride", ".3f"),
+    Column("short", "Interval", wrap=True, get=partial(_interval, "short_ci_{}_per_stride", ".3f")),
     Column("long_per_stride", "Long term", "per stride", ".4f"),
+    Column("long", "Interval", wrap=True, get=partial(_interval, "long_ci_{}_per_stride", ".4f")),
     Column("strides", "Strides", number_format="d"),
     Column("stride_s", "Stride", "s", ".2f"),
 ]
@@ -77,7 +89,7 @@ def lle(
         typer.Option(
             metavar="NAME",
             help="auto, wolf, rosenstein or published. "
-            "auto takes a fitted model if one is sound, or else rosenstein. "
+            "auto fits models or uses rosenstein, and gives no value if it is unsure. "
             "published is Wolf's on 2,000 samples, with dimension 4 and delay 11.",
         ),
     ] = Method.auto,
@@ -129,7 +141,7 @@ def lle(
     units: Units = None,
     rate: Rate = None,
 ) -> None:
-    """Estimate the largest Lyapunov exponent, with settings chosen from the signal.
+    """Estimate the largest Lyapunov exponent, and an interval for it.
 
     Each FILE is a signal file.
     """

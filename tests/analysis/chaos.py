@@ -1,10 +1,14 @@
 """Chaotic systems, and their exponents from the equations. Each runs many starts at once."""
 
 from collections.abc import Callable
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pytest
+
+from analysis.nonlinear import evidence
 
 
 @dataclass(frozen=True)
@@ -135,3 +139,19 @@ def sample(name, dt=1, samples=5000):
     values = SYSTEMS[name].series(dt, samples, seed=100)[0]
     values.flags.writeable = False
     return values
+
+
+@contextmanager
+def fitting_once():
+    """Let every method share a signal's fitted rules, which take most of the time."""
+    fit, fitted = evidence.model_exponent, {}
+
+    def fit_once(values):
+        key = values.tobytes()
+        if key not in fitted:
+            fitted[key] = fit(values)
+        return fitted[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(evidence, "model_exponent", fit_once)
+        yield

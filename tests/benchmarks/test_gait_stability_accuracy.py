@@ -5,7 +5,7 @@ import pytest
 
 from analysis.gait_stability import gait_stability, looks_like_walking, walk_of
 from tests.analysis.mobility import public
-from tests.analysis.recipe import by_brute_force
+from tests.analysis.recipe import by_brute_force, trunk
 
 pytestmark = pytest.mark.benchmark
 
@@ -57,3 +57,40 @@ def test_found_strides_agree_with_given_ones(shared_data, held_out, known_miss):
         assert max(errors) == pytest.approx(0.044, abs=0.002)
         known_miss("found strides can be over 3% off: see docs/validation.md")
     assert max(errors) <= 0.03
+
+
+def ends_of(result):
+    """A row for each exponent: its value, and its interval's two ends."""
+    ends = np.array(list(result.intervals.values()), dtype=float).reshape(2, 2)
+    return np.column_stack(
+        [np.array([result.short_per_stride, result.long_per_stride], float), ends]
+    )
+
+
+@pytest.mark.parametrize(("strides", "axes"), [(20, 1), (30, slice(None)), (60, 0)])
+def test_intervals_hold_a_simulated_walkers_mean(strides, axes):
+    results = []
+    for seed in range(1000, 1060):
+        time_s, rows, strikes_s = trunk(strides, 1.25, seed)
+        results.append(ends_of(gait_stability(walk_of(time_s, rows[:, axes], strikes_s))))
+    values, lows, highs = np.array(results).T
+    means = values.mean(axis=1, keepdims=True)
+    held = ((lows <= means) & (means <= highs)).sum(axis=1)
+    widths = np.median(highs - lows, axis=1) / means[:, 0]
+    print(f"\n{strides} strides, short and long: {held} of 60 held, widths {widths.round(2)}")
+    assert held.min() >= 0.9 * 60
+
+
+def test_the_halves_of_a_real_walk_agree_within_their_intervals(shared_data):
+    agree, widths = [], []
+    for back, marks_s in read_walks(shared_data, True) + read_walks(shared_data, False):
+        half = (len(marks_s) - 1) // 2
+        for axes in AXES:
+            first, second = (
+                ends_of(gait_stability(walk_of(back.time_s, back.acc_m_s2[:, axes], part)))[0]
+                for part in (marks_s[: half + 1], marks_s[half : 2 * half + 1])
+            )
+            agree.append(abs(first[0] - second[0]) <= np.hypot(np.ptp(first), np.ptp(second)) / 2)
+            widths.append(np.ptp(first) / first[0])
+    print(f"\nshort term: {sum(agree)} of {len(agree)} agree, median width {np.median(widths):.0%}")
+    assert np.mean(agree) >= 0.9

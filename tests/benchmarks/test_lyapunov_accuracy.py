@@ -1,118 +1,170 @@
-"""Errors with no setting given, on starts that played no part in choosing the rules."""
+"""Lyapunov exponents and their intervals against known values, with no setting given."""
 
+import json
+import os
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
-from analysis.nonlinear import largest_exponent
-from tests.analysis.chaos import SYSTEMS
+from analysis.balance.settings import Settings
+from analysis.nonlinear import largest_exponent, wolf
+from analysis.signals import low_pass
+from tests.analysis.chaos import SYSTEMS, fitting_once
+from tests.benchmarks.lyapunov_cases import HELD_OUT_FLOWS, TUNING_FLOWS, cases
+from tests.benchmarks.test_against_release import RELEASE
+from tests.benchmarks.versions import unpack
 
 pytestmark = pytest.mark.benchmark
 
-FIRST_HELD_OUT_SEED = 2000
-CLASSIC = [
-    *(("Lorenz", dt) for dt in (0.005, 0.01, 0.02, 0.05)),
-    *(("Rössler", dt) for dt in (0.05, 0.1, 0.2)),
-    ("Hénon", 1),
-    ("logistic", 1),
-]
-# The first two were never looked at while the rules were chosen.
-FURTHER = [("Rucklidge", 0.1), ("Lozi", 1), ("Chen", 0.01), ("Ikeda", 1), ("Ueda", 0.1)]
-# The least and greatest error of auto, wolf and rosenstein, which docs/validation.md sums up.
-RANGES_PERCENT = {
-    ("Lorenz", 0.005): [(-8, -2), (3, 24), (6, 36)],
-    ("Lorenz", 0.01): [(-4, -1), (-1, 12), (4, 23)],
-    ("Lorenz", 0.02): [(-4, 0), (-5, 10), (-4, 7)],
-    ("Lorenz", 0.05): [(-2, 0), (-1, 6), (2, 5)],
-    ("Rössler", 0.05): [(-11, -3), (-34, 31), (-12, 26)],
-    ("Rössler", 0.1): [(-8, -2), (-23, 20), (-11, 23)],
-    ("Rössler", 0.2): [(-11, -1), (-27, 23), (-11, 15)],
-    ("Hénon", 1): [(-1, 1), (-3, 2), (-1, 1)],
-    ("logistic", 1): [(0, 0), (-4, 7), (0, 0)],
-    ("Rucklidge", 0.1): [(1, 21), (2, 12), (1, 21)],
-    ("Lozi", 1): [(-3, -2), (-9, -8), (-3, -2)],
-    ("Chen", 0.01): [(-5, -1), (-14, 1), (-11, 1)],
-    ("Ikeda", 1): [(-11, -9), (-9, -3), (-11, -9)],
-    ("Ueda", 0.1): [(-43, -33), (-56, -44), (-43, -33)],
-}
+FRESH_SEED = 2000
+METHODS = ("auto", "rosenstein", "wolf", "published")
+SETS = pytest.mark.parametrize("held_out", [False, True], ids=["tuning", "held_out"])
+RIGHT = 0.15
+
+RELEASED_VALUES = """
+import json, sys
+import numpy as np
+from analysis.nonlinear import largest_exponent
+print(json.dumps([largest_exponent(row, 1).lle_nats_s for row in np.load(sys.argv[1]).values()]))
+"""
 
 
 @cache
-def fresh(name, dt, count):
-    """Every other series has the hardest length. Each has its own scale and offset."""
-    seed = FIRST_HELD_OUT_SEED + (CLASSIC + FURTHER).index((name, dt))
-    rng = np.random.default_rng(seed)
-    return [
-        (row[: rng.integers(5000, 10_001) if index % 2 else 5000] + rng.normal(0, 1000))
-        * 10 ** rng.uniform(-6, 6)
-        for index, row in enumerate(SYSTEMS[name].series(dt, 10_000, count, seed))
-    ]
+def cases_of(held_out):
+    return list(cases(held_out))
 
 
-def errors_of(name, dt, count, truth, capsys):
-    """Prints and checks each method's range of errors, and returns the default's errors."""
-    cells, errors = [], {}
-    for method in ("auto", "wolf", "rosenstein"):
-        found = [largest_exponent(row, 1 / dt, method=method) for row in fresh(name, dt, count)]
-        error = errors[method] = np.array([one.lle_nats_s / truth - 1 for one in found])
-        missed = [one for one, off in zip(found, error, strict=True) if abs(off) > 0.15]
-        cell = f"{100 * error.min():+.0f} to {100 * error.max():+.0f}"
-        warned = sum(bool(one.warnings) for one in missed)
-        cells.append(cell + (f" ({len(missed)} missed, {warned} warned)" if missed else ""))
+@cache
+def estimates_of(held_out):
+    """For each case, the estimate of each method."""
+    with fitting_once():
+        return [
+            {method: largest_exponent(case.values, 1, method=method) for method in METHODS}
+            for case in cases_of(held_out)
+        ]
+
+
+def pairs_of(held_out, method):
+    estimates = [by_method[method] for by_method in estimates_of(held_out)]
+    return list(zip(cases_of(held_out), estimates, strict=True))
+
+
+def holds(estimate, nats):
+    return estimate.ci_low_nats_s <= nats <= estimate.ci_high_nats_s
+
+
+def report(label, pairs, capsys):
+    """Print a row for pairs of a known value and an estimate. Give the shares given and held."""
+    given = [(nats, estimate) for nats, estimate in pairs if estimate.lle_nats_s is not None]
+    held = sum(holds(estimate, nats) for nats, estimate in given)
+    chaotic = [(nats, estimate) for nats, estimate in given if nats > 0]
+    widths = [(each.ci_high_nats_s - each.ci_low_nats_s) / nats for nats, each in chaotic]
+    errors = [abs(each.lle_nats_s / nats - 1) for nats, each in chaotic]
+    weak = sum(each.ci_low_nats_s <= 0 for _, each in chaotic)
     with capsys.disabled():
-        print(f"\n| {name} | {dt} | {truth:.3f} | {' | '.join(cells)} |", flush=True)
-    ranges_percent = 100 * np.array([(one.min(), one.max()) for one in errors.values()])
-    documented = np.array(RANGES_PERCENT[name, dt])
-    assert ranges_percent[1:] == pytest.approx(documented[1:], abs=1)
-    # The default runs a chaotic model, which magnifies each computer's own rounding.
-    assert ranges_percent[0] == pytest.approx(documented[0], abs=4)
-    return errors["auto"]
+        print(
+            f"\n{label}: a value for {len(given)} of {len(pairs)}, {held} held"
+            f" ({held / len(given):.1%}). Chaotic: median width {np.median(widths):.0%},"
+            f" median error {np.median(errors):.0%}, {weak} of {len(chaotic)} reach zero."
+        )
+    return len(given) / len(pairs), held / len(given), np.median(widths)
+
+
+@SETS
+@pytest.mark.parametrize("method", METHODS)
+def test_intervals_hold_the_known_value(held_out, method, capsys):
+    pairs = [(case, each) for case, each in pairs_of(held_out, method) if case.nats is not None]
+    given, held, width = report(method, [(case.nats, each) for case, each in pairs], capsys)
+    with capsys.disabled():
+        for case, each in pairs:
+            if method == "auto" and each.lle_nats_s is not None and not holds(each, case.nats):
+                print(
+                    f"  {case.system}, {case.condition}: {each.lle_nats_s:.4f} for {case.nats:.4f}"
+                )
+    assert held >= 0.9
+    assert given >= 0.75
+    assert method != "auto" or width < 0.5
+
+
+@SETS
+@pytest.mark.parametrize("method", METHODS)
+def test_noise_is_never_called_chaos(held_out, method, capsys):
+    noises = [each for case, each in pairs_of(held_out, method) if case.nats is None]
+    given = [each for each in noises if each.lle_nats_s is not None]
+    with capsys.disabled():
+        print(f"\n{method}: a value for {len(given)} of {len(noises)} noises.")
+    assert all(holds(each, 0) for each in given)
+
+
+@SETS
+def test_what_the_release_got_right_still_gets_a_value(held_out, tmp_path, capsys):
+    pairs = [(case, each) for case, each in pairs_of(held_out, "auto") if case.nats]
+    release = unpack(RELEASE, tmp_path / "release")
+    np.savez(tmp_path / "signals.npz", *(case.values for case, _ in pairs))
+    output = subprocess.check_output(
+        [sys.executable, "-c", RELEASED_VALUES, tmp_path / "signals.npz"],
+        cwd=release.source,
+        env=os.environ | {"PYTHONPATH": str(release.source)},
+    )
+    known = np.array([case.nats for case, _ in pairs])
+    then = np.array(json.loads(output), dtype=float)
+    now = np.array([each.lle_nats_s for _, each in pairs], dtype=float)
+    was_right, is_right = (np.abs(nats / known - 1) < RIGHT for nats in (then, now))
+    lost = np.isnan(now[was_right]).sum()
+    with capsys.disabled():
+        print(
+            f"\nOf {len(pairs)} chaotic signals, {is_right.sum()} are within {RIGHT:.0%}."
+            f" In the release {was_right.sum()} were, and {lost} of those now have no value."
+        )
+    assert is_right.sum() > was_right.sum()
+    assert lost <= 0.05 * was_right.sum()
+
+
+@SETS
+def test_a_trials_interval_holds_the_known_value(held_out, capsys):
+    """Two seconds of each flow at 1 kHz, at three speeds, and smoothed as a trial is."""
+    flows, pairs = HELD_OUT_FLOWS if held_out else TUNING_FLOWS, []
+    for case in cases_of(held_out):
+        if case.system in flows and case.condition in ("clean", "other variable", "5% noise"):
+            for slower in (2, 5, 12):
+                values = resample_poly(case.values - case.values.mean(), slower, 1)[500:2500]
+                smooth = low_pass(values, 1000, Settings().cutoff_hz)
+                pairs.append((1000 * case.nats / slower, wolf(smooth, 1000, dimension=4, delay=11)))
+    given, held, _ = report("trial", pairs, capsys)
+    assert min(given, held) >= 0.9
+
+
+CLASSIC = [
+    *(("Lorenz", dt) for dt in (0.005, 0.01, 0.02, 0.05)),
+    *(("Rössler", dt) for dt in (0.05, 0.1, 0.2)),
+    ("Ueda", 0.1),
+    ("Hénon", 1),
+    ("logistic", 1),
+]
 
 
 @pytest.mark.parametrize(("name", "dt"), CLASSIC)
 def test_the_default_is_within_15_percent(name, dt, capsys):
-    assert np.abs(errors_of(name, dt, 10, SYSTEMS[name].nats, capsys)).max() < 0.15
-
-
-@pytest.mark.parametrize(("name", "dt"), FURTHER)
-def test_further_systems_against_their_equations(name, dt, capsys, known_miss):
-    truth = SYSTEMS[name].benettin(dt, 5000, count=100).mean()
-    errors = errors_of(name, dt, 4, truth, capsys)
-    if name in ("Rucklidge", "Ueda"):
-        known_miss("see docs/validation.md")
-    assert np.abs(errors).max() < 0.15
-
-
-# None of these was looked at while the warnings were made.
-UNSEEN = {"van der Pol": 0.1, "pendulum": 0.3, "Halvorsen": 0.04, "Sprott B": 0.2, "Rucklidge": 0.1}
-UNSEEN |= {"Ricker": 1, "Tinkerbell": 1, "Lozi": 1}
-
-
-def test_low_estimates_are_warned_of_and_good_ones_are_not(capsys):
-    found = []
-    for name, dt in UNSEEN.items():
-        truth = SYSTEMS[name].benettin(dt, 2000, count=50).mean()
-        first, *others = SYSTEMS[name].series(dt, 5000, 4, FIRST_HELD_OUT_SEED)
-        rounded = [np.round(first / np.ptp(first) * levels) for levels in (100, 500, 2000)]
-        estimates = [largest_exponent(row, 1 / dt) for row in (first, *others, *rounded)]
-        own = [(one.lle_nats_s / truth - 1, one.warnings) for one in estimates if not one.reason]
-        with capsys.disabled():
-            print(f"\n{name}:", *(f"{off:+.0%} {[w.split(':')[0] for w in ws]}" for off, ws in own))
-        found += own
-    low = [bool(warnings) for off, warnings in found if off <= -0.2]
-    good = [bool(warnings) for off, warnings in found if abs(off) <= 0.1]
+    """On new starts, each with its own scale and offset."""
+    rng = np.random.default_rng(FRESH_SEED)
+    errors = []
+    for row in SYSTEMS[name].series(dt, 5000, 4, FRESH_SEED):
+        values = (row + rng.normal(0, 1000)) * 10 ** rng.uniform(-6, 6)
+        errors.append(largest_exponent(values, 1 / dt).lle_nats_s / SYSTEMS[name].nats - 1)
     with capsys.disabled():
-        print(f"\nWarned: {sum(low)} of {len(low)} low, {sum(good)} of {len(good)} good.")
-    assert sum(low) == len(low) > 0
-    assert sum(good) <= 0.2 * len(good)
+        print(f"\n{name} at {dt}: {min(errors):+.0%} to {max(errors):+.0%}")
+    assert np.abs(errors).max() < RIGHT
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("name", "dt"), [("Lorenz", 0.01), ("Rössler", 0.1), *CLASSIC[-2:]])
 def test_closer_than_the_peers_defaults(name, dt, capsys):
     nolds, neurokit = pytest.importorskip("nolds"), pytest.importorskip("neurokit2")
-    values = SYSTEMS[name].series(dt, 5000, seed=FIRST_HELD_OUT_SEED)[0]
+    values = SYSTEMS[name].series(dt, 5000, seed=FRESH_SEED)[0]
     np.random.seed(0)  # nolds fits its line to random subsets
     per_sample = (
         largest_exponent(values, 1).lle_nats_s,

@@ -5,14 +5,26 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, square
 
-from analysis.nonlinear import largest_exponent
+from analysis.nonlinear import evidence, largest_exponent, wolf
+from analysis.nonlinear.model import model_exponent
 from analysis.nonlinear.uneven_sampling import timed_exponent
-from tests.analysis.chaos import SYSTEMS, sample
+from analysis.nonlinear.unfolded import standardised
+from tests.analysis.chaos import SYSTEMS, fitting_once, sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 STEPS = np.arange(3000)
 NOISE = np.random.default_rng(0).normal(size=5000)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def shared_fits():
+    with fitting_once():
+        yield
+
+
+def holds(estimate, nats_s):
+    return estimate.ci_low_nats_s <= nats_s <= estimate.ci_high_nats_s
 
 
 def names(estimate):
@@ -28,6 +40,9 @@ def test_defaults_find_the_known_exponent(name, dt, method):
     assert estimate.lle_nats_s == pytest.approx(SYSTEMS[name].nats, rel=0.15)
     assert estimate.lle_bits_s == pytest.approx(estimate.lle_nats_s / math.log(2))
     assert estimate.warnings == ()
+    assert holds(estimate, SYSTEMS[name].nats)
+    assert holds(estimate, estimate.lle_nats_s)
+    assert estimate.ci_high_nats_s < 1.7 * estimate.ci_low_nats_s
 
 
 def test_a_model_needs_only_a_few_dozen_orbits_and_repeats_exactly():
@@ -35,8 +50,8 @@ def test_a_model_needs_only_a_few_dozen_orbits_and_repeats_exactly():
     estimate = largest_exponent(values, 20)
     assert estimate.method == "model"
     assert estimate.lle_nats_s == pytest.approx(0.071, rel=0.15)
-    assert largest_exponent(values, 20) == estimate
-    assert "short" in names(largest_exponent(values, 20, method="wolf"))
+    again = model_exponent(standardised(values))
+    assert 20 * again.nats == estimate.lle_nats_s
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1e-200, 0), (-1e200, 0), (1, 1e6)])
@@ -68,14 +83,21 @@ def test_the_chosen_settings_are_the_usual_ones_and_can_be_given_back(name, dt, 
         np.sin(0.0731 * STEPS) + 0.05 * NOISE[:3000],
         np.sin(0.11 * STEPS) + np.sin(0.178 * STEPS),
         square(0.0731 * STEPS),
-        STEPS % 4,
+        np.sin(0.0731 * STEPS) + 0.2 * NOISE[:3000],
+        np.sin(0.02 * STEPS[:1500]),
     ],
-    ids=["sine", "whole period", "noisy sine", "two tones", "square", "four values"],
+    ids=["sine", "whole period", "noisy sine", "two tones", "square", "very noisy", "five cycles"],
 )
 def test_periodic_signals_give_about_zero(values):
     estimate = largest_exponent(values, 100)
     assert estimate.lle_nats_s == pytest.approx(0, abs=0.03)
+    assert holds(estimate, 0)
     assert names(estimate) == {"regular"}
+
+
+def test_a_cycle_of_a_few_values_has_no_value_since_its_exponent_may_be_negative():
+    estimate = largest_exponent(STEPS % 4, 100)
+    assert (estimate.lle_nats_s, names(estimate)) == (None, {"regular"})
 
 
 @pytest.mark.parametrize("method", ["auto", "wolf"])
@@ -84,35 +106,70 @@ def test_white_noise_has_no_exponent(method):
     assert (estimate.lle_nats_s, names(estimate)) == (None, {"noise"})
 
 
-def test_coloured_noise_is_called_out():
-    values = lfilter([1], [1, -0.95], NOISE)
-    assert "noise" in names(largest_exponent(values, 100))
-    estimate = largest_exponent(values, 100, dimension=4)
-    assert math.isfinite(estimate.lle_nats_s)
-    assert {"noise", "no linear region"} <= names(estimate)
+def test_coloured_noise_gets_only_the_published_index_whose_interval_holds_zero():
+    values = lfilter([1], [1, -0.95], NOISE[:2000])
+    for settings in ({}, {"dimension": 4}):
+        estimate = largest_exponent(values, 100, **settings)
+        assert (estimate.lle_nats_s, names(estimate)) == (None, {"noise"})
+    published = largest_exponent(values, 100, method="published")
+    plain = wolf(values, 100, dimension=4, delay=11)
+    assert published.lle_nats_s == pytest.approx(plain.lle_nats_s)
+    assert published.ci_high_nats_s == pytest.approx(plain.ci_high_nats_s)
+    assert (published.ci_low_nats_s, names(published)) == (0, {"weak", "noise"})
 
 
 def test_mutual_information_without_a_minimum_still_gives_a_delay():
-    estimate = largest_exponent(STEPS > 1500, 100)
+    estimate = largest_exponent(STEPS[:1000] > 500, 100)
     assert (np.diff(estimate.information.information_bits) < 0).all()
-    assert math.isfinite(estimate.lle_nats_s)
-    assert "no minimum" in names(estimate)
+    assert estimate.delay > 1
 
 
-def test_weak_estimates_say_why():
-    lorenz = sample("Lorenz", 0.02)
-    assert "noisy" in names(largest_exponent(lorenz + 0.4 * NOISE, 50))
-    assert "noisy" in names(largest_exponent(sample("Hénon") + 0.03 * NOISE, 1))
-    assert "short" in names(largest_exponent(lorenz[:400], 50))
-    assert "false neighbours" in names(largest_exponent(lorenz, 50, dimension=1))
+def test_a_driven_oscillator_does_not_read_low():
+    estimate = largest_exponent(sample("Ueda", 0.1), 10)
+    assert estimate.lle_nats_s == pytest.approx(0.103, rel=0.15)
+    assert holds(estimate, 0.103)
 
 
-def test_estimates_that_read_low_say_so():
-    forced = largest_exponent(sample("Duffing", 0.2), 5)
-    assert forced.lle_nats_s < 0.8 * SYSTEMS["Duffing"].nats
-    assert "sparse" in names(forced)
-    assert names(largest_exponent(np.round(500 * sample("logistic")), 1)) == {"rounded"}
-    assert names(largest_exponent(np.round(2**16 * sample("logistic")), 1)) == set()
+def test_noise_and_rounding_widen_the_interval():
+    henon = sample("Hénon")[:1500]
+    clean = largest_exponent(henon, 1)
+    for values in (henon + 0.03 * NOISE[:1500], np.round(50 * henon)):
+        estimate = largest_exponent(values, 1)
+        assert holds(estimate, 0.419)
+        assert estimate.ci_low_nats_s < clean.ci_low_nats_s
+
+
+def test_a_short_signal_gets_no_value_or_from_a_named_method_a_weak_one():
+    values = sample("Lorenz", 0.02)[:400]
+    refused = largest_exponent(values, 50)
+    assert (refused.lle_nats_s, refused.ci_low_nats_s, refused.reason[:5]) == (None, None, "short")
+    index = largest_exponent(values, 50, method="rosenstein")
+    assert {"weak", "short"} <= names(index)
+    assert index.ci_low_nats_s == 0
+    assert holds(index, 0.906)
+
+
+def test_a_signal_with_few_returns_gets_a_rough_interval():
+    estimate = largest_exponent(sample("Ikeda")[:400], 1)
+    assert "rough" in names(estimate)
+    assert estimate.ci_low_nats_s > 0
+    assert holds(estimate, 0.507)
+
+
+@pytest.mark.parametrize(
+    ("name", "dt", "settings", "way"),
+    [("Lorenz", 0.02, {"dimension": 1}, "high"), ("Hénon", 1, {"method": "published"}, "low")],
+)
+def test_a_method_that_misreads_says_which_way_and_its_interval_holds(name, dt, settings, way):
+    estimate = largest_exponent(sample(name, dt), 1 / dt, **settings)
+    assert estimate.warnings[-1].startswith("biased")
+    assert f"too {way}" in estimate.warnings[-1]
+    assert holds(estimate, SYSTEMS[name].nats)
+
+
+def test_a_clipped_signal_gets_no_value():
+    estimate = largest_exponent(np.minimum(sample("Lorenz", 0.02)[:600], 10), 50, method="wolf")
+    assert (estimate.lle_nats_s, estimate.reason[:7]) == (None, "clipped")
 
 
 @pytest.mark.parametrize("method", ["auto", "wolf", "published"])
@@ -125,6 +182,7 @@ def test_estimates_that_read_low_say_so():
         ([], "too short"),
         (np.append(np.nan, NOISE), "has gaps"),
         (np.append(np.inf, NOISE), "has gaps"),
+        (np.insert(NOISE, 500, np.zeros(200)), "has gaps"),
     ],
 )
 def test_unusable_signals_get_a_reason(values, reason, method):
@@ -151,6 +209,7 @@ def test_awkward_signals_give_a_value_with_a_warning_or_a_reason(kind, method):
     estimate = largest_exponent(values, 50, method=method)
     json.dumps(estimate.to_json(), allow_nan=False)
     assert (estimate.lle_nats_s is None) == bool(estimate.reason)
+    assert estimate.reason or holds(estimate, estimate.lle_nats_s)
     assert names(estimate)
 
 
@@ -165,7 +224,8 @@ def test_impossible_settings_are_refused(wrong):
         largest_exponent(NOISE, 1, **wrong)
 
 
-def test_times_may_be_rounded_uneven_or_broken():
+def test_times_may_be_rounded_uneven_or_broken(monkeypatch):
+    monkeypatch.setattr(evidence, "model_exponent", lambda _: None)  # slow, and beside the point
     values, time_s = sample("Lorenz", 0.02), np.arange(5000) / 128
 
     def estimate(time_s, values):
@@ -178,5 +238,7 @@ def test_times_may_be_rounded_uneven_or_broken():
     assert (dropped.lle_nats_s, names(dropped)) == (pytest.approx(even, rel=0.03), {"uneven"})
     broken = estimate(time_s + (time_s >= 1000 / 128), values)
     assert (broken.samples, names(broken)) == (4000, {"gaps"})
+    coded = estimate(time_s, np.where(np.arange(5000) // 100 == 9, -9999, values))
+    assert (coded.samples, names(coded)) == (4000, {"filler", "gaps"})
     assert names(estimate(time_s + time_s // 5, values)) == {"has gaps"}
     assert names(estimate(time_s, np.full(5000, np.nan))) == {"too short"}

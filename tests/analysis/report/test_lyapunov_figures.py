@@ -4,6 +4,7 @@ import pytest
 from analysis import analyze_series
 from analysis.nonlinear import largest_exponent
 from analysis.report.lyapunov_figures import estimate_figure, exponent_trend_figure
+from analysis.report.spreadsheet import results_table
 from tests.analysis.chaos import sample
 from tests.analysis.waveforms import trial
 
@@ -29,3 +30,13 @@ def test_the_drawn_fit_has_the_reported_slope():
 def test_without_an_estimate_the_figure_gives_the_reason():
     figure = estimate_figure(largest_exponent(np.ones(500), 1))
     assert "constant" in [text.get_text() for text in figure.texts]
+
+
+def test_a_trial_keeps_its_exponent_beside_a_weak_interval():
+    result = analyze_series([trial("ankle", 1.0)])
+    table = results_table(result, None)
+    row = dict(zip(table.keys, next(table.values()), strict=True))
+    low, value, high = (row[f"ankle_gyr_y_lle{end}_bits_s"] for end in ("_ci_low", "", "_ci_high"))
+    assert 0 == low < value < high
+    assert "weak" in row["lle_doubts"]
+    assert row["ankle_acc_x_lle_ci_high_bits_s"] is None

@@ -42,6 +42,9 @@ def test_a_file_without_an_estimate_does_not_sink_the_others(henon, tmp_path):
     assert (bad["lle_nats_s"], bad["lle_bits_s"], bad["reason"]) == (None, None, "constant")
     assert good["lle_nats_s"] == pytest.approx(0.419 / 0.5, rel=0.1)
     assert good["lle_bits_s"] == pytest.approx(good["lle_nats_s"] / np.log(2))
+    assert good["ci_low_nats_s"] < 0.419 / 0.5 < good["ci_high_nats_s"]
+    assert good["ci_high_bits_s"] == pytest.approx(good["ci_high_nats_s"] / np.log(2))
+    assert (bad["ci_low_nats_s"], bad["ci_high_bits_s"]) == (None, None)
     assert (good["dimension"], good["delay"], good["reason"]) == (2, 1, None)
     assert sorted(path.name for path in tmp_path.glob("*.svg")) == ["lle-1.svg", "lle-2.svg"]
 
@@ -85,7 +88,7 @@ def test_bad_input_is_named(henon):
 
 def test_people_get_a_table_with_units(henon):
     shown = run(henon, "--column", "x", "--surrogates", 3)
-    assert all(word in shown for word in ("nats/s", "bits/s", "rosenstein", "0.250"))
+    assert all(word in shown for word in ("nats/s", "bits/s", "Interval", "rosenstein", "0.250"))
 
 
 def walk_file(path, strides, stride_s=1.1):
@@ -105,6 +108,10 @@ def test_per_stride_gives_every_walk_the_same_number_of_strides(tmp_path):
     assert (longer["strides"], shorter["strides"]) == (22, 22)
     assert longer["warnings"][0].startswith("cut")
     assert min(longer["short_per_stride"], shorter["short_per_stride"]) > 0.5
+    for name in ("short", "long"):
+        low, high = (longer[f"{name}_ci_{end}_per_stride"] for end in ("low", "high"))
+        assert low < longer[f"{name}_per_stride"] < high
+        assert too_short[f"{name}_ci_low_per_stride"] is None
     assert (too_short["short_per_stride"], too_short["reason"][:9]) == (None, "too short")
     assert len(list(tmp_path.glob("lds-*.svg"))) == 3
     assert "Short term" in run(*walks, *options, "--strides", 25)
