@@ -1,6 +1,6 @@
 """A stick figure of one response, as SVG: a replay, and a strip of still poses.
 
-The SVG carries its own animation. templates/replay.js only adds the button and the slider, in the
+The SVG carries its own animation. templates/replay.js only adds the controls, in the
 report and in the console alike. No text of the user's is drawn.
 """
 
@@ -42,7 +42,7 @@ class Replay:
     """One trial's pictures."""
 
     moving: Markup
-    """Its ``data-start`` and ``data-end`` are the times that it covers, in seconds from onset."""
+    """Its ``data-`` attributes are its start, end, lift-off and contact, in seconds from onset."""
     stills: Markup
     stills_view: str
     """From where the still poses are seen, in words."""
@@ -66,12 +66,12 @@ def replay_of(trial: TrialResult) -> Replay | None:
     pose = trial.pose
     if pose is None:
         return None
-    marks = {"onset": 0.0}
+    marks: dict[str, float] = {}
     if trial.stepped and trial.step_onset_ms is not None:
         marks["lift-off"] = trial.step_onset_ms / 1000
     if trial.stepped and trial.step_contact_ms is not None:
         marks["contact"] = trial.step_contact_ms / 1000
-    shown = pose.time_s <= max(_SHOWN_S, max(marks.values()) + _AFTER_CONTACT_S)
+    shown = pose.time_s <= max(_SHOWN_S, max(marks.values(), default=0) + _AFTER_CONTACT_S)
     time_s = pose.time_s[shown]
     if len(time_s) < 2:
         return None
@@ -185,19 +185,10 @@ def _moving(
         left += span_width
     parts.append(_legend(width, _FLOOR + 2 * size + 12, pose))
 
-    bottom = _FLOOR + 4 * size + 22
-    inset = 0.03 * width  # about half of the slider's thumb
-    for name, mark_s in marks.items():
-        x = round(inset + (width - 2 * inset) * (mark_s - start_s) / length_s)
-        parts.append(f'<path d="M{x} {bottom}v-{size // 2}" stroke-width="3"/>')
-        if name == "onset":
-            parts.append(_text(x - 6, bottom - 2, "0", "end"))
-        elif name == "lift-off":
-            parts.append(_text(x + size // 2, bottom - size // 2 - 6, name, "end"))
-        else:
-            parts.append(_text(x + 6, bottom - 2, name, "start"))
-    times = f'data-start="{start_s:.2f}" data-end="{start_s + length_s:.2f}"'
-    return _svg(parts, width, bottom, size, f'aria-label="Replay of the response" {times}')
+    times_s = {"start": start_s, "end": start_s + length_s, **marks}
+    data = " ".join(f'data-{name}="{moment_s:.2f}"' for name, moment_s in times_s.items())
+    height = _FLOOR + 2 * size + 22
+    return _svg(parts, width, height, size, f'aria-label="Replay of the response" {data}')
 
 
 def _stills(
@@ -267,9 +258,8 @@ def _legend(width: int, y: int, pose: Pose) -> str:
     return _text(width // 2, y, " · ".join(names))
 
 
-def _text(x: int, y: int, words: str, anchor: str = "middle") -> str:
-    anchored = "" if anchor == "middle" else f' text-anchor="{anchor}"'
-    return f'<text x="{x}" y="{y}" fill="{_SOFT}" stroke="none"{anchored}>{words}</text>'
+def _text(x: int, y: int, words: str) -> str:
+    return f'<text x="{x}" y="{y}" fill="{_SOFT}" stroke="none">{words}</text>'
 
 
 def _svg(parts: Sequence[str], width: int, height: int, size: int, attributes: str) -> Markup:

@@ -123,6 +123,10 @@ class Stored(Message):
     name: Name
 
 
+class StoredTrial(Stored):
+    trial: int
+
+
 class Resume(Stored):
     page: Name
 

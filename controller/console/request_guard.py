@@ -1,10 +1,14 @@
 """What every request must pass, whatever its route: host name, origin, token and size."""
 
+import base64
+import hashlib
 import secrets
 
 from starlette.datastructures import Headers, MutableHeaders, QueryParams
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from analysis.report.replay import player_script
 
 MAX_BYTES = 16_384
 ASSETS = "/assets/"
@@ -12,7 +16,12 @@ ASSETS = "/assets/"
 would also be sent to every other port of this computer."""
 
 _NOTHING_ELSE = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-REPORT_POLICY = f"{_NOTHING_ELSE}; style-src 'unsafe-inline'; img-src data:; sandbox allow-modals"
+_PLAYER_HASH = base64.b64encode(hashlib.sha256(player_script().encode()).digest()).decode()
+REPORT_POLICY = (
+    f"{_NOTHING_ELSE}; style-src 'unsafe-inline'; img-src data:; "
+    f"script-src 'sha256-{_PLAYER_HASH}'; sandbox allow-modals allow-scripts"
+)
+"""The only script that a report may run is the one that plays its stick figures."""
 _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Frame-Options": "DENY",

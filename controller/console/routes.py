@@ -15,9 +15,11 @@ from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route, WebSocketRoute
 
+from analysis.report.replay import player_script
 from controller.console import messages
 from controller.console.errors import Refused, explain
 from controller.console.jobs import Jobs
+from controller.console.live_results import stored_replay
 from controller.console.pages import Pages
 from controller.console.request_guard import ASSETS, REPORT_POLICY
 from controller.console.session_folders import PAGES
@@ -107,6 +109,12 @@ class Api:
         wanted = messages.Stored.model_validate_json(body)
         return await in_thread(self._jobs.folders.verdicts, wanted.name)
 
+    async def replay(self, body: bytes) -> object:
+        """A trial's stick figure, or null."""
+        wanted = messages.StoredTrial.model_validate_json(body)
+        folder = await in_thread(self._jobs.folders.find, wanted.name)
+        return await in_thread(stored_replay, folder, wanted.trial)
+
     async def correct(self, body: bytes) -> object:
         """For a session that has ended. A running one takes its corrections by the socket."""
         wanted = messages.LateCorrection.model_validate_json(body)
@@ -168,6 +176,7 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
     api = Api(jobs, pages)
     static = (files(__package__) / "static").iterdir()
     assets = {file.name: file.read_text("utf-8") for file in static if file.is_file()}
+    assets["replay.js"] = player_script()
     index = assets.pop("index.html").replace("{assets}", ASSETS + token)
 
     async def home(_: Request) -> Response:
@@ -200,7 +209,7 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
         pump.cancel()
 
     before = (api.library, api.plan, api.person, api.doctor, api.findings, api.start)
-    stored = (api.sessions, api.results, api.files, api.verdicts, api.notes)
+    stored = (api.sessions, api.results, api.files, api.verdicts, api.replay, api.notes)
     afterwards = (api.resume, api.report, api.export, api.correct, api.note)
     routes = [
         Route("/api/stop", stop, methods=["POST"]),

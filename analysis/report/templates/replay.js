@@ -1,11 +1,28 @@
 // The button and the slider of a stick figure. analysis/report/replay.py draws and animates it.
 
 const SPEED = 0.5;
+const THUMB_PX = 16;
+
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+/** Mark lift-off and contact above the slider. Their names point away from each other. */
+function marks({ start, end, liftOff, contact }) {
+  const row = make("div", { className: "marks" });
+  row.style.cssText = `position: relative; height: 14px; margin: 0 ${THUMB_PX / 2}px; font-size: 11px; line-height: 14px`;
+  for (const [name, time, side] of [["lift-off", liftOff, "right"], ["contact", contact, "left"]]) {
+    if (time === undefined) continue;
+    const share = (time - start) / (end - start);
+    const mark = make("span", { textContent: name });
+    const place = 100 * (side === "left" ? share : 1 - share);
+    mark.style.cssText = `position: absolute; ${side}: ${place}%; padding: 0 2px; border-${side}: 1px solid; white-space: nowrap`;
+    row.append(mark);
+  }
+  return row;
+}
 
 /** Wrap a figure's SVG in its controls. The result has a `play` method. */
 export function player(svg) {
   const [start, end] = [svg.dataset.start, svg.dataset.end].map(Number);
-  const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
   const slider = make("input", { type: "range", min: start, max: end, step: 0.01, value: 0, ariaLabel: "Time from onset, s" });
   const button = make("button", { type: "button", textContent: "Play", title: "At half speed" });
   const clock = make("output");
@@ -44,7 +61,7 @@ export function player(svg) {
     pause();
     show(Number(slider.value));
   };
-  box.append(svg, slider, button, clock);
+  box.append(svg, marks(svg.dataset), slider, button, clock);
   // An SVG has no clock until it is in the page.
   requestAnimationFrame(() => show(Number(slider.value)));
   return box;

@@ -3,15 +3,20 @@
 import { $, activityName, capital, el, fill, fixed, once, setText, showText } from "./dom.js";
 import { inControl, sendAction, state } from "./link.js";
 import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
-import { OUTCOMES, STRATEGIES, openVerdicts, words } from "./verdicts.js";
+import { OUTCOMES, STRATEGIES, isSideways, openVerdicts, showFigure, words } from "./verdicts.js";
+
+const SIDEWAYS_VERDICTS = ["in_place", "step"];
 
 let drawn = null;
+let figure = null;
+let wantsFigure = true;
 
 function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Verdict: trial ${verdict.trial}` : "Last verdict");
+  const sideways = isSideways(verdict?.direction);
   const { word: shown, by_eye: byEye, summary, reason, spoiled, advice, flags = [] } = verdict ?? {};
   const { strategy, outcome, near, detail, hip_index: hipIndex } = verdict ?? {};
-  const pressed = byEye ? outcome : strategy;
+  const pressed = byEye ? outcome : (strategy ?? outcome);
   const otherwise = spoiled ? "Not counted" : verdict?.hidden ? "Hidden" : summary && !reason ? "Recorded" : "No verdict";
   setText("verdict", verdict ? (shown ? words(shown) : otherwise) : "–");
   $("verdict").classList.toggle("small", !shown || byEye || shown.includes("_"));
@@ -22,7 +27,8 @@ function showVerdict({ verdict, number: run, stage }) {
     !shown && !summary?.includes(reason) && reason,
     verdict?.corrected_from && `Corrected from ${words(verdict.corrected_from)}`,
     verdict?.blind_verdict && `You said ${words(verdict.blind_verdict)}`,
-    verdict?.revealed_m_s2 && `Set ${fixed(verdict.revealed_m_s2, 2)} m/s²`,
+    verdict?.revealed_m_s2 && `Set ${fixed(verdict.revealed_m_s2, 2)} m/s² ${verdict.direction}`,
+    sideways && !verdict.revealed_m_s2 && `Moved ${verdict.direction}`,
     detail,
     typeof hipIndex === "number" && `Hip index ${fixed(hipIndex, 2)}`,
     measured && `Measured ${fixed(measured, 2)} m/s²`,
@@ -43,7 +49,8 @@ function showVerdict({ verdict, number: run, stage }) {
     });
   $("correct").hidden = !trial;
   $("all-verdicts").hidden = !verdict || stage !== "running";
-  fill("corrections", [run, trial, pressed, near, inControl()], () => (trial ? (byEye ? OUTCOMES : STRATEGIES).map(choice) : []));
+  const names = byEye ? OUTCOMES : sideways ? SIDEWAYS_VERDICTS : STRATEGIES;
+  fill("corrections", [run, trial, pressed, near, inControl()], () => (trial ? names.map(choice) : []));
 }
 
 /** A walk, a stand or a Timed Up and Go has no traces, and its result takes their place. */
@@ -60,7 +67,8 @@ function blank(sheet, text) {
   label(sheet.pen, text, sheet.width / 2, sheet.height / 2, "center");
 }
 
-function drawTraces(traces) {
+function drawTraces(last) {
+  const traces = last?.traces;
   const sheet = surface($("traces"));
   if (!traces?.platform) return blank(sheet, "No traces to show");
   const times = [-0.3, reach(Object.values(traces).map((points) => points.at(-1)[0]), 1)];
@@ -71,7 +79,7 @@ function drawTraces(traces) {
   const roomy = sheet.height > 140;
   const split = roomy ? 0.66 * (sheet.height - 10) : sheet.height;
   const xTitle = "From onset, s";
-  const titles = { yTitle: "Pitch rate, °/s", xTitle: !roomy && xTitle };
+  const titles = { yTitle: last.is_fore_aft ? "Pitch rate, °/s" : "Rate along the move, °/s", xTitle: !roomy && xTitle };
   const rates = axes(sheet, [0, split], times, range(Object.keys(SITES), 5), titles);
   for (const [site, style] of Object.entries(SITES)) rates.line(traces[site] ?? [], style);
   if (!roomy) return;
@@ -129,6 +137,12 @@ function showSeries({ series, error }) {
   setText("series-detail", error ?? basis);
 }
 
+/** The stick figure lies over the traces, and one button swaps them. */
+function showLastFigure() {
+  $("last-figure").hidden = !figure || !wantsFigure;
+  showText("swap-figure", figure && (wantsFigure ? "Signals" : "Figure"));
+}
+
 export function showResults(session) {
   showVerdict(session);
   showHeadline(session.verdict);
@@ -137,9 +151,20 @@ export function showResults(session) {
   drawn = { results: state.results, trial };
   const results = state.results ?? {};
   showSeries(results);
-  drawTraces(results.last && results.last.trial === trial ? results.last.traces : null);
+  const last = results.last && results.last.trial === trial ? results.last : null;
+  drawTraces(last);
+  if (figure !== (last?.replay ?? null)) {
+    figure = last?.replay ?? null;
+    showFigure($("last-figure"), figure);
+  }
+  showLastFigure();
   drawPeaks(results.series);
 }
 
+$("swap-figure").onclick = (event) => {
+  wantsFigure = !wantsFigure;
+  event.target.blur();
+  showLastFigure();
+};
 $("all-verdicts").onclick = () => openVerdicts(state.session.name);
 new ResizeObserver(() => (drawn = null)).observe($("last"));

@@ -57,7 +57,7 @@ function alarm() {
   return null;
 }
 
-export const isField = (node) => node instanceof HTMLInputElement;
+export const isField = (node) => node instanceof HTMLInputElement && node.type !== "range";
 
 // No text starts with a space, so in an empty field the space bar still stops.
 const isTyping = (event) => {

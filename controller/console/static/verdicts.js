@@ -3,10 +3,25 @@
 
 import { $, activityName, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
 import { inControl, page, post, sendAction, state } from "./link.js";
+import { player } from "./replay.js";
 
 export const STRATEGIES = ["ankle", "mixed", "hip", "step"];
 export const OUTCOMES = ["in_place", "one_step", "several_steps", "harness", "grab"];
 export const words = (name) => name.replace("_", " ");
+
+export const isSideways = (direction) => ["left", "right"].includes(direction);
+
+/** Show a stick figure in this element, and play it once. With no drawing, empty the element. */
+export function showFigure(home, drawing) {
+  home.replaceChildren();
+  if (!drawing) return;
+  const svg = new DOMParser().parseFromString(drawing, "image/svg+xml").documentElement;
+  const box = player(document.importNode(svg, true));
+  // The keys belong to the session: Space must stop, and Enter must not press this button.
+  box.addEventListener("focusin", (event) => event.target.blur());
+  home.append(box);
+  box.play();
+}
 
 const LOSSES = ["harness", "fall"];
 
@@ -40,6 +55,26 @@ async function give(trial, verdict) {
   list.busy = false;
 }
 
+async function watch(trial) {
+  const list = open;
+  list.watched = trial;
+  try {
+    const drawing = await post("replay", { name: list.name, trial });
+    if (list !== open || list.watched !== trial) return;
+    setText("watched-title", drawing ? `Trial ${trial}` : `Trial ${trial} has no figure.`);
+    $("watched").hidden = false;
+    showFigure($("watched-figure"), drawing);
+  } catch (error) {
+    notice(error.message);
+  }
+}
+
+function moveCell(entry) {
+  const text = moveInWords(entry);
+  if (!entry.moved || entry.accel_m_s2 === null) return text;
+  return el("button", { className: "link", title: "Replay the response", onclick: once(() => watch(entry.trial)) }, `▸ ${text}`);
+}
+
 function moveInWords({ trial, moved, activity, accel_m_s2: accel, direction }) {
   if (trial === null) return "Before the first trial";
   if (accel === null && !activity) return "Hidden";
@@ -60,14 +95,15 @@ function row(entry) {
     });
   const uncounted = strategy === "step" && !outcome && "Steps not counted";
   let remark = spoiled ? "Does not count" : uncounted || (byOperator && "By the operator");
-  if (near && !spoiled) remark = el("b", { className: "near" }, capital(`${strategy}, near ${near}`));
+  if (near && !spoiled) remark = el("b", { className: "near" }, capital(`${strategy ?? words(entry.word)}, near ${near}`));
   if (loss) remark = button("no_loss", { textContent: "Withdraw", ariaPressed: null, title: "Balance was not lost" });
-  const groups = [STRATEGIES, OUTCOMES.filter((name) => !LOSSES.includes(name)), LOSSES];
+  const strategies = isSideways(entry.direction) ? ["step"] : STRATEGIES;
+  const groups = [strategies, OUTCOMES.filter((name) => !LOSSES.includes(name)), LOSSES];
   const node = el(
     "tr",
     {},
     el("td", { className: "n" }, trial),
-    el("td", {}, moveInWords(entry)),
+    el("td", {}, moveCell(entry)),
     ...groups.map((names) => el("td", {}, el("div", { className: "segments" }, ...names.map((name) => button(name))))),
     el("td", { className: "soft", title: spoiled ?? "" }, remark),
   );
@@ -77,6 +113,8 @@ function row(entry) {
 
 export function openVerdicts(name) {
   open = { name, view: document.body.dataset.view, rows: [], turn: 0, news: null, busy: false };
+  $("watched").hidden = true;
+  showFigure($("watched-figure"), null);
   showVerdicts();
 }
 
