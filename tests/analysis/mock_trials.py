@@ -6,13 +6,15 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from analysis import analyze_trial
+from analysis.body.calibration import calibrate
 from daq.channels import imu_labels
-from daq.recording import GRAVITY_M_S2, Recording, Stream
+from daq.recording import GRAVITY_M_S2, Recording, Stream, TrialInfo
 from protocols.profile import Profile
-from rigs.mock.person import Body, simulate_trial
+from rigs.mock.person import Body, simulate_activity, simulate_trial
 from rigs.mock.person.population import varied_person
 from rigs.mock.person.sites import SITES
 
+BODY = ("ankle_right", "thigh_right", "back", "ankle_left", "thigh_left")
 FIRST_HELD_OUT_SEED = 1000
 """Persons below this seed may be used to choose thresholds; the others only to judge them."""
 
@@ -36,11 +38,11 @@ def sensed(simulated, rng, source="mock", both_legs=False):
     return Recording(source, (Stream("mock", simulated.time_s, channels),))
 
 
-def on_all_axes(simulated, rng):
-    """Six axes on the platform, both legs and the back, with the errors of `sensed`."""
+def on_all_axes(simulated, rng, errors_deg=3):
+    """A trial or an activity on six axes at all six sites, with the errors of `sensed`."""
     count = len(simulated.time_s)
     floor = np.zeros((count, 6))
-    floor[:, 0], floor[:, 2] = simulated.platform_accel_m_s2, GRAVITY_M_S2
+    floor[:, :2], floor[:, 2] = getattr(simulated, "floor_m_s2", 0.0), GRAVITY_M_S2
     ankle, thigh, back = simulated.signals.reshape(count, len(SITES), 6).swapaxes(0, 1)
     left = dict(zip(("ankle_left", "thigh_left"), simulated.left_leg.swapaxes(0, 1), strict=True))
     sites = {"platform": floor, "ankle_right": ankle, "thigh_right": thigh, "back": back, **left}
@@ -51,8 +53,10 @@ def on_all_axes(simulated, rng):
         )
         channels.update(zip(imu_labels(site), (values + noise).T, strict=True))
     recording = Recording("mock", (Stream("mock", simulated.time_s, channels),))
-    errors_deg = {site: rng.normal(0, 0.5 if site == "platform" else 3, 3) for site in sites}
-    return turned(recording, **errors_deg)
+    askew_deg = {
+        site: rng.normal(0, 0.5 if site == "platform" else errors_deg, 3) for site in sites
+    }
+    return turned(recording, **askew_deg)
 
 
 def turned(recording, **rotations_deg):
@@ -92,6 +96,33 @@ def person_trials(seed, count, both_legs=False, all_axes=False):
         else:
             recording = sensed(simulated, rng, f"person {seed}, {profile}", both_legs)
         yield recording, simulated.response
+
+
+def four_way_trials(seed, each):
+    """Trials in every direction, on all axes, with sizes on both sides of the threshold."""
+    rng = np.random.default_rng(seed)
+    person = varied_person(("young", "older", "young", "stroke-left")[seed % 4], seed)
+    body = Body(person, seed)
+    for direction, most_m_s2 in (("backward", 5), ("forward", 3), ("left", 6), ("right", 6)) * each:
+        accel_m_s2 = rng.uniform(0.3, most_m_s2)
+        profile = Profile(accel_m_s2, direction=direction)
+        if rng.random() < 0.25:
+            profile = Profile(0.45 * accel_m_s2, 0.3, 0.5, 2.0, direction)
+        simulated = simulate_trial(body, profile)
+        recording = on_all_axes(simulated, rng)
+        yield replace(recording, info=TrialInfo(height_m=person.height_m)), simulated.response
+
+
+def worn_any_way(seed):
+    """Give a function that straps this person's sensors on at random angles, and calibrates."""
+    rng = np.random.default_rng(seed)
+    person = varied_person(("young", "older", "young", "stroke-left")[seed % 4], seed)
+    angles_deg = {
+        site: Rotation.from_quat(rng.normal(size=4)).as_rotvec(degrees=True) for site in BODY
+    }
+    walk = on_all_axes(simulate_activity(person, "walk", seed), rng, errors_deg=0)
+    calibration = calibrate([turned(without(walk, "platform"), **angles_deg)])
+    return lambda recording: calibration.apply(turned(recording, **angles_deg))
 
 
 def one_leg(recording):
