@@ -200,8 +200,11 @@ def _read_body(recording: Recording, worn: Worn, settings: Settings) -> Findings
     """Judge the response, as far as these sensors can tell the whole story."""
     findings = read_gyros(recording, worn.moved, settings, worn)
     faults = {flag.name for flag in findings.flags if flag.invalidates}
-    if faults - {"no_response", "reversed_sensor"}:
-        return findings  # damaged signals cannot show a direction; those two may be its symptoms
+    symptoms = {"no_response", "reversed_sensor"}
+    if {"clocks_differ", "gyroscope_mismatch"} & {flag.name for flag in worn.flags}:
+        symptoms.add("restless_baseline")
+    if faults - symptoms:
+        return findings  # damaged signals cannot show how the sensors were worn
     if any(flag.invalidates for flag in worn.flags):
         return Findings([*worn.flags, *findings.flags])
     findings.flags += worn.flags
@@ -360,5 +363,8 @@ def _sign_flags(sites: Mapping[str, SiteResponse], moved: Perturbation) -> Itera
     if len(sites) == len(BODY_SITES) and {s.peak_sign for s in sites.values()} == {
         -moved.fall_sign
     }:
-        message = f"the body turned as if the floor had not gone {moved.direction} (is x forward?)"
-        yield Flag("check_direction", message)
+        message = (
+            f"the body turned as if the floor had not gone {moved.direction}. If the platform's "
+            "signal calls backward positive, give it a minus sign in the mapping"
+        )
+        yield Flag("check_direction", message, invalidates=True)

@@ -8,20 +8,28 @@ import numpy as np
 
 from analysis.balance.channels import verdict_legs
 from analysis.balance.mounting import (
-    FACES_BACKWARD_DEG,
-    MOST_TURN_DEG,
     SLIPPED_DEG,
     body_sites,
     find_facing,
     slip_flag,
 )
 from analysis.balance.platform.perturbation import Perturbation
+from analysis.balance.sensor_faults import (
+    MOST_DELAY_S,
+    creep_flag,
+    delay_flag,
+    mirror_flag,
+    reversed_flag,
+    runaway_flag,
+    stillness_flag,
+    swap_flag,
+    untipped_flag,
+)
 from analysis.balance.settings import Settings
 from analysis.body.feet import Foot, track_foot
 from analysis.body.headings import (
     FeltFloor,
     Joint,
-    degrees_off,
     feel_floor,
     find_joints,
     floor_heading_rad,
@@ -32,7 +40,6 @@ from analysis.body.segments import (
     RATE_HZ,
     LevelArray,
     Segment,
-    level,
     pitched_segment,
     track_segment,
     way_of,
@@ -43,14 +50,10 @@ from analysis.quality.inertial import judge_gyroscope
 from analysis.signals import median
 from daq.channels import imu_labels
 from daq.legs import Leg, pitch_label
-from daq.recording import GRAVITY_M_S2, FloatArray, Recording
+from daq.recording import FloatArray, Recording
 
 STRAIGHT_ENOUGH_DEG = 15.0
 """A pitch axis this far off reads 3% low. From here on, an oblique strap is corrected."""
-MOST_DELAY_S = 0.05
-"""Between the platform's signal and the ankles that travel with it."""
-MOST_CREEP_DEG = 4.0
-"""Of a shank, in the second before the move."""
 
 _CALIBRATED_STRAIGHT_DEG = 3.0
 _LEAD_S = 1.0
@@ -87,16 +90,24 @@ def read_worn(
     if not sampler.covers("back") or recording.legs[0] not in legs:
         return Worn(moved)
     onset, way = sampler.onset, way_of(moved.heading_deg)
-    segments, joints, flags = _checked_segments(sampler, legs)
+    segments = {site: sampler.segment(site) for site in body_sites(legs)}
+    floor_m_s = sampler.floor_m_s(platform)
+    shanks = _with_velocity(segments, [leg.shank for leg in legs])
+    felt = feel_floor(shanks, floor_m_s, onset)
+    refusal = delay_flag(felt) or creep_flag(shanks, onset)
+    if refusal is not None:
+        return Worn(moved, flags=[refusal])
+    segments, joints, flags = _checked_segments(sampler, legs, segments)
     if any(flag.invalidates for flag in flags):
         return Worn(moved, flags=flags)
 
-    floor_m_s = sampler.floor_m_s(platform)
-    felt = feel_floor(_with_velocity(segments, [leg.shank for leg in legs]), floor_m_s, onset)
-    refusal = _floor_flag(felt, segments, legs, _along(floor_m_s, way), onset)
+    if sampler.gains:
+        felt = feel_floor(_with_velocity(segments, list(shanks)), floor_m_s, onset)
+    refusal = swap_flag(segments, legs, onset)
     floor_m_s = _as_felt(floor_m_s, felt)
     by_floor_rad, by_push_rad = _shank_headings(segments, legs, floor_m_s, way, onset)
-    refusal = refusal or _reversed_flag(segments, by_floor_rad, way, onset)
+    refusal = refusal or untipped_flag(segments, felt, floor_m_s, onset)
+    refusal = refusal or reversed_flag(segments, by_floor_rad, way, onset)
     if refusal is not None:
         return Worn(moved, flags=[refusal])
     facing = find_facing(list(segments), recording.info, by_floor_rad, by_push_rad, joints)
@@ -174,7 +185,7 @@ class _Sampler:
         if gyroscope.finding in ("agrees", "cannot_tell"):
             return []
         if gyroscope.gain.min() < 0:
-            return [_mirror_flag(site)]
+            return [mirror_flag(site)]
         self.gains[site] = float(gyroscope.gain[0])
         return gyroscope.flags(f"the {site} gyroscope")
 
@@ -234,14 +245,10 @@ class _Sampler:
 
 
 def _checked_segments(
-    sampler: _Sampler, legs: Sequence[Leg]
+    sampler: _Sampler, legs: Sequence[Leg], segments: dict[str, Segment]
 ) -> tuple[dict[str, Segment], list[Joint], list[Flag]]:
-    """Integrate the sensors, tie them together at the joints, and check their gyroscopes."""
+    """Tie the sensors together at the joints, and check and correct their gyroscopes."""
     onset = sampler.onset
-    segments = {site: sampler.segment(site) for site in body_sites(legs)}
-    refusal = _creep_flag(_with_velocity(segments, [leg.shank for leg in legs]), onset)
-    if refusal is not None:
-        return segments, [], [refusal]
     joints = find_joints(segments, legs, onset)
     # A sensor that agrees with its neighbour is sound, however hard the response shook it.
     agreeing = {site for joint in joints for site in (joint.lower, joint.upper)}
@@ -252,6 +259,10 @@ def _checked_segments(
     if sampler.gains:
         segments = {site: sampler.segment(site) for site in segments}
         joints = find_joints(segments, legs, onset)
+    whole = {site: segment for site, segment in segments.items() if sampler.can_follow(site)}
+    refusal = runaway_flag(whole, onset) or stillness_flag(segments, onset)
+    if refusal is not None:
+        flags.append(refusal)
     return segments, joints, flags
 
 
@@ -261,54 +272,6 @@ def _along(speed_m_s: FloatArray, way: complex) -> LevelArray:
 
 def _with_velocity(segments: Mapping[str, Segment], sites: Sequence[str]) -> dict[str, Segment]:
     return {site: segments[site] for site in sites if segments[site].velocity_m_s is not None}
-
-
-def _creep_flag(shanks: Mapping[str, Segment], onset: int) -> Flag | None:
-    """Catch a steady turn before the move, which a gyroscope alone takes for its own offset."""
-    quarter = onset // 4
-    if onset < _LEAD_S * RATE_HZ / 2:
-        return None
-    for site, shank in shanks.items():
-        assert shank.velocity_m_s is not None
-        marks_m_s = level(shank.velocity_m_s[[0, quarter, onset - quarter, onset]])
-        first_m_s2, _, last_m_s2 = np.diff(marks_m_s) * RATE_HZ / quarter
-        tilt_deg = math.degrees(abs(last_m_s2 - first_m_s2) / GRAVITY_M_S2)
-        if tilt_deg > MOST_CREEP_DEG:
-            message = f"the {site} sensor was still tilting before onset, by {tilt_deg:.0f}°"
-            return Flag("restless_baseline", message, invalidates=True)
-    return None
-
-
-def _floor_flag(
-    felt: FeltFloor,
-    segments: Mapping[str, Segment],
-    legs: Sequence[Leg],
-    floor_m_s: LevelArray,
-    onset: int,
-) -> Flag | None:
-    """Say why the floor's push is not where the ankles should have felt it."""
-    delay_s = felt.delay / RATE_HZ
-    if abs(delay_s) >= MOST_DELAY_S:
-        when = "after" if delay_s > 0 else "before"
-        message = (
-            f"the ankles felt the move {1000 * abs(delay_s):.0f} ms {when} the platform's signal "
-            "shows it. Check that the sensors share a clock, and each channel's delay"
-        )
-        return Flag("clocks_differ", message, invalidates=True)
-    if felt.is_felt:
-        return None
-    for leg in legs:
-        shank, thigh = segments[leg.shank], segments[leg.thigh]
-        if shank.velocity_m_s is None or floor_heading_rad(shank, floor_m_s, onset) is not None:
-            continue
-        heading_rad = floor_heading_rad(thigh, floor_m_s, onset)
-        if heading_rad is not None and degrees_off(heading_rad) < MOST_TURN_DEG:
-            message = (
-                f"the {leg.thigh} sensor travelled with the floor, and the {leg.shank} sensor did "
-                "not. Check whether they are swapped"
-            )
-            return Flag("swapped_sensors", message, invalidates=True)
-    return None
 
 
 def _as_felt(floor_m_s: FloatArray, felt: FeltFloor) -> FloatArray:
@@ -337,25 +300,6 @@ def _shank_headings(
         elif tipped_rad is not None and shank.velocity_m_s is None:
             by_push_rad[leg.shank] = tipped_rad
     return by_floor_rad, by_push_rad
-
-
-def _reversed_flag(
-    segments: Mapping[str, Segment], by_floor_rad: Mapping[str, float], way: complex, onset: int
-) -> Flag | None:
-    """Catch a shank that tips with the floor's move, which no standing body does."""
-    for site, travelled_rad in by_floor_rad.items():
-        tipped_rad = pushed_heading_rad(segments[site], way, onset)
-        if tipped_rad is not None and degrees_off(tipped_rad - travelled_rad) > FACES_BACKWARD_DEG:
-            return _mirror_flag(site)
-    return None
-
-
-def _mirror_flag(site: str) -> Flag:
-    message = (
-        f"the {site} gyroscope turns against its accelerometer, as with left-handed axes. "
-        "Correct the signs in the mapping, or calibrate (--calibration for files)"
-    )
-    return Flag("gyroscope_mismatch", message, invalidates=True)
 
 
 def _tilt_slips(recording: Recording, segments: Mapping[str, Segment], onset: int) -> list[Flag]:

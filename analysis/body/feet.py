@@ -51,6 +51,8 @@ _FALTER_SAMPLES = 6
 """A foot that pauses no longer than this has not landed."""
 _HEEL_RISE_SLOPE = 1.2
 """A rising heel carries the ankle at most this far forward for each metre up."""
+_RISE_SAMPLES = 12
+"""A foot goes up for about this long before it goes along."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,8 @@ def track_foot(shank: Segment, floor_m_s: FloatArray, floor_way: complex, onset:
     kept_m_s = np.zeros_like(ankle_m_s)
     for start, stop in spans:
         kept_m_s[start:stop] = ankle_m_s[start:stop]
+        rising = slice(max(start - _RISE_SAMPLES, 0), start)
+        kept_m_s[rising, 2] = ankle_m_s[rising, 2]
     path_m = np.cumsum(kept_m_s, axis=0) / RATE_HZ
     swings = tuple(_swing(path_m, speed_m_s, start, stop) for start, stop in spans)
     return Foot(path_m, swings, height_m)
@@ -171,7 +175,8 @@ def _swing(path_m: FloatArray, speed_m_s: FloatArray, start: int, stop: int) -> 
     lift_off = start + int(np.argmax(speeds_m_s >= _LIFT_SHARE * top_m_s))
     contact = start + int(np.flatnonzero(speeds_m_s >= _CONTACT_SHARE * top_m_s)[-1]) + 1
     gone_m = path_m[start:stop] - path_m[max(start - 1, 0)]
-    by_heel_m = _HEEL_RISE_SLOPE * gone_m[:, 2]
+    risen_m = path_m[start:stop, 2] - path_m[max(start - _RISE_SAMPLES - 1, 0), 2]
+    by_heel_m = _HEEL_RISE_SLOPE * risen_m
     by_heel_m = np.clip(gone_m[:, 0], np.minimum(by_heel_m, 0), np.maximum(by_heel_m, 0))
     reach_m = float(np.abs(level(gone_m) - by_heel_m).max())
     first, last = np.flatnonzero(speeds_m_s >= _TRAVEL_SHARE * top_m_s)[[0, -1]]

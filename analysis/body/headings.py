@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.body.feet import USUAL_SENSOR_HEIGHT_M
-from analysis.body.segments import RATE_HZ, LevelArray, Segment
+from analysis.body.segments import LevelArray, Segment
+from analysis.signals import rms
 from daq.legs import Leg
 from daq.recording import FloatArray
 
@@ -23,6 +24,8 @@ JOINT_GAINS = (0.7, 1.4)
 """Two sensors tell their turn only if they agree so well on a joint's velocity, and its size."""
 LEAST_PUSH_DEG = 0.5
 """With no accelerometer, the floor must tip a shank this far to show which way it faces."""
+PASSIVE_SAMPLES = 12
+"""For so long after the onset, the legs move only because the floor does."""
 
 # Of a person 1.70 m tall. Each is the way up from a sensor to a joint.
 _KNEE_FROM_SHANK_M, _HALF_THIGH_M, _HIP_FROM_BACK_M = 0.33, 0.21, -0.08
@@ -34,7 +37,6 @@ _JOINT_FITS = ((200, 2), (60, 1))
 """How many samples are compared, and the order of the drift. Steps may blur the longer stretch."""
 _MOST_DELAY = 15
 _CLEARLY_BETTER = 0.3
-_PASSIVE_S = 0.12
 _LEAST_FELT_M_S = 0.08
 """A slower floor is lost in the sway of the ankles, and could not pass for a step either."""
 
@@ -101,6 +103,19 @@ def floor_heading_rad(shank: Segment, floor_m_s: LevelArray, onset: int) -> floa
     return _turn_between(floor_m_s, ankle_velocity(shank), span, drift_order=1)
 
 
+def knee_misfit_m_s(shank: Segment, thigh: Segment, onset: int) -> float | None:
+    """Give how far two sensors differ on the knee's velocity, whichever way they face."""
+    length, drift_order = _JOINT_FITS[-1]
+    span = slice(max(onset - _BEFORE, 0), onset + length)
+    views = [shank.velocity_at(_KNEE_FROM_SHANK_M), thigh.velocity_at(-_HALF_THIGH_M)]
+    if views[0] is None or views[1] is None:
+        return None
+    lower, upper = without_drift(views[0][span], drift_order), views[1][span]
+    upper = without_drift(upper, drift_order)
+    turn = np.exp(1j * np.angle(np.vdot(lower, upper)))
+    return rms(np.abs(upper - turn * lower))
+
+
 def find_joints(segments: Mapping[str, Segment], legs: Sequence[Leg], onset: int) -> list[Joint]:
     """List the knees and hips on whose motion their two sensors agree."""
     joints = []
@@ -146,10 +161,9 @@ def degrees_off(angle_rad: float) -> float:
 
 def pushed_heading_rad(shank: Segment, way: complex, onset: int) -> float | None:
     """Give the heading of a shank with no accelerometer: the floor first tips it against `way`."""
-    passive = round(_PASSIVE_S * RATE_HZ)
-    if not shank.has_roll or onset < passive:
+    if not shank.has_roll or onset < PASSIVE_SAMPLES:
         return None
-    before, start, after = shank.axis[[onset - passive, onset, onset + passive]]
+    before, start, after = shank.axis[[onset - PASSIVE_SAMPLES, onset, onset + PASSIVE_SAMPLES]]
     push = (after - start) - (start - before)
     if math.degrees(math.hypot(push[0], push[1])) <= LEAST_PUSH_DEG:
         return None

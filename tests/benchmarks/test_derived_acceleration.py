@@ -35,6 +35,7 @@ SIGNALS = {
     "position, 250 Hz, 0.5 mm": (POSITION, 250, 0.0005, None),
     "position, 100 Hz, 0.1 mm, lost frames": (POSITION, 100, 0.0001, loggers.hidden(0.0)),
     "position, 100 Hz, 0.1 mm, filtered at 6 Hz": (POSITION, 100, 0.0001, loggers.filtered(6)),
+    "position, 100 Hz, 0.1 mm, filtered at 12 Hz": (POSITION, 100, 0.0001, loggers.filtered(12)),
 }
 
 
@@ -60,13 +61,12 @@ def test_against_an_accelerometer_on_the_mock_drive(label, capsys):
         table = without_accelerometer(move, name, rate_hz, noise, seed, load_kg, change=change)
         if (trial := analyze_trial(table)).valid:
             found.append(errors(trial.perturbation, by_accelerometer(move, load_kg)))
-            if not {"uncertain_accel", "filtered_signal"} & set(trial.flag_names):
+            if "uncertain_accel" not in trial.flag_names:
                 unflagged.append(abs(found[-1][0]))
     with capsys.disabled():
         worst = f"{len(unflagged)} unflagged, worst {max(unflagged, default=0):.0f}%"
         print(f"\n{row(label, found, len(cases))}; {worst}", end="")
-    if "filtered" not in label:  # that one shows why the docs ask for raw markers
-        assert np.all(np.abs(np.mean(found, axis=0)) < (5, 10))
+    assert np.all(np.abs(np.mean(found, axis=0)) < (5, 10))
     assert max(unflagged, default=0) < 15
 
 

@@ -40,6 +40,8 @@ _WORTH_A_FLAG = 0.05
 _FEWEST_IN_A_PULSE = 3
 _LONGEST_HOLD_S = 0.25
 _SLOW_RISE_S = 0.035
+_RISES_IN_A_FLAT_PULSE = 5.0
+"""A filtered pulse keeps its height if it lasts so many times its rise to half height."""
 _MOST_SHAKE_M_S = 0.05
 
 
@@ -87,7 +89,14 @@ class PlatformSignal:
             share = self._error_in(start_s, braking.time_s) / braking.decel_m_s2
             braking_blur_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
             braking = replace(braking, blur_s=braking_blur_s)
-        return replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
+        moved = replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
+        if not self._looks_filtered(moved):
+            return moved
+        # A filter spreads an edge to both sides, and leaves its middle where it was.
+        since_s = np.arange(0, moved.pulse_s, 1 / GRID_HZ)
+        heights_m_s2 = np.abs(self.accel.at(moved.onset_s + since_s))
+        rise_s = float(since_s[np.argmax(heights_m_s2 >= moved.plateau_m_s2 / 2)])
+        return replace(moved, onset_s=moved.onset_s + rise_s, filter_rise_s=rise_s)
 
     def flags(
         self,
@@ -114,8 +123,13 @@ class PlatformSignal:
         elif share > _WORTH_A_FLAG:
             message = f"noise in {name} leaves the acceleration unsure by {share:.0%} (1 SD)"
             yield Flag("uncertain_accel", message)
-        if self._looks_filtered(moved):
-            message = f"{name} seems filtered, which makes the pulse too low and its onset early"
+        if moved.filter_rise_s is None:
+            return
+        if moved.pulse_s < _RISES_IN_A_FLAT_PULSE * moved.filter_rise_s:
+            message = f"{name} was filtered, which flattens so short a pulse. Export it unfiltered"
+            yield Flag(UNRESOLVED, message, invalidates=True)
+        else:
+            message = f"{name} was filtered, so the onset was taken at half of the pulse's height"
             yield Flag("filtered_signal", message)
 
     def _looks_filtered(self, moved: Perturbation) -> bool:

@@ -17,7 +17,7 @@ from analysis.balance.strategy.legs import (
 from analysis.balance.strategy.one_leg import who_went_first
 from analysis.body.feet import Swing
 from analysis.body.headings import hip_velocity, without_drift
-from analysis.body.model import Body
+from analysis.body.model import STANCE_WIDTH_M, Body
 from analysis.body.segments import RATE_HZ, level, nearest_direction, per_second
 from analysis.signals import rms
 from daq.legs import Leg
@@ -36,6 +36,8 @@ MOST_ROLL_RATIO = 2.0
 _FIRST_STEP_M = 0.19
 """A body that has gone further by lift-off may have had a step already."""
 _HOP_S = 0.08
+_RUN_S = 0.4
+"""After several steps, a foot that lifts again so soon is still catching the body."""
 _MOST_PIVOT_M = 0.12
 _LEG_M = 0.84
 _TO_GRID = round(GRID_HZ / RATE_HZ)
@@ -59,6 +61,8 @@ def steps_of_feet(body: Body, settings: Settings) -> Stepping:
         if steps:
             rested_s = (move.swing.lift_off - steps[-1].swing.contact) / RATE_HZ
         counts = is_recovery(before_m, before_m + move.swing.travel_m, other_m, rested_s)
+        if len(steps) > 1 and rested_s is not None and rested_s < _RUN_S:
+            counts = True
         if move.score >= 1:
             feet_m[move.leg] += move.swing.travel_m
             if counts:
@@ -102,8 +106,11 @@ def steps_of_one_foot(
     """Join the one followed foot's own steps with the signs that the other foot stepped."""
     followed = steps_of_feet(body, settings)
     if followed.lift_off is not None:
-        gone_m = abs(body.centre_shift_m[body.sample_at(followed.lift_off)])
-        first = who_went_first(leg, followed.lift_off, gone_m / _FIRST_STEP_M, settings)
+        gone_m = body.centre_shift_m[body.sample_at(followed.lift_off)]
+        gone_share = abs(gone_m) / _FIRST_STEP_M
+        if abs(gone_m.imag) > STANCE_WIDTH_M / 2:  # the weight is outside the feet as they stood
+            gone_share = max(gone_share, 1.0)
+        first = who_went_first(leg, followed.lift_off, gone_share, settings)
         if first.leg != "instrumented":
             return replace(first, score=followed.score)
         return replace(followed, leg="instrumented", steps=None, sentence=first.sentence)

@@ -134,7 +134,7 @@ def who_went_first(
         before = slice(max(lift_off - 2 * _ONE_STEP, _EARLIEST_LOAD), lift_off - _OWN_BEND)
         giving_deg_s = np.minimum(leg.shank_deg_s[before], -leg.thigh_deg_s[before])
         rising_deg_s = giving_deg_s[1:][np.diff(giving_deg_s) > 0]
-        if gone_share > 1 or rising_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
+        if gone_share >= 1 or rising_deg_s.max(initial=0.0) > _LOADED_KNEE_DEG_S:
             sentence = (
                 f"The leg with the sensors swung at {at}. It cannot tell if the other went first."
             )

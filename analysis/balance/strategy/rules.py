@@ -11,7 +11,14 @@ import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from analysis.balance.strategy.foot_paths import steps_of_feet, steps_of_one_foot
-from analysis.balance.strategy.legs import LegMotion, Stepping, SteppingLeg, side_of, turned_deg
+from analysis.balance.strategy.legs import (
+    REACTION,
+    LegMotion,
+    Stepping,
+    SteppingLeg,
+    side_of,
+    turned_deg,
+)
 from analysis.balance.strategy.one_leg import LegSigns, find_step, read_leg
 from analysis.balance.strategy.response import back_peak, leg_peak
 from analysis.balance.strategy.two_legs import count_steps
@@ -140,8 +147,8 @@ def classify(
         near=nearest if margins[nearest] < settings.near_share else None,
         is_near=margins[nearest] < settings.near_share,
     )
-    starts = (start / GRID_HZ for start in (signs.fast_from, swing) if start is not None)
-    fast_from_s = min(starts, default=np.inf)
+    starts = (start for start in (signs.fast_from, swing) if start is not None)
+    fast_from_s = max(min(starts, default=np.inf), REACTION) / GRID_HZ
     return Classification(strategy, evidence, fast_from_s, stepping.doubt, stepping.first_swing)
 
 

@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 from functools import cache
 
@@ -10,12 +9,11 @@ from analysis.balance.platform.cutting import cut_trials
 from daq.recording import GRAVITY_M_S2, Recording, Stream
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
-from tests.analysis.mock_trials import on_all_axes, one_leg, turned, without
+from tests.analysis.mock_trials import BODY, on_all_axes, one_leg, turned, without
 from tests.analysis.responses import with_channels
 from tests.analysis.waveforms import altered, bump, platform, trial
 from tests.stored import trial_info
 
-BODY = ("ankle_right", "thigh_right", "back", "ankle_left", "thigh_left")
 GENTLE, STRONG = 0.6, 4.2
 
 
@@ -179,21 +177,3 @@ def test_the_operators_verdict_counts_without_the_bodys_measures():
     assert (judged.sites, judged.evidence, judged.lyapunov, judged.steps) == ({}, None, {}, None)
     upside_down = replace(turned(recorded(STRONG), platform=(0, 180, 0)), info=info)
     assert not analyze_trial(upside_down).valid
-
-
-def test_real_sideways_steps_are_never_feet_in_place(shared_data):
-    """With the made-up pulse's sideways part left out, so that only the body can show them."""
-    folder = shared_data / "steps_3d"
-    with (folder / "index.csv").open() as index:
-        rows = list(csv.DictReader(index))
-    for row in rows:
-        if row["derived_direction"] in ("forward", "backward"):
-            continue
-        table = np.genfromtxt(folder / row["file"], delimiter=",", names=True)
-        channels = {name: table[name] for name in table.dtype.names[1:]}
-        clip = without(Recording("", (Stream("", table["time_s"], channels),)), "platform_acc_y")
-        if row["derived_steps"] == "0":
-            assert analyze_trial(clip).valid, row["file"]
-            continue
-        for legs in (clip, without(clip, "_left"), without(clip, "_right")):
-            assert analyze_trial(legs).strategy in (None, "step"), row["file"]

@@ -66,6 +66,7 @@ def test_a_braking_that_follows_at_once(move):
     ("move", "name", "rate_hz", "noise", "change", "flag"),
     [
         (Profile(0.6), POSITION, 100, 0.001, None, "unresolved_accel"),
+        (MOVE, POSITION, 100, 0.0001, loggers.filtered(6), "unresolved_accel"),
         (MOVE, SPEED, 20, 0.002, loggers.held(200), "low_rate"),
         (MOVE, SPEED, 10, 0, loggers.held(200), "low_rate"),
         (Profile(0), POSITION, 100, 0.0005, None, "no_motion"),
@@ -78,17 +79,27 @@ def test_what_cannot_be_told_gives_no_number(move, name, rate_hz, noise, change,
     assert (found.to_json()["accel_measured_m_s2"], found.to_json()["onset_s"]) == (None, None)
 
 
-@pytest.mark.parametrize(
-    ("name", "noise", "change", "flag"),
-    [
-        (POSITION, 0.0005, None, "uncertain_accel"),
-        (POSITION, 0.0001, loggers.filtered(6), "filtered_signal"),
-        (SPEED, 0.002, lambda time_s, values, rng: (time_s, -values), "check_direction"),
-    ],
-)
-def test_a_doubtful_number_is_flagged(name, noise, change, flag):
-    found = analyze_trial(without_accelerometer(MOVE, name, 100, noise, change=change))
-    assert (found.valid, found.flag_names) == (True, (flag,))
+def test_a_noisy_signal_states_its_error():
+    found = analyze_trial(without_accelerometer(MOVE, POSITION, 100, 0.0005))
+    assert (found.valid, found.flag_names) == (True, ("uncertain_accel",))
+
+
+@pytest.mark.parametrize(("name", "noise"), [(POSITION, 0.0001), (SPEED, 0.002)])
+def test_a_long_pulse_keeps_its_size_and_onset_through_a_filter(name, noise):
+    move = Profile(1.5, 0.3, 0.5, 1.5)
+    found = analyze_trial(without_accelerometer(move, name, 100, noise, change=loggers.filtered(6)))
+    assert (found.valid, found.flag_names) == (True, ("filtered_signal",))
+    assert found.accel_measured_m_s2 == pytest.approx(by_accelerometer(move).accel_m_s2, rel=0.03)
+    assert found.onset_s == pytest.approx(by_accelerometer(move).onset_s, abs=0.012)
+
+
+def test_a_belt_that_calls_backward_positive_gives_no_verdict():
+    def reversed_sign(time_s, values, rng):
+        return time_s, -values
+
+    found = analyze_trial(without_accelerometer(MOVE, SPEED, 100, 0.002, change=reversed_sign))
+    assert (found.valid, found.flag_names) == (False, ("check_direction",))
+    assert "minus sign" in found.reason
 
 
 def test_an_accelerometer_wins_and_then_a_speed():
