@@ -17,6 +17,8 @@ _MARGIN_S = 0.1
 _LONGEST_PULSE_S = 10.0
 _EDGE_S = 0.015
 """About how long a sharp edge takes once it is smoothed."""
+_SHORT_PULSE_S = 0.05
+"""The usual smoothing would lower a shorter pulse."""
 _GENTLEST_BRAKING_M_S2 = 0.5
 _STRAIGHT_DEG = 25.0
 """A move further from forward, backward, left and right is a diagonal one."""
@@ -111,6 +113,7 @@ def find_perturbation(
     - Onset is where the unsmoothed signal last rose through a tenth of the pulse, or through
       the noise if that is higher.
     - The pulse's duration is its width at half height; the plateau is the middle half of that.
+    - A pulse under 50 ms is smoothed only as much, for its length, as one of 100 ms.
     - A braking that follows at once is cut to the pulse's own height, since the filter would
       add a share of it to the magnitude.
     """
@@ -136,9 +139,13 @@ def find_perturbation(
     if brake and brake.start_s < grid_s[-1]:
         raw = np.maximum(raw, -max(float(raw[inside:].max()), 0.0))
     smooth = low_pass(raw, GRID_HZ, settings.cutoff_hz)
-    peak = float(smooth[inside : np.searchsorted(grid_s, first.stop_s) + 1].max())
-    if peak <= 0:
+    within = slice(inside, np.searchsorted(grid_s, first.stop_s) + 1)
+    if smooth[within].max() <= 0:
         return None
+    width_s = np.sum(smooth[within] > smooth[within].max() / 2) / GRID_HZ
+    if width_s < _SHORT_PULSE_S:
+        smooth = low_pass(raw, GRID_HZ, settings.cutoff_hz * 2 * _SHORT_PULSE_S / width_s)
+    peak = float(smooth[within].max())
 
     searched = smooth[inside : np.searchsorted(grid_s, first.stop_s + _MARGIN_S / 4) + 1]
     # Half of the typical height, since ringing can lift the maximum far above the plateau.

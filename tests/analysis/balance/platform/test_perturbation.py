@@ -93,3 +93,11 @@ def test_travel_matches_the_profile():
     t, values = sensed(4.4)
     travel = travel_m(t, values - 0.29, find_perturbation(t, values))
     assert travel[-1] == pytest.approx(-0.5588, rel=0.02)
+
+
+@pytest.mark.parametrize("pulse_s", [0.02, 0.03, 0.04, 0.06])
+def test_a_short_and_rounded_pulse_keeps_its_height(pulse_s):
+    t = np.arange(-1, 2, 0.001)
+    accel = 4 * (bump(t, 0.5, pulse_s, "sine") - bump(t, 0, pulse_s, "sine"))
+    noise = np.random.default_rng(0).normal(0, 0.02, len(t))
+    assert find_perturbation(t, accel + noise).accel_m_s2 == pytest.approx(4, rel=0.04)
