@@ -6,6 +6,7 @@ python3 dev.py test      run the tests (further arguments go to pytest)
 python3 dev.py lowest    run some tests on the oldest libraries allowed (or name the tests)
 python3 dev.py lint      run ruff, mypy and import-linter
 python3 dev.py bench     measure the figures in docs/ (pick some with -k NAME)
+python3 dev.py install   only install what test and lint need
 python3 dev.py ...       any other perturblab command, such as: check ascending
 """
 
@@ -23,6 +24,7 @@ BIN = VENV / ("Scripts" if sys.platform == "win32" else "bin")
 PYTHON = str(BIN / "python")
 LOWEST_VENV = VENV / "lowest"
 LOWEST_PYTHON = str(LOWEST_VENV / BIN.name / "python")
+UV_INSTALL = [PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python"]
 
 # Quick tests that, between them, use every library.
 LOWEST_TESTS = [
@@ -62,24 +64,33 @@ TASKS = {
 
 def install(extra: str) -> None:
     target = f".[{extra}]" if extra else "."
-    pip = [PYTHON, "-m", "pip", "install", "--quiet"]
-    steps = [[*pip, "--editable", target]]
+    stamp = VENV / f"installed-{extra or 'base'}"
     if extra in TASKS:  # these are large, and uv is much quicker
-        quick = [PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", PYTHON]
-        steps = [[*pip, "uv"], [*quick, "--editable", target]]
+        install_uv()
+        set_up(stamp, [[*UV_INSTALL, PYTHON, "--editable", target]])
+    else:
+        set_up(stamp, pip_steps("--editable", target))
+
+
+def install_uv() -> None:
+    set_up(VENV / "installed-uv", pip_steps("uv"))
+
+
+def pip_steps(*wanted: str) -> list[list[str]]:
+    steps = [[PYTHON, "-m", "pip", "install", "--quiet", *wanted]]
     if not any(BIN.glob("pip*")):
         steps.insert(0, [sys.executable, "-m", "venv", str(VENV)])
-    set_up(VENV / f"installed-{extra or 'base'}", steps)
+    return steps
 
 
 def install_lowest() -> None:
     if sys.version_info[:2] != (3, 11):
         sys.exit("The oldest libraries need the oldest Python. Run: python3.11 dev.py lowest")
     pins = lowest_versions((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
-    add = [LOWEST_PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python", LOWEST_PYTHON]
+    install_uv()
+    add = [*UV_INSTALL, LOWEST_PYTHON]
     steps = [
-        [sys.executable, "-m", "venv", "--clear", str(LOWEST_VENV)],
-        [LOWEST_PYTHON, "-m", "pip", "install", "--quiet", "uv"],  # much quicker than pip
+        [sys.executable, "-m", "venv", "--clear", "--without-pip", str(LOWEST_VENV)],
         [*add, *pins, "editables", "hypothesis", "pytest-xdist"],
         [*add, "--no-build-isolation", "--no-deps", "--editable", "."],
     ]
@@ -131,6 +142,10 @@ def main(arguments: list[str]) -> int:
         return 0
     if arguments[0] in ("test", "bench", "lowest"):
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process compiles its imports anew
+    if arguments == ["install"]:
+        install("test")
+        install("lint")
+        return 0
     if arguments[0] == "lowest":
         install_lowest()
         tests = [] if any(one.startswith("tests") for one in arguments) else LOWEST_TESTS

@@ -12,6 +12,18 @@ from tests.loopback import has_only_loopback, lock_out_lsl, rerun_inside
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Files with single tests that take long, mostly in waiting.
+LONG_FILES = (
+    "tests/controller/console/test_browser.py",
+    "tests/controller/cli/test_run.py",
+    "tests/test_docs_examples.py",
+    "tests/test_packaging.py",
+    "tests/controller/cli/test_study.py",
+    "tests/controller/test_compiled_plc.py",
+    "tests/rigs/mock/test_recorders.py",
+    "tests/rigs/plc/test_program.py",
+)
+
 
 def pytest_configure(config):
     lock_out_lsl()
@@ -22,7 +34,25 @@ def pytest_configure(config):
             os.environ.setdefault(name, "1")
 
 
-def pytest_collection_modifyitems(items):
+def long_ones_first(items, workers):
+    """Each worker gets a run of the list, so the long files begin those runs and none ends last."""
+    starts = [[] for _ in range(workers)]
+    for index, name in enumerate(LONG_FILES):
+        starts[index % workers] += [item for item in items if item.nodeid.startswith(name)]
+    others = [item for item in items if not item.nodeid.startswith(LONG_FILES)]
+    ordered = []
+    for index, start in enumerate(starts):
+        share = (len(items) - len(ordered)) // (workers - index)  # as xdist's worksteal deals
+        room = max(share - len(start), 0)
+        ordered += start + others[:room]
+        others = others[room:]
+    return ordered + others
+
+
+@pytest.hookimpl(trylast=True)  # after the benchmarks have been left out
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items[:] = long_ones_first(items, config.workerinput["workercount"])
     for item in items:
         if item.get_closest_marker("lsl") and not has_only_loopback():
             # Its fixtures too are set up only in there.

@@ -29,10 +29,26 @@ extern "C" const char *st_variable(const st::Program *program, unsigned index, i
 }
 #else
 #include "st/ast.h"  // vm.h needs it
+#include "st/bind.h"
+
+// Our programs call only stand-ins, and pyplcopen's own blocks are most of the build. With no
+// call to them left in the machine, they are not compiled. `st_start` refuses a program with one.
+#define fb_init(...) (void)0
+#define fb_destroy(...) (void)0
+#define fb_cycle(...) (void)0
+#define fb_load_object(...) false
+#define fb_load_scalar(...) false
+#define fb_load_sequence(...) false
+#define fb_load_tagged_reference(...) false
+#define fb_store_object(...) false
+#define fb_store_scalar(...) false
+#define fb_store_sequence(...) false
+#define fb_store_tagged_reference(...) false
 #include "st/vm.h"
 using namespace plcopen::core;
 
 extern "C" st::Instance *st_start(const st::Program *program, unsigned char *memory) {
+    if (!program->fbs.empty()) return nullptr;
     auto *machine = new st::Instance;
     if (machine->load(*program, memory, program->required_bytes(), 1000000) == rt::ErrorCode::ok)
         return machine;
