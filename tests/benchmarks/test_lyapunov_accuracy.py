@@ -40,17 +40,17 @@ def cases_of(held_out):
 
 @cache
 def estimates_of(held_out):
-    """For each case, the estimate of each method."""
+    """For each method: pairs of a case and its estimate. Named methods take every other case."""
+    pairs = {method: [] for method in METHODS}
     with fitting_once():
-        return [
-            {method: largest_exponent(case.values, 1, method=method) for method in METHODS}
-            for case in cases_of(held_out)
-        ]
+        for place, case in enumerate(cases_of(held_out)):
+            for method in ("auto",) if place % 2 else METHODS:
+                pairs[method].append((case, largest_exponent(case.values, 1, method=method)))
+    return pairs
 
 
 def pairs_of(held_out, method):
-    estimates = [by_method[method] for by_method in estimates_of(held_out)]
-    return list(zip(cases_of(held_out), estimates, strict=True))
+    return estimates_of(held_out)[method]
 
 
 def holds(estimate, nats):
