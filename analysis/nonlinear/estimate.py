@@ -128,21 +128,31 @@ def largest_exponent(
     if any(setting is not None and setting < 1 for setting in (dimension, delay)):
         raise ValueError("dimension and delay must be positive")
     notes: tuple[str, ...] = ()
+    used = signal
     if method == "published":
         dimension, delay = dimension or _PUBLISHED_DIMENSION, delay or _PUBLISHED_DELAY
         if len(signal) > _PUBLISHED_SAMPLES:
             notes = (f"cut: the published method takes the first {_PUBLISHED_SAMPLES} samples",)
-        signal = signal[:_PUBLISHED_SAMPLES]
-    asked = Estimate(method, len(signal), rate_hz, dimension, delay, warnings=notes)
-    if len(signal) > MAX_SAMPLES:
-        return replace(asked, reason=f"too long: at most {MAX_SAMPLES} samples")
-    reason = why_unusable(signal, _needed(dimension or 2, delay or 1))
+        used = signal[:_PUBLISHED_SAMPLES]
+    asked = Estimate(method, len(used), rate_hz, dimension, delay, warnings=notes)
+    needed = _needed(dimension or 2, delay or 1)
+    reason = _why_refused(used, rate_hz, needed)
     if reason:
         return replace(asked, reason=reason)
-    filled = np.count_nonzero(filler_in_any_unit(signal, rate_hz))
-    if filled:
-        return replace(asked, reason=f"has gaps: {filled} samples are filler, not measurements")
+    # The samples that the published method leaves out still make the interval surer.
+    if used is not signal and _why_refused(signal, rate_hz, needed):
+        signal = used
     return _estimate(signal, rate_hz, asked, surrogates, seed)
+
+
+def _why_refused(signal: FloatArray, rate_hz: float, needed: int) -> str | None:
+    if len(signal) > MAX_SAMPLES:
+        return f"too long: at most {MAX_SAMPLES} samples"
+    reason = why_unusable(signal, needed)
+    if reason:
+        return reason
+    filled = np.count_nonzero(filler_in_any_unit(signal, rate_hz))
+    return f"has gaps: {filled} samples are filler, not measurements" if filled else None
 
 
 def filler_in_any_unit(values: FloatArray, rate_hz: float) -> NDArray[np.bool_]:
@@ -198,15 +208,16 @@ def _estimate(
             series_curve = divergence(evidence.unfolded(series, dimension, delay))
         return None if series_curve is None else series_curve.nats_per_sample * rate_hz
 
+    used = values if asked.samples == len(signal) else standardised(signal[: asked.samples])
     result = replace(
-        result, divergence=curve, surrogates=surrogate_tests(values, nats_s, surrogates, seed)
+        result, divergence=curve, surrogates=surrogate_tests(used, nats_s, surrogates, seed)
     )
     finding = _unless_clipped(find_exponent(evidence), values)
     if asked.method == "auto" and asked.dimension is None and asked.delay is None:
         return _with_finding(replace(result, method=finding.method), finding, rate_hz)
     if not (finding.best or finding.allows_index or asked.method == "published"):
         return _with_finding(result, finding, rate_hz)
-    lle_nats_s = nats_s(values)
+    lle_nats_s = nats_s(used)
     if lle_nats_s is None:
         return replace(result, reason="too few neighbours")
     return _with_finding(result, _with_value(finding, lle_nats_s / rate_hz, values), rate_hz)

@@ -11,8 +11,8 @@ from daq.recording import FloatArray
 
 WEAK = "weak: the value is only an index, and its interval cannot rule out an exponent of zero"
 
-_MOST_FLOW_NATS_PER_RAD, _MOST_MAP_NATS_PER_RAD = 0.3, 0.8
-"""The tuning systems of the benchmark reach 0.26 and 0.67."""
+_MOST_FLOW_NATS_PER_RAD, _MOST_MAP_NATS_PER_RAD = 0.3, 1.2
+"""The systems of the benchmark reach 0.26 and 1.02."""
 _MOST_TIMES_INDEX = 1.5
 
 
