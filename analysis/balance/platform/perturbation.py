@@ -57,8 +57,8 @@ class Perturbation:
     """How far noise and sampling may have changed `pulse_s`."""
     error_m_s2: float | None = None
     """The standard error of an acceleration that was derived from speed or position."""
-    filter_rise_s: float | None = None
-    """If that signal was filtered before we got it: how long the pulse took to half height."""
+    filter_hz: float | None = None
+    """The likely cutoff, if the speed or position had been filtered."""
     off_axis_deg: float = 0.0
     """How far to the left of `direction` the move went, seen from above: within 45° either way."""
 

@@ -40,8 +40,9 @@ _WORTH_A_FLAG = 0.05
 _FEWEST_IN_A_PULSE = 3
 _LONGEST_HOLD_S = 0.25
 _SLOW_RISE_S = 0.035
-_RISES_IN_A_FLAT_PULSE = 5.0
-"""A filtered pulse keeps its height if it lasts so many times its rise to half height."""
+_CYCLES_IN_A_FLAT_PULSE = 1.0
+"""A filtered pulse keeps its height if it lasts so many cycles of the filter's cutoff."""
+_NOISE_HZ_PER_CUTOFF_HZ = 0.85
 _MOST_SHAKE_M_S = 0.05
 
 
@@ -90,13 +91,14 @@ class PlatformSignal:
             braking_blur_s = braking.blur_s + sampling_s + 2.5 * braking.time_s * share
             braking = replace(braking, blur_s=braking_blur_s)
         moved = replace(moved, braking=braking, blur_s=moved.blur_s + blur_s, error_m_s2=error_m_s2)
-        if not self._looks_filtered(moved):
+        filter_hz = self._filter_hz(moved)
+        if filter_hz is None:
             return moved
         # A filter spreads an edge to both sides, and leaves its middle where it was.
         since_s = np.arange(0, moved.pulse_s, 1 / GRID_HZ)
         heights_m_s2 = np.abs(self.accel.at(moved.onset_s + since_s))
         rise_s = float(since_s[np.argmax(heights_m_s2 >= moved.plateau_m_s2 / 2)])
-        return replace(moved, onset_s=moved.onset_s + rise_s, filter_rise_s=rise_s)
+        return replace(moved, onset_s=moved.onset_s + rise_s, filter_hz=filter_hz)
 
     def flags(
         self,
@@ -123,25 +125,33 @@ class PlatformSignal:
         elif share > _WORTH_A_FLAG:
             message = f"noise in {name} leaves the acceleration unsure by {share:.0%} (1 SD)"
             yield Flag("uncertain_accel", message)
-        if moved.filter_rise_s is None:
+        if moved.filter_hz is None:
             return
-        if moved.pulse_s < _RISES_IN_A_FLAT_PULSE * moved.filter_rise_s:
+        if moved.pulse_s * moved.filter_hz < _CYCLES_IN_A_FLAT_PULSE:
             message = f"{name} was filtered, which flattens so short a pulse. Export it unfiltered"
             yield Flag(UNRESOLVED, message, invalidates=True)
         else:
             message = f"{name} was filtered, so the onset was taken at half of the pulse's height"
             yield Flag("filtered_signal", message)
 
-    def _looks_filtered(self, moved: Perturbation) -> bool:
-        """Smooth noise. A belt also ripples, so there the pulse must rise slowly as well."""
+    def _filter_hz(self, moved: Perturbation) -> float | None:
+        """Estimate the cutoff of a filter that the signal went through, from its noise at rest.
+
+        A belt also ripples smoothly, so there the pulse must rise slowly as well.
+        """
         time_s, onset_s = self.recorded.time_s, moved.onset_s
         rest = (time_s > onset_s - 1) & (time_s < onset_s - 0.1)
         risen = abs(float(self.accel.at(np.array([onset_s + _SLOW_RISE_S]))[0]))
         if rest.sum() < 15 or (self.origin == "speed" and risen > 0.8 * moved.accel_m_s2):
-            return False
+            return None
         since_s, values = time_s[rest] - onset_s, self.recorded.values[rest]
         wander = float(np.std(values - np.polyval(np.polyfit(since_s, values, 1), since_s)))
-        return wander > 1e-9 + 5 * rms(roughness(since_s, values, 2))
+        if wander <= 1e-9 + 5 * rms(roughness(since_s, values, 2)):
+            return None
+        # The filter spreads the move itself into the last of the rest.
+        slopes = np.diff(values[: max(15, np.searchsorted(since_s, -0.25))])
+        noise_hz = np.diff(slopes).std() / slopes.std() / (2 * np.pi * median(np.diff(since_s)))
+        return float(noise_hz) / _NOISE_HZ_PER_CUTOFF_HZ
 
     def _error_in(self, start_s: float, length_s: float) -> float:
         assert self.error_m_s2 is not None

@@ -67,6 +67,7 @@ def test_a_braking_that_follows_at_once(move):
     [
         (Profile(0.6), POSITION, 100, 0.001, None, "unresolved_accel"),
         (MOVE, POSITION, 100, 0.0001, loggers.filtered(6), "unresolved_accel"),
+        (Profile(1), POSITION, 100, 0.0001, loggers.filtered(6), "unresolved_accel"),
         (MOVE, SPEED, 20, 0.002, loggers.held(200), "low_rate"),
         (MOVE, SPEED, 10, 0, loggers.held(200), "low_rate"),
         (Profile(0), POSITION, 100, 0.0005, None, "no_motion"),
