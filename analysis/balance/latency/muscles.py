@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, product
+from itertools import accumulate, pairwise, product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -176,7 +176,9 @@ def find_burst(
     usable = cleaned.usable & ~_echoes(time_s, brief, jolts_s, rate_hz)
     spikes = _widened(brief > _SPIKE * np.maximum(_median(brief, EARLIEST_S, rate_hz), 1), rate_hz)
     rows, kept = np.arange(len(brief)), usable & ~spikes
-    fine = _median(brief, _FINE_S, rate_hz) * (usable & (rows >= first))
+    fine = _median(brief, _FINE_S, rate_hz) * usable
+    resting_peak = float(fine[resting].max())
+    fine[:first] = 0
     if not (kept & resting).any():
         return Burst(None, disturbed=False)
     brief, upper = (np.interp(rows, rows[kept], one[kept]) for one in (brief, upper))
@@ -205,6 +207,10 @@ def find_burst(
     calm = np.flatnonzero(short[:at] < 1.5 * floor[:at]).max(initial=0)
     since = max(first, at - round(_LOOK_BACK_S * rate_hz), calm - round(_SHORT_S * rate_hz))
     since = max(since, min(blip_end + round(_BRIEF_S * rate_hz), at))
+    reach = round(_SHORT_S * rate_hz)
+    past_spikes = _past_resting_spikes(fine[: top + reach], since, resting_peak, rate_hz)
+    if past_spikes > since:
+        since, top = past_spikes, max(top, past_spikes + reach)
     around = slice(since, top + round(0.02 * rate_hz))
     power = cleaned.values**2 / np.mean(cleaned.values[kept & resting] ** 2) / floor
     counted = np.where(rows < at, kept, usable)
@@ -250,6 +256,24 @@ def _past_blips(
         blip_end = since - 1
         left[: since + near] = False
     return None, blip_end
+
+
+def _past_resting_spikes(power: FloatArray, since: int, resting_peak: float, rate_hz: float) -> int:
+    """A motor unit or a heartbeat that shows at rest too is no reflex, however near the burst.
+
+    `power` ends within the burst. The result is the first row that can hold the onset.
+    """
+    if resting_peak < _RAISED[1]:
+        return since
+    for (start, stop), (next_start, _) in pairwise(runs(power > _RAISED[1])):
+        is_brief = stop - start < EARLIEST_S * rate_hz
+        is_apart = next_start - stop >= _BRIEF_S * rate_hz
+        if stop <= since:
+            continue
+        if not (is_brief and is_apart and power[start:stop].max() < 3 * resting_peak):
+            break
+        since = stop
+    return since
 
 
 def _brief_power(values: FloatArray, resting: Mask, rate_hz: float) -> FloatArray:

@@ -51,6 +51,14 @@ def test_a_short_reflex_just_before_the_burst_is_its_start():
     assert (found.onset_ms, found.note) == (pytest.approx(45, abs=4), None)
 
 
+def test_a_motor_unit_that_fires_at_rest_too_is_no_reflex():
+    t, values = plain(onset_s=0.1)
+    twitches = sum(
+        made.blip(t, 0.07 - 0.13 * n, 0.012, 10, np.random.default_rng(2)) for n in range(8)
+    )
+    assert onset_of(t, values + twitches).onset_ms == pytest.approx(100, abs=5)
+
+
 def test_a_rise_with_no_clear_start_gives_no_number():
     t = made.times()
     swell = 1 + 2.5 * np.clip((t - 0.1) / 0.5, 0, 1)
