@@ -1,23 +1,21 @@
 """The figures for falls, posture and ddtw in docs/validation.md."""
 
-from dataclasses import replace
-from itertools import product
-
 import numpy as np
 import pytest
 from dtaidistance import dtw
 
 from analysis.mobility.ddtw import derivative, warp
-from analysis.mobility.falls import FallDetector, find_falls
+from analysis.mobility.falls import FallDetector, find_falls, stored_network
 from protocols.profile import Profile
 from rigs.mock.person import Body, named_person, simulate_trial
+from tests.analysis.mobility import fall_clips, fall_training, waist_draws
 from tests.analysis.mobility import public_checks as public
-from tests.analysis.mobility import waist_draws
-from tests.analysis.mobility.public import index, sensor
 from tests.analysis.mobility.waist import DAILY, sense
 from tests.benchmarks.cpu_time import filter_chunks, least_cpu_s
 
 pytestmark = pytest.mark.benchmark
+
+RECOVERIES = ("step", "hip strategy")
 
 
 @pytest.mark.parametrize(("method", "documented"), [("published", (3, 52)), ("improved", (0, 0))])
@@ -32,82 +30,77 @@ def test_falls_in_recordings_without_any(shared_data, method, documented):
     assert (sum(backs), sum(legs)) == documented
 
 
-@pytest.mark.parametrize(
-    ("method", "documented"), [("published", (223, 121, 240)), ("improved", (298, 151, 240))]
-)
-def test_real_falls(shared_data, method, documented):
-    found = list(public.fall_leads_s(shared_data, method))
-    held_out = [lead_s for row, lead_s in found if row["person"] in public.FALLERS_HELD_OUT]
-    caught = [lead_s for _, lead_s in found if public.is_caught(lead_s)]
-    caught_held_out = list(filter(public.is_caught, held_out))
-    lead_ms = round(1000 * np.median(caught_held_out))
-    print(
-        f"{method}: {len(caught)} of {len(found)} before impact; held out, "
-        f"{len(caught_held_out)} of {len(held_out)}, median lead {lead_ms} ms"
+@pytest.mark.parametrize(("method", "documented"), [("published", 223), ("improved", 300)])
+def test_real_falls_from_standing(shared_data, method, documented):
+    """None of these falls is trained on."""
+    tally = fall_clips.measure(fall_clips.falls_from_standing(shared_data), method)
+    print(f"{method}: {tally}")
+    assert (tally.caught, tally.falls) == (documented, 301)
+
+
+def test_real_falls_and_daily_activities_of_people_left_out(shared_data):
+    """Trains without each person in turn, which takes two minutes."""
+    examples, recorded = fall_training.gather(shared_data)
+    network, triggers_s = fall_training.cross_validate(examples, recorded)
+    tally = fall_clips.tally(recorded, triggers_s)
+    print(tally)
+    # Another build of NumPy rounds otherwise, and training may then end a few cases apart.
+    assert tally[:4] == pytest.approx((143, 164, 173, 179), abs=3)
+    cues = np.concatenate([example.cues for example in recorded])
+    assert np.mean((network.score(cues) > 0) == (stored_network().score(cues) > 0)) > 0.98
+
+
+def test_real_falls_and_daily_activities_by_the_published_rule(shared_data):
+    tally = fall_clips.measure(fall_clips.falls_daily(shared_data), "published")
+    print(tally)
+    assert tally[:4] == (48, 164, 98, 179)
+
+
+def test_falls_with_a_faulty_sensor(shared_data):
+    """As live, where nothing has corrected the samples. The first two sets were trained on."""
+    steps = [c for c in fall_clips.real_without_falls(shared_data) if c.kind in RECOVERIES]
+    sets = (
+        [*fall_clips.falls_daily(shared_data)],
+        steps,
+        [*fall_clips.falls_from_standing(shared_data)],
     )
-    assert (len(found), len(held_out)) == (301, 151)
-    assert (len(caught), len(caught_held_out), lead_ms) == documented
-    if method == "improved":
-        assert min(len(caught) / 301, len(caught_held_out) / 151) >= 0.95
+    right = []
+    for fault in fall_clips.FAULTS:
+        rng = np.random.default_rng(0)
+        daily, recoveries, standing = (
+            fall_clips.measure(fall_clips.by_a_faulty_sensor(clip, *fault, rng) for clip in clips)
+            for clips in sets
+        )
+        right.append((daily.caught, daily.quiet, recoveries.quiet, standing.caught))
+        print(f"offset and hand {fault}: {right[-1]}, {daily.wrong}")
+    assert right == FAULTY
 
 
-def test_falls_in_real_recoveries_played_backward(shared_data):
-    """Getting up from the floor, reversed, is a way down that is under control."""
-    fired = []
-    for row in index(shared_data / "falls"):
-        if "recovery" in row["file"]:
-            back = sensor(shared_data / "falls" / row["file"], "back")
-            rows = np.flatnonzero(back.time_s > float(row["derived_impact_s"]) + 1)[::-1]
-            samples = -back.time_s[rows], back.acc_m_s2[rows], -back.gyr_deg_s[rows]
-            fired.append(bool(FallDetector().feed(*samples)))
-    assert (sum(fired), len(fired)) == (2, 60)
+def test_falls_in_real_rises_played_backward(shared_data):
+    clips = fall_clips.rises_played_backward(shared_data)
+    tally = fall_clips.measure(clip for clip in clips if clip.person not in fall_training.RISERS)
+    assert (tally.quiet, tally.others) == (26, 30)
 
 
 def test_falls_and_daily_movements_drawn_at_random():
-    """These seeds played no part in setting the thresholds."""
+    """These seeds played no part in the training."""
     names = [*waist_draws.FALLS, *waist_draws.DAILY]
     right = {name: waist_draws.count_right(name, range(2000, 2100)) for name in names}
     print(f"right, of 100: {right}")
     assert list(right.values()) == [79, 97, 95, 100, 83, 97, 95, 100, 100, 100]
 
 
-class WatchedBody(Body):
-    """A trial's response does not tell of a fall that comes after its verdict."""
-
-    fell = False
-
-    def advance(self, *args):
-        signals = super().advance(*args)
-        self.fell |= self.fallen
-        return signals
-
-
-def test_falls_in_recoveries_on_the_mock():
-    """Half of them without a harness. These persons played no part in setting the thresholds."""
-    recoveries = stepped = fired = 0
-    shapes = (0.1, 1.0, 1.0), (0.2, 0.0, None), (0.1, 0.3, None), (0.15, 0.5, 8.0)
-    cases = product(
-        ("young-{}", "older-{}", "faller-{}", "aged-suit"),
-        (1.5, 2.5, 3.5, 4.5, 6.0, 8.0),
-        shapes,
-        ("backward", "forward"),
-        (True, False),
-    )
-    for seed, (kind, accel, (ramp_s, cruise_s, decel), way, harness) in enumerate(cases, 4000):
-        body = WatchedBody(replace(named_person(kind.format(seed)), harness=harness), seed)
-        trial = simulate_trial(body, Profile(accel, ramp_s, cruise_s, decel or accel, way))
-        if not body.fell:
-            back = trial.signals[:, 2]
-            recoveries += 1
-            stepped += trial.response.strategy == "step"
-            fired += bool(FallDetector().feed(trial.time_s, back[:, :3], back[:, 3:]))
-    print(f"triggers in {fired} of {recoveries} recoveries, {stepped} of them with a step")
-    assert fired == 0
-    assert (recoveries, stepped) == (311, 210)
+def test_falls_and_recoveries_in_moves_of_every_shape():
+    """These persons played no part in the training."""
+    clips = list(fall_clips.mock_trials(range(4000, 4400)))
+    tally = fall_clips.measure(clips)
+    held = sum(clip.kind == "harness" and clip.impact_s is None for clip in clips)
+    print(f"{tally}. The harness held {held} of the others.")
+    assert set(tally.wrong) <= {"harness"}
 
 
 def test_falls_on_the_mock():
-    """These persons played no part in setting the thresholds."""
+    """These persons played no part in the training."""
     trials = [
         simulate_trial(Body(named_person(f"{kind}-{seed}"), seed), Profile(accel, direction=way))
         for kind in ("young", "older", "faller")
@@ -115,23 +108,22 @@ def test_falls_on_the_mock():
         for accel in (2.5, 3.5, 4.5, 6.0)
         for way in ("backward", "forward")
     ]
-    for method, documented in {"published": (49, 114, 14), "improved": (67, 215, 165)}.items():
+    for method, documented in {"published": (43, 22), "improved": (67, 0)}.items():
         leads_ms, false = [], 0
         for trial in trials:
             back, impact_s = trial.signals[:, 2], trial.response.impact_s
             found = FallDetector(method).feed(trial.time_s, back[:, :3], back[:, 3:])
             if impact_s is None:
-                false += bool(found)
+                false += bool(found) and not trial.response.caught_by_harness
             else:
                 leads_ms.append(1000 * (impact_s - found[0]) if found else -np.inf)
         early = [lead for lead in leads_ms if lead > 0]
         print(
             f"{method}: {len(early)} of {len(leads_ms)} falls before impact, lead median "
             f"{np.median(early):.0f} ms, least {min(early):.0f} ms; "
-            f"triggers in {false} of {len(trials) - len(leads_ms)} recoveries"
+            f"triggers in {false} recoveries without the harness"
         )
-        assert (len(leads_ms), len(early), false) == (67, documented[0], 0)
-        assert (np.median(early), min(early)) == pytest.approx(documented[1:], abs=1)
+        assert (len(leads_ms), len(early), false) == (67, *documented)
 
 
 def test_falls_costs_a_few_passes_of_a_filter():

@@ -318,7 +318,7 @@ def _change_point(power: FloatArray, counted: Mask, rate_hz: float) -> NDArray[n
     # A quarter and not a half, since neighbouring samples are not independent.
     log_ratio = (gained - paid) / 4
     chances = np.cumsum(np.exp(log_ratio - log_ratio.max()).sum(axis=1))
-    return np.searchsorted(chances, chances[-1] * np.array([0.1, 0.5, 0.9]))
+    return np.asarray(np.searchsorted(chances, chances[-1] * np.array([0.1, 0.5, 0.9])), np.intp)
 
 
 NO_BURST = "no burst"

@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 
 from analysis.mobility import Inertial
 from analysis.mobility.ddtw import build_reference, cut_cycles, score_visit
-from analysis.mobility.falls import find_falls
 from analysis.mobility.inertial import sensors_of, smooth
 from analysis.mobility.orientation import UP, angle_deg
 from analysis.mobility.posture import measure_posture
@@ -18,7 +17,6 @@ from tests.analysis.mobility.public import index, recording_of, sensor
 _OPPOSED = [("ta", calf) for calf in ("so", "gm", "gl", "pl")] + [("ma", "rf")]
 _OPPOSED += [(front, back) for front in ("rf", "vm", "vl") for back in ("st", "bf")]
 ANTAGONISTS = _OPPOSED + [pair[::-1] for pair in _OPPOSED]
-FALLERS_HELD_OUT = ("F2", "F3", "M3")
 
 
 def sensors_without_falls(data, folder):
@@ -27,18 +25,6 @@ def sensors_without_falls(data, folder):
         recording = recording_of(path, "m/s2,rad/s,ms" if folder == "tug" else None)
         for site in sensors_of(recording):
             yield path.name, site, Inertial.from_recording(recording, site)
-
-
-def fall_leads_s(data, method="improved", every=1):
-    """(row, time from the first trigger to the acceleration's peak). NaN without a trigger."""
-    for row in index(data / "falls")[::every]:
-        found = find_falls(sensor(data / "falls" / row["file"], "back"), method).falls
-        yield row, float(row["derived_impact_s"]) - found[0].trigger_s if found else np.nan
-
-
-def is_caught(lead_s):
-    """A trigger long before the impact is a false one."""
-    return 0.001 < lead_s < 1.5
 
 
 def back_in_translation(path, above_hip_m):

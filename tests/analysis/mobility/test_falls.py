@@ -1,5 +1,5 @@
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -10,19 +10,14 @@ from analysis.mobility import Inertial
 from analysis.mobility.falls import FallDetector, find_falls
 from daq.errors import DataError
 from protocols.profile import Profile
-from rigs.mock.person import Body, named_person, simulate_trial
-from tests.analysis.mobility import waist_draws
-from tests.analysis.mobility.public_checks import (
-    back_in_translation,
-    fall_leads_s,
-    is_caught,
-    sensors_without_falls,
-)
+from rigs.mock.person import Body, named_person, simulate_activity, simulate_trial
+from tests.analysis.mobility import fall_clips, waist_draws
 from tests.analysis.mobility.waist import (
     DAILY,
     FALLS,
+    GENTLEST_FAINT,
     LESSER_FALLS,
-    crumple,
+    START_S,
     roll_over_and_back,
     sense,
 )
@@ -61,7 +56,7 @@ def test_slow_and_short_falls(name):
 
 
 def test_the_gentlest_faint():
-    path, impact_s = crumple(0.14, 0.045, 75)  # 0.35 m/s at the impact
+    path, impact_s = GENTLEST_FAINT
     found_s = triggers_s(*sense(path, offset_m_s2=0))
     assert any(trigger_s < impact_s for trigger_s in found_s)
 
@@ -83,6 +78,51 @@ def test_quiet_in_daily_movement(name):
 def test_movements_near_the_border(name, least):
     """Ten that were used for tuning. The benchmark takes others."""
     assert waist_draws.count_right(name, range(10)) >= least
+
+
+@pytest.mark.parametrize("name", ["hip strategy", "long step"])
+def test_strong_recoveries_are_no_falls(name):
+    assert waist_draws.count_right(name, range(10)) == 10
+
+
+def with_rows(samples, start_s, stop_s, value):
+    """Filled with one value, or else held."""
+    time_s, values = samples[0], np.hstack(samples[1:])
+    rows = np.flatnonzero((time_s >= start_s) & (time_s < stop_s))
+    values[rows] = values[rows[0]] if value is None else value
+    return time_s, values[:, :3], values[:, 3:]
+
+
+FAULTS = {
+    "offset of 20": lambda t, acc, gyr: (t, acc, gyr + np.array([12, -12, 11])),
+    "offset of 65": lambda t, acc, gyr: (t, acc, gyr + np.array([-40, 30, 42])),
+    "left-handed": lambda t, acc, gyr: (t, acc * [-1, 1, 1], gyr * [-1, 1, 1]),
+    "zeros": lambda *samples: with_rows(samples, 1.0, 2.0, 0.0),
+    "a few zeros": lambda *samples: with_rows(samples, START_S + 0.1, START_S + 0.15, 0.0),
+    "-9999": lambda *samples: with_rows(samples, 1.0, 1.1, -9999.0),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_sensor_neither_makes_a_fall_nor_hides_one(fault):
+    still = [0 * part for part in DAILY["jump"]]
+    for path in (still, DAILY["stand up"], DAILY["jogging"]):
+        assert triggers_s(*FAULTS[fault](*sense(path, 100))) == []
+    for name in ("topple", "slip", "faint"):
+        path, impact_s = FALLS[name]
+        (trigger_s,) = triggers_s(*FAULTS[fault](*sense(path, 100)))
+        assert 0.05 < impact_s - trigger_s < 0.6
+
+
+def test_an_offset_that_appears_in_quiet_standing():
+    time_s, acc, gyr = sense(DAILY["stand up"], 100)
+    assert triggers_s(time_s, acc, gyr + np.outer(time_s > 1, [-40, 30, 42])) == []
+
+
+def test_a_held_sample_is_no_fall():
+    samples = sense(DAILY["jogging"], 100)
+    for start_s in np.arange(3, 3.4, 0.08):
+        assert triggers_s(*with_rows(samples, start_s, start_s + 1, None)) == []
 
 
 def test_a_start_in_mid_stride_is_no_fall():
@@ -171,22 +211,36 @@ def test_the_mock_persons(direction):
         assert response.impact_s - trigger_s >= 0.16
 
 
-@pytest.mark.parametrize("folder", ["tug", "walk_back", "walk_stroke"])
-def test_no_trigger_in_public_recordings(shared_data, folder):
+def test_the_mocks_steps_and_bow_with_a_sensor_that_is_askew_and_faulty():
+    bow = simulate_activity(named_person("older-7"), "bow", 7, after_s=0.5)
+    runs = {"bow": bow}
+    for way in ("backward", "forward", "left", "right"):
+        body = Body(named_person("young"), seed=3)
+        runs[way] = simulate_trial(body, Profile(5.0, direction=way), after_s=1.0)
+        assert runs[way].response.strategy == "step"
+    rng = np.random.default_rng(0)
+    for (name, run), fault in product(runs.items(), fall_clips.FAULTS):
+        back = run.signals[:, 2]
+        clip = fall_clips.Clip("mock", "", name, run.time_s, back[:, :3], back[:, 3:])
+        samples = fall_clips.by_a_faulty_sensor(clip, *fault, rng).samples
+        assert triggers_s(*samples) == [], (name, fault)
+
+
+def test_no_trigger_in_real_walks_steps_and_hip_strategies(shared_data):
     """The benchmark adds the shanks and the feet."""
-    worn = [one for one in sensors_without_falls(shared_data, folder) if one[1] in ("", "back")]
-    assert len(worn) >= 9
-    assert [name for name, _, sensor in worn if find_falls(sensor).falls] == []
-
-
-@pytest.mark.parametrize(("name", "above_hip_m"), [("right_pelvis", 0.15), ("right_trunk", 0.3)])
-def test_no_trigger_in_a_real_hip_strategy(shared_data, name, above_hip_m):
-    back = back_in_translation(shared_data / "translation" / f"{name}.csv", above_hip_m)
-    assert find_falls(back).falls == ()
+    tally = fall_clips.measure(fall_clips.real_without_falls(shared_data))
+    assert (tally.others, tally.wrong) == (118, {})
 
 
 def test_real_falls_of_every_kind(shared_data):
-    """Every tenth. The benchmark takes them all."""
-    caught = [is_caught(lead_s) for _, lead_s in fall_leads_s(shared_data, every=10)]
-    assert len(caught) == 31
-    assert np.mean(caught) >= 0.95
+    """Every tenth, of a set that was not trained on. The benchmark takes them all."""
+    tally = fall_clips.measure(fall_clips.falls_from_standing(shared_data, every=10))
+    assert tally.falls == 31
+    assert tally.caught >= 30
+
+
+def test_the_stored_weights_fit_the_cues(shared_data):
+    """Every eighth of the set that was trained on. After a change to the cues, train again."""
+    tally = fall_clips.measure(fall_clips.falls_daily(shared_data, every=8))
+    assert tally.caught >= 0.85 * tally.falls
+    assert tally.quiet >= tally.others - 1

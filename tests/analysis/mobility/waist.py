@@ -72,10 +72,10 @@ def _bounce(step_hz, height_m, tilt_deg, sink_m_s=0.0):
     return 0 * up, up, np.radians(tilt_deg) * (going + 0.4 * wave)
 
 
-def _move(drop_m, duration_s, lean_deg=0.0, end_deg=0.0):
+def _move(drop_m, duration_s, lean_deg=0.0, end_deg=0.0, forward_m=0.3):
     done = ease(START_S, duration_s)
     tilt_deg = lean_deg * np.sin(np.pi * done) + end_deg * done
-    return 0.3 * done, -drop_m * done, np.radians(tilt_deg)
+    return forward_m * done, -drop_m * done, np.radians(tilt_deg)
 
 
 def _jump():
@@ -98,16 +98,18 @@ LESSER_FALLS = {
     "by way of the knees": _by_way_of_the_knees(),
     "to the knees": crumple(0.28, 0.45, 5),
 }
+GENTLEST_FAINT = crumple(0.14, 0.045, 75)  # 0.35 m/s at the impact
 DAILY = {
     "jogging": _bounce(2.7, 0.09, 10),
     "downstairs": _bounce(2.2, 0.07, 6, sink_m_s=0.4),
     "jump": _jump(),
     "fast bend": _move(0.15, 0.6, end_deg=75),
-    "drop into a chair": _move(0.42, 0.7, lean_deg=25, end_deg=-10),
+    "drop into a chair": _move(0.42, 0.7, lean_deg=25, end_deg=-10, forward_m=-0.3),
     "lie down quickly": _move(0.2, 0.8, end_deg=-85),
     "roll over": _move(0.0, 0.7, end_deg=90),
     "squat to the floor": _move(0.5, 1.6, end_deg=50),
     "get up quickly": _move(-0.5, 0.9, end_deg=85),
+    "stand up": _move(-0.4, 1.2, lean_deg=40),
     "stumble": _move(0.12, 0.35, lean_deg=30),
 }
 

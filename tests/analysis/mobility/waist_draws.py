@@ -39,6 +39,18 @@ def _lower(rng, drops_m, tilts_deg, durations_s):
     return 0.15 * done, -rng.uniform(*drops_m) * done, np.radians(rng.uniform(*tilts_deg)) * turned
 
 
+def _recover(rng, forward_m, drops_m, leans_deg):
+    """The floor jerks back, the trunk pitches and the waist dips, and the person comes up again."""
+    duration_s, way = rng.uniform(0.4, 0.8), rng.choice([1, 1, -0.4])
+    back_up = ease(START_S + duration_s + rng.uniform(0, 0.3), rng.uniform(0.6, 1.5))
+    dip = _uneven(rng, START_S + rng.uniform(0, 0.15), duration_s)
+    lean = _uneven(rng, START_S, duration_s) - back_up
+    forward = rng.uniform(*forward_m) * ease(START_S, duration_s + 0.3)
+    forward -= rng.uniform(0.05, 0.3) * ease(START_S - 0.15, rng.uniform(0.5, 1.2))
+    tilt = np.radians(rng.uniform(*leans_deg)) * lean
+    return np.sign(way) * forward, -rng.uniform(*drops_m) * (dip - back_up), way * tilt
+
+
 def _give_way(rng, speeds_m_s, durations_s, tilts_deg):
     """Sinking and tipping both speed up until the impact, each in its own way."""
     duration_s = rng.uniform(*durations_s)
@@ -57,6 +69,8 @@ DAILY = {
     "lie down": lambda rng: _lower(rng, (0.1, 0.25), (70, 95), (0.8, 1.6)),
     "bend": lambda rng: _lower(rng, (0.05, 0.25), (50, 90), (0.7, 1.4)),
     "squat": lambda rng: _lower(rng, (0.35, 0.55), (20, 55), (0.9, 1.6)),
+    "hip strategy": lambda rng: _recover(rng, (-0.15, 0.0), (0.02, 0.12), (30, 65)),
+    "long step": lambda rng: _recover(rng, (0.3, 0.7), (0.06, 0.18), (10, 40)),
 }
 FALLS = {
     "slow faint": lambda rng: _give_way(rng, (0.35, 0.5), (0.7, 1.2), (60, 90)),
@@ -76,11 +90,18 @@ def _sensed(path, rng):
     return sense(shaken, 100, rng.integers(2**31), offset_m_s2=1.0)
 
 
+def draw(name, seed):
+    """The samples, and the time of the impact if it is a fall."""
+    rng = np.random.default_rng(seed)
+    path, impact_s = FALLS[name](rng) if name in FALLS else (DAILY[name](rng), None)
+    return _sensed(path, rng), impact_s
+
+
 def count_right(name, seeds):
     """Of a fall, how many are caught before the impact. Of a daily movement, how many are quiet."""
     right = 0
-    for rng in map(np.random.default_rng, seeds):
-        path, impact_s = FALLS[name](rng) if name in FALLS else (DAILY[name](rng), None)
-        found_s = FallDetector().feed(*_sensed(path, rng))
+    for seed in seeds:
+        samples, impact_s = draw(name, seed)
+        found_s = FallDetector().feed(*samples)
         right += bool(found_s and START_S < found_s[0] < impact_s) if impact_s else not found_s
     return right
