@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from analysis.quality.flags import Flag
 from analysis.quality.noise import without_noise, without_stairs
 from analysis.quality.plates import check_stand
-from analysis.quality.samples import usual_repeat
+from analysis.quality.samples import rows_per_sample
 from analysis.signals import low_pass, runs, sample_rate_hz
 from daq.errors import DataError
 from daq.recording import FloatArray
@@ -346,8 +346,8 @@ def _trace(time_s: FloatArray, points_cm: FloatArray) -> Trace:
 
 def _cleaned(trace: Trace, wanted_hz: float) -> tuple[Trace, str | None]:
     """Take the noise out of a trace, or say why its sway cannot be told."""
-    repeat = usual_repeat(trace.points_cm)
     rate_hz = trace.drawn.sum() / trace.duration_s
+    repeat = rows_per_sample(trace.points_cm, rate_hz)
     if rate_hz / repeat < 0.95 * _PUBLISHED_HZ:
         slow = f"it was sampled at {rate_hz / repeat:.3g} Hz, and sway needs {_PUBLISHED_HZ:g} Hz"
         return trace, f"not a valid test: {slow}"

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from analysis.mobility.descent import LONGEST_GAP_S, Watch
 from analysis.mobility.inertial import Inertial, Method
+from analysis.quality.flags import within
+from analysis.quality.samples import Mask
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.short_repr import short_repr
 
@@ -136,9 +138,9 @@ _CHUNK = 50_000
 class Fall:
     trigger_s: float
     impact_s: float | None
-    """When the acceleration rose through 1.6 g toward its peak, if it did."""
+    """When the acceleration rose through 1.6 g toward the first hard hit, if it did."""
     impact_m_s2: float | None
-    """That peak: the largest from 0.15 s before the trigger to 1 s after."""
+    """The largest from 0.15 s before the trigger to 1 s after. None if it was clipped."""
 
     @property
     def lead_time_s(self) -> float | None:
@@ -180,17 +182,27 @@ def find_falls(sensor: Inertial, method: Method = "improved") -> Falls:
         warnings.append("A fall in a gap, or just after one, would be missed.")
     if sensor.duration_s < _SHORTEST_S:
         warnings.append(f"{sensor.duration_s:.2f} s is too short to hold a fall.")
-    falls = tuple(_with_impact(trigger_s, time_s, size_m_s2) for trigger_s in triggers_s)
+    is_clipped = within(time_s, sensor.acc_clipped_s)
+    falls = tuple(_with_impact(at_s, time_s, size_m_s2, is_clipped) for at_s in triggers_s)
+    if any(fall.impact_s is not None and fall.impact_m_s2 is None for fall in falls):
+        warnings.append("The accelerometer is clipped in an impact, so its peak is not known.")
     return Falls(method, falls, tuple(warnings))
 
 
-def _with_impact(trigger_s: float, time_s: FloatArray, size_m_s2: FloatArray) -> Fall:
+def _with_impact(
+    trigger_s: float, time_s: FloatArray, size_m_s2: FloatArray, is_clipped: Mask
+) -> Fall:
     first, last = np.searchsorted(
         time_s, [trigger_s - _IMPACT_BEFORE_S, trigger_s + _IMPACT_AFTER_S]
     )
-    peak = first + int(np.argmax(size_m_s2[first:last]))
-    if size_m_s2[peak] < IMPACT_M_S2:
+    peak_m_s2 = float(size_m_s2[first:last].max())
+    if peak_m_s2 < IMPACT_M_S2:
         return Fall(trigger_s, None, None)
-    below = np.flatnonzero(size_m_s2[first:peak] < IMPACT_M_S2)
+    # A knee may land long before the hip does. A footfall before the trigger is no part of it.
+    hard = first + np.flatnonzero(size_m_s2[first:last] >= max(IMPACT_M_S2, peak_m_s2 / 2))
+    hit = next((row for row in hard if time_s[row] >= trigger_s), hard[0])
+    below = np.flatnonzero(size_m_s2[first:hit] < IMPACT_M_S2)
     onset = first + below[-1] + 1 if below.size else first
-    return Fall(trigger_s, float(time_s[onset]), float(size_m_s2[peak]))
+    return Fall(
+        trigger_s, float(time_s[onset]), None if is_clipped[first:last].any() else peak_m_s2
+    )

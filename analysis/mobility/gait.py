@@ -157,7 +157,7 @@ def measure_gait(
         strides = []
         why_unsound = (
             f"No stride length: gravity reads {gravity_share:.0%} of its true size. "
-            "Check the sensor's calibration."
+            "Check the sensor's calibration, and that each axis of its gyroscope works."
         )
     if strides and height_m is not None and sensor_height_m is None:
         if method == "published":

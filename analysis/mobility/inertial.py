@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.quality.flags import Flag, Span, merged
 from analysis.quality.inertial import check_inertial, gravity_flag
-from analysis.quality.samples import usual_repeat
+from analysis.quality.samples import rows_per_sample
 from analysis.signals import low_pass
 from daq.errors import DataError
 from daq.recording import FloatArray, Recording
@@ -47,7 +47,7 @@ class Inertial:
     gyr_clipped_s: tuple[Span, ...] = ()
     """The first and last time of each stretch at the end of the sensor's range."""
     measured_hz: float | None = None
-    """The sensor's own rate, if it is lower than that of the rows, which then repeat values."""
+    """The sensor's own rate, if it is lower than that of the rows, which are then filled in."""
 
     @classmethod
     def from_arrays(
@@ -95,7 +95,7 @@ class Inertial:
         if step_s > 1.05 / _MIN_RATE_HZ:
             raise DataError(
                 f"sampled at {1 / step_s:.3g} Hz, and movement needs {_MIN_RATE_HZ:g} Hz at least. "
-                "Check the unit of time."
+                "If the sensor was faster, check the unit of time."
             )
         if (time[-1] - time[0]) / step_s >= MAX_SAMPLES:
             raise DataError(
@@ -110,7 +110,7 @@ class Inertial:
                 even[np.searchsorted(grid, start, "right") : np.searchsorted(grid, end), 3:] = 0
         gyr = None if gyr_deg_s is None else even[:, 3:].copy()
         halves = np.hsplit(values, values.shape[1] // 3)
-        repeat = max(usual_repeat(rows) for rows in halves)
+        repeat = max(rows_per_sample(rows, 1 / step_s) for rows in halves)
         return cls(
             grid,
             even[:, :3].copy(),

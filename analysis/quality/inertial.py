@@ -5,6 +5,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Literal
 
 import numpy as np
@@ -13,10 +14,12 @@ from numpy.typing import NDArray
 from analysis.quality.flags import Flag, Span
 from analysis.quality.samples import (
     Mask,
+    bridged,
     clipped,
     clipped_after_turning,
     clipped_and_blurred,
     held,
+    is_noisy,
     missing_codes,
 )
 from analysis.signals import median, runs
@@ -45,6 +48,8 @@ _CLEAR_RATIO = 2.5
 _ASLEEP_S = 5.0
 _ONE_AXIS_S = 0.25
 _DEAD_BAND_DEG_S = 5.0
+_FAR_TURN_G, _SILENT_DEG_S = 0.6, 5.0
+"""Gravity turns by 35° within three seconds, which no rate below this could do."""
 
 # The readings that are tried, as a factor for each axis. Of two that fit alike, the first counts.
 _GAINS = np.array(
@@ -91,7 +96,7 @@ class Gyroscope:
         if self.finding == "no_match":
             message = (
                 f"{name} does not show the turns that the accelerometer shows. "
-                "Check its unit, its range and the order of its axes"
+                "Check that it works, and its unit, range, offset and order of axes"
             )
             return [Flag("gyroscope_mismatch", message, invalidates=True)]
         flags = []
@@ -187,6 +192,9 @@ def filler_rows(
             for column in rows.T:
                 filler |= missing_codes(column, unusual) & ~np.isnan(column)
     filler |= _zero_rows(acc_m_s2, gyr_deg_s, rate_hz)
+    on_a_line = bridged(acc_m_s2, rate_hz)
+    if on_a_line.any() and is_noisy(acc_m_s2[~on_a_line, 0]):
+        filler |= on_a_line
     for start, stop in runs(held(acc_m_s2, rate_hz)):
         # A logger that sleeps to save power repeats its last value, which is then still true.
         before = acc_m_s2[max(0, start - round(rate_hz)) : start + 1]
@@ -309,7 +317,12 @@ def judge_gyroscope(time_s: FloatArray, acc_m_s2: FloatArray, gyr_deg_s: FloatAr
         acc, block_rad = windows[..., :3], math.radians(block_s)
         if at_rest is None:
             offset = _fitted_offset_deg_s(acc, windows[..., 3:], block_rad)
-        finding, gain = _best_reading(acc, (windows[..., 3:] - offset) * block_rad)
+        turns_rad = (windows[..., 3:] - offset) * block_rad
+        finding, gain = _best_reading(acc, turns_rad)
+        if finding in ("agrees", "cannot_tell") and _fits_in_another_order(acc, turns_rad):
+            finding = "no_match"
+    if finding == "cannot_tell" and _misses_a_turn(blocks, block_s):
+        finding = "no_match"
     if np.linalg.norm(offset * gain) < LEAST_OFFSET_DEG_S:
         offset = np.zeros(3)
     return Gyroscope(finding, gain, offset)
@@ -376,6 +389,20 @@ def _rate_at_rest(blocks: FloatArray) -> FloatArray | None:
     return np.zeros(3)
 
 
+def _misses_a_turn(blocks: FloatArray, block_s: float) -> bool:
+    """Tell whether gravity turns far and for good while the gyroscope reads next to nothing."""
+    length = round(1 / block_s)
+    seconds = blocks[: len(blocks) // length * length].reshape(-1, length, 6)
+    if len(seconds) < 3:
+        return False
+    gravity = seconds[..., :3].mean(axis=1) / GRAVITY_M_S2
+    is_plain = np.abs(np.linalg.norm(gravity, axis=1) - 1) < 0.15
+    has_turned = np.linalg.norm(gravity[2:] - gravity[:-2], axis=1) > _FAR_TURN_G
+    rates = np.concatenate([seconds[:-2, :, 3:], seconds[1:-1, :, 3:], seconds[2:, :, 3:]], axis=1)
+    is_silent = np.abs(rates).max(axis=(1, 2)) < _SILENT_DEG_S
+    return bool((is_plain[2:] & is_plain[:-2] & has_turned & is_silent).any())
+
+
 def _fitted_offset_deg_s(
     acc_m_s2: FloatArray, gyr_deg_s: FloatArray, block_rad: float
 ) -> FloatArray:
@@ -434,6 +461,16 @@ def _best_reading(acc_m_s2: FloatArray, turns_rad: FloatArray) -> tuple[Finding,
     if abs(gain[0]) != 1:
         return "wrong_unit", gain
     return ("left_handed" if best == _REVERSED else "reversed_axis"), gain
+
+
+def _fits_in_another_order(acc_m_s2: FloatArray, turns_rad: FloatArray) -> bool:
+    """Tell whether the gyroscope fits clearly better with its axes in another order."""
+    as_ordered = _misfits_m_s2(acc_m_s2, turns_rad, _GAINS[[_AS_STATED, _REVERSED]]).min()
+    if as_ordered < _LEAST_MISFIT_M_S2:
+        return False
+    orders = list(permutations(range(3)))[1:]
+    errors = _errors_m_s2(acc_m_s2, np.stack([turns_rad[..., order] for order in orders]))
+    return bool(_CLEAR_RATIO * np.linalg.norm(errors, axis=-1).mean(axis=-1).min() < as_ordered)
 
 
 def _misfits_m_s2(acc_m_s2: FloatArray, turns_rad: FloatArray, gains: FloatArray) -> FloatArray:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct, idct
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammainccinv
 
 from daq.recording import FloatArray
@@ -18,6 +19,8 @@ from daq.recording import FloatArray
 FADE_HZ = (12.0, 15.0)
 """A standing body moves nothing faster. Above this are hum and the ringing of the plate."""
 
+_MAINS_HZ = (50.0, 60.0)
+_TONE_S, _HUM_RATIO = 0.5, 10.0
 _FIT_FROM_HZ = 2.0
 _BAND_RATIO = 1.25
 _FEWEST_IN_A_BAND = 6
@@ -47,6 +50,7 @@ def without_noise(
 
     If it will be smoothed at `wanted_hz`, what is faster leaves no doubt about its speed.
     """
+    stretches = [without_hum(stretch, rate_hz) for stretch in stretches]
     spectra = [dct(stretch, norm="ortho") for stretch in stretches]
     frequencies = [np.arange(len(part)) * rate_hz / (2 * len(part)) for part in spectra]
     hz, power = np.concatenate(frequencies), np.concatenate(spectra) ** 2
@@ -85,6 +89,29 @@ def without_noise(
     if lost < len(errors):
         errors[lost] = max(errors[lost], noise * np.sqrt(2 / sizes[lost]))
     return Cleaned(cleaned, float(weights @ movement), float(np.linalg.norm(weights * errors)))
+
+
+def without_hum(values: FloatArray, rate_hz: float) -> FloatArray:
+    """Take out mains hum that a low rate has folded down among the movement's frequencies."""
+    for mains_hz in _MAINS_HZ:
+        alias_hz = abs(mains_hz - rate_hz * round(mains_hz / rate_hz))
+        if not 2 * _FIT_FROM_HZ < alias_hz < min(FADE_HZ[1], 0.45 * rate_hz):
+            continue
+        below, hum, above = (_tone(values, (alias_hz + by) / rate_hz, rate_hz) for by in (-1, 0, 1))
+        if hum.var() > _HUM_RATIO * max(below.var(), above.var()):
+            values = values - hum
+    return values
+
+
+def _tone(values: FloatArray, cycles_per_sample: float, rate_hz: float) -> FloatArray:
+    """Give the part of a signal near one frequency. Its size and phase may drift slowly."""
+    quick = values - gaussian_filter1d(values, 0.5 / cycles_per_sample, mode="nearest")
+    wave = np.exp(2j * np.pi * cycles_per_sample * np.arange(len(values)))
+    share, mean = (
+        gaussian_filter1d(part, _TONE_S * rate_hz, mode="constant")
+        for part in (np.ones(len(values)), quick / wave)
+    )
+    return np.asarray(2 * (mean / share * wave).real)
 
 
 def without_stairs(time_s: FloatArray, values: FloatArray) -> FloatArray:

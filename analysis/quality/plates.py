@@ -7,7 +7,15 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from analysis.quality.flags import Flag, within
-from analysis.quality.samples import Mask, clipped_either_way, held, missing_codes
+from analysis.quality.samples import (
+    Mask,
+    bridged,
+    clipped_either_way,
+    flat_extremes,
+    held,
+    missing_codes,
+    spikes,
+)
 from analysis.signals import median, runs, sample_rate_hz
 from daq.recording import FloatArray
 
@@ -22,11 +30,15 @@ _SMOOTHING_S = 0.1
 _LONGEST_AT_ZERO_S = 0.25
 _SHORTEST_HOLD_S = 0.1
 _MOST_CLIPPED_SHARE = 0.01
-_EMPTY_S = 0.5
+_EMPTY_S = 0.25
 _EMPTY_SHARES = (0.005, 0.4)
 """Of the full load: an empty plate's reading that is worth correcting, and the most it may be."""
 _DEAD_STILL_SHARE = 0.002
 """Of the full load. A resting foot wavers by more."""
+_MOST_ZERO_SHARE, _DEAD_STILL_CM = 0.8, 0.01
+"""An empty plate may read even this much, if its centre of pressure is dead still too."""
+_FAR_CM, _FAR_RADII, _NEAR_RADII = 3.0, 6.0, 2.5
+"""From the middle of the stand. A radius is the median distance from there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +83,17 @@ def check_stand(time_s: FloatArray, points_cm: FloatArray, load: FloatArray | No
         leave_out(~is_full, "part_load", "are left out, as the load was not full and steady")
     else:
         load = None
+    leave_out(_spikes(points_cm, rate_hz), "filler", "jump away and back. They are left out")
+    if load is None:
+        leave_out(_coming_and_going(time_s, points_cm), "stepping", "are left out as stepping")
 
-    at_limit = _at_limit(points_cm, load)
+    at_limit = _at_limit(points_cm, load, rate_hz)
     if at_limit.sum() > _MOST_CLIPPED_SHARE * np.isfinite(points_cm[:, 0]).sum():
         message = f"the plate's signal is clipped in {at_limit.sum()} of {count} samples"
         flags.append(Flag("clipping", message, invalidates=True))
     else:
         leave_out(_frozen(points_cm, rate_hz), "filler", "repeat one value. They are left out")
+        leave_out(bridged(points_cm, rate_hz), "filler", "lie on a line. They are left out")
     return Stand(points_cm, flags)
 
 
@@ -94,6 +110,31 @@ def _dropouts(time_s: FloatArray, points_cm: FloatArray) -> Mask:
         if is_brief and steps_cm[max(0, start - 1) : stop].max() <= reach_cm:
             zero[start:stop] = False
     return zero
+
+
+def _spikes(points_cm: FloatArray, rate_hz: float) -> Mask:
+    known = np.isfinite(points_cm[:, 0])
+    mask = np.zeros(len(known), dtype=np.bool_)
+    for values in points_cm[known].T:
+        mask[known] |= spikes(values, rate_hz)
+    return mask
+
+
+def _coming_and_going(time_s: FloatArray, points_cm: FloatArray) -> Mask:
+    """Mark stepping on and off without the load: the trace starts or ends far from the stand."""
+    known = np.isfinite(points_cm[:, 0])
+    mask = np.zeros(len(known), dtype=np.bool_)
+    if not known.any():
+        return mask
+    distances_cm = np.linalg.norm(points_cm[known] - np.median(points_cm[known], axis=0), axis=1)
+    radius_cm = median(distances_cm)
+    far_cm = max(_FAR_CM, _FAR_RADII * radius_cm)
+    near_s = time_s[known][distances_cm <= _NEAR_RADII * radius_cm]
+    if distances_cm[0] > far_cm:
+        mask |= time_s < near_s[0] + SETTLING_S
+    if distances_cm[-1] > far_cm:
+        mask |= time_s > near_s[-1] - SETTLING_S
+    return mask
 
 
 def _smoothed(load: FloatArray, rate_hz: float) -> FloatArray:
@@ -125,9 +166,11 @@ def _take_out_zero(
     length = max(4, round(_EMPTY_S * rate_hz))
     parts = _smoothed(load, rate_hz)[: len(load) // length * length].reshape(-1, length)
     levels = parts.mean(axis=1)
-    is_empty = (parts.std(axis=1) < _DEAD_STILL_SHARE * weight) & (
-        np.abs(levels) < _EMPTY_SHARES[1] * weight
-    )
+    places_cm = np.nan_to_num(points_cm[: parts.size]).reshape(-1, length, 2)
+    wavering_cm = places_cm.std(axis=1).max(axis=1)
+    most_share = np.where(wavering_cm < _DEAD_STILL_CM, _MOST_ZERO_SHARE, _EMPTY_SHARES[1])
+    is_still = parts.std(axis=1) < _DEAD_STILL_SHARE * weight
+    is_empty = is_still & (np.abs(levels) < most_share * weight)
     if not is_empty.any():
         return []
     is_empty &= levels <= levels[is_empty].min() + _EMPTY_SHARES[0] * weight
@@ -143,8 +186,8 @@ def _take_out_zero(
     return [Flag("not_zeroed", message)]
 
 
-def _at_limit(points_cm: FloatArray, load: FloatArray | None) -> Mask:
-    """Mark flat tops in the centre of pressure, or in the moments that it came from."""
+def _at_limit(points_cm: FloatArray, load: FloatArray | None, rate_hz: float) -> Mask:
+    """Mark flat tops in the centre of pressure, or in the load and moments that it came from."""
     known = np.isfinite(points_cm[:, 0])
     mask = np.zeros(len(known), dtype=np.bool_)
     if not known.any():
@@ -152,8 +195,9 @@ def _at_limit(points_cm: FloatArray, load: FloatArray | None) -> Mask:
     signals = list(points_cm[known].T)
     if load is not None:
         signals += [signal * load[known] for signal in signals]
+        mask[known] |= flat_extremes(load[known], rate_hz)
     for signal in signals:
-        mask[known] |= clipped_either_way(signal)
+        mask[known] |= clipped_either_way(signal) | flat_extremes(signal, rate_hz)
     # Both axes at once stand still only in filler.
     mask[1:] &= np.diff(points_cm, axis=0).any(axis=1)
     return mask

@@ -5,6 +5,7 @@ a simulation has no noise. So a repeat counts only where the signal around it ca
 """
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,12 @@ A rounded peak holds half as many."""
 _OVERSHOOT_SHARE, _BLUR_SHARE, _BLURRED_PILE_RATIO = 0.1, 0.01, 2.0
 """A filter makes a flat top overshoot and waver by these shares, and so pile up less."""
 _MOST_HULL_POINTS = 2000
+_SPIKE_STEPS = 15.0
+"""A spike jumps by this many times the upper quartile of a signal's steps."""
+_LONGEST_SPIKE_S = 0.1
+_SHORTEST_BRIDGE_S = 0.25
+_STRAIGHT_SHARE = 0.01
+"""A straight line bends by less than this share of what the signal usually does."""
 
 
 def missing_codes(values: FloatArray, unusual: float = NO_SENSOR_READS) -> Mask:
@@ -113,6 +120,64 @@ def held(rows: FloatArray, rate_hz: float, restless_s: float = math.inf) -> Mask
     return mask
 
 
+def spikes(values: FloatArray, rate_hz: float) -> Mask:
+    """Mark where a slow signal jumps away and straight back, as with a code such as -1 or 0."""
+    mask = np.zeros(len(values), dtype=np.bool_)
+    steps = np.diff(values)
+    sizes = np.abs(steps)
+    if np.count_nonzero(sizes) < _NEIGHBOURS:
+        return mask
+    jumps = np.flatnonzero(sizes > _SPIKE_STEPS * np.quantile(sizes[sizes > 0], 0.75)).tolist()
+    if not jumps:
+        return mask
+    longest = max(_FEWEST_HELD, round(_LONGEST_SPIKE_S * rate_hz))
+    for away, back in pairwise([-1, *jumps, len(steps)]):
+        if back - away > longest or (away >= 0 and mask[away]):
+            continue
+        is_at_an_end = away < 0 or back == len(steps)
+        if is_at_an_end or abs(values[back + 1] - values[away]) < sizes[away] / 2:
+            mask[away + 1 : back + 1] = True
+    return mask
+
+
+def bridged(rows: FloatArray, rate_hz: float) -> Mask:
+    """Mark where a recorder has drawn straight lines across lost samples, in every column."""
+    mask = np.zeros(len(rows), dtype=np.bool_)
+    fewest = max(_NEIGHBOURS // 2, round(_SHORTEST_BRIDGE_S * rate_hz))
+    if len(rows) < 4 * fewest:
+        return mask
+    bends = _bends(rows)
+    limit = _STRAIGHT_SHARE * float(np.quantile(bends[:: 1 + len(bends) // 2000], 0.75))
+    for start, stop in runs(bends < limit):
+        # Only in a living signal does a straight line begin and end with a kink.
+        if stop - start < fewest or start == 0 or stop == len(bends):
+            continue
+        has_kinks = min(bends[start - 1], bends[stop]) > 5 * limit
+        if has_kinks and (rows[start + 1] != rows[stop]).any():
+            mask[start + 1 : stop + 1] = True
+    return mask
+
+
+def _bends(rows: FloatArray) -> FloatArray:
+    return np.asarray(np.abs(np.diff(rows, 2, axis=0)) @ np.ones(rows.shape[1]))
+
+
+def rows_per_sample(rows: FloatArray, rate_hz: float) -> float:
+    """Count the rows for each true sample, if a logger has repeated or interpolated them."""
+    repeat = usual_repeat(rows)
+    if repeat > 1 or len(rows) < 4 * _NEIGHBOURS:
+        return repeat
+    bends = _bends(rows)
+    kinks = np.array(runs(bends > _STRAIGHT_SHARE / 10 * np.quantile(bends, 0.99)))
+    if len(kinks) < 2 * _NEIGHBOURS or np.quantile(np.diff(kinks), 0.9) > 2:
+        return 1
+    lengths = np.diff(kinks[:, 0])
+    usual = float(np.quantile(lengths, 0.25))
+    if np.quantile(lengths, 0.75) > usual + 1 or usual > _SHORTEST_BRIDGE_S * rate_hz:
+        return 1
+    return float(lengths[lengths <= usual + 1].mean())
+
+
 def usual_repeat(rows: FloatArray) -> int:
     """Count how many times a logger writes each value, if it is faster than its sensor."""
     changes = (rows[1:] != rows[:-1]).reshape(max(0, len(rows) - 1), rows[:1].size).any(axis=1)
@@ -164,6 +229,21 @@ def clipped(values: FloatArray, full_scale: float | None = None, least: float = 
 def clipped_either_way(values: FloatArray) -> Mask:
     """Mark flat tops and flat bottoms in a signal whose zero may lie anywhere."""
     return clipped(values - (values.max() + values.min()) / 2)
+
+
+def flat_extremes(values: FloatArray, rate_hz: float) -> Mask:
+    """Mark even a single flat top or bottom, in a signal that otherwise always curves."""
+    mask = np.zeros(len(values), dtype=np.bool_)
+    span = float(np.ptp(values))
+    for depths in (values.max() - values, values - values.min()):
+        is_flat = depths <= _FLAT_SHARE / 10 * span
+        longest = max((stop - start for start, stop in runs(is_flat)), default=0)
+        if longest < max(_FEWEST_HELD, _SHORTEST_BRIDGE_S * rate_hz) or is_flat.mean() > 0.5:
+            continue
+        curves = np.abs(np.diff(values[~is_flat], 2)) > 3 * resolution(values) + 1e-9 * span
+        if curves.mean() > 0.9 and _piles_up(depths, _FLAT_SHARE / 10 * span):
+            mask |= is_flat
+    return mask
 
 
 def _flat_top(values: FloatArray) -> Mask:

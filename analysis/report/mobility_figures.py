@@ -143,10 +143,11 @@ def falls_figure(sensor: Inertial, result: Falls) -> Figure:
         axes.set(ylabel=label, ylim=(0, None))
         style_axes(axes)
     for fall in result.falls:
-        if fall.impact_s is not None and fall.impact_m_s2 is not None:
-            above.plot(fall.impact_s, fall.impact_m_s2, "v", color=INK, ms=5, clip_on=False)
+        if fall.impact_s is not None:
+            height_m_s2 = fall.impact_m_s2 or above.get_ylim()[1]
+            above.plot(fall.impact_s, height_m_s2, "v", color=INK, ms=5, clip_on=False)
             text = f"  impact, lead {1000 * (fall.impact_s - fall.trigger_s):.0f} ms"
-            above.annotate(text, (fall.impact_s, fall.impact_m_s2), fontsize=8, va="center")
+            above.annotate(text, (fall.impact_s, height_m_s2), fontsize=8, va="center")
     below.set_xlabel("Time (s)")
     if triggers_s:
         below.legend(frameon=False, fontsize=9, loc="upper right")

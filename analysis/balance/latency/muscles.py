@@ -251,11 +251,21 @@ def _past_blips(
         least_s = _LEAST_STRONG_S
         if level < _WEAK:
             least_s = _LEAST_DWARFED_S if later > _DWARFING * level else _LEAST_WEAK_S
+        elif _rests_and_then_bursts(power[since:], level, rate_hz):
+            least_s = _LEAST_WEAK_S
         if len(raised) >= least_s * rate_hz or since == len(power):
             return at, blip_end
         blip_end = since - 1
         left[: since + near] = False
     return None, blip_end
+
+
+def _rests_and_then_bursts(power: FloatArray, level: float, rate_hz: float) -> bool:
+    """Tell whether activity of this level is followed by true rest, and then by a lasting burst."""
+    rest = power[: round(_LEAST_STRONG_S * rate_hz)]
+    if len(rest) == 0 or np.median(rest) > _RAISED[0]:
+        return False
+    return bool(_median(power, 2 * _LEAST_DWARFED_S, rate_hz).max() > level / 4)
 
 
 def _past_resting_spikes(power: FloatArray, since: int, resting_peak: float, rate_hz: float) -> int:

@@ -168,7 +168,8 @@ def _find_clocks(streams: list[_Stream]) -> None:
         if not len(stream.parsed["clock_times"]):
             host = stream.about("hostname").lower()
             # Every phone calls itself localhost.
-            by_computer.setdefault(stream if host == "localhost" else host, []).append(stream)
+            is_alone = host == "localhost" or (not host and _is_apart(stream, by_computer.get("")))
+            by_computer.setdefault(stream if is_alone else host, []).append(stream)
     taken = {_SYNCHRONISED, _TOGETHER, _WHOLE}
     for number, alike in enumerate(by_computer.values(), 1):
         named = next((stream for stream in alike if stream.has_numbers), alike[0])
@@ -178,6 +179,15 @@ def _find_clocks(streams: list[_Stream]) -> None:
         taken.add(clock)
         for stream in alike:
             stream.clock = clock
+
+
+def _is_apart(stream: _Stream, others: list[_Stream] | None) -> bool:
+    """Tell whether streams have no time in common, so that one computer cannot have sent both."""
+    times_s = stream.parsed["time_stamps"]
+    others_s = np.concatenate([[], *(other.parsed["time_stamps"] for other in others or ())])
+    if len(times_s) == 0 or len(others_s) == 0:
+        return False
+    return bool(times_s.min() > others_s.max() or times_s.max() < others_s.min())
 
 
 def _group(stream: _Stream, is_one_of_many: bool) -> Group:

@@ -156,6 +156,43 @@ def test_only_the_full_load_counts_and_its_zero_is_corrected(zero_n):
     assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
 
 
+@pytest.mark.parametrize(("code", "axes"), [(-1, "xy"), (50, "xy"), (-9.9, "xy"), (0, "x")])
+def test_scattered_codes_of_any_value_are_left_out(code, axes):
+    time_s, x, y = swaying()
+    for axis in {"x": [x], "xy": [x, y]}[axes]:
+        axis[[0, 300, 301, 302, 1200, 2222, 2999]] = code
+    assert measure_sway(time_s, x, y).velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.01)
+
+
+def test_a_line_across_lost_samples_is_a_gap():
+    time_s, x, y = swaying()
+    for axis in (x, y):
+        axis[1000:1800] = np.linspace(axis[1000], axis[1800], 800, endpoint=False)
+    assert measure_sway(time_s, x, y).gap_s == pytest.approx(8, abs=0.03)
+
+
+@pytest.mark.parametrize(("mains_hz", "rate_hz"), [(50.03, 60), (59.95, 50), (50, 40)])
+def test_hum_that_a_low_rate_folds_down_is_no_path(mains_hz, rate_hz):
+    time_s, x, y = swaying(rate_hz)
+    hum = 0.02 * np.sin(2 * np.pi * mains_hz * time_s)
+    sway = measure_sway(time_s, noisy(x + hum, 0.002), noisy(y + hum, 0.002, 1))
+    assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
+
+
+def test_stepping_on_is_left_out_without_the_load_too():
+    time_s, x, y = swaying()
+    sway = measure_sway(time_s, x - np.interp(time_s, [0, 1], [15, 0]), y)
+    assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
+
+
+def test_a_large_zero_under_a_light_person_is_corrected():
+    time_s, x, y = swaying()
+    person_n = np.interp(time_s, [0.4, 1.4], [0, 190])
+    load_n = noisy(person_n + 150, 0.3)
+    sway = measure_sway(time_s, x * person_n / load_n, y * person_n / load_n, load=load_n)
+    assert sway.velocity_cm_s == pytest.approx(SPEED_CM_S, rel=0.03)
+
+
 def what_is_no_stand():
     time_s, x, y = swaying(seconds=10)
     strides = np.sin(2 * np.pi * time_s)
@@ -165,6 +202,8 @@ def what_is_no_stand():
     yield "does y point up", (time_s, x, 0.2 + 1e-4 * y), None
     yield "needs 20 Hz", swaying(8), None
     yield "needs 20 Hz", (time_s, x[::10].repeat(10), y[::10].repeat(10)), None
+    yield "needs 20 Hz", (time_s, *(np.interp(time_s, time_s[::9], a[::9]) for a in (x, y))), None
+    yield "clipped", (time_s, x.clip(min=2.4), y), None
     yield "clipped", (time_s, noisy(x, 0.01).clip(max=3.4), noisy(y, 0.01, 1)), None
     yield "noise", (time_s, noisy(x, 2), noisy(y, 2, 1)), None
 

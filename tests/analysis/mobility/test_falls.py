@@ -185,6 +185,13 @@ def test_impact_and_lead_time_are_on_the_files_clock():
     assert cut.to_json()["impacts_s"] == cut.to_json()["lead_times_s"] == [None]
 
 
+def test_a_clipped_impact_has_a_time_and_no_size():
+    time_s, acc, gyr = sense(FALLS["slip"][0])
+    sensor = Inertial.from_arrays(time_s, acc.clip(-19.6, 19.6), gyr, acc_range_m_s2=19.6)
+    (fall,) = find_falls(sensor).falls
+    assert (fall.impact_s is None, fall.impact_m_s2) == (False, None)
+
+
 def test_refusals():
     time_s, acc, gyr = sense(DAILY["jogging"])
     with pytest.raises(ValueError, match="shapes"):

@@ -175,3 +175,27 @@ def test_blurred_clipping_a_dead_axis_and_a_wrong_scale_give_no_wrong_stride():
     assert "gravity reads 85%" in measure_gait(Inertial.from_arrays(time_s, 0.85 * acc, gyr)).reason
     gyr[400:500, 1] = 0
     assert np.ravel(Inertial.from_arrays(time_s, acc, gyr).gaps_s) == pytest.approx([3.99, 5])
+
+
+def test_a_line_across_lost_samples_is_a_gap():
+    time_s, acc, gyr = recorded("shank")
+    for rows in (acc, gyr):
+        rows[500:561] = np.linspace(rows[500], rows[560], 61)
+    assert np.ravel(Inertial.from_arrays(time_s, acc, gyr).gaps_s) == pytest.approx([5, 5.6])
+
+
+def test_interpolation_hides_no_low_rate():
+    time_s, *signals = recorded("shank")
+    drawn = [
+        np.column_stack([np.interp(time_s, time_s[::8], c[::8]) for c in s.T]) for s in signals
+    ]
+    assert "12.5 Hz" in measure_gait(Inertial.from_arrays(time_s, *drawn)).reason
+
+
+@pytest.mark.parametrize(
+    ("what", "order", "gain"), [("thigh", [0, 1, 2], 0), ("shank", [1, 0, 2], 1)]
+)
+def test_a_dead_gyroscope_or_axes_in_another_order_are_refused(what, order, gain):
+    time_s, acc, gyr = recorded(what)
+    with pytest.raises(DataError, match="does not show the turns"):
+        Inertial.from_arrays(time_s, acc, gain * gyr[:, order]).gyroscope_deg_s()

@@ -39,6 +39,13 @@ def test_a_blip_long_before_the_burst_is_passed_over(size):
     assert "blip" in found.note
 
 
+@pytest.mark.parametrize("blips", [[(0.06, 0.04)], [(0.04, 0.02), (0.08, 0.02)]])
+def test_a_longer_blip_is_passed_over_if_rest_follows_it(blips):
+    t, values = plain(onset_s=0.19)
+    values += sum(made.blip(t, *blip, 9, np.random.default_rng(2)) for blip in blips)
+    assert onset_of(t, values).onset_ms == pytest.approx(190, abs=5)
+
+
 def test_a_blip_alone_is_no_burst():
     t, values = plain(size=0)
     found = onset_of(t, values + made.blip(t, 0.06, 0.03, 15, np.random.default_rng(2)))

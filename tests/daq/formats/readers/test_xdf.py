@@ -63,6 +63,11 @@ def test_streams_with_no_clock_offsets_share_a_clock_only_if_asked(tmp_path, fir
     assert (len(together.recording.labels), together.warnings) == (2, ())
 
 
+def test_unnamed_computers_with_no_time_in_common_share_no_clock(tmp_path):
+    streams = [("back", TIME_S, RAMP, "", None), ("thigh", TIME_S + 9000, RAMP, "", None)]
+    assert len(load_each(save_xdf(tmp_path / "a.xdf", streams), NONE)) == 2
+
+
 def test_our_markers_cut_a_file_into_its_trials(tmp_path):
     verdict = {"event": "verdict", "trial": 4, "strategy": "hip", "outcome": "in_place"}
     events = {
