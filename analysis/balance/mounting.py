@@ -189,6 +189,8 @@ def find_facing(
     if refusal is not None:
         return Facing(flags=[refusal])
 
+    if not seen_rad:
+        seen_rad = _by_joints_alone(calibrated, joints)
     # A calibration is more exact than one trial, unless the strap has moved since.
     offsets_rad = [math.remainder(seen_rad[s], math.tau) for s in calibrated if s in seen_rad]
     shared_rad = median(np.array(offsets_rad)) if len(offsets_rad) > 2 else 0.0
@@ -202,6 +204,18 @@ def find_facing(
         seen_rad["back"] = 0.0  # a pelvis is flat, so its sensor sits the straightest
     facing.headings_rad = dict.fromkeys(said, 0.0) | carry_headings(seen_rad, joints)
     return facing
+
+
+def _by_joints_alone(sites: Sequence[str], joints: Sequence[Joint]) -> dict[str, float]:
+    """Give the headings where no shank felt the floor. Most sensors are taken to sit straight."""
+    headings_rad: dict[str, float] = {}
+    # From the top down, since a pelvis and a thigh hold a strap better than a shank does.
+    for site in reversed(sites):
+        if site not in headings_rad:
+            tied_rad = carry_headings({site: 0.0}, joints)
+            usual_rad = median(np.array(list(tied_rad.values()))) if len(tied_rad) > 2 else 0.0
+            headings_rad |= {other: rad - usual_rad for other, rad in tied_rad.items()}
+    return headings_rad
 
 
 def _is_calibrated(info: TrialInfo, site: str) -> bool:

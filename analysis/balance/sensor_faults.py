@@ -12,7 +12,9 @@ from analysis.balance.mounting import FACES_BACKWARD_DEG
 from analysis.body.headings import (
     PASSIVE_SAMPLES,
     FeltFloor,
+    Joint,
     degrees_off,
+    faces_against_the_thighs,
     knee_misfit_m_s,
     pushed_heading_rad,
 )
@@ -34,7 +36,7 @@ _LEAST_TIP_DEG_M = 8.0
 """A shank tips at about 60 °/s for each m/s that the floor gains under it."""
 _MOST_DRIFT_M_S, _DRIFT_AFTER_S = 4.0, 3.0
 """Nobody on a platform goes so fast for long. Gravity, turned by a wrong rate, seems to."""
-_CLEARLY_NEARER = 0.3
+_CLEARLY_NEARER, _NEARER_CROSSWISE = 0.3, 0.6
 
 
 def delay_flag(felt: FeltFloor) -> Flag | None:
@@ -115,7 +117,37 @@ def swap_flag(segments: Mapping[str, Segment], legs: Sequence[Leg], onset: int) 
                     "not. Check whether they are swapped"
                 )
                 return Flag("swapped_sensors", message, invalidates=True)
+    if len(legs) == 2 and _knees_fit_crosswise(segments, legs, onset):
+        message = (
+            "each ankle sensor moved with the other leg's thigh. Check whether left and right are "
+            "swapped, at the ankles or at the thighs"
+        )
+        return Flag("swapped_sensors", message, invalidates=True)
     return None
+
+
+def _knees_fit_crosswise(segments: Mapping[str, Segment], legs: Sequence[Leg], onset: int) -> bool:
+    def misfit_m_s(thighs: Sequence[Leg]) -> float:
+        return sum(
+            knee_misfit_m_s(segments[lower.shank], segments[upper.thigh], onset, whole=True) or 0.0
+            for lower, upper in zip(legs, thighs, strict=True)
+        )
+
+    return misfit_m_s(legs[::-1]) < _NEARER_CROSSWISE * misfit_m_s(legs)
+
+
+def backward_back_flag(
+    segments: Mapping[str, Segment], legs: Sequence[Leg], joints: Sequence[Joint], onset: int
+) -> Flag | None:
+    """Catch a back sensor that faces backward. `segments` are turned to the person's forward."""
+    is_tied = any(joint.upper == "back" for joint in joints)
+    if is_tied or not faces_against_the_thighs(segments, legs, onset):
+        return None
+    message = (
+        "the back sensor faces against the thigh's. Turn the wrong one, correct its mounting, "
+        "or calibrate"
+    )
+    return Flag("turned_sensor", message, invalidates=True)
 
 
 def reversed_flag(

@@ -9,6 +9,7 @@ import numpy as np
 from analysis.balance.channels import verdict_legs
 from analysis.balance.mounting import (
     SLIPPED_DEG,
+    Facing,
     body_sites,
     find_facing,
     slip_flag,
@@ -16,6 +17,7 @@ from analysis.balance.mounting import (
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.sensor_faults import (
     MOST_DELAY_S,
+    backward_back_flag,
     creep_flag,
     delay_flag,
     mirror_flag,
@@ -124,13 +126,11 @@ def read_worn(
     for site, heading_rad in facing.headings_rad.items():
         if segments[site].has_roll:
             segments[site] = segments[site].turned_back(heading_rad)
+    refusal = backward_back_flag(segments, legs, joints, onset)
+    if refusal is not None and not worn.unplaced:
+        return Worn(moved, flags=[refusal])
 
-    feet: dict[Leg, Foot] = {}
-    for leg in legs:
-        if segments[leg.shank].velocity_m_s is not None and sampler.can_follow(leg.shank):
-            turn = way_of(-math.degrees(facing.headings_rad.get(leg.shank, 0.0)))
-            floor_way = felt.ways[leg.shank] * turn if felt.ways else way
-            feet[leg] = track_foot(segments[leg.shank], floor_m_s, floor_way, onset)
+    feet = _feet(sampler, legs, segments, felt, facing, floor_m_s, way)
     worn.body = Body(onset, tuple(legs), segments, feet, -way, recording.info.height_m)
 
     slips = _tilt_slips(recording, segments, onset)
@@ -264,6 +264,25 @@ def _checked_segments(
     if refusal is not None:
         flags.append(refusal)
     return segments, joints, flags
+
+
+def _feet(
+    sampler: _Sampler,
+    legs: Sequence[Leg],
+    segments: Mapping[str, Segment],
+    felt: FeltFloor,
+    facing: Facing,
+    floor_m_s: FloatArray,
+    way: complex,
+) -> dict[Leg, Foot]:
+    """Follow each foot whose shank has six sound axes."""
+    feet = {}
+    for leg in legs:
+        if segments[leg.shank].velocity_m_s is not None and sampler.can_follow(leg.shank):
+            turn = way_of(-math.degrees(facing.headings_rad.get(leg.shank, 0.0)))
+            floor_way = felt.ways[leg.shank] * turn if felt.ways else way
+            feet[leg] = track_foot(segments[leg.shank], floor_m_s, floor_way, sampler.onset)
+    return feet
 
 
 def _along(speed_m_s: FloatArray, way: complex) -> LevelArray:

@@ -36,6 +36,8 @@ _BEFORE, _FEET_PLANTED = 30, 25
 _JOINT_FITS = ((200, 2), (60, 1))
 """How many samples are compared, and the order of the drift. Steps may blur the longer stretch."""
 _MOST_DELAY = 15
+_OPPOSED_CORRELATION = -0.2
+"""Real sensors that were worn rightly gave 0.5 or more."""
 _CLEARLY_BETTER = 0.3
 _LEAST_FELT_M_S = 0.08
 """A slower floor is lost in the sway of the ankles, and could not pass for a step either."""
@@ -103,9 +105,14 @@ def floor_heading_rad(shank: Segment, floor_m_s: LevelArray, onset: int) -> floa
     return _turn_between(floor_m_s, ankle_velocity(shank), span, drift_order=1)
 
 
-def knee_misfit_m_s(shank: Segment, thigh: Segment, onset: int) -> float | None:
-    """Give how far two sensors differ on the knee's velocity, whichever way they face."""
-    length, drift_order = _JOINT_FITS[-1]
+def knee_misfit_m_s(
+    shank: Segment, thigh: Segment, onset: int, *, whole: bool = False
+) -> float | None:
+    """Give how far two sensors differ on the knee's velocity, whichever way they face.
+
+    Left and right move alike at first, so only the `whole` response tells them apart.
+    """
+    length, drift_order = _JOINT_FITS[0 if whole else -1]
     span = slice(max(onset - _BEFORE, 0), onset + length)
     views = [shank.velocity_at(_KNEE_FROM_SHANK_M), thigh.velocity_at(-_HALF_THIGH_M)]
     if views[0] is None or views[1] is None:
@@ -127,6 +134,26 @@ def find_joints(segments: Mapping[str, Segment], legs: Sequence[Leg], onset: int
                 joints.append(Joint(lower, upper, turn_rad))
                 break
     return joints
+
+
+def faces_against_the_thighs(
+    segments: Mapping[str, Segment], legs: Sequence[Leg], onset: int
+) -> bool:
+    """Tell whether the back sees the hips go the other way than the thighs do.
+
+    That needs less agreement than a `Joint` does, whose angle must be exact.
+    """
+    length, drift_order = _JOINT_FITS[0]
+    span = slice(max(onset - _BEFORE, 0), onset + length)
+    views = [view for view in _joint_views(segments, legs) if view[1] == "back"]
+    correlations = []
+    for _, _, lower_m_s, upper_m_s in views:
+        if lower_m_s is None or upper_m_s is None:
+            return False
+        lower, upper = (without_drift(view[span], drift_order) for view in (lower_m_s, upper_m_s))
+        size = float(np.linalg.norm(lower) * np.linalg.norm(upper))
+        correlations.append(np.vdot(lower, upper).real / max(size, 1e-12))
+    return bool(correlations and np.mean(correlations) < _OPPOSED_CORRELATION)
 
 
 def _joint_views(

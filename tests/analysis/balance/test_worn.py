@@ -176,3 +176,20 @@ def test_real_sideways_steps_are_never_feet_in_place(shared_data):
             continue
         for legs in (clip, without(clip, "_left"), without(clip, "_right")):
             assert analyze_trial(legs).strategy in (None, "step"), row["file"]
+
+
+def test_ankles_that_have_changed_legs_give_no_verdict():
+    recording, _ = trial("left")
+    channels = recording.streams[0].channels
+    left, right = imu_labels("ankle_left"), imu_labels("ankle_right")
+    swapped = {a: channels[b] for a, b in zip([*left, *right], [*right, *left], strict=True)}
+    result = analyze_trial(with_channels(recording, **swapped))
+    assert (result.valid, result.flag_names[0]) == (False, "swapped_sensors")
+
+
+def test_a_real_back_that_faces_backward_changes_no_strategy(shared_data):
+    standing = [recording for row, recording in clips(shared_data) if row["derived_steps"] == "0"]
+    for recording in standing:
+        reversed_back = analyze_trial(turned(recording, back=(0, 0, 180)))
+        assert reversed_back.strategy in (None, analyze_trial(recording).strategy)
+    assert len(standing) >= 6
