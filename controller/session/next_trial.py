@@ -1,6 +1,7 @@
 """Agreeing with the operator on the next trial, which is never stronger than they believe."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from controller.planning import progress
 from controller.planning.moves import hard_braking_m_s2
@@ -16,6 +17,8 @@ from daq.store.ledger import TrialRecord
 from protocols.plan import PlannedTrial
 from protocols.schema import Block
 
+_SIDEWAYS_MARGIN = 1.5
+"""A loss in one direction says little of another, and a weak side may bear this much less."""
 _START_POSTURES = {
     "walk": "Standing at the start of the walk.",
     "tug": "Seated, with the back against the chair.",
@@ -38,6 +41,8 @@ class NextTrial:
         """Whether the next trial waits for a Go, even in a block that advances by itself."""
         self.allowed: tuple[PlannedTrial, str] | None = None
         """The one move that the operator wants in spite of that objection."""
+        self._sideways_allowed: set[tuple[int, str]] = set()
+        """The losses of balance, each with a direction in which the operator wants to go on."""
         self._block_shown: int | None = None
         loop.on_correction = self._reconsider
 
@@ -160,6 +165,14 @@ class NextTrial:
         if not planned.moves:
             return None
         objection = self._edits.objection(planned)
+        nearly = self._losses_before_sideways(planned)
+        if nearly and not objection:
+            lost_move = nearly[0].planned
+            objection = (
+                f"The person lost their balance after {lost_move.accel_set_m_s2:g} m/s² "
+                f"{lost_move.direction}, in trial {nearly[0].number}. Sideways, a gentler move "
+                "may be too much as well. You are asked once for each side."
+            )
         lost = self._ledger.loss_at_or_below(planned.profile)
         if lost:
             objection = (
@@ -169,6 +182,21 @@ class NextTrial:
         if self.allowed == (planned, objection):
             return None
         return objection
+
+    def _losses_before_sideways(self, planned: PlannedTrial) -> list[TrialRecord]:
+        """List the losses in other directions that this sideways move comes near, unasked."""
+        move = planned.profile
+        if not move.is_sideways:
+            return []
+        stronger = replace(move, accel_m_s2=_SIDEWAYS_MARGIN * move.accel_m_s2)
+        return [
+            lost
+            for lost in self._ledger.moves_before_losses()
+            if lost.planned.move
+            and lost.planned.direction != move.direction
+            and stronger.is_as_strong_as(lost.planned.move)
+            and (lost.number, move.direction) not in self._sideways_allowed
+        ]
 
     def _ask_about_stronger(self, left: list[PlannedTrial], objection: str, back: list[str]) -> str:
         planned = left[0]
@@ -180,6 +208,8 @@ class NextTrial:
             return choice
         if choice == "allow":
             self.allowed = planned, objection
+            for lost in self._losses_before_sideways(planned):
+                self._sideways_allowed.add((lost.number, planned.profile.direction))
         elif choice == "omit":
             omitted = [planned]
             for later in left[1:]:

@@ -93,7 +93,8 @@ class StanceKeeper:
         if planned.block.activity:
             return None
         if not self._is_known():
-            if self._plan_has_turns or self._doubt:
+            # With a stance agreed, it is unknown only if a gap in the samples may hide a turn.
+            if self._plan_has_turns or self._doubt or self._agreed:
                 return "It is not known how the person stands."
             return None
         wanted = stance_for(planned.profile)
@@ -119,6 +120,8 @@ class StanceKeeper:
             text += " They turn afterwards, so that the sensors can check it."
         if self._doubt:
             text = f"{self._doubt} {text}"
+        elif self._agreed and not self._is_known():
+            text = f"The sensors lost samples, and may have missed a turn. {text}"
         choice = self._ask(stance, text, ["confirm", *other_choices])
         if choice != "confirm":
             return choice

@@ -98,3 +98,27 @@ def test_a_stop_does_not_wipe_out_what_the_sensors_saw(tmp_path):
         assert not lab.run(moves("backward", "forward", rest_s=4), stop_when_told, unattended=False)
     assert stance_prompts(lab)[-1]["text"].startswith("The sensors showed a wrong stance")
     assert directions_felt(lab.truth) == ["backward"]
+
+
+def test_a_gap_that_may_hide_a_turn_needs_the_operators_word(tmp_path):
+    with serving(tmp_path) as lab:
+        lab.inject("turns-unasked@p1")
+        lab.inject("sensor-silent:back@p1+3.2/0.35")
+        assert lab.run(moves("backward", "forward", rest_s=8, advance="automatic"))
+    assert "may have missed a turn" in stance_prompts(lab)[0]["text"]
+    assert directions_felt(lab.truth) == ["backward", "forward"]
+
+
+def test_after_a_loss_a_nearly_equal_sideways_move_is_asked_about_once_for_each_side(tmp_path):
+    def allow(event, panel):
+        if event["event"] == "prompt":
+            choices = event["choices"]
+            panel.answer(panel.prompt, "allow" if "allow" in choices else choices[0])
+
+    blocks = [{"accel_m_s2": [1.0]}, {"accel_m_s2": [0.5, 0.8, 0.9], "direction": "sideways"}]
+    protocol = yaml.safe_load(protocol_text(cruise_time_s=0.1)) | {"blocks": blocks}
+    with serving(tmp_path, lambda rig: rig.pop("sensors")) as lab:
+        lab.inject("harness@p1+0.1/0.5")
+        assert lab.run(yaml.safe_dump(protocol), allow, unattended=False)
+    asked = [event["text"] for event in lab.logged("prompt") if "Sideways, a" in event["text"]]
+    assert [text.split(".")[1] for text in asked] == ["8 m/s² left", "8 m/s² right"]
