@@ -103,7 +103,7 @@ def _stretches(example):
         yield example.cues[(lead_s >= least_s) & (lead_s < _EARLIEST_S)], 1, missed * share, 0.0
 
 
-MEMBERS, UNITS, DECAY = 4, 24, 1e-3
+MEMBERS, UNITS, DECAY = 8, 24, 1e-3
 _ROUNDS, _STEPS, _BEST_ROWS = 18, 30, 6
 
 
