@@ -1,11 +1,15 @@
 """The catalogue of outcomes, and one visit's reading of an outcome."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from analysis.bounds import Bounds
 from daq.table import Column
+
+SIGNED = (-math.inf, math.inf)
+PERCENT = (0.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -28,10 +32,34 @@ class Measure:
     """Why every reading of it is weak, whatever the recording."""
     is_drawn: bool = True
     """Whether a study draws figures of it. Its tables always have it."""
+    possible: tuple[float, float] = (0.0, math.inf)
+    """The lowest and the highest value that it can have."""
 
     @property
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @overload
+    def clip(self, value: float) -> float: ...
+    @overload
+    def clip(self, value: None) -> None: ...
+    def clip(self, value: float | None) -> float | None:
+        """Keep an estimate, or an end of its interval, among the possible values."""
+        if value is None:
+            return None
+        lowest, highest = self.possible
+        return min(max(value, lowest), highest)
+
+    @overload
+    def clip_difference(self, difference: float) -> float: ...
+    @overload
+    def clip_difference(self, difference: None) -> None: ...
+    def clip_difference(self, difference: float | None) -> float | None:
+        """Keep a difference, or an end of its interval, among those that two values can have."""
+        if difference is None:
+            return None
+        lowest, highest = self.possible
+        return min(max(difference, lowest - highest), highest - lowest)
 
     def column(self, number_format: str) -> Column[Any]:
         """Declare its column in a command's table."""
@@ -48,7 +76,7 @@ class Reading:
     within: tuple[float, float] | None = None
     """Where the visit's own trials place the true value. An open end is 0 or infinite."""
     spacing: float = 0.0
-    """From a threshold down to the next size that was given."""
+    """The gap between the two sizes that a threshold lies between."""
 
 
 STEP_ACC = Measure(
@@ -75,16 +103,44 @@ MULTI_STEP = Measure(
 FITTED_MULTI_STEP = Measure(
     "multi_step_fit_threshold_m_s2", "Fitted multiple-step threshold", "m/s²", better="higher"
 )
-THRESHOLDS = (STEP_ACC, MULTI_STEP, FITTED_STEP, FITTED_MULTI_STEP)
 
-HIP_INDEX = Measure("hip_index", "Hip index")
+
+def _other_definition(key: str, name: str, plain_name: str) -> Measure:
+    return Measure(key, name, "m/s²", better="higher", plain_name=plain_name, is_drawn=False)
+
+
+HIGHEST_NO_STEP = _other_definition(
+    "highest_no_step_m_s2",
+    "Highest with no step (de Kam)",
+    "Largest move recovered with no step (de Kam)",
+)
+CONSISTENT_STEP = _other_definition(
+    "consistent_step_m_s2",
+    "Consistent step (Crenshaw)",
+    "Smallest move that always caused a step (Crenshaw)",
+)
+HIGHEST_ONE_STEP = _other_definition(
+    "highest_one_step_m_s2",
+    "Highest with at most one step (de Kam)",
+    "Largest move recovered with at most one step (de Kam)",
+)
+CONSISTENT_MULTI_STEP = _other_definition(
+    "consistent_multi_step_m_s2",
+    "Consistent multiple steps (Crenshaw)",
+    "Smallest move that always caused several steps (Crenshaw)",
+)
+OTHER_DEFINITIONS = (HIGHEST_NO_STEP, CONSISTENT_STEP, HIGHEST_ONE_STEP, CONSISTENT_MULTI_STEP)
+"""The stepping thresholds as other labs define them."""
+THRESHOLDS = (STEP_ACC, MULTI_STEP, FITTED_STEP, FITTED_MULTI_STEP, *OTHER_DEFINITIONS)
+
+HIP_INDEX = Measure("hip_index", "Hip index", possible=(0.0, 1.0))
 
 LIFT_OFF = Measure("step_onset_ms", "Foot lift-off", "ms", 0)
 CONTACT = Measure("step_contact_ms", "Foot contact", "ms", 0, is_drawn=False)
 STEP_LENGTH = Measure("step_length_m", "Step length", "m", plain_name="Length of the first step")
-LEG_ANGLE = Measure("leg_angle_deg", "Leg angle at contact", "°", 0)
+LEG_ANGLE = Measure("leg_angle_deg", "Leg angle at contact", "°", 0, possible=(-180.0, 180.0))
 STABILITY_MARGIN = Measure(
-    "margin_of_stability_m", "Estimated margin of stability", "m", is_drawn=False
+    "margin_of_stability_m", "Estimated margin of stability", "m", is_drawn=False, possible=SIGNED
 )
 STEP_MEASURES = (LIFT_OFF, CONTACT, STEP_LENGTH, LEG_ANGLE, STABILITY_MARGIN)
 TRUNK_PEAK = Measure("trunk_peak_deg", "Peak trunk angle", "°", 0, is_drawn=False)
@@ -97,6 +153,7 @@ PARETIC_SHARE = Measure(
     "%",
     0,
     plain_name="First steps taken with the affected leg",
+    possible=PERCENT,
 )
 
 
@@ -117,6 +174,7 @@ EXPONENTS = {
         "Lyapunov index (weak), ankle rotation",
         "bits/s",
         1,
+        possible=SIGNED,
         doubt=WEAK_EXPONENT,
     ),
     "ankle_acc_x_m_s2": Measure(
@@ -124,6 +182,7 @@ EXPONENTS = {
         "Lyapunov index (weak), ankle acceleration",
         "bits/s",
         1,
+        possible=SIGNED,
         doubt=WEAK_EXPONENT,
     ),
 }
@@ -148,8 +207,11 @@ SHORT_DIVERGENCE = Measure(
     "per stride",
     better="lower",
     brief="local divergence {} per stride",
+    possible=SIGNED,
 )
-LONG_DIVERGENCE = Measure("long_per_stride", "Long-term divergence", "per stride", 3)
+LONG_DIVERGENCE = Measure(
+    "long_per_stride", "Long-term divergence", "per stride", 3, possible=SIGNED
+)
 
 SWAY_SPEED = Measure(
     "trunk_velocity_cm_s",

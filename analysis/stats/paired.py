@@ -1,8 +1,9 @@
 """Two measurements of the same subjects: do they differ, and how well do they agree?"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from scipy.special import fdtri, stdtr, stdtrit
 from scipy.stats import binomtest
 
 from analysis.bounds import Bounds
+from analysis.measures import Reading
 from analysis.stats.censored import fit_pairs
 from analysis.stats.columns import complete_pairs, is_flat
 
@@ -50,6 +52,11 @@ class Reliability:
     loa_low: float | None = None
     loa_high: float | None = None
     """Bland and Altman's limits of agreement: the bias ± 1.96 SD of the differences."""
+    resolution: float | None = None
+    """The gap between the sizes, if the visits agreed better than that gap can show.
+
+    The ICC is then the most, and the errors are the least, that these sizes allow.
+    """
     reason: str | None = None
 
 
@@ -69,29 +76,48 @@ def sign_test(first: Sequence[Bounds], second: Sequence[Bounds]) -> SignTest:
     return SignTest(higher, lower, p)
 
 
+def resolution_of(readings: Iterable[Reading]) -> float:
+    """Give the gap between the sizes that these thresholds lie between, as a root mean square."""
+    gaps = [reading.spacing for reading in readings if reading.spacing]
+    if not gaps:
+        return 0.0
+    return math.sqrt(fmean(gap**2 for gap in gaps))
+
+
 def censored_pairs(
-    first: Sequence[Bounds], second: Sequence[Bounds]
+    first: Sequence[Bounds], second: Sequence[Bounds], resolution: float = 0.0
 ) -> tuple[PairedTest, Reliability]:
     """If no value is censored, these are `paired_t` and `reliability`."""
     if not any(value.censored for value in (*first, *second)):
         values = [value.place for value in first], [value.place for value in second]
-        return paired_t(*values), reliability(*values)
+        return paired_t(*values, resolution), reliability(*values, resolution)
     n, fit = len(first), fit_pairs(first, second)
     if isinstance(fit, str):
         return PairedTest(n, reason=fit), Reliability(n, reason=fit)
     (a, b), bias = fit.sds, fit.means[1] - fit.means[0]
     sd = math.sqrt(a**2 + b**2 - 2 * fit.r * a * b)
     known = PairedTest(n, *fit.means, bias, sd)
-    agreement = _with_icc(fit.measured, bias, sd, (a**2 + b**2 + 2 * fit.r * a * b) / 4)
-    return _tested(known, bias, fit.difference_se, fit.measured - 1), replace(agreement, n=n)
+    variance_of_means = (a**2 + b**2 + 2 * fit.r * a * b) / 4
+    agreement = _with_icc(fit.measured, bias, sd, variance_of_means, resolution)
+    error = max(fit.difference_se, _least_sd(resolution) / math.sqrt(n))
+    return _tested(known, bias, error, fit.measured - 1), replace(agreement, n=n)
 
 
-def paired_t(first: ArrayLike, second: ArrayLike) -> PairedTest:
+def _least_sd(resolution: float) -> float:
+    """Give the SD of differences at which the detectable change is one gap between sizes.
+
+    Two visits that end on the same size may still differ by up to that gap.
+    """
+    return resolution / _Z_95
+
+
+def paired_t(first: ArrayLike, second: ArrayLike, resolution: float = 0.0) -> PairedTest:
     """Test whether two measurements of the same subjects differ, by Student's paired t-test.
 
     Args:
         first: One value for each subject.
         second: Their other value, in the same order. A pair with a NaN is left out.
+        resolution: As for `reliability`.
 
     Returns:
         The mean of second minus first, with its 95% interval and two-sided p. The test needs 2
@@ -104,9 +130,9 @@ def paired_t(first: ArrayLike, second: ArrayLike) -> PairedTest:
         return PairedTest(n, reason=f"it needs at least 2 pairs, and has {n}")
     mean, sd = float(changes.mean()), float(changes.std(ddof=1))
     known = PairedTest(n, float(first.mean()), float(second.mean()), mean, sd)
-    if is_flat(changes - mean, np.append(first, second)):
+    if not resolution and is_flat(changes - mean, np.append(first, second)):
         return replace(known, difference_sd=0.0, reason="every pair differs by the same amount")
-    return _tested(known, mean, sd / math.sqrt(n), n - 1)
+    return _tested(known, mean, max(sd, _least_sd(resolution)) / math.sqrt(n), n - 1)
 
 
 def _tested(known: PairedTest, mean: float, error: float, df: int) -> PairedTest:
@@ -115,7 +141,7 @@ def _tested(known: PairedTest, mean: float, error: float, df: int) -> PairedTest
     return replace(known, ci_low=mean - reach, ci_high=mean + reach, t=t, df=df, p=p)
 
 
-def reliability(test: ArrayLike, retest: ArrayLike) -> Reliability:
+def reliability(test: ArrayLike, retest: ArrayLike, resolution: float = 0.0) -> Reliability:
     """Measure how well a retest agrees with a test: ICC, measurement error, limits of agreement.
 
     The ICC is Shrout and Fleiss's ICC(2,1), with McGraw and Wong's 95% interval for their
@@ -126,6 +152,8 @@ def reliability(test: ArrayLike, retest: ArrayLike) -> Reliability:
         test: One value for each subject.
         retest: Their second value, in the same order, with nothing in between that could have
             changed it. A pair with a NaN is left out.
+        resolution: The gap between the values that the test can give, such as the sizes of a
+            rising series. The detectable change is never smaller, and the rest follows from that.
 
     Returns:
         The measures of agreement. They need 3 pairs, and the ICC needs subjects who differ.
@@ -136,16 +164,18 @@ def reliability(test: ArrayLike, retest: ArrayLike) -> Reliability:
     if n < 3:
         return Reliability(n, reason=f"it needs at least 3 pairs, and has {n}")
     bias, sd = float(changes.mean()), float(changes.std(ddof=1))
-    known = _errors(n, bias, sd)
+    known = _errors(n, bias, sd, resolution)
     if is_flat(means - means.mean(), np.append(test, retest)):
         return replace(known, reason="the subjects do not differ, so there is no ICC")
-    if is_flat(changes, means):
+    if not resolution and is_flat(changes, means):
         return replace(known, icc=1.0, reason="every retest is the same, so there is no interval")
-    return _with_icc(n, bias, sd, float(means.var(ddof=1)))
+    return _with_icc(n, bias, sd, float(means.var(ddof=1)), resolution)
 
 
-def _errors(n: int, bias: float, sd: float) -> Reliability:
+def _errors(n: int, bias: float, sd: float, resolution: float) -> Reliability:
     """From the mean and the SD of the differences."""
+    is_too_fine = sd < _least_sd(resolution)
+    sd = max(sd, _least_sd(resolution))
     sem = math.sqrt((sd**2 + max(0.0, bias**2 - sd**2 / n)) / 2)
     return Reliability(
         n,
@@ -154,11 +184,15 @@ def _errors(n: int, bias: float, sd: float) -> Reliability:
         bias=bias,
         loa_low=bias - _Z_95 * sd,
         loa_high=bias + _Z_95 * sd,
+        resolution=resolution if is_too_fine else None,
     )
 
 
-def _with_icc(n: int, bias: float, sd: float, variance_of_means: float) -> Reliability:
-    known = _errors(n, bias, sd)
+def _with_icc(
+    n: int, bias: float, sd: float, variance_of_means: float, resolution: float
+) -> Reliability:
+    known = _errors(n, bias, sd, resolution)
+    sd = max(sd, _least_sd(resolution))
     # The mean squares of a table of subjects by two occasions.
     subjects, occasions, error = 2 * variance_of_means, n * bias**2 / 2, sd**2 / 2
     icc = (subjects - error) / (subjects + error + 2 * (occasions - error) / n)
@@ -171,5 +205,7 @@ def _with_icc(n: int, bias: float, sd: float, variance_of_means: float) -> Relia
     low = n * (subjects - f_low * error) / (f_low * rest + n * subjects)
     high = n * (f_high * subjects - error) / (rest + n * f_high * subjects)
     if not low <= icc <= high:
-        return replace(known, icc=icc, reason="these values give the ICC no interval")
-    return replace(known, icc=icc, ci_low=low, ci_high=high)
+        return replace(known, icc=max(icc, -1.0), reason="these values give the ICC no interval")
+    return replace(
+        known, icc=max(icc, -1.0), ci_low=max(low, -1.0), ci_high=min(max(high, -1.0), 1.0)
+    )

@@ -8,11 +8,11 @@ from controller.planning.progress import trials_left
 from daq.recording import TrialInfo
 from daq.store.ledger import Ledger
 from daq.store.stored_info import StoredInfo
-from protocols.adaptive import estimate_m_s2
 from protocols.plan import make_plan
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
+from protocols.step_curve import StepCurve
 from protocols.yaml_tree import SettingsError
 from tests.analysis.observers import follow, main_block, observer
 from tests.stored import make_event
@@ -77,8 +77,9 @@ def test_it_closes_in_and_stops_at_the_precision(truth):
     trials = plan(f"{LEVELS}, adaptive: {{precision_m_s2: 0.15, max_trials: 60}}")
     accels, stepped = follow(trials, observer(np.random.default_rng(0), truth, 0.08))
     verdicts = list(zip(accels, stepped, strict=True))
-    low, median, high = estimate_m_s2(verdicts)
-    assert high - low <= 0.3 < np.ptp(estimate_m_s2(verdicts[:-1]))
+    curve = StepCurve.of(verdicts)
+    (low, high), median = curve.interval_m_s2, curve.threshold_m_s2
+    assert high - low <= 0.3 < np.ptp(StepCurve.of(verdicts[:-1]).interval_m_s2)
     assert median == pytest.approx(truth, abs=0.15)
     fit = fit_steps(accels, stepped)
     assert (low, median, high) == pytest.approx(

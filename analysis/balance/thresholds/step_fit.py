@@ -1,25 +1,20 @@
 """The probability of stepping against acceleration, and the 50% threshold with its interval."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
 
 from analysis.bounds import Bounds
 from daq.errors import DataError
 from daq.recording import FloatArray
+from protocols.step_curve import StepCurve
 
 Pattern = Literal["overlapping", "separated", "no_step", "all_step", "unordered", "empty"]
 
-_STRAY = 0.01
-_SPREAD_Z = np.linspace(-3, 3, 31)
-_SPREADS = 0.05 * np.exp(0.8 * _SPREAD_Z)
-_GRID_POINTS = 240
-_PRIOR_REACH = 2.0
-_THRESHOLD_REACH, _INTERVAL_REACH = 1.1, 1.4
-_SHARES = (0.025, 0.5, 0.975)
+_INTERVAL_REACH = 1.4
 
 
 @dataclass(frozen=True)
@@ -67,44 +62,62 @@ def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
         DataError: If the two lists differ in length, or hold other values.
 
     The papers of Iijima, Sekine and Tamura give only Step-Acc, the smallest size that caused a
-    step. This fit is our addition: a logistic curve in log acceleration, by Bayes' rule on a grid.
-    P(step) = 0.01 + 0.98 expit(ln(a / threshold) / spread), so one outcome in a hundred may be
-    a stray. The threshold's prior is uniform in its logarithm, from half the lowest to twice
-    the highest acceleration. The spread's is log-normal, with median 0.05 and log SD 0.8.
-    Estimates are posterior medians. Far beyond the tested range they would come from the prior
-    alone, so a threshold is withheld past a factor of 1.1, and an end of its interval past 1.4.
+    step. This fit is our addition: a logistic curve in log acceleration, by Bayes' rule on a grid
+    (see `protocols.step_curve`). Estimates are posterior medians. Far beyond the tested range they
+    would come from the prior alone, so a threshold is withheld past a factor of 1.1, and an end of
+    its interval past 1.4.
     """
     accels, steps = _checked(accels_m_s2, stepped)
     facts = StepFit(
-        pattern=_pattern(accels, steps),
+        pattern="unordered",
         trials=len(steps),
         steps=int(steps.sum()),
         highest_stood_m_s2=max(accels[~steps].tolist(), default=None),
         lowest_step_m_s2=min(accels[steps].tolist(), default=None),
     )
-    if facts.pattern not in ("overlapping", "separated"):
+    if not steps.any():
+        return replace(facts, pattern="no_step" if len(steps) else "empty")
+    if steps.all():
+        return replace(facts, pattern="all_step")
+    curve = _curve(accels, steps)
+    if not curve.is_supported:
         return facts
-    log_thresholds, mass = _posterior(accels, steps)
-    low, threshold, high = np.exp(_quantiles(log_thresholds, mass.sum(axis=1))).tolist()
-    if not accels.min() / _THRESHOLD_REACH <= threshold <= accels.max() * _THRESHOLD_REACH:
-        return replace(facts, pattern="unordered")
-    spread = np.exp(_quantiles(np.log(_SPREADS), mass.sum(axis=0))[1])
-    width = float(2 * threshold * np.sinh(spread * np.log(3)))
-    return replace(
+    low_m_s2, high_m_s2 = _closed_ends_m_s2(curve, accels)
+    fit = replace(
         facts,
-        threshold_m_s2=threshold,
-        low_m_s2=low if low >= accels.min() / _INTERVAL_REACH else None,
-        high_m_s2=high if high <= accels.max() * _INTERVAL_REACH else None,
-        width_m_s2=width if facts.pattern == "overlapping" else None,
+        pattern="separated",
+        threshold_m_s2=curve.threshold_m_s2,
+        low_m_s2=low_m_s2,
+        high_m_s2=high_m_s2,
     )
+    if accels[~steps].max() <= accels[steps].min():
+        return fit
+    width_m_s2 = float(2 * curve.threshold_m_s2 * np.sinh(curve.spread * np.log(3)))
+    return replace(fit, pattern="overlapping", width_m_s2=width_m_s2)
+
+
+def plausible_range_m_s2(accels_m_s2: ArrayLike, stepped: ArrayLike) -> tuple[float, float]:
+    """Give the 95% interval even of trials that show no threshold. An open end is 0 or infinite."""
+    accels, steps = _checked(accels_m_s2, stepped)
+    low_m_s2, high_m_s2 = _closed_ends_m_s2(_curve(accels, steps), accels)
+    return low_m_s2 or 0.0, high_m_s2 or math.inf
 
 
 def step_probability(accels_m_s2: ArrayLike, stepped: ArrayLike, at_m_s2: ArrayLike) -> FloatArray:
     """The fitted chance of a step at each of `at_m_s2`, in three rows: 2.5%, median and 97.5%."""
-    log_thresholds, mass = _posterior(*_checked(accels_m_s2, stepped))
-    likely = mass > 1e-5 * mass.max()
-    chances = [_chance(at, log_thresholds)[likely] for at in np.asarray(at_m_s2, dtype=float)]
-    return np.quantile(chances, _SHARES, axis=1, weights=mass[likely], method="inverted_cdf")
+    return _curve(*_checked(accels_m_s2, stepped)).band(np.asarray(at_m_s2, dtype=float))
+
+
+def _curve(accels: FloatArray, steps: NDArray[np.bool_]) -> StepCurve:
+    return StepCurve.of(list(zip(accels.tolist(), steps.tolist(), strict=True)))
+
+
+def _closed_ends_m_s2(curve: StepCurve, accels: FloatArray) -> tuple[float | None, float | None]:
+    low_m_s2, high_m_s2 = curve.interval_m_s2
+    return (
+        low_m_s2 if low_m_s2 >= accels.min() / _INTERVAL_REACH else None,
+        high_m_s2 if high_m_s2 <= accels.max() * _INTERVAL_REACH else None,
+    )
 
 
 def _checked(accels_m_s2: ArrayLike, stepped: ArrayLike) -> tuple[FloatArray, NDArray[np.bool_]]:
@@ -119,38 +132,3 @@ def _checked(accels_m_s2: ArrayLike, stepped: ArrayLike) -> tuple[FloatArray, ND
     if not np.isin(steps, (0, 1)).all():
         raise DataError("each outcome must be true (a step) or false")
     return accels, steps.astype(bool)
-
-
-def _pattern(accels: FloatArray, steps: NDArray[np.bool_]) -> Pattern:
-    if not steps.any():
-        return "no_step" if len(steps) else "empty"
-    if steps.all():
-        return "all_step"
-    # Exactly then the likelihood is highest for a curve that does not rise.
-    if np.log(accels[steps]).mean() <= np.log(accels[~steps]).mean() + 1e-9:
-        return "unordered"
-    return "separated" if accels[~steps].max() <= accels[steps].min() else "overlapping"
-
-
-def _chance(accel: float, log_thresholds: FloatArray) -> FloatArray:
-    """By threshold and spread."""
-    rise: FloatArray = expit((np.log(accel) - log_thresholds[:, None]) / _SPREADS)
-    return _STRAY + (1 - 2 * _STRAY) * rise
-
-
-def _posterior(accels: FloatArray, steps: NDArray[np.bool_]) -> tuple[FloatArray, FloatArray]:
-    low, high = np.log([accels.min() / _PRIOR_REACH, accels.max() * _PRIOR_REACH])
-    for _ in range(2):  # the second grid covers only where the first found any mass
-        log_thresholds = np.linspace(low, high, _GRID_POINTS)
-        log_mass = np.tile(-(_SPREAD_Z**2) / 2, (_GRID_POINTS, 1))
-        for accel, step in zip(accels, steps, strict=True):
-            chance = _chance(accel, log_thresholds)
-            log_mass += np.log(chance if step else 1 - chance)
-        mass = np.exp(log_mass - log_mass.max())
-        held = np.flatnonzero(mass.max(axis=1) > 1e-5)
-        low, high = log_thresholds[np.clip([held[0] - 1, held[-1] + 1], 0, _GRID_POINTS - 1)]
-    return log_thresholds, mass
-
-
-def _quantiles(values: FloatArray, mass: FloatArray) -> FloatArray:
-    return np.interp(_SHARES, (np.cumsum(mass) - mass / 2) / mass.sum(), values)
