@@ -85,7 +85,7 @@ def plain_spelling(text: str) -> str:
 
 
 def judge(earlier: Reading, now: Reading, mdc: float | None, *, same_order: bool = True) -> Change:
-    """Compare two readings with `mdc` or, without one, with the two visits' own ranges.
+    """Compare two readings with `mdc`, if there is one, and with the two visits' own ranges.
 
     A limit can show a change, but never that there was none. A doubtful reading shows neither.
     """
@@ -93,38 +93,35 @@ def judge(earlier: Reading, now: Reading, mdc: float | None, *, same_order: bool
         return "other_order"
     if earlier.doubts or now.doubts:
         return "doubtful"
-    values = [reading for reading in (earlier, now) if not reading.bounds.censored]
-    has_limit = len(values) < 2
-    spacing = _GAP_SLACK * max(earlier.spacing, now.spacing)
-    if mdc is not None:
-        margin = max(mdc, spacing)
-    elif any(reading.within is None for reading in values):
+    readings = earlier, now
+    has_limit = any(reading.bounds.censored for reading in readings)
+    if mdc is None and not all(reading.within or reading.bounds.censored for reading in readings):
         return "no_error"
-    elif not values:
-        return "bound"
-    elif has_limit:
-        margin = spacing  # a limit has no range of its own
-    else:
-        margin = 0.0
-
-    was_low, was_high = _ends(earlier, use_range=mdc is None)
-    low, high = _ends(now, use_range=mdc is None)
-    if round(low - was_high, 9) > margin:
+    if _is_above(now, earlier, mdc):
         return "higher"
-    if round(was_low - high, 9) > margin:
+    if _is_above(earlier, now, mdc):
         return "lower"
     if has_limit:
         return "bound"
-    if now.bounds.stated > earlier.bounds.stated:
-        is_open = was_high == math.inf or low == 0
-    else:
-        is_open = high == math.inf or was_low == 0
-    return "open" if is_open else "within_error"
+    lower, upper = sorted(readings, key=lambda reading: reading.bounds.stated)
+    if mdc is None and (_range(lower)[1] == math.inf or _range(upper)[0] == 0):
+        return "open"
+    return "within_error"
 
 
-def _ends(reading: Reading, *, use_range: bool) -> tuple[float, float]:
-    if reading.bounds.kind == "at_most":
-        return 0.0, reading.bounds.high
-    if use_range and reading.within:
-        return reading.within
-    return reading.bounds
+def _is_above(upper: Reading, lower: Reading, mdc: float | None) -> bool:
+    """Tell whether `upper` is above `lower` by more than the error."""
+    rise = round(upper.bounds.low - lower.bounds.high, 9)
+    if rise <= max(mdc or 0.0, _GAP_SLACK * max(upper.spacing, lower.spacing)):
+        return False
+    upper_low, lower_high = _range(upper)[0], _range(lower)[1]
+    if mdc is None:
+        return round(upper_low - lower_high, 9) > 0
+    # A lab's error is that of its average person, and these trials may show a more variable one.
+    reaches_down = upper.within is not None and 0 < upper_low < lower.bounds.high
+    reaches_up = lower.within is not None and upper.bounds.low < lower_high < math.inf
+    return not (reaches_down or reaches_up)
+
+
+def _range(reading: Reading) -> tuple[float, float]:
+    return reading.within or reading.bounds

@@ -208,6 +208,7 @@ class SessionSummary:
             FITTED_STEP: series.threshold.fitted_reading,
             MULTI_STEP: series.multi_step.reading,
             FITTED_MULTI_STEP: series.multi_step.fitted_reading,
+            **series.shown_definitions,
             **step_readings(series.first_steps, affected_side),
         }
         values: dict[Measure, list[float]] = {}

@@ -102,9 +102,14 @@ def search_state(block: Block, verdicts: Sequence[Observation]) -> SearchState:
 
 
 def _precision_of(curve: StepCurve, asked_m_s2: float) -> SearchState:
-    low_m_s2, high_m_s2 = curve.interval_m_s2
+    if not asked_m_s2:
+        return SearchState("precise")
+    low_m_s2, high_m_s2 = curve.closed_ends_m_s2
+    if low_m_s2 is None or high_m_s2 is None:
+        missing = "The threshold rests on too few trials: its 95% interval has an open end."
+        return SearchState("wide", missing, TRIALS_TO_CLOSE_IN)
     reached_m_s2 = (high_m_s2 - low_m_s2) / 2
-    if not asked_m_s2 or reached_m_s2 <= asked_m_s2:
+    if reached_m_s2 <= asked_m_s2:
         return SearchState("precise")
     shown_m_s2 = math.ceil(100 * reached_m_s2) / 100
     missing = (

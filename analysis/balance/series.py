@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from pathlib import PurePath
 from statistics import median
 from typing import Any
@@ -16,19 +17,22 @@ from analysis.balance.results import TrialResult
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.balance.stability import trial_exponents
 from analysis.balance.thresholds.grouping import Waveform, split_into_series
+from analysis.balance.thresholds.responses import Response
 from analysis.balance.thresholds.step_fit import StepFit
-from analysis.balance.thresholds.stepping import (
-    Group,
-    Response,
-    Threshold,
-    find_group,
-    find_threshold,
-)
+from analysis.balance.thresholds.stepping import Group, Threshold, find_group, find_threshold
 from analysis.balance.trial import analyze_trial
 from analysis.balance.wording import diagonal_name, direction_text, move_parts, why_limit_text
 from analysis.body.segments import nearest_direction
 from analysis.bounds import REPEAT
-from analysis.measures import ROMBERG
+from analysis.measures import (
+    CONSISTENT_MULTI_STEP,
+    CONSISTENT_STEP,
+    HIGHEST_NO_STEP,
+    HIGHEST_ONE_STEP,
+    ROMBERG,
+    Measure,
+    Reading,
+)
 from analysis.quality.flags import Flag
 from analysis.ratings import Ratings, ratings_of
 from daq.legs import Side
@@ -70,6 +74,34 @@ class Series:
     """Only for diagonal moves: 0 is forward, and 90 left. `direction` is then the nearest one."""
     first_steps: tuple[Steps, ...] = ()
     affected_side: Side | None = None
+    only_rises: bool = True
+    """Whether each move was stronger than the one before."""
+
+    @property
+    def other_definitions(self) -> dict[Measure, Reading]:
+        """Its thresholds as other labs define them."""
+        return {
+            HIGHEST_NO_STEP: self.threshold.highest_recovered,
+            CONSISTENT_STEP: self.threshold.consistent,
+            HIGHEST_ONE_STEP: self.multi_step.highest_recovered,
+            CONSISTENT_MULTI_STEP: self.multi_step.consistent,
+        }
+
+    @property
+    def shown_definitions(self) -> dict[Measure, Reading]:
+        """The `other_definitions` that are known. The papers' own rising series shows none.
+
+        A search, or another controller's session, may only rise by chance. It still shows them,
+        or a study would lose the very people who never failed.
+        """
+        is_planned = self.order == "ascending" and not self.measured
+        if self.only_rises and (is_planned or self.order == "unknown order"):
+            return {}
+        return {
+            measure: reading
+            for measure, reading in self.other_definitions.items()
+            if reading.bounds.kind != "unknown"
+        }
 
     @property
     def direction_name(self) -> str | None:
@@ -148,7 +180,19 @@ class Series:
             "multi_step_doubts": list(several.doubts),
             "multi_step_uncounted": several.uncounted,
             "multi_step_fit": asdict(several.fit) if several.fit else None,
+            **_definitions_json(self.other_definitions),
         }
+
+
+def _definitions_json(readings: dict[Measure, Reading]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for measure, reading in readings.items():
+        stem = measure.key.removesuffix("_m_s2")
+        keys[measure.key] = reading.bounds.value
+        keys[f"{stem}_above_m_s2"] = reading.bounds.above
+        keys[f"{stem}_at_most_m_s2"] = reading.bounds.at_most
+        keys[f"{stem}_doubts"] = list(reading.doubts)
+    return keys
 
 
 _NO_THRESHOLD = find_threshold([])
@@ -404,6 +448,7 @@ def _summarise(
         heading_deg=heading_deg,
         first_steps=summarise_steps(members, _doubt),
         affected_side=members[0].info.affected_side,
+        only_rises=all(a.nominal_m_s2 < b.nominal_m_s2 for a, b in pairwise(steps)),
     )
 
 
@@ -428,7 +473,7 @@ def _gentlest_to_come_m_s2(members: Sequence[TrialResult], to_come: Sequence[Mov
 def _responses(trials: Sequence[TrialResult], reached: Sequence[bool | None]) -> list[Response]:
     sizes_m_s2 = _levels_m_s2(trials, reached)
     return [
-        Response(size_m_s2, trial.info.accel_set_m_s2 or size_m_s2, is_reached, _doubt(trial))
+        Response(size_m_s2, trial.info.accel_set_m_s2, is_reached, _doubt(trial))
         for trial, size_m_s2, is_reached in zip(trials, sizes_m_s2, reached, strict=True)
     ]
 

@@ -68,7 +68,11 @@ _Moves = list[_Move]
 
 
 def counts(trial: TrialResult) -> bool:
-    return trial.stepped is not None and not trial.info.practice
+    return trial.stepped is not None and _is_a_test(trial)
+
+
+def _is_a_test(trial: TrialResult) -> bool:
+    return not (trial.info.practice or trial.info.training)
 
 
 def split_into_series(trials: Sequence[TrialResult]) -> list[tuple[Waveform, list[int]]]:
@@ -77,7 +81,7 @@ def split_into_series(trials: Sequence[TrialResult]) -> list[tuple[Waveform, lis
     for index, trial in enumerate(trials):
         info = trial.info
         # A session's invalid trial still shows how its protocol brakes.
-        if counts(trial) or (_is_set(trial) and info.perturbs and not info.practice):
+        if counts(trial) or (_is_set(trial) and info.perturbs and _is_a_test(trial)):
             direction = "diagonal" if trial.is_diagonal else trial.direction
             key = info.condition, direction, trial.basis
             alike.setdefault(key, []).append(_move(index, trial))

@@ -14,8 +14,6 @@ from protocols.step_curve import StepCurve
 
 Pattern = Literal["overlapping", "separated", "no_step", "all_step", "unordered", "empty"]
 
-_INTERVAL_REACH = 1.4
-
 
 @dataclass(frozen=True)
 class StepFit:
@@ -82,7 +80,7 @@ def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
     curve = _curve(accels, steps)
     if not curve.is_supported:
         return facts
-    low_m_s2, high_m_s2 = _closed_ends_m_s2(curve, accels)
+    low_m_s2, high_m_s2 = curve.closed_ends_m_s2
     fit = replace(
         facts,
         pattern="separated",
@@ -98,8 +96,7 @@ def fit_steps(accels_m_s2: ArrayLike, stepped: ArrayLike) -> StepFit:
 
 def plausible_range_m_s2(accels_m_s2: ArrayLike, stepped: ArrayLike) -> tuple[float, float]:
     """Give the 95% interval even of trials that show no threshold. An open end is 0 or infinite."""
-    accels, steps = _checked(accels_m_s2, stepped)
-    low_m_s2, high_m_s2 = _closed_ends_m_s2(_curve(accels, steps), accels)
+    low_m_s2, high_m_s2 = _curve(*_checked(accels_m_s2, stepped)).closed_ends_m_s2
     return low_m_s2 or 0.0, high_m_s2 or math.inf
 
 
@@ -110,14 +107,6 @@ def step_probability(accels_m_s2: ArrayLike, stepped: ArrayLike, at_m_s2: ArrayL
 
 def _curve(accels: FloatArray, steps: NDArray[np.bool_]) -> StepCurve:
     return StepCurve.of(list(zip(accels.tolist(), steps.tolist(), strict=True)))
-
-
-def _closed_ends_m_s2(curve: StepCurve, accels: FloatArray) -> tuple[float | None, float | None]:
-    low_m_s2, high_m_s2 = curve.interval_m_s2
-    return (
-        low_m_s2 if low_m_s2 >= accels.min() / _INTERVAL_REACH else None,
-        high_m_s2 if high_m_s2 <= accels.max() * _INTERVAL_REACH else None,
-    )
 
 
 def _checked(accels_m_s2: ArrayLike, stepped: ArrayLike) -> tuple[FloatArray, NDArray[np.bool_]]:

@@ -4,13 +4,18 @@ Only `find_threshold` decides whether a threshold is a value or a limit.
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from statistics import median
 from typing import Literal
 
 import numpy as np
 
-from analysis.balance.thresholds.step_fit import StepFit, fit_steps
+from analysis.balance.thresholds.definitions import consistent_failure, highest_recovered
+from analysis.balance.thresholds.responses import Response, by_level
+from analysis.balance.thresholds.step_fit import StepFit, fit_steps, plausible_range_m_s2
 from analysis.bounds import REPEAT, Bounds
 from analysis.measures import Reading
 from daq.verdict import Strategy
@@ -19,19 +24,8 @@ Group = Literal["ankle", "middle", "hip"]
 WhyLimit = Literal["no_trial", "not_reached", "at_lowest", "unfinished", "uncounted"]
 
 _ANKLE_WEIGHT = {"ankle": 1.0, "mixed": 0.5, "hip": 0.0}
-
-
-@dataclass(frozen=True)
-class Response:
-    """What one trial says about a threshold."""
-
-    size_m_s2: float
-    set_m_s2: float
-    """The size that was asked for, or else `size_m_s2`."""
-    reached: bool | None
-    """Whether it caused what is sought. None after steps that nobody counted."""
-    doubt: str | None = None
-    """A sentence, if the verdict may be wrong about that."""
+_ANYWHERE = (0.0, math.inf)
+_UNKNOWN = Reading(Bounds())
 
 
 @dataclass(frozen=True)
@@ -49,6 +43,14 @@ class Threshold:
     doubts: tuple[str, ...] = ()
     fit: StepFit | None = None
     """None with any uncounted step: leaving out only trials that caused a step would bias it."""
+    plausible_m_s2: tuple[float, float] = _ANYWHERE
+    """The 95% interval of the 50% threshold, even without a fit. An open end is 0 or infinite."""
+    fitted_gap_m_s2: float = 0.0
+    """Between the two sizes around the 50% threshold."""
+    highest_recovered: Reading = _UNKNOWN
+    """By de Kam's definition."""
+    consistent: Reading = _UNKNOWN
+    """By Crenshaw's definition."""
 
     @property
     def smallest_m_s2(self) -> float | None:
@@ -79,22 +81,19 @@ class Threshold:
         """It rests on one trial, so its range covers the gap below it and the fit's interval."""
         value_m_s2 = self.bounds.value
         if value_m_s2 is None or self.gentler_m_s2 is None:
-            return Reading(self.bounds, self.doubts)
-        within = None
-        fitted = self.fitted_reading.within
-        if fitted:
-            within = min(fitted[0], self.gentler_m_s2), max(fitted[1], value_m_s2)
+            return _limit_reading(self.bounds, self.doubts, self.plausible_m_s2)
+        low_m_s2, high_m_s2 = self.plausible_m_s2
+        within = min(low_m_s2, self.gentler_m_s2), max(high_m_s2, value_m_s2)
         return Reading(self.bounds, self.doubts, within, value_m_s2 - self.gentler_m_s2)
 
     @property
     def fitted_reading(self) -> Reading:
         """The 50% threshold, with its 95% interval."""
-        fit = self.fit
-        if fit is None:
+        if self.fit is None:
             return Reading(Bounds())
-        if fit.threshold_m_s2 is None:
-            return Reading(fit.bounds, self.doubts)
-        return Reading(fit.bounds, self.doubts, (fit.low_m_s2 or 0.0, fit.high_m_s2 or math.inf))
+        if self.fit.threshold_m_s2 is None:
+            return _limit_reading(self.fit.bounds, self.doubts, self.plausible_m_s2)
+        return Reading(self.fit.bounds, self.doubts, self.plausible_m_s2, self.fitted_gap_m_s2)
 
 
 def find_threshold(responses: Sequence[Response], to_come_m_s2: float = math.inf) -> Threshold:
@@ -110,7 +109,84 @@ def find_threshold(responses: Sequence[Response], to_come_m_s2: float = math.inf
         sizes_m_s2 = [response.size_m_s2 for response in responses]
         fit = fit_steps(sizes_m_s2, [bool(response.reached) for response in responses])
     bounds, why_limit, gentler_m_s2 = _decide(responses, to_come_m_s2)
-    return Threshold(bounds, why_limit, gentler_m_s2, uncounted, _doubts(responses), fit)
+    plausible_m_s2 = _plausible_m_s2(responses, fit)
+    fitted_gap_m_s2 = 0.0
+    if fit and fit.threshold_m_s2:
+        fitted_gap_m_s2 = _gap_at_m_s2(responses, fit.threshold_m_s2)
+    is_finished = to_come_m_s2 == math.inf
+    highest = partial(highest_recovered, is_finished=is_finished)
+    consistent = partial(consistent_failure, is_finished=is_finished)
+    return Threshold(
+        bounds=bounds,
+        why_limit=why_limit,
+        gentler_m_s2=gentler_m_s2,
+        uncounted=uncounted,
+        doubts=_doubts(responses),
+        fit=fit,
+        plausible_m_s2=plausible_m_s2,
+        fitted_gap_m_s2=fitted_gap_m_s2,
+        highest_recovered=_defined_by(highest, responses, plausible_m_s2, towards=1),
+        consistent=_defined_by(consistent, responses, plausible_m_s2, towards=-1),
+    )
+
+
+def _plausible_m_s2(responses: Sequence[Response], fit: StepFit | None) -> tuple[float, float]:
+    if not responses:
+        return _ANYWHERE
+    if fit and fit.threshold_m_s2:
+        return fit.low_m_s2 or 0.0, fit.high_m_s2 or math.inf
+    sizes_m_s2 = [response.size_m_s2 for response in responses]
+    if fit:
+        return plausible_range_m_s2(sizes_m_s2, [bool(tried.reached) for tried in responses])
+    at_worst = plausible_range_m_s2(sizes_m_s2, [tried.reached is not False for tried in responses])
+    at_best = plausible_range_m_s2(sizes_m_s2, [tried.reached is True for tried in responses])
+    return at_worst[0], at_best[1]
+
+
+def _limit_reading(
+    bounds: Bounds, doubts: tuple[str, ...], plausible_m_s2: tuple[float, float]
+) -> Reading:
+    """Give a limit its range. One lucky or unlucky trial can set it, so the truth may be beyond."""
+    low_m_s2, high_m_s2 = plausible_m_s2
+    within = max(0.0, min(low_m_s2, bounds.low)), max(high_m_s2, bounds.high)
+    return Reading(bounds, doubts, within)
+
+
+def _defined_by(
+    definition: Callable[[Sequence[Response]], Bounds],
+    responses: Sequence[Response],
+    plausible_m_s2: tuple[float, float],
+    towards: int,
+) -> Reading:
+    """Read a threshold by another definition. The outcome changes above (1) or below (-1) it."""
+    bounds = definition(responses)
+    doubts = []
+    for index, response in enumerate(responses):
+        if response.doubt:
+            otherwise = replace(response, reached=not response.reached)
+            if definition([*responses[:index], otherwise, *responses[index + 1 :]]) != bounds:
+                doubts.append(response.doubt)
+    if bounds.value is None:
+        return _limit_reading(bounds, tuple(doubts), plausible_m_s2)
+    sizes_m_s2 = _level_sizes_m_s2(responses)
+    place = min(range(len(sizes_m_s2)), key=lambda index: abs(sizes_m_s2[index] - bounds.low))
+    next_m_s2 = sizes_m_s2[min(max(place + towards, 0), len(sizes_m_s2) - 1)]
+    ends_m_s2 = (*plausible_m_s2, bounds.value, next_m_s2)
+    within = min(ends_m_s2), max(ends_m_s2)
+    return Reading(bounds, tuple(doubts), within, abs(next_m_s2 - bounds.value))
+
+
+def _level_sizes_m_s2(responses: Sequence[Response]) -> list[float]:
+    return sorted(median(tried.size_m_s2 for tried in level) for level in by_level(responses))
+
+
+def _gap_at_m_s2(responses: Sequence[Response], at_m_s2: float) -> float:
+    """Give the gap between the two sizes around a place, or else the nearest gap."""
+    sizes_m_s2 = _level_sizes_m_s2(responses)
+    if len(sizes_m_s2) < 2:
+        return 0.0
+    above = min(max(bisect(sizes_m_s2, at_m_s2), 1), len(sizes_m_s2) - 1)
+    return sizes_m_s2[above] - sizes_m_s2[above - 1]
 
 
 def _decide(
@@ -129,12 +205,15 @@ def _decide(
     if first is None:
         return Bounds(low=_largest_m_s2(responses)), "not_reached", None
 
+    repeats = next(level for level in by_level(responses) if first in level)
     gentler = [
         other
         for other in responses
-        if other.size_m_s2 < first.size_m_s2 and other.set_m_s2 * REPEAT < first.set_m_s2
+        if other.size_m_s2 < first.size_m_s2
+        and other.nominal_m_s2 * REPEAT < first.nominal_m_s2
+        and other not in repeats
     ]
-    if to_come_m_s2 < first.set_m_s2:
+    if to_come_m_s2 < first.nominal_m_s2:
         return Bounds(_largest_m_s2(gentler), first.size_m_s2), "unfinished", None
     if not gentler:
         return Bounds(high=first.size_m_s2), "at_lowest", None

@@ -3,7 +3,8 @@ import json
 import pytest
 
 from analysis import analyze_series
-from analysis.balance.thresholds.stepping import Response, find_group, find_threshold
+from analysis.balance.thresholds.responses import Response
+from analysis.balance.thresholds.stepping import find_group, find_threshold
 from analysis.balance.wording import fit_text
 from analysis.bounds import Bounds
 from daq.recording import Recording, TrialInfo

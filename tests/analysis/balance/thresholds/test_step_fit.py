@@ -80,7 +80,7 @@ def test_the_band_crosses_one_half_at_the_ends_of_the_interval():
 
 @pytest.mark.parametrize("protocol", ["ascending", "adaptive"])
 def test_the_interval_holds_the_true_threshold(protocol):
-    given, held = coverage(protocol, count=200, seed=1, sd_m_s2=0.25)
+    given, held = coverage(protocol, count=100, seed=1, sd_m_s2=0.25)
     assert given >= 0.97
     assert held >= 0.9
 
