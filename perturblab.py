@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.planning.plan import CheckedPlan, check
+    from controller.planning.plan import CheckedPlan
     from controller.results.loaded_session import Session, SessionResults, TrialRecording, load
-    from controller.scripting import FileResults, analyze, run
+    from controller.scripting import FileResults, analyze, check, run
     from controller.study import StudyResults
     from controller.study.loaded_study import Study, load_study
     from daq.errors import DataError, SourceError
@@ -42,11 +42,11 @@ __all__ = [
 
 # The imports above, each made when its name is first used: SciPy takes a second to load.
 _HOMES = {
-    "controller.planning.plan": ("CheckedPlan", "check"),
+    "controller.planning.plan": ("CheckedPlan",),
     "controller.results.loaded_session": ("Session", "SessionResults", "TrialRecording", "load"),
     "controller.study": ("StudyResults",),
     "controller.study.loaded_study": ("Study", "load_study"),
-    "controller.scripting": ("FileResults", "analyze", "run"),
+    "controller.scripting": ("FileResults", "analyze", "check", "run"),
     "daq.errors": ("DataError", "SourceError"),
     "protocols.yaml_tree": ("SettingsError",),
     "rigs.errors": ("RigError",),

@@ -1,4 +1,4 @@
-"""The commands for scripts: signal files analysed, and a session with no operator."""
+"""The commands for scripts: analysing files, checking a plan, and running with no operator."""
 
 import re
 import threading
@@ -15,8 +15,14 @@ from analysis.balance.series import Series
 from analysis.balance.settings import DEFAULTS
 from analysis.body.calibration import Calibration
 from controller.planning.moves import load_plan_files, plan_warnings
-from controller.planning.plan import seed_or_new
-from controller.planning.request import ARGUMENTS, flags_called, read_labels, read_participant
+from controller.planning.plan import CheckedPlan, check_request, seed_or_new
+from controller.planning.request import (
+    ARGUMENTS,
+    Request,
+    flags_called,
+    read_labels,
+    read_participant,
+)
 from controller.results.loaded_session import Session, load
 from controller.results.mapping_file import load_mapping
 from controller.results.notebook_output import warn_of
@@ -24,6 +30,7 @@ from controller.results.report import check_place, write_results
 from controller.results.trials import Trials, is_session, read_files
 from controller.session.launch import FASTEST, MOCK, Visit, start_session
 from controller.session.panel import Panel
+from controller.study.bases import bases_in
 from daq.errors import DataError
 from daq.formats import ColumnMapping
 from daq.short_repr import short_repr
@@ -117,6 +124,39 @@ def _paths(given: Paths) -> list[Path]:
     return [Path(path).expanduser() for path in given]
 
 
+def check(
+    protocol: str | Path,
+    *,
+    rig: str | Path = "mock",
+    seed: int | None = None,
+    subject: str | None = None,
+    height_m: float | None = None,
+    mass_kg: float | None = None,
+    age_years: float | None = None,
+    affected_side: str | None = None,
+    order_row: int | None = None,
+    sessions: str | Path = ".",
+) -> CheckedPlan:
+    """Plan a protocol, given by file or name, and connect to nothing.
+
+    Sizes that come from earlier visits are those of the `subject`, from the folder `sessions`.
+    Raises SettingsError for a faulty file, and for a move that the rig cannot do.
+    """
+    protocol_file, rig_file = load_plan_files(protocol, rig)
+    with flags_called(ARGUMENTS):
+        participant = read_participant(height_m, mass_kg, age_years, affected_side)
+        bases = None
+        if subject:
+            simulated = rig in MOCKS or rig_file.settings.simulation is not None
+            folder = Path(sessions).expanduser()
+            bases = bases_in(folder, protocol_file, subject, participant, simulated=simulated)
+        return check_request(
+            Request(
+                protocol_file, rig_file, seed_or_new(seed), participant, subject, order_row, bases
+            )
+        )
+
+
 def run(
     protocol: str | Path,
     *,
@@ -154,13 +194,15 @@ def run(
         participant = read_participant(height_m, mass_kg, age_years, affected_side)
         labels = read_labels(group, visit, sensor_side)
     protocol_file, rig_file = load_plan_files(protocol, rig)
-    for warning in plan_warnings(protocol_file, rig_file, participant.height_m):
+    folder = Path(out).expanduser().absolute()
+    bases = bases_in(folder.parent, protocol_file, subject, participant, simulated=True)
+    for warning in plan_warnings(protocol_file, rig_file, participant.height_m, bases):
         warnings.warn(warning, stacklevel=2)
     wanted = Visit(
         protocol=protocol_file,
         rig=str(rig_file.path or rig),
         subject=subject,
-        folder=Path(out).expanduser().absolute(),
+        folder=folder,
         seed=seed_or_new(seed),
         operator=operator,
         mock_person=person or "young",
@@ -169,6 +211,7 @@ def run(
         participant=participant,
         order_row=order_row,
         labels=labels,
+        bases=bases,
     )
     panel = Panel(lambda _: None, unattended=True, has_stop_key=False)
     try:

@@ -7,7 +7,9 @@ docs/protocols.md lists the rules.
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from protocols.basis import Basis
 from protocols.block_order import surely_before
+from protocols.move_schema import values_of
 from protocols.moves import ResolvedMove, resolve_moves
 from protocols.profile import Direction
 from protocols.schema import Block, Protocol
@@ -31,6 +33,7 @@ LONG_CRUISE_S = 5.0
 SHORT_STAND_S = 10.0  # as in analysis.assessment, which this package may not import
 WIDE_RISE_M_S2 = 1.5
 WIDE_SCALE = 1.5
+HIGH_PERCENT = 150
 
 _SLACK = 1e-9
 
@@ -45,10 +48,12 @@ _Strong = tuple[_Size, str, str]
 """With the key that is at fault if the size is one of a series, and the cause."""
 
 
-def find_likely_mistakes(protocol: Protocol, height_m: float | None = None) -> Iterator[Remark]:
+def find_likely_mistakes(
+    protocol: Protocol, height_m: float | None = None, bases: Sequence[Basis] | None = None
+) -> Iterator[Remark]:
     """They hold for every order of the blocks."""
     tops_m_s2: list[float] = []
-    blocks = resolve_moves(protocol, height_m)
+    blocks = resolve_moves(protocol, height_m, bases)
     for moves, before in zip(blocks, surely_before(protocol.places), strict=True):
         block = moves[0].block
         sizes = [
@@ -66,6 +71,8 @@ def find_likely_mistakes(protocol: Protocol, height_m: float | None = None) -> I
             told = {size for size, _, _ in strong}
             firsts = _strong_in_new_direction(moves, sizes, earlier)
             strong += [first for first in firsts if first[0] not in told]
+        # A size that follows from the person's own threshold is judged by its percentage.
+        strong = [entry for entry in strong if not moves[entry[0].move].block.percent_of_threshold]
         if (block.activity or "").startswith("stand") and block.duration_s < SHORT_STAND_S:
             yield moves[0].remark(
                 "duration_s", f"a stand of under {SHORT_STAND_S:g} s gives no result."
@@ -143,6 +150,11 @@ def _odd_settings(moves: Sequence[ResolvedMove]) -> Iterator[Remark]:
             cause = f"for this height, moves are {move.scale:.2g} times as large as written."
             yield move.remark("reference_height_m", cause)
         block = move.block
+        if block.percent_of_threshold:
+            percent = max(values_of(block.percent_of_threshold))
+            if percent > HIGH_PERCENT:
+                cause = f"{percent:g}% is far above the person's threshold."
+                yield move.remark("percent_of_threshold", cause)
         if block.order == "adaptive" and (rise := block.adaptive.max_rise_m_s2) > WIDE_RISE_M_S2:
             place, _ = move.remark("adaptive", "", "max_rise_m_s2")
             cause = f"the search may rise by {rise:g} m/s² from one move to the next."

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
+from protocols.basis import MoveKind
 from protocols.fields import Name, Number, Problems, Section, Whole, problem, rule, suggest
 from protocols.profile import Direction, Profile
 
@@ -15,6 +16,9 @@ LONGEST_MOVE_S = 30
 # The PLC takes whole mm/s² and ms, and refuses a deceleration of 0.
 DIGITS = 3
 LEAST_M_S2 = 0.001
+
+LEAST_PERCENT, MOST_PERCENT = 5, 300
+SIZE_KEYS = ("accel_m_s2", "travel_m", "percent_of_threshold")
 
 Size = Annotated[Number, Field(ge=0.001, le=60)]
 """An acceleration in m/s², or a travel in m."""
@@ -55,11 +59,15 @@ def plain_or_mapping(value: Any) -> str:
     return "[mapping]" if isinstance(value, dict | Section) else "[plain]"
 
 
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
 Sizes = Annotated[
     Annotated[
         tuple[Size, ...],
         Field(min_length=1),
-        BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+        BeforeValidator(_as_list),
         Tag("[plain]"),
     ]
     | Annotated[Series, Tag("[mapping]")],
@@ -69,6 +77,39 @@ Sizes = Annotated[
 
 def values_of(sizes: tuple[float, ...] | Series) -> list[float]:
     return list(sizes) if isinstance(sizes, tuple) else sizes.values
+
+
+def _check_percent(percent: float) -> float:
+    if 0 < percent < LEAST_PERCENT:
+        raise problem(
+            f"{percent:g}% is too little. For {100 * percent:g}%, write {100 * percent:g}."
+        )
+    if not LEAST_PERCENT <= percent <= MOST_PERCENT:
+        raise problem(f"{percent:g} is not a percentage from {LEAST_PERCENT} to {MOST_PERCENT}.")
+    return percent
+
+
+def _without_percent_sign(value: object) -> object:
+    if isinstance(value, str):
+        return value.rstrip(" %\uff05")
+    return value
+
+
+PercentNumber = Annotated[Number, BeforeValidator(_without_percent_sign)]
+_Percent = Annotated[PercentNumber, AfterValidator(_check_percent)]
+
+
+class PercentSeries(Series):
+    start: _Percent = Field(alias="from")
+    to: _Percent
+    step: Annotated[PercentNumber, Field(ge=0.1, le=MOST_PERCENT)]
+
+
+Percents = Annotated[
+    Annotated[tuple[_Percent, ...], Field(min_length=1), BeforeValidator(_as_list), Tag("[plain]")]
+    | Annotated[PercentSeries, Tag("[mapping]")],
+    Discriminator(plain_or_mapping),
+]
 
 
 _DIRECTION_WORDS: dict[str, tuple[Direction, ...]] = {
@@ -144,6 +185,12 @@ class MoveSettings(Section):
             decel = max(accel * accel_time / braking_s, LEAST_M_S2)
         return Profile(accel, accel_time, cruise_time, round(decel, DIGITS), direction, braking_s)
 
+    def kind(self, direction: Direction) -> MoveKind:
+        move = self.profile(1.0, direction)
+        decel_m_s2 = None if move.fixed_decel_time_s else move.decel_m_s2
+        times_s = move.accel_time_s, move.cruise_time_s
+        return MoveKind(direction, *times_s, decel_m_s2, move.fixed_decel_time_s, self.condition)
+
     @rule
     def _check_braking(self) -> Problems:
         if {"decel_m_s2", "decel_time_s"} <= self.model_fields_set:
@@ -155,16 +202,19 @@ class SizedMove(MoveSettings):
 
     accel_m_s2: Sizes = (0.0,)
     travel_m: Sizes | None = None
+    percent_of_threshold: Percents | None = None
     duration_s: Annotated[Number, Field(ge=0.04, le=600)] = 30.0
     repeats: Count = 1
 
     @property
     def size_key(self) -> str:
+        if self.percent_of_threshold:
+            return "percent_of_threshold"
         return "travel_m" if self.travel_m else "accel_m_s2"
 
     @property
     def sizes(self) -> tuple[float, ...] | Series:
-        return self.travel_m or self.accel_m_s2
+        return self.percent_of_threshold or self.travel_m or self.accel_m_s2
 
     @property
     def travel_times_s(self) -> tuple[float, float, float]:
@@ -183,6 +233,17 @@ class SizedMove(MoveSettings):
             ):
                 yield problem("follows from travel_m and duration_s here. Remove it.", key)
 
+    @rule
+    def _check_percent(self) -> Problems:
+        given = self.model_fields_set
+        if "percent_of_threshold" not in given:
+            return
+        for key in sorted(given & {"accel_m_s2", "travel_m"}):
+            yield problem("percent_of_threshold sets the sizes too. Keep one of the two.", key)
+        if "reference_height_m" in given:
+            cause = "a share of the person's threshold is not scaled to height. Remove it."
+            yield problem(cause, "reference_height_m")
+
 
 class Move(SizedMove):
     """An item of a block's `moves`."""
@@ -190,7 +251,8 @@ class Move(SizedMove):
     @rule
     def _check_size(self) -> Problems:
         given = self.model_fields_set
-        if given.isdisjoint(("accel_m_s2", "travel_m")):
-            yield problem("is missing. Add it, or travel_m in its place.", "accel_m_s2")
+        if given.isdisjoint(SIZE_KEYS):
+            cause = "is missing. Add it, or in its place travel_m or percent_of_threshold."
+            yield problem(cause, "accel_m_s2")
         elif "duration_s" in given and "travel_m" not in given:
             yield problem("is only for a move with a travel_m. Remove it.", "duration_s")

@@ -1,21 +1,27 @@
 """A protocol's moves, each worked out as accelerations and times for one person."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 
+from protocols.basis import Basis, MoveKind, find_basis
 from protocols.move_schema import MoveSettings, Series, values_of
-from protocols.profile import Profile
+from protocols.profile import Direction, Profile
 from protocols.schema import Block, Protocol
-from protocols.yaml_tree import Place, Remark
+from protocols.yaml_tree import Place, Remark, SettingsError
 
 _ROUNDING = 0.0101
 """The share of a size or of a braking time that the PLC's whole mm/s² may cost."""
+EXAMPLE_THRESHOLD_M_S2 = 1.0
+"""It stands in for the person's own where a plan is only shown. No session runs with it."""
 
 
 @dataclass(frozen=True)
 class ResolvedMove:
-    """An item of a block's `moves`, or else the block's only kind of move, in all of its sizes."""
+    """An item of a block's `moves`, or else the block's only kind of move, in all of its sizes.
+
+    If its sizes are shares of a threshold, there is one for each direction.
+    """
 
     block: Block
     """As if the block had only this move, and had been written in accelerations for this person."""
@@ -24,10 +30,12 @@ class ResolvedMove:
     scale: float
     written: tuple[tuple[Place, MoveSettings], ...]
     """The sections of the file that it comes from, innermost first."""
+    item: int = 0
+    """Its place in the block's `moves`."""
 
     @property
     def is_series(self) -> bool:
-        return isinstance(self.block.travel_m or self._own("accel_m_s2"), Series)
+        return isinstance(self._own(self.block.size_key), Series)
 
     @property
     def braking_key(self) -> str:
@@ -51,22 +59,63 @@ class ResolvedMove:
         return next((one.given[key] for _, one in self.written if key in one.given), None)
 
 
-def resolve_moves(protocol: Protocol, height_m: float | None = None) -> list[list[ResolvedMove]]:
-    """For each block of the file. With no height, for the protocol's `written_for_height_m`."""
+def resolve_moves(
+    protocol: Protocol, height_m: float | None = None, bases: Sequence[Basis] | None = None
+) -> list[list[ResolvedMove]]:
+    """Work out the moves of each block of the file.
+
+    With no height, they are for the protocol's `written_for_height_m`. With no `bases`, they are
+    for `EXAMPLE_THRESHOLD_M_S2`. Raises SettingsError if the bases lack a threshold.
+    """
     height_m = height_m or protocol.written_for_height_m
-    found = []
+    blocks = []
     for index, block in enumerate(protocol.resolved_blocks()):
         around = ((("blocks", index), protocol.blocks[index]), ((), protocol))
         moves = []
         for item, alone in enumerate(block.each_move()):
-            move = block.moves[item] if block.moves else None
-            own = ((("blocks", index, "moves", item), move),) if move else ()
-            reference_m = None if block.activity else alone.reference_height_m
-            scale = height_m / reference_m if height_m and reference_m else 1.0
-            repeats = move.repeats if move else 1
-            moves.append(ResolvedMove(_worked_out(alone, scale), repeats, scale, (*own, *around)))
-        found.append(moves)
-    return found
+            written: tuple[tuple[Place, MoveSettings], ...] = around
+            repeats = 1
+            if block.moves:
+                written = ((("blocks", index, "moves", item), block.moves[item]), *around)
+                repeats = block.moves[item].repeats
+            move = ResolvedMove(alone, repeats, 1.0, written, item)
+            if alone.percent_of_threshold:
+                moves += [_by_threshold(move, way, bases) for way in alone.direction]
+            else:
+                moves.append(_by_height(move, height_m))
+        blocks.append(moves)
+    return blocks
+
+
+def threshold_kind(block: Block, direction: Direction) -> MoveKind:
+    """Give the kind of move whose threshold a block's `percent_of_threshold` refers to."""
+    kind, condition = block.kind(direction), block.threshold.condition
+    if condition is None:
+        return kind
+    if condition.lower() == "none":
+        return replace(kind, condition=None)
+    return replace(kind, condition=condition)
+
+
+def _by_threshold(
+    move: ResolvedMove, direction: Direction, bases: Sequence[Basis] | None
+) -> ResolvedMove:
+    block, threshold_m_s2 = move.block, EXAMPLE_THRESHOLD_M_S2
+    if bases is not None:
+        kind = threshold_kind(block, direction)
+        basis = find_basis(bases, kind, block.threshold.target)
+        if basis is None or basis.accel_m_s2 is None:
+            raise SettingsError(f"This person's threshold for {kind.name} moves is not known.")
+        threshold_m_s2 = basis.accel_m_s2
+    block = block.model_copy(update={"direction": (direction,)})
+    return replace(move, block=_worked_out(block, threshold_m_s2 / 100))
+
+
+def _by_height(move: ResolvedMove, height_m: float | None) -> ResolvedMove:
+    block, scale = move.block, 1.0
+    if height_m and block.reference_height_m and not block.activity:
+        scale = height_m / block.reference_height_m
+    return replace(move, block=_worked_out(block, scale), scale=scale)
 
 
 def _worked_out(block: Block, scale: float) -> Block:
@@ -78,13 +127,18 @@ def _worked_out(block: Block, scale: float) -> Block:
         times = {"accel_time_s": push_s, "cruise_time_s": cruise_s, "decel_time_s": braking_s}
         scale /= push_s * (push_s / 2 + cruise_s + braking_s / 2)
     accels = tuple(size * scale for size in values_of(block.sizes))
+    if block.ceiling_m_s2:
+        accels = tuple(min(accel, block.ceiling_m_s2) for accel in accels)
     return block.model_copy(update={**times, "accel_m_s2": accels})
 
 
-def lost_to_rounding(protocol: Protocol, height_m: float | None) -> Iterator[Remark]:
+def lost_to_rounding(
+    protocol: Protocol, height_m: float | None, bases: Sequence[Basis] | None = None
+) -> Iterator[Remark]:
     """Moves so gentle that the PLC's whole mm/s² would make other moves of them."""
-    for move in chain.from_iterable(resolve_moves(protocol, height_m)):
-        block, is_derived = move.block, move.block.travel_m or move.scale != 1
+    for move in chain.from_iterable(resolve_moves(protocol, height_m, bases)):
+        block = move.block
+        is_derived = block.size_key != "accel_m_s2" or move.scale != 1
         for item, accel_m_s2 in enumerate(block.magnitudes_m_s2):
             profile = block.profile(accel_m_s2, "backward")
             if is_derived and abs(profile.accel_m_s2 / accel_m_s2 - 1) > _ROUNDING:

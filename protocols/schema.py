@@ -5,15 +5,19 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
+from protocols.basis import Target
 from protocols.block_order import MAX_BALANCED, BlockPlace, arranged, balanced_square
 from protocols.fields import Name, Number, Problems, Section, Text, Whole, problem, rule
 from protocols.move_schema import (
     DIGITS,
     LONGEST_MOVE_S,
     MAX_TRIALS,
+    SIZE_KEYS,
     Count,
     Move,
     MoveSettings,
+    PercentNumber,
+    Series,
     Size,
     SizedMove,
     plain_or_mapping,
@@ -96,7 +100,10 @@ Foreperiod = Annotated[
 
 
 class StopRule(Section):
-    """Ends a block early. Whichever count is reached first applies."""
+    """Ends a block early, or one direction of an interleaved block.
+
+    Whichever count is reached first applies.
+    """
 
     steps_in_a_row: Count | None = None
     steps: Count | None = None
@@ -111,7 +118,42 @@ class AdaptiveRule(Section):
     max_rise_m_s2: Size = 0.6
     precision_m_s2: Annotated[Number, Field(ge=0, le=60)] = 0.4
     max_trials: Annotated[Whole, Field(ge=1, le=100)] = 9
-    target: Literal["step", "several_steps"] = "step"
+    target: Target = "step"
+    max_extra_trials: Annotated[Whole, Field(ge=0, le=30)] = 9
+    """How many more the operator may add at the block's end. Both counts are for each direction."""
+
+
+_Days = Annotated[Whole, Field(ge=0, le=3650)]
+
+
+class StaircaseRule(Section):
+    """How a block with `order: staircase` trains."""
+
+    trials: Annotated[Whole, Field(ge=1, le=200)] = 10
+    """In each direction."""
+    good: Literal["one_step", "in_place"] = "one_step"
+    """The most that a good recovery may take."""
+    good_percent: Annotated[PercentNumber, Field(ge=50, le=95)] = 75.0
+    max_age_days: _Days = 30
+    """After a longer break, it starts again from its lowest size."""
+
+    @property
+    def poor(self) -> Target:
+        """The response that makes a recovery poor."""
+        return "several_steps" if self.good == "one_step" else "step"
+
+
+class ThresholdRule(Section):
+    """Which threshold `percent_of_threshold` refers to."""
+
+    target: Target = "step"
+    max_age_days: _Days = 90
+    condition: Name | None = None
+    """The condition that it was measured in, or ``none``. By default, the move's own."""
+
+
+def _word_is_target(value: object) -> object:
+    return {"target": value} if isinstance(value, str) else value
 
 
 class TrialSettings(MoveSettings):
@@ -126,9 +168,14 @@ class TrialSettings(MoveSettings):
     stop_after: StopRule = Field(default_factory=StopRule)
     rating: RatingOrNo = None
     blind: bool = False
+    threshold: Annotated[ThresholdRule, BeforeValidator(_word_is_target)] = Field(
+        default_factory=ThresholdRule
+    )
+    ceiling_m_s2: Size | None = None
+    """Any stronger size is cut to this."""
 
 
-_SIZE_KEYS = ("accel_m_s2", "travel_m", "moves")
+_SIZE_KEYS = (*SIZE_KEYS, "moves")
 _ACTIVITY_KEYS = {
     *("name", "instructions", "practice", "activity", "duration_s", "repeats", "condition"),
     *("baseline_s", "rest_s", "rest_after_s", "advance", "posture", "place", "rating"),
@@ -142,8 +189,10 @@ class Block(TrialSettings, SizedMove):
     training: bool = False
     activity: Literal["walk", "tug", "stand-eyes-open", "stand-eyes-closed"] | None = None
     moves: Annotated[tuple[Move, ...], Field(min_length=1)] | None = None
-    order: Literal["listed", "ascending", "random", "adaptive"] = "listed"
+    order: Literal["listed", "ascending", "random", "adaptive", "staircase"] = "listed"
+    interleave: bool = False
     adaptive: AdaptiveRule = Field(default_factory=AdaptiveRule)
+    staircase: StaircaseRule = Field(default_factory=StaircaseRule)
     draw: Count | None = None
     catch_trials: Annotated[Whole, Field(ge=0, le=MAX_TRIALS)] = 0
     rest_after_s: Pause = 0.0
@@ -153,6 +202,8 @@ class Block(TrialSettings, SizedMove):
     def _advice(cls, key: str, given: dict[str, object]) -> str | None:
         if given.get("order") == "adaptive" and "max_trials" in (key, *meant_by(key)):
             return "For a search, write 'adaptive: {max_trials: N}'."
+        if given.get("order") == "staircase" and key in StaircaseRule.model_fields:
+            return f"For a staircase, write 'staircase: {{{key}: ...}}'."
         if key in StopRule.model_fields:
             return f"To end the block, write 'stop_after: {{{key}: N}}'."
         if key in Protocol.model_fields and not meant_by(key):
@@ -161,7 +212,7 @@ class Block(TrialSettings, SizedMove):
 
     @property
     def magnitudes_m_s2(self) -> list[float]:
-        """`protocols.moves` works these out for `moves`, for a travel and for a height."""
+        """`protocols.moves` works these out for `moves`, a travel, a height and a threshold."""
         return values_of(self.accel_m_s2)
 
     @property
@@ -170,8 +221,20 @@ class Block(TrialSettings, SizedMove):
         return sorted({round(accel, DIGITS) for accel in self.magnitudes_m_s2})
 
     @property
+    def follows_verdicts(self) -> bool:
+        """Whether its sizes are chosen during the session. The plan then holds upper bounds."""
+        return self.order in ("adaptive", "staircase")
+
+    @property
+    def has_tracks(self) -> bool:
+        """Whether each direction has a stop rule, a search or a staircase of its own."""
+        return self.interleave or self.follows_verdicts
+
+    @property
     def needs_step_counts(self) -> bool:
         """Whether what comes next depends on how many steps a trial drew."""
+        if self.order == "staircase" and self.staircase.good == "one_step":
+            return True
         rule = self.stop_after
         stops = rule.several_steps or rule.several_steps_in_a_row
         return bool(stops or self.adaptive.target == "several_steps") and not self.activity
@@ -185,7 +248,9 @@ class Block(TrialSettings, SizedMove):
     def trial_count(self) -> int:
         """The most that any draw can give."""
         if self.order == "adaptive":
-            return self.adaptive.max_trials
+            return self.adaptive.max_trials * len(self.direction)
+        if self.order == "staircase":
+            return self.staircase.trials * len(self.direction)
         if self.activity:
             return self.repeats
         repeats = [move.repeats for move in self.moves] if self.moves else [1]
@@ -214,7 +279,7 @@ class Block(TrialSettings, SizedMove):
         count = sum(len(move.sizes) for move in self.moves or [self])
         if self.moves and count > MAX_TRIALS:
             yield problem(f"they have more than {MAX_TRIALS} sizes. List fewer.", "moves")
-        if self.draw and self.order != "adaptive" and self.draw > count:
+        if self.draw and not self.follows_verdicts and self.draw > count:
             yield problem(f"there are only {count} sizes to draw from. Lower it.", "draw")
 
     @rule
@@ -229,10 +294,13 @@ class Block(TrialSettings, SizedMove):
                 yield problem(f"an activity takes at least {_SHORTEST_ACTIVITY_S} s.", "duration_s")
         elif given.isdisjoint(_SIZE_KEYS):
             yield problem(
-                "is missing. Add it, or in its place travel_m, moves or an activity.", "accel_m_s2"
+                "is missing. Add it, or in its place travel_m, percent_of_threshold, moves or an "
+                "activity.",
+                "accel_m_s2",
             )
-        elif "moves" in given and (sizes := given & {"accel_m_s2", "travel_m"}):
-            yield problem("with moves, each move has its own. Put it there.", min(sizes))
+        elif "moves" in given and not given.isdisjoint(SIZE_KEYS):
+            key = min(given.intersection(SIZE_KEYS))
+            yield problem("with moves, each move has its own. Put it there.", key)
         elif "duration_s" in given and not any(move.travel_m for move in self.moves or [self]):
             yield problem(
                 "is only for a block with an activity or a travel_m. Remove it.", "duration_s"
@@ -249,18 +317,45 @@ class Block(TrialSettings, SizedMove):
     def _check_order(self) -> Problems:
         if self.activity:
             return
-        if self.order == "adaptive":
-            if "moves" in self.model_fields_set:
-                yield problem("a search follows one kind of move. Give each a block.", "moves")
-            for key in ("draw", "repeats", "catch_trials"):
-                if getattr(self, key) != Block.model_fields[key].default:
-                    yield problem("cannot be used with 'order: adaptive'. Remove it.", key)
-        elif "adaptive" in self.model_fields_set:
-            yield problem("has no effect in this order. Add 'order: adaptive'.", "adaptive")
+        given = self.model_fields_set
+        for order in ("adaptive", "staircase"):
+            if order in given and self.order != order:
+                yield problem(f"has no effect in this order. Add 'order: {order}'.", order)
+        if not self.follows_verdicts:
+            return
+        if "moves" in given:
+            what = "search" if self.order == "adaptive" else "staircase"
+            yield problem(f"a {what} follows one kind of move. Give each a block.", "moves")
+        for key in ("draw", "repeats", "catch_trials"):
+            if getattr(self, key) != Block.model_fields[key].default:
+                yield problem(f"cannot be used with 'order: {self.order}'. Remove it.", key)
+        if "interleave" in given and not self.interleave:
+            cause = "this order always mixes its directions. Give each direction a block."
+            yield problem(cause, "interleave")
+
+    @rule
+    def _check_staircase(self) -> Problems:
+        if self.order != "staircase" or self.model_fields_set.isdisjoint(SIZE_KEYS):
+            return
+        if not isinstance(self.sizes, Series) or len(self.sizes) < 2:
+            yield problem(
+                "a staircase needs a range with 'from' (its lowest size), 'to' (its highest) and "
+                "'step' (its rise after a good recovery).",
+                self.size_key,
+            )
+        if not (self.training or self.practice):
+            yield problem("a staircase measures no threshold. Add 'training: yes'.", "order")
+
+    @rule
+    def _check_threshold(self) -> Problems:
+        if "threshold" not in self.model_fields_set or self.activity:
+            return
+        if not any(move.percent_of_threshold for move in self.each_move()):
+            yield problem("is only for percent_of_threshold. Remove it.", "threshold")
 
     @rule
     def _check_levels(self) -> Problems:
-        if self.order != "adaptive" or self.model_fields_set.isdisjoint(_SIZE_KEYS[:2]):
+        if self.order != "adaptive" or self.model_fields_set.isdisjoint(SIZE_KEYS):
             return
         if len({round(size, DIGITS) for size in values_of(self.sizes)}) < 2:
             yield problem(
@@ -296,8 +391,15 @@ class Protocol(TrialSettings):
     def written_for_height_m(self) -> float | None:
         """Its greatest `reference_height_m`. None if no move is scaled to the person's height."""
         blocks = (block for block in self.resolved_blocks() if not block.activity)
-        heights_m = (move.reference_height_m for block in blocks for move in block.each_move())
+        moves = (move for block in blocks for move in block.each_move())
+        heights_m = (move.reference_height_m for move in moves if not move.percent_of_threshold)
         return max(filter(None, heights_m), default=None)
+
+    @property
+    def needs_earlier_visits(self) -> bool:
+        """Whether some of its sizes come from the person's thresholds or last staircase."""
+        moves = (move for block in self.blocks for move in block.each_move())
+        return any(move.percent_of_threshold or move.order == "staircase" for move in moves)
 
     @property
     def places(self) -> list[BlockPlace]:
@@ -347,18 +449,6 @@ class Protocol(TrialSettings):
                 is_own = block.moves and "duration_s" in block.moves[item].model_fields_set
                 yield problem(
                     cause, "blocks", index, *(("moves", item) if is_own else ()), "duration_s"
-                )
-
-    @rule
-    def _check_directions(self) -> Problems:
-        for index, block in enumerate(self.blocks):
-            settings = block if "direction" in block.model_fields_set else self
-            if block.order == "adaptive" and len(settings.direction) > 1:
-                yield problem(
-                    "an adaptive block searches in one direction. Give each direction a block.",
-                    "blocks",
-                    index,
-                    "order",
                 )
 
     @rule

@@ -129,14 +129,7 @@ class YamlTree:
 
     def _refuse_decimal_commas(self, scalars: list[yaml.ScalarEvent], place: Place) -> None:
         """``[1,5, 2,5]`` would be four accelerations, two of them violent."""
-        tight = [
-            (left, right)
-            for left, right in pairwise(scalars)
-            if left.end_mark
-            and right.start_mark
-            and self._text[left.end_mark.index : right.start_mark.index] == ","
-            and (left.value + right.value).isdecimal()
-        ]
+        tight = [pair for pair in pairwise(scalars) if self._is_one_number(*pair)]
         whole_numbers_only = len(tight) == len(scalars) - 1 and len(scalars) % 2
         if tight and not whole_numbers_only:
             left, right = tight[0]
@@ -149,10 +142,21 @@ class YamlTree:
 
     def _read_mapping(self, events: Iterator[yaml.Event], place: Place) -> dict[str, object]:
         mapping: dict[str, object] = {}
+        last_key, last_value = "", None
         while not isinstance(event := next(events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(_line(event), "a key must be a plain word, such as name:")
             key = event.value
+            if isinstance(last_value, yaml.ScalarEvent) and self._is_one_number(last_value, event):
+                # In braces, ``travel_m: 0,0315`` is a travel of 0, and then a key with no value.
+                self._note_unclear(
+                    (*place, last_key),
+                    event,
+                    f"{last_key}: '{last_value.value},{key}' is not a number. "
+                    f"Write it with a point: {last_value.value}.{key}",
+                )
+                self._read(next(events), events, (*place, last_key))
+                continue
             if key in mapping:
                 self._note_unclear(
                     (*place, key),
@@ -161,8 +165,16 @@ class YamlTree:
                     "Keep one of the two.",
                 )
             self._lines.setdefault((*place, key), _line(event))
-            mapping[key] = self._read(next(events), events, (*place, key))
+            last_key, last_value = key, next(events)
+            mapping[key] = self._read(last_value, events, (*place, key))
         return mapping
+
+    def _is_one_number(self, left: yaml.ScalarEvent, right: yaml.ScalarEvent) -> bool:
+        """Tell whether two scalars are digits with only a comma between them."""
+        if not (left.end_mark and right.start_mark):
+            return False
+        between = self._text[left.end_mark.index : right.start_mark.index]
+        return between == "," and (left.value.lstrip("+-") + right.value).isdecimal()
 
 
 def _plain_key(found: re.Match[str]) -> str:

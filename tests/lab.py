@@ -21,10 +21,13 @@ from tests.processes import run_module, start_module
 
 
 def protocol_text(accels=(1.0, 2.0), block=None, **settings):
+    return block_text({"accel_m_s2": list(accels), **(block or {})}, **settings)
+
+
+def block_text(*blocks, **settings):
     """A protocol with its waits cut to the least that the schema allows."""
     quick = {"baseline_s": 1, "foreperiod_s": 0.2, "record_after_s": 1, "rest_s": 0.1}
-    blocks = [{"accel_m_s2": list(accels), **(block or {})}]
-    return yaml.safe_dump({"name": "quick", **quick, **settings, "blocks": blocks})
+    return yaml.safe_dump({"name": "quick", **quick, **settings, "blocks": list(blocks)})
 
 
 def plan_protocol(name_or_path, seed=0):

@@ -1,6 +1,7 @@
 """``init`` and ``check``: getting a protocol ready."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
@@ -29,6 +30,7 @@ from daq.errors import DataError
 from daq.table import Column, Table
 from protocols.plan import PlannedTrial, depends_on_chance
 from protocols.settings_file import bundled_files
+from rigs.schema.rig import MOCKS
 
 
 def init(folder: Annotated[Path, argument("DIR")]) -> None:
@@ -61,13 +63,17 @@ def check(
     as_json: AsJson = False,
     subject: Annotated[
         str | None,
-        typer.Option(metavar="ID", help="Whose order of counterbalanced blocks to show."),
+        typer.Option(metavar="ID", help="Whose sizes, and whose order of blocks, to show."),
     ] = None,
     height: Height = None,
     mass: Mass = None,
     age: Age = None,
     affected_side: AffectedSide = None,
     order_row: OrderRow = None,
+    sessions: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="Where the subject's earlier sessions are."),
+    ] = Path(),
 ) -> None:
     """Show a protocol's plan, and refuse what the rig cannot do. Connects to nothing.
 
@@ -76,6 +82,12 @@ def check(
     participant = read_participant(height, mass, age, affected_side)
     loaded, rig_file = load_plan_files(protocol, rig)
     request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
+    if subject and loaded.settings.needs_earlier_visits:
+        from controller.study.bases import bases_in  # it loads SciPy
+
+        simulated = rig in MOCKS or rig_file.settings.simulation is not None
+        bases = bases_in(sessions, loaded, subject, participant, simulated=simulated)
+        request = replace(request, bases=bases)
     checked = check_request(request)
     if as_json:
         print_json(checked.to_json())
@@ -132,7 +144,12 @@ def _totals(plan: CheckedPlan) -> str:
     moves = "The platform does not move."
     if plan.max_travel_m:
         moves = f"The strongest move is {strongest_in_words(plan.trials)}. "
+        if (plan.max_added_accel_m_s2 or 0) > plan.max_accel_m_s2:
+            moves += f"If you add trials to a search, it is {plan.max_added_accel_m_s2:g} m/s². "
         moves += f"The longest move is {plan.max_travel_m:.3f} m."
+    if any(trial.block.percent_of_threshold for trial in plan.trials) and not plan.size_bases:
+        moves = "The strongest move is not known without --subject, nor whether the rig can do it."
+        return f"{count}.\n{moves}"
     return (
         f"{count}, which the rig '{plan.rig}' can do.\n{moves}\n"
         f"{estimate} {plan.session_duration_s / 60:.1f} min, plus the operator's time."

@@ -179,13 +179,15 @@ _MOST_SHOWN = 5
 
 
 def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) -> Visit:
-    """Show the sessions beside this one, offer their details, and add their cautions."""
+    """Show the sessions beside this one, and take details, sizes and cautions from them."""
     from controller.planning.earlier_sessions import sessions_near
 
     beside = visit.folder.absolute().parent
-    if not visit.subject.strip() or not sessions_near(beside):
+    needs_history = visit.protocol.settings.needs_earlier_visits
+    if not visit.subject.strip() or not (needs_history or sessions_near(beside)):
         return visit
     from controller.planning.cautions import plan_cautions  # these load SciPy
+    from controller.study.bases import bases_in
     from controller.study.history import history_in, result_lines, visit_title
 
     history = history_in(beside, visit.subject, simulated=simulated)
@@ -210,6 +212,8 @@ def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) 
                 participant=Participant(**{n: offered.get(n, now) for n, now in person.items()}),
                 labels=Labels(**{n: offered.get(n, now) for n, now in labels.items()}),
             )
+    bases = bases_in(beside, visit.protocol, visit.subject, visit.participant, simulated=simulated)
+    visit = replace(visit, bases=bases)
     plan = plan_session(visit.request(rig)).slots
     return replace(visit, cautions=plan_cautions(plan, visits))
 

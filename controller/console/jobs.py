@@ -15,6 +15,7 @@ from controller.console.rig_checks import RigChecks
 from controller.console.running_session import Heading, RunningSession
 from controller.console.session_folders import SessionFolders
 from controller.planning.cautions import plan_cautions
+from controller.planning.progress import every_slot
 from controller.planning.request import (
     flags_called,
     order_row_of,
@@ -98,7 +99,10 @@ class Jobs:
             "details": history.last_details,
             "similar_ids": history.similar_ids,
             "remarks": history.remarks,
-            "cautions": [*earlier.loss_cautions(plan), *plan_cautions(plan, history.visits)],
+            "cautions": [
+                *earlier.loss_cautions(every_slot(plan)),
+                *plan_cautions(plan, history.visits),
+            ],
         }
 
     def cautions(self, wanted: Start, pairing: Pairing) -> list[str]:
@@ -118,7 +122,8 @@ class Jobs:
             labels = read_labels(wanted.group, wanted.visit, wanted.sensor_side)
             require_height(pairing.protocol.settings, participant.height_m)
             order_row = order_row_of(pairing.protocol.settings, subject, wanted.order_row)
-        if pairing.digest(participant.height_m, order_row) != wanted.digest:
+        bases = pairing.checked_bases(subject, participant)
+        if pairing.digest(participant.height_m, order_row, bases) != wanted.digest:
             raise Refused(
                 "The protocol, the rig file or the person has changed. "
                 "Read the plan again, then start."
@@ -139,6 +144,7 @@ class Jobs:
             labels=labels,
             cautions=cautions,
             calibrate=wanted.calibrate,
+            bases=bases,
         )
         heading = Heading(subject, pairing.protocol.settings.name, rig.name, simulated)
         self._launch(visit.folder, heading, partial(start_session, visit))

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.resources import files
@@ -16,10 +16,13 @@ from controller.planning.request import (
     flags_called,
     order_row_of,
     read_participant,
+    require_bases,
     require_height,
 )
 from controller.session.blinding import BLIND_NOTE, without_blind_order
-from daq.participant import UNKNOWN
+from controller.study.bases import bases_in
+from daq.participant import UNKNOWN, Participant
+from protocols.basis import Basis
 from protocols.own_copies import SUFFIXES, own_copies
 from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
@@ -57,10 +60,30 @@ class Pairing:
     protocol: SettingsFile[Protocol]
     rig: RigFile
     rig_source: str
+    sessions: Path
+    """The folder with the earlier sessions."""
 
     @property
     def simulated(self) -> bool:
         return self.rig_source in MOCKS or self.rig.settings.simulation is not None
+
+    def bases(self, subject: str, participant: Participant) -> tuple[Basis, ...] | None:
+        """Find what the protocol takes from the person's earlier visits. None with no subject."""
+        if not subject.strip():
+            return None
+        return bases_in(
+            self.sessions, self.protocol, subject, participant, simulated=self.simulated
+        )
+
+    def checked_bases(self, subject: str, participant: Participant) -> tuple[Basis, ...] | None:
+        """As `bases`, at the start. A plan is shown without the age, which may not fit a visit."""
+        bases, shown = self.bases(subject, participant), self.bases(subject, UNKNOWN)
+        if bases != shown:
+            raise SettingsError(
+                "The age or the height does not fit this id's earlier visits, from which the sizes "
+                "come. Check the id and the details."
+            )
+        return bases
 
     def trials(self, seed: int, subject: str, height: object, row: object) -> list[PlannedTrial]:
         """Empty if a session could not start with these. `PlanChoices.plan` says why."""
@@ -70,21 +93,24 @@ class Pairing:
             if settings.written_for_height_m:
                 participant = read_participant(height)
             given_row = row if settings.order_rows else None
-            request = Request(self.protocol, self.rig, seed, participant, subject, given_row)
+            bases = self.bases(subject, UNKNOWN)
+            request = Request(self.protocol, self.rig, seed, participant, subject, given_row, bases)
             return plan_session(request).slots
         except SettingsError:
             return []
 
-    def digest(self, height_m: float | None, order_row: int | None) -> str:
+    def digest(
+        self, height_m: float | None, order_row: int | None, bases: Sequence[Basis] | None = None
+    ) -> str:
         """Tells whether anything that shapes the plan was changed after the plan was shown."""
         scaled_to_m = self.protocol.settings.written_for_height_m and height_m
-        shaping = (self.protocol.text, self.rig.text, scaled_to_m, order_row)
+        shaping = (self.protocol.text, self.rig.text, scaled_to_m, order_row, tuple(bases or ()))
         return hashlib.sha256(ascii(shaping).encode()).hexdigest()
 
 
 class PlanChoices:
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self._folder, self._sessions = folder, folder / "sessions"
 
     def to_json(self) -> dict[str, Any]:
         lists = {kind: self._entries(kind) for kind in ("protocols", "rigs")}
@@ -128,8 +154,10 @@ class PlanChoices:
     def pair(self, protocol: str, rig: str) -> Pairing:
         path, (rig_file, source) = self._own_path("protocols", protocol), self.rig(rig)
         if path:
-            return Pairing(load_protocol(path, rig_file), rig_file, source)
-        return Pairing(load_bundled(Protocol, protocol, "protocols"), rig_file, source)
+            return Pairing(load_protocol(path, rig_file), rig_file, source, self._sessions)
+        return Pairing(
+            load_bundled(Protocol, protocol, "protocols"), rig_file, source, self._sessions
+        )
 
     def plan(
         self,
@@ -151,9 +179,20 @@ class PlanChoices:
         if settings.order_rows:
             with _noting(missing):
                 order_row = order_row_of(settings, subject.strip(), row)
-        request = Request(pairing.protocol, pairing.rig, seed, participant, given_row=order_row)
+        bases = None
+        if settings.needs_earlier_visits:
+            with _noting(missing):
+                bases = pairing.bases(subject, UNKNOWN)
+                require_bases(settings, bases)
+        request = Request(
+            pairing.protocol, pairing.rig, seed, participant, given_row=order_row, bases=bases
+        )
         plan = check_request(request)
-        notes = list(plan.notes)
+        sources = [basis.source for basis in plan.size_bases]
+        notes = [note for note in plan.notes if note not in sources]
+        is_example = settings.needs_earlier_visits and not bases
+        if is_example:
+            notes = []
         if any(trial.blind for trial in plan.trials):
             notes.append(BLIND_NOTE)
         return {
@@ -167,8 +206,12 @@ class PlanChoices:
             "missing": missing,
             "scaled": plan.scaled_to_height_m is not None,
             "counterbalanced": bool(plan.order_rows),
+            "personal": settings.needs_earlier_visits,
+            "is_example": is_example,
+            "sources": sources,
+            "max_added_accel_m_s2": plan.max_added_accel_m_s2,
             "seed": seed,
-            "digest": pairing.digest(participant.height_m, order_row),
+            "digest": pairing.digest(participant.height_m, order_row, bases),
             "max_trials": plan.max_trials,
             "duration_s": plan.session_duration_s,
             "trials": [_describe(trial) for trial in without_blind_order(plan.trials)],
@@ -188,7 +231,7 @@ def _describe(trial: PlannedTrial) -> dict[str, Any]:
     return {
         "block": ", ".join(filter(None, (trial.block_name, trial.block.condition))),
         "practice": trial.block.practice,
-        "adaptive": trial.block.order == "adaptive",
+        "adaptive": trial.block.follows_verdicts,
         "automatic": trial.block.advance == "automatic",
         "activity": trial.block.activity,
         "accel_m_s2": trial.profile.accel_m_s2,

@@ -1,13 +1,14 @@
 """Where a plan goes well past what a person managed before."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from math import isclose
 
 from analysis.balance.series import Series
 from analysis.balance.thresholds.stepping import Threshold
 from analysis.summary import SessionSummary
+from protocols.basis import MoveKind
 from protocols.plan import PlannedTrial
 from protocols.schedule import Attempt, remaining_trials
 
@@ -94,17 +95,26 @@ def _not_compared(plan: Sequence[PlannedTrial], visits: Sequence[SessionSummary]
 
 
 def _is_alike(trial: PlannedTrial, series: Series) -> bool:
-    def same(ours: float, theirs: float | None) -> bool:
-        return theirs is not None and isclose(ours, theirs, rel_tol=_SAME_TIMING, abs_tol=1e-3)
-
     move = trial.profile
+    # This one move may match a series that keeps its braking the same in the other way.
+    kind = replace(trial.kind, decel_m_s2=move.decel_m_s2, decel_time_s=move.decel_time_s)
+    return trial.moves and is_of_kind(series, kind)
+
+
+def is_of_kind(series: Series, kind: MoveKind) -> bool:
+    """Tell whether a series has moves of this direction and shape, in whatever condition."""
+
+    def same(ours: float | None, theirs: float | None) -> bool:
+        if ours is None or theirs is None:
+            return False
+        return isclose(ours, theirs, rel_tol=_SAME_TIMING, abs_tol=1e-3)
+
     return (
-        trial.moves
-        and move.direction == series.direction_name
-        and same(move.accel_time_s, series.accel_time_s)
-        and same(move.cruise_time_s, series.cruise_time_s)
+        kind.direction == series.direction_name
+        and same(kind.accel_time_s, series.accel_time_s)
+        and same(kind.cruise_time_s, series.cruise_time_s)
         and (
-            same(move.decel_m_s2, series.decel_m_s2) or same(move.decel_time_s, series.decel_time_s)
+            same(kind.decel_m_s2, series.decel_m_s2) or same(kind.decel_time_s, series.decel_time_s)
         )
     )
 
@@ -136,7 +146,9 @@ def _last_threshold(trial: PlannedTrial, visits: Sequence[SessionSummary]) -> _E
 def _threshold_for(trial: PlannedTrial, series: Series, day: str) -> _Earlier:
     """Choose the threshold of the response that this trial's block waits for."""
     block, several = trial.block, series.multi_step
-    if not block.needs_step_counts or block.stop_after.steps or block.stop_after.steps_in_a_row:
+    is_share_of_several = block.percent_of_threshold and block.threshold.target == "several_steps"
+    is_for_several = block.needs_step_counts or is_share_of_several
+    if not is_for_several or block.stop_after.steps or block.stop_after.steps_in_a_row:
         return _Earlier(series.threshold, "Step-Acc", True, series, day)
     if several.is_stated:
         is_reached = several.bounds.kind != "above"
@@ -147,7 +159,7 @@ def _threshold_for(trial: PlannedTrial, series: Series, day: str) -> _Earlier:
 def _expected(block: list[PlannedTrial], by_slot: dict[int, _Earlier | None]) -> list[PlannedTrial]:
     """List the trials that the block's rules would give, if the person does as they did before."""
     rules = block[0].block
-    if rules.order != "adaptive" and not any(rules.stop_after.model_dump().values()):
+    if not rules.follows_verdicts and not any(rules.stop_after.model_dump().values()):
         return block
     given: list[PlannedTrial] = []
     stepped: dict[int, bool | None] = {}

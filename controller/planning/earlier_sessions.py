@@ -79,7 +79,7 @@ class EarlierSessions:
         for session in current:
             standing = [
                 (lost, record)
-                for lost, record in _moves_before_losses(session)
+                for lost, record in moves_before_losses(session)
                 if not _was_managed_since(lost, session, current)
             ]
             caution = _first_caution(session, standing, moves)
@@ -116,7 +116,7 @@ def earlier_sessions(
     return EarlierSessions(sessions, unreadable)
 
 
-def _moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, TrialRecord]]:
+def moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, TrialRecord]]:
     """Give each move after which balance was or may have been lost, and the trial that says so."""
     ledger = session.ledger
     for record in ledger.trials.values():
@@ -129,7 +129,7 @@ def _moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, Tria
 def _was_managed_since(
     lost: Profile, session: StoredSession, others: Sequence[StoredSession]
 ) -> bool:
-    troubled = {other.header.identity for other in others if any(_moves_before_losses(other))}
+    troubled = {other.header.identity for other in others if any(moves_before_losses(other))}
     for other in others:
         if other.header.identity in troubled or not _follows(other.header, session.header):
             continue

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from pydantic import ValidationError
 
 from daq.participant import HEIGHTS_M
+from protocols.basis import Basis
 from protocols.fields import closest
 from protocols.move_schema import SizedMove
 from protocols.moves import ResolvedMove, resolve_moves
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 HOME_TOLERANCE_M = 0.002
 _SLACK = 1e-9
-_MOTION_KEYS = {*SizedMove.model_fields, "moves"} - {"condition", "repeats"}
+_MOTION_KEYS = {*SizedMove.model_fields, "moves", "ceiling_m_s2"} - {"condition", "repeats"}
 
 
 def envelope_problem(
@@ -63,18 +64,25 @@ def problem_from_home(profile: Profile, home_m: float, limits: Limits | Status) 
 
 
 def find_violations(
-    protocol: Protocol, rig: RigSettings, height_m: float | None = None
+    protocol: Protocol,
+    rig: RigSettings,
+    height_m: float | None = None,
+    bases: Sequence[Basis] | None = None,
 ) -> Iterator[Remark]:
     """Find the moves that do not fit. Every size is tried, even those of a draw or a search."""
-    for move in chain.from_iterable(resolve_moves(protocol, height_m)):
+    for move in chain.from_iterable(resolve_moves(protocol, height_m, bases)):
         yield from _of_move(move, rig)
 
 
-def tallest_m(protocol: Protocol, rig: RigSettings) -> float | None:
+def tallest_m(
+    protocol: Protocol, rig: RigSettings, bases: Sequence[Basis] | None = None
+) -> float | None:
     """The greatest height, in whole centimetres, for which the rig can do every move."""
     low_cm, high_cm = (round(100 * height_m) for height_m in HEIGHTS_M)
     heights_m = [cm / 100 for cm in range(low_cm, high_cm + 1)]
-    fitting = bisect_left(heights_m, True, key=lambda m: any(find_violations(protocol, rig, m)))
+    fitting = bisect_left(
+        heights_m, True, key=lambda m: any(find_violations(protocol, rig, m, bases))
+    )
     return heights_m[fitting - 1] if fitting else None
 
 
@@ -90,7 +98,7 @@ def violations_in_faulty_file(tree: YamlTree, rig: RigSettings) -> Iterator[Rema
             continue
         with suppress(ValidationError):
             alone = Protocol.model_validate({**shared, "name": "part", "blocks": [motion]})
-            if alone.written_for_height_m:
+            if alone.written_for_height_m or alone.needs_earlier_visits:
                 continue
             for place, cause in find_violations(alone, rig):
                 if place[0] == "blocks":
@@ -121,6 +129,9 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
             return None
         return f"the rig '{rig.name}' cannot do this: {problem}."
 
+    advice = "Make the move smaller."
+    if block.percent_of_threshold:
+        advice = "Lower the percentage, or set ceiling_m_s2."
     if block.unclimbable:
         yield move.remark(block.size_key, block.unclimbable)
     for direction in block.direction:
@@ -139,7 +150,7 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
         for item, profile in enumerate(profiles):
             cause = why_not(replace(profile, decel_m_s2=min(profile.decel_m_s2, limit_m_s2)))
             if cause:
-                causes[item] = f"{cause} Make the move smaller."
+                causes[item] = f"{cause} {advice}"
         yield from _size_remarks(move, causes)
 
 

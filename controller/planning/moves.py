@@ -6,6 +6,7 @@ from pathlib import Path
 
 from controller.planning.limits import find_violations, tallest_m, violations_in_faulty_file
 from controller.planning.marker_codes import assign_codes, misspelt
+from protocols.basis import Basis
 from protocols.likely_mistakes import find_likely_mistakes
 from protocols.moves import lost_to_rounding
 from protocols.own_copies import is_bare
@@ -52,10 +53,14 @@ def load_protocol(name: str | Path, rig: RigFile) -> SettingsFile[Protocol]:
 
 
 def plan_warnings(
-    protocol: SettingsFile[Protocol], rig: RigFile, height_m: float | None = None
+    protocol: SettingsFile[Protocol],
+    rig: RigFile,
+    height_m: float | None = None,
+    bases: Sequence[Basis] | None = None,
 ) -> list[str]:
     """What is allowed but looks like a typing mistake, each with its file and line."""
-    warnings = protocol.tree.messages(find_likely_mistakes(protocol.settings, height_m))
+    warnings = protocol.tree.messages(find_likely_mistakes(protocol.settings, height_m, bases))
+    warnings += [basis.caution for basis in bases or () if basis.caution]
     serial = rig.settings.markers.serial
     if serial:
         warnings += rig.tree.messages(misspelt(_every_move(protocol.settings), serial.codes))
@@ -68,17 +73,24 @@ def checked_plan(
     seed: int,
     height_m: float | None = None,
     order_row: int | None = None,
+    bases: Sequence[Basis] | None = None,
 ) -> list[PlannedTrial]:
     """Raises SettingsError, at the protocol's line, for anything that the rig cannot do."""
     settings = protocol.settings
-    violations = [*find_violations(settings, rig, height_m), *lost_to_rounding(settings, height_m)]
+    violations = [
+        *find_violations(settings, rig, height_m, bases),
+        *lost_to_rounding(settings, height_m, bases),
+    ]
     if not violations:
-        return make_plan(settings, seed, height_m, order_row)
+        return make_plan(settings, seed, height_m, order_row, bases)
     message = str(protocol.tree.error(violations))
+    for basis in bases or ():
+        if basis.of != "staircase":
+            message += f"\n{protocol.source}: {basis.source}"
     written_m = settings.written_for_height_m
     if written_m:
         message += f"\n{protocol.source}: that is for a height of {height_m or written_m:g} m."
-        most_m = tallest_m(settings, rig)
+        most_m = tallest_m(settings, rig, bases)
         if most_m and most_m < (height_m or written_m):
             message += f" The rig can do this protocol up to a height of {most_m:g} m."
     raise SettingsError(message)
@@ -102,7 +114,7 @@ def blocks_in_words(plan: Sequence[PlannedTrial]) -> str:
 
 
 def strongest_m_s2(plan: Sequence[PlannedTrial]) -> float:
-    """An adaptive block counts with the most that its search can reach."""
+    """A search or a staircase counts with the most that it can reach."""
     return max(trial.profile.accel_m_s2 for trial in plan)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import groupby
 from numbers import Integral
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from controller.planning.limits import tallest_m
@@ -13,25 +13,21 @@ from controller.planning.marker_codes import codes_in_words
 from controller.planning.moves import (
     blocks_in_words,
     checked_plan,
-    load_plan_files,
     new_seed,
     plan_warnings,
     serial_codes,
     session_duration_s,
     strongest_m_s2,
 )
-from controller.planning.request import (
-    ARGUMENTS,
-    Request,
-    flags_called,
-    read_participant,
-    require_height,
-)
+from controller.planning.request import Request, require_bases, require_height
 from daq.legs import OTHER_SIDE
 from daq.participant import HEIGHTS_M, Participant
 from daq.short_repr import short_repr
 from daq.table import Table
-from protocols.plan import Plan, PlannedTrial, count_turns
+from protocols import staircase
+from protocols.basis import Basis
+from protocols.moves import EXAMPLE_THRESHOLD_M_S2
+from protocols.plan import Plan, PlannedTrial, count_turns, extra_trials, tracks_of
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.yaml_tree import SettingsError
@@ -59,7 +55,7 @@ class CheckedPlan:
     max_trials: int
     warnings: list[str]
     trials: Plan
-    """An adaptive block shows its path if the person never steps."""
+    """A search or a staircase shows its path if the person never steps."""
     participant: Participant
     scaled_to_height_m: float | None
     max_height_m: float | None
@@ -73,12 +69,17 @@ class CheckedPlan:
     gives_verdicts: bool
     notes: list[str]
     """What the trials alone do not show, in words."""
+    size_bases: list[Basis]
+    """The sizes that come from the person's earlier visits, each with its source."""
+    max_added_accel_m_s2: float | None
+    """The strongest of the trials that the operator may add to a search. None if there are none."""
     slots: Plan
-    """Every trial that a session may run. It is not in the JSON."""
+    """Every trial that a session may run, unless the operator adds some. It is not in the JSON."""
 
     def to_json(self) -> dict[str, Any]:
         trials = [_describe(number, trial) for number, trial in enumerate(self.trials, 1)]
         document = vars(self) | {"trials": trials, "participant": asdict(self.participant)}
+        document["size_bases"] = [asdict(basis) for basis in self.size_bases]
         del document["slots"]
         return document
 
@@ -87,50 +88,37 @@ class CheckedPlan:
         return Table.from_records(self.to_json()["trials"]).to_frame()
 
 
-def check(
-    protocol: str | Path,
-    *,
-    rig: str | Path = "mock",
-    seed: int | None = None,
-    subject: str | None = None,
-    height_m: float | None = None,
-    mass_kg: float | None = None,
-    age_years: float | None = None,
-    affected_side: str | None = None,
-    order_row: int | None = None,
-) -> CheckedPlan:
-    """Plan a protocol, given by file or name, and connect to nothing.
-
-    Raises SettingsError for a faulty file, and for a move that the rig cannot do.
-    """
-    files = load_plan_files(protocol, rig)
-    with flags_called(ARGUMENTS):
-        participant = read_participant(height_m, mass_kg, age_years, affected_side)
-        return check_request(Request(*files, seed_or_new(seed), participant, subject, order_row))
-
-
 def plan_session(request: Request) -> CheckedPlan:
-    """As `check_request`, for a session that will really run, and so needs the person's height."""
+    """As `check_request`, for a session that will really run, and so must know the person."""
     require_height(request.protocol.settings, request.participant.height_m)
+    require_bases(request.protocol.settings, request.bases)
     return check_request(request)
 
 
 def check_request(request: Request) -> CheckedPlan:
     """Make the plan, or raise SettingsError at the line that the rig cannot do.
 
-    With no height or no subject, it shows the protocol as it is written, and says so.
+    With no height, no subject or no bases, it shows the protocol as it is written, and says so.
     """
     protocol, rig, seed = request.protocol, request.rig, request.seed
     participant, order_row = request.participant, request.order_row
     settings, height_m = protocol.settings, participant.height_m
-    plan = checked_plan(protocol, rig.settings, seed, height_m, order_row)
+    bases = request.bases
+    plan = checked_plan(protocol, rig.settings, seed, height_m, order_row, bases)
     written_m = settings.written_for_height_m
     shown_m = written_m and (height_m or written_m)
-    most_m = shown_m and max(shown_m, tallest_m(settings, rig.settings) or 0)
+    most_m = shown_m and max(shown_m, tallest_m(settings, rig.settings, bases) or 0)
     names = {trial.block_index: trial.block_name for trial in plan}
     rows = [[names[index] for index in row] for row in settings.order_rows]
     codes = serial_codes(settings, rig.settings)
-    notes = [*search_notes(plan), *turn_notes(plan), *order_notes(settings, plan, order_row)]
+    notes = [
+        *basis_notes(plan, bases),
+        *search_notes(plan),
+        *staircase_notes(plan),
+        *interleaving_notes(plan),
+        *turn_notes(plan),
+        *order_notes(settings, plan, order_row),
+    ]
     if shown_m and most_m:
         notes.append(height_note(shown_m, most_m, is_given=height_m is not None))
     if codes:
@@ -149,7 +137,10 @@ def check_request(request: Request) -> CheckedPlan:
         session_duration_s=round(session_duration_s(plan, rig.settings), 1),
         max_accel_m_s2=strongest_m_s2(plan),
         max_trials=len(plan),
-        warnings=[*plan_warnings(protocol, rig, height_m), *sideways_warnings(plan, participant)],
+        warnings=[
+            *plan_warnings(protocol, rig, height_m, bases),
+            *sideways_warnings(plan, participant),
+        ],
         trials=Plan(without_steps(plan)),
         participant=participant,
         scaled_to_height_m=shown_m,
@@ -160,6 +151,10 @@ def check_request(request: Request) -> CheckedPlan:
         serial_codes=codes,
         gives_verdicts=rig.settings.gives_verdicts,
         notes=notes,
+        size_bases=list(bases or ()),
+        max_added_accel_m_s2=max(
+            (trial.profile.accel_m_s2 for trial in extra_trials(plan)), default=None
+        ),
         slots=Plan(plan),
     )
 
@@ -182,7 +177,7 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
         "training": trial.block.training,
         "catch": trial.catch,
         "activity": trial.block.activity,
-        "adaptive": trial.block.order == "adaptive",
+        "adaptive": trial.block.follows_verdicts,
         "accel_m_s2": profile.accel_m_s2,
         "accel_time_s": profile.accel_time_s,
         "cruise_time_s": profile.cruise_time_s,
@@ -201,23 +196,82 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
 # What a list of trials does not show, in the words of ``check`` and of the console.
 
 
-def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
-    searches = {trial.block_index: trial for trial in plan if trial.block.order == "adaptive"}
-    for last in searches.values():
-        rule, ceiling_m_s2 = last.block.adaptive, last.block.levels_m_s2[-1]
-        never = "steps" if rule.target == "step" else "takes several steps"
-        note = (
-            f"* '{last.block_name}' is adaptive: this is its path if the person never {never}. "
-            f"Each move depends on the verdicts so far. It runs at most {rule.max_trials} trials, "
-            f"rises by at most {rule.max_rise_m_s2:g} m/s², and never passes {ceiling_m_s2:g} m/s²."
+def basis_notes(plan: Sequence[PlannedTrial], bases: Sequence[Basis] | None) -> Iterator[str]:
+    if bases is not None:
+        yield from (basis.source for basis in bases)
+        return
+    if any(trial.block.percent_of_threshold for trial in plan):
+        yield (
+            "THESE SIZES ARE ONLY AN EXAMPLE, for a threshold of "
+            f"{EXAMPLE_THRESHOLD_M_S2:g} m/s². The real ones follow from the person's own, and "
+            "may be several times as strong. Give the subject's id to see them."
         )
-        if last.profile.accel_m_s2 < ceiling_m_s2:
+    if any(trial.block.order == "staircase" for trial in plan):
+        yield (
+            "Staircases are shown from their lowest size. In a session they go on from the "
+            "person's last visit, and may be stronger."
+        )
+
+
+def _blocks_in(plan: Sequence[PlannedTrial], order: str) -> list[list[PlannedTrial]]:
+    blocks = [list(group) for _, group in groupby(plan, lambda trial: trial.block_index)]
+    return [trials for trials in blocks if trials[0].block.order == order]
+
+
+def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
+    extras = extra_trials(plan)
+    for trials in _blocks_in(plan, "adaptive"):
+        first, tracks = trials[0], tracks_of(trials)
+        rule = first.block.adaptive
+        ceiling_m_s2 = max(track[0].block.levels_m_s2[-1] for track in tracks)
+        never = "steps" if rule.target == "step" else "takes several steps"
+        each = " in each direction" if len(tracks) > 1 else ""
+        note = (
+            f"* '{first.block_name}' is adaptive: this is its path if the person never {never}. "
+            f"Each move depends on the verdicts so far. It runs at most {rule.max_trials} "
+            f"trials{each}, rises by at most {rule.max_rise_m_s2:g} m/s², and never passes "
+            f"{ceiling_m_s2:g} m/s²."
+        )
+        if strongest_m_s2(trials) < ceiling_m_s2:
             note += " That is too few trials to reach the ceiling."
+        added = [trial for trial in extras if trial.block_index == first.block_index]
+        if added:
+            note += (
+                f" If it ends with no clear threshold, you may add up to {rule.max_extra_trials} "
+                f"trials{each}, of at most {strongest_m_s2(added):g} m/s²."
+            )
         yield note
     if any(trial.block.needs_step_counts for trial in plan):
         yield (
             "This protocol goes on after a single step. Where sensors cannot count the steps, the "
             "operator is asked after each. Steps that nobody counts are taken as several."
+        )
+
+
+def staircase_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
+    for trials in _blocks_in(plan, "staircase"):
+        rule = trials[0].block.staircase
+        good = "at most one step" if rule.good == "one_step" else "no step"
+        lines = [
+            f"* '{trials[0].block_name}' is a staircase: this is its path if every recovery is "
+            f"good, which means {good}. It aims at {rule.good_percent:g}% of good recoveries."
+        ]
+        for track in tracks_of(trials):
+            block = track[0].block
+            lines.append(
+                f"{track[0].profile.direction.capitalize()}: up {staircase.rise_m_s2(block):.2g}, "
+                f"down {staircase.drop_m_s2(block):.2g}, within {block.levels_m_s2[0]:g} to "
+                f"{block.levels_m_s2[-1]:g} m/s²."
+            )
+        yield " ".join(lines)
+
+
+def interleaving_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
+    blocks = [track[0].block_index for track in tracks_of(plan)]
+    if len(blocks) > len(set(blocks)):
+        yield (
+            "Where directions are interleaved, each follows its own verdicts. After a step in one "
+            "direction, a stronger move may come in another."
         )
 
 
@@ -230,7 +284,8 @@ def turn_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
         f"track. They must turn {'once' if turns == 1 else f'{turns} times'}, and the session "
         "waits for each turn."
     )
-    if turns > len({trial.block_index for trial in plan}):
+    blocks = [list(group) for _, group in groupby(plan, lambda trial: trial.block_index)]
+    if any(count_turns(trials) > 2 for trials in blocks):
         note += " For fewer turns, give the sideways moves a block of their own."
     yield note
 

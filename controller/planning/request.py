@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from daq.legs import SIDES, Side
 from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Participant
+from protocols.basis import Basis
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile
 from protocols.yaml_tree import SettingsError
@@ -38,6 +39,8 @@ class Request:
     subject: str | None = None
     given_row: object = None
     """A row of the Latin square as it was typed, in place of the one for the subject's number."""
+    bases: tuple[Basis, ...] | None = None
+    """What the protocol takes from the person's earlier visits. None if nobody has looked."""
 
     @property
     def order_row(self) -> int | None:
@@ -130,6 +133,14 @@ def require_height(protocol: Protocol, height_m: float | None) -> None:
         raise SettingsError(
             "--height: is missing, and this protocol scales its moves to it. "
             "Give the person's height in metres, such as 1.75."
+        )
+
+
+def require_bases(protocol: Protocol, bases: Sequence[Basis] | None) -> None:
+    if protocol.needs_earlier_visits and not bases:
+        raise SettingsError(
+            "--subject: is missing, and this protocol takes its sizes from the person's earlier "
+            "visits. Give their id."
         )
 
 

@@ -5,7 +5,7 @@ from typing import get_args
 
 from analysis import TrialResult
 from analysis.summary import Cause, Ending, NotGiven, WhyNotGiven
-from controller.planning.progress import slots_of, trials_left
+from controller.planning.progress import slots_of, trials_left, with_added_trials
 from controller.results.stored_protocol import stored_plan
 from daq.store import StoredSession, events
 from daq.store.events import Event
@@ -22,6 +22,7 @@ def ending_of(session: StoredSession, results: Sequence[TrialResult]) -> Ending:
     """Say how a session ended. Its `results` tell whether a stop rule was met by a step."""
     ledger, plan = session.ledger, stored_plan(session.header)
     not_given = _not_given(ledger, plan, results)
+    count = len(with_added_trials(plan, ledger))
     cause: Cause
     if not ledger.finished:
         cause, message = _interruption(session)
@@ -34,8 +35,8 @@ def ending_of(session: StoredSession, results: Sequence[TrialResult]) -> Ending:
         message=message,
         last_trial=ledger.latest.number if ledger.latest else None,
         # Where the journal has lost the slots, a trial that was given twice counts twice.
-        done=min(ledger.slots_done, len(plan)) if plan else ledger.slots_done,
-        planned=len(plan) or None,
+        done=min(ledger.slots_done, count) if plan else ledger.slots_done,
+        planned=count or None,
         not_given=not_given,
         resumed=sum(isinstance(event, events.Resumed) for event in session.events),
     )
@@ -98,6 +99,8 @@ def _not_given(
             return "ended"
         if trial.block.order == "adaptive":
             return "search_over"
+        if trial.block.order == "staircase" and ledger.loss_at_or_below(trial.profile):
+            return "left_out"
         if not any(trial.block.stop_after.model_dump().values()):
             return "ended"
         if trial.slot in still_due:
@@ -107,7 +110,7 @@ def _not_given(
         return "stop_rule"
 
     groups: dict[tuple[int, WhyNotGiven], list[PlannedTrial]] = {}
-    for trial in plan:
+    for trial in with_added_trials(plan, ledger):
         if trial.slot not in done:
             groups.setdefault((trial.block_index, why(trial)), []).append(trial)
     return tuple(
@@ -122,6 +125,8 @@ def _in_words(trials: Sequence[PlannedTrial]) -> str:
         return block.activity
     if block.order == "adaptive":  # the plan holds only the most that each could have been
         return "sizes that the search would choose"
+    if block.order == "staircase":
+        return "sizes that the staircase would choose"
     moves = [trial.profile for trial in trials if trial.moves]
     parts = []
     for direction in get_args(Direction):

@@ -33,7 +33,7 @@ def moves_to_come(session: StoredSession) -> list[MoveToCome]:
         return []
     return [
         MoveToCome(
-            trial.block_name, trial.block.condition, trial.profile, trial.block.order == "adaptive"
+            trial.block_name, trial.block.condition, trial.profile, trial.block.follows_verdicts
         )
         for trial in trials_left(stored_plan(session.header), session.ledger)
         if trial.moves

@@ -24,7 +24,8 @@ def stored_plan(header: SessionHeader) -> Sequence[PlannedTrial]:
     """Make the session's plan again. Empty if the protocol cannot be read."""
     try:
         height_m = header.participant.height_m
-        return make_plan(_protocol(header.protocol_text), header.seed, height_m, header.order_row)
+        protocol = _protocol(header.protocol_text)
+        return make_plan(protocol, header.seed, height_m, header.order_row, header.size_bases)
     except (SettingsError, IndexError):  # the latter for a row that the Latin square lacks
         return []
 
@@ -42,7 +43,7 @@ def order_of(series: Series, result: SeriesResult, blocks: Sequence[Block]) -> s
     orders = {
         _block_order(block, given_m_s2)
         for number, block in enumerate(blocks, 1)
-        if not (block.practice or block.activity)
+        if not (block.practice or block.training or block.activity)
         and any(move.condition == series.condition for move in block.each_move())
         and names & {None, block.name or f"block {number}"}
     }

@@ -4,12 +4,14 @@ A session keeps the plan that it began with. But whoever has just made a file ge
 that the next move will be, so a move that the file no longer holds needs their word.
 """
 
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Generic
 
 from controller.planning.limits import envelope_problem
 from daq.participant import HEIGHTS_M
+from protocols.basis import Basis
 from protocols.moves import ResolvedMove, resolve_moves
 from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
@@ -46,10 +48,15 @@ class _WatchedFile(Generic[Model]):
 
 class EditedFiles:
     def __init__(
-        self, protocol: SettingsFile[Protocol], rig: RigFile, height_m: float | None
+        self,
+        protocol: SettingsFile[Protocol],
+        rig: RigFile,
+        height_m: float | None,
+        bases: Sequence[Basis] = (),
     ) -> None:
         # An edit may begin to scale the moves to a height that nobody gave.
         self._height_m = height_m or HEIGHTS_M[0]
+        self._bases = bases
         self._moves: list[list[ResolvedMove]] = []
         """For each block of the edited protocol."""
         self._protocol = _WatchedFile(
@@ -61,7 +68,10 @@ class EditedFiles:
         """Read both files again, and give a message for each that has changed."""
         protocol_news, rig_news = self._protocol.news(), self._rig.news()
         if protocol_news and self._protocol.edited:
-            self._moves = resolve_moves(self._protocol.edited, self._height_m)
+            try:
+                self._moves = resolve_moves(self._protocol.edited, self._height_m, self._bases)
+            except SettingsError:  # it now asks for another threshold, so no move is known to hold
+                self._moves = []
         return [message for message in (protocol_news, rig_news) if message]
 
     def objection(self, trial: PlannedTrial) -> str | None:

@@ -22,7 +22,7 @@ from controller.planning.earlier_sessions import earlier_sessions
 from controller.planning.marker_codes import codes_in_words
 from controller.planning.moves import blocks_in_words
 from controller.planning.plan import CheckedPlan, plan_session
-from controller.planning.progress import strongest_move, trials_left
+from controller.planning.progress import every_slot, strongest_move, trials_possible
 from controller.planning.request import Labels, Request, check_line
 from controller.session.blinding import reveal_all
 from controller.session.edited_files import EditedFiles
@@ -32,6 +32,7 @@ from daq.participant import UNKNOWN, Participant
 from daq.store import StoredSession, events
 from daq.store.header import SessionHeader
 from daq.store.writer import SessionWriter, check_new_folder, check_space
+from protocols.basis import Basis
 from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, parse_settings
@@ -70,10 +71,18 @@ class Visit:
     """What the person's earlier thresholds say against this plan."""
     calibrate: bool = False
     """Whether to calibrate even if every worn sensor has a mounting."""
+    bases: tuple[Basis, ...] | None = None
+    """The sizes that the protocol takes from the person's earlier visits."""
 
     def request(self, rig: RigFile) -> Request:
         return Request(
-            self.protocol, rig, self.seed, self.participant, self.subject, self.order_row
+            self.protocol,
+            rig,
+            self.seed,
+            self.participant,
+            self.subject,
+            self.order_row,
+            self.bases,
         )
 
 
@@ -101,6 +110,11 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             rig = stack.enter_context(own_mock(wanted, visit.mock_faults, _load_session, visit.rig))
         connection, senders = stack.enter_context(_connected(rig, panel))
         simulated = connection.platform.status.simulator
+        if not simulated and any(basis.simulated for basis in plan.size_bases):
+            raise SettingsError(
+                "The sizes come from simulated sessions, but this rig is real. Remove "
+                "'simulation' from the rig file."
+            )
         header = SessionHeader(
             subject=visit.subject,
             operator=visit.operator,
@@ -123,10 +137,11 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             follows=earlier[simulated].identities,
             protocol_source=str(visit.protocol.path) if visit.protocol.path else None,
             calibrate=visit.calibrate,
+            size_bases=tuple(plan.size_bases),
         )
         writer = stack.enter_context(_writing(SessionWriter.create(visit.folder, header), panel))
         writer.log(events.Started(header.subject, header.seed, simulated, header.protocol_source))
-        cautions = [*earlier[simulated].loss_cautions(plan.slots), *visit.cautions]
+        cautions = [*earlier[simulated].loss_cautions(every_slot(plan.slots)), *visit.cautions]
         return _run(connection, senders, writer, panel, visit.protocol, rig, plan, cautions)
 
 
@@ -149,7 +164,7 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         else:
             rig = parse_rig(last_text, f"the copy stored in {folder}")
         plan = _stored_plan(writer.session, protocol, rig)
-        left = trials_left(plan.slots, ledger)
+        left = trials_possible(plan.slots, ledger)
         check_space(folder, _needed_bytes(left, rig.settings))
         beside = folder.absolute().parent
         others = earlier_sessions(beside, header.subject, simulated=header.simulated, but=header)
@@ -200,15 +215,19 @@ def _stored_protocol(session: StoredSession) -> SettingsFile[Protocol]:
 def _stored_plan(
     session: StoredSession, protocol: SettingsFile[Protocol], rig: RigFile
 ) -> CheckedPlan:
-    """Plan with the stored height and row, so that a corrected subject id changes nothing."""
+    """Plan with the stored height, row and sizes, so that no other file or new id changes it."""
     header, settings = session.header, protocol.settings
     rows = range(1, len(settings.order_rows) + 1)
     lacks_height = settings.written_for_height_m and not header.participant.height_m
     lacks_row = rows and header.order_row not in rows
     if lacks_height or lacks_row:
         raise DataError(f"{session.folder}: session.json has lost its height_m or its order_row")
+    if settings.needs_earlier_visits and not header.size_bases:
+        raise DataError(f"{session.folder}: session.json has lost its size_bases")
     row = header.order_row if rows else None
-    return plan_session(Request(protocol, rig, header.seed, header.participant, given_row=row))
+    return plan_session(
+        Request(protocol, rig, header.seed, header.participant, None, row, header.size_bases)
+    )
 
 
 def last_rig(session: StoredSession) -> tuple[str, str]:
@@ -320,7 +339,7 @@ def _run(
         writer.log(events.Warned("caution", message=message))
     loop = RecordingLoop(connection, writer, panel, senders, plan.serial_codes)
     with keep_awake(), _responsive(), closing(loop):
-        edits = EditedFiles(protocol, rig, plan.participant.height_m)
+        edits = EditedFiles(protocol, rig, plan.participant.height_m, plan.size_bases)
         return SessionPhases(loop, plan.slots, edits, protocol.settings.checklist).run()
 
 
@@ -334,6 +353,7 @@ def _plan_in_words(
     lines.append(f"Rig: {rig.source}, fall detection {detection}")
     if plan.scaled_to_height_m:
         lines.append(f"The moves are scaled to a height of {plan.scaled_to_height_m:g} m.")
+    lines += [basis.source for basis in plan.size_bases]
     if protocol.settings.block_order != "listed":
         order = f"row {plan.order_row}" if plan.order_row else "random order"
         lines.append(f"Blocks, in {order}: {blocks_in_words(plan.slots)}")

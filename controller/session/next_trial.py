@@ -52,6 +52,12 @@ class NextTrial:
     def agree(self) -> str:
         """Run the posture phase, and return its trigger."""
         self.questions.after_a_trial()
+        answer = self.questions.after_a_search()
+        if answer == "quit":
+            return "quit"
+        if answer:
+            self.must_ask = True
+            return "review"
         left = self.left()
         self.look_for_edits()
         self._loop.wait_for_markers(failing_too=True)
@@ -106,7 +112,7 @@ class NextTrial:
         if planned.block.activity or (last and last.planned.activity):
             must_wait = True
         # A corrected verdict has opened an earlier block again.
-        if last and last.slot is not None and planned.slot < last.slot:
+        if last and self._comes_before(planned, last):
             must_wait = True
         self._announce(self.trial, len(left))
         if must_wait:
@@ -118,6 +124,10 @@ class NextTrial:
             return "review"
         self.stance.note_go(planned)
         return "go"
+
+    def _comes_before(self, planned: PlannedTrial, last: TrialRecord) -> bool:
+        order = [trial.slot for trial in progress.with_added_trials(self._plan, self._ledger)]
+        return last.slot in order and order.index(planned.slot) < order.index(last.slot)
 
     def _ask_about_posture(self, planned: PlannedTrial, last: TrialRecord | None) -> str:
         text = f"Check the posture. {_posture(planned.block)}"
@@ -213,8 +223,8 @@ class NextTrial:
         elif choice == "omit":
             omitted = [planned]
             for later in left[1:]:
-                # The later trials of a search may yet be gentle enough.
-                if later.block.order != "adaptive" and self._objection(later):
+                # The later trials of a search or a staircase may yet be gentle enough.
+                if not later.block.follows_verdicts and self._objection(later):
                     omitted.append(later)
             for trial in omitted:
                 self._log(events.Skipped(trial.slot, too_strong=True))
@@ -253,7 +263,8 @@ class NextTrial:
         return bool(planned.block.instructions or condition)
 
     def _block_of(self, planned: PlannedTrial) -> list[PlannedTrial]:
-        return [trial for trial in self._plan if trial.block_index == planned.block_index]
+        trials = progress.with_added_trials(self._plan, self._ledger)
+        return [trial for trial in trials if trial.block_index == planned.block_index]
 
     def _announce(self, trial: Trial, left: int) -> None:
         """Say what comes next. For a blind trial, that is the most that its block can do.

@@ -11,7 +11,16 @@ from daq.store.events import Event
 from rigs.modbus.status import Status
 
 _STARTS_NOTHING = ("activity", "outcome", "rating", "loss", "calibrating")
-_OPEN_TO_REVIEW = ("posture", "finish", "stronger", "stance", "outcome", "loss", "reset")
+_OPEN_TO_REVIEW = (
+    "posture",
+    "finish",
+    "more_trials",
+    "stronger",
+    "stance",
+    "outcome",
+    "loss",
+    "reset",
+)
 
 
 @dataclass(frozen=True)

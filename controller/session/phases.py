@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from controller.planning.limits import problem_from_home
-from controller.planning.progress import strongest_move
+from controller.planning.progress import every_slot, strongest_move
 from controller.session import safety
 from controller.session.edited_files import EditedFiles
 from controller.session.next_trial import NextTrial
@@ -144,7 +144,7 @@ class SessionPhases:
             loop.reconnect()
         if loop.status.simulator != loop.writer.session.header.simulated:
             raise RigError("A real PLC and a simulator cannot share a session. Check the rig file.")
-        for trial in self._plan:
+        for trial in every_slot(self._plan):
             problem = problem_from_home(
                 trial.profile, loop.rig.settings.home.position_m, loop.status
             )

@@ -1,4 +1,4 @@
-"""What the operator is asked about the trial that has just ended.
+"""What the operator is asked about the trial or the search that has just ended.
 
 Each question waits in the control loop, so the stop and the harness key work as ever. The journal
 says what is still open, so `resume` asks what a crash left unanswered.
@@ -7,6 +7,7 @@ says what is still open, so `resume` asks what a crash left unanswered.
 from collections.abc import Sequence
 
 from controller.planning import progress
+from controller.planning.moves import strongest_in_words
 from controller.session.operator_word import NO_LOSS
 from controller.session.recording_loop import RecordingLoop
 from daq.store import events
@@ -19,6 +20,7 @@ class Questions:
     def __init__(self, loop: RecordingLoop, plan: Sequence[PlannedTrial]) -> None:
         self._loop, self._plan = loop, plan
         self._log, self._ledger = loop.writer.log, loop.writer.session.ledger
+        self._slots = progress.every_slot(plan)
         loop.panel.asks_ratings = any(trial.block.rating for trial in plan)
 
     def after_a_trial(self) -> None:
@@ -48,7 +50,7 @@ class Questions:
     def _ask_for_rating(self, last: TrialRecord) -> None:
         if last.rated or last.slot is None:  # a lost journal may have held the answer
             return
-        rating = self._plan[last.slot].block.rating
+        rating = self._slots[last.slot].block.rating
         if rating is None:
             return
         text = f'Ask the person: "{rating.question}" From {rating.scale}.'
@@ -83,10 +85,51 @@ class Questions:
         if not verdict.stepped or verdict.outcome or record.loss:
             return None
         slot = progress.slots_of(self._plan, self._ledger).get(number)
-        if slot is None or not self._plan[slot].block.needs_step_counts:
+        if slot is None or not self._slots[slot].block.needs_step_counts:
             return None
         unseen = f"Nobody counted the steps of trial {number}. The rules take them as several."
         return f"The steps of trial {number} were not counted. What did the person do?", unseen
+
+    def after_a_search(self) -> str | None:
+        """Say what a block's searches lack, once it has ended, and offer more trials.
+
+        Return the operator's choice, or None if nothing was asked.
+        """
+        plan, ledger = self._plan, self._ledger
+        last = progress.last_planned(plan, ledger)
+        if last is None or last.block.order != "adaptive":
+            return None
+        number = ledger.counted[-1].number
+        left = progress.trials_left(plan, ledger)
+        has_ended = all(trial.block_index != last.block_index for trial in left)
+        if not has_ended or number in ledger.searches_ended_at:
+            return None
+
+        lacks: dict[str, list[str]] = {}
+        offered: list[PlannedTrial] = []
+        for search, state in progress.searches_of(plan, ledger):
+            if search.block_index == last.block_index and state.missing:
+                lacks.setdefault(state.missing, []).append(search.profile.direction)
+                offered += progress.trials_to_offer(search, state.more_trials, plan, ledger)
+        if not lacks:
+            return None
+        text = " ".join(f"{', '.join(ways).capitalize()}: {lack}" for lack, ways in lacks.items())
+        report = f"The search '{last.block_name}' has ended. {text}"
+        if not offered:
+            self._log(events.SearchEnded(number, (), message=report))
+            return "review"
+
+        strongest = strongest_in_words(offered)
+        question = f"{text} Add trials? At most {len(offered)}, and at most {strongest}."
+        # A session with no operator takes the first choice, and so keeps to its plan.
+        choice = self._loop.ask("more_trials", question, "without", "more", "quit")
+        if choice == "more":
+            slots = tuple(trial.slot for trial in offered)
+            message = f"{report} Trials added: at most {len(slots)}."
+            self._log(events.SearchEnded(number, slots, message=message))
+        elif choice == "without":
+            self._log(events.SearchEnded(number, (), message=f"{report} No trial was added."))
+        return choice
 
     def about_balance(self, *, halted: bool) -> None:
         """Ask whether balance was lost, wherever that is in doubt. Nothing moves meanwhile.

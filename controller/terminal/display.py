@@ -63,6 +63,7 @@ _CHOICE_WORDS = {
     "unseen": "I did not see",
     "cannot": "the person cannot",
     "without": "go on without",
+    "more": "add the trials",
     "keep": "they sit as before",
     "confirm": "I see it",
     "check": "check the stance",

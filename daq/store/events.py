@@ -322,6 +322,17 @@ class Unskipped(Event):
 
 
 @dataclass(frozen=True)
+class SearchEnded(Event):
+    """A block's search lacks a clear threshold, and the operator has been told."""
+
+    name = "search_ended"
+    after: int
+    """The block's last trial."""
+    added_slots: tuple[int, ...]
+    """The trials that the operator added."""
+
+
+@dataclass(frozen=True)
 class Returning(Event):
     name = "returning"
     distance_m: float

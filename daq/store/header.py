@@ -14,6 +14,7 @@ from daq.legs import Side
 from daq.participant import UNKNOWN, Participant
 from daq.short_repr import short_repr
 from daq.store.files import write_whole
+from protocols.basis import Basis
 
 FORMAT_VERSION = 3
 
@@ -58,6 +59,8 @@ class SessionHeader:
     """The protocol's path, if it is a file of the user's. Older sessions have it in the journal."""
     calibrate: bool = False
     """The operator asked for a calibration, even if every sensor has a mounting."""
+    size_bases: tuple[Basis, ...] = ()
+    """The sizes that the plan took from earlier visits. The session needs those visits no more."""
 
     @property
     def identity(self) -> str:

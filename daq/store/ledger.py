@@ -329,6 +329,10 @@ class Ledger:
         """The slots that the operator has skipped since the last move, oldest first."""
         self.announced_slots: set[int] = set()
         """The slots whose own size the operator has been told, as before a move they allow."""
+        self.added_slots: set[int] = set()
+        """The slots that the operator has added to searches."""
+        self.searches_ended_at: set[int] = set()
+        """The trials after which the operator was told what a search lacks."""
         self.finished = False
         self.balance_before_trials = Balance()
         self.connection: events.Connected | None = None
@@ -510,6 +514,9 @@ class Ledger:
                     self.too_strong_slots.add(event.slot)
                 else:
                     self.undoable_skips.append(event.slot)
+            case events.SearchEnded():
+                self.added_slots.update(event.added_slots)
+                self.searches_ended_at.add(event.after)
             case events.Unskipped():
                 self.skipped_slots.discard(event.slot)
                 self.undoable_skips = [slot for slot in self.undoable_skips if slot != event.slot]

@@ -11,6 +11,7 @@ import pytest
 
 from daq.store import StoredSession
 from tests.controller.campaign.play import ACTS, run_one, run_turning
+from tests.controller.campaign.tracks import run_tracks
 
 SHARE = float(os.environ.get("CAMPAIGN_SHARE", 1))
 
@@ -26,7 +27,7 @@ def rig_options(rig):
 def tally(rig, seed):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            play = run_turning if rig == "turning" else run_one
+            play = {"turning": run_turning, "tracks": run_tracks}.get(rig, run_one)
             run = play(Path(folder), seed, **rig_options(rig))
         except Exception:
             print(f"{rig}, seed {seed}: {traceback.format_exc()}", flush=True)
@@ -55,6 +56,7 @@ def tally(rig, seed):
         ("compiled", 2000, 100, 3),
         ("blind", 3000, 100, 3),
         ("turning", 4000, 100, 3),
+        ("tracks", 6000, 100, 3),
     ],
 )
 def test_no_invariant_is_broken_in_faulty_sessions(rig, first, count, workers):

@@ -3,7 +3,7 @@
 import pytest
 
 from controller.planning.limits import envelope_problem
-from controller.planning.plan import check
+from controller.scripting import check
 from protocols.likely_mistakes import find_likely_mistakes
 from protocols.plan import count_turns, make_plan
 from protocols.profile import Profile
@@ -43,7 +43,6 @@ def test_each_size_comes_in_each_direction(written, directions):
         ("[all, left]", "left twice"),
         ("[]", "is empty"),
         ("{left: 1}", "one word, or a list"),
-        ("sideways, order: adaptive", "one direction"),
     ],
 )
 def test_a_near_miss_gets_advice(written, advice):

@@ -188,7 +188,7 @@ def test_slips_are_found_in_what_the_person_gets(block, height_m, place):
 def test_the_examples_in_the_docs_load_and_do_not_warn():
     page = (Path(__file__).parents[2] / "docs" / "protocols.md").read_text(encoding="utf-8")
     examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
-    assert len(examples) == 3
+    assert len(examples) == 7
     for text in examples:
         settings = parse_settings(Protocol, text, "example").settings
         assert make_plan(settings, 1) and not list(find_likely_mistakes(settings))

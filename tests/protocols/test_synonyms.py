@@ -16,7 +16,7 @@ from protocols.yaml_tree import SettingsError
         ("", "pause_s: 3", "'rest_s'?"),
         ("", "delay: 3", "'foreperiod_s'?"),
         ("", "shuffle: yes", "'order'?"),
-        ("", "order: staircase", "'adaptive'?"),
+        ("", "order: bayesian", "'adaptive'?"),
         ("", "direction: posterior", "'backward'?"),
         ("", "order: adaptive, trials: 9", "adaptive: {max_trials: N}"),
         ("", "steps: 2", "stop_after: {steps: N}"),

@@ -33,6 +33,7 @@ function showNext(session) {
     moves && trial.travel_m && `${trial.at_most ? "up to " : ""}${Number((100 * trial.travel_m).toPrecision(3))} cm`,
     block?.block,
     trial.practice && block?.block !== "practice" && "practice",
+    trial.training && block?.block !== "training" && "training",
     trial.condition ?? block?.condition,
     trial.repeats && `repeats trial ${trial.repeats}`,
   ];

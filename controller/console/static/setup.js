@@ -98,7 +98,10 @@ function showPlan() {
   const facts = {
     Trials: `${bound}${plan.max_trials}`,
     "Rig time": `${bound}${Math.ceil(plan.duration_s / 60)} min`,
-    Strongest: `${fixed(most("accel_m_s2"), 2)} m/s²`,
+    Strongest: plan.is_example ? "Not known yet" : `${fixed(most("accel_m_s2"), 2)} m/s²`,
+    ...(plan.max_added_accel_m_s2 > most("accel_m_s2") && {
+      "With added trials": `${fixed(plan.max_added_accel_m_s2, 2)} m/s²`,
+    }),
     ...(most("decel_m_s2") > Math.max(1, most("accel_m_s2")) && {
       "Hardest braking": `${fixed(most("decel_m_s2"), 2)} m/s²`,
     }),
@@ -109,12 +112,15 @@ function showPlan() {
     ...Object.entries(facts).map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value))),
   );
   const notes = [
+    ...plan.sources,
     any("automatic") ? "Some trials start by themselves, after the rest." : "Each trial waits for your Go.",
     ...plan.notes,
   ];
   setText("plan-note", notes.join("\n"));
   const strongest = most("accel_m_s2") || 1;
-  $("plan-trials").replaceChildren(...trials.map((trial, index) => planRow(trial, index, strongest)));
+  // Sizes that are not this person's must not be read as theirs.
+  const shown = plan.is_example ? [] : trials;
+  $("plan-trials").replaceChildren(...shown.map((trial, index) => planRow(trial, index, strongest)));
 }
 
 function planRow(trial, index, strongest) {
@@ -211,7 +217,7 @@ $("protocol").onchange = $("rig").onchange = () => choose(mock);
 $("height").oninput = () => (!plan || plan.scaled) && choose(mock);
 $("subject").oninput = $("order-row").oninput = () => {
   dropPerson();
-  if (!plan || plan.counterbalanced) choose(mock);
+  if (!plan || plan.counterbalanced || plan.personal) choose(mock);
   else findPerson();
 };
 $("reread").onclick = loadLibrary;

@@ -25,6 +25,7 @@ const BY_PROMPT = {
   finish: "All trials done",
   activity: "Recording",
   stronger: "Too strong?",
+  more_trials: "More trials?",
   outcome: "Outcome?",
   rating: "Rating?",
   loss: "Balance lost?",
@@ -44,6 +45,7 @@ const CHOICES = {
   unseen: "I did not see",
   cannot: "The person cannot",
   without: "Go on without",
+  more: "Add the trials",
   keep: "They sit as before",
   confirm: "I see it",
   check: "Check",
@@ -99,7 +101,7 @@ export function describe(session) {
   if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
   if (["stronger", "calibration_failed", "straps"].includes(prompt?.kind) || prompt?.choices.includes("overrule")) tone = "held";
-  if (["outcome", "rating"].includes(prompt?.kind)) tone = "ask";
+  if (["outcome", "rating", "more_trials"].includes(prompt?.kind)) tone = "ask";
   if (prompt?.kind === "loss" && tone !== "halt") tone = "held";
   if (session.timer) headline = `${session.timer.s} s`;
   if (tone === "halt") {

@@ -13,7 +13,9 @@ from controller.planning.moves import load_plan_files
 from controller.session import trial_saver
 from controller.session.launch import Visit, start_session
 from controller.session.states import Phase
+from controller.study.bases import bases_in
 from daq.errors import SourceError
+from daq.participant import UNKNOWN
 from daq.store.files import AppendFile
 from rigs.errors import RigError
 from rigs.mock.faults import FAULTS, LINK_FAULTS, SENSOR_FAULTS, TRAITS, TURNING_FAULTS
@@ -348,7 +350,8 @@ class Run:
 
 def start(lab, listen):
     protocol, _ = load_plan_files(lab.rig_path.with_name("protocol.yaml"), lab.rig_path)
-    visit = Visit(protocol, str(lab.rig_path), "S01", lab.folder, 1)
+    bases = bases_in(lab.folder.parent, protocol, "S01", UNKNOWN, simulated=True)
+    visit = Visit(protocol, str(lab.rig_path), "S01", lab.folder, 1, bases=bases)
     return start_session(visit, lab.panel(listen, unattended=False))
 
 
