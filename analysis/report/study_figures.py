@@ -9,8 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.lines import Line2D
 
 from analysis.bounds import Bounds
+from analysis.measures import Measure
 from analysis.report.style import (
     BLUE,
     FAINT,
@@ -23,8 +25,9 @@ from analysis.report.style import (
     style_axes,
 )
 from analysis.stats import Correlation, Reliability
-from analysis.stats.between import Association
+from analysis.stats.between import Association, Outcome
 from analysis.stats.censored import Description
+from analysis.stats.visits import visit_title
 from analysis.stats.within import Comparison
 from daq.recording import FloatArray
 
@@ -42,22 +45,143 @@ _COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE)
 _MARKERS = "os^DvP*X"
 _EAST_ASIAN = ("Yu Gothic", "Microsoft YaHei", "Malgun Gothic", "Hiragino Sans", "Noto Sans CJK JP")
 _MOST_NAMED, _MOST_DRAWN = 16, 200
+_MEAN_MARKERS = "soPXh*"  # none that a limit has
+_PANELS_ACROSS = 3
+
+
+def course_figure(
+    panels: Mapping[str, Sequence[Outcome]], group_of: Mapping[str, str], names: Sequence[str]
+) -> Figure:
+    """Draw one measure by group and visit, with a panel for each title in `panels`.
+
+    `names` are the groups. With none, everyone is drawn as one.
+    """
+    first = next(iter(panels.values()))[0]
+    across = 2 if len(panels) == 4 else min(len(panels), _PANELS_ACROSS)
+    down = math.ceil(len(panels) / across)
+    is_wide = across > 1 or max(map(len, panels.values())) * max(len(names), 1) > 6
+    width_mm = COLUMN_MM * (2 if is_wide else 1)
+    figure = Figure(figsize=(width_mm / 25.4, 0.5 + 2.4 * down), layout="constrained")
+    grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    styles = dict(zip(names or [""], zip(cycle(_COLOURS), cycle(_MEAN_MARKERS)), strict=False))
+    for place, (title, course) in enumerate(panels.items()):
+        axes = grid[place]
+        _label(axes, "", "" if place % across else first.measure.label, 8, 34)
+        for index, (name, style) in enumerate(styles.items()):
+            members = {subject for subject in group_of if group_of[subject] == name}
+            room = 0.6 / len(styles)
+            shift = (index - (len(styles) - 1) / 2) * room
+            _draw_group(axes, course, name, members, style, (shift, room))
+        letters = _LETTERS_ACROSS * width_mm // COLUMN_MM // across
+        _visit_ticks(axes, [visit_title(outcome.visit) for outcome in course], letters)
+        if len(panels) > 1:
+            title = textwrap.fill(title, letters, max_lines=2, placeholder="…")
+            axes.set_title(title, fontsize=8, color=INK, parse_math=False, family=fonts())
+    for axes in grid[len(panels) :]:
+        axes.remove()
+    values = [v for course in panels.values() for at in course for v in at.values.values()]
+    _course_key(figure, styles, values, 2 * width_mm // COLUMN_MM + 1)
+    mark_simulated(figure, first.setup.simulated)
+    if first.setup.simulated:
+        figure.supxlabel(" ", fontsize=8)  # room for the mark
+    return figure
+
+
+def _draw_group(
+    axes: Axes,
+    course: Sequence[Outcome],
+    name: str,
+    members: set[str],
+    style: tuple[str, str],
+    lane: tuple[float, float],
+) -> None:
+    """Draw a group's people faintly, and its means over them. `lane` is its shift and its width."""
+    (colour, marker), (shift, room) = style, lane
+    subjects = sorted({s for outcome in course for s in outcome.values if s in members or not name})
+    # Side by side, so that people at the same limit do not hide each other.
+    places = shift + min(room, 0.3) * np.linspace(-0.45, 0.45, len(subjects) + 2)[1:-1]
+    points: dict[str, list[tuple[float, float]]] = {}
+    for subject, place in zip(subjects, places, strict=True):
+        had = [
+            (x + place, at.values[subject]) for x, at in enumerate(course) if subject in at.values
+        ]
+        axes.plot([x for x, _ in had], [v.place for _, v in had], color=colour, alpha=0.2, lw=0.6)
+        for x, value in had:
+            mark = _limit_of(value)[0] if value.censored else "."
+            points.setdefault(mark, []).append((x, value.place))
+    for mark, where in points.items():
+        face = colour if mark == "." else "none"
+        axes.plot(*np.array(where).T, mark, color=colour, mfc=face, alpha=0.6, ms=4.5, mew=0.7)
+    means = []
+    for x, outcome in enumerate(course):
+        summary = outcome.comparison.groups[name] if name else outcome.everyone
+        means.append(math.nan if summary.mean is None else summary.mean)
+        _draw_spread(axes, x + shift, summary, outcome.measure, colour)
+    x_means = shift + np.arange(len(course))
+    axes.plot(x_means, means, marker=marker, color=colour, lw=1.8, ms=6, mec="white", zorder=4)
+
+
+def _draw_spread(axes: Axes, x: float, summary: Description, measure: Measure, colour: str) -> None:
+    if summary.mean is not None and summary.sd is not None:
+        ends = [measure.clip(summary.mean + side * summary.sd) for side in (-1, 1)]
+        axes.plot([x, x], np.array(ends), "_-", color=colour, lw=1.1, ms=5, zorder=3)
+
+
+def _limit_of(value: Bounds) -> tuple[str, str]:
+    return _LIMITS[math.isfinite(value.low), math.isfinite(value.high)]
+
+
+def _visit_ticks(axes: Axes, visits: Sequence[str], letters: int) -> None:
+    labels = [textwrap.shorten(visit, 24, placeholder="") or visit[:24] for visit in visits]
+    axes.set_xticks(range(len(visits)), labels, parse_math=False, family=fonts())
+    if max(map(len, labels)) > letters // len(visits):
+        for label in axes.get_xticklabels():
+            label.set(rotation=35, ha="right", rotation_mode="anchor")
+    axes.set_xlim(-0.45, len(visits) - 0.55)
+    axes.locator_params(axis="y", nbins=5)
+
+
+def _course_key(
+    figure: Figure, styles: Mapping[str, tuple[str, str]], values: Sequence[Bounds], across: int
+) -> None:
+    keys = [
+        (Line2D([], [], color=colour, marker=marker, ms=5), name[:24])
+        for name, (colour, marker) in styles.items()
+        if name
+    ]
+    for marker, words in dict.fromkeys(_limit_of(value) for value in values if value.censored):
+        keys.append((Line2D([], [], color=INK, marker=marker, mfc="none", ls="", ms=4.5), words))
+    if not keys:
+        return
+    lines, names = zip(*keys, strict=True)
+    legend = figure.legend(
+        lines,
+        names,
+        loc="outside upper center",
+        ncols=across if max(map(len, names)) < 14 else across - 1,
+        frameon=False,
+        fontsize=8,
+        columnspacing=1,
+        handlelength=1.4,
+    )
+    for text in legend.get_texts():
+        text.set(parse_math=False, family=fonts())
 
 
 def groups_figure(
     groups: Mapping[str, tuple[Sequence[Bounds], Description]],
-    labels: tuple[str, str],
+    measure: Measure,
+    x_label: str,
     simulated: bool,
 ) -> Figure:
     """Each subject's value by group, beside the mean and SD."""
-    figure, axes = _panel(*labels, simulated)
+    figure, axes = _panel(x_label, measure.label, simulated)
     places: list[float] = []
     for place, (values, summary) in enumerate(groups.values()):
         places += (place + np.linspace(-0.36, 0.16, len(values) + 2)[1:-1]).tolist()
+        _draw_spread(axes, place + 0.25, summary, measure, INK)
         if summary.mean is not None and summary.sd is not None:
-            axes.errorbar(
-                place + 0.25, summary.mean, summary.sd, fmt="_", color=INK, capsize=2.5, lw=1
-            )
+            axes.plot(place + 0.25, summary.mean, "_", color=INK, markersize=8)
     _values(axes, places, [value for values, _ in groups.values() for value in values])
     _name_ticks(
         axes, list(groups), [f"n\u00a0=\u00a0{len(values)}" for values, _ in groups.values()]
@@ -81,7 +205,7 @@ def scatter_figure(association: Association, label: str, simulated: bool) -> Fig
 
 
 def pairs_figure(comparison: Comparison) -> Figure:
-    figure, axes = _panel("", comparison.measure.label, comparison.arms[0].simulated)
+    figure, axes = _panel("", comparison.measure.label, comparison.setups[0].simulated)
     first, second = zip(*comparison.pairs.values(), strict=True)
     # Side by side, so that people at the same limit do not hide each other.
     shifts = np.linspace(-0.09, 0.09, len(first))
@@ -91,7 +215,7 @@ def pairs_figure(comparison: Comparison) -> Figure:
     if comparison.test.first_mean is not None and comparison.test.second_mean is not None:
         means = [comparison.test.first_mean, comparison.test.second_mean]
         axes.plot([0, 1], means, "s-", color=INK, lw=1.6, markersize=4, zorder=4)
-    _name_ticks(axes, comparison.labels, ["", ""])
+    _name_ticks(axes, comparison.sides, ["", ""])
     axes.set_xlim(-0.4, 1.4)
     return figure
 
@@ -99,9 +223,10 @@ def pairs_figure(comparison: Comparison) -> Figure:
 def agreement_figure(comparison: Comparison, reliability: Reliability) -> Figure:
     """Bland and Altman's plot."""
     unit = f" ({comparison.measure.unit})" if comparison.measure.unit else ""
-    change = f"{comparison.labels[1]} − {comparison.labels[0]}{unit}"
+    first, second = map(visit_title, comparison.sides)
+    change = f"{second} − {first}{unit}"
     figure, axes = _panel(
-        f"{comparison.measure.name}, mean of both{unit}", change, comparison.arms[0].simulated
+        f"{comparison.measure.name}, mean of both{unit}", change, comparison.setups[0].simulated
     )
     pairs = list(comparison.pairs.values())
     _marks(

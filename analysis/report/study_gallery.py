@@ -12,21 +12,27 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from analysis.measures import MULTI_STEP, STEP_ACC
+from analysis.measures import Measure
 from analysis.report.study_figures import (
     agreement_figure,
+    course_figure,
     fonts,
     groups_figure,
     pairs_figure,
     scatter_figure,
 )
+from analysis.report.study_text import lead_setups, short_labels
 from analysis.report.style import render
-from analysis.stats.between import ArmResult, Outcome
+from analysis.stats.between import Outcome, Transitions
+from analysis.stats.study import StudyStatistics
 from analysis.stats.within import Comparison
+from analysis.summary import Setup
 from daq.store.files import write_whole
 from daq.store.outputs import Output, newest_copy
 
-_MOST_SCATTERS = 12
+_MOST_SCATTERS, _MOST_PANELS = 3, 6
+_LEAST_PEOPLE = 6
+"""With fewer, a correlation or an agreement has no figure: it would show only chance."""
 _CAPTIONS = "captions.txt"
 _DRAWN = ".drawn"
 _SOURCES = ("study_figures.py", "study_gallery.py", "style.py")
@@ -79,7 +85,8 @@ class Gallery:
         return files
 
     def _check(self, stem: str, files: dict[str, bytes]) -> bytes:
-        content = b"".join([self._key, stem.encode(), *files.values()])
+        caption = self._captions[stem].encode(errors="replace")
+        content = b"".join([self._key, stem.encode(), caption, *files.values()])
         return hashlib.sha256(content).hexdigest().encode()
 
     def finish(self) -> None:
@@ -102,34 +109,67 @@ def _read(path: Path) -> bytes:
         return b""
 
 
-def arm_figure(result: ArmResult) -> Figure:
-    groups = {row.group: (result.values[row.group], row.threshold) for row in result.groups[:-1]}
-    return groups_figure(groups, ("Transition group", result.measure.label), result.arm.simulated)
+def lead_picture(study: StudyStatistics) -> Picture:
+    """Show the primary outcome by group and visit, in the largest set-ups that have it."""
+    return _course_picture(study, lead_setups(study)[:_MOST_PANELS], study.primary)
 
 
-def between_pictures(outcomes: Sequence[Outcome], arms: Sequence[ArmResult]) -> Iterator[Picture]:
-    """List the figures of one set-up's first visits."""
-    for outcome in outcomes:
-        if outcome.comparison.differences and outcome.measure.is_drawn:
-            described = outcome.comparison.groups
-            groups = {name: (outcome.by_group[name], described[name]) for name in described}
-            labels = ("", outcome.measure.label)
-            draw = partial(groups_figure, groups, labels, outcome.setup.simulated)
-            name = f"{outcome.measure.name} by group"
-            yield Picture(name, draw, _caption(f"{name}. {_DOTS}", len(outcome.doubtful)))
-    for result in arms:
-        name = f"{result.measure.name} by transition group"
-        caption = _caption(f"{name}. {_DOTS}", len(result.outcome.doubtful))
-        yield Picture(name, partial(arm_figure, result), caption)
-        yield from _scatters(result.outcome)
-    if not arms:  # sideways moves have no transition groups
-        for outcome in outcomes:
-            if outcome.measure in (STEP_ACC, MULTI_STEP):
-                yield from _scatters(outcome)
+def _course_picture(study: StudyStatistics, setups: Sequence[Setup], measure: Measure) -> Picture:
+    courses = [study.course(setup, measure) for setup in setups]
+    panels = dict(zip(short_labels(setups), courses, strict=True))
+    draw = partial(course_figure, panels, study.people.groups, study.people.compared)
+    name = f"{measure.name} by {'group and visit' if study.people.compared else 'visit'}"
+    caption = f"{name}. Small marks are people. Large marks and bars are mean ± SD."
+    outcomes = [outcome for course in courses for outcome in course]
+    if any(outcome.censored for outcome in outcomes):
+        caption += " An open mark is only a limit, so a mean can lie beyond the marks."
+    doubtful = {subject for outcome in outcomes for subject in outcome.doubtful}
+    return Picture(name, draw, f"{_caption(caption, len(doubtful))} {measure.doubt}".strip())
+
+
+def _main_measure(study: StudyStatistics, measures: Sequence[Measure]) -> Measure:
+    """Choose the one outcome of a set-up that is drawn."""
+    if study.primary in measures:
+        return study.primary
+    return next((measure for measure in measures if measure.is_drawn), measures[0])
+
+
+def transitions_figure(result: Transitions) -> Figure:
+    groups = {
+        row.transition_group: (result.values[row.transition_group], row.threshold)
+        for row in result.groups[:-1]
+    }
+    return groups_figure(groups, result.measure, "Transition group", result.setup.simulated)
+
+
+def setup_pictures(study: StudyStatistics, setup: Setup) -> Iterator[Picture]:
+    """List the figures of one set-up, all of its main outcome. The tables have the others."""
+    outcomes = [outcome for outcome in study.outcomes if outcome.setup == setup]
+    measure = _main_measure(study, [outcome.measure for outcome in outcomes])
+    course = study.course(setup, measure)
+    has_contrast = len(course) > 1 or study.people.compared
+    if has_contrast and setup not in lead_setups(study)[:_MOST_PANELS]:
+        yield _course_picture(study, [setup], measure)
+    for retest in study.paired:
+        if retest.kind == "retest" and (retest.setups[0], retest.measure) == (setup, measure):
+            yield from _agreement(retest)
+    if study.effects or setup != lead_setups(study)[0]:
+        return  # a trial's baseline is described in tables
+    for result in study.transitions:
+        if (result.setup, result.measure) == (setup, measure) and len(result.outcome.values) > 1:
+            name = f"{measure.name} by transition group"
+            caption = _caption(f"{name}. {_DOTS}", len(result.outcome.doubtful))
+            yield Picture(name, partial(transitions_figure, result), caption)
+    for outcome in course:
+        yield from _scatters(outcome)
 
 
 def _scatters(outcome: Outcome) -> Iterator[Picture]:
-    drawn = [pair for pair in outcome.associations if pair.result.r is not None]
+    drawn = [
+        association
+        for association in outcome.associations
+        if association.result.r is not None and association.result.n >= _LEAST_PEOPLE
+    ]
     for association in drawn[:_MOST_SCATTERS]:
         name = f"{outcome.measure.name} against {association.column}"
         draw = partial(scatter_figure, association, outcome.measure.label, outcome.setup.simulated)
@@ -138,19 +178,25 @@ def _scatters(outcome: Outcome) -> Iterator[Picture]:
         yield Picture(name, draw, _caption(caption, association.doubtful))
 
 
-def paired_pictures(comparisons: Sequence[Comparison]) -> Iterator[Picture]:
-    """List the figures of one paired comparison."""
+def _agreement(retest: Comparison) -> Iterator[Picture]:
+    reliability, name = retest.reliability, retest.measure.name
+    if reliability and reliability.bias is not None and reliability.n >= _LEAST_PEOPLE:
+        caption = f"{name}: the mean difference, and the limits of agreement (dashed)."
+        draw = partial(agreement_figure, retest, reliability)
+        yield Picture(f"{name} agreement", draw, _caption(caption, len(retest.doubtful)))
+
+
+def contrast_pictures(
+    study: StudyStatistics, comparisons: Sequence[Comparison]
+) -> Iterator[Picture]:
+    """List the figure of two conditions or schedules, if two people had both."""
+    measure = _main_measure(study, [comparison.measure for comparison in comparisons])
     for comparison in comparisons:
-        if not comparison.measure.is_drawn:
-            continue
-        name, doubtful = comparison.measure.name, len(comparison.doubtful)
-        if len(comparison.pairs) > 1:
-            caption = _caption(f"{name}. Each line is one person. Squares are means.", doubtful)
-            yield Picture(f"{name} {comparison.kind}", partial(pairs_figure, comparison), caption)
-        if comparison.reliability and comparison.reliability.bias is not None:
-            caption = f"{name}: the mean difference, and the limits of agreement (dashed)."
-            draw = partial(agreement_figure, comparison, comparison.reliability)
-            yield Picture(f"{name} agreement", draw, _caption(caption, doubtful))
+        if comparison.measure == measure and len(comparison.pairs) > 1:
+            caption = f"{measure.name}. Each line is one person. Squares are means."
+            draw = partial(pairs_figure, comparison)
+            name = f"{measure.name} {comparison.kind}"
+            yield Picture(name, draw, _caption(caption, len(comparison.doubtful)))
 
 
 def _caption(text: str, doubtful: int) -> str:

@@ -7,16 +7,21 @@ from typing import NamedTuple
 
 from analysis.balance.settings import Settings
 from analysis.report.html import write_page
-from analysis.report.study_gallery import Gallery, between_pictures, paired_pictures
+from analysis.report.study_gallery import Gallery, contrast_pictures, lead_picture, setup_pictures
+from analysis.report.study_methods import methods_paragraph
 from analysis.report.study_tables import study_tables
 from analysis.report.study_text import (
     Sheet,
-    between_sheets,
+    attendance_sheets,
+    contrast_title,
+    contrasts,
+    lead_setups,
+    lead_sheets,
     paired_sheets,
-    paired_title,
     people_sheet,
-    sections,
     series_sheet,
+    setup_sheets,
+    setups_of,
 )
 from analysis.stats.study import StudyStatistics
 from daq.store.outputs import Output
@@ -45,6 +50,9 @@ def write_study(
     }
     tables = [output.write(folder / name, table) for name, table in contents.items()]
     gallery = Gallery(output, folder / "figures", b"".join(contents.values()))
+    about = "; ".join(setup.label for setup in lead_setups(study))
+    images = gallery.add([lead_picture(study)], about)
+    lead = _Section(study.primary.name, [about], lead_sheets(study), images)
     shown = list(_sections(study, gallery))
     gallery.finish()
     return write_page(
@@ -54,7 +62,9 @@ def write_study(
         study=study,
         settings=settings,
         notes=[*left_out, *study.warnings],
+        lead=lead,
         sections=shown,
+        methods=methods_paragraph(study, settings),
         series=series_sheet(study),
         tables=[table.name for table in tables],
         version=version("perturblab"),
@@ -64,15 +74,14 @@ def write_study(
 def _sections(study: StudyStatistics, gallery: Gallery) -> Iterator[_Section]:
     hint = "To compare groups, give --participants a table with a column named group."
     lines = [] if study.people.groups else [hint]
-    yield _Section("Participants", lines, [people_sheet(study.study_groups, study.mixed)])
-    between, within = sections(study)
-    for setup, outcomes in between.items():
-        arms = [result for result in study.transitions if result.arm == setup]
-        images = gallery.add(between_pictures(outcomes, arms), setup.label)
+    people = people_sheet(study.study_groups, study.mixed)
+    yield _Section("Participants", lines, [people, *attendance_sheets(study)])
+    for setup in setups_of(study):
+        images = gallery.add(setup_pictures(study, setup), setup.label)
         title = setup.label[:1].upper() + setup.label[1:]
-        yield _Section(title, [], between_sheets(outcomes, arms), images)
-    for comparisons in within:
-        title = paired_title(comparisons[0])
-        lines = list(dict.fromkeys(arm.label for arm in comparisons[0].arms))
-        images = gallery.add(paired_pictures(comparisons), f"{title} ({'; '.join(lines)})")
+        yield _Section(title, [], setup_sheets(study, setup), images)
+    for comparisons in contrasts(study):
+        title = contrast_title(comparisons[0])
+        lines = [setup.label for setup in comparisons[0].setups]
+        images = gallery.add(contrast_pictures(study, comparisons), f"{title} ({'; '.join(lines)})")
         yield _Section(title, lines, paired_sheets(comparisons), images)

@@ -1,15 +1,18 @@
 """A study's results as tables for people, which the page and the terminal both show."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 from analysis.balance.wording import fitted_text
 from analysis.measures import MULTI_STEP, STEP_ACC, Measure
 from analysis.report.study_tables import LEAST_RETESTED
-from analysis.stats.between import ArmResult, Outcome, Sample, StudyGroup
+from analysis.stats.between import Effect, Outcome, Sample, StudyGroup, Transitions
 from analysis.stats.censored import Description
 from analysis.stats.study import StudyStatistics
+from analysis.stats.visits import visit_title
 from analysis.stats.within import Comparison
 from analysis.summary import Setup
 from daq.table import Column, Table
@@ -81,22 +84,99 @@ def _numbers(**headings: str) -> list[Column[Row]]:
     return [Column(key, heading, align="right", wrap=True) for key, heading in headings.items()]
 
 
-def sections(study: StudyStatistics) -> tuple[dict[Setup, list[Outcome]], list[list[Comparison]]]:
-    """Sort the outcomes by set-up, and the paired comparisons by what they compare."""
-    between: dict[Setup, list[Outcome]] = {}
-    for outcome in study.outcomes:
-        between.setdefault(outcome.setup, []).append(outcome)
-    within: dict[object, list[Comparison]] = {}
+def lead_setups(study: StudyStatistics) -> list[Setup]:
+    """List the set-ups that have the primary outcome. Real ones leave no place for simulated."""
+    setups = [outcome.setup for outcome in study.outcomes if outcome.measure == study.primary]
+    return [setup for setup in dict.fromkeys(setups) if setup.simulated == setups[0].simulated]
+
+
+def short_labels(setups: Sequence[Setup]) -> list[str]:
+    """Name each set-up by what the others do not share."""
+    parts = [setup.label.split(", ") for setup in setups]
+    shared = set(parts[0]).intersection(*parts)
+    labels = [", ".join(part for part in named if part not in shared) for named in parts]
+    if len(set(labels)) < len(labels):
+        return [f"{number}. {setup.label}" for number, setup in enumerate(setups, 1)]
+    return [label or setup.label for label, setup in zip(labels, setups, strict=True)]
+
+
+def setups_of(study: StudyStatistics) -> list[Setup]:
+    return list(dict.fromkeys(outcome.setup for outcome in study.outcomes))
+
+
+def contrasts(study: StudyStatistics) -> list[list[Comparison]]:
+    """Sort the comparisons of conditions and schedules by the set-ups that they compare."""
+    by_setups: dict[object, list[Comparison]] = {}
     for comparison in study.paired:
-        within.setdefault((comparison.kind, comparison.arms), []).append(comparison)
-    return between, list(within.values())
+        if not comparison.is_over_time:
+            by_setups.setdefault(comparison.setups, []).append(comparison)
+    return list(by_setups.values())
+
+
+def lead_sheets(study: StudyStatistics) -> list[Sheet]:
+    """Tabulate the primary outcome: its effects, and each group at each visit."""
+    setups = lead_setups(study)
+    names = dict(zip(setups, short_labels(setups), strict=True))
+    effects = [e for e in study.effects if e.measure == study.primary and e.setup in names]
+    outcomes = [outcome for setup in setups for outcome in study.course(setup, study.primary)]
+    sheets = [_effects(effects, study, names), _summaries(outcomes, names)]
+    for sheet in sheets:
+        sheet.title += f": {study.primary.label}"
+        sheet.leave_out(["outcome"])
+        if len(setups) > 1:
+            sheet.columns = [*_words(outcome="Set-up"), *sheet.columns]
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def attendance_sheets(study: StudyStatistics) -> list[Sheet]:
+    """Count each group's people at each visit, and their training."""
+    sheets = []
+    for simulated, timetable in study.timetables.items():
+        came: dict[str, set[str]] = {visit: set() for visit in timetable.visits}
+        for record in study.records:
+            if record.visit and record.setup.simulated == simulated:
+                came[record.visit].add(record.subject)
+        doses = [dose for dose in study.doses if dose.session.simulated == simulated]
+        if len(came) < 2 and not doses:
+            continue
+        sessions = Counter(dose.session.subject for dose in doses)
+        moves = Counter(dose.session.subject for dose in doses for _ in dose.sizes_m_s2)
+        visits = {f"visit {visit}": visit_title(visit) for visit in came}
+        title = "People at each visit" + (" (simulated)" if simulated and study.mixed else "")
+        sheet = Sheet(title, [*_words(group="Group"), *_numbers(**visits)])
+        if doses:
+            dose = _numbers(trained="Trained", sessions="Training sessions", moves="Training moves")
+            sheet.columns = [*sheet.columns, *dose]
+            sheet.remarks = ["Sessions and moves are the median and range of those who trained."]
+        everyone = set(sessions).union(*came.values())
+        for name in study.people.compared or ["Everyone"]:
+            members = everyone
+            if study.people.compared:
+                members = {person for person in everyone if study.people.groups.get(person) == name}
+            trained = members & set(sessions)
+            row = {f"visit {visit}": str(len(members & came[visit])) for visit in came}
+            row |= {"group": name, "trained": str(len(trained))}
+            row["sessions"] = _median_and_range([sessions[subject] for subject in trained])
+            row["moves"] = _median_and_range([moves[subject] for subject in trained])
+            sheet.rows.append(row)
+            for visit in came:
+                absent = ", ".join(sorted(members - came[visit]))
+                sheet.explain(visit_title(visit), absent, "no result for ")
+        sheets.append(sheet)
+    return sheets
+
+
+def _median_and_range(counts: Sequence[int]) -> str:
+    if not counts:
+        return "–"
+    return f"{median(counts):g} ({min(counts)} to {max(counts)})"
 
 
 def people_sheet(groups: Sequence[StudyGroup], mixed: bool) -> Sheet:
     """Describe each study group. The last of `groups` is everyone."""
     sheet = Sheet("Mean ± SD", _sample_columns(groups))
     for group in groups:
-        name = group.study_group or "Everyone"
+        name = group.group or "Everyone"
         if mixed and group.simulated:
             name += " (simulated)"
         sheet.rows.append(_sample_cells(name, group, groups[-1]))
@@ -117,11 +197,11 @@ def series_sheet(study: StudyStatistics) -> Table[Row]:
             {
                 "subject": record.subject,
                 "session": record.session.folder,
-                "arm": record.setup.label,
-                "visit": str(record.visit or "–"),
-                "label": record.session.header.visit or "",
+                "setup": record.setup.label,
+                "group": study.people.groups.get(record.subject, "–"),
+                "visit": record.visit or "–",
                 "trials": str(len(series.trial_indices)),
-                "group": series.group or "–",
+                "transition_group": series.group or "–",
                 "step_acc": series.threshold.text,
                 "fit": fitted_text(series.threshold)[0],
                 "interval": interval,
@@ -129,10 +209,10 @@ def series_sheet(study: StudyStatistics) -> Table[Row]:
             }
         )
     columns: list[Column[Row]] = [
-        *_words(subject="Subject", session="Session", arm="Series"),
-        Column("visit", "Visit", align="right", note=lambda row: row["label"]),
+        *_words(subject="Subject", group="Group", visit="Visit", session="Session"),
+        *_words(setup="Set-up"),
         *_numbers(trials="Trials"),
-        *_words(group="Transition group"),
+        *_words(transition_group="Transition group"),
         *_numbers(step_acc=STEP_ACC.name),
         Column("fit", "Fitted 50%", align="right", note=lambda row: row["interval"]),
         *_numbers(multi_step=MULTI_STEP.name),
@@ -140,14 +220,18 @@ def series_sheet(study: StudyStatistics) -> Table[Row]:
     return Table(columns, rows, is_muted=lambda row: row["visit"] == "–")
 
 
-def between_sheets(
-    outcomes: Sequence[Outcome], arms: Sequence[ArmResult], *, brief: bool = False
-) -> list[Sheet]:
-    """Tabulate the first visits of one set-up. `brief` fits a terminal."""
+def setup_sheets(study: StudyStatistics, setup: Setup, *, brief: bool = False) -> list[Sheet]:
+    """Tabulate every outcome of one set-up. `brief` fits a terminal.
+
+    Where there are effects, the other tables are folded, and `brief` leaves them out.
+    """
+    outcomes = [outcome for outcome in study.outcomes if outcome.setup == setup]
+    effects = _effects([effect for effect in study.effects if effect.setup == setup], study)
+    changes = [pair for pair in study.paired if pair.is_over_time and pair.setups[0] == setup]
     summaries, differences = _summaries(outcomes), _differences(outcomes)
+    sheets = [summaries, differences, _anovas(outcomes), *paired_sheets(changes, brief=brief)]
+    sheets += [_transitions(result, brief) for result in study.transitions if result.setup == setup]
     main = [outcome for outcome in outcomes if outcome.measure == STEP_ACC]
-    sheets = [summaries, differences, _anovas(outcomes)]
-    sheets += [_transitions(result, brief) for result in arms]
     sheets.append(_correlations("Correlations of Step-Acc", main))
     if brief:
         summaries.leave_out(["interval"])
@@ -155,37 +239,115 @@ def between_sheets(
     else:
         others = [outcome for outcome in outcomes if outcome.measure != STEP_ACC]
         sheets.append(_correlations("Other correlations" if main else "Correlations", others))
+        sheets[-1].folded = True
+    if len({outcome.visit for outcome in outcomes}) == 1:
+        for sheet in sheets:
+            sheet.leave_out(["visit"])
+    if effects.rows:
+        for sheet in sheets:
+            sheet.folded = True
+        sheets = [effects] if brief else [effects, *sheets]
     return [sheet for sheet in sheets if sheet.rows]
 
 
-def paired_title(comparison: Comparison) -> str:
-    first, second = comparison.labels
+def contrast_title(comparison: Comparison) -> str:
+    first, second = comparison.sides
     return f"{comparison.kind.capitalize()}: {second} minus {first}"
 
 
 def paired_sheets(comparisons: Sequence[Comparison], *, brief: bool = False) -> list[Sheet]:
-    """Tabulate the outcomes of one paired comparison. `brief` fits a terminal."""
+    """Tabulate one set-up's changes, or one contrast. `brief` fits a terminal."""
+    if not comparisons:
+        return []
+    places = {pair.measure: place for place, pair in reversed(list(enumerate(comparisons)))}
+    comparisons = sorted(comparisons, key=lambda pair: places[pair.measure])
     change, error = _changes(comparisons), _measurement_errors(comparisons)
     if brief:
         change.leave_out(["first", "second", "t", "df", "higher", "lower"])
         error.leave_out(["agreement"])
+    for sheet in (change, error):
+        if not comparisons[0].is_over_time:
+            sheet.leave_out(["visit"])
+        if not comparisons[0].group:
+            sheet.leave_out(["group"])
     return [sheet for sheet in (change, error) if sheet.rows]
 
 
-def _changes(comparisons: Sequence[Comparison]) -> Sheet:
-    first, second = comparisons[0].labels
+def _effects(
+    effects: Sequence[Effect], study: StudyStatistics, names: Mapping[Setup, str] | None = None
+) -> Sheet:
+    """With `names`, a row is named for its set-up, and not for its outcome."""
     columns = [
-        *_words(outcome="Outcome"),
+        *_words(outcome="Outcome", visit="Visit", groups="Groups"),
+        *_numbers(n="n", difference="Adjusted difference", interval=_INTERVAL, p="p"),
+        *_numbers(p_holm="p (Holm)"),
+        *_words(better="Better"),
+    ]
+    sheet = Sheet("Effect, adjusted for baseline (ANCOVA)", columns)
+    if len(study.people.compared) < 3:
+        sheet.leave_out(["p_holm"])
+    for effect in effects:
+        result, measure = effect.result, effect.measure
+        size = _size(study.course(effect.setup, measure))
+        name = names[effect.setup] if names and len(names) > 1 else measure.name
+        sheet.rows.append(
+            {
+                "outcome": names[effect.setup] if names else measure.label,
+                "visit": visit_title(effect.visit),
+                "groups": f"{result.second} − {result.first}",
+                "n": f"{result.second_n} + {result.first_n}",
+                "difference": _number(result.difference, size),
+                "interval": _span(result.ci_low, result.ci_high, size),
+                "p": _p(result.p),
+                "p_holm": _p(result.p_holm),
+                "better": _better_group(effect),
+            }
+        )
+        at = f"{name} at {visit_title(effect.visit)}"
+        sheet.explain(at, result.reason)
+        sheet.explain(at, ", ".join(effect.missing), "left out, for want of a value at both: ")
+        sheet.explain_doubts(measure, effect.doubtful)
+    return sheet
+
+
+def _better_group(effect: Effect) -> str:
+    """Name the group that did better, if that is clear and the measure has a better side."""
+    result = effect.result
+    if effect.measure.better is None or result.p_holm is None:
+        return "–"
+    if result.p_holm >= 0.05:
+        return "not clear"
+    is_higher = result.ci_low is not None and result.ci_low > 0
+    name = result.second if is_higher == (effect.measure.better == "higher") else result.first
+    return f"{name} (doubtful)" if effect.doubtful else name
+
+
+def _who(comparison: Comparison) -> dict[str, str]:
+    return {
+        "outcome": comparison.measure.label,
+        "visit": visit_title(comparison.sides[1]),
+        "group": comparison.group or "",
+    }
+
+
+def _changes(comparisons: Sequence[Comparison]) -> Sheet:
+    first, second = comparisons[0].sides
+    title = "Difference"
+    if comparisons[0].is_over_time:
+        first, second = visit_title(first), "later"
+        title = f"Change from {first}" + (", in each group" if comparisons[0].group else "")
+    columns = [
+        *_words(outcome="Outcome", visit="Visit", group="Group"),
         *_numbers(n="Pairs", censored="Censored", first=f"Mean, {first}", second=f"Mean, {second}"),
         *_numbers(difference="Difference", interval=_INTERVAL, t="t", df="df", p="p"),
         *_numbers(higher="Higher", lower="Lower", sign_p="Sign test p"),
     ]
-    sheet = Sheet("Change (paired t-test)", columns)
+    sheet = Sheet(f"{title} (paired t-test)", columns)
     for comparison in comparisons:
         test, signs, size = comparison.test, comparison.signs, _paired_size(comparison)
         sheet.rows.append(
             {
-                "outcome": comparison.measure.label,
+                **_who(comparison),
                 "n": str(test.n),
                 "censored": str(len(comparison.censored)),
                 "first": _number(test.first_mean, size),
@@ -207,11 +369,11 @@ def _changes(comparisons: Sequence[Comparison]) -> Sheet:
 
 def _measurement_errors(comparisons: Sequence[Comparison]) -> Sheet:
     columns = [
-        *_words(outcome="Outcome"),
+        *_words(outcome="Outcome", visit="Visit", group="Group"),
         *_numbers(icc="ICC(2,1)", interval=_INTERVAL, sem="SEM", mdc="MDC95"),
         *_numbers(agreement="Limits of agreement"),
     ]
-    sheet = Sheet("Measurement error", columns, remarks=[_ERROR])
+    sheet = Sheet("Measurement error, of people with no training", columns, remarks=[_ERROR])
     for comparison in comparisons:
         reliability, size = comparison.reliability, _paired_size(comparison)
         if reliability is None:
@@ -221,7 +383,7 @@ def _measurement_errors(comparisons: Sequence[Comparison]) -> Sheet:
             continue
         sheet.rows.append(
             {
-                "outcome": comparison.measure.label,
+                **_who(comparison),
                 "icc": _number(reliability.icc),
                 "interval": _span(reliability.ci_low, reliability.ci_high),
                 "sem": _number(reliability.sem, size / 10),
@@ -233,21 +395,30 @@ def _measurement_errors(comparisons: Sequence[Comparison]) -> Sheet:
     return sheet
 
 
-def _summaries(outcomes: Sequence[Outcome]) -> Sheet:
+def _summaries(outcomes: Sequence[Outcome], names: Mapping[Setup, str] | None = None) -> Sheet:
+    """With `names`, a row is named for its set-up, and not for its outcome."""
     columns = [
-        *_words(outcome="Outcome", group="Group"),
+        *_words(outcome="Outcome", visit="Visit", group="Group"),
         *_numbers(n="n", censored="Censored", mean="Mean ± SD", interval=_INTERVAL),
         *_numbers(median="Median"),
     ]
-    sheet = Sheet("First visits", columns)
+    sheet = Sheet("Each group at each visit", columns)
+    has_visits = len({outcome.visit for outcome in outcomes}) > 1
     for outcome in outcomes:
-        name, size = outcome.measure.name, _size(outcome)
-        for group, values in (*outcome.comparison.groups.items(), ("Everyone", outcome.everyone)):
+        name = names[outcome.setup] if names and len(names) > 1 else outcome.measure.name
+        if has_visits:
+            name += f" at {visit_title(outcome.visit)}"
+        size = _size([other for other in outcomes if other.measure == outcome.measure])
+        groups = list(outcome.comparison.groups.items())
+        if not (has_visits and any(values.n for _, values in groups)):
+            groups.append(("Everyone", outcome.everyone))
+        for group, values in groups:
             if not values.n:
                 continue
             sheet.rows.append(
                 {
-                    "outcome": outcome.measure.label,
+                    "outcome": names[outcome.setup] if names else outcome.measure.label,
+                    "visit": visit_title(outcome.visit),
                     "group": group,
                     "n": str(values.n),
                     "interval": _span(values.ci_low, values.ci_high, size),
@@ -264,18 +435,19 @@ def _summaries(outcomes: Sequence[Outcome]) -> Sheet:
 
 def _differences(outcomes: Sequence[Outcome]) -> Sheet:
     columns = [
-        *_words(outcome="Outcome", groups="Groups"),
+        *_words(outcome="Outcome", visit="Visit", groups="Groups"),
         *_numbers(difference="Difference", interval=_INTERVAL),
         *_numbers(g="Hedges' g", g_interval="95% interval of g", t="t", df="df", p="p"),
         *_numbers(p_holm="p (Holm)", rank_p="Rank test p (Holm)"),
     ]
-    sheet = Sheet("Differences between groups (Welch's t-test)", columns)
+    sheet = Sheet("Differences between groups, not adjusted (Welch's t-test)", columns)
     for outcome in outcomes:
-        size = _size(outcome)
+        size = _size([outcome])
         for pair in outcome.comparison.differences:
             sheet.rows.append(
                 {
                     "outcome": outcome.measure.label,
+                    "visit": visit_title(outcome.visit),
                     "groups": f"{pair.second} − {pair.first}",
                     "difference": _number(pair.difference, size),
                     "interval": _span(pair.ci_low, pair.ci_high, size),
@@ -294,15 +466,18 @@ def _differences(outcomes: Sequence[Outcome]) -> Sheet:
 
 
 def _anovas(outcomes: Sequence[Outcome]) -> Sheet:
-    columns = [*_words(outcome="Outcome"), *_numbers(f="F", df="df", p="p", rank_p="Rank test p")]
+    columns = [
+        *_words(outcome="Outcome", visit="Visit"),
+        *_numbers(f="F", df="df", p="p", rank_p="Rank test p"),
+    ]
     sheet = Sheet("All groups together (Welch's ANOVA)", columns)
     for outcome in outcomes:
         anova, name = outcome.comparison.anova, outcome.measure.name
         if anova is None:
             continue
         df = f"{anova.df_between}, {anova.df_within:.1f}" if anova.df_within else "–"
-        tests = {"p": _p(anova.p), "rank_p": _p(anova.rank_p)}
-        sheet.rows.append({"outcome": name, "f": _number(anova.f), "df": df, **tests})
+        row = {"outcome": name, "visit": visit_title(outcome.visit), "f": _number(anova.f)}
+        sheet.rows.append(row | {"df": df, "p": _p(anova.p), "rank_p": _p(anova.rank_p)})
         sheet.explain(name, anova.reason, "no ANOVA, as ")
         sheet.explain_doubts(outcome.measure, outcome.doubtful)
     return sheet
@@ -313,8 +488,10 @@ def _correlations(title: str, outcomes: Sequence[Outcome]) -> Sheet:
         *_words(outcome="Outcome", column="With"),
         *_numbers(n="n", r="r", interval=_INTERVAL, p="p"),
     ]
-    sheet = Sheet(f"{title} (Pearson's r)", columns, folded=len(outcomes) > 1)
+    sheet = Sheet(f"{title} at baseline (Pearson's r)", columns)
     for outcome in outcomes:
+        if not outcome.associations:
+            continue
         for association in outcome.associations:
             if not association.x:
                 continue
@@ -334,16 +511,16 @@ def _correlations(title: str, outcomes: Sequence[Outcome]) -> Sheet:
     return sheet
 
 
-def _transitions(result: ArmResult, brief: bool) -> Sheet:
-    columns = _sample_columns(result.groups)
+def _transitions(result: Transitions, brief: bool) -> Sheet:
+    columns = [*_words(group="Transition group"), *_sample_columns(result.groups)[1:]]
     if brief:
         columns = columns[:2]
     columns += _numbers(censored="Censored", mean=result.measure.label, median="Median")
-    sheet = Sheet(f"{result.measure.name} by transition group", columns)
+    sheet = Sheet(f"{result.measure.name} by transition group, at baseline", columns)
     for group in result.groups:
-        who = _sample_cells(group.group.capitalize(), group, result.groups[-1])
-        sheet.rows.append(who | _description_cells(group.threshold, _size(result.outcome)))
-        if group.group == "none":
+        who = _sample_cells(group.transition_group.capitalize(), group, result.groups[-1])
+        sheet.rows.append(who | _description_cells(group.threshold, _size([result.outcome])))
+        if group.transition_group == "none":
             sheet.remarks = [
                 "None: a transition group needs a step, and two smaller moves without one."
             ]
@@ -373,12 +550,12 @@ def _sample_cells(name: str, sample: Sample, everyone: Sample) -> dict[str, str]
 
 
 def _description_cells(values: Description, size: float) -> dict[str, str]:
-    mean, median = _spread(values, size), _median(values, size)
-    return {"censored": str(values.censored), "mean": mean, "median": median}
+    cells = {"mean": _spread(values, size), "median": _median(values, size)}
+    return {"censored": str(values.censored), **cells}
 
 
-def _size(outcome: Outcome) -> float:
-    return _largest(value.place for value in outcome.values.values())
+def _size(outcomes: Sequence[Outcome]) -> float:
+    return _largest(value.place for outcome in outcomes for value in outcome.values.values())
 
 
 def _paired_size(comparison: Comparison) -> float:
@@ -398,7 +575,11 @@ def _number(value: float | None, size: float = 1.0) -> str:
 
 
 def _span(low: float | None, high: float | None, size: float = 1.0) -> str:
-    return "–" if low is None else f"{_number(low, size)} to {_number(high, size)}"
+    if low is None:
+        return "–" if high is None else f"{_number(high, size)} or less"
+    if high is None:
+        return f"{_number(low, size)} or more"
+    return f"{_number(low, size)} to {_number(high, size)}"
 
 
 def _spread(values: Description, size: float) -> str:

@@ -1,22 +1,26 @@
-"""Results between subjects, on each one's first visit."""
+"""Results between subjects: each group at each visit, and the effect of a trial."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeVar
 
 from analysis.bounds import Bounds
 from analysis.measures import Measure
+from analysis.stats.ancova import AdjustedDifference, Pair, adjusted_differences
 from analysis.stats.censored import Description, describe
 from analysis.stats.correlation import Correlation, censored_pearson
-from analysis.stats.groups import GroupComparison, compare_groups
+from analysis.stats.groups import Difference, GroupComparison, compare_groups
+from analysis.stats.paired import PairedTest
 from analysis.stats.participants import Participants
 from analysis.stats.people import People
-from analysis.stats.records import Record
+from analysis.stats.records import BySubject
 from analysis.summary import Setup
 from daq.short_repr import short_repr
 
 _TRANSITIONS = ("ankle", "middle", "hip")
+
+Interval = TypeVar("Interval", Difference, AdjustedDifference, PairedTest)
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,11 @@ class Association:
 @short_repr()
 @dataclass(frozen=True)
 class Outcome:
-    """One measure in one set-up, over the first visits of all subjects."""
+    """One measure in one set-up, at one visit."""
 
     setup: Setup
     measure: Measure
+    visit: str
     values: Mapping[str, Bounds]
     """By subject."""
     missing: tuple[str, ...]
@@ -56,6 +61,7 @@ class Outcome:
     by_group: Mapping[str, tuple[Bounds, ...]]
     comparison: GroupComparison
     associations: tuple[Association, ...]
+    """Only at the baseline."""
 
     @property
     def censored(self) -> tuple[str, ...]:
@@ -68,18 +74,51 @@ class Outcome:
             "name": self.measure.name,
             "unit": self.measure.unit,
             "better": self.measure.better,
-            "arm": self.setup.label,
+            "weak": self.measure.doubt or None,
+            "setup": self.setup.label,
+            "visit": self.visit,
             "simulated": self.setup.simulated,
             "censored": list(self.censored),
             "missing": list(self.missing),
             "doubtful": list(self.doubtful),
             "everyone": asdict(self.everyone),
-            "study_groups": [
-                {"study_group": name, **asdict(group)} for name, group in comparison.groups.items()
+            "groups": [
+                {"group": name, **asdict(group)} for name, group in comparison.groups.items()
             ],
             "differences": [asdict(difference) for difference in comparison.differences],
             "anova": asdict(comparison.anova) if comparison.anova else None,
             "correlations": [association.to_json() for association in self.associations],
+        }
+
+
+@short_repr()
+@dataclass(frozen=True)
+class Effect:
+    """Two groups' difference in one measure at a later visit, adjusted for the baseline."""
+
+    setup: Setup
+    measure: Measure
+    baseline: str
+    visit: str
+    result: AdjustedDifference
+    missing: tuple[str, ...]
+    """Subjects of these groups who are left out, as they lack a value at one of the two visits."""
+    doubtful: tuple[str, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "outcome": self.measure.key,
+            "unit": self.measure.unit,
+            "better": self.measure.better,
+            "weak": self.measure.doubt or None,
+            "setup": self.setup.label,
+            "simulated": self.setup.simulated,
+            "baseline": self.baseline,
+            "visit": self.visit,
+            **asdict(self.result),
+            "n": self.result.n,
+            "missing": list(self.missing),
+            "doubtful": list(self.doubtful),
         }
 
 
@@ -94,24 +133,24 @@ class Sample:
 
 @dataclass(frozen=True)
 class StudyGroup(Sample):
-    study_group: str | None
+    group: str | None
     """None for everyone."""
     simulated: bool
 
 
 @dataclass(frozen=True)
 class TransitionGroup(Sample):
-    group: str
+    transition_group: str
     """ankle, middle, hip, none or all."""
     threshold: Description
-    """Of the measure that its `ArmResult` names."""
+    """Of the measure that its `Transitions` names."""
     doubtful: int
 
 
 @short_repr()
 @dataclass(frozen=True)
-class ArmResult:
-    """A threshold in one arm, by transition group."""
+class Transitions:
+    """A threshold in one set-up at the baseline, by transition group."""
 
     outcome: Outcome
     groups: tuple[TransitionGroup, ...]
@@ -120,7 +159,7 @@ class ArmResult:
     """By group."""
 
     @property
-    def arm(self) -> Setup:
+    def setup(self) -> Setup:
         return self.outcome.setup
 
     @property
@@ -130,18 +169,25 @@ class ArmResult:
     def to_json(self) -> dict[str, Any]:
         return {
             "outcome": self.measure.key,
-            "arm": self.arm.label,
-            "simulated": self.arm.simulated,
+            "setup": self.setup.label,
+            "visit": self.outcome.visit,
+            "simulated": self.setup.simulated,
             "groups": [asdict(group) for group in self.groups],
         }
 
 
 def outcome_of(
-    setup: Setup, measure: Measure, firsts: Mapping[str, Record], people: People
+    setup: Setup,
+    measure: Measure,
+    visit: str,
+    records: BySubject,
+    people: People,
+    *,
+    is_baseline: bool,
 ) -> Outcome:
-    """Describe one measure, compare the study groups, and correlate it with the people's data."""
+    """Describe one measure, compare the groups, and correlate a baseline with the people's data."""
     values, doubtful = {}, []
-    for subject, record in firsts.items():
+    for subject, record in records.items():
         if measure in record.readings:
             values[subject] = record.readings[measure].bounds
             if record.readings[measure].doubts:
@@ -150,19 +196,72 @@ def outcome_of(
         name: tuple(values[subject] for subject in values if people.groups.get(subject) == name)
         for name in people.compared
     }
+    columns = people.table.numeric if is_baseline else ()
     return Outcome(
         setup=setup,
         measure=measure,
+        visit=visit,
         values=values,
-        missing=tuple(subject for subject in firsts if subject not in values),
+        missing=tuple(subject for subject in records if subject not in values),
         doubtful=tuple(doubtful),
-        everyone=describe(list(values.values())),
+        everyone=_possible(describe(list(values.values())), measure),
         by_group=by_group,
-        comparison=compare_groups(by_group),
+        comparison=_comparison(by_group, measure),
         associations=tuple(
-            _association(values, doubtful, people.table, column) for column in people.table.numeric
+            _association(values, doubtful, people.table, column) for column in columns
         ),
     )
+
+
+def _possible(values: Description, measure: Measure) -> Description:
+    """Keep a mean and its interval among the values that the measure can have."""
+    if values.censored and values.mean != measure.clip(values.mean):
+        reason = "the limits put the mean outside the values that are possible"
+        values = replace(values, mean=None, sd=None, se=None, df=None, reason=reason)
+        return replace(values, ci_low=None, ci_high=None)
+    return replace(values, ci_low=measure.clip(values.ci_low), ci_high=measure.clip(values.ci_high))
+
+
+def _comparison(by_group: Mapping[str, Sequence[Bounds]], measure: Measure) -> GroupComparison:
+    comparison = compare_groups(by_group)
+    groups = {name: _possible(values, measure) for name, values in comparison.groups.items()}
+    differences = tuple(possible_difference(pair, measure) for pair in comparison.differences)
+    return replace(comparison, groups=groups, differences=differences)
+
+
+def possible_difference(result: Interval, measure: Measure) -> Interval:
+    """Keep the interval of a difference within what two values of the measure can differ by."""
+    low, high = measure.clip_difference(result.ci_low), measure.clip_difference(result.ci_high)
+    return replace(result, ci_low=low, ci_high=high)
+
+
+def effects_of(baseline: Outcome, later: Outcome, people: People) -> list[Effect]:
+    """Compare each pair of groups at a later visit, in the people who have both values."""
+    groups: dict[str, list[Pair]] = {name: [] for name in people.compared}
+    missing, doubtful = [], []
+    for subject in sorted({*baseline.values, *baseline.missing, *later.values, *later.missing}):
+        if people.groups.get(subject) not in groups:
+            continue
+        if subject not in baseline.values or subject not in later.values:
+            missing.append(subject)
+            continue
+        groups[people.groups[subject]].append((baseline.values[subject], later.values[subject]))
+        if subject in baseline.doubtful or subject in later.doubtful:
+            doubtful.append(subject)
+    effects = []
+    for result in adjusted_differences(groups):
+        pair = result.first, result.second
+        effect = Effect(
+            setup=later.setup,
+            measure=later.measure,
+            baseline=baseline.visit,
+            visit=later.visit,
+            result=possible_difference(result, later.measure),
+            missing=tuple(subject for subject in missing if people.groups[subject] in pair),
+            doubtful=tuple(subject for subject in doubtful if people.groups[subject] in pair),
+        )
+        effects.append(effect)
+    return effects
 
 
 def _association(
@@ -176,7 +275,7 @@ def _association(
     return Association(column, x, y, result, centre, len(values) - len(x), in_doubt)
 
 
-def by_transition(outcome: Outcome, firsts: Mapping[str, Record], table: Participants) -> ArmResult:
+def by_transition(outcome: Outcome, firsts: BySubject, table: Participants) -> Transitions:
     """Describe a threshold, and the people, of each transition group."""
     members: dict[str, list[str]] = {name: [] for name in _TRANSITIONS}
     for subject, record in firsts.items():
@@ -188,9 +287,9 @@ def by_transition(outcome: Outcome, firsts: Mapping[str, Record], table: Partici
         measured = [subject for subject in subjects if subject in outcome.values]
         values[name] = tuple(outcome.values[subject] for subject in measured)
         doubtful = sum(subject in outcome.doubtful for subject in subjects)
-        threshold = describe(values[name])
+        threshold = _possible(describe(values[name]), outcome.measure)
         groups.append(TransitionGroup(*_sample(subjects, table), name, threshold, doubtful))
-    return ArmResult(outcome, tuple(groups), values)
+    return Transitions(outcome, tuple(groups), values)
 
 
 def study_groups(subjects: Sequence[str], simulated: bool, people: People) -> list[StudyGroup]:

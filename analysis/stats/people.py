@@ -3,6 +3,7 @@
 Where the two differ, the table wins and a note says so.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
@@ -14,6 +15,7 @@ from daq.legs import Side
 from daq.participant import subject_id
 
 MAX_GROUPS = 12
+_CONTROL = re.compile(r"(controls?|ctrl|sham|placebo|usual.care|wait(ing)?.?list)( group)?", re.I)
 
 # For each detail of a header: the table's names for it in the same unit, and the gap that matters.
 _DETAILS = {
@@ -31,7 +33,7 @@ class People:
     groups: Mapping[str, str]
     """The study group of each subject who has one."""
     compared: tuple[str, ...]
-    """The groups to compare, in the table's order."""
+    """The groups to compare, in the table's order. A control group is first."""
     notes: tuple[str, ...]
     affected_sides: Mapping[str, Side] = field(default_factory=dict)
 
@@ -51,7 +53,9 @@ def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People
     groups = _one_spelling(_groups(visits, table, notes), notes)
     for detail in _DETAILS:
         table = _with_detail(table, detail, visits, notes)
-    names = tuple(dict.fromkeys(groups.values()))
+    names = tuple(
+        sorted(dict.fromkeys(groups.values()), key=lambda name: not _CONTROL.fullmatch(name))
+    )
     without = sorted(set(visits) - set(groups))
     if names and without:
         notes.append(f"These have no group, and count only in 'everyone': {', '.join(without)}.")

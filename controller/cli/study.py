@@ -44,6 +44,17 @@ def study(
         str | None,
         typer.Option(metavar="COL", help="The table's column of groups, if it is not named group."),
     ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LABEL",
+            help="The visit that later ones are compared with. By default, the earliest label.",
+        ),
+    ] = None,
+    primary: Annotated[
+        str | None,
+        typer.Option(metavar="OUTCOME", help="The outcome to lead with, such as total_s."),
+    ] = None,
 ) -> None:
     """Turn many sessions into tables, statistics and one report.
 
@@ -72,6 +83,8 @@ def study(
             out,
             participants,
             group_by=group_by,
+            baseline=baseline,
+            primary=primary,
             scheduler=scheduler,
             settings=settings,
             on_progress=show,
@@ -140,19 +153,22 @@ def _show_correlations(results: dict[str, Correlation], console: Console) -> Non
 
 
 def _show_study(run: StudyResults, console: Console) -> None:
-    from analysis.report.study_text import between_sheets, paired_sheets, paired_title, sections
+    from analysis.report import study_text
 
     statistics = run.study
-    between, within = sections(statistics)
-    for setup, outcomes in between.items():
+    for setup in study_text.setups_of(statistics):
         console.print(Text(f"\n{setup.label}", style="bold underline"))
-        arms = [result for result in statistics.transitions if result.arm == setup]
-        for sheet in between_sheets(outcomes, arms, brief=True):
+        for sheet in study_text.setup_sheets(statistics, setup, brief=True):
             _show_sheet(sheet, console)
-    for comparisons in within:
-        console.print(Text(f"\n{paired_title(comparisons[0])}", style="bold underline"))
-        console.print(Text(comparisons[0].arms[0].label))
-        for sheet in paired_sheets(comparisons, brief=True):
+    for comparisons in study_text.contrasts(statistics):
+        title = study_text.contrast_title(comparisons[0])
+        console.print(Text(f"\n{title}", style="bold underline"))
+        console.print(Text(comparisons[0].setups[0].label))
+        for sheet in study_text.paired_sheets(comparisons, brief=True):
+            _show_sheet(sheet, console)
+    if statistics.effects:  # last, since that is what stays on the screen
+        console.print(Text(f"\n{statistics.primary.name}", style="bold underline"))
+        for sheet in reversed(study_text.lead_sheets(statistics)):
             _show_sheet(sheet, console)
     console.print(
         f"\nSubjects: {len(statistics.subjects)}. Sessions: {len(statistics.sessions)} "

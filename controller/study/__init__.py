@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 from analysis.balance.settings import DEFAULTS, Settings
 from analysis.measures import STEP_ACC
 from analysis.report.study_tables import TABLE_NAMES, series_table, study_tables
-from analysis.stats.between import ArmResult, Outcome
+from analysis.stats.between import Effect, Outcome, Transitions
 from analysis.stats.participants import read_participants
+from analysis.stats.records import training_sizes
 from analysis.stats.study import StudyStatistics, summarise
 from analysis.stats.within import Comparison
 from analysis.summary import SessionSummary
@@ -38,7 +39,9 @@ OnProgress = Callable[[str, int, int], None]
 _MOST_NAMED = 20
 
 
-@short_repr("subjects", "outcomes", "paired", "left_out", "report", "simulated", "other_settings")
+@short_repr(
+    "subjects", "effects", "outcomes", "paired", "left_out", "report", "simulated", "other_settings"
+)
 @dataclass(frozen=True)
 class StudyResults:
     """What ``perturblab study`` finds."""
@@ -63,8 +66,13 @@ class StudyResults:
         return self.study.simulated
 
     @property
+    def effects(self) -> tuple[Effect, ...]:
+        """Each pair of groups' difference at each later visit, adjusted for the baseline."""
+        return self.study.effects
+
+    @property
     def outcomes(self) -> tuple[Outcome, ...]:
-        """Each measure in each arm, over the subjects' first visits."""
+        """Each measure in each set-up, at each visit."""
         return self.study.outcomes
 
     @property
@@ -73,8 +81,8 @@ class StudyResults:
         return self.study.paired
 
     @property
-    def arms(self) -> list[ArmResult]:
-        """Step-Acc in each arm, by transition group."""
+    def transition_groups(self) -> list[Transitions]:
+        """Step-Acc in each set-up at the baseline, by transition group."""
         return [result for result in self.study.transitions if result.measure == STEP_ACC]
 
     @property
@@ -108,11 +116,17 @@ class StudyResults:
             raise DataError(f"{table!r} is not a table. Choose from: {', '.join(TABLE_NAMES)}.")
         return study_tables(self.study, self.settings)[table].to_frame()
 
-    def plot(self, *, arm: int = 0) -> Figure:
-        """Draw Step-Acc by transition group, for ``self.arms[arm]``."""
-        from analysis.report.study_gallery import arm_figure
+    def plot(self) -> Figure:
+        """Draw the primary outcome by group and visit, as the report does first."""
+        from analysis.report.study_gallery import lead_picture
 
-        return shown(arm_figure(pick(self.arms, arm, "arm")))
+        return shown(lead_picture(self.study).draw())
+
+    def plot_transition_groups(self, *, setup: int = 0) -> Figure:
+        """Draw Step-Acc by transition group, for ``self.transition_groups[setup]``."""
+        from analysis.report.study_gallery import transitions_figure
+
+        return shown(transitions_figure(pick(self.transition_groups, setup, "setup")))
 
     def write_report(self, out: str | Path) -> Path:
         """Write report.html, the tables and the figures into `out`. Return the report's path."""
@@ -129,6 +143,8 @@ def run_study(
     participants: Path | None = None,
     *,
     group_by: str | None = None,
+    baseline: str | None = None,
+    primary: str | None = None,
     scheduler: str | None = None,
     settings: Settings = DEFAULTS,
     on_progress: OnProgress = lambda *_: None,
@@ -144,6 +160,9 @@ def run_study(
         out: The folder to write to. It must not be inside a session.
         participants: A table with a row for each subject, and columns such as group and age.
         group_by: The table's column of study groups, if that is not ``group``.
+        baseline: The label of the visit that later ones are compared with. By default, the
+            earliest.
+        primary: The key of the outcome that the report leads with, such as ``total_s``.
         scheduler: The address of a Dask scheduler, whose workers see the same files and have
             the same perturblab.
         settings: The analysis settings.
@@ -165,7 +184,7 @@ def run_study(
     outcomes, cached = _analyse(session_folders, summaries, settings, scheduler, on_progress)
     sessions = usable_sessions(outcomes, left_out)
     results = StudyResults(
-        summarise(sessions, table),
+        summarise(sessions, table, baseline, primary),
         tuple(left_out),
         settings,
         participants and participants.absolute(),
@@ -178,14 +197,14 @@ def run_study(
 def usable_sessions(
     outcomes: Mapping[str, SessionSummary | Exception], left_out: list[LeftOut]
 ) -> list[SessionSummary]:
-    """Choose the sessions that have a result, each once, and add the others to `left_out`."""
+    """Choose each session with a result or training once, and add the others to `left_out`."""
     usable = []
     for name, outcome in outcomes.items():
         if isinstance(outcome, DataError):
             left_out.append(LeftOut(name, str(outcome).removeprefix(f"{Path(name).absolute()}: ")))
         elif isinstance(outcome, Exception):
             left_out.append(LeftOut(name, f"it could not be analysed: {outcome!r}"))
-        elif outcome.series or outcome.averages:
+        elif outcome.series or outcome.averages or training_sizes(outcome):
             usable.append(outcome)
         else:
             left_out.append(LeftOut(name, _why_no_result(outcome)))

@@ -21,8 +21,14 @@ class Study:
     """The `sessions` in some folders, and the folders that were `left_out`, with the reasons."""
 
     def __init__(
-        self, folders: Iterable[Path], participants: Path | None = None, group_by: str | None = None
+        self,
+        folders: Iterable[Path],
+        participants: Path | None = None,
+        group_by: str | None = None,
+        baseline: str | None = None,
+        primary: str | None = None,
     ) -> None:
+        self._baseline, self._primary = baseline, primary
         self._table = read_participants(participants, group_by)
         self._table_path = participants.absolute() if participants else None
         self.sessions: list[Session] = []
@@ -48,7 +54,8 @@ class Study:
                 outcomes[str(folder)] = kept or summarise_folder(folder, chosen)
             except Exception as error:  # one session must not cost the study
                 outcomes[str(folder)] = error
-        study = summarise(usable_sessions(outcomes, left_out), self._table)
+        sessions = usable_sessions(outcomes, left_out)
+        study = summarise(sessions, self._table, self._baseline, self._primary)
         warn_of([*left_out[len(self.left_out) :], *study.warnings])
         return StudyResults(study, tuple(left_out), chosen, self._table_path)
 
@@ -58,6 +65,8 @@ def load_study(
     *,
     participants: str | Path | None = None,
     group_by: str | None = None,
+    baseline: str | None = None,
+    primary: str | None = None,
 ) -> Study:
     """Find the sessions of a study, without analysing or changing them.
 
@@ -66,6 +75,9 @@ def load_study(
         participants: A table's file, with a row for each subject, a ``subject`` column of ids,
             and others such as group and age.
         group_by: The table's column of study groups, if that is not ``group``.
+        baseline: The label of the visit that later ones are compared with. By default, the
+            earliest.
+        primary: The key of the outcome that the report leads with, such as ``total_s``.
 
     Returns:
         The study, whose `results` analyses it. A folder that cannot be used is in its `left_out`,
@@ -79,6 +91,8 @@ def load_study(
         (Path(folder).expanduser() for folder in given),
         None if participants is None else Path(participants).expanduser(),
         group_by,
+        baseline,
+        primary,
     )
     warn_of(study.left_out)
     return study

@@ -8,7 +8,7 @@ import pytest
 from analysis import Settings, StepFit
 from analysis.bounds import Bounds
 from analysis.report import study_gallery
-from analysis.report.study_gallery import between_pictures, paired_pictures
+from analysis.report.study_gallery import lead_picture, setup_pictures
 from analysis.report.study_page import write_study
 from analysis.stats.study import summarise
 from controller.study import usable_sessions
@@ -48,20 +48,20 @@ def test_the_table_wins_over_the_headers_and_every_conflict_is_said(table):
         "id,Group,Age,site,blank\na,old,70,x,\nb,OLD,,y,\nc,NA,20,x,\nd,young,,y,\ne,,,x,\n"
     )
     sessions = [visit("a", group="young", participant={"age_years": 60, "mass_kg": 80})]
-    sessions += [visit("b", 3.2, participant={"age_years": 74}, visit="base"), visit("e")]
+    sessions += [visit("b", 3.2, participant={"age_years": 74}, visit=" "), visit("e")]
     sessions += [visit("c", 4, group="young"), visit("c", 9, 2, group="old"), visit("d", 4.2)]
     study = summarise(sessions, people)
     assert study.people.groups == {"a": "old", "b": "old", "c": "young", "d": "young"}
     (pair,) = study.outcomes[0].comparison.differences
     assert (pair.first_n, pair.second_n, pair.difference) == (2, 2, pytest.approx(1))
     a, b, *_ = rows(study, "subjects.csv")
-    assert (a["group"], a["study_group"], a["age"], a["mass_kg"]) == (
+    assert (a["transition_group"], a["group"], a["age"], a["mass_kg"]) == (
         "ankle",
         "old",
         "70.0",
         "80.0",
     )
-    assert (b["age"], rows(study, "series.csv")[1]["visit_label"]) == ("74.0", "base")
+    assert (b["age"], rows(study, "series.csv")[1]["visit_label"]) == ("74.0", " ")
     for expected in (
         "a: the group is old in the participants table, but young",
         "c: the group is young in the first session, but old",
@@ -92,7 +92,7 @@ def test_assessments_alone_make_a_study(tmp_path):
         *(assessed("b", tug(22), day=2), assessed("c", tug(30)), assessed("c", tug(33), day=2)),
     ]
     study = summarise(usable_sessions({one.folder: one for one in sessions}, []), None)
-    found = {(one.setup.label, one.measure.key): one.everyone for one in study.outcomes}
+    found = {(one.setup.label, one.measure.key): one.everyone for one in study.outcomes[::-1]}
     assert (found["Timed Up and Go", "total_s"].n, found["Timed Up and Go", "total_s"].mean) == (
         3,
         20,
@@ -106,9 +106,9 @@ def test_assessments_alone_make_a_study(tmp_path):
 
     page = write_study(Output(), tmp_path, study, [], Settings()).read_text(encoding="utf-8")
     assert "TUG time (s)" in page and "MDC95" in page
-    svg = (tmp_path / "figures" / "01-tug-time-retest.svg").read_text(encoding="utf-8")
+    svg = (tmp_path / "figures" / "01-tug-time-by-visit.svg").read_text(encoding="utf-8")
     assert float(re.search(r'width="([\d.]+)pt', svg)[1]) / 72 * 25.4 == pytest.approx(85)
-    assert (tmp_path / "figures" / "01-tug-time-retest.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "figures" / "01-tug-time-by-visit.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_each_outcome_of_a_series_is_a_median_or_a_limit():
@@ -149,7 +149,6 @@ def test_people_who_never_stepped_are_in_every_result_and_figure():
             name,
             value,
             day,
-            group="$^$" if name < "d" else "fit",
             visit=f"week {day}",
             participant={"age_years": 200 - ord(name)},
         )
@@ -158,27 +157,18 @@ def test_people_who_never_stepped_are_in_every_result_and_figure():
     ]
     study = summarise(sessions, None)
     document = study.to_json()
-    (outcome,), (retest,) = document["outcomes"], document["paired"]
+    (outcome, _), (retest,) = document["outcomes"], document["paired"]
     everyone = document["transition_groups"][0]["groups"][-1]["threshold"]
     assert (everyone["n"], outcome["correlations"][0]["n"], retest["n"]) == (6, 6, 6)
     assert everyone["mean"] > (2 + 3 + 2.6 + 4 + 3.6 + 4.4) / 6
-    pictures = [
-        *between_pictures(study.outcomes, study.transitions),
-        *paired_pictures(study.paired),
-    ]
+    pictures = [lead_picture(study), *setup_pictures(study, study.outcomes[0].setup)]
     axes = [one.draw().axes[0] for one in pictures]
     marks = [
-        sum(len(one.get_xdata()) for one in own.lines if one.get_marker() in ("o", "^"))
+        sum(len(one.get_xdata()) for one in own.lines if one.get_marker() in (".", "o", "^"))
         for own in axes
     ]
-    assert marks == [6, 6, 6, 12, 6]
-    assert [one.get_text().strip() for one in axes[3].get_xticklabels()] == ["week 1", "week 2"]
-
-
-def test_a_missed_baseline_is_said():
-    sessions = [visit("a", visit="baseline"), visit("b", visit="Baseline"), visit("c", visit="end")]
-    (warning,) = summarise(sessions, None).warnings
-    assert "labelled baseline, but also end for c" in warning
+    assert marks == [12, 6, 6, 6]
+    assert [one.get_text().strip() for one in axes[0].get_xticklabels()] == ["week 1", "week 2"]
 
 
 def test_unlike_stands_and_protocols_are_said():
@@ -240,7 +230,7 @@ def test_an_id_that_two_people_had_is_said(then, now, year, is_said):
 
 def test_figures_are_drawn_again_only_if_they_or_the_data_changed(tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(study_gallery, "pairs_figure", drawn.append)
+    monkeypatch.setattr(study_gallery, "course_figure", lambda *_: drawn.append(1))
     monkeypatch.setattr(study_gallery, "render", lambda *_: b"%d" % len(drawn))
     sessions = [assessed(name, tug(9 + day), day=day) for name in "ab" for day in (1, 2)]
 
@@ -249,7 +239,7 @@ def test_figures_are_drawn_again_only_if_they_or_the_data_changed(tmp_path, monk
         return len(drawn)
 
     assert (write(), write()) == (1, 1)
-    (tmp_path / "figures" / "01-tug-time-retest.pdf").write_text("edited")
+    (tmp_path / "figures" / "01-tug-time-by-visit.pdf").write_text("edited")
     assert (write(), write()) == (2, 2)
     sessions[0] = with_tests(sessions[0], tug(10.001))
     assert write() == 3
@@ -275,8 +265,8 @@ def test_a_doubt_reaches_every_table_that_uses_its_number(tmp_path, monkeypatch)
     for name in ("series", "subjects"):
         assert rows(study, name)[0]["step_acc_doubts"] == "Trial 3 may have been none."
     assert [bool(row["doubts"]) for row in rows(study, "outcomes")] == [True] * 2 + [False] * 6
-    assert [row["doubtful"] for row in rows(study, "summaries")] == ["1", "0", "1"]
-    for name in ("group_differences", "correlations", "paired", "transition_groups"):
+    assert [row["doubtful"] for row in rows(study, "summaries")] == ["1", "0", "1"] * 2
+    for name in ("effects", "group_differences", "correlations", "paired", "transition_groups"):
         assert rows(study, name)[0]["doubtful"] == "1"
     page = write_study(Output(), tmp_path, study, [], Settings()).read_text(encoding="utf-8")
-    assert page.count("the value is doubtful for a.") == 6 and "2.00 m/s² (doubtful)" in page
+    assert page.count("the value is doubtful for a.") == 8 and "2.00 m/s² (doubtful)" in page

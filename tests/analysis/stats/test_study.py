@@ -22,13 +22,13 @@ def test_the_group_table_and_correlations_use_each_first_visit_once(table):
     people = table("subject,sex,age\na,F,20\nb,M,30\nc,f,50\nd,M,\n")
     sessions = [session("a", 9.0, day=2), session("a", 3.0), session("b", 3.4)]
     sessions += [session("c", 2.0, group="hip"), session("d", 2.5, group="hip")]
-    (arm,) = summarise(sessions, people).transitions
-    ankle, middle, hip, everyone = arm.groups
+    (result,) = summarise(sessions, people).transitions
+    ankle, middle, hip, everyone = result.groups
     assert (ankle.threshold.mean, ankle.threshold.sd) == pytest.approx((3.2, 0.08**0.5))
     assert (middle.subjects, middle.threshold.mean) == (0, None)
     assert (hip.columns["age"].n, hip.columns["age"].mean) == (1, 50)
     assert (everyone.subjects, everyone.sexes) == (4, {"f": 2, "m": 2})
-    (age,) = arm.outcome.associations
+    (age,) = result.outcome.associations
     assert (age.result, age.missing) == (pearson([20, 30, 50], [3, 3.4, 2]), 1)
 
 
@@ -45,8 +45,8 @@ def test_a_bound_is_never_a_value_and_is_never_dropped():
     columns = ("step_acc_m_s2", "step_acc_above_m_s2", "step_acc_at_most_m_s2")
     found = [[row[name] for name in columns] for row in rows(study, "subjects.csv")]
     assert found == [["3.0", "", ""], ["", "4.4", ""], ["", "", "0.6"]]
-    for name in ("summaries.csv", "transition_groups.csv"):
-        assert [rows(study, name)[-1][key] for key in ("n", "censored")] == ["3", "2"]
+    for row in (rows(study, "summaries.csv")[0], rows(study, "transition_groups.csv")[-1]):
+        assert [row[key] for key in ("n", "censored")] == ["3", "2"]
 
 
 def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
@@ -54,12 +54,13 @@ def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
     sessions += [session("c", 4.2, day=2), session("a", 2.1, day=3), session("a", 7, day=4)]
     sessions += [session("d", 4, schedule="random"), session("b", 2.5, schedule="random")]
     sessions += [session("b", 1, condition="suit"), session("e", 1, condition="suit")]
-    found = {c.kind: (c.sides, *sides(c)) for c in summarise(sessions, None).paired}
-    assert found == {
-        "retest": (("first visit", "second visit"), (2, 4), (2.1, 4.2)),
-        "schedule": (("ascending", "random"), (3, 5), (2.5, 4)),
-        "condition": (("no condition", "suit"), (3,), (1,)),
-    }
+    found = [(c.kind, c.sides, *sides(c)) for c in summarise(sessions, None).paired]
+    assert found == [
+        ("retest", ("1", "2"), (2, 4), (2.1, 4.2)),
+        ("retest", ("1", "3"), (2,), (7,)),
+        ("schedule", ("ascending", "random"), (3, 5), (2.5, 4)),
+        ("condition", ("no condition", "suit"), (3,), (1,)),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -68,14 +69,14 @@ def test_pairs_are_matched_by_subject_and_differ_in_one_thing():
 )
 def test_unlike_series_are_neither_pooled_nor_paired(other):
     study = summarise([session("a", 3), session("b", 4), session("a", 1, day=2, **other)], None)
-    assert [values(arm) for arm in study.transitions] == [(3, 4), (1,)]
+    assert [values(result) for result in study.transitions] == [(3, 4), (1,)]
     assert not study.paired
     assert study.mixed == ("simulated" in other) == any("mixed" in w for w in study.warnings)
 
 
 def test_a_false_start_is_not_a_visit():
     study = summarise([session("a", None, finished=False), session("a", 3, day=2)], None)
-    assert [one.visit for one in study.records] == [None, 1]
+    assert [one.visit for one in study.records] == [None, "1"]
     assert (values(study.transitions[0]), study.paired) == ((3,), ())
     assert any("not counted as a visit" in warning for warning in study.warnings)
 
@@ -101,20 +102,20 @@ def test_columns_of_the_participants_table(table):
     (note,) = people.notes
     assert "line 3" in note
     (row,) = rows(summarise([session("a", 3)], people), "subjects.csv")
-    assert (row["group"], row["participants_group"]) == ("ankle", "'=1+1")
+    assert (row["transition_group"], row["group"]) == ("ankle", "'=1+1")
     assert "left out" in table("id,mass\na,60 kg\nb,61 kg\n").notes[0]
     with pytest.raises(DataError, match="no column of ids"):
         table("name,age\na,20\n")
 
 
-def test_brakings_make_arms_and_tables_name_other_settings():
+def test_brakings_make_setups_and_tables_name_other_settings():
     brakings = (
         {},
         {"decel_m_s2": 3},
         *({"decel_m_s2": None, "decel_time_s": s} for s in (0.1, 0.2)),
     )
     study = summarise([session("a", 3.0, **braking) for braking in brakings], None)
-    assert len({result.arm.label for result in study.transitions}) == 4
+    assert len({result.setup.label for result in study.transitions}) == 4
     assert not study.paired
     for name in ("series.csv", "subjects.csv", "transition_groups.csv"):
         content = table_bytes(study, name, Settings().changed(cutoff_hz=20))
@@ -129,9 +130,8 @@ def test_the_multiple_step_threshold_has_statistics_of_its_own_and_no_bound_is_a
     sessions += [visit("C", high=9.0), visit("D", low=4.4), visit("E", high=1.0)]
     study = summarise(sessions, None)
     document = study.to_json()
-    outcome, retest, groups = (
-        document[key][1] for key in ("outcomes", "paired", "transition_groups")
-    )
+    outcome = document["outcomes"][2]
+    retest, groups = (document[key][1] for key in ("paired", "transition_groups"))
     assert outcome["outcome"] == retest["outcome"] == groups["outcome"] == "multi_step_acc_m_s2"
     assert groups["groups"][-1]["threshold"]["censored"] == 3
     assert (outcome["missing"], outcome["censored"]) == ([], ["C", "D", "E"])

@@ -60,7 +60,7 @@ def test_a_study_from_start_to_end(tmp_path, monkeypatch):
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "SIMULATED" in page
     assert (
-        page.count('src="data:image/svg') == page.count("src=") == len([*out.glob("*/*.pdf")]) > 5
+        page.count('src="data:image/svg') == page.count("src=") == len([*out.glob("*/*.pdf")]) == 2
     )
     assert not any(raw in page for raw in ("<b>[/x]", "<i>", "http"))
 
