@@ -12,7 +12,7 @@ from analysis.stats.participants import Participants
 from analysis.stats.records import in_order
 from analysis.summary import SessionSummary, may_be_one_person
 from daq.legs import Side
-from daq.participant import subject_id
+from daq.participant import Participant, subject_id
 
 MAX_GROUPS = 12
 _CONTROL = re.compile(r"(controls?|ctrl|sham|placebo|usual.care|wait(ing)?.?list)( group)?", re.I)
@@ -36,6 +36,13 @@ class People:
     """The groups to compare, in the table's order. A control group is first."""
     notes: tuple[str, ...]
     affected_sides: Mapping[str, Side] = field(default_factory=dict)
+
+    def participant(self, subject: str) -> Participant:
+        """Give a subject's details, from the table or else from their first session."""
+        age_years, height_m, mass_kg = (
+            self.table.number(subject, _column_of(self.table, detail) or "") for detail in _DETAILS
+        )
+        return Participant(height_m, mass_kg, age_years, self.affected_sides.get(subject))
 
 
 def people_of(sessions: Sequence[SessionSummary], table: Participants) -> People:
@@ -128,11 +135,17 @@ def _one_spelling(groups: Mapping[str, str], notes: list[str]) -> dict[str, str]
     return {subject: first[name.casefold()] for subject, name in groups.items()}
 
 
+def _column_of(table: Participants, detail: str) -> str | None:
+    plain = {"".join(filter(str.isalnum, name.casefold())): name for name in table.numeric}
+    names = (*_DETAILS[detail][0], f"session{detail.replace('_', '')}")
+    return next((plain[name] for name in names if name in plain), None)
+
+
 def _with_detail(
     table: Participants, detail: str, visits: _Sessions, notes: list[str]
 ) -> Participants:
     """Each subject's first session that has the detail gives it."""
-    names, gap = _DETAILS[detail]
+    gap = _DETAILS[detail][1]
     typed: dict[str, float] = {}
     for subject, sessions in visits.items():
         for session in sessions:
@@ -141,8 +154,7 @@ def _with_detail(
                 typed.setdefault(subject, value)
     if not typed:
         return table
-    plain = {"".join(filter(str.isalnum, name.casefold())): name for name in table.numeric}
-    column = next((plain[name] for name in names if name in plain), None)
+    column = _column_of(table, detail)
     if column is None:
         column = f"session_{detail}" if detail in table.columns else detail
         table = replace(table, columns=(*table.columns, column), numeric=(*table.numeric, column))

@@ -94,7 +94,7 @@ class StudyStatistics:
         warnings += _pooling_warnings(self.records)
         warnings += _visit_warnings(self)
         if self.participants:
-            warnings += _participant_warnings(self.participants, self.subjects)
+            warnings += participant_warnings(self.participants, self.subjects)
         return [*dict.fromkeys(warnings), *self.people.notes]
 
     def to_json(self) -> dict[str, Any]:
@@ -340,7 +340,7 @@ def _visit_warnings(study: StudyStatistics) -> Iterator[str]:
         )
 
 
-def _participant_warnings(table: Participants, subjects: Sequence[str]) -> Iterator[str]:
+def participant_warnings(table: Participants, subjects: Sequence[str]) -> Iterator[str]:
     yield from table.notes
     no_row, no_session = table.unmatched(subjects)
     if no_row:

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.cli.options import AsJson, SessionFolder, argument, out_option
-from controller.cli.output import plain_console, print_json, terminal_table
+from controller.cli.options import AsJson, argument, out_option
+from controller.cli.output import plain_console, print_json, terminal_table, warn
 from controller.cli.reading import MapFile, Rate, Sensors, Units, mapping_of
 from daq.errors import DataError
 from daq.table import Column, Table
@@ -67,24 +67,50 @@ def inspect(
 
 
 def export(
-    folder: SessionFolder,
+    folders: Annotated[list[Path], argument("DIR")],
     kind: Annotated[
         ExportFormat, typer.Option("--format", case_sensitive=False, help="What to write.")
     ],
     out: Annotated[Path, out_option("A new or empty folder.")],
+    participants: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For BIDS: a table with a subject column, and group."),
+    ] = None,
 ) -> None:
-    """Write a session's trials as CSV, MAT or Motion-BIDS.
+    """Write a session's trials as CSV, MAT or BIDS, or a whole study as one BIDS data set.
 
-    DIR is a session folder.
+    Each DIR is a session or, for BIDS, a folder of sessions.
     """
+    from controller.results.session_search import find_sessions, is_session
     from controller.results.session_summary import moves_to_come
     from daq.formats.export.session import export_session
     from daq.store import StoredSession
 
-    session = StoredSession.open(folder)
-    count = export_session(session, kind.value, out, moves_to_come(session))
-    noun = "trial" if count == 1 else "trials"
-    print(f"{count} {noun} written to {out}")
+    is_study = len(folders) > 1
+    if not is_study and folders[0].is_dir() and not is_session(folders[0]):
+        is_study = bool(find_sessions(folders)[0])
+    if not (is_study or participants):
+        session = StoredSession.open(folders[0])
+        count = export_session(session, kind.value, out, moves_to_come(session))
+        print(f"{_counted(count, 'trial')} written to {out}")
+        return
+    if kind != ExportFormat.bids:
+        raise DataError(
+            f"--format {kind} takes one session's own folder, and no --participants. "
+            "For a study, use --format bids."
+        )
+    from controller.study.export import export_study
+
+    done = export_study(folders, out, participants)
+    warn(*done.warnings)
+    print(
+        f"{_counted(done.trials, 'trial')} of {_counted(done.sessions, 'session')} and "
+        f"{_counted(done.subjects, 'subject')} written to {out}"
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _remark(trial: dict[str, Any]) -> str:

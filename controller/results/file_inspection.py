@@ -17,6 +17,7 @@ from daq.formats.interpret.streams import Part, Reading, interpret
 from daq.formats.joining import sensor_files
 from daq.formats.raw import MarkedTrial, RawFile
 from daq.formats.reader import is_session_trial, read_raw
+from daq.formats.readers.bids_run import main_file
 from daq.formats.units import OURS, SENSED, Kind, find_unit, unit_names
 from daq.legs import SIDED_SITES, parse_leg_site
 from daq.mounting import nearest_axis
@@ -30,7 +31,7 @@ _STEADY_SHARE = 0.8
 
 def inspect_file(path: Path, mapping: ColumnMapping) -> dict[str, Any]:
     """A JSON document. Lowest and highest values are in the file's own units."""
-    if is_session_trial(path):
+    if is_session_trial(path) or main_file(path):
         return _as_recorded(path)
     own = dict(sensor_files(path, mapping)).get(path, mapping)
     raws = read_raw(path)

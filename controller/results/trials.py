@@ -23,6 +23,7 @@ from daq.formats.folders import natural_order, trial_files
 from daq.formats.joining import sensor_files
 from daq.formats.names import meaning_of
 from daq.formats.reader import load_each
+from daq.formats.readers.bids_run import each_trial_once
 from daq.legs import SEGMENTS, parse_leg_site, pitch_label, unclear_site
 from daq.participant import UNKNOWN, Participant
 from daq.recording import MoveToCome, Recording
@@ -134,7 +135,7 @@ def read_files(
 
 
 def _files(paths: Sequence[Path], mapping: ColumnMapping) -> list[Path]:
-    files = [file for path in paths for file in _expand(path)]
+    files = each_trial_once(file for path in paths for file in _expand(path))
     if any(sensor.file for sensor in mapping.sensors):
         # Any one of a recording's files stands for all of them.
         return list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))

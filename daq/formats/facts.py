@@ -106,6 +106,11 @@ def about_session(source: str, text: str) -> tuple[tuple[int, ...], tuple[MoveTo
     return facts.session_trials, facts.moves_to_come
 
 
+def sensor_channels(source: str, text: str) -> dict[str, list[str]]:
+    """Give the labels of each sensor's channels."""
+    return {name: sensor.channels for name, sensor in _parse(source, text).sensors.items()}
+
+
 def read_json(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:

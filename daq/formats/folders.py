@@ -5,6 +5,7 @@ from pathlib import Path
 
 from daq.errors import DataError
 from daq.formats.readers.bids import SUFFIX
+from daq.formats.readers.bids_run import main_file
 
 UNFINISHED = ".unfinished-export"
 """Ends the name of the folder that holds an export until it is whole."""
@@ -20,12 +21,18 @@ def trial_files(folder: Path) -> list[Path]:
         if (folder / UNFINISHED).exists():
             raise DataError(f"{folder}: the export into it did not finish. Export it again.")
         found = [one for up in range(4) for one in folder.glob("*/" * up + f"sub-*{SUFFIX}")]
+        unsensed = (one for up in range(4) for one in folder.glob("*/" * up + "sub-*_events.tsv"))
+        found += [path for path in unsensed if main_file(path)]
         found = [path for path in found if UNFINISHED not in str(path.relative_to(folder))]
         subjects = sorted({path.name.partition("_")[0] for path in found})
         if len(subjects) > 1:
             raise DataError(
                 f"{folder}: holds {len(subjects)} subjects. Give one, such as {subjects[0]}."
             )
+        visits = sorted({path.name.partition("_task-")[0] for path in found if main_file(path)})
+        if len(visits) > 1:
+            example = visits[0].replace("_", "/")
+            raise DataError(f"{folder}: holds {len(visits)} visits. Give one, such as {example}.")
         found = found or [path for path in folder.iterdir() if _may_be_trial(path)]
     except OSError as error:
         raise DataError(f"{folder}: cannot be read: {error.strerror}") from None

@@ -17,7 +17,7 @@ from daq.formats.interpret.streams import Reading, interpret
 from daq.formats.joining import join, sensor_files
 from daq.formats.mapping import ColumnMapping
 from daq.formats.raw import MarkedTrial, RawFile
-from daq.formats.readers import bids, opal, xdf
+from daq.formats.readers import bids, bids_run, opal, xdf
 from daq.formats.readers.c3d import read_c3d
 from daq.formats.readers.c3d_file import is_c3d
 from daq.formats.readers.markers import cut_out
@@ -93,6 +93,9 @@ def load_each(path: Path, mapping: ColumnMapping) -> dict[str, Callable[[], Load
     """By source. A fault in one recording is raised only when that one is called for."""
     if is_session_trial(path):
         return {str(path): partial(_session_trial, path, mapping)}
+    main = bids_run.main_file(path)
+    if main:
+        return {str(main): partial(_exported_run, main, mapping)}
     if files := sensor_files(path, mapping):
         return {str(path): partial(_joined, files, mapping)}
     each: dict[str, Callable[[], Loaded]] = {}
@@ -152,6 +155,14 @@ def _interpreted(raw: RawFile, mapping: ColumnMapping) -> Loaded:
         streams += interpret(rest, ColumnMapping()).streams() if rest else ()
         recording = facts.restore(raw.source, raw.facts, streams)
         return Loaded(recording, _unused(mapping), *facts.about_session(raw.source, raw.facts))
+
+
+def _exported_run(main: Path, mapping: ColumnMapping) -> Loaded:
+    source = str(main)
+    with _enough_memory(source):
+        about, streams = bids_run.read_run(main)
+        recording = facts.restore(source, about, streams)
+    return Loaded(recording, _unused(mapping), *facts.about_session(source, about))
 
 
 def _with_streams(raw: RawFile, mapping: ColumnMapping) -> tuple[Reading, tuple[Stream, ...]]:

@@ -1,22 +1,22 @@
-"""A stored session as CSV, MAT or Motion-BIDS files that read back to the same results."""
+"""A stored session as CSV, MAT or BIDS files that read back to the same results."""
 
-import hashlib
 import io
 import json
 import re
 import shutil
-import unicodedata
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
 from daq.errors import DataError
-from daq.formats.export.bids import Files, dataset_files, json_bytes, run_files
+from daq.formats.export.bids import Visit, dataset_files, safe_label
+from daq.formats.export.bids_run import Files, json_bytes
 from daq.formats.export.wide_table import delimited, side_by_side
 from daq.formats.facts import KEY, describe
 from daq.formats.folders import UNFINISHED
@@ -43,10 +43,18 @@ def export_session(
 ) -> int:
     """Write every trial into a new or empty folder, and return how many there are.
 
-    Part of a session must not pass for all of it, so the files get their place only at the end.
     `to_come` is what an unfinished session has yet to give, since its thresholds depend on that.
     """
-    numbers = _numbers(session)
+    count = len(_numbers(session))
+    write_export(_files(session, kind, to_come), out)
+    return count
+
+
+def write_export(files: Files, out: Path) -> None:
+    """Write into a new or empty folder.
+
+    Part of an export must not pass for all of it, so the files get their place only at the end.
+    """
     try:
         existed = out.exists()
         if existed and (not out.is_dir() or any(p.name != UNFINISHED for p in out.iterdir())):
@@ -56,7 +64,7 @@ def export_session(
         if scratch.exists():  # from an export that was killed
             shutil.rmtree(scratch)
         try:
-            for name, content in _files(session, kind, numbers, to_come):
+            for name, content in files:
                 make_folder((scratch / name).parent)
                 write_whole(scratch / name, content)
             if existed:
@@ -67,7 +75,6 @@ def export_session(
             shutil.rmtree(scratch, ignore_errors=True)
     except OSError as error:
         raise DataError(f"{out}: cannot be written: {error.strerror}") from None
-    return len(numbers)
 
 
 def _move_up(scratch: Path) -> None:
@@ -89,7 +96,7 @@ def export_archive(
     """Write the export as one zip file, and return where it went."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, file in _files(session, kind, _numbers(session), to_come):
+        for name, file in _files(session, kind, to_come):
             archive.writestr(name, file, zipfile.ZIP_DEFLATED)
     return save_output(path, content.getvalue())
 
@@ -101,37 +108,35 @@ def _numbers(session: StoredSession) -> list[int]:
     return numbers
 
 
-def safe_label(subject: str) -> str:
-    """ASCII letters and digits. If others were lost, a hash keeps two subjects apart."""
-    label = re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", subject))[:40]
-    if label and label == subject:
-        return label
-    return f"{label}x{hashlib.sha256(subject.encode(errors='replace')).hexdigest()[:6]}"
+def bids_visit(session: StoredSession, to_come: Sequence[MoveToCome]) -> Visit:
+    """Describe a session by its own header."""
+    header = session.header
+    trials = partial(_trials, session, to_come)
+    return Visit(header, header.visit, header.participant, header.group, trials)
 
 
-def _visit_label(visit: str) -> str:
-    """As `safe_label`, but "week 6" and "follow-up" need no hash. "1 2" and "week -1" do."""
-    gaps = r"(?<=[A-Za-z])[ _]+|[ _]+(?=[A-Za-z])|(?<=[A-Za-z])-(?=[A-Za-z])"
-    return safe_label(re.sub(gaps, "", visit))
-
-
-def _files(
-    session: StoredSession, kind: Format, numbers: list[int], to_come: Sequence[MoveToCome]
-) -> Files:
-    header, label = session.header, safe_label(session.header.subject)
-    visit = header.visit and _visit_label(header.visit)
-    if kind == "bids":
-        yield from dataset_files(header, label, visit)
+def _trials(
+    session: StoredSession, to_come: Sequence[MoveToCome]
+) -> Iterator[tuple[Recording, dict[str, Any], str]]:
+    """Yield each trial with its facts, and its number as files have it."""
+    header, numbers = session.header, _numbers(session)
     for number in numbers:
         recording, run = session.recording(number), f"{number:0{max(3, len(str(numbers[-1])))}d}"
         info = replace(recording.info, simulated=recording.info.simulated or header.simulated)
         recording = replace(recording, info=info)
+        yield recording, describe(recording, header.subject, numbers, to_come), run
+
+
+def _files(session: StoredSession, kind: Format, to_come: Sequence[MoveToCome]) -> Files:
+    if kind == "bids":
+        yield from dataset_files([bids_visit(session, to_come)])
+        return
+    label = safe_label(session.header.subject)
+    for recording, facts, run in _trials(session, to_come):
+        info = recording.info
         marks = {"practice": info.practice, "spoiled": info.spoiled, "simulated": info.simulated}
         stem = "_".join([label, f"trial-{run}", *(mark for mark, holds in marks.items() if holds)])
-        facts = describe(recording, header.subject, numbers, to_come)
-        if kind == "bids":
-            yield from run_files(recording, facts, label, visit, run)
-        elif kind == "mat":
+        if kind == "mat":
             yield f"{stem}.mat", _mat(recording, facts)
         else:
             columns = side_by_side(recording)

@@ -33,7 +33,7 @@ def side_by_side(recording: Recording) -> Columns:
     steps_s = [np.median(np.diff(one.time_s)) for one in streams if len(one.time_s) > 1]
     step_s = max(round(float(min(steps_s, default=1e-3)), 6), 1e-6)
     start_s = min(float(one.time_s.min()) for one in streams)
-    ticks = [_ticks((one.time_s - start_s) / step_s) for one in streams]
+    ticks = [grid_rows((one.time_s - start_s) / step_s) for one in streams]
     used = np.unique(np.concatenate(ticks))
     columns: Columns = {"time_s": np.round(start_s + used * step_s, 6)}
     clocks: Columns = {}
@@ -47,11 +47,6 @@ def side_by_side(recording: Recording) -> Columns:
     return columns | clocks
 
 
-def rate_of(columns: Columns) -> float | None:
-    steps_s = np.diff(columns["time_s"])
-    return round(1 / float(np.median(steps_s)), 3) if len(steps_s) else None
-
-
 def delimited(columns: Columns, separator: str, missing: str) -> str:
     """The rows, each number in the fewest digits that read back to it."""
     texts = [np.where(np.isnan(one), missing, one.astype(str)).tolist() for one in columns.values()]
@@ -63,7 +58,7 @@ def _site_order(stream: Stream, by_leg: bool) -> int:
     return SITES.index(site) if site in SITES else len(SITES)
 
 
-def _ticks(places: FloatArray) -> NDArray[np.int64]:
+def grid_rows(places: FloatArray) -> NDArray[np.int64]:
     """A row for each sample, rising, and about as near as can be to its place on the grid."""
     # Whole steps leave no holes where a clock drifts across the middle between two rows.
     stepped = np.cumsum(np.append(np.rint(places[0]), np.maximum(np.rint(np.diff(places)), 1)))
