@@ -78,6 +78,11 @@ class Reading:
     spacing: float = 0.0
     """The gap between the two sizes that a threshold lies between."""
 
+    def text(self, measure: Measure) -> str:
+        """Write the value or the limit for people, marked if it is in doubt."""
+        text = self.bounds.text(measure.unit, measure.decimals)
+        return f"{text} (doubtful)" if self.doubts else text
+
 
 STEP_ACC = Measure(
     "step_acc_m_s2",
@@ -166,7 +171,7 @@ def of_leg(measure: Measure, side: str) -> Measure:
 
 WEAK_EXPONENT = (
     "A trial's Lyapunov exponent is a weak index: the response is too short to have a true "
-    "exponent, so it has no interval."
+    "exponent, and its interval reaches down to zero."
 )
 EXPONENTS = {
     "ankle_gyr_y_deg_s": Measure(

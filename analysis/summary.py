@@ -25,6 +25,7 @@ from analysis.measures import (
     force_latency,
     muscle_onset,
 )
+from analysis.training import Training, training_of
 from daq.legs import Side
 from daq.participant import subject_id
 from daq.short_repr import short_repr
@@ -182,6 +183,10 @@ class SessionSummary:
     @property
     def subject(self) -> str:
         return subject_id(self.header.subject)
+
+    @property
+    def training(self) -> Training | None:
+        return training_of(self.trials)
 
     @property
     def fullness(self) -> tuple[int, int, int]:

@@ -35,6 +35,7 @@ from analysis.measures import (
 )
 from analysis.quality.flags import Flag
 from analysis.ratings import Ratings, ratings_of
+from analysis.training import Training, training_of
 from daq.legs import Side
 from daq.recording import MoveToCome, Recording, TrialInfo
 from daq.short_repr import short_repr
@@ -242,6 +243,11 @@ class SeriesResult:
         return ratings_of(self._infos)
 
     @property
+    def training(self) -> Training | None:
+        """The dose and the recoveries, if any trial was training."""
+        return training_of(trial.to_json() for trial in self.trials if trial.info.training)
+
+    @property
     def _infos(self) -> list[TrialInfo]:
         return [trial.info for trial in self.trials] + [test.info for test in self.assessments]
 
@@ -303,6 +309,7 @@ class SeriesResult:
 
     def to_json(self) -> dict[str, Any]:
         every_series, agreement = [series.to_json() for series in self.series], self.agreement
+        training = self.training
         document = {
             "simulated": self.simulated,
             **self._first.thresholds_json(),
@@ -315,6 +322,7 @@ class SeriesResult:
             "romberg_ratios": [_romberg_json(ratio) for ratio in self.romberg_ratios],
             "agreement": asdict(agreement) if agreement else None,
             "ratings": [ratings.to_json() for ratings in self.ratings],
+            "training": training.to_json() if training else None,
             "not_delivered": list(self.not_delivered),
             "settings": asdict(self.settings),
         }

@@ -50,6 +50,7 @@ from analysis.report.session_words import (
 )
 from analysis.report.spreadsheet import assessments_table, results_table
 from analysis.report.style import FIGURE_FORMATS, data_url, save_figure
+from analysis.report.training_figures import session_figure, visits_figure
 from analysis.summary import SessionSummary
 from daq.channels import imu_sites
 from daq.errors import DataError
@@ -102,12 +103,13 @@ def write_report(
     events: Sequence[Event] = (),
     methods: Sequence[str | ToAdd] = (),
     figures: str | None = None,
+    earlier: Sequence[SessionSummary] = (),
 ) -> Path:
     """Write report.html and its tables into `folder`, and return the report's path.
 
     `recordings` are those that `result` was made from, in the same order. Loose files have no
     `session`, `events` or `methods`. With `figures` ("svg", "pdf" or "png"), each figure of the
-    page is also saved in figures/.
+    page is also saved in figures/. `earlier` are the person's earlier visits, oldest first.
     """
     header = session.header if session else None
     if figures not in (None, *FIGURE_FORMATS):
@@ -159,6 +161,7 @@ def write_report(
         ending_text=ending_text,
         simulated=result.simulated or bool(header and header.simulated),
         sections=sections,
+        training=_training_section(result, session, earlier, partial(show, "training")),
         latency=latency_section(pairs, result.settings, output, folder, figures),
         assessments=[
             (
@@ -243,6 +246,7 @@ def _section(
         "multi_step": multi_step_text(series.multi_step),
         "multi_fit": multi_fit_text(series.multi_step),
         "group": group_text(series.group, series.ankle_share) if series.is_fore_aft else None,
+        "definitions": page_tables.definitions_table(series),
         "first_steps": page_tables.first_steps_table(series),
         "paretic_share": paretic_share_text(series.first_steps, series.affected_side),
         "counts": [(verdict, counts[verdict]) for verdict in _VERDICTS if counts[verdict]],
@@ -250,6 +254,32 @@ def _section(
         "peaks": None if series.basis else draw("peaks"),
         "trend": draw("lyapunov") if has_exponents else None,
         "examples": examples,
+    }
+
+
+def _training_section(
+    result: SeriesResult,
+    session: SessionSummary | None,
+    earlier: Sequence[SessionSummary],
+    show: Callable[[str, Figure], str],
+) -> dict[str, Any] | None:
+    training = result.training
+    if training is None:
+        return None
+    parts = [(name or "unknown", part) for name, part in training.by_direction.items()]
+    halves = list(zip(("Earlier half", "Later half"), training.halves or (), strict=False))
+    visits = page_tables.trained_visits([*earlier, session]) if session else []
+    trend = None
+    if len(visits) > 1:
+        figure = visits_figure([part for _, part in visits], simulated=result.simulated)
+        trend = show("visits", figure)
+    return {
+        "whole": training,
+        "directions": page_tables.training_table("Direction", parts),
+        "halves": page_tables.training_table("Part", halves),
+        "figure": show("session", session_figure(training, simulated=result.simulated)),
+        "visits": page_tables.training_table("Visit", visits),
+        "trend": trend,
     }
 
 

@@ -20,11 +20,12 @@ from analysis.balance.wording import (
     step_way_text,
     steps_parts,
 )
-from analysis.measures import BODY_MEASURES, MULTI_STEP, STEP_ACC, Measure
+from analysis.measures import BODY_MEASURES, MULTI_STEP, STEP_ACC, Measure, Reading
 from analysis.ratings import Ratings
 from analysis.report.html import macros_of, trial_name
 from analysis.report.session_words import LOSS_CAUSES, lab_time, not_given_text, zone_text
-from analysis.summary import NotGiven
+from analysis.summary import NotGiven, SessionSummary
+from analysis.training import Training
 from daq.recording import TrialInfo
 from daq.store.events import Event
 from daq.store.header import SessionHeader
@@ -161,6 +162,49 @@ def first_steps_table(series: Series) -> Table[Steps]:
         *map(column, measured),
     ]
     return Table(columns, rows)
+
+
+def definitions_table(series: Series) -> Table[tuple[Measure, Reading]]:
+    """Tabulate a series' thresholds as other labs define them."""
+    columns: list[Column[tuple[Measure, Reading]]] = [
+        Column("definition", "Definition", get=lambda row: row[0].plain_name, wrap=True),
+        Column("value", "Threshold", align="right", get=lambda row: row[1].text(row[0])),
+    ]
+    return Table(columns, list(series.shown_definitions.items()))
+
+
+NamedTraining = tuple[str, Training]
+
+
+def training_table(heading: str, rows: Sequence[NamedTraining]) -> Table[NamedTraining]:
+    """Tabulate the dose and the recoveries of some parts of training."""
+
+    def column(key: str, title: str, unit: str, number_format: str) -> Column[NamedTraining]:
+        return Column(key, title, unit, number_format, get=lambda row: row[1].figures()[key])
+
+    columns = [
+        Column("name", heading, get=lambda row: row[0], wrap=True),
+        column("moves", "Moves", "", "d"),
+        column("median_accel_m_s2", "Median", "m/s²", ".2f"),
+        column("largest_accel_m_s2", "Largest", "m/s²", ".2f"),
+        column("in_place", "No step", "", "d"),
+        column("one_step", "One step", "", "d"),
+        column("several_steps", "Several steps", "", "d"),
+        column("one_step_percent", "At most one step", "%", ".0f"),
+        column("mean_steps", "Mean steps", "", ".1f"),
+    ]
+    return Table(columns, rows)
+
+
+def trained_visits(visits: Sequence[SessionSummary]) -> list[NamedTraining]:
+    """Number and name those of a person's visits that had training."""
+    rows: list[NamedTraining] = []
+    for visit in visits:
+        training = visit.training
+        if training:
+            name = ", ".join(filter(None, (visit.header.day, visit.header.visit)))
+            rows.append((f"{len(rows) + 1}: {name}", training))
+    return rows
 
 
 def muscles_table(groups: Sequence[LikeMoves], muscles: Sequence[str]) -> Table[LikeMoves]:

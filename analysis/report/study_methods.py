@@ -57,7 +57,7 @@ def _design(study: StudyStatistics) -> Iterator[str]:
     moves: Counter[str] = Counter()
     doses = [dose for dose in study.doses if dose.session.simulated == simulated]
     for dose in doses:
-        moves[dose.session.subject] += len(dose.sizes_m_s2)
+        moves[dose.session.subject] += dose.training.dose
     if moves:
         sessions = Counter(dose.session.subject for dose in doses)
         yield (

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 from decimal import ROUND_CEILING, Context
-from statistics import median
 from typing import Any
 
 from analysis.balance.series import Series, plain_json
@@ -20,6 +19,7 @@ from analysis.stats.paired import SignTest
 from analysis.stats.records import TO_AFFECTED, TO_UNAFFECTED, labels_of
 from analysis.stats.study import StudyStatistics
 from analysis.summary import SessionSummary, Setup
+from analysis.training import TRAINING_KEYS
 from daq.legs import SIDES
 from daq.table import Column, Table
 
@@ -136,13 +136,10 @@ def _training(study: StudyStatistics) -> Table[Row]:
             "group": study.people.groups.get(dose.session.subject),
             "visit": dose.visit,
             "started_utc": dose.session.header.started_utc,
-            "moves": len(dose.sizes_m_s2),
-            "median_accel_m_s2": median(dose.sizes_m_s2),
-            "largest_accel_m_s2": max(dose.sizes_m_s2),
+            **dose.training.figures(),
         }
         rows.append(row)
-    dose_keys = ("started_utc", "moves", "median_accel_m_s2", "largest_accel_m_s2")
-    return Table.from_records(rows, (*_ORIGIN, "group", "visit", *dose_keys))
+    return Table.from_records(rows, (*_ORIGIN, "group", "visit", "started_utc", *TRAINING_KEYS))
 
 
 def _subjects(study: StudyStatistics) -> Table[Row]:

@@ -140,7 +140,7 @@ def attendance_sheets(study: StudyStatistics) -> list[Sheet]:
         if len(came) < 2 and not doses:
             continue
         sessions = Counter(dose.session.subject for dose in doses)
-        moves = Counter(dose.session.subject for dose in doses for _ in dose.sizes_m_s2)
+        moves = Counter(dose.session.subject for dose in doses for _ in dose.training.moves)
         visits = {f"visit {visit}": visit_title(visit) for visit in came}
         title = "People at each visit" + (" (simulated)" if simulated and study.mixed else "")
         sheet = Sheet(title, [*_words(group="Group"), *_numbers(**visits)])

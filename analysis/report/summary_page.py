@@ -20,6 +20,7 @@ from analysis.measures import (
     CADENCE,
     FITTED_STEP,
     MULTI_STEP,
+    OTHER_DEFINITIONS,
     PARETIC_SHARE,
     STEP_LENGTH,
     STRIDE_LENGTH,
@@ -29,6 +30,7 @@ from analysis.measures import (
     Reading,
 )
 from analysis.report.html import write_page
+from analysis.report.page_tables import NamedTraining, trained_visits, training_table
 from analysis.report.session_words import (
     balance_questions,
     lab_time,
@@ -38,6 +40,7 @@ from analysis.report.session_words import (
 )
 from analysis.summary import MoveSetup, SessionSummary, Setup, SetupResult, may_be_one_person
 from daq.store.outputs import Output
+from daq.table import Table
 
 SUMMARY = "summary.html"
 
@@ -55,6 +58,7 @@ _LESSER = (
     SWAY_ENVELOPE,
     STRIDE_LENGTH,
     STEP_LENGTH,
+    *OTHER_DEFINITIONS,
 )
 """When the page is full, the last of these goes first."""
 _OWN_RANGE = (
@@ -150,6 +154,8 @@ def write_summary(
     questions, missing = balance_questions(visit.in_doubt), missing_results(visit)
     doubts = list(dict.fromkeys(text for entry in now.values() for text in entry.reading.doubts))
     notes = len(questions[:_MOST_DOUBTS]) + len(missing) + len(doubts[:_MOST_DOUBTS])
+    training = _training_table(visit, earlier)
+    notes += len(training.rows) + 2 * bool(training.rows)
     keys = _what_fits(stated, _ROOM - _NOTE_ROWS * notes)
     shown = _earlier_columns(keys, before)
     visits = [*(earlier[index] for index in shown), visit]
@@ -177,6 +183,7 @@ def write_summary(
         more_doubts=len(doubts[_MOST_DOUBTS:]),
         visits=list(zip(visits, times, strict=True)),
         tests=tests,
+        training=training,
         sources=list(dict.fromkeys(sources)),
         roomy=_height(keys, stated) + _NOTE_ROWS * notes <= _ROOMY
         or (len(shown) < 2 and not notes),
@@ -189,6 +196,15 @@ def write_summary(
         earlier_withheld=sum(bool(other.withheld) for other in earlier),
         clip=_clip,
     )
+
+
+def _training_table(
+    visit: SessionSummary, earlier: Sequence[SessionSummary]
+) -> Table[NamedTraining]:
+    """Tabulate the first visit of training and the latest ones, if this visit had any."""
+    rows = trained_visits([*earlier, visit]) if visit.training else []
+    rows = rows[:1] + rows[1:][-_MOST_EARLIER:]
+    return training_table("Visit", [(_clip(name, 30), training) for name, training in rows])
 
 
 def _entries_of(visit: SessionSummary) -> _Entries:

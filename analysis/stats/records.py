@@ -9,6 +9,7 @@ from analysis.balance.series import Series
 from analysis.measures import Measure, Reading
 from analysis.stats.visits import NO_LABEL, Timetable, check_baseline, one_spelling, timetable_of
 from analysis.summary import MoveSetup, SessionSummary, Setup, SetupResult, instant
+from analysis.training import Training
 from daq.legs import SIDES, Side
 from daq.participant import visit_key
 from daq.short_repr import short_repr
@@ -57,8 +58,7 @@ class Dose:
 
     session: SessionSummary
     visit: str | None
-    sizes_m_s2: tuple[float, ...]
-    """The measured acceleration of each move, or else the set one."""
+    training: Training
 
 
 def started(session: SessionSummary) -> str:
@@ -79,26 +79,13 @@ def labels_of(sessions: Iterable[SessionSummary]) -> dict[str | None, str | None
     return one_spelling(session.header.visit for session in in_order(sessions))
 
 
-def training_sizes(session: SessionSummary) -> tuple[float, ...]:
-    """List the size of each training move that was felt, whether or not it could be judged."""
-    sizes = []
-    for trial in session.trials:
-        if not trial.get("training") or trial["catch"]:
-            continue
-        if trial["accel_measured_m_s2"] is not None:
-            sizes.append(trial["accel_measured_m_s2"])
-        elif trial["valid"] and trial["accel_set_m_s2"]:
-            sizes.append(trial["accel_set_m_s2"])
-    return tuple(sizes)
-
-
 def doses_of(sessions: Sequence[SessionSummary]) -> list[Dose]:
-    labels = labels_of(sessions)
-    doses = (
-        Dose(session, labels[session.header.visit], training_sizes(session))
-        for session in in_order(sessions)
-    )
-    return [dose for dose in doses if dose.sizes_m_s2]
+    labels, doses = labels_of(sessions), []
+    for session in in_order(sessions):
+        training = session.training
+        if training:
+            doses.append(Dose(session, labels[session.header.visit], training))
+    return doses
 
 
 def records_of(

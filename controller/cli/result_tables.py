@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from analysis import SeriesResult, TrialResult
     from analysis.balance.latency.summary import LikeMoves
     from analysis.balance.series import Series
+    from analysis.training import Training
 
 
 _STYLES = {"ankle": "blue", "mixed": "cyan", "hip": "yellow", "step": "bold magenta"}
@@ -49,6 +50,7 @@ def show_results(result: SeriesResult, console: Console) -> None:
     if result.simulated:
         console.print(Text("SIMULATED: these results come from a mock rig.", style="bold yellow"))
     _show_what_is_lacking(result, console)
+    _show_training(result.training, console)
     several = len(result.series) > 1
     for number, series in enumerate(result.series, 1):
         if several:
@@ -62,8 +64,18 @@ def _show_what_is_lacking(result: SeriesResult, console: Console) -> None:
         console.print(Text(flag.message, style="bold yellow"), soft_wrap=True)
     if result.withheld:
         console.print(Text("Step-Acc: unknown, as a trial is lost."))
-    elif not result.series and (result.trials or not result.assessments):
+    elif not (result.series or result.training) and (result.trials or not result.assessments):
         console.print(Text("Step-Acc: unknown, as no valid trial counts towards it."))
+
+
+def _show_training(training: Training | None, console: Console) -> None:
+    if training is None:
+        return
+    console.print(Text.assemble(("Training: ", "bold"), f"{training.text}."))
+    parts = training.by_direction
+    if len(parts) > 1:
+        for direction, part in parts.items():
+            console.print(Text(f"  {direction}: {part.text}."))
 
 
 def _show_judgements(result: SeriesResult, console: Console) -> None:
@@ -90,6 +102,8 @@ def _show_series(series: Series, console: Console) -> None:
     for name, line in lines.items():
         if line:
             console.print(Text.assemble(f"{name}: ", (line[0], "bold"), f". {line[1]}"))
+    for measure, reading in series.shown_definitions.items():
+        console.print(Text(f"{measure.plain_name}: {reading.text(measure)}."))
     for steps in series.shown_steps:
         values = [
             f"{measure.name.lower()} {steps.medians[measure.key]:z.{measure.decimals}f} "
@@ -185,6 +199,8 @@ def _trial_cell(trial: TrialResult, result: SeriesResult) -> Text:
     marks = ""
     if trial.info.practice:
         marks += " practice"
+    if trial.info.training:
+        marks += " training"
     if trial.first_trial:
         marks += " first"
     if len(result.series) > 1:

@@ -13,6 +13,7 @@ from analysis.measures import ROMBERG, TUG_BY_TIMER, activity_title
 from analysis.report.session_words import ToAdd, why_early
 from analysis.signals import sample_rate_hz
 from analysis.summary import SessionSummary
+from analysis.training import Training
 from controller.planning.progress import slots_of
 from controller.results.stored_protocol import stored_plan
 from daq.channels import imu_sites
@@ -63,18 +64,23 @@ def methods_text(
     recordings: Sequence[Recording],
 ) -> tuple[str | ToAdd, ...]:
     """Write the paragraph's sentences, and what its author must add. Empty with no result."""
-    if not (result.series or visit.averages):
+    training = result.training
+    if not (result.series or visit.averages or training):
         return ()
     plan = stored_plan(session.header)
     slots = slots_of(plan, session.ledger)
     numbers = [trial.info.number for trial in result.trials]
     blocks = [plan[slot].block for number, slot in slots.items() if number in numbers]
     parts = [*_participant(visit), *_sensors(recordings, visit.header.sensor_side)]
-    if result.series:
+    if result.series or training:
         parts.append(ToAdd("the make of the platform, the harness, and the footwear"))
         for series in result.series:
             parts += _waveform(series, result)
-        parts += [*_procedure(result, blocks), *_analysis(result), *_body(result)]
+        if training:
+            parts += _training(training, result, blocks)
+        parts += _procedure(result, blocks)
+    if result.series:
+        parts += [*_analysis(result), *_body(result)]
     parts += [*_assessments(visit), *_questions(result), *_course(visit, result)]
     recorded = visit.header.versions.get("perturblab", "(version unknown)")
     settings = result.settings.changes_text or "the default settings"
@@ -149,6 +155,25 @@ def _waveform(series: Series, result: SeriesResult) -> Parts:
         )
     yield "The platform's motion was not measured."
     yield ToAdd("the measured waveform")
+
+
+def _training(training: Training, result: SeriesResult, blocks: Sequence[Block]) -> Parts:
+    counts = [f"{part.dose} {direction}" for direction, part in training.by_direction.items()]
+    yield f"Training consisted of {count_text(training.dose, 'move')}: {_listed(counts)}."
+    trials = [trial for trial in result.trials if trial.info.training]
+    moves = [
+        trial.perturbation for trial in trials if trial.perturbation and trial.accel_measured_m_s2
+    ]
+    if moves:
+        yield _measured(moves, training.dose)
+    rules = []
+    for block in blocks:
+        if block.training and block.order == "staircase":
+            rules.append(
+                "Sizes followed a weighted up-down staircase in each direction (Kaernbach 1991), "
+                f"which aimed at {block.staircase.good_percent:g}% good recoveries."
+            )
+    yield from dict.fromkeys(rules)
 
 
 def _measured(moves: Sequence[Perturbation], trials: int) -> str:

@@ -7,8 +7,10 @@ from pathlib import Path
 from analysis import SeriesResult, Settings
 from analysis.report.session_words import ToAdd
 from analysis.report.summary_page import SUMMARY
-from analysis.summary import SessionSummary
+from analysis.summary import SessionSummary, may_be_one_person
+from controller.planning.earlier_sessions import headers_near
 from controller.results.methods_text import methods_text
+from controller.results.session_search import read_visits, started_at
 from controller.results.session_summary import summarise_session
 from controller.results.summary_cache import keep_summary
 from controller.results.summary_page import summarise_into, update_later_summaries
@@ -65,6 +67,10 @@ def write_results(
         summary = summarise_session(session, result)
         with _never_fatal("The report lacks its methods", problems):
             methods = methods_text(session, summary, result, trials.recordings)
+    earlier: Sequence[SessionSummary] = ()
+    if summary and summary.training and not result.settings.changes:
+        with _never_fatal("The report lacks the earlier visits of training", problems):
+            earlier = _earlier_visits(summary, problems)
     try:
         report = write_report(
             output,
@@ -75,6 +81,7 @@ def write_results(
             events=session.events if session else (),
             methods=methods,
             figures=figures,
+            earlier=earlier,
         )
     except OSError as error:
         raise DataError(f"{folder}: cannot write the report: {error.strerror or error}") from None
@@ -84,6 +91,16 @@ def write_results(
         if folder.resolve() == Path(summary.folder).resolve():
             keep_summary(summary, trials.cache_key)
     return report, [*output.notes, *problems]
+
+
+def _earlier_visits(visit: SessionSummary, problems: list[str]) -> list[SessionSummary]:
+    """Read this person's earlier sessions, from where a plan would take their sizes."""
+    headers, _ = headers_near(Path(visit.folder).resolve().parent)
+    visits, unread = read_visits(
+        headers, visit.subject, simulated=visit.simulated, before=started_at(visit.header)
+    )
+    problems += [f"In the trend of training, {session}" for session in unread]
+    return [other for other in visits if may_be_one_person(other.header, visit.header)]
 
 
 def _write_summary(

@@ -14,7 +14,6 @@ from analysis.measures import STEP_ACC
 from analysis.report.study_tables import TABLE_NAMES, series_table, study_tables
 from analysis.stats.between import Effect, Outcome, Transitions
 from analysis.stats.participants import read_participants
-from analysis.stats.records import training_sizes
 from analysis.stats.study import StudyStatistics, summarise
 from analysis.stats.within import Comparison
 from analysis.summary import SessionSummary
@@ -204,7 +203,7 @@ def usable_sessions(
             left_out.append(LeftOut(name, str(outcome).removeprefix(f"{Path(name).absolute()}: ")))
         elif isinstance(outcome, Exception):
             left_out.append(LeftOut(name, f"it could not be analysed: {outcome!r}"))
-        elif outcome.series or outcome.averages or training_sizes(outcome):
+        elif outcome.series or outcome.averages or outcome.training:
             usable.append(outcome)
         else:
             left_out.append(LeftOut(name, _why_no_result(outcome)))

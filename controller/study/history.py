@@ -84,6 +84,8 @@ def result_lines(visit: SessionSummary) -> list[str]:
     lines = [*_loss_lines(visit), *_series_lines(visit)]
     if visit.withheld:
         lines.append(visit.withheld)
+    if visit.training:
+        lines.append(f"Training: {visit.training.text}")
     lines += [f"{mean.title}: {readings_text(mean.readings)}" for mean in visit.averages]
     return lines or ["No results"]
 

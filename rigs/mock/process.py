@@ -23,7 +23,7 @@ def check_person(name: str) -> None:
         if name != NOBODY:
             named_person(name)
     except ValueError:
-        choices = (*PERSON_NAMES, "young-1", "older-1", NOBODY)
+        choices = (*PERSON_NAMES, "young-1", "older-1", "older-1+5", NOBODY)
         raise SettingsError(f"--person {name}: no such person. {suggest(name, choices)}") from None
 
 

@@ -92,6 +92,7 @@ _AGES_YEARS = {
     "stroke-left": (45, 80),
     "stroke-right": (45, 80),
 }
+_LEARNING_VISITS = 4.0
 
 PERSON_NAMES = tuple(_BUNDLED)
 
@@ -100,9 +101,12 @@ def named_person(name: str) -> Person:
     """Return the parameters of a mock person, by the name that ``--person`` takes.
 
     `name` is ``young``, ``older``, ``aged-suit``, ``faller``, ``stroke-left`` or ``stroke-right``.
-    With ``-N`` added, each but ``aged-suit`` is varied, with the integer N as the seed. Other
-    names raise ValueError.
+    With ``-N`` added, each but ``aged-suit`` is varied, with the integer N as the seed. A last
+    ``+V`` gives that person after V visits of training. Other names raise ValueError.
     """
+    after_training = re.fullmatch(r"([^+]+)\+([0-9]{1,3})", name)
+    if after_training:
+        return trained(named_person(after_training[1]), int(after_training[2]))
     if name in _BUNDLED:
         return _BUNDLED[name]
     match = re.fullmatch(f"({'|'.join(_AGES_YEARS)})-(-?[0-9]+)", name)
@@ -111,6 +115,26 @@ def named_person(name: str) -> Person:
     raise ValueError(
         f"unknown person {name!r}: choose {', '.join(PERSON_NAMES)}, "
         "or a variation such as young-N, older-N or stroke-left-N for an integer N"
+    )
+
+
+def trained(person: Person, visits: int) -> Person:
+    """Give the person after so many visits of training: quicker, and with a better first step.
+
+    The gain levels off, and some people gain more than others. Its size is our own choice.
+    """
+    talent = bounded_normal(random.Random(f"talent {person.name}"), 1.0, 0.3)
+    gain = talent * (1 - exp(-visits / _LEARNING_VISITS))
+    return replace(
+        person,
+        name=f"{person.name}+{visits}",
+        ankle_strength_nm_kg=person.ankle_strength_nm_kg * (1 + 0.2 * gain),
+        hip_strength_nm_kg=person.hip_strength_nm_kg * (1 + 0.2 * gain),
+        delay_s=person.delay_s * (1 - 0.06 * gain),
+        weight_shift_s=person.weight_shift_s * (1 - 0.1 * gain),
+        swing_s=person.swing_s * (1 - 0.12 * gain),
+        longest_step=person.longest_step * (1 + 0.2 * gain),
+        step_aim=person.step_aim * (1 + 0.08 * gain),
     )
 
 

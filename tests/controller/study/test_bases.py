@@ -73,7 +73,7 @@ def test_a_doubt_goes_with_the_sizes():
 
 def test_another_condition_counts_only_if_the_protocol_names_it():
     visit = session("S01", 2.0)
-    with pytest.raises(SettingsError, match="write 'threshold: {condition: none}'"):
+    with pytest.raises(SettingsError, match=r"write 'threshold: \{condition: none\}'"):
         basis(visit, condition="eyes closed")
     assert basis(visit, condition="eyes closed", threshold={"condition": "none"}).accel_m_s2 == 2.0
 
