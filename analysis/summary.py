@@ -27,7 +27,7 @@ from analysis.measures import (
 )
 from analysis.training import Training, training_of
 from daq.legs import Side
-from daq.participant import subject_id
+from daq.participant import Participant, subject_id
 from daq.short_repr import short_repr
 from daq.store.header import SessionHeader
 from daq.verdict import LossCause
@@ -263,18 +263,31 @@ def instant(text: str) -> datetime:
     return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
+def years_between(earlier: datetime, later: datetime) -> float:
+    return (later - earlier) / timedelta(days=365.25)
+
+
 def may_be_one_person(earlier: SessionHeader, later: SessionHeader) -> bool:
     """Tell whether two sessions' ages and heights fit one person, as ids such as S01 get reused.
 
     Mass can change too much to tell. Raises ValueError if a session has no valid date.
     """
+    years = years_between(instant(earlier.started_utc), instant(later.started_utc))
     then, now = earlier.participant, later.participant
-    years = (instant(later.started_utc) - instant(earlier.started_utc)) / timedelta(days=365.25)
-    aged = years
-    if then.age_years and now.age_years:
-        aged = now.age_years - then.age_years
-    if abs(aged - years) > _AGE_SLACK_YEARS:
-        return False
+    return ages_fit(then, now, years) and heights_fit(then, now, years)
+
+
+def ages_fit(then: Participant, now: Participant, years: float) -> bool:
+    """Tell whether one person can have both ages, `years` apart. An unknown age fits any."""
+    if not (then.age_years and now.age_years):
+        return True
+    return abs(now.age_years - then.age_years - years) <= _AGE_SLACK_YEARS
+
+
+def heights_fit(then: Participant, now: Participant, years: float) -> bool:
+    """As `ages_fit`, for heights. Whoever may be young may have grown."""
+    if years < 0:
+        return heights_fit(now, then, -years)
     if not (then.height_m and now.height_m):
         return True
     most_m = _HEIGHT_SLACK_M

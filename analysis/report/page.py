@@ -61,10 +61,13 @@ from daq.store.events import (
     Corrected,
     DamagedLine,
     DeliveryUnknown,
+    DetailCorrected,
     Event,
     Faulted,
     LossWithdrawn,
+    NoteCorrected,
     Noted,
+    RatingCorrected,
     Recovered,
     Resumed,
     Stopped,
@@ -73,9 +76,10 @@ from daq.store.events import (
 from daq.store.outputs import Output
 from daq.verdict import OUTCOMES, STRATEGIES
 
+_CORRECTIONS = (DetailCorrected, RatingCorrected, NoteCorrected)
 _LISTED_EVENTS = (
     *(Faulted, Stopped, BalanceLost, LossWithdrawn, BalanceKept, DamagedLine, Recovered),
-    *(Noted, Resumed, Warned, DeliveryUnknown, Corrected),
+    *(Noted, Resumed, Warned, DeliveryUnknown, Corrected, *_CORRECTIONS),
 )
 _VERDICTS = (*STRATEGIES, *(outcome.replace("_", " ") for outcome in OUTCOMES))
 _CLOCK_METHODS = {
@@ -173,6 +177,7 @@ def write_report(
         events=page_tables.events_table(
             [event for event in events if isinstance(event, _LISTED_EVENTS)], header
         ),
+        corrections=sum(isinstance(event, _CORRECTIONS) for event in events),
         recorded=_other_channels(recordings),
         lost_files=result.lost_files,
         balance_lost=_losses(result, session),

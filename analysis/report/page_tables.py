@@ -1,6 +1,7 @@
 """The tables of a session's report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from markupsafe import Markup
 
@@ -27,7 +28,8 @@ from analysis.report.session_words import LOSS_CAUSES, lab_time, not_given_text,
 from analysis.summary import NotGiven, SessionSummary
 from analysis.training import Training
 from daq.recording import TrialInfo
-from daq.store.events import Event
+from daq.store.corrections import notes_of
+from daq.store.events import Event, Noted
 from daq.store.header import SessionHeader
 from daq.table import Column, Table
 
@@ -282,9 +284,15 @@ def events_table(events: Sequence[Event], header: SessionHeader | None) -> Table
     def time(event: Event) -> str:
         return lab_time(event.utc or "", header, seconds=True)
 
+    # Each note is shown as it now reads, with the number by which it can be corrected.
+    places = [index for index, event in enumerate(events) if isinstance(event, Noted)]
+    rows = list(events)
+    for number, (index, note) in enumerate(zip(places, notes_of(events), strict=True), 1):
+        rows[index] = replace(note, message=f"Note {number}: {note.message or '(withdrawn)'}")
+
     columns: list[Column[Event]] = [
         Column("time", "Time", zone_text(header), get=time),
         Column("event", "Event", get=lambda event: event.name.replace("_", " ")),
         Column("message", "Message", wrap=True),
     ]
-    return Table(columns, events)
+    return Table(columns, rows)

@@ -284,7 +284,8 @@ def _row(
         change = judge(then.reading, now.reading, mdc, same_order=then.order == now.order)
         text, is_real = _CHANGES[change], change in ("higher", "lower")
         if is_real and measure.better:
-            text += " (better)" if change == measure.better else " (worse)"
+            worth = "better" if change == measure.better else "worse"
+            text = f"real change: {worth} ({change})"
         changes.append((date, text, is_real))
     if changes and not (stated or measure in THRESHOLDS):
         changes = [("", _CHANGES["no_error"].capitalize(), False)]

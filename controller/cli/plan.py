@@ -82,13 +82,19 @@ def check(
     participant = read_participant(height, mass, age, affected_side)
     loaded, rig_file = load_plan_files(protocol, rig)
     request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
+    simulated = rig in MOCKS or rig_file.settings.simulation is not None
+    doubts = []
+    if subject and (participant.height_m or participant.age_years):
+        from controller.study.history import history_in  # it loads SciPy
+
+        doubts = history_in(sessions, subject, simulated=simulated).detail_doubts(participant)
     if subject and loaded.settings.needs_earlier_visits:
         from controller.study.bases import bases_in  # it loads SciPy
 
-        simulated = rig in MOCKS or rig_file.settings.simulation is not None
         bases = bases_in(sessions, loaded, subject, participant, simulated=simulated)
         request = replace(request, bases=bases)
     checked = check_request(request)
+    checked = replace(checked, warnings=[*checked.warnings, *doubts])
     if as_json:
         print_json(checked.to_json())
     else:

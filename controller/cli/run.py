@@ -141,8 +141,8 @@ def resume(
 def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: bool) -> None:
     from controller.results.report import report_session
     from controller.terminal import terminal_panel
-    from daq.store.header import details_json, read_header
-    from daq.store.session import HEADER
+    from daq.store.header import details_json
+    from daq.store.session import current_header
 
     console = plain_console(stderr=as_json)
     with terminal_panel(console, unattended=yes) as panel:
@@ -163,7 +163,7 @@ def _attend(session: Callable[[Panel], bool], folder: Path, yes: bool, as_json: 
         )
         raise typer.Exit(RIG_FAULT) from None
     if as_json:
-        details = details_json(read_header(folder / HEADER))
+        details = details_json(current_header(folder))
         print_json(result.to_json() | details | {"finished": finished, "report": str(report)})
     elif result.trials or result.assessments:
         console.print()
@@ -202,20 +202,28 @@ def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) 
 
     person, labels = asdict(visit.participant), asdict(visit.labels)
     given = person | labels
-    if offered := {name: was for name, was in history.last_details.items() if given[name] is None}:
+    may_ask = may_ask and sys.stdin.isatty()
+    offered = {name: was for name, was in history.last_details.items() if given[name] is None}
+    if offered:
         flags = {name: flag for flag, name in ARGUMENTS.items()}
         typed = " ".join(f"{flags[name]} {_as_typed(was)}" for name, was in offered.items())
         tell(f"Given before, but not now: {typed}")
-        if may_ask and sys.stdin.isatty() and typer.confirm("Use them again?", err=True):
+        if "age_years" in offered:
+            tell("That age includes the time that has passed since.")
+        if may_ask and typer.confirm("Use them again?", err=True):
             visit = replace(
                 visit,
                 participant=Participant(**{n: offered.get(n, now) for n, now in person.items()}),
                 labels=Labels(**{n: offered.get(n, now) for n, now in labels.items()}),
             )
+    doubts = history.detail_doubts(visit.participant)
+    warn(*doubts)
+    if doubts and may_ask and not typer.confirm("Are today's id and details right?", err=True):
+        raise SettingsError("Nothing was started. Give the right --subject, --height and --age.")
     bases = bases_in(beside, visit.protocol, visit.subject, visit.participant, simulated=simulated)
     visit = replace(visit, bases=bases)
     plan = plan_session(visit.request(rig)).slots
-    return replace(visit, cautions=plan_cautions(plan, visits))
+    return replace(visit, cautions=[*doubts, *plan_cautions(plan, visits)])
 
 
 def _as_typed(value: float | str) -> str:

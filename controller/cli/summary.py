@@ -37,11 +37,10 @@ def summary(
     from controller.results.report import check_not_another
     from controller.results.summary_cache import summary_of
     from controller.results.summary_page import summarise_into
-    from daq.store.header import read_header
     from daq.store.outputs import Output
-    from daq.store.session import HEADER
+    from daq.store.session import current_header
 
-    header = read_header(folder / HEADER)
+    header = current_header(folder)
     for place in visits or ():
         if not place.is_dir():
             raise DataError(f"--visits: {place} is not a folder.")

@@ -1,7 +1,7 @@
 """What the console is doing. It does one thing at a time: a session, a check or an export."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -26,6 +26,7 @@ from controller.planning.request import (
 from controller.session.launch import Visit, last_rig, resume_session, start_session
 from controller.session.panel import Panel
 from controller.study.history import result_lines, visit_title
+from daq.participant import Participant
 from daq.store import StoredSession
 from daq.store.events import Event
 from protocols.yaml_tree import SettingsError
@@ -97,6 +98,7 @@ class Jobs:
                 {"title": visit_title(one), "results": result_lines(one)} for one in history.visits
             ],
             "details": history.last_details,
+            "doubts": history.detail_doubts(_as_far_as_typed(wanted)),
             "similar_ids": history.similar_ids,
             "remarks": history.remarks,
             "cautions": [
@@ -106,10 +108,13 @@ class Jobs:
         }
 
     def cautions(self, wanted: Start, pairing: Pairing) -> list[str]:
-        """As `person` gave them, for the session's record."""
+        """As `person` gave them, for the session's record. Doubted details must be confirmed."""
         plan = pairing.trials(wanted.seed, wanted.subject, wanted.height_m, wanted.order_row)
         history = self.folders.history(wanted.subject, simulated=pairing.simulated)
-        return plan_cautions(plan, history.visits)
+        doubts = history.detail_doubts(_as_far_as_typed(wanted))
+        if doubts and not wanted.details_confirmed:
+            raise Refused(" ".join(doubts))
+        return [*doubts, *plan_cautions(plan, history.visits)]
 
     def start(self, wanted: Start, pairing: Pairing, cautions: Sequence[str] = ()) -> None:
         subject = wanted.subject.strip()
@@ -178,3 +183,13 @@ class Jobs:
         if self._ending:  # it came too early to see this run
             self.end(self._ending)
         self.run.start(session)
+
+
+def _as_far_as_typed(wanted: Person | Start) -> Participant:
+    """Read the height and the age. One that is no number yet is refused only by `Jobs.start`."""
+    height_m = age_years = None
+    with suppress(SettingsError):
+        height_m = read_participant(wanted.height_m).height_m
+    with suppress(SettingsError):
+        age_years = read_participant(None, age=wanted.age_years).age_years
+    return Participant(height_m, age_years=age_years)

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from controller.session.operator_word import VERDICTS
 from daq.formats.export.session import Format
+from daq.store.events import Detail
 
 Name = Annotated[str, Field(max_length=300)]
 Typed = Name | float | None
@@ -93,6 +94,7 @@ class Person(Message):
     rig: Name = ""
     seed: Seed = 0
     height_m: Typed = None
+    age_years: Typed = None
     order_row: Typed = None
 
 
@@ -108,6 +110,8 @@ class Start(PlanChoice):
     visit: Name = ""
     sensor_side: Name = ""
     affected_side: Name = ""
+    details_confirmed: bool = False
+    """The operator says that they are right, though they do not fit an earlier visit."""
     calibrate: bool = False
     person: Name = "young"
     speed: Annotated[float, Field(ge=0.1, le=1000)] = 1.0
@@ -138,6 +142,20 @@ class LateCorrection(Resume):
 
 class Note(Resume):
     text: Annotated[str, Field(min_length=1, max_length=2000)]
+
+
+class DetailsCorrection(Resume):
+    details: dict[Detail, Name]
+
+
+class RatingCorrection(Resume):
+    trial: int
+    rating: Name
+
+
+class NoteCorrection(Resume):
+    number: int
+    text: Annotated[str, Field(max_length=2000)]
 
 
 class Export(Stored):

@@ -35,6 +35,7 @@ FIELDS = {
     "--mass": "Mass",
     "--age": "Age",
     "--subject": "Subject",
+    "--operator": "Operator",
     "--order-row": "Order row",
     "--group": "Group",
     "--visit": "Visit",

@@ -21,10 +21,18 @@ from controller.console.errors import Refused, explain
 from controller.console.jobs import Jobs
 from controller.console.live_results import stored_replay
 from controller.console.pages import Pages
+from controller.console.plan_choices import FIELDS
 from controller.console.request_guard import ASSETS, REPORT_POLICY
 from controller.console.session_folders import PAGES
 from controller.planning.moves import new_seed
-from controller.results.late_correction import add_note, correct_session
+from controller.planning.request import flags_called
+from controller.results.late_correction import (
+    add_note,
+    correct_details,
+    correct_note,
+    correct_rating,
+    correct_session,
+)
 from controller.results.report import report_session
 from daq.errors import DataError
 from daq.store import StoredSession
@@ -120,6 +128,23 @@ class Api:
         wanted = messages.LateCorrection.model_validate_json(body)
         return await self._amend(wanted, correct_session, wanted.trial, wanted.verdict)
 
+    async def details(self, body: bytes) -> object:
+        wanted = messages.Stored.model_validate_json(body)
+        return await in_thread(self._jobs.folders.details, wanted.name)
+
+    async def correct_details(self, body: bytes) -> object:
+        wanted = messages.DetailsCorrection.model_validate_json(body)
+        with flags_called(FIELDS):
+            return await self._amend(wanted, correct_details, wanted.details)
+
+    async def correct_rating(self, body: bytes) -> object:
+        wanted = messages.RatingCorrection.model_validate_json(body)
+        return await self._amend(wanted, correct_rating, wanted.trial, wanted.rating)
+
+    async def correct_note(self, body: bytes) -> object:
+        wanted = messages.NoteCorrection.model_validate_json(body)
+        return await self._amend(wanted, correct_note, wanted.number, wanted.text)
+
     async def notes(self, body: bytes) -> object:
         wanted = messages.Stored.model_validate_json(body)
         return await in_thread(self._jobs.folders.notes, wanted.name)
@@ -135,7 +160,7 @@ class Api:
 
     async def _amend(
         self,
-        wanted: messages.LateCorrection | messages.Note,
+        wanted: messages.Resume,
         change: Callable[..., tuple[object, ...]],
         *details: object,
     ) -> object:
@@ -211,12 +236,13 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
     before = (api.library, api.plan, api.person, api.doctor, api.findings, api.start)
     stored = (api.sessions, api.results, api.files, api.verdicts, api.replay, api.notes)
     afterwards = (api.resume, api.report, api.export, api.correct, api.note)
+    record = (api.details, api.correct_details, api.correct_rating, api.correct_note)
     routes = [
         Route("/api/stop", stop, methods=["POST"]),
         WebSocketRoute("/socket", pages.serve),
         Route("/", home),
         Route(ASSETS + "{token}/{name}", asset),
         Route("/sessions/{name}/{file}", stored_file),
-        *map(_post, before + stored + afterwards),
+        *map(_post, before + stored + afterwards + record),
     ]
     return Starlette(routes=routes, lifespan=pumping)

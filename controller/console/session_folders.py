@@ -10,24 +10,31 @@ from itertools import count
 from pathlib import Path
 from typing import Any, get_args
 
+from analysis.report.session_words import lab_time
 from controller.console.session_view import verdict_json
 from controller.planning.earlier_sessions import EarlierSessions, earlier_sessions
 from controller.results.session_summary import moves_to_come
+from controller.results.stored_protocol import stored_ratings
 from controller.results.summary_cache import summary_of
 from controller.session.operator_word import LOSS_WORDS, NO_LOSS, VERDICTS
 from controller.study.history import History, history_in, result_lines
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_archive
 from daq.store import StoredSession
-from daq.store.events import Noted
-from daq.store.header import read_header
+from daq.store.corrections import details_of, notes_of
+from daq.store.events import Detail
 from daq.store.ledger import TrialRecord
 from daq.store.outputs import newest_copy
-from daq.store.session import HEADER, JOURNAL
+from daq.store.session import HEADER, JOURNAL, current_header
 from daq.verdict import LOSSES
+from protocols.schema import Rating
 
 REPORT = "report.html"
-_HIDDEN = dict.fromkeys(("accel_m_s2", "direction", "word", "strategy", "outcome", "near"))
+# In a blind block, each size may have a condition of its own.
+_HIDDEN = dict.fromkeys(
+    ("accel_m_s2", "direction", "condition", "word", "strategy", "outcome", "near", "automatic")
+)
+_STROKED_LETTERS = str.maketrans("øłđħ\N{LATIN SMALL LETTER DOTLESS I}", "oldhi")
 PAGES = (REPORT, "summary.html")
 _RESULTS = (*PAGES, "results.csv", "assessments.csv")
 _SERVED = (*_RESULTS, *(f"export-{kind}.zip" for kind in get_args(Format)))
@@ -68,19 +75,23 @@ class SessionFolders:
         return _results_in(self.find(name))
 
     def to_json(self, words: str = "", most: int | None = None) -> list[dict[str, Any]]:
-        """The newest that hold all of the words. Only their journals are read."""
-        wanted = [_pattern(word) for word in _plain(words).split()]
-        headings = [
-            (folder, *_heading(folder, _stamp(folder / HEADER)))
-            for folder in self._sessions().values()
-        ]
-        found = [
-            (folder, heading)
-            for folder, heading, text in headings
-            if all(word.search(text) for word in wanted)
-        ]
-        found.sort(key=lambda one: (one[1].get("started_utc", ""), one[0].name), reverse=True)
-        return [heading | _state(folder) for folder, heading in found[:most]]
+        """List those that hold all of the words: an id that was typed whole, then the newest."""
+        typed = _plain(words).split()
+        patterns = [_pattern(word) for word in typed]
+        matches = []
+        for folder in self._sessions().values():
+            heading, text = _heading(folder, _stamp(folder / HEADER), _stamp(folder / JOURNAL))
+            if all(pattern.search(text) for pattern in patterns):
+                matches.append((folder, heading))
+
+        def rank(match: tuple[Path, dict[str, Any]]) -> tuple[bool, str, str]:
+            folder, heading = match
+            subject = _plain(heading.get("subject", "")).split()
+            is_named = bool(subject) and set(subject) <= set(typed)
+            return is_named, heading.get("started_utc", ""), folder.name
+
+        matches.sort(key=rank, reverse=True)
+        return [heading | _state(folder) for folder, heading in matches[:most]]
 
     def results(self, name: str) -> list[str]:
         return result_lines(summary_of(self.find(name)))
@@ -91,13 +102,16 @@ class SessionFolders:
     def earlier(self, subject: str, *, simulated: bool) -> EarlierSessions:
         return earlier_sessions(self._folder, subject, simulated=simulated)
 
+    def details(self, name: str) -> dict[Detail, Any]:
+        return details_of(current_header(self.find(name)))
+
     def notes(self, name: str) -> list[dict[str, Any]]:
-        events = StoredSession.open(self.find(name)).events
-        return [event.to_json() for event in events if isinstance(event, Noted)]
+        return [note.to_json() for note in notes_of(StoredSession.open(self.find(name)).events)]
 
     def verdicts(self, name: str) -> list[dict[str, Any]]:
         """Each trial's verdict as the journal has it, with the words that it `takes`."""
-        ledger = StoredSession.open(self.find(name)).ledger
+        session = StoredSession.open(self.find(name))
+        ledger, ratings = session.ledger, stored_ratings(session)
         rows: list[dict[str, Any]] = []
         early_loss = ledger.balance_before_trials.cause
         if early_loss:
@@ -106,7 +120,7 @@ class SessionFolders:
             rows.append({"trial": None, "loss": early_loss, "takes": takes})
         for record in ledger.trials.values():
             if record.delivered is not False or record.loss:
-                rows.append(_verdict_row(record))
+                rows.append(_verdict_row(record, ratings.get(record.number)))
         return rows
 
     def export(self, name: str, kind: Format) -> str:
@@ -118,7 +132,7 @@ class SessionFolders:
         return path.name
 
 
-def _verdict_row(record: TrialRecord) -> dict[str, Any]:
+def _verdict_row(record: TrialRecord, rating: Rating | None) -> dict[str, Any]:
     takes: list[str] = list(LOSSES)
     if record.may_have_moved and record.counts:
         takes += [word for word in VERDICTS if word not in LOSS_WORDS]
@@ -126,11 +140,18 @@ def _verdict_row(record: TrialRecord) -> dict[str, Any]:
         takes.append(NO_LOSS)
     row = {
         "trial": record.number,
+        "block": record.planned.block,
+        "condition": record.planned.condition,
+        "practice": record.planned.practice,
+        "training": record.planned.training,
         "moved": record.may_have_moved,
         "activity": record.planned.activity,
         "accel_m_s2": record.planned.accel_set_m_s2,
         "direction": record.planned.direction,
         **verdict_json(record),
+        "automatic": record.verdict.automatic.word,
+        "rating": record.rating,
+        "rating_points": list(rating.points) if rating else [],
         "spoiled": record.why_not_counted,
         "loss": record.loss,
         "takes": takes,
@@ -150,12 +171,14 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
+    """Drop case and accents. The marks of Japanese kana make other letters, so they stay."""
+    letters = unicodedata.normalize("NFKD", text).casefold().translate(_STROKED_LETTERS)
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
 def _pattern(word: str) -> re.Pattern[str]:
-    """A number stands whole, or "week 6" would find every week of 2026."""
-    return re.compile(rf"(?<!\d){word}(?!\d)" if word.isdecimal() else re.escape(word))
+    """A number stands whole, or "week 6" would find every week of 2026. A time is no number."""
+    return re.compile(rf"(?<!\d)(?<!\d:){word}(?!:?\d)" if word.isdecimal() else re.escape(word))
 
 
 def _results_in(folder: Path) -> list[str]:
@@ -165,11 +188,11 @@ def _results_in(folder: Path) -> list[str]:
 
 
 @lru_cache(maxsize=8192)
-def _heading(folder: Path, _header_stamp: object) -> tuple[dict[str, Any], str]:
+def _heading(folder: Path, *_stamps: object) -> tuple[dict[str, Any], str]:
     """With the text in which a search looks."""
     try:
-        header = read_header(folder / HEADER)
-        day = header.day
+        header = current_header(folder)
+        day, time = header.day, lab_time(header.started_utc, header)[11:16]
     except DataError as error:
         return {"name": folder.name, "error": str(error)}, _plain(f"{folder.name} damaged")
     heading = {
@@ -177,12 +200,14 @@ def _heading(folder: Path, _header_stamp: object) -> tuple[dict[str, Any], str]:
         "subject": header.subject,
         "protocol": header.protocol_name,
         "started_utc": header.started_utc,
+        "day": day,
+        "time": time,
         "simulated": header.simulated,
         "group": header.group,
         "visit": header.visit,
     }
     labels = (header.subject, header.group, header.visit, header.protocol_name, header.operator)
-    parts = (*labels, day, folder.name, "simulated" * header.simulated)
+    parts = (*labels, day, time, folder.name, "simulated" * header.simulated)
     return heading, _plain(" ".join(filter(None, parts)))
 
 

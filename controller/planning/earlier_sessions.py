@@ -12,9 +12,8 @@ from pathlib import Path
 from daq.errors import DataError
 from daq.participant import subject_id
 from daq.store import SessionHeader, StoredSession
-from daq.store.header import read_header
 from daq.store.ledger import TrialRecord
-from daq.store.session import HEADER
+from daq.store.session import HEADER, current_header
 from protocols.plan import PlannedTrial
 from protocols.profile import Profile
 
@@ -44,7 +43,7 @@ def headers_near(folder: Path) -> tuple[dict[Path, SessionHeader], list[Path]]:
     headers, damaged = {}, []
     for path in sessions_near(folder):
         try:
-            headers[path] = read_header(path / HEADER)
+            headers[path] = current_header(path)
         except DataError:
             damaged.append(path)
     return headers, damaged

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from daq.legs import SIDES, Side
 from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Participant
+from daq.store.events import Detail
 from protocols.basis import Basis
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile
@@ -85,6 +86,29 @@ def read_labels(group: str | None, visit: str | None, sensor_side: str | None) -
     check_line("--visit", visit)
     side = _side("--sensor-side", sensor_side, "the leg that wears the sensors. If both do")
     return Labels(group or None, visit or None, side)
+
+
+def read_details(typed: Mapping[Detail, str]) -> dict[Detail, float | str | None]:
+    """Read some of a visit's details, by the rules of its set-up. Empty text means not given."""
+    person = read_participant(
+        typed.get("height_m"),
+        typed.get("mass_kg"),
+        typed.get("age_years"),
+        typed.get("affected_side"),
+    )
+    labels = read_labels(typed.get("group"), typed.get("visit"), typed.get("sensor_side"))
+    subject, operator = typed.get("subject", "").strip(), typed.get("operator", "").strip()
+    if "subject" in typed:
+        check_subject(subject)
+    check_line("--operator", operator)
+    details = vars(person) | vars(labels) | {"subject": subject, "operator": operator or None}
+    return {detail: details[detail] for detail in typed}
+
+
+def check_subject(subject: str) -> None:
+    if not subject.strip():
+        raise SettingsError("--subject: is empty. Give an id, such as S01.")
+    check_line("--subject", subject)
 
 
 def _side(flag: str, value: object, meaning: str) -> Side | None:

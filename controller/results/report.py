@@ -17,9 +17,8 @@ from controller.results.summary_page import summarise_into, update_later_summari
 from controller.results.trials import Trials, is_session, read_session
 from daq.errors import DataError
 from daq.store import SessionHeader
-from daq.store.header import read_header
 from daq.store.outputs import Output
-from daq.store.session import HEADER
+from daq.store.session import current_header
 
 
 def report_session(folder: Path) -> tuple[SeriesResult, Path, list[str]]:
@@ -46,7 +45,7 @@ def check_place(folder: Path, settings: Settings) -> None:
 
 def check_not_another(folder: Path, header: SessionHeader | None) -> None:
     """Keep a session's results out of another session's folder."""
-    if is_session(folder) and read_header(folder / HEADER) != header:
+    if is_session(folder) and current_header(folder) != header:
         raise DataError(f"{folder}: is another session, whose own report would be replaced")
 
 

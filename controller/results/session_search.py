@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from analysis.summary import SessionSummary, instant
+from analysis.summary import SessionSummary, ages_fit, heights_fit, instant, years_between
 from controller.results.summary_cache import summary_of
 from daq.errors import DataError
-from daq.participant import subject_id
-from daq.store.header import SessionHeader, read_header
-from daq.store.session import HEADER, JOURNAL
+from daq.participant import Participant, subject_id
+from daq.store.header import SessionHeader
+from daq.store.session import HEADER, JOURNAL, current_header
 
 MAX_FOLDERS = 20_000
 
@@ -95,7 +95,7 @@ def read_visits(
     visits, left_out = [], []
     for folder in folders:
         try:
-            header = read_header(folder / HEADER)
+            header = current_header(folder)
             if subject_id(header.subject) != subject_id(subject):
                 continue
             started = started_at(header)
@@ -105,6 +105,24 @@ def read_visits(
             left_out.append(LeftOut(str(folder), str(error)))
     visits, _ = fullest_copies(visits)
     return sorted(visits, key=lambda visit: started_at(visit.header)), left_out
+
+
+def detail_doubts(visits: Iterable[SessionSummary], person: Participant, at: datetime) -> list[str]:
+    """Name the first of a person's visits that a height does not fit, and likewise for an age."""
+    doubts: dict[str, str] = {}
+    for visit in visits:
+        then, years = visit.header.participant, years_between(started_at(visit.header), at)
+        other = f"at the visit of {visit.header.day} ({Path(visit.folder).name})"
+        if not heights_fit(then, person, years):
+            doubt = f"The height is {person.height_m:g} m, but was {then.height_m:g} m {other}."
+            doubts.setdefault("heights", doubt)
+        if not ages_fit(then, person, years):
+            doubt = f"The age is {person.age_years:g}, but was {then.age_years:g} {other}."
+            doubts.setdefault("ages", doubt)
+    return [
+        f"{doubt} Check the id and both {what}, or summaries will not compare these visits."
+        for what, doubt in doubts.items()
+    ]
 
 
 def started_at(header: SessionHeader) -> datetime:

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 from analysis import SeriesResult
 from analysis.balance.series import Series
-from daq.store import SessionHeader
+from controller.planning.progress import every_slot, slots_of
+from daq.store import SessionHeader, StoredSession
 from protocols.plan import PlannedTrial, make_plan
-from protocols.schema import Block, Protocol
+from protocols.schema import Block, Protocol, Rating
 from protocols.settings_file import parse_settings
 from protocols.yaml_tree import SettingsError
 
@@ -23,11 +24,31 @@ def stored_blocks(header: SessionHeader) -> list[Block]:
 def stored_plan(header: SessionHeader) -> Sequence[PlannedTrial]:
     """Make the session's plan again. Empty if the protocol cannot be read."""
     try:
-        height_m = header.participant.height_m
+        height_m = header.planned_height_m
         protocol = _protocol(header.protocol_text)
         return make_plan(protocol, header.seed, height_m, header.order_row, header.size_bases)
     except (SettingsError, IndexError):  # the latter for a row that the Latin square lacks
         return []
+
+
+def stored_ratings(session: StoredSession) -> dict[int, Rating]:
+    """Give the question that was due after each trial that counts, by the trial's number."""
+    if not any(record.planned.rating_question for record in session.ledger.trials.values()):
+        return {}  # the console asks often while a session runs, and a plan takes time to make
+    plan = stored_plan(session.header)
+    slots, ratings = every_slot(plan), {}
+    for number, slot in slots_of(plan, session.ledger).items():
+        rating = slots[slot].block.rating
+        if rating and session.ledger.trials[number].counts:
+            ratings[number] = rating
+    return ratings
+
+
+def scales_to_height(header: SessionHeader) -> bool:
+    try:
+        return bool(_protocol(header.protocol_text).written_for_height_m)
+    except SettingsError:
+        return False
 
 
 @lru_cache(maxsize=32)  # the sessions of a study share a few protocols

@@ -25,10 +25,11 @@ from controller.results.summary_cache import summary_of
 from daq.errors import DataError
 from daq.formats import read_table
 from daq.participant import subject_id
+from daq.store import StoredSession
+from daq.store.corrections import subjects_of
 from daq.store.files import write_whole
-from daq.store.header import read_header
 from daq.store.outputs import Output, newest_copy
-from daq.store.session import HEADER
+from daq.store.session import HEADER, current_header
 from protocols.profile import Direction
 
 ERRORS = "measurement-errors.csv"
@@ -94,10 +95,12 @@ def update_later_summaries(folder: Path) -> list[str]:
 
     Return a warning for each page that stays out of date.
     """
-    header, warnings = read_header(folder / HEADER), []
+    session, warnings = StoredSession.open(folder), []
+    header = session.header
+    # If its id was corrected, the pages of the other person still show it.
+    subjects = set(map(subject_id, subjects_of(header, session.events)))
     for later, other in headers_near(folder.absolute().parent)[0].items():
-        is_same_person = subject_id(other.subject) == subject_id(header.subject)
-        if not is_same_person or other.simulated != header.simulated:
+        if subject_id(other.subject) not in subjects or other.simulated != header.simulated:
             continue
         if not newest_copy(later / SUMMARY).exists():
             continue
@@ -111,7 +114,7 @@ def update_later_summaries(folder: Path) -> list[str]:
                 visit = summary_of(later)
                 _, unread, _ = summarise_into(output, later, visit, sources.places, sources.errors)
                 if sources.places:
-                    warnings += [f"For {later / SUMMARY}, {session}" for session in unread]
+                    warnings += [f"For {later / SUMMARY}, {left_out}" for left_out in unread]
         except DataError as error:
             warnings.append(f"{later / SUMMARY} may show this visit's old results. {error}")
         warnings += [f"{later}: {note}" for note in output.notes]
@@ -173,7 +176,7 @@ def _conditions(folders: Sequence[Path]) -> list[str]:
     by_protocol = {}
     for folder in folders:
         with suppress(DataError):
-            header = read_header(folder / HEADER)
+            header = current_header(folder)
             by_protocol[header.protocol_text] = header
     blocks = (block for header in by_protocol.values() for block in stored_blocks(header))
     moves = (move for block in blocks for move in block.each_move())

@@ -23,13 +23,14 @@ from controller.planning.marker_codes import codes_in_words
 from controller.planning.moves import blocks_in_words
 from controller.planning.plan import CheckedPlan, plan_session
 from controller.planning.progress import every_slot, strongest_move, trials_possible
-from controller.planning.request import Labels, Request, check_line
+from controller.planning.request import Labels, Request, check_line, check_subject
 from controller.session.blinding import reveal_all
 from controller.session.edited_files import EditedFiles
 from controller.session.panel import Panel
 from daq.errors import DataError
 from daq.participant import UNKNOWN, Participant
 from daq.store import StoredSession, events
+from daq.store.corrections import subjects_of
 from daq.store.header import SessionHeader
 from daq.store.writer import SessionWriter, check_new_folder, check_space
 from protocols.basis import Basis
@@ -91,9 +92,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
 
     No folder is made until the rig has answered.
     """
-    if not visit.subject.strip():
-        raise SettingsError("--subject: is empty. Give an id, such as S01.")
-    check_line("--subject", visit.subject)
+    check_subject(visit.subject)
     check_line("--operator", visit.operator)
     rig = load_rig(visit.rig)
     plan = plan_session(visit.request(rig))
@@ -168,7 +167,7 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         check_space(folder, _needed_bytes(left, rig.settings))
         beside = folder.absolute().parent
         others = earlier_sessions(beside, header.subject, simulated=header.simulated, but=header)
-        cautions = others.loss_cautions(left)
+        cautions = [*others.loss_cautions(left), *_outdated_sizes(writer.session, plan)]
         changed = source not in MOCKS and rig.text != last_text
         if source in MOCKS:
             if rig.settings.simulation is None:
@@ -218,16 +217,28 @@ def _stored_plan(
     """Plan with the stored height, row and sizes, so that no other file or new id changes it."""
     header, settings = session.header, protocol.settings
     rows = range(1, len(settings.order_rows) + 1)
-    lacks_height = settings.written_for_height_m and not header.participant.height_m
+    lacks_height = settings.written_for_height_m and not header.planned_height_m
     lacks_row = rows and header.order_row not in rows
     if lacks_height or lacks_row:
         raise DataError(f"{session.folder}: session.json has lost its height_m or its order_row")
     if settings.needs_earlier_visits and not header.size_bases:
         raise DataError(f"{session.folder}: session.json has lost its size_bases")
     row = header.order_row if rows else None
+    participant = replace(header.participant, height_m=header.planned_height_m)
     return plan_session(
-        Request(protocol, rig, header.seed, header.participant, None, row, header.size_bases)
+        Request(protocol, rig, header.seed, participant, None, row, header.size_bases)
     )
+
+
+def _outdated_sizes(session: StoredSession, plan: CheckedPlan) -> Iterator[str]:
+    """Warn where the plan rests on a detail that has since been corrected."""
+    header = session.header
+    advice = "They may be too strong for this person. For the right sizes, start a new session."
+    scaled_to_m = plan.scaled_to_height_m
+    if scaled_to_m and scaled_to_m != header.participant.height_m:
+        yield f"The height was corrected, but the moves stay scaled to {scaled_to_m:g} m. {advice}"
+    if plan.size_bases and len(subjects_of(header, session.events)) > 1:
+        yield f"The id was corrected, but the moves keep the sizes for the first id. {advice}"
 
 
 def last_rig(session: StoredSession) -> tuple[str, str]:

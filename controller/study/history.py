@@ -1,16 +1,18 @@
 """What is known of a person before their next session, in words for the operator."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from analysis.measures import readings_text
 from analysis.stats.participants import look_alikes
-from analysis.summary import SessionSummary
+from analysis.summary import SessionSummary, years_between
 from controller.planning.earlier_sessions import headers_near
-from controller.results.session_search import read_visits
-from daq.participant import subject_id
+from controller.results.session_search import detail_doubts, read_visits, started_at
+from daq.participant import AGES_YEARS, Participant, subject_id
 from daq.store.session import HEADER
 
 _MOST_NAMED = 3
@@ -27,13 +29,32 @@ class History:
 
     @property
     def last_details(self) -> dict[str, Any]:
-        """Each as it was last given. A visit's label is its own, so it is not among them."""
+        """Each as it was last given, but the age as it is today. A visit's label is its own."""
         known: dict[str, Any] = {}
         for header in (visit.header for visit in reversed(self.visits)):
             given = asdict(header.participant)
             given |= {"group": header.group, "sensor_side": header.sensor_side}
             known |= {name: value for name, value in given.items() if value is not None}
+        if "age_years" in known:
+            known["age_years"] = self._age_years_at(datetime.now(UTC))
         return known
+
+    def _age_years_at(self, now: datetime) -> float:
+        """Bring the last age forward, to a tenth of a year."""
+        given, forward = [], []
+        for visit in self.visits:
+            age_years = visit.header.participant.age_years
+            if age_years:
+                given.append(age_years)
+                forward.append(age_years + years_between(started_at(visit.header), now))
+        # Ages are rounded down. By the last one alone, weekly visits would never add a year.
+        best = max(age_years for age_years in forward if age_years < forward[0] + 1)
+        rounded = math.floor(10 * best) / 10
+        return min(max(rounded, given[0]), AGES_YEARS[1])
+
+    def detail_doubts(self, person: Participant) -> list[str]:
+        """Say if today's height or age does not fit one of the visits."""
+        return detail_doubts(self.visits, person, datetime.now(UTC))
 
 
 def history_in(folder: Path, subject: str, *, simulated: bool) -> History:

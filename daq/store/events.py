@@ -4,8 +4,9 @@ from dataclasses import MISSING, asdict, dataclass, field, fields, is_dataclass
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal
 
-from daq.legs import Side
+from daq.legs import SIDES, Side
 from daq.mounting import Placement
+from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG
 from daq.samples import SensorFacts
 from daq.store.stored_info import StoredInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy
@@ -36,6 +37,20 @@ WarningCode = Literal[
 ]
 Stance = Literal["along", "across"]
 """How the person stands on the track. ``across`` is a quarter turn to their left from ``along``."""
+Detail = Literal[
+    "subject",
+    "operator",
+    "height_m",
+    "mass_kg",
+    "age_years",
+    "affected_side",
+    "group",
+    "visit",
+    "sensor_side",
+]
+"""What the operator gives at set-up, and can correct afterwards."""
+
+_DETAIL_RANGES = {"height_m": HEIGHTS_M, "mass_kg": MASSES_KG, "age_years": AGES_YEARS}
 
 
 def _now_utc() -> str:
@@ -160,6 +175,42 @@ class Noted(Event):
     name = "note"
     afterwards: bool = False
     """It was added once the session had been closed."""
+
+
+@dataclass(frozen=True)
+class NoteCorrected(Event):
+    name = "note_corrected"
+    noted_utc: str | None
+    """With `was`, it names the note. A number would not, once a line of the journal is lost."""
+    was: str | None
+    now: str | None
+    """None withdraws the note."""
+
+
+@dataclass(frozen=True)
+class DetailCorrected(Event):
+    """It holds for the whole session, but changes nothing in its plan."""
+
+    name = "detail_corrected"
+    detail: Detail
+    was: float | str | None
+    now: float | str | None
+    """None means not given."""
+
+    def __post_init__(self) -> None:
+        # A line with such a value is damaged, and must not reach any result.
+        if not self._is_possible():
+            raise ValueError(f"{self.detail} cannot be {self.now!r}")
+
+    def _is_possible(self) -> bool:
+        if self.now is None:
+            return self.detail != "subject"
+        if self.detail in _DETAIL_RANGES:
+            lowest, highest = _DETAIL_RANGES[self.detail]
+            return not isinstance(self.now, str) and lowest <= self.now <= highest
+        if self.detail in ("affected_side", "sensor_side"):
+            return self.now in SIDES
+        return isinstance(self.now, str)
 
 
 @dataclass(frozen=True)
@@ -490,6 +541,14 @@ class Revealed(TrialEvent):
 class Rated(TrialEvent):
     name = "rated"
     rating: int | None
+
+
+@dataclass(frozen=True)
+class RatingCorrected(TrialEvent):
+    name = "rating_corrected"
+    was: int | None
+    now: int | None
+    """None means no answer."""
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,13 @@ class SessionHeader:
     """The operator asked for a calibration, even if every sensor has a mounting."""
     size_bases: tuple[Basis, ...] = ()
     """The sizes that the plan took from earlier visits. The session needs those visits no more."""
+    participant_at_start: Participant | None = None
+    """Set only where the journal has corrected the details. It is not in session.json."""
+
+    @property
+    def planned_height_m(self) -> float | None:
+        """The height that the plan was made for. No correction changes it."""
+        return (self.participant_at_start or self.participant).height_m
 
     @property
     def identity(self) -> str:
@@ -99,7 +106,9 @@ def details_json(header: SessionHeader | None) -> dict[str, Any]:
 
 
 def write_header(path: Path, header: SessionHeader) -> None:
-    write_whole(path, _encode({"format_version": FORMAT_VERSION, **asdict(header)}))
+    document = {"format_version": FORMAT_VERSION, **asdict(header)}
+    del document["participant_at_start"]
+    write_whole(path, _encode(document))
 
 
 def raise_format_version(path: Path) -> None:
@@ -122,6 +131,7 @@ def _adapter() -> TypeAdapter[SessionHeader]:
 
 
 def read_header(path: Path) -> SessionHeader:
+    """Read the file alone. `daq.store.session.current_header` adds the journal's corrections."""
     try:
         document = json.loads(path.read_bytes())
     except FileNotFoundError:

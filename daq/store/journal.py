@@ -89,7 +89,7 @@ def _kind_of(line: bytes) -> str | None:
     """Tell which kind of event a line began as, if at most one of those bytes is wrong."""
     if line.startswith(b'"event"'):  # its first byte became a line's end
         line = b"{" + line
-    for kind in JOURNAL_TYPES:
+    for kind in sorted(JOURNAL_TYPES, key=len, reverse=True):  # note_corrected begins as note does
         start = b'{"event": "%b"' % kind.encode()
         wrong = sum(ours != theirs for ours, theirs in zip(start, line, strict=False))
         if wrong <= 1 and len(line) >= len(start):

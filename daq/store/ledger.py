@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from daq.alignment import Pulse, pulse_times_s
+from daq.legs import Side
 from daq.mounting import Placement
 from daq.participant import UNKNOWN, Participant
 from daq.recording import TrialInfo
@@ -88,6 +90,8 @@ class TrialRecord:
     sensors: list[SensorFacts]
     placements: dict[str, Placement] = field(default_factory=dict)
     """By site. They turn the spooled samples into those of the trial's file."""
+    calibrated_side: Side | None = None
+    """The leg on which the calibration found the sensors."""
     pulses: list[Pulse] = field(default_factory=list)
     intent: events.Intent | None = None
     delivered: bool | None = False
@@ -274,6 +278,14 @@ class TrialRecord:
                 self.blind_word, self.judged = event.verdict, True
             case events.Rated():
                 self.rating, self.rated = event.rating, True
+            case events.RatingCorrected():
+                self.rating, self.rated = event.now, True
+
+    def take_details(self, details: dict[str, Any]) -> None:
+        """Let these count in place of those that the trial was recorded with."""
+        self.planned = replace(self.planned, **details)
+        if self.planned.sensor_side is None and "sensor_side" in details:
+            self.planned = replace(self.planned, sensor_side=self.calibrated_side)
 
     def _correct(self, judgement: Judgement) -> None:
         """Another outcome for a whole recording takes the place of the operator's `harness`."""
@@ -318,7 +330,9 @@ class Ledger:
     """The journal's events, folded into trials."""
 
     def __init__(self, history: Iterable[Event] = (), participant: Participant = UNKNOWN) -> None:
-        self._participant = participant
+        # Older journals lack these two, so session.json's count until the journal corrects them.
+        given = {"height_m": participant.height_m, "affected_side": participant.affected_side}
+        self._details: dict[str, Any] = {name: value for name, value in given.items() if value}
         self.trials: dict[int, TrialRecord] = {}
         self.hidden: list[TrialRecord] = []
         """The blind trials that have not been revealed, oldest first."""
@@ -462,7 +476,13 @@ class Ledger:
                 planned = event.planned.to_info()
                 record = TrialRecord(event.trial, event.slot, event.host_s, planned, sensors)
                 record.placements = self.placements
+                if self.calibration:
+                    record.calibrated_side = self.calibration.sensor_side
                 self._add(record)
+            case events.DetailCorrected(detail="height_m" | "affected_side" | "sensor_side"):
+                self._details[event.detail] = event.now
+                for record in self.trials.values():
+                    record.take_details(self._details)
             case events.Upcoming(slot=int(slot), at_most=False):
                 self.announced_slots.add(slot)
             case events.Recovered():
@@ -477,12 +497,7 @@ class Ledger:
             self.hidden = [record for record in self.hidden if record.hidden]
 
     def _add(self, record: TrialRecord) -> None:
-        # Older journals lack these, and session.json is where a slip in them is mended.
-        record.planned = replace(
-            record.planned,
-            height_m=self._participant.height_m or record.planned.height_m,
-            affected_side=self._participant.affected_side or record.planned.affected_side,
-        )
+        record.take_details(self._details)
         self.trials[record.number] = record
         self.hidden = [other for other in self.hidden if other.number != record.number]
         if record.hidden:

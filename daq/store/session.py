@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -15,7 +16,8 @@ from daq.mounting import BODY_AXES, Placement, place_sensors
 from daq.recording import Alignment, Recording, TrialInfo
 from daq.samples import Rows
 from daq.short_repr import short_repr
-from daq.store.events import Analysed, Event
+from daq.store.corrections import corrected_header
+from daq.store.events import Analysed, DetailCorrected, Event
 from daq.store.header import SessionHeader, read_header
 from daq.store.journal import read_journal
 from daq.store.ledger import Ledger, TrialRecord
@@ -30,6 +32,16 @@ _MOST_TRIALS = 999
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
+def current_header(folder: Path) -> SessionHeader:
+    """Read a session's header with its corrections, much faster than opening the session."""
+    header = read_header(folder / HEADER)
+    # Whoever opens the session is told of a journal that cannot be read.
+    with suppress(OSError):
+        if DetailCorrected.name.encode() in (folder / JOURNAL).read_bytes():
+            return corrected_header(header, read_journal(folder / JOURNAL))
+    return header
+
+
 @short_repr("folder", "events")
 @dataclass(frozen=True)
 class StoredSession:
@@ -37,6 +49,7 @@ class StoredSession:
 
     folder: Path
     header: SessionHeader
+    """With the corrections that the journal held when the session was opened."""
     events: list[Event]
     ledger: Ledger
 
@@ -46,7 +59,8 @@ class StoredSession:
         paths = [path for path in folder.glob("trials/*.h5") if path.stem.isdecimal()]
         files = {int(path.stem): path for path in paths}
         events = with_recovered_trials(read_journal(folder / JOURNAL), files)
-        return cls(folder, header, events, Ledger(events, header.participant))
+        ledger = Ledger(events, header.participant)
+        return cls(folder, corrected_header(header, events), events, ledger)
 
     def trial_path(self, number: int) -> Path:
         return self.folder / "trials" / f"{number:03d}.h5"

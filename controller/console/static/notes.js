@@ -1,4 +1,4 @@
-// Writing a note, and the notes of a session that has ended. Like the verdicts, they leave STOP within reach.
+// Writing a note, and the details and notes of a session that has ended. Like the verdicts, they leave STOP within reach.
 
 import { $, el, notice, setText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
@@ -51,11 +51,66 @@ export async function addNote(field) {
   return isSaved;
 }
 
+/** Whether the correction was saved. */
+async function correct(list, action, correction) {
+  list.busy = true;
+  try {
+    const remarks = await post(action, { name: list.name, page, ...correction });
+    notice(["The correction is saved, and the report is written again.", ...remarks].join(" "));
+    return true;
+  } catch (error) {
+    notice(error.message);
+    return false;
+  } finally {
+    list.busy = false;
+  }
+}
+
+const detailField = (name) => $("details-form").elements[name];
+
+async function loadDetails(list) {
+  const details = await post("details", { name: list.name });
+  if (list !== open) return;
+  list.details = {};
+  for (const [name, value] of Object.entries(details)) {
+    detailField(name).value = value ?? "";
+    list.details[name] = detailField(name).value;
+  }
+}
+
+/** Only these are sent, so that a correction that was made elsewhere meanwhile is not undone. */
+function changedDetails() {
+  const changed = Object.entries(open.details ?? {}).filter(([name, shown]) => detailField(name).value !== shown);
+  return Object.fromEntries(changed.map(([name]) => [name, detailField(name).value]));
+}
+
+function noteEditor(list, number, message) {
+  const field = el("input", { value: message ?? "", maxLength: 2000, ariaLabel: `Note ${number}`, placeholder: "Leave it empty to withdraw the note" });
+  const form = el("form", { autocomplete: "off" }, field, el("button", {}, "Save"));
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    const isDone = field.value === (message ?? "") || (await correct(list, "correct_note", { number, text: field.value }));
+    if (isDone) await load(list).catch((error) => notice(error.message));
+  };
+  return form;
+}
+
+function noteLine(list, number, { utc, message }) {
+  const when = new Date(utc).toLocaleString([], { dateStyle: "medium", timeStyle: "short", hourCycle: "h23" });
+  const time = el("time", { className: "soft" }, when);
+  const edit = el("button", { className: "link" }, "Correct");
+  const line = el("li", {}, time, message ?? el("i", { className: "soft" }, "Withdrawn"), edit);
+  edit.onclick = () => {
+    line.replaceChildren(time, noteEditor(list, number, message));
+    line.querySelector("input").focus();
+  };
+  return line;
+}
+
 async function load(list) {
   const notes = await post("notes", { name: list.name });
   if (list !== open) return;
-  const when = (utc) => new Date(utc).toLocaleString([], { dateStyle: "medium", timeStyle: "short", hourCycle: "h23" });
-  const lines = notes.map(({ utc, message }) => el("li", {}, el("time", { className: "soft" }, when(utc)), message));
+  const lines = notes.map((note, index) => noteLine(list, index + 1, note));
   $("stored-notes").replaceChildren(...(lines.length ? lines.reverse() : [el("li", { className: "soft" }, "No notes yet.")]));
 }
 
@@ -63,9 +118,10 @@ export function openNotes(name) {
   $("close-verdicts").click();
   open = { name, view: document.body.dataset.view };
   $("stored-notes").replaceChildren();
+  $("details-form").reset();
   showNotes();
   $("late-note").focus();
-  load(open).catch((error) => notice(error.message));
+  Promise.all([loadDetails(open), load(open)]).catch((error) => notice(error.message));
 }
 
 export function showNotes(isRunning = false) {
@@ -73,10 +129,20 @@ export function showNotes(isRunning = false) {
   $("notes").hidden = !open;
   lendField($("late-note"), open?.name ?? null);
   if (!open) return;
-  const busy = $("late-note").readOnly;
-  setText("notes-title", `Notes of ${open.name}${busy ? ": writing the report" : ""}`);
-  $("add-note").disabled = busy || !inControl();
+  const busy = $("late-note").readOnly || open.busy;
+  setText("notes-title", `Details and notes of ${open.name}${busy ? ": writing the report" : ""}`);
+  for (const button of $("notes").querySelectorAll("form button")) button.disabled = busy || !inControl();
+  $("correct-details").disabled ||= Object.keys(changedDetails()).length === 0;
 }
+
+$("details-form").onsubmit = async (event) => {
+  event.preventDefault();
+  const list = open;
+  if (await correct(list, "correct_details", { details: changedDetails() })) {
+    dispatchEvent(new Event("corrected"));
+    await loadDetails(list).catch((error) => notice(error.message));
+  }
+};
 
 $("late-note-form").onsubmit = async (event) => {
   event.preventDefault();

@@ -9,7 +9,7 @@ const TYPING_MS = 250;
 const DETAILS = {
   height_m: ["height", (value) => `${value} m`],
   mass_kg: ["mass", (value) => `${value} kg`],
-  age_years: ["age", (value) => `${value} years`],
+  age_years: ["age", (value) => `${value} years by now`],
   group: ["group", (value) => `group ${value}`],
   sensor_side: ["sensor-side", (value) => `sensors on the ${value}`],
   affected_side: ["affected-side", (value) => `${value} side affected`],
@@ -23,6 +23,18 @@ let taken = {};
 /** A session must not start before its warnings could be seen. */
 export const isLookingUp = () => waiting;
 
+/** Details that do not fit an earlier visit must be changed, or confirmed. */
+export const isInDoubt = () => !$("doubts").hidden && !$("details-confirmed").checked;
+
+function showDoubts(doubts) {
+  const text = doubts.join("\n");
+  if (text === $("doubts-text").textContent) return;
+  $("details-confirmed").checked = false;
+  setText("doubts-text", text);
+  $("doubts").hidden = !text;
+  if (text) $("start").scrollIntoView({ block: "nearest" });
+}
+
 function type(id, value) {
   $(id).value = value;
   $(id).dispatchEvent(new Event("input"));
@@ -35,6 +47,7 @@ export function dropPerson() {
   $("cautions").hidden = true;
   if (shownFor === $("subject").value.trim()) return;
   $("person-card").hidden = true;
+  showDoubts([]);
   const fields = Object.entries(taken);
   taken = {};
   for (const [id, value] of fields) if ($(id).value === value) type(id, "");
@@ -53,7 +66,8 @@ export async function lookUp(wanted) {
   show(found, wanted.simulated);
 }
 
-function show({ visits = [], details = {}, similar_ids: similar = [], remarks, cautions = [] }, simulated) {
+function show({ visits = [], details = {}, similar_ids: similar = [], remarks, cautions = [], doubts = [] }, simulated) {
+  showDoubts(doubts);
   $("person-card").hidden = !visits.length && !remarks.length;
   setText("person-title", `Earlier ${simulated ? "simulated " : ""}sessions of ${shownFor}: ${visits.length || "none"}`);
   $("person-visits").replaceChildren(

@@ -63,7 +63,7 @@ export function tools(entry, reportStyle = "") {
   );
   const resume = task("Resume", "Go on where it ended", () => post("resume", { name, page }));
   const verdicts = el("button", { title: "Correct any trial's verdict", onclick: () => openVerdicts(name) }, "Verdicts");
-  const notes = el("button", { title: "Read and add notes", onclick: () => openNotes(name) }, "Notes");
+  const notes = el("button", { title: "Correct the details, and read, add or correct notes", onclick: () => openNotes(name) }, "Details and notes");
   return [...(finished ? [] : [resume]), ...resultLinks(entry, reportStyle), verdicts, notes, ...exports];
 }
 
@@ -73,9 +73,8 @@ export const resultList = (lines) =>
 function row(entry) {
   const cell = (...children) => el("td", {}, ...children);
   const soft = (text) => text && el("p", { className: "soft" }, text);
-  const started = new Date(entry.started_utc);
   const who = entry.subject === undefined ? [cell(), cell(entry.name)] : [
-    cell(started.toLocaleDateString([], { dateStyle: "medium" }), soft(started.toLocaleTimeString([], { timeStyle: "short", hourCycle: "h23" }))),
+    cell(entry.day, soft(entry.time)),
     cell(
       el("b", {}, entry.subject),
       entry.simulated && el("span", { className: "tag" }, "SIMULATED"),
@@ -128,4 +127,4 @@ $("more-sessions").onclick = () => {
   most += PAGE;
   listSessions();
 };
-addEventListener("corrected", (event) => showResultsOf(event.detail));
+addEventListener("corrected", () => document.body.dataset.view === "sessions" && listSessions());

@@ -2,7 +2,7 @@
 
 import { $, activityName, capital, el, fill, fixed, mark, notice, setText, showText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
-import { dropPerson, isLookingUp, lookUp } from "./person.js";
+import { dropPerson, isInDoubt, isLookingUp, lookUp } from "./person.js";
 
 const GRADES = ["fail", "warn", "ok"];
 const CHECK_STATES = {
@@ -22,6 +22,7 @@ const rig = () => (mock ? "mock" : $("rig").value);
 const person = () => ({
   subject: $("subject").value,
   height_m: $("height").value,
+  age_years: $("age").value,
   order_row: $("order-options").hidden ? "" : $("order-row").value,
 });
 export const isSimulated = () => Boolean(mock || plan?.simulated);
@@ -174,12 +175,12 @@ $("doctor").onclick = async () => {
 
 $("visit").onsubmit = async (event) => {
   event.preventDefault();
-  if (busy || !plan || isLookingUp()) return;
+  if (busy || !plan || isLookingUp() || isInDoubt()) return;
   busy = true;
   showText("start-error", "");
   const fields = ["operator", "protocol", "person", "speed", "fault", "group"];
   const typed = Object.fromEntries(fields.map((id) => [id, $(id).value]));
-  const measures = { ...person(), mass_kg: $("mass").value, age_years: $("age").value };
+  const measures = { ...person(), mass_kg: $("mass").value, details_confirmed: $("details-confirmed").checked };
   const labels = { visit: $("visit-label").value, sensor_side: $("sensor-side").value };
   Object.assign(typed, { affected_side: $("affected-side").value, calibrate: $("calibrate").checked });
   try {
@@ -205,7 +206,7 @@ export function forgetVisit() {
 }
 
 export function showSetup() {
-  $("start").disabled = busy || !plan || plan.missing.length > 0 || isLookingUp() || !inControl();
+  $("start").disabled = busy || !plan || plan.missing.length > 0 || isLookingUp() || isInDoubt() || !inControl();
   $("doctor").disabled = busy || !rig() || !inControl();
   setText("start", isSimulated() ? "Start a simulated session" : "Start the session");
 }
@@ -214,7 +215,9 @@ $("use-mock").onclick = () => choose(true);
 $("use-lab").onclick = () => choose(false);
 $("protocol").onchange = $("rig").onchange = () => choose(mock);
 // With no plan, one is on its way or was refused, and either may be for what was typed before.
-$("height").oninput = () => (!plan || plan.scaled) && choose(mock);
+$("height").oninput = () => (!plan || plan.scaled ? choose(mock) : findPerson());
+$("age").oninput = findPerson;
+$("details-confirmed").onchange = showSetup;
 $("subject").oninput = $("order-row").oninput = () => {
   dropPerson();
   if (!plan || plan.counterbalanced || plan.personal) choose(mock);

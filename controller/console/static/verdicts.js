@@ -39,18 +39,23 @@ async function load(list) {
   }
 }
 
-async function give(trial, verdict) {
-  const [list, session] = [open, running()];
+function give(trial, verdict) {
+  const session = running();
   if (session) return sendAction({ type: "correct", run: session.number, trial, verdict });
+  return correctStored("correct", trial, { verdict });
+}
+
+async function correctStored(action, trial, correction) {
+  const list = open;
   list.busy = true;
   showVerdicts();
   try {
-    const notes = await post("correct", { name: list.name, page, trial, verdict });
+    const notes = await post(action, { name: list.name, page, trial, ...correction });
     notice([`Trial ${trial} is corrected, and the report is written again.`, ...notes].join(" "));
   } catch (error) {
     notice(error.message);
   }
-  dispatchEvent(new CustomEvent("corrected", { detail: list.name }));
+  dispatchEvent(new Event("corrected"));
   await load(list);
   list.busy = false;
 }
@@ -82,6 +87,29 @@ function moveInWords({ trial, moved, activity, accel_m_s2: accel, direction }) {
   return `${fixed(accel, 2)} m/s² ${direction}`;
 }
 
+function blockCell({ block, condition, practice, training }) {
+  const marks = [condition, practice && "practice", training && "training"].filter(Boolean);
+  return el("td", { className: "block" }, block, marks.length > 0 && el("p", { className: "soft" }, marks.join(" · ")));
+}
+
+const hasRating = (entry) => entry.rating_points?.length > 0;
+
+function ratingChoice(entry) {
+  if (!hasRating(entry)) return null;
+  const { trial, rating, rating_points: points } = entry;
+  // While the session runs, its keys must not change a rating.
+  if (running()) return rating ?? "–";
+  const options = [["no_answer", "–"], ...points.map((point) => [point, String(point)])];
+  const choice = el(
+    "select",
+    { ariaLabel: `Rating of trial ${trial}`, disabled: !inControl() || open.busy },
+    ...options.map(([value, text]) => el("option", { value }, text)),
+  );
+  choice.value = rating ?? "no_answer";
+  choice.onchange = () => correctStored("correct_rating", trial, { rating: choice.value });
+  return choice;
+}
+
 function row(entry) {
   const { trial, strategy, outcome, near, by_operator: byOperator, spoiled, loss, takes } = entry;
   const given = spoiled ? [loss] : [strategy, outcome, loss];
@@ -103,8 +131,11 @@ function row(entry) {
     "tr",
     {},
     el("td", { className: "n" }, trial),
+    blockCell(entry),
     el("td", {}, moveCell(entry)),
+    el("td", { className: "automatic" }, entry.automatic && words(entry.automatic)),
     ...groups.map((names) => el("td", {}, el("div", { className: "segments" }, ...names.map((name) => button(name))))),
+    open.rows.some(hasRating) && el("td", {}, ratingChoice(entry)),
     el("td", { className: "soft", title: spoiled ?? "" }, remark),
   );
   node.dataset.trial = trial;
@@ -131,6 +162,7 @@ export function showVerdicts() {
     load(open);
   }
   setText("verdicts-title", `Verdicts of ${open.name}${open.busy ? ": writing the report" : ""}`);
+  $("rating-heading").hidden = !open.rows.some(hasRating);
   // Oldest first, so that a new trial moves no button from under the pointer.
   fill("verdict-rows", [open.name, open.rows, open.busy, inControl(), Boolean(running())], () => open.rows.map(row));
 }

@@ -8,8 +8,10 @@ import pytest
 from analysis import analyze_series
 from analysis.balance.wording import fit_text, step_acc_text
 from daq.store import StoredSession
+from daq.store.events import Noted
 from daq.store.header import amend_header
 from tests.controller.console.browser import PATIENCE_S, Operator, chromium, console_for
+from tests.controller.results.journals import Journal, practice_first
 from tests.controller.study.sessions import write_session
 from tests.lab import eventually, protocol_text, read_lines, serving
 
@@ -91,6 +93,45 @@ def test_a_known_id_shows_its_results_and_lends_its_details_to_no_other(visit, t
     assert operator.page.input_value("#group") == MARKUP
     operator.page.fill("#subject", "S02")
     assert operator.page.input_value("#group") == "" and operator.page.is_hidden("#person-card")
+
+
+def test_a_doubted_height_holds_the_start_and_a_record_is_corrected(visit, tmp_path):
+    text = practice_first(rating={"question": "Afraid?"}, condition=MARKUP)
+    earlier = Journal(tmp_path / "lab" / "sessions" / "one", text)
+    earlier.finish()
+    earlier.log(Noted(message="Left shoe"))
+    amend_header(earlier.folder / "session.json", participant={"height_m": 1.86})
+    operator = visit()[-1]
+    page = operator.page
+    operator.choose()
+    page.fill("#subject", "S01")
+    page.fill("#height", "1.68")
+    operator.sees("#doubts", "The height is 1.68 m, but was 1.86 m")
+    assert page.is_disabled("#start")
+    page.check("#details-confirmed")
+    assert page.is_enabled("#start")
+    page.fill("#height", "1.58")
+    operator.sees("#doubts", "1.58 m")
+    assert page.is_disabled("#start")
+
+    page.click("#tab-sessions")
+    page.click("#session-rows >> text=Details and notes")
+    eventually(lambda: page.input_value("[name=height_m]") == "1.86")
+    page.fill("[name=height_m]", "1.68")
+    page.fill("[name=visit]", "baseline")
+    page.click("#correct-details")
+    operator.sees("#session-rows", "baseline")
+    page.click("#stored-notes >> text=Correct")
+    page.fill("#stored-notes input", MARKUP)
+    page.click("#stored-notes >> text=Save")
+    operator.sees("#stored-notes", MARKUP)
+    page.click("#session-rows >> text=Verdicts")
+    operator.sees("#verdict-rows .block", f"{MARKUP} · practice")
+    operator.sees("#verdict-rows .automatic", "ankle")
+    page.select_option("[data-trial='1'] select", "7")
+    operator.sees("#notice", "Trial 1 is corrected")
+    stored = StoredSession.open(earlier.folder)
+    assert (stored.header.participant.height_m, stored.ledger.trials[1].rating) == (1.68, 7)
 
 
 def test_a_full_visit(visit, tmp_path):

@@ -6,6 +6,7 @@ import yaml
 
 import perturblab
 from controller.planning.request import order_row_of, read_participant
+from controller.results.late_correction import correct_details
 from controller.session.edited_files import EditedFiles
 from controller.session.launch import Visit, start_session
 from daq.participant import Participant
@@ -74,8 +75,10 @@ def test_a_resumed_session_keeps_its_height_and_its_row(lab):
     header.write_text(json.dumps(stored | {"participant": {}}))
     with pytest.raises(perturblab.DataError, match="lost its height_m"):
         lab.resume()
-    header.write_text(json.dumps(stored | {"subject": "S01"}))
+    header.write_text(json.dumps(stored))
+    correct_details(lab.folder, {"subject": "S01", "height_m": "1.9"})
     assert lab.resume()
+    assert "the moves stay scaled to 1.5 m" in lab.logged("warning")[-1]["message"]
     assert lab.delivered_m_s2 == [1.5, 0.75]
     assert (
         "height of 1.5 m.\nBlocks, in row 2: block 2; block 1" in lab.logged("plan")[1]["message"]
@@ -87,7 +90,7 @@ def test_a_resumed_session_keeps_its_height_and_its_row(lab):
         for t in session.trials
     ]
     assert told == [(None, 0.75, 0.2), ("near", 0.75, 0.2)]
-    expected = {"height_m": 1.5, "mass_kg": 60, "age_years": None, "affected_side": None}
+    expected = {"height_m": 1.9, "mass_kg": 60, "age_years": None, "affected_side": None}
     assert session.results().to_json()["participant"] == expected
     analysed = command("analyze", lab.folder, "--json", "--set", "cutoff_hz=20")
     assert json.loads(analysed.stdout)["participant"] == expected

@@ -21,6 +21,7 @@ from daq.store.stored_info import StoredInfo
 from daq.store.trial_file import write_trial
 from daq.verdict import Judgement, Verdict
 from tests.analysis.waveforms import trial
+from tests.lab import block_text
 
 _COMMAND_S = 0.98
 
@@ -33,6 +34,12 @@ def _streams(kind, accel_m_s2):
         Stream(name.partition("_")[0], table.time_s, {name: values}, {}, clock, device_ns)
         for name, values in table.channels.items()
     )
+
+
+def practice_first(**block):
+    """A protocol with two practice moves, which have these settings, and one real move."""
+    practice = {"name": "warm-up", "practice": True, "accel_m_s2": [1.0, 1.5], **block}
+    return block_text(practice, {"accel_m_s2": [3.0]})
 
 
 class Journal:
@@ -67,7 +74,9 @@ class Journal:
         info = replace(
             info, move=planned.profile, foreperiod_s=planned.foreperiod_s, simulated=True
         )
-        info = replace(info, verdict=Verdict(is_blind=is_blind))
+        info = replace(info, verdict=Verdict(is_blind=is_blind), practice=block.practice)
+        if block.rating:
+            info = replace(info, rating_question=block.rating.question)
         self.log(
             events.TrialStarted(number, planned.slot, 0.0, StoredInfo.of(info)),
             events.Intent(number, number, 1, 1, _COMMAND_S),

@@ -94,7 +94,7 @@ def test_each_verdict_names_its_error_or_says_that_there_is_none(visit, page):
     old = page(visit(9, 10.0, 70), earlier)
     assert "Since 2026-03-02: no clear change" in old
     assert (
-        "Since 2026-03-01: real change: lower (better) 2.08 s [1]" in old and "[1] Donoghue" in old
+        "Since 2026-03-01: real change: better (lower) 2.08 s [1]" in old and "[1] Donoghue" in old
     )
     own = page(visit(9, 10.0, 70), earlier, [DetectableChange(TUG_TIME, 0.5, "our retest")])
     assert "Since 2026-03-02: real change" in own and "[1] our retest" in own
@@ -210,7 +210,7 @@ def test_a_doubtful_walk_is_marked_and_is_no_real_change(page):
         summary = with_header(session("S01", 2, day=day), participant=Participant(age_years=70))
         return with_tests(summary, assessment("walk", {"speed_m_s": speed_m_s}, doubts=doubts))
 
-    assert "real change: lower (worse)" in page(walk(9, 0.6), [walk(1, 1.2)])
+    assert "real change: worse (lower)" in page(walk(9, 0.6), [walk(1, 1.2)])
     shown = page(walk(9, 0.6, "The count is doubtful."), [walk(1, 1.2)])
     assert "real change" not in shown and "cannot be judged (doubtful result)" in shown
     assert "0.60doubtful" in shown and "Doubtful: The count is doubtful." in shown
