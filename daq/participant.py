@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -13,6 +13,19 @@ from daq.legs import Side
 HEIGHTS_M = (0.5, 2.5)
 MASSES_KG = (5.0, 400.0)
 AGES_YEARS = (0.5, 120.0)
+
+Detail = Literal[
+    "subject",
+    "operator",
+    "height_m",
+    "mass_kg",
+    "age_years",
+    "affected_side",
+    "group",
+    "visit",
+    "sensor_side",
+]
+"""What the operator gives at set-up, and can correct afterwards."""
 
 
 @dataclass(frozen=True)

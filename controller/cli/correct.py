@@ -20,7 +20,7 @@ from controller.cli.options import (
 )
 from controller.cli.output import plain_console, print_json, tell, warn
 from controller.cli.result_tables import show_results
-from daq.store.events import Detail
+from daq.participant import Detail
 from protocols.yaml_tree import SettingsError
 
 if TYPE_CHECKING:
@@ -34,8 +34,8 @@ _FORMS = (
 
 def correct(
     folder: SessionFolder,
-    trial: Annotated[int | None, argument("[TRIAL]")] = None,
-    verdict: Annotated[str | None, argument("[VERDICT]")] = None,
+    trial: Annotated[int | None, argument("TRIAL")] = None,
+    verdict: Annotated[str | None, argument("VERDICT")] = None,
     as_json: AsJson = False,
     rating: Annotated[
         str | None, typer.Option(metavar="N", help="The person's answer after TRIAL, or no_answer.")

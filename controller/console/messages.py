@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from controller.session.operator_word import VERDICTS
 from daq.formats.export.session import Format
-from daq.store.events import Detail
+from daq.participant import Detail
 
 Name = Annotated[str, Field(max_length=300)]
 Typed = Name | float | None

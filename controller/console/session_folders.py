@@ -20,9 +20,9 @@ from controller.session.operator_word import LOSS_WORDS, NO_LOSS, VERDICTS
 from controller.study.history import History, history_in, result_lines
 from daq.errors import DataError
 from daq.formats.export.session import Format, export_archive
+from daq.participant import Detail
 from daq.store import StoredSession
 from daq.store.corrections import details_of, notes_of
-from daq.store.events import Detail
 from daq.store.ledger import TrialRecord
 from daq.store.outputs import newest_copy
 from daq.store.session import HEADER, JOURNAL, current_header

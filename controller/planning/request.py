@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from daq.legs import SIDES, Side
-from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Participant
-from daq.store.events import Detail
+from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, UNKNOWN, Detail, Participant
 from protocols.basis import Basis
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile

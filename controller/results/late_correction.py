@@ -23,9 +23,10 @@ from controller.session.operator_word import (
     why_no_verdict,
 )
 from daq.errors import DataError
+from daq.participant import Detail
 from daq.store import StoredSession
 from daq.store.corrections import details_of, notes_of
-from daq.store.events import Detail, DetailCorrected, Event, NoteCorrected, Noted, RatingCorrected
+from daq.store.events import DetailCorrected, Event, NoteCorrected, Noted, RatingCorrected
 from daq.store.header import raise_format_version
 from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER, current_header

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any, get_args
 
-from daq.store.events import Detail, DetailCorrected, Event, NoteCorrected, Noted
+from daq.participant import Detail
+from daq.store.events import DetailCorrected, Event, NoteCorrected, Noted
 from daq.store.header import SessionHeader
 
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from daq.legs import SIDES, Side
 from daq.mounting import Placement
-from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG
+from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, Detail
 from daq.samples import SensorFacts
 from daq.store.stored_info import StoredInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy
@@ -37,18 +37,6 @@ WarningCode = Literal[
 ]
 Stance = Literal["along", "across"]
 """How the person stands on the track. ``across`` is a quarter turn to their left from ``along``."""
-Detail = Literal[
-    "subject",
-    "operator",
-    "height_m",
-    "mass_kg",
-    "age_years",
-    "affected_side",
-    "group",
-    "visit",
-    "sensor_side",
-]
-"""What the operator gives at set-up, and can correct afterwards."""
 
 _DETAIL_RANGES = {"height_m": HEIGHTS_M, "mass_kg": MASSES_KG, "age_years": AGES_YEARS}
 

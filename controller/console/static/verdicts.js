@@ -87,15 +87,17 @@ function moveInWords({ trial, moved, activity, accel_m_s2: accel, direction }) {
   return `${fixed(accel, 2)} m/s² ${direction}`;
 }
 
-function blockCell({ block, condition, practice, training }) {
-  const marks = [condition, practice && "practice", training && "training"].filter(Boolean);
-  return el("td", { className: "block" }, block, marks.length > 0 && el("p", { className: "soft" }, marks.join(" · ")));
+/** A line under the buttons, since more columns would push those for a loss of balance out of view. */
+function factsRow(entry) {
+  const { trial, block, condition, practice, training, automatic, rating_points: points } = entry;
+  const facts = [block, condition, practice && "practice", training && "training", automatic && `automatic verdict: ${words(automatic)}`];
+  const rating = points.length > 0 && el("label", {}, " · rating: ", ratingChoice(entry));
+  const node = el("tr", { className: "about" }, el("td"), el("td", { colSpan: 5, className: "soft" }, facts.filter(Boolean).join(" · "), rating));
+  node.dataset.trial = trial;
+  return node;
 }
 
-const hasRating = (entry) => entry.rating_points?.length > 0;
-
 function ratingChoice(entry) {
-  if (!hasRating(entry)) return null;
   const { trial, rating, rating_points: points } = entry;
   // While the session runs, its keys must not change a rating.
   if (running()) return rating ?? "–";
@@ -131,11 +133,8 @@ function row(entry) {
     "tr",
     {},
     el("td", { className: "n" }, trial),
-    blockCell(entry),
     el("td", {}, moveCell(entry)),
-    el("td", { className: "automatic" }, entry.automatic && words(entry.automatic)),
     ...groups.map((names) => el("td", {}, el("div", { className: "segments" }, ...names.map((name) => button(name))))),
-    open.rows.some(hasRating) && el("td", {}, ratingChoice(entry)),
     el("td", { className: "soft", title: spoiled ?? "" }, remark),
   );
   node.dataset.trial = trial;
@@ -162,9 +161,10 @@ export function showVerdicts() {
     load(open);
   }
   setText("verdicts-title", `Verdicts of ${open.name}${open.busy ? ": writing the report" : ""}`);
-  $("rating-heading").hidden = !open.rows.some(hasRating);
   // Oldest first, so that a new trial moves no button from under the pointer.
-  fill("verdict-rows", [open.name, open.rows, open.busy, inControl(), Boolean(running())], () => open.rows.map(row));
+  fill("verdict-rows", [open.name, open.rows, open.busy, inControl(), Boolean(running())], () =>
+    open.rows.flatMap((entry) => [row(entry), entry.trial !== null && factsRow(entry)]),
+  );
 }
 
 $("close-verdicts").onclick = () => {
