@@ -23,6 +23,8 @@ Change = Literal[
 ]
 """All but the first three are reasons why it cannot be judged."""
 
+_ERROR_MARGIN = 1.1
+"""A page judges several thresholds at once, and an unchanged person should pass them all."""
 _GAP_SLACK = 1.1
 """Sizes are measured, so a change by one size comes out a little over the gap half of the time."""
 
@@ -115,8 +117,13 @@ def _is_above(upper: Reading, lower: Reading, mdc: float | None) -> bool:
     if rise <= max(mdc or 0.0, _GAP_SLACK * max(upper.spacing, lower.spacing)):
         return False
     upper_low, lower_high = _range(upper)[0], _range(lower)[1]
-    if mdc is None:
+    if mdc is None and (upper.bounds.censored or lower.bounds.censored):
         return round(upper_low - lower_high, 9) > 0
+    if mdc is None:
+        # The two visits err independently, so their errors add as squares.
+        is_closed = upper_low > 0
+        error = math.hypot(upper.bounds.low - upper_low, lower_high - lower.bounds.high)
+        return is_closed and rise > _ERROR_MARGIN * error
     # A lab's error is that of its average person, and these trials may show a more variable one.
     reaches_down = upper.within is not None and 0 < upper_low < lower.bounds.high
     reaches_up = lower.within is not None and upper.bounds.low < lower_high < math.inf

@@ -40,8 +40,12 @@ def test_the_example_protocols_load():
     examples = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     assert [parse_settings(Protocol, text, "example").settings.name for text in examples] == [
         "both ways",
+        "four ways, mixed",
+        "with ratings",
         "mobility",
-        "training",
+        "two moves",
+        "near the threshold",
+        "three good in four",
     ]
 
 

@@ -23,6 +23,7 @@ from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from rigs.schema.rig import KINDS
 from tests.lab import protocol_text, serving
+from tests.stored import assert_read_back
 
 DOCS = Path(__file__).parents[1] / "docs"
 EXAMPLE = DOCS / "examples" / "emg_source.py"
@@ -71,7 +72,7 @@ def test_the_exports_have_it(lab, tmp_path, kind, pattern):
     read = read_recording(next(tmp_path.glob(pattern))).stream_of(LABELS[0])
     stored = session.recording(1).stream_of(LABELS[0])
     assert list(read.channels) == LABELS
-    np.testing.assert_equal(vars(read), vars(stored) | {"device_time_ns": None})
+    assert_read_back(read, stored, is_bdf=kind == "bids")
 
 
 def test_the_live_frame_has_it(lab):

@@ -63,8 +63,8 @@ _LESSER = (
 """When the page is full, the last of these goes first."""
 _OWN_RANGE = (
     "From each visit's own trials: the 95% interval of the fitted threshold. For a smallest move, "
-    "it also covers the gap to the next smaller move. A change is real if the two ranges do not "
-    "overlap. The ranges leave out how much a person varies from day to day."
+    "it also covers the gap to the next smaller move. A change is real if it is larger than "
+    "the two ranges allow together. The ranges leave out how much a person varies from day to day."
 )
 _CHANGES: dict[Change, str] = {
     "higher": "real change: higher",

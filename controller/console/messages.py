@@ -83,6 +83,8 @@ class PlanChoice(RigChoice):
     subject: Name = ""
     height_m: Typed = None
     order_row: Typed = None
+    age_years: Typed = None
+    affected_side: Name = ""
 
 
 class Person(Message):
@@ -105,11 +107,9 @@ class Start(PlanChoice):
     subject: Name
     operator: Name = ""
     mass_kg: Typed = None
-    age_years: Typed = None
     group: Name = ""
     visit: Name = ""
     sensor_side: Name = ""
-    affected_side: Name = ""
     details_confirmed: bool = False
     """The operator says that they are right, though they do not fit an earlier visit."""
     calibrate: bool = False

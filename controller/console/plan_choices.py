@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -168,6 +168,8 @@ class PlanChoices:
         subject: str = "",
         height: object = None,
         row: object = None,
+        age: object = None,
+        affected_side: str = "",
     ) -> dict[str, Any]:
         """While `missing` says what a session would still need, the plan is as it is written."""
         pairing = self.pair(protocol, rig)
@@ -177,6 +179,8 @@ class PlanChoices:
             with _noting(missing):
                 participant = read_participant(height)
                 require_height(settings, participant.height_m)
+        with suppress(SettingsError):  # they only add warnings, and Start refuses a bad one
+            participant = read_participant(participant.height_m, None, age, affected_side)
         if settings.order_rows:
             with _noting(missing):
                 order_row = order_row_of(settings, subject.strip(), row)

@@ -74,8 +74,9 @@ class Api:
         wanted = messages.PlanChoice.model_validate_json(body)
         self._jobs.refuse_in_session()
         person = (wanted.subject, wanted.height_m, wanted.order_row)
+        details = (wanted.age_years, wanted.affected_side)
         plan = self._jobs.choices.plan
-        return await in_thread(plan, wanted.protocol, wanted.rig, new_seed(), *person)
+        return await in_thread(plan, wanted.protocol, wanted.rig, new_seed(), *person, *details)
 
     async def doctor(self, body: bytes) -> None:
         wanted = messages.RigChoice.model_validate_json(body)

@@ -26,15 +26,16 @@ AT_2 = reading(2.0, within=(1.7, 2.2), spacing=0.2)
         (reading(1.0, within=(0.8, math.inf)), AT_2, None, "open"),
         (AT_2, reading(4.0), None, "no_error"),
         (AT_2, reading(3.0, "above"), None, "higher"),
-        (AT_2, reading(2.3, "above"), None, "bound"),
+        (AT_2, reading(2.3, "above", within=(2.1, math.inf)), None, "bound"),
         (AT_2, reading(1.0, "above"), None, "bound"),
         (AT_2, reading(1.0, "at_most"), None, "lower"),
         (AT_2, reading(4.0, "at_most"), 0.1, "bound"),
         (reading(2.0, "above"), reading(4.0, "above"), 0.1, "bound"),
-        (reading(2.0, "at_most"), reading(2.1, "above"), None, "bound"),
+        (reading(2.0, "at_most"), reading(2.1, "above", within=(1.9, math.inf)), None, "bound"),
         (AT_2, reading(2.15), 0.1, "within_error"),
         (AT_2, reading(4.0, doubts=("Why.",)), 0.1, "doubtful"),
-        (AT_2, Reading(Bounds(3.0, 4.0)), 0.1, "bound"),
+        (AT_2, Reading(Bounds(3.0, 4.0)), 0.1, "higher"),
+        (AT_2, Reading(Bounds(2.1, 4.0)), 0.1, "bound"),
         (reading(12.0), reading(9.0), None, "no_error"),
         (reading(12.0), reading(9.0), 2.08, "lower"),
         (reading(12.0), reading(9.92), 2.08, "within_error"),
@@ -51,7 +52,7 @@ def test_an_unchanged_person_is_seldom_said_to_have_changed():
 
     def visit(threshold_m_s2):
         stepped = sizes > random.normal(threshold_m_s2, 0.15, len(sizes))
-        threshold = find_threshold(list(map(Response, sizes, sizes, stepped)))
+        threshold = find_threshold(list(map(Response, sizes, sizes, stepped.tolist())))
         return threshold.reading, threshold.fitted_reading
 
     def verdicts(before, after):

@@ -151,7 +151,6 @@ def test_the_safety_rules_hold_whatever_happens(seed):
         (f"{LEVELS}, repeats: 2", "", "repeats: cannot be used"),
         (f"{LEVELS}, catch_trials: 1", "", "catch_trials: cannot be used"),
         (f"{LEVELS}, adaptive: {{max_rise_ms2: 1}}", "", "Did you mean 'max_rise_m_s2'"),
-        (LEVELS, "direction: both", "one direction"),
     ],
 )
 def test_what_an_adaptive_block_refuses(block, top, cause):

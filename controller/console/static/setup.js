@@ -69,6 +69,7 @@ async function choose(useMock) {
     return findPerson();
   }
   const wanted = { ...person(), order_row: $("order-row").value, protocol: $("protocol").value, rig: rig() };
+  wanted.affected_side = $("affected-side").value;
   const answer = await post("plan", wanted).catch((e) => e);
   if (mine !== asked) return; // another choice has been made since
   plan = answer instanceof Error ? null : answer;
@@ -216,7 +217,7 @@ $("use-lab").onclick = () => choose(false);
 $("protocol").onchange = $("rig").onchange = () => choose(mock);
 // With no plan, one is on its way or was refused, and either may be for what was typed before.
 $("height").oninput = () => (!plan || plan.scaled ? choose(mock) : findPerson());
-$("age").oninput = findPerson;
+$("age").oninput = $("affected-side").onchange = () => choose(mock);
 $("details-confirmed").onchange = showSetup;
 $("subject").oninput = $("order-row").oninput = () => {
   dropPerson();

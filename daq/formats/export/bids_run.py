@@ -312,7 +312,9 @@ def _emg(recorder: _Recorder, stem: str, task: str) -> _DataFile:
     rate_hz, length = per_record / record_s, per_record * int(rows[-1] // per_record + 1)
     late_ms = _on_grid(1000 * (recorder.time_s - recorder.start_s - rows / rate_hz), rows, length)
     missing = {NO_SAMPLES: np.isnan(late_ms)}
-    labels, columns, channels = {}, {}, []
+    labels: dict[str, str] = {}
+    columns = {}
+    channels: list[tuple[str, str, str, str | None, str | None]] = []
     for number, (label, values) in enumerate(recorder.channels.items(), 1):
         name = muscle = str(muscle_of(label))
         if len(name) > _BDF_LABEL_LENGTH or name in (*labels, TIME_ERROR):
@@ -376,7 +378,7 @@ def _events(info: TrialInfo, start_s: float) -> bytes:
                 duration_s = round(info.move.duration_s, 6)
         moments.append((round(info.command_s - start_s, 6), duration_s, kind))
     stored = StoredInfo.of(info)
-    facts = {
+    facts: dict[str, object] = {
         "trial": info.number,
         "block": info.block or None,
         "condition": info.condition or None,

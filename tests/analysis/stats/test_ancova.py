@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal, norm
+from statsmodels.regression.linear_model import OLS
 
 from analysis.bounds import Bounds
 from analysis.stats.ancova import Ancova, adjusted_differences
@@ -25,17 +26,16 @@ def as_seen(groups, **limits):
 
 @pytest.mark.parametrize("sizes", [(2, 2), (9, 14), (5, 8, 6)])
 def test_it_is_the_ancova_of_statsmodels(sizes):
-    ols = pytest.importorskip("statsmodels.regression.linear_model").OLS
     groups = values(sizes, (0, 0.5, 0.2))
     before, after = np.hstack(list(groups.values()))
-    fit = ols(after, np.column_stack([np.repeat(np.eye(len(sizes)), sizes, 0), before])).fit()
+    fit = OLS(after, np.column_stack([np.repeat(np.eye(len(sizes)), sizes, 0), before])).fit()
     results = adjusted_differences(as_seen(groups))
     assert len(results) == {2: 1, 3: 3}[len(sizes)]
     for ours in results:
         contrast = [(name == ours.second) - (name == ours.first) for name in groups]
         theirs = fit.t_test([*contrast, 0])
         assert [ours.difference, ours.ci_low, ours.ci_high, ours.p, ours.df] == pytest.approx(
-            [theirs.effect[0], *theirs.conf_int()[0], theirs.pvalue, fit.df_resid]
+            [theirs.effect[0], *theirs.conf_int()[0], float(theirs.pvalue), fit.df_resid]
         )
 
 
@@ -74,9 +74,10 @@ def test_a_censored_baseline_and_outcome_have_the_likelihoods_maximum():
             ],
             multivariate_normal.cdf(-np.column_stack([zx, zy]), cov=[[1, r], [r, 1]]),
         )
-        return -np.log(chances).sum()
+        return -np.log(np.maximum(chances, 1e-30)).sum()
 
-    best = minimize(cost, [0.5, 0.8, 0.8, 3.8, 0, -0.6, -1], method="SLSQP", tol=1e-8)
+    limits = [(-2, 2), (-2, 3), (0, 1.5), (3, 5), (-1, 1), (-2, 0.5), (-2.5, 0.5)]
+    best = minimize(cost, [0.5, 0.8, 0.8, 3.8, 0, -0.6, -1], bounds=limits, tol=1e-10)
     (ours,) = adjusted_differences(as_seen(groups, highest=4.2))
     assert ours.difference == pytest.approx(best.x[0], abs=0.005)
     model = Ancova(as_seen(groups, highest=4.2), "a", "b")

@@ -107,7 +107,7 @@ def test_assessments_alone_make_a_study(tmp_path):
     page = write_study(Output(), tmp_path, study, [], Settings()).read_text(encoding="utf-8")
     assert "TUG time (s)" in page and "MDC95" in page
     svg = (tmp_path / "figures" / "01-tug-time-by-visit.svg").read_text(encoding="utf-8")
-    assert float(re.search(r'width="([\d.]+)pt', svg)[1]) / 72 * 25.4 == pytest.approx(85)
+    assert float(re.search(r'width="([\d.]+)pt', svg)[1]) / 72 * 25.4 == pytest.approx(170)
     assert (tmp_path / "figures" / "01-tug-time-by-visit.pdf").read_bytes().startswith(b"%PDF")
 
 
@@ -115,6 +115,7 @@ def test_each_outcome_of_a_series_is_a_median_or_a_limit():
     def trial(size, onset_ms):
         return {
             "accel_measured_m_s2": size,
+            "training": False,
             "hip_index": size / 10,
             "step_onset_ms": None,
             "emg_onset_ms": {"soleus": onset_ms},
@@ -250,7 +251,7 @@ def test_only_a_sessions_longest_stands_are_used():
     study = summarise([assessed("a", *tests)], None)
     assert (study.outcomes[0].everyone.mean, study.paired) == (2, ())
     assert "shorter stands are only listed" in study.warnings[0]
-    assert [row["visit"] for row in rows(study, "outcomes.csv")] == ["1", ""]
+    assert [row["visit"] for row in rows(study, "outcomes.csv")] == ["", "1"]
 
 
 def test_a_doubt_reaches_every_table_that_uses_its_number(tmp_path, monkeypatch):

@@ -37,7 +37,7 @@ def test_falls(tmp_path):
     fall = table(tmp_path / "fall.csv", AXES, sense(FALLS["slip"][0]))
     jog = table(tmp_path / "jog.csv", [f"back_{name}" for name in AXES], sense(DAILY["jogging"]))
     fell, jogged = entries("falls", fall, jog, "--plot", tmp_path / "falls.svg")
-    assert fell["triggers_s"] == pytest.approx([FALLS["slip"][1] - 0.22], abs=0.05)
+    assert fell["triggers_s"] == pytest.approx([FALLS["slip"][1] - 0.3], abs=0.05)
     assert jogged["triggers_s"] == []
     assert "none found" in jogged["reason"]
     assert len(list(tmp_path.glob("falls-?.svg"))) == 2

@@ -118,7 +118,10 @@ def expected(session):
     "pattern", ["csv", "csv/*.csv", "mat/*.mat", "bids", "bids/sub-*/motion/*_motion.tsv"]
 )
 def test_exports_read_back_to_the_same_results(exported, expected, pattern):
-    assert results(*sorted(exported.glob(pattern)), "--height", 1.62) == expected
+    paths = sorted(exported.glob(pattern))
+    if pattern.endswith("motion.tsv"):  # a trial that was judged by eye has only its events
+        paths += exported.glob("bids/sub-*/beh/*_events.tsv")
+    assert results(*paths, "--height", 1.62) == expected
 
 
 def test_exports_and_trial_files_keep_all_that_the_session_knew(session, exported):
@@ -150,10 +153,9 @@ def test_bids_has_no_header_row_and_lists_each_channel_with_its_unit(exported):
         first = motion.read_text(encoding="utf-8").partition("\n")[0].replace("n/a", "nan")
         assert len([float(cell) for cell in first.split("\t")]) == len(channels)
         units = set(zip(channels.texts("type"), channels.texts("units"), strict=True))
-        sensed = set() if "run-006" in motion.name else {("ACCEL", "m/s^2"), ("GYRO", "rad/s")}
-        assert units == {*sensed, ("LATENCY", "s"), ("MISC", "s")}
+        assert units == {("ACCEL", "m/s^2"), ("GYRO", "rad/s"), ("LATENCY", "s")}
     events = read_table(next(exported.glob("bids/*/*/*001_events.tsv")))
-    assert events.numbers("onset").tolist() == [0.2, 0.49]
+    assert events.numbers("onset").tolist() == [0.1964, 0.4864]  # from that file's first sample
 
 
 @pytest.mark.parametrize("kind", ["csv", "bids"])
@@ -166,7 +168,7 @@ def test_a_trial_with_no_samples_declares_only_its_own_channels(session, tmp_pat
         recording=lambda _: Recording("", streams, INFOS[3]),
     )
     export_session(stored, kind, tmp_path)
-    (path,) = [*tmp_path.glob("*.csv"), *tmp_path.rglob("*_motion.tsv")]
+    (path,) = [*tmp_path.glob("*.csv"), *tmp_path.rglob("*_events.tsv")]
     assert "platform" not in next(tmp_path.rglob("*channels.tsv"), path).read_text()
     again = read_recording(path)
     assert sorted(name for one in again.streams for name in one.channels) == list(names)
@@ -212,7 +214,7 @@ def test_bids_passes_the_validator(exported, tmp_path):
     [
         ("motion.tsv", lambda text: f"latency\tx\n{text}", "no header row"),
         ("channels.tsv", None, "channels.tsv is missing"),
-        ("channels.tsv", lambda text: text.replace("rad/s", "rpm"), "'rpm', which is not one of"),
+        ("channels.tsv", lambda text: text.replace("rad/s", "rpm"), "now says 'rpm'"),
         ("motion.json", lambda text: text.replace('version": 2', 'version": 3'), "newer"),
     ],
 )

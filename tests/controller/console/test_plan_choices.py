@@ -69,3 +69,9 @@ def test_the_plan_follows_the_person_and_only_the_one_shown_can_start(tmp_path):
         wanted = Start(**chosen, page="a", digest=plan["digest"], subject=subject, height_m=height)
         with pytest.raises(Refused, match="has changed"):
             Jobs(tmp_path, 1).start(wanted, library.pair("protocols/t.yaml", "mock"))
+
+
+def test_the_plan_warns_of_moves_toward_the_affected_side(tmp_path):
+    library = lab_with(tmp_path, {"s.yaml": GENTLE.replace("1.0}", "2.0, direction: right}")})
+    warnings = library.plan("s.yaml", "mock-two-legs", 1, affected_side="left")["warnings"]
+    assert any("toward their affected left" in warning for warning in warnings)

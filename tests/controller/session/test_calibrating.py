@@ -1,5 +1,7 @@
 """The guided calibration, and the watch for a strap that slips."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -69,7 +71,8 @@ def test_the_journal_a_trials_own_file_and_an_export_tell_the_analysis_the_same(
     (alone := tmp_path / "alone.h5").write_bytes(session.trial_path(1).read_bytes())
     assert read_recording(alone).info == info
     export_session(session, "csv", tmp_path / "export")
-    assert read_recording(min((tmp_path / "export").glob("*001*.csv"))).info == info
+    exported = read_recording(min((tmp_path / "export").glob("*001*.csv")))
+    assert exported.info == replace(info, height_m=None, affected_side=None)
     assert set(info.alignments) == {"platform", *BODY}
 
 

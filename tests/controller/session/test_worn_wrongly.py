@@ -45,10 +45,11 @@ def test_a_search_waits_and_does_not_rise_after_a_trial_with_no_verdict(tmp_path
     first, second, third = lab.delivered_m_s2
     assert first < second == third
     order = [e.get("kind", "verdict") for e in lab.events if e["event"] in ("verdict", "prompt")]
-    assert order[-4:] == [
+    assert order[-5:] == [
         "stance" if "stood" in reason else "straps",
         "posture",
         "verdict",
+        "more_trials",
         "finish",
     ]
     assert [trial.valid for trial in trials_of(lab)] == [True, False, False]

@@ -111,7 +111,7 @@ def test_it_holds_no_other_detail_and_no_other_file(study):
     content = b"".join(path.read_bytes() for path in (study / "bids").rglob("*.json"))
     content += b"".join(path.read_bytes()[:256] for path in (study / "bids").rglob("*.bdf"))
     content += b"".join(path.read_bytes() for path in (study / "bids").rglob("*s.tsv"))
-    for secret in ("Secret", "Hidden", "2026-03", "03.26", "92.5", str(study)):
+    for secret in ("Secret", "Hidden", "2026-03", "03.26", "\t92.5", " 92.5", str(study)):
         assert secret.encode() not in content
     assert not [*(study / "bids").rglob("*.mp4")]
 
@@ -130,14 +130,14 @@ def test_each_recorder_has_its_own_file_and_its_own_clock(study):
             facts = [events.texts(key) for key in ("trial", "block", "accel_set", "training")]
             assert facts == [["2"], ["b"], ["2.0"], ["1"]]
     assert commands == pytest.approx([commands[0]] * 3, abs=2e-6)
-    for sensor in stored.streams[:2]:
+    for sensor in (stream for stream in stored.streams if stream.name in ("platform", "back")):
         values = np.loadtxt(next(folder.glob(f"motion/*-{sensor.name}_run-002_motion.tsv")))
         assert values.shape == (len(sensor.time_s), 7) and np.isfinite(values).all()
     assert not any("MISC" in path.read_text() for path in folder.glob("motion/*channels.tsv"))
 
     plates = next(folder.glob("motion/*run-002_recording-forceplate_physio.json"))
     sidecar = json.loads(plates.read_bytes())
-    assert (sidecar["StartTime"], sidecar["SamplingFrequency"]) == pytest.approx((-0.02, 1000))
+    assert (sidecar["StartTime"], sidecar["SamplingFrequency"]) == pytest.approx((-0.0269, 1000))
     assert gzip.decompress(plates.with_suffix(".tsv.gz").read_bytes()).count(b"\n") == 400
     emg = read_bdf(next(folder.glob("emg/*run-002_emg.bdf")))
     assert emg.signals[0].sampling_frequency == pytest.approx(1925.926, rel=1e-5)

@@ -17,6 +17,7 @@ from daq.formats.export.session import export_session
 from daq.store import StoredSession
 from tests.lab import protocol_text, serving
 from tests.own_source import AWKWARD, own_kind, section
+from tests.stored import assert_read_back
 
 FIXTURE = Path(__file__).with_name("format_2")
 DECLARED = {
@@ -71,7 +72,7 @@ def test_its_exports_read_back_whole(tmp_path, kind, pattern):
     for ours, theirs in zip(
         read_recording(path).streams, session.recording(1).streams, strict=True
     ):
-        np.testing.assert_equal(vars(ours), vars(theirs) | {"device_time_ns": None})
+        assert_read_back(ours, theirs, is_bdf=kind == "bids" and "_emg_" in "".join(ours.channels))
     if kind == "mat":
         variables = loadmat(path, simplify_cells=True)
         assert variables["info"]["number"] == 1 and "frame_count" in variables["Info"]
