@@ -66,6 +66,8 @@ def option(arguments, name):
 
 def run_command(arguments, folder):
     name = arguments[0]
+    if name == "check" and "--sessions" in arguments:  # one move gave no threshold to build on
+        shorten(arguments[1], folder)
     if "--help" in arguments or name not in {*CONNECTS, "console", "mock"}:
         assert "--scheduler" not in arguments, "it would reach another computer"
         return in_process(*arguments)
@@ -73,10 +75,14 @@ def run_command(arguments, folder):
         return serve(arguments, folder)
     assert option(arguments, "--rig") in (None, *MOCKS), "a rig file may name real devices"
     if name == "run":
-        own_copy = folder / "protocols" / f"{arguments[1]}.yaml"
-        assert own_copy.exists(), "name a bundled protocol"
-        own_copy.write_text(ONE_MOVE, encoding="utf-8")
+        shorten(arguments[1], folder)
     return in_process(*arguments)
+
+
+def shorten(protocol, folder):
+    own_copy = folder / "protocols" / f"{protocol}.yaml"
+    assert own_copy.exists(), "name a bundled protocol"
+    own_copy.write_text(ONE_MOVE, encoding="utf-8")
 
 
 def serve(arguments, folder):

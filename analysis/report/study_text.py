@@ -226,7 +226,10 @@ def setup_sheets(study: StudyStatistics, setup: Setup, *, brief: bool = False) -
     Where there are effects, the other tables are folded, and `brief` leaves them out.
     """
     outcomes = [outcome for outcome in study.outcomes if outcome.setup == setup]
-    effects = _effects([effect for effect in study.effects if effect.setup == setup], study)
+    shown = [effect for effect in study.effects if effect.setup == setup]
+    if brief:
+        shown = [effect for effect in shown if effect.measure.better and effect.measure.is_drawn]
+    effects = _effects(shown, study)
     changes = [pair for pair in study.paired if pair.is_over_time and pair.setups[0] == setup]
     summaries, differences = _summaries(outcomes), _differences(outcomes)
     sheets = [summaries, differences, _anovas(outcomes), *paired_sheets(changes, brief=brief)]
@@ -234,6 +237,7 @@ def setup_sheets(study: StudyStatistics, setup: Setup, *, brief: bool = False) -
     main = [outcome for outcome in outcomes if outcome.measure == STEP_ACC]
     sheets.append(_correlations("Correlations of Step-Acc", main))
     if brief:
+        effects.leave_out(["n"])
         summaries.leave_out(["interval"])
         differences.leave_out(["t", "df", "p", "g_interval"])
     else:

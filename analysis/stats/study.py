@@ -10,7 +10,15 @@ from statistics import median_high
 from typing import Any
 
 from analysis.assessment import are_equally_long
-from analysis.measures import FITTED_STEP, MULTI_STEP, ROMBERG, STEP_ACC, Measure, in_table_order
+from analysis.measures import (
+    FITTED_MULTI_STEP,
+    FITTED_STEP,
+    MULTI_STEP,
+    ROMBERG,
+    STEP_ACC,
+    Measure,
+    in_table_order,
+)
 from analysis.stats.between import (
     Effect,
     Outcome,
@@ -219,6 +227,9 @@ def _effects(course: Mapping[str, Outcome], timetable: Timetable, people: People
     return effects
 
 
+_SOUGHT = {"adaptive": FITTED_STEP, "adaptive for several steps": FITTED_MULTI_STEP}
+
+
 def _primary(outcomes: Sequence[Outcome], key: str | None) -> Measure:
     """Choose the first outcome, or the fitted threshold if a search looked for that."""
     measures = {outcome.measure.key: outcome.measure for outcome in outcomes}
@@ -230,9 +241,9 @@ def _primary(outcomes: Sequence[Outcome], key: str | None) -> Measure:
             )
         return measures[key.strip().casefold()]
     setup = outcomes[0].setup
-    is_search = isinstance(setup, MoveSetup) and setup.schedule == "adaptive"
-    if is_search and FITTED_STEP.key in measures:
-        return FITTED_STEP
+    sought = _SOUGHT.get(setup.schedule) if isinstance(setup, MoveSetup) else None
+    if sought and sought.key in measures:
+        return sought
     return outcomes[0].measure
 
 

@@ -13,6 +13,7 @@ from analysis.assessment import Assessment
 from analysis.balance.series import Series
 from analysis.balance.settings import DEFAULTS
 from analysis.balance.thresholds.stepping import Group, Threshold
+from analysis.training import Training
 from controller.results.notebook_output import pick, shown, warn_of
 from controller.results.report import check_place, write_results
 from controller.results.trials import Trials, trials_of
@@ -89,6 +90,11 @@ class SessionResults:
     @property
     def assessments(self) -> tuple[Assessment, ...]:
         return self.analysis.assessments
+
+    @property
+    def training(self) -> Training | None:
+        """The dose and the recoveries, if any trial was training."""
+        return self.analysis.training
 
     @property
     def threshold(self) -> Threshold:

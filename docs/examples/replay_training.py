@@ -13,6 +13,8 @@ from pathlib import Path
 
 import perturblab
 
+RIG = "mock-two-legs"
+
 
 def rehearse(folder: Path, people: int, visits: int, assessment: str, training: str) -> None:
     sessions = folder / "sessions"
@@ -29,7 +31,7 @@ def rehearse(folder: Path, people: int, visits: int, assessment: str, training: 
             print(out, flush=True)
             who = {"subject": subject, "group": group, "visit": visit, "person": f"{person}+{done}"}
             try:
-                perturblab.run(protocol, "mock-two-legs", seed=100 * index + number, out=out, **who)
+                perturblab.run(protocol, rig=RIG, seed=100 * index + number, out=out, **who)
             except perturblab.RigError as error:  # the fall detector may end a visit, as in a lab
                 print(error)
                 resume = [sys.executable, "-m", "perturblab", "resume", str(out), "--yes"]

@@ -8,6 +8,7 @@ from controller.planning.progress import trials_left
 from daq.recording import TrialInfo
 from daq.store.ledger import Ledger
 from daq.store.stored_info import StoredInfo
+from protocols.adaptive import search_state
 from protocols.plan import make_plan
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
@@ -191,3 +192,17 @@ def test_stop_rules_for_several_steps(rule, outcomes, goes_on):
     text = f"name: test\nblocks:\n  - {{accel_m_s2: [1, 2, 3, 4], stop_after: {{{rule}}}}}"
     trials = make_plan(parse_settings(Protocol, text, "test.yaml").settings, 0)
     assert (Journal(trials).do(*outcomes).next is not None) == goes_on
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "finding", "is_offered"),
+    [
+        ([(1.0, False), (1.6, False)], "still_rising", True),
+        ([(1.0, False), (4.0, False)], "above_highest", False),
+        ([(1.0, True), (1.0, True)], "below_lowest", False),
+        ([(1.0, False), (1.6, False), (2.2, True)], "wide", True),
+    ],
+)
+def test_a_search_says_what_it_lacks(verdicts, finding, is_offered):
+    state = search_state(plan(f"{LEVELS}, adaptive: {{precision_m_s2: 0.1}}")[0].block, verdicts)
+    assert (state.finding, state.more_trials > 0) == (finding, is_offered)

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from protocols.profile import Profile
 from rigs.mock.person import named_person
 from rigs.mock.person.population import PERSON_NAMES, varied_person
 from tests.rigs.mock.person.population import (
@@ -57,3 +60,13 @@ def test_a_harder_move_is_never_easier(waveform, direction):
     profiles = [WAVEFORMS[waveform](size, direction) for size in (1.5, 2.0, 2.5, 3.25)]
     counts = [several_steps(persons, profile) for profile in profiles]
     assert counts == sorted(counts) and counts[-1] > counts[0]
+
+
+def test_training_leaves_fewer_recoveries_with_several_steps():
+    move = Profile(1.9, 0.3, 0.5, 1.9)
+    before, after = (
+        several_steps([named_person(f"older-{seed}+{visits}") for seed in range(4)], move)
+        for visits in (0, 10)
+    )
+    assert after < before
+    assert replace(named_person("older-1+0"), name="older-1") == named_person("older-1")
