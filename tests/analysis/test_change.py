@@ -22,7 +22,8 @@ AT_2 = reading(2.0, within=(1.7, 2.2), spacing=0.2)
     ("earlier", "now", "mdc", "verdict"),
     [
         (AT_2, reading(2.6, within=(2.3, 2.9)), None, "higher"),
-        (AT_2, reading(2.5, within=(2.2, 2.9)), None, "within_error"),
+        (AT_2, reading(2.5, within=(2.2, 2.9)), None, "higher"),
+        (AT_2, reading(2.35, within=(2.05, 2.9)), None, "within_error"),
         (reading(1.0, within=(0.8, math.inf)), AT_2, None, "open"),
         (AT_2, reading(4.0), None, "no_error"),
         (AT_2, reading(3.0, "above"), None, "higher"),

@@ -113,6 +113,6 @@ def test_lists_of_different_lengths():
 
 def test_a_retest_claims_no_more_than_its_sizes_can_show():
     sizes = np.array([1.5, 1.875, 2.25, 2.25, 2.625, 3.0])
-    agreement = reliability(sizes, sizes + [0.004, -0.005, 0.002, 0.006, -0.003, 0], 0.375)
+    agreement = reliability(sizes, np.random.default_rng(0).normal(sizes, 0.005), 0.375)
     assert agreement.mdc95 == pytest.approx(0.375, rel=0.01)
     assert agreement.icc < 0.95

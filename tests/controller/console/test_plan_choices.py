@@ -72,6 +72,8 @@ def test_the_plan_follows_the_person_and_only_the_one_shown_can_start(tmp_path):
 
 
 def test_the_plan_warns_of_moves_toward_the_affected_side(tmp_path):
-    library = lab_with(tmp_path, {"s.yaml": GENTLE.replace("1.0}", "2.0, direction: right}")})
-    warnings = library.plan("s.yaml", "mock-two-legs", 1, affected_side="left")["warnings"]
+    library = lab_with(tmp_path, {"protocols/s.yaml": GENTLE.replace("}", ", direction: right}")})
+    warnings = library.plan("protocols/s.yaml", "mock-two-legs", 1, affected_side="left")[
+        "warnings"
+    ]
     assert any("toward their affected left" in warning for warning in warnings)

@@ -66,7 +66,7 @@ def write(folder, subject, visit, day, *, infos=None, **header):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     root = tmp_path_factory.mktemp("study")
-    data, old = root / "data", Participant(age_years=92.5)
+    data, old = root / "data", Participant(age_years=92.37)
     infos = [
         trial_info(1, activity="walk", command_s=0.0),
         replace(trial_info(2, block="b", accel_set_m_s2=2.0, command_s=0.1), training=True),
@@ -111,7 +111,7 @@ def test_it_holds_no_other_detail_and_no_other_file(study):
     content = b"".join(path.read_bytes() for path in (study / "bids").rglob("*.json"))
     content += b"".join(path.read_bytes()[:256] for path in (study / "bids").rglob("*.bdf"))
     content += b"".join(path.read_bytes() for path in (study / "bids").rglob("*s.tsv"))
-    for secret in ("Secret", "Hidden", "2026-03", "03.26", "\t92.5", " 92.5", str(study)):
+    for secret in ("Secret", "Hidden", "2026-03", "03.26", "92.37", str(study)):
         assert secret.encode() not in content
     assert not [*(study / "bids").rglob("*.mp4")]
 
