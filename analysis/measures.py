@@ -106,7 +106,11 @@ MULTI_STEP = Measure(
     plain_name="Smallest move that caused several steps",
 )
 FITTED_MULTI_STEP = Measure(
-    "multi_step_fit_threshold_m_s2", "Fitted multiple-step threshold", "m/s²", better="higher"
+    "multi_step_fit_threshold_m_s2",
+    "Fitted multiple-step threshold",
+    "m/s²",
+    better="higher",
+    plain_name="Move that causes several steps half of the time",
 )
 
 

@@ -171,6 +171,8 @@ class SessionSummary:
     """The trials in or after which balance may have been lost. None is before the first."""
     damaged_lines: tuple[str, ...] = ()
     """A sentence for each line of the journal that cannot be read."""
+    has_lost_lines: bool = False
+    """Whether any of the journal is lost or damaged, and with it perhaps a corrected verdict."""
     lost_files: tuple[str, ...] = ()
     """A sentence for each damaged or missing trial that a threshold may depend on."""
     withheld: str | None = None

@@ -18,6 +18,7 @@ from analysis.change import (
 from analysis.measures import (
     ACTIVITIES,
     CADENCE,
+    FITTED_MULTI_STEP,
     FITTED_STEP,
     MULTI_STEP,
     OTHER_DEFINITIONS,
@@ -52,6 +53,7 @@ _HEADING_ROWS, _NOTE_ROWS = 0.47, 0.5
 _UNJUDGED_ROWS = 0.6
 _LESSER = (
     MULTI_STEP,
+    FITTED_MULTI_STEP,
     PARETIC_SHARE,
     FITTED_STEP,
     CADENCE,
@@ -61,6 +63,7 @@ _LESSER = (
     *OTHER_DEFINITIONS,
 )
 """When the page is full, the last of these goes first."""
+_FITTED = (FITTED_STEP, FITTED_MULTI_STEP)
 _OWN_RANGE = (
     "From each visit's own trials: the 95% interval of the fitted threshold. For a smallest move, "
     "it also covers the gap to the next smaller move. A change is real if it is larger than "
@@ -162,7 +165,10 @@ def write_summary(
     columns = [*(before[index] for index in shown), now]
     times = [lab_time(other.header.started_utc, other.header) for other in visits]
     days = [other.header.day for other in visits]
-    names = days if len(set(days)) == len(days) else times
+    labels = [_clip(other.header.visit or "", 16) for other in visits]
+    names = next(
+        (each for each in (labels, days) if all(each) and len(set(each)) == len(each)), times
+    )
 
     tests: dict[_Test, list[_Row]] = {}
     for key in keys:
@@ -215,11 +221,11 @@ def _entries_of(visit: SessionSummary) -> _Entries:
         for measure, reading in result.readings.items():
             if not measure.plain_name:
                 continue
-            if measure == FITTED_STEP and reading.bounds.censored:
-                continue  # its limit would only repeat Step-Acc's
+            if measure in _FITTED and reading.bounds.censored:
+                continue  # its limit would only repeat that of the smallest move
             if measure == MULTI_STEP and series and not series.multi_step.is_stated:
                 continue
-            order = series.order if series and measure != FITTED_STEP else None
+            order = series.order if series and measure not in _FITTED else None
             entries[_Test.of(result), measure] = _Entry(reading, order)
     return entries
 

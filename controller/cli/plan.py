@@ -23,8 +23,10 @@ from controller.cli.options import (
     argument,
 )
 from controller.cli.output import plain_console, print_json, terminal_table, warn
+from controller.planning.earlier_sessions import earlier_sessions
 from controller.planning.moves import load_plan_files, strongest_in_words
 from controller.planning.plan import CheckedPlan, check_request, seed_or_new
+from controller.planning.progress import every_slot
 from controller.planning.request import Request, read_participant
 from daq.errors import DataError
 from daq.table import Column, Table
@@ -94,6 +96,9 @@ def check(
         bases = bases_in(sessions, loaded, subject, participant, simulated=simulated)
         request = replace(request, bases=bases)
     checked = check_request(request)
+    if subject:
+        earlier = earlier_sessions(sessions, subject, simulated=simulated)
+        doubts += earlier.loss_cautions(every_slot(checked.slots))
     checked = replace(checked, warnings=[*checked.warnings, *doubts])
     if as_json:
         print_json(checked.to_json())

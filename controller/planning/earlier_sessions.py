@@ -13,7 +13,7 @@ from daq.errors import DataError
 from daq.participant import subject_id
 from daq.store import SessionHeader, StoredSession
 from daq.store.ledger import TrialRecord
-from daq.store.session import HEADER, current_header
+from daq.store.session import HEADER, JOURNAL, current_header
 from protocols.plan import PlannedTrial
 from protocols.profile import Profile
 
@@ -29,7 +29,11 @@ def sessions_near(folder: Path) -> list[Path]:
     folder = Path(os.path.abspath(folder))  # noqa: PTH100, since resolve() would follow links
     places = {folder.parent, folder, *_folders_in(folder.parent), *_folders_in(folder)}
     candidates = {inner for place in places for inner in _folders_in(place)}
-    return sorted(path for path in candidates if os.path.lexists(path / HEADER))
+    return sorted(
+        path
+        for path in candidates
+        if any(os.path.lexists(path / file) for file in (HEADER, JOURNAL))
+    )
 
 
 def _folders_in(folder: Path) -> list[Path]:

@@ -14,7 +14,7 @@ from analysis.report.session_words import ToAdd, why_early
 from analysis.signals import sample_rate_hz
 from analysis.summary import SessionSummary
 from analysis.training import Training
-from controller.planning.progress import slots_of
+from controller.planning.progress import every_slot, slots_of
 from controller.results.stored_protocol import stored_plan
 from daq.channels import imu_sites
 from daq.recording import Recording
@@ -70,7 +70,8 @@ def methods_text(
     plan = stored_plan(session.header)
     slots = slots_of(plan, session.ledger)
     numbers = [trial.info.number for trial in result.trials]
-    blocks = [plan[slot].block for number, slot in slots.items() if number in numbers]
+    possible = every_slot(plan)
+    blocks = [possible[slot].block for number, slot in slots.items() if number in numbers]
     parts = [*_participant(visit), *_sensors(recordings, visit.header.sensor_side)]
     if result.series or training:
         parts.append(ToAdd("the make of the platform, the harness, and the footwear"))

@@ -9,12 +9,12 @@ from analysis.balance.series import plain_json
 from analysis.balance.settings import DEFAULTS
 from analysis.report.session_words import balance_questions
 from analysis.summary import Loss, SessionSummary
-from controller.planning.progress import slots_of, trials_left
+from controller.planning.progress import every_slot, slots_of, trials_left
 from controller.results.ending import ending_of
 from controller.results.stored_protocol import order_of, stored_blocks, stored_plan
 from daq.recording import MoveToCome, Recording
 from daq.store import StoredSession
-from daq.store.events import DamagedLine
+from daq.store.events import DamagedLine, Recovered
 from daq.store.ledger import Ledger
 
 
@@ -73,6 +73,7 @@ def summarise_session(session: StoredSession, result: SeriesResult) -> SessionSu
         losses=tuple(_losses(session.ledger)),
         in_doubt=_in_doubt(session.ledger),
         damaged_lines=_damaged_lines(session),
+        has_lost_lines=any(isinstance(event, Recovered | DamagedLine) for event in session.events),
         lost_files=tuple(flag.message for flag in result.lost_files),
         withheld=result.withheld,
         events=len(session.events),
@@ -98,9 +99,10 @@ def _damaged_lines(session: StoredSession) -> tuple[str, ...]:
 def _planned_durations_s(session: StoredSession) -> dict[int | None, float]:
     """Give the time that the protocol allowed for each walk, stand or other test, by number."""
     plan = stored_plan(session.header)
+    slots = every_slot(plan)
     durations_s: dict[int | None, float] = {}
     for number, slot in slots_of(plan, session.ledger).items():
-        block = plan[slot].block
+        block = slots[slot].block
         if block.activity and block.duration_s:
             durations_s[number] = block.duration_s
     return durations_s

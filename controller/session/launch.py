@@ -18,7 +18,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import get_args
 
-from controller.planning.earlier_sessions import earlier_sessions
+from controller.planning.earlier_sessions import earlier_sessions, headers_near
 from controller.planning.marker_codes import codes_in_words
 from controller.planning.moves import blocks_in_words
 from controller.planning.plan import CheckedPlan, plan_session
@@ -239,6 +239,19 @@ def _outdated_sizes(session: StoredSession, plan: CheckedPlan) -> Iterator[str]:
         yield f"The height was corrected, but the moves stay scaled to {scaled_to_m:g} m. {advice}"
     if plan.size_bases and len(subjects_of(header, session.events)) > 1:
         yield f"The id was corrected, but the moves keep the sizes for the first id. {advice}"
+    sources = {basis.session for basis in plan.size_bases}
+    for folder, other in headers_near(session.folder.absolute().parent)[0].items():
+        if other.identity in sources and _was_corrected_since(folder, header.started_utc):
+            yield f"The sizes come from {folder.name}, which has since been corrected. {advice}"
+
+
+def _was_corrected_since(folder: Path, utc: str) -> bool:
+    try:
+        journal = StoredSession.open(folder).events
+    except DataError:
+        return True
+    corrections = (events.Corrected, events.BalanceLost, events.DetailsCorrected)
+    return any(isinstance(event, corrections) and (event.utc or "") > utc for event in journal)
 
 
 def last_rig(session: StoredSession) -> tuple[str, str]:

@@ -38,8 +38,7 @@ class _Unusable(Exception):
 
 @dataclass(frozen=True)
 class _Person:
-    visits: Sequence[SessionSummary]
-    """Newest first."""
+    history: History
     participant: Participant
     now: datetime
 
@@ -77,7 +76,7 @@ def find_bases(
 
     Raises SettingsError, at the protocol's line, for each threshold that cannot be used.
     """
-    person = _Person(history.visits, participant, now or datetime.now(UTC))
+    person = _Person(history, participant, now or datetime.now(UTC))
     thresholds: list[Basis] = []
     refusals: list[Remark] = []
     for move in chain.from_iterable(resolve_moves(protocol.settings)):
@@ -102,8 +101,13 @@ def find_bases(
 
 
 def _check_visit(visit: SessionSummary, person: _Person, max_age_days: int) -> None:
-    """Raise _Unusable if the visit is too old, or may be somebody else's."""
+    """Raise _Unusable if the visit is too old, damaged, or may be somebody else's."""
     header = visit.header
+    if visit.has_lost_lines:
+        raise _Unusable(f"the journal of {header.day} is damaged, and may have lost a verdict")
+    for unread in person.history.unread:
+        if unread.started_utc > header.started_utc:
+            raise _Unusable(f"the later visit of {unread.day} is damaged, and may have a lower one")
     age_days = (person.now - started_at(header)).days
     if age_days < -1:
         raise _Unusable(f"the visit of {header.day} lies in the future, so a clock was wrong")
@@ -142,9 +146,13 @@ def _threshold_basis(block: Block, person: _Person) -> Basis:
         source += " Some steps were not counted."
     if threshold.bounds.censored:
         source += " That is only a limit, so 100% is the strongest move known to be below it."
-    caution = None
+    cautions = [
+        f"{folder} is damaged. If it is this person's last assessment, the sizes may be too strong."
+        for folder in person.history.unknown
+    ]
     if threshold.doubts:
-        caution = f"The sizes rest on a doubtful {name} {kind.name}. {' '.join(threshold.doubts)}"
+        cautions += [f"The sizes rest on a doubtful {name} {kind.name}.", *threshold.doubts]
+    caution = " ".join(cautions) or None
     return Basis(kind, target, accel_m_s2, source, visit.header.identity, visit.simulated, caution)
 
 
@@ -156,7 +164,7 @@ def _threshold_of(series: Series, target: Target) -> Threshold:
 
 def _last_series(kind: MoveKind, target: Target, person: _Person) -> tuple[SessionSummary, Series]:
     """Find the newest series of such moves. Of several in one visit, the lowest counts."""
-    for visit in person.visits:
+    for visit in person.history.visits:
         if visit.withheld:
             raise _Unusable(
                 f"the visit of {visit.header.day} may hold the last threshold. {visit.withheld}"
@@ -168,7 +176,7 @@ def _last_series(kind: MoveKind, target: Target, person: _Person) -> tuple[Sessi
         ]
         if alike:
             return visit, min(alike, key=lambda series: _threshold_of(series, target).bounds.low)
-    raise _Unusable(_why_missing(kind, person.visits))
+    raise _Unusable(_why_missing(kind, person.history.visits))
 
 
 def _why_missing(kind: MoveKind, visits: Sequence[SessionSummary]) -> str:
@@ -240,7 +248,7 @@ def _last_staircase(kind: MoveKind, person: _Person) -> tuple[SessionSummary, fl
     size that the person has not had.
     """
     lost: list[Profile] = []
-    for visit in person.visits:
+    for visit in person.history.visits:
         session = StoredSession.open(Path(visit.folder))
         lost += [move for move, _ in moves_before_losses(session)]
         plan = stored_plan(session.header)

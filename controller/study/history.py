@@ -13,6 +13,7 @@ from analysis.summary import SessionSummary, years_between
 from controller.planning.earlier_sessions import headers_near
 from controller.results.session_search import detail_doubts, read_visits, started_at
 from daq.participant import AGES_YEARS, Participant, subject_id
+from daq.store.header import SessionHeader
 from daq.store.session import HEADER
 
 _MOST_NAMED = 3
@@ -26,6 +27,10 @@ class History:
     """Newest first. All are simulated, or all are real."""
     similar_ids: list[str]
     remarks: list[str]
+    unread: tuple[SessionHeader, ...] = ()
+    """This person's sessions that could not be analysed."""
+    unknown: tuple[Path, ...] = ()
+    """The sessions of which it is not known whose they are."""
 
     @property
     def last_details(self) -> dict[str, Any]:
@@ -89,7 +94,8 @@ def history_in(folder: Path, subject: str, *, simulated: bool) -> History:
         "person's, and may hold a loss of balance. Check it yourself."
         for path in damaged
     ]
-    return History(tuple(reversed(visits)), similar, remarks)
+    unread_headers = tuple(headers[Path(session.folder)] for session in unread)
+    return History(tuple(reversed(visits)), similar, remarks, unread_headers, tuple(damaged))
 
 
 def visit_title(visit: SessionSummary) -> str:

@@ -209,7 +209,8 @@ def find_burst(
     since = max(since, min(blip_end + round(_BRIEF_S * rate_hz), at))
     reach = round(_SHORT_S * rate_hz)
     past_spikes = _past_resting_spikes(fine[: top + reach], since, resting_peak, rate_hz)
-    if past_spikes > since:
+    # The start of a weak burst looks just like such spikes.
+    if past_spikes > since and ahead.max() > _WEAK * floor[at]:
         since, top = past_spikes, max(top, past_spikes + reach)
     around = slice(since, top + round(0.02 * rate_hz))
     power = cleaned.values**2 / np.mean(cleaned.values[kept & resting] ** 2) / floor

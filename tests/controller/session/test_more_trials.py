@@ -1,6 +1,7 @@
 """The offer of more trials, when a search ends with no clear threshold."""
 
 from controller.results.ending import ending_of
+from controller.results.report import report_session
 from daq.store import StoredSession
 from tests.lab import block_text, serving
 
@@ -31,6 +32,8 @@ def test_added_trials_outlast_a_resume_come_before_the_next_block_and_end_at_the
     last_word = lab.logged("search_ended")[-1]
     assert not last_word["added_slots"] and "There is no threshold" in last_word["message"]
     assert ending_of(StoredSession.open(lab.folder), []).done == 4
+    result, _, problems = report_session(lab.folder)
+    assert (len(result.series[0].trial_indices), problems) == (4, [])
 
 
 def test_a_run_with_no_operator_says_what_each_direction_lacks_and_adds_nothing(tmp_path):

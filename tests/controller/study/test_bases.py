@@ -208,3 +208,13 @@ def test_a_session_keeps_its_sizes_when_the_earlier_visit_is_gone(assessed, tmp_
     assert all(recording.info.training for recording in stored.recordings())
     with pytest.raises(SettingsError, match="no threshold"):  # training must not feed on itself
         bases_in(lab.folder.parent, loaded(SHARES), "S01", UNKNOWN, simulated=True)
+
+
+def test_a_damaged_visit_never_lets_a_stronger_threshold_through():
+    old, new = session("S01", 3.0, day=1), session("S01", 2.0, day=5)
+    with pytest.raises(SettingsError, match="may have lost a verdict"):
+        basis(replace(new, has_lost_lines=True), old)
+    with pytest.raises(SettingsError, match="later visit of 2026-01-05 is damaged"):
+        find_bases(loaded(SHARES), History([old], [], [], (new.header,)), UNKNOWN, NOW)
+    (only,) = find_bases(loaded(SHARES), History([old], [], [], (), ("x",)), UNKNOWN, NOW)
+    assert "may be too strong" in only.caution
