@@ -166,9 +166,10 @@ def write_summary(
     times = [lab_time(other.header.started_utc, other.header) for other in visits]
     days = [other.header.day for other in visits]
     labels = [_clip(other.header.visit or "", 16) for other in visits]
-    names = next(
-        (each for each in (labels, days) if all(each) and len(set(each)) == len(each)), times
-    )
+    names = times
+    for choice in (days, labels):
+        if all(choice) and len(set(choice)) == len(choice):
+            names = choice
 
     tests: dict[_Test, list[_Row]] = {}
     for key in keys:

@@ -250,7 +250,7 @@ def _was_corrected_since(folder: Path, utc: str) -> bool:
         journal = StoredSession.open(folder).events
     except DataError:
         return True
-    corrections = (events.Corrected, events.BalanceLost, events.DetailsCorrected)
+    corrections = (events.Corrected, events.BalanceLost, events.DetailCorrected)
     return any(isinstance(event, corrections) and (event.utc or "") > utc for event in journal)
 
 

@@ -190,14 +190,15 @@ def test_inspect_gives_the_warnings_of_every_recording(tmp_path):
     assert "t.csv#2: frame skips 1 " in found["notes"][0]
 
 
-def test_bids_passes_the_validator(exported, tmp_path):
+def bids_remarks(folder, tmp_path):
+    """What the BIDS validator says of a data set, in which it must find no error."""
     validator = pytest.importorskip("bids_validator_deno", reason="bids-validator-deno is missing")
     deno = pytest.importorskip("deno").find_deno_bin()
     script = Path(validator.__file__).with_name("bids-validator.js")
     # Its own launcher would allow the network.
     rights = ["--allow-read", "--allow-env", "--allow-sys", "--allow-run=git", "--deny-net"]
     done = subprocess.run(
-        [deno, "run", *rights, script, exported / "bids", "--format", "json"],
+        [deno, "run", *rights, script, folder, "--format", "json"],
         capture_output=True,
         env={**os.environ, "DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": str(tmp_path)},
         check=False,
@@ -207,6 +208,12 @@ def test_bids_passes_the_validator(exported, tmp_path):
     issues = json.loads(done.stdout)["issues"]["issues"]
     assert [one for one in issues if one["severity"] == "error"] == []
     assert done.returncode == 0
+    return issues
+
+
+def test_bids_passes_the_validator(exported, tmp_path):
+    remarks = bids_remarks(exported / "bids", tmp_path)
+    assert {remark["severity"] for remark in remarks} <= {"warning"}
 
 
 @pytest.mark.parametrize(

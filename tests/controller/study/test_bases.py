@@ -26,6 +26,7 @@ from protocols.yaml_tree import SettingsError
 from tests.analysis.stats.summaries import session, threshold, with_header
 from tests.controller.results.journals import Journal
 from tests.lab import block_text, serving
+from tests.manual_lab import in_process
 
 NOW = datetime(2026, 1, 20, tzinfo=UTC)
 SHARES = {"training": True, "percent_of_threshold": [50, 100]}
@@ -218,3 +219,17 @@ def test_a_damaged_visit_never_lets_a_stronger_threshold_through():
         find_bases(loaded(SHARES), History([old], [], [], (new.header,)), UNKNOWN, NOW)
     (only,) = find_bases(loaded(SHARES), History([old], [], [], (), ("x",)), UNKNOWN, NOW)
     assert "may be too strong" in only.caution
+
+
+def test_a_resume_warns_if_the_visit_behind_its_sizes_was_corrected(assessed, tmp_path):
+    def interrupt(event, panel):
+        if event["event"] == "resting":
+            panel.latch.request("ended", "The test ended the session.", final=True)
+
+    with serving(tmp_path) as lab:
+        first = shutil.copytree(assessed / "sessions" / "first", lab.folder.parent / "first")
+        bases = bases_in(first.parent, loaded(SHARES), "S01", UNKNOWN, simulated=True)
+        assert not lab.run(block_text(SHARES), interrupt, bases=bases)
+        in_process("correct", first, 1, "step")
+        assert lab.resume()
+    assert "first, which has since been corrected" in str(lab.events)

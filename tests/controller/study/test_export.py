@@ -2,12 +2,9 @@
 
 import gzip
 import json
-import os
 import shutil
-import subprocess
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -25,7 +22,7 @@ from daq.samples import ROW
 from daq.store import SessionHeader, StoredSession
 from daq.store.header import write_header
 from daq.store.trial_file import write_trial
-from tests.controller.cli.test_files import run
+from tests.controller.cli.test_files import bids_remarks, run
 from tests.stored import trial_info
 
 EMG = {"tibialis_anterior_left_emg_mv": "mV", "tibialis_anterior_right_emg_v": "V"}
@@ -185,21 +182,6 @@ def test_a_study_is_exported_only_as_bids(study):
 
 
 def test_it_passes_the_validator(study, tmp_path):
-    validator = pytest.importorskip("bids_validator_deno", reason="bids-validator-deno is missing")
-    deno = pytest.importorskip("deno").find_deno_bin()
-    script = Path(validator.__file__).with_name("bids-validator.js")
-    # Its own launcher would allow the network.
-    rights = ["--allow-read", "--allow-env", "--allow-sys", "--allow-run=git", "--deny-net"]
-    done = subprocess.run(
-        [deno, "run", *rights, script, study / "bids", "--format", "json"],
-        capture_output=True,
-        env={**os.environ, "DENO_NO_UPDATE_CHECK": "1", "DENO_DIR": str(tmp_path)},
-        check=False,
-        timeout=240,
-    )
-    assert done.stdout, done.stderr
-    issues = json.loads(done.stdout)["issues"]["issues"]
-    assert [issue for issue in issues if issue["severity"] == "error"] == []
-    assert done.returncode == 0
+    issues = bids_remarks(study / "bids", tmp_path)
     expected = ("RECOMMENDED", "AUTHORS", "EMPTY_DATASET_NAME")
     assert [issue for issue in issues if not any(word in issue["code"] for word in expected)] == []
