@@ -36,7 +36,7 @@ from daq.formats import ColumnMapping
 from daq.short_repr import short_repr
 from protocols.yaml_tree import SettingsError
 from rigs.errors import RigError
-from rigs.schema.rig import MOCKS
+from rigs.schema.rig import MOCKS, is_simulated
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -147,7 +147,7 @@ def check(
         participant = read_participant(height_m, mass_kg, age_years, affected_side)
         bases = None
         if subject:
-            simulated = rig in MOCKS or rig_file.settings.simulation is not None
+            simulated = is_simulated(rig, rig_file)
             folder = Path(sessions).expanduser()
             bases = bases_in(folder, protocol_file, subject, participant, simulated=simulated)
         return check_request(

@@ -1,13 +1,15 @@
 """The paragraph of methods for a study's paper. It says only what this study did."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from importlib.metadata import version
 from statistics import median
 
 from markupsafe import Markup
 
 from analysis.balance.settings import Settings
+from analysis.balance.wording import count_text
+from analysis.body.routines import listed
 from analysis.stats.study import StudyStatistics
 from analysis.stats.visits import NO_LABEL, visit_title
 
@@ -28,27 +30,21 @@ def _to_add(what: str) -> Markup:
     return Markup("<mark>[{}]</mark>").format(what)
 
 
-def _listed(names: Sequence[str]) -> str:
-    if len(names) == 1:
-        return names[0]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
-
-
 def _design(study: StudyStatistics) -> Iterator[str]:
     simulated, timetable = next(iter(study.timetables.items()))
     subjects = {session.subject for session in study.sessions if session.simulated == simulated}
     if simulated:
         yield "All data were simulated."
-    who = "1 participant" if len(subjects) == 1 else f"{len(subjects)} participants"
+    who = count_text(len(subjects), "participant")
     sizes = Counter(study.people.groups.get(subject) for subject in subjects)
     groups = [f"{name} (n = {sizes[name]})" for name in study.people.compared]
     if groups:
-        yield f"The study had {who}, in the groups {_listed(groups)}."
+        yield f"The study had {who}, in the groups {listed(groups)}."
         yield _to_add("Say how people were allocated to the groups, and who was blinded.")
     else:
         yield f"The study had {who}."
     if len(timetable.visits) > 1:
-        visits = _listed([visit_title(visit) for visit in timetable.visits])
+        visits = listed([visit_title(visit) for visit in timetable.visits])
         by_date = any(visit.startswith(NO_LABEL) for visit in timetable.visits)
         by_date |= not any(session.header.visit for session in study.sessions)
         matching = "numbered by date" if by_date else "matched by their labels"

@@ -81,6 +81,7 @@ def export(
 
     Each DIR is a session or, for BIDS, a folder of sessions.
     """
+    from analysis.balance.wording import count_text
     from controller.results.session_search import find_sessions, is_session
     from controller.results.session_summary import moves_to_come
     from daq.formats.export.session import export_session
@@ -92,7 +93,7 @@ def export(
     if not (is_study or participants):
         session = StoredSession.open(folders[0])
         count = export_session(session, kind.value, out, moves_to_come(session))
-        print(f"{_counted(count, 'trial')} written to {out}")
+        print(f"{count_text(count, 'trial')} written to {out}")
         return
     if kind != ExportFormat.bids:
         raise DataError(
@@ -104,13 +105,9 @@ def export(
     done = export_study(folders, out, participants)
     warn(*done.warnings)
     print(
-        f"{_counted(done.trials, 'trial')} of {_counted(done.sessions, 'session')} and "
-        f"{_counted(done.subjects, 'subject')} written to {out}"
+        f"{count_text(done.trials, 'trial')} of {count_text(done.sessions, 'session')} and "
+        f"{count_text(done.subjects, 'subject')} written to {out}"
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def _remark(trial: dict[str, Any]) -> str:

@@ -32,7 +32,7 @@ from daq.errors import DataError
 from daq.table import Column, Table
 from protocols.plan import PlannedTrial, depends_on_chance
 from protocols.settings_file import bundled_files
-from rigs.schema.rig import MOCKS
+from rigs.schema.rig import is_simulated
 
 
 def init(folder: Annotated[Path, argument("DIR")]) -> None:
@@ -84,7 +84,7 @@ def check(
     participant = read_participant(height, mass, age, affected_side)
     loaded, rig_file = load_plan_files(protocol, rig)
     request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
-    simulated = rig in MOCKS or rig_file.settings.simulation is not None
+    simulated = is_simulated(rig, rig_file)
     doubts = []
     if subject and (participant.height_m or participant.age_years):
         from controller.study.history import history_in  # it loads SciPy

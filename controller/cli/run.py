@@ -47,7 +47,7 @@ from daq.participant import Participant
 from protocols.schema import Protocol
 from protocols.settings_file import load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import RigFile
+from rigs.schema.rig import RigFile, is_simulated
 
 if TYPE_CHECKING:
     from controller.session.launch import Visit
@@ -118,7 +118,7 @@ def run(
         labels=read_labels(group, label, sensor_side),
         calibrate=calibrate,
     )
-    simulated = yes or rig in MOCKS or rig_file.settings.simulation is not None
+    simulated = yes or is_simulated(rig, rig_file)
     visit = with_history(visit, rig_file, simulated=simulated, may_ask=not yes)
     _attend(lambda panel: start_session(visit, panel), out, yes, as_json)
 

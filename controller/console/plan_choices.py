@@ -28,7 +28,7 @@ from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, bundled_files, find_own_copy, load_bundled
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import MOCKS, RigFile, RigSettings, load_rig
+from rigs.schema.rig import MOCKS, RigFile, RigSettings, is_simulated, load_rig
 
 FIELDS = {
     "--height": "Height",
@@ -66,7 +66,7 @@ class Pairing:
 
     @property
     def simulated(self) -> bool:
-        return self.rig_source in MOCKS or self.rig.settings.simulation is not None
+        return is_simulated(self.rig_source, self.rig)
 
     def bases(self, subject: str, participant: Participant) -> tuple[Basis, ...] | None:
         """Find what the protocol takes from the person's earlier visits. None with no subject."""

@@ -213,9 +213,12 @@ def basis_notes(plan: Sequence[PlannedTrial], bases: Sequence[Basis] | None) -> 
         )
 
 
+def _blocks_of(plan: Sequence[PlannedTrial]) -> list[list[PlannedTrial]]:
+    return [list(group) for _, group in groupby(plan, lambda trial: trial.block_index)]
+
+
 def _blocks_in(plan: Sequence[PlannedTrial], order: str) -> list[list[PlannedTrial]]:
-    blocks = [list(group) for _, group in groupby(plan, lambda trial: trial.block_index)]
-    return [trials for trials in blocks if trials[0].block.order == order]
+    return [trials for trials in _blocks_of(plan) if trials[0].block.order == order]
 
 
 def search_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
@@ -284,8 +287,7 @@ def turn_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
         f"track. They must turn {'once' if turns == 1 else f'{turns} times'}, and the session "
         "waits for each turn."
     )
-    blocks = [list(group) for _, group in groupby(plan, lambda trial: trial.block_index)]
-    if any(count_turns(trials) > 2 for trials in blocks):
+    if any(count_turns(trials) > 2 for trials in _blocks_of(plan)):
         note += " For fewer turns, give the sideways moves a block of their own."
     yield note
 

@@ -44,6 +44,12 @@ def slots_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, int]:
     return slots
 
 
+def planned_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, PlannedTrial]:
+    """Give what was planned for each trial, by its number. Added trials are among them."""
+    possible = every_slot(plan)
+    return {number: possible[slot] for number, slot in slots_of(plan, ledger).items()}
+
+
 def _fits(planned: PlannedTrial, info: TrialInfo) -> bool:
     block = planned.block
     if (planned.block_name, block.condition) != (info.block, info.condition):
@@ -96,10 +102,7 @@ def last_planned(plan: Sequence[PlannedTrial], ledger: Ledger) -> PlannedTrial |
     counted = ledger.counted
     if not counted:
         return None
-    slot = slots_of(plan, ledger).get(counted[-1].number)
-    if slot is None:
-        return None
-    return every_slot(plan)[slot]
+    return planned_of(plan, ledger).get(counted[-1].number)
 
 
 def searches_of(

@@ -4,17 +4,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 
-from analysis import SeriesResult
+from analysis import SeriesResult, TrialResult
 from analysis.balance.first_steps import NEAR_THRESHOLD
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.series import Series
 from analysis.balance.wording import count_text, derivation_text
+from analysis.body.routines import listed
 from analysis.measures import ROMBERG, TUG_BY_TIMER, activity_title
 from analysis.report.session_words import ToAdd, why_early
 from analysis.signals import sample_rate_hz
 from analysis.summary import SessionSummary
 from analysis.training import Training
-from controller.planning.progress import every_slot, slots_of
+from controller.planning.progress import planned_of
 from controller.results.stored_protocol import stored_plan
 from daq.channels import imu_sites
 from daq.recording import Recording
@@ -67,11 +68,9 @@ def methods_text(
     training = result.training
     if not (result.series or visit.averages or training):
         return ()
-    plan = stored_plan(session.header)
-    slots = slots_of(plan, session.ledger)
+    planned = planned_of(stored_plan(session.header), session.ledger)
     numbers = [trial.info.number for trial in result.trials]
-    possible = every_slot(plan)
-    blocks = [possible[slot].block for number, slot in slots.items() if number in numbers]
+    blocks = [trial.block for number, trial in planned.items() if number in numbers]
     parts = [*_participant(visit), *_sensors(recordings, visit.header.sensor_side)]
     if result.series or training:
         parts.append(ToAdd("the make of the platform, the harness, and the footwear"))
@@ -104,7 +103,7 @@ def _participant(visit: SessionSummary) -> Parts:
     if person.affected_side:
         yield f"The affected side was the {person.affected_side}."
     missing = [name for name, value, _ in every if not value]
-    yield ToAdd(_listed([*missing, "sex", "health", "ethics approval", "consent"]))
+    yield ToAdd(listed([*missing, "sex", "health", "ethics approval", "consent"]))
 
 
 def _sensors(recordings: Sequence[Recording], side: str | None) -> Parts:
@@ -114,7 +113,7 @@ def _sensors(recordings: Sequence[Recording], side: str | None) -> Parts:
         if new and len(stream.time_s) > 1:
             rates_hz |= dict.fromkeys(new, sample_rate_hz(stream.time_s))
     if rates_hz:
-        sites = _listed([site.replace("_", " ") for site in rates_hz])
+        sites = listed([site.replace("_", " ") for site in rates_hz])
         yield f"Inertial sensors ({sites}) were sampled at {_span(rates_hz.values(), 0)} Hz."
         legs = [recording.legs[0] for recording in recordings]
         if side and any(leg.has_pitch_rate and not leg.side_is_named for leg in legs):
@@ -142,9 +141,7 @@ def _waveform(series: Series, result: SeriesResult) -> Parts:
     if direction in ("left", "right"):
         direction = f"to the participant's {direction}"
     yield f"{lead} platform moved {direction} in {given} (set to {', '.join(settings)})."
-    moves = [
-        trial.perturbation for trial in trials if trial.perturbation and trial.accel_measured_m_s2
-    ]
+    moves = _measured_moves(trials)
     if moves:
         yield _measured(moves, len(trials))
         return
@@ -160,11 +157,9 @@ def _waveform(series: Series, result: SeriesResult) -> Parts:
 
 def _training(training: Training, result: SeriesResult, blocks: Sequence[Block]) -> Parts:
     counts = [f"{part.dose} {direction}" for direction, part in training.by_direction.items()]
-    yield f"Training consisted of {count_text(training.dose, 'move')}: {_listed(counts)}."
+    yield f"Training consisted of {count_text(training.dose, 'move')}: {listed(counts)}."
     trials = [trial for trial in result.trials if trial.info.training]
-    moves = [
-        trial.perturbation for trial in trials if trial.perturbation and trial.accel_measured_m_s2
-    ]
+    moves = _measured_moves(trials)
     if moves:
         yield _measured(moves, training.dose)
     rules = []
@@ -175,6 +170,12 @@ def _training(training: Training, result: SeriesResult, blocks: Sequence[Block])
                 f"which aimed at {block.staircase.good_percent:g}% good recoveries."
             )
     yield from dict.fromkeys(rules)
+
+
+def _measured_moves(trials: Sequence[TrialResult]) -> list[Perturbation]:
+    return [
+        trial.perturbation for trial in trials if trial.perturbation and trial.accel_measured_m_s2
+    ]
 
 
 def _measured(moves: Sequence[Perturbation], trials: int) -> str:
@@ -195,7 +196,7 @@ def _measured(moves: Sequence[Perturbation], trials: int) -> str:
         ("travel, calculated from these, was {} cm", _span(travels_cm, 1)),
     )
     lead = "As measured" if len(moves) == trials else f"As measured in {len(moves)} of them"
-    text = f"{lead}, {_listed([form.format(span) for form, span in spans if span])}."
+    text = f"{lead}, {listed([form.format(span) for form, span in spans if span])}."
     unseen = len(moves) - len(brakings)
     if unseen:
         text += f" The braking could not be measured in {count_text(unseen, 'trial')}."
@@ -344,10 +345,6 @@ def _span(values: Iterable[float | None], decimals: int) -> str:
     """The range of those that are known. Empty if none is."""
     known = sorted(value for value in values if value is not None)
     return " to ".join(dict.fromkeys(f"{value:.{decimals}f}" for value in known[:1] + known[-1:]))
-
-
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def _quoted(texts: Iterable[str]) -> str:

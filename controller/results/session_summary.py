@@ -9,7 +9,7 @@ from analysis.balance.series import plain_json
 from analysis.balance.settings import DEFAULTS
 from analysis.report.session_words import balance_questions
 from analysis.summary import Loss, SessionSummary
-from controller.planning.progress import every_slot, slots_of, trials_left
+from controller.planning.progress import planned_of, trials_left
 from controller.results.ending import ending_of
 from controller.results.stored_protocol import order_of, stored_blocks, stored_plan
 from daq.recording import MoveToCome, Recording
@@ -98,11 +98,9 @@ def _damaged_lines(session: StoredSession) -> tuple[str, ...]:
 
 def _planned_durations_s(session: StoredSession) -> dict[int | None, float]:
     """Give the time that the protocol allowed for each walk, stand or other test, by number."""
-    plan = stored_plan(session.header)
-    slots = every_slot(plan)
     durations_s: dict[int | None, float] = {}
-    for number, slot in slots_of(plan, session.ledger).items():
-        block = slots[slot].block
+    for number, planned in planned_of(stored_plan(session.header), session.ledger).items():
+        block = planned.block
         if block.activity and block.duration_s:
             durations_s[number] = block.duration_s
     return durations_s

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from analysis import SeriesResult
 from analysis.balance.series import Series
-from controller.planning.progress import every_slot, slots_of
+from controller.planning.progress import planned_of
 from daq.store import SessionHeader, StoredSession
 from protocols.plan import PlannedTrial, make_plan
 from protocols.schema import Block, Protocol, Rating
@@ -35,10 +35,9 @@ def stored_ratings(session: StoredSession) -> dict[int, Rating]:
     """Give the question that was due after each trial that counts, by the trial's number."""
     if not any(record.planned.rating_question for record in session.ledger.trials.values()):
         return {}  # the console asks often while a session runs, and a plan takes time to make
-    plan = stored_plan(session.header)
-    slots, ratings = every_slot(plan), {}
-    for number, slot in slots_of(plan, session.ledger).items():
-        rating = slots[slot].block.rating
+    ratings = {}
+    for number, planned in planned_of(stored_plan(session.header), session.ledger).items():
+        rating = planned.block.rating
         if rating and session.ledger.trials[number].counts:
             ratings[number] = rating
     return ratings

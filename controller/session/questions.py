@@ -84,8 +84,8 @@ class Questions:
             return f"What did the person do in trial {number}?", unseen
         if not verdict.stepped or verdict.outcome or record.loss:
             return None
-        slot = progress.slots_of(self._plan, self._ledger).get(number)
-        if slot is None or not self._slots[slot].block.needs_step_counts:
+        planned = progress.planned_of(self._plan, self._ledger).get(number)
+        if planned is None or not planned.block.needs_step_counts:
             return None
         unseen = f"Nobody counted the steps of trial {number}. The rules take them as several."
         return f"The steps of trial {number} were not counted. What did the person do?", unseen

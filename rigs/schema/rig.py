@@ -503,6 +503,11 @@ MOCKS = ("mock", "mock-two-legs", "mock-any-way")
 """The bundled rigs for which a command starts a mock of its own."""
 
 
+def is_simulated(source: str | Path, rig: RigFile) -> bool:
+    """Tell, before connecting, whether the rig that was loaded from `source` is a simulator."""
+    return source in MOCKS or rig.settings.simulation is not None
+
+
 def load_rig(name_or_path: str | Path, near: Path | None = None) -> RigFile:
     """Paths in the file count from its own folder, and are absolute in the settings.
 

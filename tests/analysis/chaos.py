@@ -50,18 +50,6 @@ class System:
             rows[:, index] = state[axis]
         return rows
 
-    def benettin(self, dt, samples, count=1, seed=0):
-        """The exponent along each row of `series`, from a twin that is kept 1e-8 away."""
-        state = self.settled(count, seed)
-        both, growth = np.hstack([state, state + 1e-8 / np.sqrt(len(state))]), np.zeros(count)
-        for _ in range(samples):
-            both = self.advance(both, dt)
-            apart = both[:, count:] - both[:, :count]
-            stretch = np.linalg.norm(apart, axis=0) / 1e-8
-            both[:, count:] = both[:, :count] + apart / stretch
-            growth += np.log(stretch)
-        return growth / (samples * dt)
-
 
 def _ikeda(x, y):
     turn = 0.4 - 6 / (1 + x * x + y * y)
