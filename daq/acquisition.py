@@ -107,6 +107,8 @@ class Acquisition:
             raise SourceError("The sensors are no longer being read. Reset to open them again.")
         for facts in self._silent:
             kind, parts = ("sensor", "its cable and its power")
+            if facts.wireless:
+                parts = "that it is switched on, its battery, and its wireless link"
             if facts.stream_name:
                 kind, parts = "stream", "the program that sends it, and the device's link and power"
             raise SourceError(

@@ -12,7 +12,7 @@ import numpy as np
 
 from daq.channels import is_verdict_channel
 from daq.recording import ClockFit, FloatArray, Stream
-from daq.samples import Rows, SensorFacts
+from daq.samples import Rows, SensorFacts, share_one_clock
 from daq.stamps import even_out, most_early_s
 
 # Finding the PLC's pulses among the edges that one sensor stamped.
@@ -137,11 +137,12 @@ def align(
     If not, each stream's `clock_note` says why.
     """
     present = [s for s in sensors if s.site in rows and not rows[s.site]["is_edge"].all()]
-    if any(sensor.sync != "shared" for sensor in present):
+    if not share_one_clock(present):
         # Beside another device it is just one more clock. Its own sites still agree exactly,
-        # since the same stamps and arrivals give them the same fit.
+        # since they have the same stamps and arrivals, or else take one fit by their clock's name.
         present = [replace(s, sync="host") if s.sync == "shared" else s for s in present]
-    streams = [_align_by_host(rows[sensor.site], sensor, start_s) for sensor in present]
+    named_clocks = _fit_named_clocks(rows, present, start_s)
+    streams = [_align_by_host(rows[s.site], s, start_s, named_clocks) for s in present]
     if pulses_s and any(sensor.sync == "trigger" for sensor in present):
         try:
             streams = _use_trigger_line(streams, present, rows, pulses_s)
@@ -216,10 +217,31 @@ def _carried_over(stream: Stream, by_host: ClockFit, by_line: ClockFit) -> Strea
     )
 
 
-def _align_by_host(rows: Rows, sensor: SensorFacts, start_s: float) -> Stream:
+def _fit_named_clocks(
+    rows: Mapping[str, Rows], sensors: Sequence[SensorFacts], start_s: float
+) -> dict[str, ClockFit]:
+    """Fit each clock that several sites may share once, by the site with the most samples."""
+    fits = {}
+    for sensor in sorted(sensors, key=lambda sensor: -len(rows[sensor.site])):
+        if sensor.clock_name and sensor.clock_name not in fits:
+            samples = rows[sensor.site]
+            device_s, arrival_s = samples["device_ns"] * 1e-9, samples["arrival_s"] - start_s
+            fits[sensor.clock_name] = _fit_arrivals(device_s, arrival_s, sensor)
+    return fits
+
+
+def _align_by_host(
+    rows: Rows, sensor: SensorFacts, start_s: float, named_clocks: Mapping[str, ClockFit]
+) -> Stream:
     samples = rows[~rows["is_edge"]]
-    timing = _time_by_stamps if sensor.sync == "stamped" else _time_by_arrivals
-    time_s, clock, jumps = timing(samples, sensor, start_s)
+    jumps: list[int] = []
+    if sensor.clock_name:
+        clock = named_clocks[sensor.clock_name]
+        time_s = clock.offset_s + clock.rate * 1e-9 * samples["device_ns"]
+    elif sensor.sync == "stamped":
+        time_s, clock, jumps = _time_by_stamps(samples, sensor, start_s)
+    else:
+        time_s, clock, jumps = _time_by_arrivals(samples, sensor, start_s)
     values = samples["values"].astype(np.float64).T
     names = sensor.labels
     return Stream(

@@ -2,33 +2,52 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from daq.channels import Channel, unit_suffix
 from daq.recording import GRAVITY_M_S2, FloatArray
 
-# By quantity: each unit's size, and how people and LSL's descriptions spell it.
+# By quantity: each unit's size, and its spellings once `_SYMBOLS` have replaced the words.
 _UNITS = {
     "emg": {
-        1.0: "v volt volts",
-        1e-3: "mv millivolt millivolts",
-        1e-6: "uv microvolt microvolts",
+        1.0: "v",
+        1e-3: "mv",
+        1e-6: "uv",
     },
     "acc": {
-        1.0: "m_s2 m_s_2 m_s_s meters_per_second_squared metres_per_second_squared",
+        1.0: "m_s2 m_s_2 m_s_s m_s_squared mps2",
         GRAVITY_M_S2: "g gs",
     },
     "gyr": {
-        1.0: "deg_s dps degrees_s degrees_second degrees_per_second",
-        math.degrees(1.0): "rad_s radians_s radians_second radians_per_second",
+        1.0: "deg_s deg_s_1 dps",
+        math.degrees(1.0): "rad_s rad_s_1",
     },
-    "force": {1.0: "n newton newtons", 1e3: "kn kilonewton kilonewtons"},
+    "force": {1.0: "n", 1e3: "kn"},
     "moment": {
-        1.0: "n_m nm newton_meters newton_metres",
-        1e-3: "n_mm nmm newton_millimeters newton_millimetres",
+        1.0: "n_m nm",
+        1e-3: "n_mm nmm",
     },
+}
+_SYMBOLS = {
+    "volt": "v",
+    "millivolt": "mv",
+    "microvolt": "uv",
+    "meter": "m",
+    "metre": "m",
+    "millimeter": "mm",
+    "millimetre": "mm",
+    "sec": "s",
+    "second": "s",
+    "sec2": "s2",
+    "second2": "s2",
+    "deg": "deg",
+    "degree": "deg",
+    "rad": "rad",
+    "radian": "rad",
+    "newton": "n",
+    "kilonewton": "kn",
 }
 _BY_SPELLING = {
     spelling: (quantity, size)
@@ -40,7 +59,8 @@ _BY_SPELLING = {
 
 def unit_of(text: str) -> tuple[str, float] | None:
     """The quantity that a unit measures, and its size in V, m/s², °/s, N or N·m."""
-    return _BY_SPELLING.get(unit_suffix(text))
+    words = [word for word in unit_suffix(text).split("_") if word != "per"]
+    return _BY_SPELLING.get("_".join(_SYMBOLS.get(word.removesuffix("s"), word) for word in words))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +80,11 @@ class Conversion:
     @property
     def input_count(self) -> int:
         return int(self.matrix.shape[1])
+
+    def delayed(self, by_s: float) -> "Conversion":
+        """Give the same conversion, for inputs that come so much later."""
+        channels = (replace(channel, delay_s=channel.delay_s + by_s) for channel in self.channels)
+        return replace(self, channels=tuple(channels))
 
     def apply(self, inputs: FloatArray) -> FloatArray:
         inputs = inputs - self.zero

@@ -53,6 +53,21 @@ class DeviceFacts(TypedDict):
     trigger_rests_high: bool | None
 
 
+def device_facts(model: str, serial_number: str, firmware: str) -> DeviceFacts:
+    """Describe a device that reports no more than what it is."""
+    return DeviceFacts(
+        model=model,
+        serial_number=serial_number,
+        firmware=firmware,
+        baud_before=None,
+        rotation_before_deg=None,
+        low_pass_hz=None,
+        accel_range_g=None,
+        gyro_range_deg_s=None,
+        trigger_rests_high=None,
+    )
+
+
 @dataclass(frozen=True)
 class SensorFacts:
     """What a source declares of channels that it samples together."""
@@ -61,7 +76,7 @@ class SensorFacts:
     """Names the rows: where an IMU is worn, or what another device is called."""
     rate_hz: float
     sync: Literal["shared", "trigger", "host", "stamped"]
-    """``shared`` is for all the sites of one source, and a rig has only one such source.
+    """``shared`` is for all the sites of one source. `clock_name` tells two such sources apart.
 
     With ``stamped``, a row's ``device_ns`` is by the host's clock already, but may jitter.
     """
@@ -76,6 +91,9 @@ class SensorFacts:
     """What Lab Streaming Layer calls it."""
     own_axes: bool = False
     """No mounting was given, so the axes say nothing of the body until they are calibrated."""
+    clock_name: str | None = None
+    """Sites with the same name here count ``device_ns`` by one clock, which never jumps."""
+    wireless: bool = False
 
     @property
     def row(self) -> np.dtype[np.void]:
@@ -97,6 +115,12 @@ class SensorFacts:
             delay_ms = f"{1000 * channel.delay_s:z.3f}".rstrip("0").rstrip(".").replace(".", "p")
             by_delay.setdefault(f"{self.site}_{delay_ms}ms", []).append(channel)
         return by_delay if len(by_delay) > 1 else {self.site: list(self.channels)}
+
+
+def share_one_clock(sensors: Sequence[SensorFacts]) -> bool:
+    """Tell whether one device's clock times all of these, so that they need no aligning."""
+    clock_names = {sensor.clock_name for sensor in sensors}
+    return len(clock_names) <= 1 and all(sensor.sync == "shared" for sensor in sensors)
 
 
 class Source(Protocol):

@@ -18,7 +18,8 @@ from daq.sources.nidaq_stand_in import StandIn
 _BLOCK_S = 0.02
 _BUFFER_S = 30.0
 _READ_TIMEOUT_S = 0.4  # many blocks long, and just ahead of the general check for silence
-_OVERFLOWS = (-200279, -200361)  # the computer's buffer, and the device's own
+_OVERFLOWS = (-200279, -200361, -200010)  # the computer's buffer, and twice the device's own
+_NO_SUCH_PROPERTY = (-200452, -200197)
 _TIMED_OUT = -200284
 _TERMINALS = {
     "differential": "DIFF",
@@ -63,14 +64,9 @@ class NidaqSource:
         """With the address of a `mock`, that is read in place of NI's library."""
         self.bytes_received = self.bytes_discarded = 0
         self._rate_hz, self._mock = rate_hz, mock
-        self._inputs: list[AnalogInput] = []
-        self._wires: dict[str, list[int]] = {}
-        self._conversions: dict[str, list[Conversion]] = {}
-        for one in sensors:
-            first = len(self._inputs)
-            self._inputs += one.inputs
-            self._wires.setdefault(one.site, []).extend(range(first, len(self._inputs)))
-            self._conversions.setdefault(one.site, []).append(one.conversion)
+        self._sensors = sensors
+        self._inputs = [wire for sensor in sensors for wire in sensor.inputs]
+        self._lay_out([0.0] * len(self._inputs))
         self._task: Any = None
         self._reader: threading.Thread | None = None
         self._closing = threading.Event()
@@ -79,9 +75,26 @@ class NidaqSource:
         self._pumped: deque[tuple[FloatArray, float]] = deque()
         self._count = 0
 
+    def _lay_out(self, filter_delays_s: Sequence[float]) -> None:
+        """Sort the inputs by site, and add each one's filter delay to its channels' own."""
+        self._wires: dict[str, list[int]] = {}
+        self._conversions: dict[str, list[Conversion]] = {}
+        end = 0
+        for sensor in self._sensors:
+            first, end = end, end + len(sensor.inputs)
+            delays_s = filter_delays_s[first:end]
+            if max(delays_s) - min(delays_s) > 1 / self._rate_hz:
+                raise self._error(
+                    f"delays the inputs of {sensor.site} by different times, so they cannot be "
+                    "combined. Wire them to modules of one model."
+                )
+            self._wires.setdefault(sensor.site, []).extend(range(first, end))
+            conversion = sensor.conversion.delayed(max(delays_s))
+            self._conversions.setdefault(sensor.site, []).append(conversion)
+
     @property
     def facts(self) -> list[SensorFacts]:
-        """Once open, these hold the rate that the device chose."""
+        """Once open, these hold the rate that the device chose, and the delay of its filters."""
         simulated = self._mock is not None
         return [
             SensorFacts(site, self._rate_hz, "shared", _BLOCK_S, channels_of(some), None, simulated)
@@ -94,6 +107,9 @@ class NidaqSource:
         try:
             self._task = nidaqmx.Task()
             self._set_up(nidaqmx.constants)
+        except SourceError:
+            self.close()
+            raise
         except (nidaqmx.errors.DaqNotFoundError, nidaqmx.errors.DaqNotSupportedError):
             raise SourceError(
                 "The rig file's analog sensors need NI's NI-DAQmx driver, which is not on this "
@@ -112,21 +128,43 @@ class NidaqSource:
 
     def _set_up(self, constants: Any) -> None:
         task = self._task
-        for one in self._inputs:
+        channels = [
             task.ai_channels.add_ai_voltage_chan(
-                one.terminal_name,
-                terminal_config=constants.TerminalConfiguration[_TERMINALS[one.wiring]],
-                min_val=one.min_v,
-                max_val=one.max_v,
+                wire.terminal_name,
+                terminal_config=constants.TerminalConfiguration[_TERMINALS[wire.wiring]],
+                min_val=wire.min_v,
+                max_val=wire.max_v,
             )
+            for wire in self._inputs
+        ]
+        for device in task.devices:
+            if device.is_simulated:
+                raise SourceError(
+                    f"The NI device {device.name} is simulated by NI MAX, so its samples are made "
+                    "up. Give the real device's name in the rig file's analog section. To "
+                    "rehearse, use `perturblab mock --like RIG`."
+                )
         task.timing.cfg_samp_clk_timing(
             self._rate_hz, sample_mode=constants.AcquisitionType.CONTINUOUS
         )
         # A device takes the nearest rate that its time base divides down to, without a word.
         self._rate_hz = float(task.timing.samp_clk_rate)
+        self._lay_out([self._filter_delay_s(channel) for channel in channels])
         # A power of two, since some devices want a multiple of their transfer size.
         task.in_stream.input_buf_size = 1 << round(_BUFFER_S * self._rate_hz).bit_length()
         task.start()
+
+    def _filter_delay_s(self, channel: Any) -> float:
+        """Ask how late a delta-sigma converter's samples are. That depends on the rate."""
+        try:
+            delay, unit = float(channel.ai_filter_delay), channel.ai_filter_delay_units.name
+        except self._errors.Error as error:
+            if getattr(error, "error_code", None) in _NO_SUCH_PROPERTY:
+                return 0.0
+            raise
+        if unit == "SECONDS":
+            return delay
+        return delay / self._rate_hz
 
     def _read_blocks(self, task: Any) -> None:
         block = block_size(self._rate_hz)

@@ -1,6 +1,7 @@
 """As much of the nidaqmx package as our driver uses, for the device that the mock serves.
 
 A request and its reply are a line of JSON each. Once started, the mock sends scans of doubles.
+A scan of NaN says that its buffer has overflowed.
 """
 
 import json
@@ -21,6 +22,8 @@ VOLTS = np.dtype("<f8")
 _PATIENCE_S = 10.0
 _LOOK_S = 0.02
 _TIMED_OUT = -200284
+_NO_SUCH_PROPERTY = -200452
+_OVERFLOW = -200010
 
 
 class _Error(Exception):
@@ -48,11 +51,23 @@ class StandIn:
         self.Task = partial(_Task, address, closing)
 
 
+class _Channel:
+    ai_filter_delay_units = SimpleNamespace(name="SAMPLE_CLOCK_PERIODS")
+    delay_samples: float | None = None
+
+    @property
+    def ai_filter_delay(self) -> float:
+        if self.delay_samples is None:
+            raise _Error("the device does not support this property", _NO_SUCH_PROPERTY)
+        return self.delay_samples
+
+
 class _Task:
     def __init__(self, address: tuple[str, int], closing: threading.Event) -> None:
         self.ai_channels = self.timing = self.in_stream = self
         self._closing = closing
         self._inputs: list[tuple[str, float, float]] = []
+        self._channels: list[_Channel] = []
         self._received = bytearray()
         try:
             self._socket = socket.create_connection(address, _PATIENCE_S)
@@ -61,14 +76,24 @@ class _Task:
 
     def add_ai_voltage_chan(
         self, name: str, terminal_config: str, min_val: float, max_val: float
-    ) -> None:
+    ) -> _Channel:
         self._inputs.append((name, min_val, max_val))
+        self._channels.append(_Channel())
+        return self._channels[-1]
+
+    @property
+    def devices(self) -> list[SimpleNamespace]:
+        names = dict.fromkeys(name.split("/")[0] for name, _, _ in self._inputs)
+        is_simulated = self._ask({"describe": True})["is_simulated"]
+        return [SimpleNamespace(name=name, is_simulated=is_simulated) for name in names]
 
     def cfg_samp_clk_timing(self, rate: float, sample_mode: str) -> None:
         reply = self._ask({"inputs": self._inputs, "rate_hz": rate})
         self.samp_clk_rate: float = reply["rate_hz"]
         self._transfer: int = reply["transfer"]
         self._in_real_time: bool = reply["in_real_time"]
+        for channel, delay_samples in zip(self._channels, reply["filter_delays"], strict=True):
+            channel.delay_samples = delay_samples
 
     def start(self) -> None:
         self._ask({"start": True})
@@ -110,7 +135,10 @@ class _Task:
             if not self._receive(_LOOK_S) and (late or self._closing.is_set()):
                 raise _Error("the samples have not been acquired", _TIMED_OUT)
         scans, self._received = self._received[:size], self._received[size:]
-        return np.frombuffer(scans, VOLTS).reshape(-1, len(self._inputs)).T
+        volts = np.frombuffer(scans, VOLTS).reshape(-1, len(self._inputs)).T
+        if np.isnan(volts).any():
+            raise _Error("its own memory has overflowed", _OVERFLOW)
+        return volts
 
     def close(self) -> None:
         self._socket.close()

@@ -14,6 +14,10 @@ _DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="no"?>'
 _REFUSAL_S = 0.05
 _LONGEST_TEXT = 60  # so that a message fits one packet
 _NOT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_ARM_AGAIN = (
+    "The motion capture may miss the next trials: Vicon Nexus can disarm itself after one capture. "
+    "Check that it captured the last trial. Then put it in Live mode, arm it, and lock Arm."
+)
 
 
 class CaptureTrigger:
@@ -27,6 +31,7 @@ class CaptureTrigger:
     def __init__(self, section: Capture) -> None:
         self._section = section
         self.title = f"the motion capture at {section.url}"
+        self.reminder = None if section.stays_armed else _ARM_AGAIN
         self._socket: socket.socket | None = None
         # A recorder may ignore a number that it has had, also from an earlier session.
         self._packet = int(time.time() * 10) % 1_000_000_000
@@ -58,7 +63,8 @@ class CaptureTrigger:
             values |= {
                 key: str(fields[key.lower()])[:_LONGEST_TEXT] for key in ("Notes", "Description")
             }
-        values |= {"DatabasePath": self._section.database_path}
+        if self._section.database_path:  # an empty one may change the recorder's folder
+            values["DatabasePath"] = self._section.database_path
         values |= {"Delay": "0", "PacketID": str(self._packet)}
         # Also after a fault, since any other result may make the recorder discard the trial.
         root = ElementTree.Element(

@@ -1,4 +1,4 @@
-"""A mock MicroStrain sensor: its errors, its clock, its trigger line and its bursts."""
+"""A mock IMU's errors and its clock, and a MicroStrain sensor's commands, line and bursts."""
 
 import math
 import random
@@ -12,6 +12,7 @@ from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.sources.mip import frames
 from daq.sources.mip.decoder import FRAME, FRAME_START, HEADS, SAMPLE_FIELDS
 from daq.sources.mip.frames import READ, WRITE, Command, Frame, Framer
+from rigs.schema.channels import Mounting
 from rigs.schema.rig import Sensor
 
 # A mock 3DM-CV7's settings, and the MIP commands that read and change them.
@@ -191,7 +192,7 @@ IMU_FAULTS = (
 MAX_DRIFT = 100e-6
 MAX_BURST_S = 0.016
 
-_TURNING_SAMPLES = round(0.8 * BASE_RATE_HZ)
+_TURNING_S = 0.8
 _PULSE_S = 0.020
 _NOISE = np.repeat([0.01, 0.08], 3)  # m/s² and °/s
 _BIAS = np.repeat([0.03, 0.25], 3)
@@ -209,7 +210,8 @@ _OTHER_PACKETS = {
 class _Strap:
     """Turns a sensor from its right place. If it is already measuring, it feels the turn."""
 
-    def __init__(self, rng: random.Random) -> None:
+    def __init__(self, rng: random.Random, rate_hz: float) -> None:
+        self._rate_hz, self._turn_samples = rate_hz, round(_TURNING_S * rate_hz)
         tilt_deg, turn_deg = (rng.choice((-1, 1)) * rng.uniform(*_SLIP_DEG) for _ in SLIPS)
         tilts_deg = rng.choice(((tilt_deg, 0.0, 0.0), (0.0, tilt_deg, 0.0)))
         slips_deg = dict(zip(SLIPS, (tilts_deg, (0.0, 0.0, turn_deg)), strict=True))
@@ -218,22 +220,23 @@ class _Strap:
 
     def worn(self, values: FloatArray, faults: Set[str]) -> FloatArray:
         if self._samples_turned is None:
-            self._samples_turned = dict.fromkeys(faults & self._turns_deg.keys(), _TURNING_SAMPLES)
+            from_the_start = faults & self._turns_deg.keys()
+            self._samples_turned = dict.fromkeys(from_the_start, self._turn_samples)
         if not (faults or self._samples_turned):
             return values
         for kind, angles_deg in self._turns_deg.items():
             done = self._samples_turned.get(kind, 0)
-            goal = _TURNING_SAMPLES if kind in faults else 0
+            goal = self._turn_samples if kind in faults else 0
             if not (done or goal):
                 continue
             values = values.copy()
-            step_deg = np.array(angles_deg) / _TURNING_SAMPLES
+            step_deg = np.array(angles_deg) / self._turn_samples
             turning = min(abs(goal - done), len(values))
             way = 1 if goal > done else -1
             for sample in values[:turning]:
                 done += way
                 sample[:] = _as_turned(sample, done * step_deg)
-                sample[3:] += way * step_deg * BASE_RATE_HZ
+                sample[3:] += way * step_deg * self._rate_hz
             values[turning:] = _as_turned(values[turning:], done * step_deg)
             self._samples_turned[kind] = done
         return values
@@ -243,44 +246,72 @@ def _as_turned(values: FloatArray, angles_deg: FloatArray) -> FloatArray:
     return np.asarray(values @ np.kron(np.eye(2), _euler(*np.radians(angles_deg))), np.float64)
 
 
-class MockImu:
-    def __init__(self, sensor: Sensor, tilt_deg: float, rng: np.random.Generator) -> None:
-        self._rng, self._pin = rng, sensor.trigger_pin
+class WornImu:
+    """What a sensor of any make has: a seat on its segment, a strap, errors and a clock."""
+
+    def __init__(
+        self, mounting: Mounting | None, tilt_deg: float, rate_hz: float, rng: np.random.Generator
+    ) -> None:
+        self._rng = rng
         self.drift = MAX_DRIFT * float(rng.choice([-1, 1]) * rng.uniform(0.8, 1))
         self._device_s_at_zero = rng.uniform(10, 5000)
         self._link_delay_s = rng.uniform(0.0005, 0.0015)
         error_rad = rng.normal(0, math.radians(tilt_deg), 3)
         wear_rng = random.Random(self.drift)
-        if sensor.mounting is None:
+        if mounting is None:
             turn = _any_rotation(wear_rng)
         else:
-            turn = _small_rotation(error_rad) @ sensor.mounting.matrix
+            turn = _small_rotation(error_rad) @ mounting.matrix
         self._seat = self._to_own_axes = np.kron(np.eye(2), turn)
-        self._strap = _Strap(wear_rng)
+        self._strap = _Strap(wear_rng, rate_hz)
         offset_deg_s = wear_rng.uniform(*_GYRO_OFFSET_DEG_S) * _any_rotation(wear_rng)[0]
         self._gyro_offset = np.r_[0, 0, 0, offset_deg_s]
         self._bias = rng.normal(0, _BIAS)
+        self._faults: Set[str] = frozenset()
+        self.clock_jump_s = 0.0
+
+    def act_out(self, faults: Set[str]) -> None:
+        """From now on, have these faults and no others."""
+        self._faults = faults
+
+    def wear_like(self, other: "WornImu") -> None:
+        """From now on, sit on the segment at the angle that `other` was first worn at."""
+        self._to_own_axes = other._seat
+
+    def sense(self, values: FloatArray, full_scales: FloatArray) -> FloatArray:
+        """Turn a segment's true signals into what the sensor reads, in its own axes."""
+        read = self._strap.worn(values, self._faults) @ self._to_own_axes + self._bias
+        read += self._rng.standard_normal(read.shape) * _NOISE
+        if GYRO_OFFSET in self._faults:
+            read += self._gyro_offset
+        if "sensor-clipped" in self._faults:
+            read *= 1e4
+        return np.asarray(np.minimum(np.maximum(read, -full_scales), full_scales), np.float64)
+
+    def device_s(self, true_s: float) -> float:
+        return float(self._device_s_at_zero + true_s * (1 + self.drift))
+
+
+class MockImu(WornImu):
+    """A 3DM-CV7."""
+
+    def __init__(self, sensor: Sensor, tilt_deg: float, rng: np.random.Generator) -> None:
+        super().__init__(sensor.mounting, tilt_deg, BASE_RATE_HZ, rng)
+        self._pin = sensor.trigger_pin
         self._framer = Framer()
         self.settings = ImuSettings(sensor)
         self._apply_settings()
-        self._faults: Set[str] = frozenset()
         # Apart from the noise's generator, so that a faulty line leaves the samples as they are.
         self._line_rng = random.Random(self._device_s_at_zero)
         self._burst_rng = random.Random(self._link_delay_s)
         self._edges_s: list[float] = []
         self._flush_s = 0.0
         self._next_tick = self._last_tick_by(0.0) + 1
-        self.clock_jump_s = 0.0
 
     def act_out(self, faults: Set[str]) -> None:
-        """From now on, have these faults and no others."""
-        self._faults = faults
+        super().act_out(faults)
         rests_high = "trigger-inverted" in faults and "trigger-dead" not in faults
         self.settings.high_pins = {self._pin} if rests_high else set()
-
-    def wear_like(self, other: "MockImu") -> None:
-        """From now on, sit on the segment at the angle that `other` was first worn at."""
-        self._to_own_axes = other._seat
 
     def _apply_settings(self) -> None:
         settings = self.settings
@@ -297,11 +328,8 @@ class MockImu:
     def true_time_s(self, device_ns: FloatArray) -> FloatArray:
         return (device_ns * 1e-9 - self._device_s_at_zero) / (1 + self.drift)
 
-    def _device_s(self, true_s: float) -> float:
-        return float(self._device_s_at_zero + true_s * (1 + self.drift))
-
     def _last_tick_by(self, true_s: float) -> int:
-        return math.floor(self._device_s(true_s) * BASE_RATE_HZ)
+        return math.floor(self.device_s(true_s) * BASE_RATE_HZ)
 
     def pulse(self, true_s: float) -> None:
         """The PLC raises the trigger line. An edge gives a packet only if set up to."""
@@ -349,13 +377,7 @@ class MockImu:
         return self._sample_frames(device_ns, output) + edges + self._other_packets
 
     def _measure(self, values: FloatArray) -> FloatArray:
-        own = self._strap.worn(values, self._faults) @ self._to_own_axes + self._bias
-        own += self._rng.standard_normal(own.shape) * _NOISE
-        if GYRO_OFFSET in self._faults:
-            own += self._gyro_offset
-        if "sensor-clipped" in self._faults:
-            own *= 1e4
-        own = np.minimum(np.maximum(own, -self._range), self._range)
+        own = self.sense(values, self._range)
         if self._filter_keeps is not None:  # one pole, as the manual describes it
             for sample in own:
                 if self._filtered is not None:
@@ -375,7 +397,7 @@ class MockImu:
         return content.tobytes()
 
     def _edge_frame(self, true_s: float) -> bytes:
-        time = round((self._device_s(true_s) + self.clock_jump_s) * 1e9).to_bytes(8)
+        time = round((self.device_s(true_s) + self.clock_jump_s) * 1e9).to_bytes(8)
         return frames.encode(frames.SENSOR_SET, {frames.EVENT_SOURCE: b"\x01", frames.TIME: time})
 
     def receive(self, chunk: bytes) -> bytes:

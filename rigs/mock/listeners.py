@@ -28,6 +28,7 @@ class Listeners:
         self._camera: socket.socket | None = None
         self._packets: set[str] = set()
         self._take: str | None = None
+        self._is_armed, self._is_locked = True, bool(like.capture and like.capture.stays_armed)
         self._closing = threading.Event()
         self._heard: SimpleQueue[tuple[str, float]] = SimpleQueue()
         if like.serial:
@@ -56,7 +57,10 @@ class Listeners:
         return b""
 
     def _hear_capture(self) -> None:
-        """It ignores a packet that it has had, a start while it captures, and a stop if not."""
+        """It ignores a packet that it has had, a start while it captures, and a stop if not.
+
+        Each capture disarms it, unless Arm is locked.
+        """
         assert self._camera is not None
         try:
             root = ElementTree.fromstring(self._camera.recv(_ONE_PACKET_BYTES).rstrip(b"\0"))
@@ -66,12 +70,16 @@ class Listeners:
         if (packet := values.get("PacketID", "")) in self._packets:
             return
         self._packets.add(packet)
-        if root.tag == "CaptureStart" and self._take is None:
+        if root.tag == "CaptureStart" and self._take is None and self._is_armed:
             self._take = values.get("Name", "")
-            self._report("capture_start", take=self._take)
+            self._report("capture_start", take=self._take, folder=values.get("DatabasePath"))
         elif root.tag == "CaptureStop" and self._take is not None:
             self._report("capture_stop", take=self._take, result=root.get("RESULT"))
-            self._take = None
+            self._take, self._is_armed = None, self._is_locked
+
+    def lock_arm(self) -> None:
+        """Arm the motion capture for good, as its operator would."""
+        self._is_armed = self._is_locked = True
 
     def unplug_camera(self) -> None:
         assert self._camera is not None

@@ -17,6 +17,7 @@ from rigs.schema.lsl import LslStream
 _CHUNK_S = 0.02
 _BUFFER_S = 30
 _OWN_CLOCK_S = 1000.0
+_AS_SENDERS_SPELL = {"rad/s": "rad/sec", "deg/s": "deg/sec", "uV": "microvolts"}
 
 
 class MockOutlet:
@@ -71,7 +72,8 @@ class MockOutlet:
                 channel = channels.append_child("channel")
                 if pick and isinstance(pick.place, str):
                     channel.append_child_value("label", pick.place)
-                    channel.append_child_value("unit", pick.unit or "")
+                    unit = pick.unit or "counts"
+                    channel.append_child_value("unit", _AS_SENDERS_SPELL.get(unit, unit))
         return info
 
     def act_out(self, faults: Set[str]) -> None:

@@ -16,7 +16,10 @@ CROWDING_FAULTS = ("second-link-closed", "second-link-ignored", "first-link-drop
 
 
 class SocketPort:
-    """Listens on loopback. `greet` gives each new connection the function that answers it."""
+    """Listens on loopback. `greet` gives each new connection the function that answers it.
+
+    It sends `banner` first.
+    """
 
     def __init__(
         self,
@@ -25,11 +28,14 @@ class SocketPort:
         greet: Callable[[], Responder],
         *,
         most_peers: int,
+        banner: bytes = b"",
     ) -> None:
+        self._banner = banner
         self._selector, self._greet, self._most_peers = selector, greet, most_peers
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._peers: dict[socket.socket, Responder] = {}
-        self.url = f"{scheme}://127.0.0.1:{self._listener.getsockname()[1]}"
+        self.number: int = self._listener.getsockname()[1]
+        self.url = f"{scheme}://127.0.0.1:{self.number}"
         self.plugged = True
         self.crowding: str | None = None
         selector.register(self._listener, selectors.EVENT_READ, self._accept)
@@ -54,6 +60,9 @@ class SocketPort:
         peer.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
         self._peers[peer] = (lambda _: b"") if crowding == "second-link-ignored" else self._greet()
         self._selector.register(peer, selectors.EVENT_READ, lambda: self._receive(peer))
+        if self._banner:
+            with suppress(OSError):
+                peer.send(self._banner)
 
     def _receive(self, peer: socket.socket) -> None:
         if peer not in self._peers:

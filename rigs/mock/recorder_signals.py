@@ -41,11 +41,15 @@ class RecorderSignals:
         """One row for each millisecond, by segment and axis."""
         self._imus.extend(signals.reshape(len(signals), 6 * (1 + len(ALL_SITES))))
 
+    def motion(self, time_s: FloatArray) -> FloatArray:
+        """Give the true acceleration and rate, by time, segment and axis."""
+        return self._imus.at(time_s).reshape(len(time_s), 1 + len(ALL_SITES), 6)
+
     def measure(self, channel: Channel, time_s: FloatArray, rng: np.random.Generator) -> FloatArray:
         """A row for each time. A plate's first channel stands for all six."""
         if muscle := muscle_of(channel.label):
             _, unit_v = unit_of(channel.unit) or ("", 1.0)
-            return self._emg_v(muscle, time_s, rng)[:, None] / unit_v
+            return self.emg_v(muscle, time_s, rng)[:, None] / unit_v
         for site in imu_sites([channel.label]):
             axis = imu_labels(site).index(channel.label)
             bias, noise = (0.03, 0.01) if axis < 3 else (0.25, 0.08)
@@ -54,7 +58,7 @@ class RecorderSignals:
         loads = self._loads(channel.name.removesuffix("_force_x"), time_s)
         return loads + rng.normal(_PLATE_OFFSET, _PLATE_NOISE, loads.shape)
 
-    def _emg_v(self, muscle: str, time_s: FloatArray, rng: np.random.Generator) -> FloatArray:
+    def emg_v(self, muscle: str, time_s: FloatArray, rng: np.random.Generator) -> FloatArray:
         if self.kinetics:
             return self.kinetics.muscles.emg_v(muscle, time_s, rng)
         return rng.normal(0, _LOOSE_ELECTRODE_V, len(time_s))

@@ -42,6 +42,7 @@ class SerialCodes(Section):
 class Capture(Section):
     url: Annotated[Text, AfterValidator(_check_udp_url)]
     database_path: Annotated[Text, Field(max_length=260)] = ""
+    stays_armed: bool = False
 
 
 class Markers(Section):

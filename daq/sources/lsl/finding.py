@@ -12,6 +12,7 @@ _LOOK_S = 0.02
 _RATE_TOLERANCE = 0.01
 _FLOATS, _TEXT = (1, 2), 3  # LSL's channel formats; the others are whole numbers
 _MOST_LISTED = 20
+_NO_UNIT = ("", "unknown", "none", "n/a", "na", "-", "?")
 
 
 class Mismatch(Exception):
@@ -96,13 +97,23 @@ def columns_of(wanted: Wanted, info: Any) -> list[int]:
     for pick, column in zip(wanted.picks, columns, strict=True):
         if columns.count(column) > 1:
             raise Mismatch(f"has its channel {column + 1} taken twice. Correct the rig file.")
-        if pick.unit and unit_of(units[column]) not in (None, unit_of(pick.unit)):
-            raise Mismatch(
-                f"says that its channel {pick.place!r} is in {units[column][:40]!r}, and the rig "
-                f"file says {pick.unit}. Correct the rig file. If the stream is wrong, overrule "
-                "it with a scale (for a plate, a calibration)."
-            )
+        if pick.unit and units[column].lower() not in _NO_UNIT:
+            _check_unit(pick.place, units[column], pick.unit)
     return columns
+
+
+def _check_unit(place: str | int, stated: str, wanted: str) -> None:
+    says = f"says that its channel {place!r} is in {stated[:40]!r}"
+    if unit_of(stated) is None:
+        raise Mismatch(
+            f"{says}, which perturblab does not know. In the rig file, give the size of that unit "
+            f"in {wanted} as the channel's scale, even if it is 1 (for a plate, a calibration)."
+        )
+    if unit_of(stated) != unit_of(wanted):
+        raise Mismatch(
+            f"{says}, and the rig file says {wanted}. Correct the rig file. If the stream is "
+            "wrong, overrule it with a scale (for a plate, a calibration)."
+        )
 
 
 def _description(info: Any) -> tuple[list[str], list[str]]:
