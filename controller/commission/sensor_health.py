@@ -19,6 +19,7 @@ from daq.samples import DeviceFacts, Rows, SensorFacts
 
 _FEWEST_SAMPLES = 30
 _VAGUE_S = 0.05
+_MOST_LOSS, _MOST_WIRELESS_LOSS = 0.01, 0.03
 _MOVING_DEG_S = 5.0
 _PLATFORM_WARN_DEG = 5.0
 _NOTABLE_BIAS_DEG_S = 2.0
@@ -44,14 +45,16 @@ def judge_sensor(facts: SensorFacts, rows: Rows, bytes_discarded: int) -> list[F
         if np.isfinite(values).any()
     }
     findings = [*_timing(facts, samples, stream, bytes_discarded)]
-    if facts.stream_name:
+    if facts.stream_name or facts.wireless:
         findings.append(_bursts(facts, samples, stream))
     findings.append(_signal(facts.labels, stream, wired, facts.rate_hz))
     for site in imu_sites(wired):
         findings += _imu(site, wired, own_axes=facts.own_axes)
     findings += judge_muscles(facts.site, wired, facts.rate_hz)
     findings += judge_plates(wired)
-    if facts.device:
+    if facts.device and facts.wireless:
+        findings.append(Finding(f"{facts.site} model", "ok", f"{_identity(facts.device)}."))
+    elif facts.device:
         findings += _device(facts.site, facts.device)
     return findings
 
@@ -66,15 +69,17 @@ def _imu(site: str, wired: dict[str, FloatArray], *, own_axes: bool) -> Iterator
         yield _gravity(site, np.array(means), own_axes=own_axes)
 
 
+def _identity(device: DeviceFacts) -> str:
+    return f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
+
+
 def _device_settings(device: DeviceFacts) -> dict[str, str | None]:
     """Put each of a sensor's own settings in words. One that it did not report is None."""
     parts: dict[str, str | None] = dict.fromkeys(
         ("model", "accelerometer range", "gyro range", "low-pass filter", "rotation")
     )
     if device["model"]:
-        parts["model"] = (
-            f"{device['model']}, serial {device['serial_number']}, firmware {device['firmware']}"
-        )
+        parts["model"] = _identity(device)
     if device["accel_range_g"]:
         parts["accelerometer range"] = f"±{device['accel_range_g']:g} g"
     if device["gyro_range_deg_s"]:
@@ -135,8 +140,14 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
         fail=abs(rate_hz / facts.rate_hz - 1) > 0.02,
     )
     missing = int(np.maximum(np.round(steps_s / period_s) - 1, 0).sum())
-    seen = f"{missing} of {len(samples) + missing} samples missing"
-    if facts.stream_name:
+    expected = len(samples) + missing
+    if facts.wireless:  # a muscle's lost samples keep their rows
+        missing += int(np.isnan(samples["values"]).sum(axis=0).max())
+    seen = f"{missing} of {expected} samples missing"
+    if facts.wireless:
+        seen += f"{_lossiest(facts, samples)}."
+        advice = "Bring the receiver nearer and into sight, and check the batteries."
+    elif facts.stream_name:
         seen += "."
         advice = "Check the device's wireless link, and the load on the computer that sends it."
     else:
@@ -147,7 +158,7 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
         seen,
         advice,
         warn=bool(missing or discarded),
-        fail=missing > 0.01 * (len(samples) + missing),
+        fail=missing > (_MOST_WIRELESS_LOSS if facts.wireless else _MOST_LOSS) * expected,
     )
     if stamped:  # its source fails at a jump
         return
@@ -159,10 +170,21 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
     )
 
 
+def _lossiest(facts: SensorFacts, samples: Rows) -> str:
+    """Name the channel with the most empty samples, if any has some."""
+    counts = np.isnan(samples["values"]).sum(axis=0)
+    if not counts.any():
+        return ""
+    return f" from {facts.labels[counts.argmax()]}"
+
+
 def _bursts(facts: SensorFacts, samples: Rows, stream: Stream) -> Finding:
     """Judge a network stream's pauses, and how well its times are known."""
     assert stream.clock is not None
     pause_s, doubt_s = np.diff(samples["arrival_s"]).max(), stream.clock.uncertainty_s
+    seen = f"Its longest pause was {1000 * pause_s:.0f} ms."
+    if facts.sync != "shared":  # how late it is matters only beside another device
+        seen = f"Times are within {1000 * doubt_s:.0f} ms. {seen}"
     advice = []
     if pause_s > facts.silence_s / 2:
         advice.append(f"A pause of {facts.silence_s:g} s is a fault: raise silence_s.")
@@ -170,7 +192,7 @@ def _bursts(facts: SensorFacts, samples: Rows, stream: Stream) -> Finding:
         advice.append("That is coarse for a latency. Use a wired network, or smaller chunks.")
     return graded(
         f"{facts.site} timing",
-        f"Times are within {1000 * doubt_s:.0f} ms. Its longest pause was {1000 * pause_s:.0f} ms.",
+        seen,
         " ".join(advice),
         warn=bool(advice),
     )
@@ -372,6 +394,7 @@ _SWAY_N_M = 0.2
 _HEAVIEST_N = 2500.0
 _MOST_SHEAR = 0.25
 _FARTHEST_M = 0.6
+_NOTABLE_WEIGHT_ERROR, _MOST_WEIGHT_ERROR = 0.07, 0.2  # clothes and a harness weigh something
 
 
 def judge_muscles(site: str, wired: Mapping[str, FloatArray], rate_hz: float) -> Iterator[Finding]:
@@ -428,6 +451,35 @@ def judge_plates(wired: Mapping[str, FloatArray]) -> Iterator[Finding]:
             yield _empty_plate(name, mean, loads[4])
         else:
             yield _loaded_plate(name, mean)
+
+
+def judge_weight(
+    heard: Sequence[tuple[SensorFacts, Rows]], mass_kg: float | None
+) -> Iterator[Finding]:
+    """Hold the load on all plates against the person's weight. Nothing else shows a wrong gain."""
+    loads_n = []
+    for facts, rows in heard:
+        for plate in plates_among(facts.labels):
+            force_n = rows["values"][:, facts.labels.index(plate_labels(plate)[2])]
+            if np.isfinite(force_n).any():
+                loads_n.append(float(force_n[np.isfinite(force_n)].mean()))
+    if not loads_n:
+        return
+    name, load_kg = "plates' gain", sum(loads_n) / GRAVITY_M_S2
+    is_empty = max(loads_n) < _EMPTY_N
+    if is_empty or mass_kg is None:
+        detail = "Not checked. For that, have a person stand on the plates, and give their mass."
+        yield Finding(name, "ok" if mass_kg is None else "warn", detail)
+        return
+    error = abs(load_kg / mass_kg - 1)
+    yield graded(
+        name,
+        f"They carry {load_kg:.1f} kg, which is {load_kg / mass_kg:.2f} times the person's mass.",
+        "Check the mass, and that all of it rests on the plates. If so, the amplifier's gain "
+        "differs from the calibration in the rig file.",
+        warn=error > _NOTABLE_WEIGHT_ERROR,
+        fail=error > _MOST_WEIGHT_ERROR,
+    )
 
 
 def _empty_plate(name: str, mean: FloatArray, pitch_n_m: FloatArray) -> Finding:

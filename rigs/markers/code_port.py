@@ -15,6 +15,7 @@ _WRITE_TIMEOUT_S = 0.2
 
 class CodePort:
     key = "serial"
+    reminder: str | None = None
     advice = "Check its cable, markers.serial.url, and that no other program uses the port."
     kinds: Collection[str] = ("code",)
     perishable = kinds

@@ -16,6 +16,7 @@ class LslOutlet:
     """One outlet serves the whole session, since what is pushed before an inlet opens is lost."""
 
     key = "lsl"
+    reminder: str | None = None
     advice = "In your recorder, update the list of streams, select it and start recording."
     kinds: Collection[str] = ("cue", "move", "catch", "activity", "end", "verdict", "stop")
     perishable: Collection[str] = ()

@@ -29,6 +29,8 @@ class Output(Protocol):
     """In the rig file."""
     title: str
     advice: str
+    reminder: str | None
+    """What the operator must see to once the first trial is over."""
     kinds: Collection[str]
     perishable: Collection[str]
     """The kinds that are timed by their arrival, so that a late one would mislead."""

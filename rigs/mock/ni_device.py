@@ -19,8 +19,6 @@ _LEVELS = 2**16
 _PREFIX = "Simulated-"
 _DELTA_SIGMA_SAMPLES = 40  # as an NI 9239
 
-NI_FAULTS = ("ni-overflow", "ni-simulated", "plate-gain")
-
 
 def _renamed(terminal_name: str) -> str:
     """So that no real device answers to it."""
