@@ -142,7 +142,9 @@ def _on_the_base_clock(facts: SensorFacts) -> SensorFacts:
 
 
 def _ximu3_address(url: str) -> tuple[str, int] | str:
-    if re.fullmatch(r"COM\d+|/.+", url, re.IGNORECASE):
+    if re.fullmatch(r"COM\d+", url, re.IGNORECASE):
+        return url.upper()
+    if url.startswith("/"):
         return url
     parts = urlsplit(url)
     if parts.scheme != "tcp" or parts.port == 0 or parts.path.strip("/"):

@@ -4,25 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import yaml
 
 import perturblab
 from controller.commission.doctor import examine
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import load_rig
 from tests.lab import protocol_text, serving
-
-
-def like(name, **keys):
-    """A `change` that gives the mock a bundled rig's wireless sensors in place of its own."""
-    key = name.removesuffix("-lab")
-
-    def change(rig):
-        del rig["sensors"]
-        rig[key] = yaml.safe_load(load_rig(name).text)[key] | keys
-        rig["home"] = {"accel_m_s2": 0.5}
-
-    return change
+from tests.wireless import like
 
 
 def quit_after_a_verdict(lab):
