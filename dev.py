@@ -25,6 +25,8 @@ PYTHON = str(BIN / "python")
 LOWEST_VENV = VENV / "lowest"
 LOWEST_PYTHON = str(LOWEST_VENV / BIN.name / "python")
 UV_INSTALL = [PYTHON, "-m", "uv", "pip", "install", "--quiet", "--python"]
+# The tests use one module of it. It asks for an older NumPy, so it cannot be in an extra.
+TRIGNO_PEER = "libemg==2.0.3"
 
 # Quick tests that, between them, use every library.
 LOWEST_TESTS = [
@@ -38,6 +40,7 @@ LOWEST_TESTS = [
     "tests/controller/study/test_runner.py::test_a_cluster_gives_the_same_study",
     "tests/daq/formats",
     "tests/daq/sources/test_nidaq.py",
+    "tests/daq/sources/test_ximu3.py::test_saved_settings_are_replaced_and_put_back",
     "tests/daq/store/test_format_1.py",
     "tests/protocols/test_settings_file.py",
     "tests/rigs/modbus/test_link.py",
@@ -67,7 +70,10 @@ def install(extra: str) -> None:
     stamp = VENV / f"installed-{extra or 'base'}"
     if extra in TASKS:  # these are large, and uv is much quicker
         install_uv()
-        set_up(stamp, [[*UV_INSTALL, PYTHON, "--editable", target]])
+        steps = [[*UV_INSTALL, PYTHON, "--editable", target]]
+        if extra != "lint":
+            steps.append([*UV_INSTALL, PYTHON, "--no-deps", TRIGNO_PEER])
+        set_up(stamp, steps)
     else:
         set_up(stamp, pip_steps("--editable", target))
 

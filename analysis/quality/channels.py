@@ -12,7 +12,7 @@ from analysis.quality.inertial import UNUSUAL_DEG_S, UNUSUAL_M_S2
 from analysis.quality.plates import UNUSUAL_CM
 from analysis.quality.samples import CLIPPED_SHARE, Mask, clipped, filler, missing_codes
 from analysis.signals import low_pass, median, runs, sample_rate_hz
-from daq.channels import imu_sites
+from daq.channels import imu_sites, muscle_of
 from daq.recording import FloatArray, Recording, Stream
 
 _MIN_SAMPLES = 10
@@ -196,6 +196,9 @@ def recorder_flags(recording: Recording) -> Iterator[Flag]:
         if len(steps_s) and steps_s.max() > 1.6 * np.median(steps_s):
             yield Flag("gap", f"{stream.name} has a gap of {1000 * steps_s.max():.3g} ms")
         for label in labels:
+            lost = int(np.isnan(stream.channels[label]).sum())
+            if lost and muscle_of(label):  # an empty plate's centre of pressure is no loss
+                yield Flag("gap", f"{label} lacks {lost} of {len(stream.time_s)} samples")
             if (
                 abs(stream.channels[label]) >= CLIPPED_SHARE * stream.ranges.get(label, np.inf)
             ).any():

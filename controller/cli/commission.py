@@ -8,7 +8,7 @@ from dataclasses import asdict
 import typer
 from rich.text import Text
 
-from controller.cli.options import AsJson, RigName, Yes
+from controller.cli.options import AsJson, Mass, RigName, Yes
 from controller.cli.output import RIG_FAULT, plain_console, print_json, terminal_table
 from controller.commission.findings import Finding, Grade, passed
 from daq.table import Column, Table
@@ -24,15 +24,17 @@ _COLUMNS: list[Column[Finding]] = [
 ]
 
 
-def doctor(rig: RigName, as_json: AsJson = False) -> None:
+def doctor(rig: RigName, mass: Mass = None, as_json: AsJson = False) -> None:
     """Check the PLC, the sensors and their mounting. Moves nothing."""
     from controller.commission.doctor import examine
+    from controller.planning.request import read_participant
 
+    mass_kg = read_participant(None, mass).mass_kg
     with (
         _settings(rig, "young", fast=True) as settings,
         plain_console(stderr=True).status("Checking"),
     ):
-        findings = examine(settings)
+        findings = examine(settings, mass_kg)
     _report(settings, findings, as_json)
 
 

@@ -18,7 +18,7 @@ from controller.session.launch import keep_awake, refuse_unattended
 from controller.session.panel import Panel
 from daq.alignment import Pulse, align, pulse_times_s
 from daq.errors import SourceError
-from daq.samples import Rows, SensorFacts
+from daq.samples import Rows, SensorFacts, share_one_clock
 from daq.store.events import PhaseEntered
 from protocols.profile import Profile
 from rigs.connection import Connection
@@ -140,7 +140,7 @@ class _AcceptanceRun:
     def _trigger_line(self, tester: PlatformTester) -> None:
         """Send five pulses, and check that each wired sensor sees them at the right times."""
         sensors = tester.rig.sensors.facts
-        one_clock = all(facts.sync == "shared" for facts in sensors)
+        one_clock = share_one_clock(sensors)
         unwired = [facts.site for facts in sensors if facts.sync != "trigger" and not one_clock]
         if unwired:
             detail = (

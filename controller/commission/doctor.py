@@ -12,7 +12,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from controller.commission.findings import Finding, graded
-from controller.commission.sensor_health import judge_legs, judge_sensor
+from controller.commission.sensor_health import judge_legs, judge_sensor, judge_weight
 from controller.session import safety
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
@@ -41,14 +41,17 @@ _IN_USE = Finding(
 )
 
 
-def examine(settings: RigSettings) -> list[Finding]:
-    """Check the PLC, the sensors and the marker outputs. A fault is a finding, not an exception."""
+def examine(settings: RigSettings, mass_kg: float | None = None) -> list[Finding]:
+    """Check the PLC, the sensors and the marker outputs. A fault is a finding, not an exception.
+
+    `mass_kg` is that of the person who stands on the force plates.
+    """
     findings: list[Finding] = []
     try:
         with closing(open_clock(settings)) as clock:
             findings += _check_plc(settings, clock)
             if _IN_USE not in findings:
-                findings += _check_sensors(settings, clock)
+                findings += _check_sensors(settings, clock, mass_kg)
                 for output in outputs_of(settings.markers):
                     findings.append(_marker_output(output, clock))
     except RigError as error:
@@ -203,7 +206,7 @@ def _marker_output(output: Output, clock: Clock) -> Finding:
         return Finding(name, "fail", str(error))
 
 
-def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
+def _check_sensors(settings: RigSettings, clock: Clock, mass_kg: float | None) -> Iterator[Finding]:
     """Listen to every sensor for a few seconds, and judge what each sent."""
     devices = [Acquisition([source], clock.now_s) for source in make_sources(settings)]
     if not settings.gives_verdicts:
@@ -245,6 +248,7 @@ def _check_sensors(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
                 yield from judge_sensor(facts, heard, discarded)
                 all_heard.append((facts, heard))
     yield from judge_legs(all_heard)
+    yield from judge_weight(all_heard, mass_kg)
 
 
 def _listen(device: Acquisition, rows: dict[str, list[Rows]]) -> SourceError | None:

@@ -466,10 +466,13 @@ def judge_weight(
     if not loads_n:
         return
     name, load_kg = "plates' gain", sum(loads_n) / GRAVITY_M_S2
-    is_empty = max(loads_n) < _EMPTY_N
-    if is_empty or mass_kg is None:
-        detail = "Not checked. For that, have a person stand on the plates, and give their mass."
+    if max(loads_n) < _EMPTY_N:
+        detail = "Not checked, since they are empty. For that, have a person stand on them."
         yield Finding(name, "ok" if mass_kg is None else "warn", detail)
+        return
+    if mass_kg is None:
+        detail = f"They carry {load_kg:.1f} kg. Check that this is the person's mass."
+        yield Finding(name, "ok", f"{detail} `doctor --mass` does that for you.")
         return
     error = abs(load_kg / mass_kg - 1)
     yield graded(

@@ -16,7 +16,8 @@ _LONGEST_TEXT = 60  # so that a message fits one packet
 _NOT_FOR_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _ARM_AGAIN = (
     "The motion capture may miss the next trials: Vicon Nexus can disarm itself after one capture. "
-    "Check that it captured the last trial. Then put it in Live mode, arm it, and lock Arm."
+    "Check that it captured the last trial. Then put it in Live mode, arm it, and lock Arm. "
+    "If Arm is always locked, write stays_armed: yes under markers.capture in the rig file."
 )
 
 

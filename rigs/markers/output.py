@@ -30,7 +30,7 @@ class Output(Protocol):
     title: str
     advice: str
     reminder: str | None
-    """What the operator must see to once the first trial is over."""
+    """What the operator must see to once a session's first capture is over."""
     kinds: Collection[str]
     perishable: Collection[str]
     """The kinds that are timed by their arrival, so that a late one would mislead."""

@@ -14,6 +14,9 @@ from rigs.mock.sampler import Sampler
 from rigs.mock.world import World
 from rigs.schema.analog import Analog
 
+NI_TRAITS = ("ni-simulated", "plate-gain")
+NI_FAULTS = (*NI_TRAITS, "ni-overflow")
+
 _TIME_BASE_HZ = 20e6
 _LEVELS = 2**16
 _PREFIX = "Simulated-"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from protocols.yaml_tree import SettingsError
-from rigs.mock.faults import NI_FAULTS, STREAM_FAULTS, SWAPS, Fault, swapped_with
+from rigs.mock.faults import STREAM_FAULTS, SWAPS, Fault, swapped_with
 from rigs.mock.lsl_outlet import MockOutlet
-from rigs.mock.ni_device import MockNiDevice
+from rigs.mock.ni_device import NI_FAULTS, MockNiDevice
 from rigs.mock.ports import SocketPort
 from rigs.mock.trigno import MockTrigno
 from rigs.mock.wireless import WirelessImu

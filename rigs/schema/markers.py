@@ -43,6 +43,7 @@ class Capture(Section):
     url: Annotated[Text, AfterValidator(_check_udp_url)]
     database_path: Annotated[Text, Field(max_length=260)] = ""
     stays_armed: bool = False
+    """The lab keeps Arm locked, so the operator needs no reminder after the first capture."""
 
 
 class Markers(Section):

@@ -35,6 +35,7 @@ from rigs.schema.channels import Mounting, Plate
 from rigs.schema.lsl import Lsl
 from rigs.schema.markers import Markers
 from rigs.schema.source import SourceSection, streams_of
+from rigs.schema.wireless import Trigno, Ximu3
 
 # What must hold between the sources of one rig.
 
@@ -85,6 +86,11 @@ def check_paper_channels(declared: Declared) -> Problems:
     if "sensors" in declared:
         yield from _check_sites([facts.site for facts in declared["sensors"]], list(wanted))
         return
+    for key in ("trigno", "ximu3"):
+        sites = [facts.site for facts in declared.get(key, ()) if imu_sites(facts.labels)]
+        if sites:
+            yield from _check_sites(sites, list(wanted), (key, "sensors"))
+            return
     for site, channel in wanted.items():
         if "analog" in declared:
             yield problem(f"there is no {channel.name} channel. Add it.", "analog", "channels")
@@ -135,7 +141,9 @@ def _check_paper_rates(declared: Declared) -> Problems:
                 yield problem(f"{cause}, and a verdict needs {_LEAST_PAPER_HZ} Hz. Raise it.", key)
 
 
-def _check_sites(sites: list[str], missing: list[str]) -> Problems:
+def _check_sites(
+    sites: list[str], missing: list[str], place: tuple[str, ...] = ("sensors",)
+) -> Problems:
     others = [site for site in sites if site not in (*SITES, *SIDED_SITES)]
     meant = {site: _meant_site(site, missing) for site in others}
     explained = {segment_of(site) for site in meant.values() if site}
@@ -143,15 +151,15 @@ def _check_sites(sites: list[str], missing: list[str]) -> Problems:
     for site in others:
         if meant[site] or unexplained:
             advice = f"Did you mean '{meant[site]}'?" if meant[site] else suggest(site, missing)
-            yield problem(f"a required site is missing. {advice}", "sensors", site)
+            yield problem(f"a required site is missing. {advice}", *place, site)
             unexplained = unexplained if meant[site] else unexplained[1:]
         elif not re.fullmatch("[a-z][a-z0-9_]{0,30}", site):
-            yield problem("a site's name takes only a to z, digits and _.", "sensors", site)
+            yield problem("a site's name takes only a to z, digits and _.", *place, site)
     for site in unexplained:
         why = ""
         if site in SIDED_SITES:
             why = " One leg needs both its ankle and its thigh."
-        yield problem(f"there is no {site} sensor.{why} Add it.", "sensors")
+        yield problem(f"there is no {site} sensor.{why} Add it.", *place)
 
 
 def _meant_site(name: str, missing: list[str]) -> str | None:
@@ -322,6 +330,8 @@ class RigSettings(Section):
     """The MIP sensors. It is empty if all samples come from other sections, or there are none."""
     analog: Analog | None = None
     lsl: Lsl | None = None
+    trigno: Annotated[Trigno | None, BeforeValidator(_none_as_empty)] = None
+    ximu3: Annotated[Ximu3 | None, BeforeValidator(_none_as_empty)] = None
     replay: Annotated[list[Text], BeforeValidator(_to_paths)] | None = None
     markers: Markers = Field(default_factory=Markers)
     on_fall: OnFall | None = None
@@ -330,14 +340,14 @@ class RigSettings(Section):
 
     @property
     def source_sections(self) -> dict[str, SourceSection]:
-        """By key: `analog`, `lsl`, and those of registered kinds."""
+        """By key: all but `sensors` and `replay`, with those of registered kinds."""
         values = {key: getattr(self, key) for key in self._source_keys}
         return {key: one for key, one in values.items() if isinstance(one, SourceSection)}
 
     @property
     def _source_keys(self) -> list[str]:
         added = [key for key in type(self).model_fields if key not in RigSettings.model_fields]
-        keys = ("sensors", "analog", "lsl", *added, "replay")
+        keys = ("sensors", "analog", "lsl", "trigno", "ximu3", *added, "replay")
         return [key for key in keys if key in self.model_fields_set]
 
     @property

@@ -1,4 +1,4 @@
-"""A rig file's ``trigno`` and ``ximu3`` sections. See docs/wireless.md."""
+"""A rig file's ``trigno`` and ``ximu3`` sections. See docs/recorders.md."""
 
 import re
 from collections.abc import Mapping, Sequence

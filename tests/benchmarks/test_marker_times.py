@@ -17,7 +17,7 @@ TRIALS = int(os.environ.get("MARKER_TRIALS", 30))
 MARKERS = {
     "lsl": {"name": "ours"},
     "serial": {"url": "COM9"},
-    "capture": {"url": "udp://127.0.0.1"},
+    "capture": {"url": "udp://127.0.0.1", "stays_armed": True},
 }
 
 

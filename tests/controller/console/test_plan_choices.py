@@ -32,6 +32,8 @@ def test_an_own_copy_takes_the_bundled_files_place_and_name(tmp_path, entry):
         "mock-two-legs",
         "mock",
         "recorders-lab",
+        "trigno-lab",
+        "ximu3-lab",
     ]
     for name in (entry, "ascending"):
         plan = library.plan(name, "lab", 1)

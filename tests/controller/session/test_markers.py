@@ -16,7 +16,7 @@ from tests.lab import eventually, operator, protocol_text, serving
 
 # The mock puts listeners of its own in place of these.
 SERIAL = {"url": "COM9", "codes": {"eyes closed": 20}}
-CAPTURE = {"url": "udp://127.0.0.1:30"}
+CAPTURE = {"url": "udp://127.0.0.1:30", "stays_armed": True}
 
 
 @contextmanager
@@ -60,6 +60,23 @@ def test_each_trial_has_its_code_and_its_capture(tmp_path):
     assert [e["content"] for e in logged if e["output"] == "serial"] == [1, 3, 20, 2]
     assert len(logged) == 12 and not warnings(lab)
     assert all(event["host_s"] > 0 and event["error"] is None for event in logged)
+
+
+def test_the_session_waits_once_for_a_capture_that_has_disarmed_itself(tmp_path):
+    def arm_when_told(event, panel):
+        if event["event"] == "prompt" and warnings(lab):
+            eventually(lambda: lab.true("capture_stop"))
+            lab.server.listeners.lock_arm()
+        operator()(event, panel)
+
+    protocol = protocol_text([1.0, 1.1, 1.2], advance="automatic")
+    with listening(tmp_path, capture={"url": CAPTURE["url"]}) as lab:
+        assert lab.run(protocol, arm_when_told, unattended=False)
+        eventually(lambda: len(lab.true("capture_stop")) == 3)
+    (reminder,) = warnings(lab)
+    assert "lock Arm" in reminder
+    assert [event["kind"] for event in lab.logged("prompt")] == ["confirm", "posture", "posture"]
+    assert [event["folder"] for event in lab.true("capture_start")] == [None] * 3
 
 
 def test_a_withdrawn_move_has_no_code_and_a_stop_ends_the_capture(tmp_path):

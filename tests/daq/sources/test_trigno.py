@@ -127,8 +127,7 @@ def test_what_keeps_it_from_starting_is_named(lab, trouble, said):
 def libemg_client(monkeypatch):
     """Only its Trigno module is loaded, since the whole package needs an older NumPy."""
     package = importlib.util.find_spec("libemg")
-    if package is None:
-        pytest.skip("run: pip install --no-deps libemg==2.0.3")
+    assert package, "run: python3 dev.py install"
     memory = SimpleNamespace(modify_variable=lambda *_: None)
     shared = SimpleNamespace(SharedMemoryManager=lambda: memory)
     monkeypatch.setitem(sys.modules, "libemg.shared_memory_manager", shared)
