@@ -28,8 +28,9 @@ END = b"\r\n\r\n"
 _VALUE = np.dtype("<f4")
 _PATIENCE_S = 3.0
 _LONGEST_REPLY = 4096
-_LOOKS = 150
-"""So many looks at new frames take two seconds or more."""
+_STEP_CHECKS = 150
+"""How often in a row the two ports may be out of step. That takes a second or more."""
+_NEVER_ALIKE_ROWS = 10  # fewer samples of a live signal may be equal by chance
 _SETTINGS = (
     "ENDIAN LITTLE",
     "BACKWARDS COMPATIBILITY OFF",  # or it sends at other rates than it reports
@@ -105,7 +106,7 @@ class _Commands:
             number = float(reply.replace(",", "."))  # Windows may write it as its user does
             if 0 <= number < 1000:
                 return number
-        raise _Refusal(f"answers {reply[:40]!r} to {request} Use version 3.5 or later.")
+        raise _Refusal(f"answers {reply[:40]!r} to '{request}'. Use version 3.5 or later.")
 
     def _read_reply(self) -> str:
         while END not in self._received:
@@ -143,6 +144,10 @@ class _DataPort:
             self._pumped.append((self._received[: count * frame_size], now_s()))
             del self._received[: count * frame_size]
             self.frame_count += count
+
+    @property
+    def has_frames(self) -> bool:
+        return bool(self._pumped)
 
     def take(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Give the new rows, their times by the base station in ns, and their arrivals."""
@@ -280,9 +285,9 @@ class TrignoSource:
         self._leads.append(lead)
         if lead == self._usual_lead:
             self._leads.clear()
-        if len(self._leads) < _LOOKS:
+        if len(self._leads) < _STEP_CHECKS:
             return
-        if self._usual_lead is None:
+        if self._usual_lead is None:  # the server may always send one port's frames first
             self._usual_lead = mode(self._leads)
             self._leads.clear()
         else:
@@ -293,14 +298,14 @@ class TrignoSource:
 
     def take(self) -> dict[str, Rows]:
         rows = {}
-        if self._aux:
+        if self._aux and self._aux.has_frames:
             values, device_ns, arrival_s = self._aux.take()
             for imu in self._imus:
                 axes = self._columns[imu.facts.site].of(values)
                 # No real sensor reads exactly zero on all six axes.
                 is_real = axes.any(axis=1) & np.isfinite(axes).all(axis=1)
                 rows[imu.facts.site] = _rows(imu.facts, axes, device_ns, arrival_s)[is_real]
-        if self._emg and self._muscles:
+        if self._emg and self._muscles and self._emg.has_frames:
             facts = self._muscles.facts
             values, device_ns, arrival_s = self._emg.take()
             signals = self._columns[facts.site].of(values)
@@ -352,7 +357,7 @@ def _without_filler(signals: FloatArray, rows_per_frame: int, facts: SensorFacts
     """Put NaN where a muscle's signal stands still for a whole frame, unless it is clipping."""
     frames = signals.reshape(-1, rows_per_frame, signals.shape[1])
     is_filler = (frames == 0).all(axis=1, keepdims=True)
-    if rows_per_frame >= 10:  # fewer samples may be alike by chance
+    if rows_per_frame >= _NEVER_ALIKE_ROWS:
         limits = np.array([0.99 * (limit or math.inf) for limit in facts.ranges])
         is_filler = ((frames == frames[:, :1]) & (abs(frames) < limits)).all(axis=1, keepdims=True)
     return np.where(is_filler, np.nan, frames).reshape(signals.shape)

@@ -78,6 +78,7 @@ def _is_spike(values: FloatArray) -> NDArray[np.bool_]:
 class Ximu3Source:
     """The package receives in threads of its own, so `pump` waits for nothing.
 
+    It still calls a broken link connected, so a sensor that has gone shows only by its silence.
     The sensor saves its settings when it is switched off, so `close` puts back what it had.
     """
 
@@ -100,7 +101,7 @@ class Ximu3Source:
         return MESSAGE_BYTES * (self._sieve.discarded + self._undecodable)
 
     def open(self) -> None:
-        self._ximu3 = ximu3 = _library()
+        ximu3 = _library()
         if isinstance(self._address, str):
             config, link = ximu3.UsbConnectionConfig(self._address), "usb"
         else:
@@ -184,12 +185,6 @@ class Ximu3Source:
         for _ in range(count):
             self._pumped.append((*self._received.popleft(), arrival_s))
         self.bytes_received += MESSAGE_BYTES * count
-        if not count and not self._is_connected:
-            raise self._error("was disconnected. Check its battery, and its Wi-Fi or cable.")
-
-    @property
-    def _is_connected(self) -> bool:
-        return bool(self._connection.get_status() == self._ximu3.CONNECTION_STATUS_CONNECTED)
 
     def take(self) -> dict[str, Rows]:
         if not self._pumped:
@@ -205,8 +200,7 @@ class Ximu3Source:
     def close(self) -> None:
         if self._connection is None:
             return
-        if self._is_connected:
-            self._send(self._settings_before, retries=0, timeout=_GOODBYE_MS)
+        self._send(self._settings_before, retries=0, timeout=_GOODBYE_MS)
         self._connection.close()
         self._connection = None
 

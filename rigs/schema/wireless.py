@@ -168,7 +168,7 @@ class Ximu3Imu(WirelessImu):
 
 
 class Ximu3(Wireless):
-    sensors: dict[str, Ximu3Imu]
+    sensors: dict[str, Ximu3Imu] = Field(default_factory=dict)
     latency_s: Latency = 0.01
 
     def make_sources(self) -> list[ximu3.Ximu3Source]:
@@ -183,6 +183,6 @@ class Ximu3(Wireless):
     @rule
     def _check(self) -> Problems:
         if not self.sensors:
-            yield problem("is empty. Add a sensor, or remove the section.", "sensors")
+            yield problem("records nothing. Add sensors, or remove the section.")
         addresses = {site: _ximu3_address(sensor.url) for site, sensor in self.sensors.items()}
         yield from _check_repeats(addresses, "url", "sensors")

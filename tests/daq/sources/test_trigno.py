@@ -39,7 +39,7 @@ def test_saved_settings_are_replaced_and_values_come_in_our_units_and_axes(lab):
     answering(lab, {"FRAME INTERVAL?": "0,0135"})
     with listening(lab.settings) as (sensors, listen):
         rows = listen(1)
-    assert [facts.rate_hz for facts in sensors.facts] == pytest.approx([148.148, 1925.926])
+    assert [facts.rate_hz for facts in sensors.facts] == pytest.approx([2 / 0.0135, 26 / 0.0135])
     upright = [0, 0, GRAVITY_M_S2, 0, 0, 0]
     assert rows["platform"]["values"].mean(axis=0) == pytest.approx(upright, abs=0.6)
     assert rows["trigno_emg"]["values"].std(axis=0) == pytest.approx([5, 0.005], rel=0.1)
@@ -59,9 +59,10 @@ def test_filler_is_counted_exactly_and_never_taken_for_a_signal(lab):
         rows = listen(2)
     lost = lab.base.packets_lost[3]
     assert 2 * lab.base.frames_sent - len(rows["platform"]) == 2 * lost > 10
-    assert np.isnan(rows["trigno_emg"]["values"]).sum(axis=0).tolist() == [26 * lost, 0]
+    empty = np.isnan(rows["trigno_emg"]["values"]).sum(axis=0)
+    assert empty.tolist() == [26 * lost, 26 * lab.base.packets_lost[16]]
     recording = Recording("", align(rows, sensors.facts, 0.0, []))
-    (flag,) = recorder_flags(recording)
+    flag, *_ = recorder_flags(recording)
     assert flag.message == f"soleus_emg_uv lacks {26 * lost} of {26 * lab.base.frames_sent} samples"
 
 

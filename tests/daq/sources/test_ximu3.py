@@ -69,9 +69,8 @@ def test_a_jump_of_the_clock_is_kept_and_a_disconnection_is_a_fault(lab):
         lab.inject("sensor-time-jump:platform@0.5")
         assert len(align(listen(1), sensors.facts, 0.0, [])[0].clock_jumps_s) == 1
         lab.inject("sensor-unplugged:platform/60")
-        (source,) = sensors.sources
-        with pytest.raises(SourceError, match=r"platform sensor \(x-IMU3\) was disconnected"):
-            eventually(lambda: source.pump(lambda: 0.0))
+        with pytest.raises(SourceError, match=r"platform sensor has sent no valid.*its battery"):
+            listen(1)
 
 
 def test_a_knock_and_a_fast_swing_pass_the_sieve_in_any_bunches():

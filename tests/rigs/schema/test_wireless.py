@@ -14,7 +14,7 @@ from rigs.schema.rig import load_rig, parse_rig
         ("trigno-lab", "soleus_left_emg_mv", "soleus", "not the name of an EMG channel"),
         ("trigno-lab", "host: 127.0.0.1", "host: 127.0.0.1:50040", "not a computer's address"),
         ("trigno-lab", "host: 127.0.0.1", "emg_port: 50044", "three different ports"),
-        ("trigno-lab", "trigno:\n", "ximu3:\ntrigno:\n", "ximu3: "),
+        ("trigno-lab", "trigno:\n", "ximu3:\ntrigno:\n", "ximu3: records nothing"),
         ("ximu3-lab", "url: COM5", "url: COM4", "platform has this url"),
         ("ximu3-lab", "url: COM5", "url: com4", "platform has this url"),
         ("ximu3-lab", "url: COM5", "url: 192.168.1.21", "Write tcp://"),
