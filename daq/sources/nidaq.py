@@ -164,7 +164,9 @@ class NidaqSource:
             raise
         if unit == "SECONDS":
             return delay
-        return delay / self._rate_hz
+        if unit == "SAMPLE_CLOCK_PERIODS":
+            return delay / self._rate_hz
+        raise self._error(f"gives its filter's delay in {unit.lower()}, whose length is unknown.")
 
     def _read_blocks(self, task: Any) -> None:
         block = block_size(self._rate_hz)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.commission.sensor_health import judge_sensor
+from controller.commission.sensor_health import judge_sensor, judge_weight
 from daq.channels import Channel
 from daq.force_plate import plate_channels, range_channel
 from daq.samples import SensorFacts
@@ -72,3 +72,26 @@ def test_a_streams_loss_and_its_pauses():
 def test_a_plate(loads, said):
     found = trouble((*plate_channels("left"), range_channel("left")), [*loads, 0])
     assert said in found and bool(found) == bool(said)
+
+
+@pytest.mark.parametrize(
+    ("load_n", "mass_kg", "status", "said"),
+    [
+        (700, 70, "ok", "1.02 times"),
+        (770, 70, "warn", "1.12 times"),
+        (343, 70, "fail", "0.50 times"),
+        (1373, None, "ok", "140.0 kg. Check that this is the person's mass"),
+        (2, 70, "warn", "they are empty"),
+    ],
+)
+def test_the_plates_together_carry_the_person(load_n, mass_kg, status, said):
+    heard = []
+    for plate, share in (("left", 0.7), ("right", 0.3)):
+        facts = SensorFacts(
+            plate, 1000, "shared", 0, (*plate_channels(plate), range_channel(plate))
+        )
+        rows = np.zeros(100, facts.row)
+        rows["values"][:, 2] = share * load_n
+        heard.append((facts, rows))
+    (finding,) = judge_weight(heard, mass_kg)
+    assert finding.status == status and said in finding.detail

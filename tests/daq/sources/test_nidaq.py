@@ -3,16 +3,18 @@
 import sys
 import threading
 from contextlib import closing, contextmanager
-from unittest.mock import PropertyMock, call, create_autospec
+from unittest.mock import Mock, PropertyMock, call, create_autospec
 
 import nidaqmx
 import numpy as np
 import pytest
 import yaml
-from nidaqmx.constants import AcquisitionType, TerminalConfiguration
+from nidaqmx.constants import AcquisitionType, DigitalWidthUnits, TerminalConfiguration
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.errors import DaqError, DaqNotFoundError, DaqReadError
+from nidaqmx.system import Device as NiDevice
 from nidaqmx.task import InStream, Task, Timing
+from nidaqmx.task.channels import AIChannel
 from nidaqmx.task.collections import AIChannelCollection
 
 from analysis import analyze_series
@@ -29,6 +31,7 @@ from tests.lab import eventually, protocol_text, serving
 
 OVERWRITTEN = DAQmxErrors.SAMPLES_NO_LONGER_AVAILABLE
 FIFO_OVERFLOW = DAQmxErrors.INPUT_FIFO_OVERFLOW_2
+OLD_FIFO_OVERFLOW = DAQmxErrors.INPUT_FIFO_OVERFLOW
 NOT_YET = DAQmxErrors.SAMPLES_NOT_YET_AVAILABLE
 
 
@@ -37,6 +40,9 @@ class Device:
 
     def __init__(self):
         self.rate_hz, self.start_error, self.task = 1000.0, None, None
+        self.is_simulated = False
+        self.filter_delays = {}
+        """By input: the delay and its unit. The others have no such filter."""
         self._changed = threading.Condition()
         self._wanted = None
 
@@ -46,12 +52,24 @@ class Device:
             for kind in (Task, Timing, InStream, AIChannelCollection)
         )
         task.timing, task.in_stream, task.ai_channels = timing, stream, channels
+        channels.add_ai_voltage_chan.side_effect = self._add_channel
+        task.devices = [Mock(NiDevice, is_simulated=self.is_simulated)]
+        task.devices[0].name = "Dev1"
         timing.samp_clk_rate = self.rate_hz
         type(stream).avail_samp_per_chan = PropertyMock(side_effect=lambda: len(self._scans))
         task.read.side_effect, task.start.side_effect = self._read, self.start_error
         with self._changed:
             self.task, self._scans, self._error, self._wanted = task, [], None, 0
         return task
+
+    def _add_channel(self, name, **_):
+        channel = Mock(AIChannel)
+        if name in self.filter_delays:
+            channel.ai_filter_delay, channel.ai_filter_delay_units = self.filter_delays[name]
+        else:
+            error = DaqError("", DAQmxErrors.ATTRIBUTE_NOT_SUPPORTED_IN_TASK_CONTEXT)
+            type(channel).ai_filter_delay = PropertyMock(side_effect=error)
+        return channel
 
     def _read(self, number_of_samples_per_channel, timeout):
         count = number_of_samples_per_channel
@@ -203,7 +221,7 @@ def test_a_backlog_is_read_at_once(device):
         assert device.task.read.call_count <= 3
 
 
-@pytest.mark.parametrize("code", [OVERWRITTEN, FIFO_OVERFLOW])
+@pytest.mark.parametrize("code", [OVERWRITTEN, FIFO_OVERFLOW, OLD_FIFO_OVERFLOW])
 def test_an_overflow_is_a_failure_that_keeps_the_samples_before_it(device, code):
     with opened() as source:
         device.feed(np.full((40, 4), 2.5))
@@ -248,6 +266,36 @@ def test_a_device_that_will_not_start_is_released(device):
     with pytest.raises(SourceError, match=r"Dev1 cannot be started \(It is reserved.*-50103"):
         source_with().open()
     device.task.close.assert_called_once_with()
+
+
+def test_a_device_that_ni_max_simulates_is_refused(device):
+    device.is_simulated = True
+    with pytest.raises(SourceError, match="Dev1 is simulated by NI MAX"):
+        source_with().open()
+    device.task.start.assert_not_called()
+    device.task.close.assert_called_once_with()
+
+
+def test_a_delta_sigma_filters_delay_is_taken_out_with_the_channels_own(device):
+    device.rate_hz = 2000.0
+    device.filter_delays = {
+        "Dev1/ai0": (40, DigitalWidthUnits.SAMPLE_CLOCK_PERIODS),
+        "Dev1/ai1": (0.005, DigitalWidthUnits.SECONDS),
+    }
+    with opened(platform_acc_x={"delay_s": 0.048}) as source:
+        device.feed(np.full((40, 4), 2.5))
+        platform, ankle, thigh, _ = align(taken(source), source.facts, 0.0, [])
+    assert thigh.time_s - platform.time_s == pytest.approx([0.068] * 40)
+    assert thigh.time_s - ankle.time_s == pytest.approx([0.005] * 40)
+
+
+def test_a_plate_whose_inputs_have_different_delays_is_refused(device):
+    analog = load_rig("recorders-lab").settings.analog
+    plate = analog.plates["left_plate"]
+    device.filter_delays = {plate.inputs[0]: (0.02, DigitalWidthUnits.SECONDS)}
+    (source,) = analog.make_sources()
+    with pytest.raises(SourceError, match="delays the inputs of left_plate by different times"):
+        source.open()
 
 
 def test_a_missing_package_or_driver_is_explained(monkeypatch):

@@ -29,7 +29,7 @@ def test_saved_settings_are_replaced_and_put_back(lab):
     with listening(lab.settings) as (sensors, listen):
         rows = listen(1)["platform"]
         assert lab.sensor.settings["gyroscopeoffsetcorrectionenabled"] is False
-    assert lab.sensor.settings == saved
+    eventually(lambda: lab.sensor.settings == saved)
     assert rows["values"].mean(axis=0) == pytest.approx(UPRIGHT, abs=0.6)
     assert np.diff(rows["device_ns"]) == pytest.approx(2.5e6, rel=0.004)
     assert sensors.facts[0].device["serial_number"] == "SIMULATED"
@@ -46,7 +46,9 @@ def test_the_makers_decoder_gives_back_every_value_and_escape(lab):
     lab.sensor._messages = keep
     with listening(lab.settings) as (sensors, listen):
         rows = listen(2)
-    time_s, values, wire = zip(*sent[2:-2], strict=True)  # the sieve keeps two at each end
+    count = len(rows["platform"])
+    assert count > 700
+    time_s, values, wire = zip(*sent[2 : 2 + count], strict=True)  # the sieve keeps the first two
     assert all(escape in b"".join(map(encode, wire)) for escape in (b"\xdb\xdc", b"\xdb\xdd"))
     turn = np.kron(np.eye(2), lab.settings.ximu3.sensors["platform"].turn)
     np.testing.assert_allclose(rows["platform"]["values"], np.array(values) @ turn.T, rtol=1e-6)

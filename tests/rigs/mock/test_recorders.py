@@ -1,15 +1,18 @@
 """Whole sessions with the mock's NI device and LSL streams, through the product's own drivers."""
 
 import json
+import re
 import sys
 from contextlib import closing
 from copy import deepcopy
 
 import numpy as np
 import pytest
+import typer
 import yaml
 
 import perturblab
+from controller.cli.commission import doctor
 from controller.commission.doctor import examine
 from daq.acquisition import Acquisition
 from daq.errors import SourceError
@@ -39,7 +42,8 @@ def with_ni(rig):
     rig["analog"] = analog = deepcopy(BUNDLED["analog"])
     analog["rate_hz"] = 1000
     gyro = {"terminal": "rse", "min_v": 0, "max_v": 5, "zero_v": 2.5, "volts_per_deg_s": 0.005}
-    analog["channels"]["chest_gyr_y"] = {"input": "Dev1/ai16", "delay_s": 0.096, **gyro}
+    # The mock takes a module for a delta-sigma converter, which is 40 samples later still.
+    analog["channels"]["chest_gyr_y"] = {"input": "cDAQ1Mod1/ai0", "delay_s": 0.096, **gyro}
     inputs = [f"Dev1/ai{number}" for number in range(20, 26)]
     analog["plates"]["front"] = deepcopy(analog["plates"]["left_plate"]) | {
         "inputs": inputs,
@@ -55,7 +59,7 @@ def ni_lab(tmp_path_factory):
         serving(tmp_path_factory.mktemp("ni"), with_ni) as lab,
     ):
         patch.setitem(sys.modules, "nidaqmx", None)
-        lab.findings = examine(lab.settings)
+        lab.findings = examine(lab.settings, mass_kg=64)
         lab.inject("stream-vanishes@p1+0.3/0.5")
         assert lab.run(protocol_text([1.5], cruise_time_s=0.5))
     lab.trials = perturblab.load(lab.folder).trials
@@ -73,11 +77,33 @@ def test_the_doctor_finds_nothing_amiss_and_weighs_the_person(ni_lab):
     assert details["front load"].startswith("No load") and details["emg muscles"].startswith("4 ")
     load_n = sum(float(details[f"{side}_plate load"].split()[0]) for side in ("left", "right"))
     assert load_n == pytest.approx(64 * 9.81, abs=8)
+    assert "times the person's mass" in details["plates' gain"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "check", "said"),
+    [
+        ("plate-gain", "plates' gain", "2.0. times the person's mass.*amplifier's gain"),
+        ("ni-simulated", "left_plate sensor", "simulated by NI MAX"),
+        ("ni-overflow/60", "left_plate sensor", "overflowed and lost samples"),
+    ],
+)
+def test_the_doctor_fails_a_wrong_gain_and_a_faulty_ni_device(tmp_path, capsys, fault, check, said):
+    def only_ni(rig):
+        del rig["sensors"]
+        rig["analog"] = BUNDLED["analog"]
+
+    with serving(tmp_path, only_ni) as lab, pytest.raises(typer.Exit):
+        lab.inject(fault)
+        doctor(str(lab.rig_path), mass="64", as_json=True)
+    checks = json.loads(capsys.readouterr().out)["checks"]
+    failed = {entry["name"]: entry["detail"] for entry in checks if entry["status"] == "fail"}
+    assert re.search(said, failed[check])
 
 
 def test_an_unplugged_ni_device_spoils_the_trial_and_an_empty_plate_is_no_fault(ni_lab):
     spoiled, repeat = ni_lab.logged("verdict")
-    assert "The NI device Simulated-Dev1 failed" in spoiled["reason"]
+    assert "The NI device Simulated-Dev1, Simulated-cDAQ1Mod1 failed" in spoiled["reason"]
     assert (repeat["valid"], repeat["flags"], repeat["advice"]) == (True, [], None)
     assert np.isnan(ni_lab.trials[1].channel("front_cop_x_cm")[1]).all()
 
@@ -116,6 +142,8 @@ def test_an_export_and_sway_see_the_centre_of_pressure(ni_lab, tmp_path):
 def test_lsl_is_served_in_real_time_only_and_faults_need_a_stream(lab, tmp_path):
     with pytest.raises(SettingsError, match="no lsl or analog section"):
         lab.inject("stream-stalls")
+    with pytest.raises(SettingsError, match="no analog section"):
+        lab.inject("plate-gain")
     served = serving(tmp_path, lambda rig: rig.update(lsl=BUNDLED["lsl"]), speed=5)
     with pytest.raises(SettingsError, match="--speed: must be 1, since lsl"), served:
         pass

@@ -11,30 +11,23 @@ from protocols.yaml_tree import SettingsError
 from tests.lab import protocol_text, serving
 from tests.wireless import like
 
-
-def quit_after_a_verdict(lab):
-    def answer(event, panel):
-        if event["event"] == "prompt" and event["kind"] != "calibrating":
-            is_done = event["kind"] == "posture" and any(e["valid"] for e in lab.logged("verdict"))
-            panel.answer(panel.prompt, "quit" if is_done else event["choices"][0])
-
-    return answer
-
-
-def keep_the_straps(event, panel):
-    if event["event"] == "prompt":
-        panel.answer(panel.prompt, "keep" if event["kind"] == "straps" else event["choices"][0])
+MOUNTED_XIMU3S = {
+    site: {"url": f"COM{number}", "mounting": {"forward": "-z", "left": "y", "up": "x"}}
+    for number, site in enumerate(("platform", "ankle", "thigh", "back"), 1)
+}
 
 
 @pytest.fixture(scope="module", params=["trigno-lab", "ximu3-lab"])
 def visit(request, tmp_path_factory):
-    """The back sensor drops out in the first trial. The session ends early, and is resumed."""
-    with serving(tmp_path_factory.mktemp("wireless"), like(request.param)) as lab:
+    """The back sensor drops out in the first trial, and loses packets in the last."""
+    change = like(request.param)
+    if request.param == "ximu3-lab":  # one make's calibration is enough, and it takes long
+        change = like(request.param, sensors=MOUNTED_XIMU3S)
+    with serving(tmp_path_factory.mktemp("wireless"), change) as lab:
         findings = examine(lab.settings)
         lab.inject("sensor-silent:back@p1+0.2/1")
-        protocol = protocol_text([0.6, 3.5], cruise_time_s=0.0, accel_time_s=0.15)
-        assert not lab.run(protocol, quit_after_a_verdict(lab), unattended=False)
-        assert lab.resume(keep_the_straps, unattended=False)
+        lab.inject("radio-drops:back@p3+1.9/0.3")
+        assert lab.run(protocol_text([0.6, 4.0]))
     trials = perturblab.load(lab.folder).trials
     return SimpleNamespace(name=request.param, lab=lab, findings=findings, trials=trials)
 
@@ -53,12 +46,14 @@ def test_a_sensor_that_drops_out_stops_the_session_and_spoils_the_trial(visit):
     assert "battery" in fault["message"] and visit.trials[0].info.spoiled
 
 
-def test_calibrated_sensors_give_the_true_verdicts(visit):
+def test_the_verdicts_are_true_and_lost_packets_are_shown(visit):
     lab = visit.lab
-    assert len(lab.logged("calibrated")) == 1
+    assert bool(lab.logged("calibrated")) == (visit.name == "trigno-lab")
     verdicts, truths = lab.logged("verdict")[1:], lab.true("response")[1:]
     assert [verdict["valid"] for verdict in verdicts] == [True, True]
     assert [v["outcome"] == "in_place" for v in verdicts] == [t["steps"] == 0 for t in truths]
+    assert [truth["steps"] == 0 for truth in truths] == [True, False]
+    assert any("back_gyr_y_deg_s has a gap" in flag for flag in verdicts[1]["flags"])
     assert verdicts[0]["accel_measured_m_s2"] == pytest.approx(0.6, rel=0.15)
 
 

@@ -9,6 +9,7 @@ from protocols.yaml_tree import SettingsError
 from rigs.schema.analog import AnalogPlate
 from rigs.schema.lsl import Lsl, LslChannel, LslPlate, LslStream
 from rigs.schema.rig import load_rig, parse_rig
+from rigs.schema.wireless import Trigno, TrignoImu, Ximu3, Ximu3Imu
 from tests.rigs.schema.test_schema import GONE, edited
 
 PAGE = (Path(__file__).parents[3] / "docs" / "recorders.md").read_text(encoding="utf-8")
@@ -44,7 +45,10 @@ def test_the_examples_in_the_manual_load(example):
     )
 
 
-@pytest.mark.parametrize("model", [AnalogPlate, Lsl, LslStream, LslChannel, LslPlate])
+@pytest.mark.parametrize(
+    "model",
+    [AnalogPlate, Lsl, LslStream, LslChannel, LslPlate, Trigno, TrignoImu, Ximu3, Ximu3Imu],
+)
 def test_the_manual_gives_every_key(model):
     assert [key for key in model.model_fields if f"`{key}`" not in PAGE] == []
 

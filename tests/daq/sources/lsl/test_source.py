@@ -120,6 +120,7 @@ def taken(sensors, network, now_s):
         (Network([info([("A", ""), ("C", "")])]), {}, "no channel 'B'. It has 'A', 'C'"),
         (Network([info([("B", ""), ("B", "")])]), {}, "several channels 'B'"),
         (Network([info([("A", ""), ("B", "millivolts")])]), {}, "'B' is in 'millivolts'"),
+        (Network([info([("A", ""), ("B", "nanovolts")])]), {}, "'nanovolts', which .* not know"),
         (Network([info()]), {"soleus": {"index": 3, "unit": "uV"}}, "has only 2 channels"),
         (Network([info()], gone=True), {}, "sends no samples"),
         (Network([info()], stamp_error_s=1e9), {}, "in the future.*clock: own"),
@@ -128,6 +129,32 @@ def taken(sensors, network, now_s):
 def test_a_stream_that_is_not_as_declared_is_refused(opened, network, keys, said):
     with pytest.raises(SourceError, match=rf"The legs stream \('EMG'\) .*{said}"):
         opened(network, **keys)
+
+
+@pytest.mark.parametrize("spelling", ["rad/sec", "radians per second", "Rad s^-1"])
+def test_radians_in_any_spelling_do_not_pass_for_degrees(monkeypatch, spelling):
+    network = Network([info([("A", ""), ("B", spelling)])])
+    monkeypatch.setattr("daq.sources.lsl.source.load_pylsl", lambda _: network)
+
+    def open_as(unit):
+        channels = {"back_gyr_y": {"label": "B", "unit": unit}}
+        source = LslStream(name="EMG", rate_hz=1000, channels=channels).source("legs", "computer")
+        sensors = Acquisition([source], lambda: network.now_s)
+        sensors.open()
+        return sensors
+
+    with pytest.raises(SourceError, match="and the rig file says deg/s"):
+        open_as("deg/s")
+    sensors = open_as("rad/s")
+    network.send([0.0], (0, np.pi))
+    assert taken(sensors, network, 0.01)["values"][0] == pytest.approx([180])
+
+
+def test_a_unit_that_we_do_not_know_needs_a_scale(opened):
+    network = Network([info([("A", ""), ("B", "nanovolts")])])
+    sensors = opened(network, SOLEUS | {"scale": 0.001})
+    network.send([0.0], (0, 2e6))
+    assert taken(sensors, network, 0.01)["values"][0] == pytest.approx([2])
 
 
 def test_whole_numbers_with_no_description_from_one_of_two_computers(opened):
