@@ -70,7 +70,7 @@ class _Columns:
     factors: list[float]
 
     def of(self, rows: FloatArray) -> FloatArray:
-        return rows[:, self.indices] * np.array(self.factors)
+        return np.asarray(rows[:, self.indices] * np.array(self.factors), np.float64)
 
 
 class _Refusal(Exception):

@@ -120,7 +120,7 @@ class MockXimu3(WirelessImu):
         if not (self.port.in_use and self._in_force["tcpdatamessagesenabled"] and divisor > 0):
             return 0
         ticks = np.arange(first * _PACKET_SAMPLES, self._next_packet * _PACKET_SAMPLES) + 1
-        time_s = ticks * self._period_s
+        time_s = np.asarray(ticks * self._period_s, np.float64)
         values = self.read(self._signals.motion(time_s), _FULL_SCALES)
         is_lost = lost_packets(count, self.faults, self._rng).repeat(_PACKET_SAMPLES)
         is_sent = ~is_lost & (ticks % divisor == 0)

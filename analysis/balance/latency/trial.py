@@ -1,8 +1,9 @@
 """The person's active response in one trial: muscles' onsets and the force under each foot."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from analysis.balance.latency.muscles import MuscleOnset, muscle_labels, muscle_onset
@@ -16,12 +17,13 @@ from analysis.balance.latency.plates import (
 )
 from analysis.balance.platform.signal import platform_signal
 from analysis.balance.settings import Settings
-from daq.recording import Recording
+from daq.recording import ClockFit, Recording
 
 if TYPE_CHECKING:
     from analysis.balance.results import TrialResult
 
 _NO_ONSET = "the platform's onset is not known"
+_MOST_CLOCK_DOUBT_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -55,14 +57,44 @@ def measure_latencies(recording: Recording, trial: "TrialResult", settings: Sett
             dict.fromkeys(labels, MuscleOnset(note=note)),
             dict.fromkeys(supports(recording, None, settings), ForceResponse(note=note)),
         )
-    muscles = {
-        name: muscle_onset(recording, label, moved, settings) for name, label in labels.items()
-    }
+    muscles = {}
+    for name, label in labels.items():
+        note = _clock_objection(recording, [label])
+        if note:
+            muscles[name] = MuscleOnset(note=note)
+        else:
+            muscles[name] = muscle_onset(recording, label, moved, settings)
     move = move_of(recording, trial, settings) if has_plates(recording) else None
     under = supports(recording, move, settings)
     if move is None or not under:
         return Latencies(muscles)
+    of_plates = [label for label in recording.labels if label.endswith(("force_z_n", "cop_x_cm"))]
+    note = _clock_objection(recording, of_plates)
+    if note:
+        legs = dict.fromkeys(under, ForceResponse(note=note))
+        return Latencies(muscles, legs, weight_left_percent(under))
     return Latencies(muscles, force_responses(under, move, settings), weight_left_percent(under))
+
+
+def _clock_objection(recording: Recording, labels: Sequence[str]) -> str | None:
+    """Say so if these channels are too loosely aligned with the platform's to give a latency."""
+    of_platform = [label for label in recording.labels if label.startswith("platform_")]
+    for own, platform in product(_clocks(recording, labels), _clocks(recording, of_platform)):
+        # One device's streams have one fit, whose error cancels. Their delays shift its offset.
+        if (own.rate, own.uncertainty_s) == (platform.rate, platform.uncertainty_s):
+            continue
+        doubt_s = own.uncertainty_s + platform.uncertainty_s
+        if doubt_s > _MOST_CLOCK_DOUBT_S:
+            return (
+                f"its clock may be {1000 * doubt_s:.0f} ms from the platform sensor's: "
+                "record both with one device"
+            )
+    return None
+
+
+def _clocks(recording: Recording, labels: Sequence[str]) -> set[ClockFit]:
+    streams = map(recording.stream_of, labels)
+    return {stream.clock for stream in streams if stream and stream.clock}
 
 
 def move_of(recording: Recording, trial: "TrialResult", settings: Settings) -> Move | None:

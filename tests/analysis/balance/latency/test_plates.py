@@ -6,8 +6,9 @@ import pytest
 from analysis import analyze_trial
 from analysis.balance.latency.trial import measure_latencies
 from analysis.balance.settings import DEFAULTS
+from daq.recording import ClockFit, Stream
 from daq.verdict import Judgement, Verdict
-from tests.analysis.responses import pressure_cm, with_channels
+from tests.analysis.responses import added_noise, pressure_cm, with_channels
 from tests.analysis.waveforms import platform, trial
 
 BACKWARD = trial()
@@ -150,3 +151,27 @@ def test_clipping_takes_away_only_what_comes_after_it():
     found = measured(cop_x_cm=cop().clip(max=5.2)).legs["both"]
     assert (found.latency_ms, found.strength_cm_s) == (pytest.approx(130, abs=8), None)
     assert "clipped" in found.note
+
+
+@pytest.mark.parametrize(
+    ("platform_clock", "recorder_clock", "is_timed"),
+    [
+        (ClockFit("host", 0, 1, 0.004), ClockFit("host", 3, 1, 0.025), True),
+        (ClockFit("host", 0, 1, 0.11), ClockFit("host", -0.048, 1, 0.11), True),  # one device
+        (ClockFit("host", 0, 1, 0.004), ClockFit("host", 3, 1, 0.11), False),
+        (ClockFit("host", 0, 1, 0.11), ClockFit("host", 3, 1, 0.025), False),
+    ],
+)
+def test_a_latency_needs_a_clock_near_the_platforms(platform_clock, recorder_clock, is_timed):
+    (imus,) = BACKWARD.streams
+    emg_uv = added_noise(T, 0.1, np.random.default_rng(0), 15, 0.01)
+    recorder = Stream("box", imus.time_s, feet() | {"soleus_emg_uv": emg_uv}, clock=recorder_clock)
+    recording = replace(BACKWARD, streams=(replace(imus, clock=platform_clock), recorder))
+    latencies = measure_latencies(recording, VERDICT, DEFAULTS)
+    muscle, leg = latencies.muscles["soleus"], latencies.legs["left"]
+    if is_timed:
+        assert (muscle.onset_ms, leg.latency_ms) == pytest.approx((100, 125), abs=15)
+    else:
+        assert (muscle.onset_ms, leg.latency_ms) == (None, None)
+        assert "from the platform sensor's" in muscle.note and leg.note == muscle.note
+    assert latencies.weight_left_percent == pytest.approx(60)
