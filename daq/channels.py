@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -78,6 +78,14 @@ def imu_sites(labels: Iterable[str]) -> list[str]:
 def is_verdict_channel(label: str) -> bool:
     """Whether it is one of the papers' four, or the same on a named leg."""
     return label in PAPER_CHANNELS.values() or label in map(pitch_label, SIDED_SITES)
+
+
+def platform_labels(labels: Collection[str]) -> list[str]:
+    """Pick the platform's acceleration, or else its speed: forward, and then left if given."""
+    for pattern in ("platform_acc_{}_m_s2", "platform_vel_{}_m_s"):
+        if pattern.format("x") in labels:
+            return [label for label in map(pattern.format, "xy") if label in labels]
+    return []
 
 
 def muscle_of(label: str) -> str | None:

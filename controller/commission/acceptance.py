@@ -158,7 +158,7 @@ class _AcceptanceRun:
         for gap_s in (0.3, 0.45, 0.6, 0.5, None):
             tester.wait(gap_s or 0.55)
             if gap_s:
-                tester.execute(Order(Action.MARK))
+                tester.plc.execute(Order(Action.MARK))
             else:
                 tester.move(_gentle_profile(tester, 0.0, top_speed_m_s=0.05))
             pulses.append(Pulse(tester.status.accepted_host_s, tester.status.accepted_ms / 1000))
@@ -224,7 +224,7 @@ def _reset(tester: PlatformTester) -> str:
 
 def _program(tester: PlatformTester) -> str:
     """Ask the PLC to confirm the drive rules, since a jam cannot be tried from here."""
-    tester.execute(Order(Action.DECLARE))
+    tester.plc.execute(Order(Action.DECLARE))
     return "It confirms the drive rules."
 
 
@@ -335,10 +335,10 @@ def _allowed_s(tester: PlatformTester, cause: StopCause) -> float:
 
 def _provoke(tester: PlatformTester, cause: StopCause) -> float:
     """Bring a stop about, and return how long the PLC took to show it."""
-    tester.expect_stop()
+    tester.plc.expect_stop()
     start_s = tester.status.host_s
     if cause == StopCause.WATCHDOG:
-        tester.beating = False
+        tester.plc.beating = False
         what = "its heartbeat ended"
     else:
         tester.rig.stop_line.stop()
@@ -353,7 +353,7 @@ def _provoke(tester: PlatformTester, cause: StopCause) -> float:
 
 def _check_latch(tester: PlatformTester) -> None:
     """Check that the PLC stays stopped and refuses commands, then reset it."""
-    tester.beating = True
+    tester.plc.beating = True
     tester.wait(3 * HEARTBEAT_PERIOD_S)
     tester.wait_until(lambda: tester.status.state != State.STOPPING, LONGEST_STOP_S)
     _require(
@@ -377,12 +377,12 @@ def _check_word(tester: PlatformTester) -> str:
 
 def _sequence(tester: PlatformTester) -> str:
     before_ms = tester.status.accepted_ms
-    older = tester.execute(_MARK)
+    older = tester.plc.execute(_MARK)
     _require(
         tester.status.accepted_ms != before_ms, "An accepted command left accepted_ms as it was."
     )
     tester.wait(HEARTBEAT_PERIOD_S)
-    latest = tester.execute(_MARK)
+    latest = tester.plc.execute(_MARK)
     _check_ignored(tester, None, "acts again and again on one number")
     _check_ignored(tester, latest, "acted on a repeated commit")
     _check_ignored(tester, older, "acted on an older number")
@@ -616,7 +616,7 @@ def _judge_edges(facts: SensorFacts, rows: dict[str, Rows], pulses: list[Pulse])
 
 def _release(tester: PlatformTester) -> str:
     tester.go_home()
-    tester.release()
+    tester.plc.release()
     state = tester.status.state
     if state != State.OFF:
         raise RigError(f"After RELEASE the PLC is {state.name}, not OFF. Mend its program.")

@@ -61,7 +61,7 @@ def examine(settings: RigSettings, mass_kg: float | None = None) -> list[Finding
 
 def _check_plc(settings: RigSettings, clock: Clock) -> Iterator[Finding]:
     """Check the PLC step by step. An error fails the step that `name` holds, and ends the rest."""
-    plc = settings.plc
+    plc = settings.own_plc
     name = "PLC link"
     try:
         with closing(ModbusLink(plc, clock)) as link:

@@ -13,6 +13,7 @@ from analysis.quality.channels import channel_of
 from controller.session import safety
 from controller.session.loop import ControlLoop
 from controller.session.panel import Panel
+from controller.session.plc_control import PlcControl
 from daq.alignment import align
 from daq.channels import imu_labels
 from daq.mounting import Placement, place_sensors
@@ -22,6 +23,7 @@ from protocols.profile import Direction, Profile
 from rigs.connection import Connection
 from rigs.modbus.platform import HEARTBEAT_PERIOD_S, Ticket, perturb_order
 from rigs.modbus.registers import Inputs, Result
+from rigs.modbus.status import Status
 from rigs.schema.rig import Limits
 
 SETTLE_S = 0.6
@@ -30,7 +32,9 @@ LONGEST_STOP_S = 5.0
 
 class PlatformTester(ControlLoop):
     def __init__(self, rig: Connection, panel: Panel) -> None:
-        super().__init__(rig, panel)
+        self.panel = panel
+        self.plc = PlcControl(self, rig)
+        super().__init__(self.plc, panel)
         self.platform = rig.platform
         self._rows: dict[str, list[Rows]] = defaultdict(list)
         ours, theirs = rig.settings.limits, self.status
@@ -49,6 +53,10 @@ class PlatformTester(ControlLoop):
         self._placement: Placement | None = None
         """Of a platform sensor that has no mounting, once a move has shown it."""
 
+    @property
+    def status(self) -> Status:
+        return self.plc.status
+
     def _keep(self, rows: Mapping[str, Rows]) -> None:
         for site, new in rows.items():
             self._rows[site].append(new)
@@ -58,33 +66,33 @@ class PlatformTester(ControlLoop):
         safety.check_inputs(self.status.inputs & ~Inputs.DRIVE)  # a reset may clear that one
 
     def enable(self) -> None:
-        self.beating = True
+        self.plc.beating = True
         self.wait(HEARTBEAT_PERIOD_S)
-        super().enable()
+        self.plc.enable()
         self.tick()
 
     def start(self, profile: Profile) -> Ticket:
         """Check a move against the limits, and start it without waiting for its end."""
         safety.check_move(profile, self.status, self.rig.settings.limits)
-        return self.execute(perturb_order(profile))
+        return self.plc.execute(perturb_order(profile))
 
     def move(self, profile: Profile) -> Ticket:
         """Make a whole move, and check that the platform arrived."""
         target_m = self.status.position_m + profile.sign * profile.travel_m
         ticket = self.start(profile)
-        self.wait_for_rest(profile.duration_s)
+        self.plc.wait_for_rest(profile.duration_s)
         self.wait(SETTLE_S)
         safety.check_arrival(self.status, target_m)
         return ticket
 
     def go_home(self) -> None:
-        if self.distance_from_home_m():
-            super().go_home()
+        if self.plc.distance_from_home_m():
+            self.plc.go_home()
             self.wait(SETTLE_S)
 
     def answer_to(self, ticket: Ticket) -> Result:
         """Send a command that the PLC may refuse, and return its answer."""
-        self.send(ticket)
+        self.plc.send(ticket)
         return self.status.result
 
     def record(self) -> None:
@@ -124,9 +132,9 @@ class PlatformTester(ControlLoop):
     def come_to_rest(self) -> bool:
         """Stop by every way there is, the watchdog included. True once the PLC confirms rest."""
         before = self.status
-        self.halt()
-        self.idle_for(LONGEST_STOP_S, lambda: self.status is not before and self.is_halted())
-        return self.status is not before and self.is_halted()
+        self.plc.halt()
+        self.idle_for(LONGEST_STOP_S, lambda: self.status is not before and self.plc.is_halted())
+        return self.status is not before and self.plc.is_halted()
 
 
 def _along_the_track(recording: Recording, placement: Placement) -> Recording:

@@ -143,7 +143,7 @@ class LiveSignals:
         """Each snapshot comes with its count and with when it was taken, by `time.monotonic`."""
         dropped = snapshots[-1][0] - self._index != len(snapshots)
         self._index, seen_s, last = snapshots[-1]
-        self.now_s = last.status.host_s
+        self.now_s = last.host_s
         bins: dict[str, list[list[float]]] = {}
         for site, sensor in self._sensors.items():
             if dropped:  # only the display missed them, so they are no gap
@@ -165,15 +165,22 @@ class LiveSignals:
                 if label in _SITE_OF
             ],
             "sensors": [sensor.to_json(self.now_s) for sensor in self._sensors.values()],
-            "plc": {
-                "lost": last.plc_lost,
-                "state": last.status.state.name.lower(),
-                "inputs": [str(flag.name).lower() for flag in last.status.inputs],
-                "bad_replies": last.bad_replies,
-                "position_m": last.status.position_m,
-                "travel_m": [last.status.min_position_m, last.status.max_position_m],
-            },
+            "plc": _plc_json(last),
         }
+
+
+def _plc_json(snapshot: Snapshot) -> dict[str, Any] | None:
+    status = snapshot.status
+    if status is None:
+        return None
+    return {
+        "lost": snapshot.plc_lost,
+        "state": status.state.name.lower(),
+        "inputs": [str(flag.name).lower() for flag in status.inputs],
+        "bad_replies": snapshot.bad_replies,
+        "position_m": status.position_m,
+        "travel_m": [status.min_position_m, status.max_position_m],
+    }
 
 
 def _extremes(

@@ -91,6 +91,8 @@ class PlatformWatch:
 
     def see(self, snapshot: Snapshot) -> None:
         status, before = snapshot.status, self._last_status
+        if status is None:
+            return
         self._last_status = status
         self._is_braking = status.state == State.STOPPING and not snapshot.plc_lost
         # The first snapshot of a phase holds what was read in the phase before.

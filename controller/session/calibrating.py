@@ -219,10 +219,10 @@ class GuidedCalibration:
             loop.offer("calibrating", text, "done", _STAND_S, hurried=False)
             return
         is_over = _Movement(loop).is_over
-        loop.rig.platform.call_activity(part)
+        loop.rig.call_activity(part)
         text += " The recording ends when the person stands still again."
         loop.offer("calibrating", text, "done", _LONGEST_MOVEMENT_S, is_over, hurried=False)
-        loop.rig.platform.call_activity(None)
+        loop.rig.call_activity(None)
 
     def _save(
         self,

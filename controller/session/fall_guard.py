@@ -11,7 +11,7 @@ from controller.session.safety import StopLatch
 from daq.channels import imu_labels
 from daq.recording import FloatArray, Vector
 from daq.samples import Rows
-from rigs.connection import Connection
+from rigs.connection import OpenRig
 
 _AFTER_STOP_S = 3.0  # a stop can bring about a fall too
 
@@ -42,7 +42,7 @@ class _Back:
 class FallGuard:
     """Runs as the back sensor is read, so that it waits for no PLC and no disk."""
 
-    def __init__(self, rig: Connection, latch: StopLatch) -> None:
+    def __init__(self, rig: OpenRig, latch: StopLatch) -> None:
         self._rig, self._latch = rig, latch
         self._until_s = -math.inf
         self.fired_s: float | None = None
@@ -75,6 +75,5 @@ class FallGuard:
     def _feed(self, back: _Back, rows: Rows) -> None:
         if back.shows_a_fall(rows) and self.is_on_duty:
             self.fired_s = self._rig.clock.now_s()
-            if self._rig.settings.on_fall == "stop-and-set-output":
-                self._rig.stop_line.report_fall()
+            self._rig.report_fall()
             self._latch.request("fall", "A fall was detected. See to the person.")

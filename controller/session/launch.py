@@ -38,7 +38,7 @@ from protocols.plan import PlannedTrial
 from protocols.schema import Protocol
 from protocols.settings_file import SettingsFile, parse_settings
 from protocols.yaml_tree import SettingsError
-from rigs.connection import Connection
+from rigs.connection import Connection, ExternalConnection, OpenRig
 from rigs.markers.sender import Sender, outputs_of
 from rigs.modbus.status import Status
 from rigs.schema.rig import MOCKS, OnFall, RigFile, RigSettings, Simulation, load_rig, parse_rig
@@ -95,6 +95,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
     check_subject(visit.subject)
     check_line("--operator", visit.operator)
     rig = load_rig(visit.rig)
+    panel.stopped_by = rig.settings.stopped_by
     plan = plan_session(visit.request(rig))
     check_new_folder(visit.folder, _needed_bytes(plan.slots, rig.settings))
     # Now, since nothing may hold up the sensors once they are being read.
@@ -108,7 +109,7 @@ def start_session(visit: Visit, panel: Panel) -> bool:
             wanted = Simulation(person=visit.mock_person, seed=visit.seed, speed=visit.mock_speed)
             rig = stack.enter_context(own_mock(wanted, visit.mock_faults, _load_session, visit.rig))
         connection, senders = stack.enter_context(_connected(rig, panel))
-        simulated = connection.platform.status.simulator
+        simulated = connection.is_simulated
         if not simulated and any(basis.simulated for basis in plan.size_bases):
             raise SettingsError(
                 "The sizes come from simulated sessions, but this rig is real. Remove "
@@ -162,6 +163,7 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
             rig = parse_rig(last_text, source)
         else:
             rig = parse_rig(last_text, f"the copy stored in {folder}")
+        panel.stopped_by = rig.settings.stopped_by
         plan = _stored_plan(writer.session, protocol, rig)
         left = trials_possible(plan.slots, ledger)
         check_space(folder, _needed_bytes(left, rig.settings))
@@ -173,7 +175,8 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
             if rig.settings.simulation is None:
                 raise DataError(f"{folder}: is a real session, which cannot go on with a mock")
             speed = FASTEST if panel.unattended else rig.settings.simulation.speed
-            wanted = rig.settings.simulation.model_copy(update={"speed": speed, "clock_url": None})
+            afresh = {"speed": speed, "clock_url": None, "operator_url": None}
+            wanted = rig.settings.simulation.model_copy(update=afresh)
             rig = stack.enter_context(own_mock(wanted, name=source))
         connection, senders = stack.enter_context(_connected(rig, panel))
         message, rig_text = "The session was resumed.", None
@@ -310,7 +313,8 @@ def _load_session() -> None:
     was_collecting = gc.isenabled()
     gc.disable()  # importing makes no garbage, and a fifth of its time goes on looking for some
     try:
-        import_module("controller.session.phases")
+        for name in ("phases", "plc_platform", "external_platform"):
+            import_module(f"controller.session.{name}")
         import_module("daq.store.hdf5_tree")  # or saving the first trial would hold up the loop
     finally:
         if was_collecting:
@@ -318,7 +322,7 @@ def _load_session() -> None:
 
 
 @contextmanager
-def _connected(rig: RigFile, panel: Panel) -> Iterator[tuple[Connection, list[Sender]]]:
+def _connected(rig: RigFile, panel: Panel) -> Iterator[tuple[OpenRig, list[Sender]]]:
     """Connect the rig and the markers' outputs, which stay open when a reset connects afresh."""
     if not (panel.has_stop_key or panel.unattended):
         raise SettingsError(
@@ -328,23 +332,34 @@ def _connected(rig: RigFile, panel: Panel) -> Iterator[tuple[Connection, list[Se
 
     _load_session()  # before the sensors are read, which it would hold up
     with ExitStack() as stack:
-        vet = partial(refuse_unattended, panel, rig.settings, "answers every prompt")
-        connection = stack.enter_context(closing(Connection(rig.settings, vet)))
+        connection = stack.enter_context(closing(_open(rig.settings, panel)))
         outputs, clock = outputs_of(rig.settings.markers), connection.clock
         senders = [stack.enter_context(closing(Sender(output, clock))) for output in outputs]
         yield connection, senders
 
 
+def _open(rig: RigSettings, panel: Panel) -> OpenRig:
+    duty = "answers every prompt"
+    if not rig.is_external:
+        return Connection(rig, partial(refuse_unattended, panel, rig, duty))
+    if panel.unattended and not rig.is_simulated:
+        raise SettingsError(
+            f"--yes: refused, because the rig '{rig.name}' is not a mock. "
+            f"On a real rig, an operator {duty}."
+        )
+    return ExternalConnection(rig)
+
+
 def refuse_unattended(panel: Panel, rig: RigSettings, duty: str, status: Status) -> None:
     if panel.unattended and not status.simulator:
         raise SettingsError(
-            f"--yes: refused, because the PLC at {rig.plc.url} does not report that it is a "
+            f"--yes: refused, because the PLC at {rig.own_plc.url} does not report that it is a "
             f"simulator. On a real rig, an operator {duty}."
         )
 
 
 def _run(
-    connection: Connection,
+    connection: OpenRig,
     senders: list[Sender],
     writer: SessionWriter,
     panel: Panel,
@@ -353,7 +368,10 @@ def _run(
     plan: CheckedPlan,
     cautions: Sequence[str],
 ) -> bool:
+    from controller.session.external_platform import ExternalPlatform
     from controller.session.phases import SessionPhases
+    from controller.session.platforms import Platform
+    from controller.session.plc_platform import PlcPlatform
     from controller.session.recording_loop import RecordingLoop
 
     writer.log(events.PlanShown(message=_plan_in_words(writer.session, protocol, rig, plan)))
@@ -361,7 +379,14 @@ def _run(
         writer.log(events.Warned("plan", message=message))
     for message in cautions:
         writer.log(events.Warned("caution", message=message))
-    loop = RecordingLoop(connection, writer, panel, senders, plan.serial_codes)
+
+    def make_platform(loop: RecordingLoop) -> Platform:
+        if isinstance(connection, Connection):
+            return PlcPlatform(loop, connection)
+        assert isinstance(connection, ExternalConnection)
+        return ExternalPlatform(loop, connection)
+
+    loop = RecordingLoop(make_platform, writer, panel, senders, plan.serial_codes)
     with keep_awake(), _responsive(), closing(loop):
         edits = EditedFiles(protocol, rig, plan.participant.height_m, plan.size_bases)
         return SessionPhases(loop, plan.slots, edits, protocol.settings.checklist).run()

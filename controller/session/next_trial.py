@@ -63,6 +63,8 @@ class NextTrial:
         self._loop.wait_for_markers(failing_too=True)
         if self._loop.markers.has_bad_news():
             self.must_ask = True
+        if self._loop.platform.has_news:
+            return self._loop.platform.tell_news()
         counted = self._ledger.counted
         last = counted[-1] if counted else None
         if last:
@@ -95,7 +97,7 @@ class NextTrial:
         """Announce the first of the trials that are left, and return the operator's choice."""
         planned = left[0]
         number = self._loop.writer.next_trial_number()
-        self.trial = Trial(self._loop, planned, number, self._reconsider)
+        self.trial = self._loop.platform.new_trial(planned, number, self._reconsider)
         objection = self._objection(planned)
         if objection:
             self._announce(self.trial, len(left))
@@ -120,7 +122,7 @@ class NextTrial:
             if choice != "go":
                 return choice
         # The person may have turned, or a strap slipped, while the operator was asked.
-        if self._body_objection(planned):
+        if self._body_objection(planned) or self._loop.platform.has_news:
             return "review"
         self.stance.note_go(planned)
         return "go"

@@ -37,9 +37,18 @@ class Snapshot:
     """What one turn of the control loop saw, for a live display."""
 
     rows: Mapping[str, Rows]
-    status: Status
+    status: Status | None
+    """None if another controller moves the platform."""
     plc_lost: bool
     bad_replies: int
+    taken_s: float = 0.0
+
+    @property
+    def host_s(self) -> float:
+        """The time by the rig's clock."""
+        if self.status is None:
+            return self.taken_s
+        return self.status.host_s
 
 
 class Panel:
@@ -59,6 +68,8 @@ class Panel:
         self.has_stop_key = has_stop_key
         self.watcher: Callable[[Snapshot], None] = lambda _: None
         self.latch = StopLatch()
+        self.stopped_by: str | None = None
+        """What stops the platform, if another controller moves it and this program cannot."""
         self.prompt: Prompt | None = None
         self.choice: str | None = None
         self.pause_wanted = False
@@ -72,8 +83,16 @@ class Panel:
         self._prompts = 0
         self._answering = threading.Lock()
 
+    @property
+    def effect_of_stop(self) -> str:
+        """What a stop from here does, in words that follow its cause."""
+        if self.stopped_by:
+            return "halted the session"
+        return "stopped the platform"
+
     def stop(self) -> None:
-        self.latch.request("operator", "The operator stopped the platform.", final=self.unattended)
+        reason = f"The operator {self.effect_of_stop}."
+        self.latch.request("operator", reason, final=self.unattended)
 
     def pause(self) -> None:
         """No further perturbation starts until the operator goes on. A move is not cut short."""

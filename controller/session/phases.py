@@ -4,6 +4,7 @@ import errno
 import time
 import traceback
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from controller.planning.limits import problem_from_home
 from controller.planning.progress import every_slot, strongest_move
@@ -12,7 +13,7 @@ from controller.session.edited_files import EditedFiles
 from controller.session.next_trial import NextTrial
 from controller.session.recording_loop import RecordingLoop
 from controller.session.states import Phase, SessionMachine
-from controller.session.trial import Trial, return_home
+from controller.session.trial import Trial
 from daq.errors import SourceError
 from daq.store import events
 from daq.store.header import amend_header
@@ -21,13 +22,11 @@ from daq.store.session import HEADER
 from daq.store.writer import SessionWriter
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
+from rigs.schema.rig import cannot_stop
 from rigs.modbus.registers import AT_REST, ENABLED, Result, State, is_ahead
 from rigs.modbus.status import Status
 
 _UNATTENDED_RESETS = 5
-_SHIFTED_M = 0.02
-_AFTERMATH_S = 1.0
-_ALARM_AFTER_S = 0.8  # if the PLC is not even braking by then
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
 
 
@@ -41,7 +40,7 @@ class SessionPhases:
         edits: EditedFiles,
         checklist: Sequence[str] = (),
     ) -> None:
-        self._loop, self._plan = loop, plan
+        self._loop, self._plan, self._platform = loop, plan, loop.platform
         self._log = loop.writer.log
         self._ledger = loop.writer.session.ledger
         self._next = NextTrial(loop, plan, edits)
@@ -69,7 +68,7 @@ class SessionPhases:
                 trigger = self._handler(phase)()
             except (Exception, KeyboardInterrupt) as error:
                 noticed_s = time.perf_counter()
-                self._loop.halt()
+                self._platform.halt()
                 if phase in (Phase.STOPPED, Phase.FAULT):
                     raise
                 trigger = self._explain(error)
@@ -96,7 +95,7 @@ class SessionPhases:
             Phase.HOME: self._home,
             Phase.POSTURE: self._posture,
             Phase.CALIBRATE: self._calibrate,
-            Phase.RETURN: lambda: return_home(self._loop),
+            Phase.RETURN: self._return,
             Phase.REST: self._rest,
             Phase.PAUSED: self._paused,
             Phase.STOPPED: self._halted,
@@ -111,14 +110,21 @@ class SessionPhases:
         if isinstance(error, safety.Stopped | KeyboardInterrupt):
             self._trouble, self._trouble_code = latch.reason or str(error), "stop"
             code = latch.code if latch.reason else "ended"
-            self._log(events.Stopped(code, message=self._trouble))
+            self._log(events.Stopped(code, message=self._with_stop_note(self._trouble)))
             return "stop"
         if isinstance(error, OSError):
             self._loop.writer.note_failure(error)
         fault = _fault_event(error)
         self._trouble, self._trouble_code = fault.message or "", "fault"
-        self._log(fault)
+        self._log(replace(fault, message=self._with_stop_note(self._trouble)))
         return "fail"
+
+    def _with_stop_note(self, message: str) -> str:
+        """Add what stops the platform, wherever this program does not."""
+        stopped_by = self._loop.rig.settings.stopped_by
+        if stopped_by is None:
+            return message
+        return f"{message} {cannot_stop(stopped_by)}"
 
     def _mark_stop(self, noticed_s: float) -> None:
         """Tell other recorders of a stop, with the time at which it was asked for."""
@@ -131,40 +137,19 @@ class SessionPhases:
         ago_s = time.perf_counter() - noticed_s
         loop.markers.post("stop", loop.now_s() - ago_s, trial=number, cause=self._cause)
 
-    def _settle_intents(self, *, last_chance: bool) -> None:
-        loop = self._loop
-        for record in settle_intents(loop.writer, loop.status, last_chance=last_chance):
-            loop.markers.move(record, loop.rig.platform.accepted_host_s)
-
     def _connect(self) -> str:
         loop = self._loop
         loop.writer.recover()
         loop.markers.stop_capture()
         if self._trouble:
             loop.reconnect()
-        if loop.status.simulator != loop.writer.session.header.simulated:
-            raise RigError("A real PLC and a simulator cannot share a session. Check the rig file.")
-        for trial in every_slot(self._plan):
-            problem = problem_from_home(
-                trial.profile, loop.rig.settings.home.position_m, loop.status
-            )
-            if problem:
-                raise RigError(f"By the PLC's own limits, {problem}. Put them in the rig file.")
-        before = self._ledger.connection
-        if before and before.boot_count != loop.status.boot_count:
-            self._log(events.Warned("plc_restarted", message=safety.RESTARTED))
-        self._log(events.Connected(list(loop.rig.sensors.facts), loop.status.boot_count))
-        self._settle_intents(last_chance=True)
-        loop.notice_catch_before_resume()
+        if loop.rig.is_simulated != loop.writer.session.header.simulated:
+            raise RigError("A real rig and a simulator cannot share a session. Check the rig file.")
+        self._platform.connect(self._plan)
         loop.wait_for_saver()
         loop.saver.catch_up()
         loop.wait_for_saver()
-        loop.wait_for(
-            lambda: loop.status.state in AT_REST,
-            safety.longest_stop_s(loop.status),
-            "The platform is still moving. Press the emergency stop.",
-        )
-        loop.watch_while_off()
+        self._platform.watch_until_go()
         return "next"
 
     def _confirm(self) -> str:
@@ -174,36 +159,27 @@ class SessionPhases:
             return "quit"
         self._unconfirmed = ()  # a resume asks again, since the person may have left; a reset not
         self._next.look_for_edits()
-        distance_m = loop.distance_from_home_m()
-        if not distance_m:
-            position = "It is at home."
-        elif self._ledger.latest and self._ledger.latest.hidden:
-            position = "It will move to home, slowly."  # the distance would tell the size
-        else:
-            position = f"It will move {abs(distance_m):.2f} m to home, slowly."
-        text = (
-            f"Switch the platform on? {position} "
-            f"{strongest_move(self._plan, self._ledger)} "
-            "Check the harness, and that the track is clear."
-        )
+        facts = strongest_move(self._plan, self._ledger)
+        last_word = ""
         if not loop.rig.settings.gives_verdicts:
-            text += " This rig has no IMUs for the person: you give each outcome."
-        choice = loop.ask("confirm", text, "go", "quit")
-        shifted = abs(loop.distance_from_home_m() - distance_m) > _SHIFTED_M
-        if choice == "go" and shifted:
-            return "review"
-        return choice
+            last_word = " This rig has no IMUs for the person: you give each outcome."
+        return self._platform.ask_to_begin(facts, last_word)
 
     def _home(self) -> str:
-        self._loop.enable()
+        self._platform.enable()
+        self._loop.go_on_duty()
         self._next.must_ask, self._next.allowed = True, None
         self._next.stance.forget()  # the person may have stepped off, or been helped up
-        return return_home(self._loop)
+        return self._return()
+
+    def _return(self) -> str:
+        self._platform.return_home()
+        return "next"
 
     def _posture(self) -> str:
         choice = self._next.agree()
         if choice in ("finish", "quit"):
-            self._loop.release()
+            self._platform.release()
         if choice == "finish":
             self._log(events.Finished())
         return choice
@@ -213,7 +189,7 @@ class SessionPhases:
         self._next.must_ask = True
         self._next.stance.forget()  # the steps may have turned the person
         if choice == "quit":
-            self._loop.release()
+            self._platform.release()
         return choice
 
     def _rest(self) -> str:
@@ -238,9 +214,9 @@ class SessionPhases:
             self._loop.tick()  # for the samples that have come since the last one
             self._trial.file_away()
         self._next.must_ask = True
-        choice = self._loop.ask("paused", f"{why} Nothing moves until you go on.", "go", "quit")
+        choice = self._loop.ask("paused", f"{why} {self._platform.hold} until you go on.", "go", "quit")
         if choice == "quit":
-            self._loop.release()
+            self._platform.release()
         return choice
 
     def _halted(self) -> str:
@@ -248,17 +224,7 @@ class SessionPhases:
         loop = self._loop
         if self._trial:
             self._trial.spoil(self._trouble_code, self._cause)
-        longest_s = safety.longest_stop_s(loop.status)
-        loop.idle_for(_ALARM_AFTER_S, until=loop.is_halted)
-        loop.idle_for(longest_s, until=lambda: loop.status.state != State.STOPPING or loop.plc_lost)
-        if not loop.is_halted():
-            self._log(events.Warned("stop_unconfirmed", message=safety.UNCONFIRMED))
-            loop.idle_for(longest_s, until=loop.is_halted)  # for its watchdog and brakes
-        loop.idle_for(_AFTERMATH_S)  # how the person takes the stop belongs in the recording
-        if loop.fall_output_pending:
-            message = "The fall output could not be set. Check the PLC's link."
-            self._log(events.Warned("fall_output", message=message))
-        self._settle_intents(last_chance=False)
+        self._platform.see_to_rest()
         if self._trial:
             self._trial.file_away()
         self._halts_in_a_row += 1
@@ -274,7 +240,7 @@ class SessionPhases:
                 return "quit"
             if loop.panel.unattended and self._halts_in_a_row > _UNATTENDED_RESETS:
                 return "quit"
-            text = "Nothing moves until you reset and confirm."
+            text = f"{self._platform.hold} until you reset and confirm."
             if loop.writer.has_backlog:
                 text += " If you quit now, the samples that wait in memory are lost."
             choice = loop.ask("reset", text, "reset", "quit", halted=True)
@@ -295,8 +261,8 @@ def _fault_event(error: BaseException) -> events.Faulted:
         )
         return events.Faulted("disk", message=message)
     message = (
-        f"perturblab met an error of its own ({error!r}) and stopped the platform. "
-        "Please report it, with events.jsonl."
+        "perturblab met an error of its own, and halted the session. See to the person, then "
+        f"reset. Please report it, with the session's events.jsonl ({error!r})."
     )
     return events.Faulted("defect", traceback.format_exc(), message=message)
 
@@ -321,41 +287,3 @@ def confirm_checklist(loop: RecordingLoop, items: Sequence[str]) -> bool:
     return True
 
 
-# Asking the PLC what became of a perturbation whose commit was never confirmed.
-
-
-def was_delivered(intent: events.Intent, status: Status) -> bool | None:
-    """Tell whether the move was made. None if the PLC no longer knows, or may still get it."""
-    if (status.boot_count, status.owner_id) != (intent.boot_count, intent.host_id):
-        return None
-    if status.sequence_echo == intent.sequence:
-        return status.result == Result.ACCEPTED
-    if status.state not in ENABLED and is_ahead(intent.sequence, status.sequence_echo):
-        return False
-    return None
-
-
-def settle_intents(
-    writer: SessionWriter, status: Status, *, last_chance: bool
-) -> list[TrialRecord]:
-    """Record the fate of every open intent. The next command wipes the PLC's memory of it.
-
-    Returns the trial that turns out to have been delivered, if any.
-    """
-    moved = []
-    for record in writer.session.ledger.trials.values():
-        if record.intent is None or record.delivered is not None:
-            continue
-        delivered = was_delivered(record.intent, status)
-        if delivered:
-            writer.log(events.Delivered(record.number))
-            moved.append(record)
-        elif delivered is False:
-            writer.log(events.NotDelivered(record.number))
-        elif last_chance:
-            message = (
-                f"The PLC cannot say whether trial {record.number} moved the platform. "
-                "It stays in the record, and does not count."
-            )
-            writer.log(events.DeliveryUnknown(record.number, message=message))
-    return moved

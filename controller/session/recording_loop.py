@@ -3,7 +3,7 @@
 import errno
 from collections.abc import Callable, Mapping, Sequence
 from concurrent import futures
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from controller.session import blinding
 from controller.session.analyst import Analyst
@@ -22,6 +22,7 @@ from controller.session.operator_word import (
     why_no_move,
 )
 from controller.session.panel import Panel
+from controller.session.platforms import Platform
 from controller.session.trial_saver import TrialSaver
 from controller.session.worn_sensors import WornSensors
 from daq.samples import Rows
@@ -44,23 +45,24 @@ class RecordingLoop(ControlLoop):
 
     def __init__(
         self,
-        rig: Connection,
+        make_platform: Callable[[Self], Platform],
         writer: SessionWriter,
         panel: Panel,
         senders: Sequence[Sender],
         codes: Mapping[str, int],
     ) -> None:
+        self.writer, self.panel = writer, panel
+        self.platform = make_platform(self)
+        super().__init__(self.platform, panel)
         self.markers = MarkerFeed(senders, codes, writer, self.now_s)
-        analyst = Analyst(apart=rig.clock.runs_by_itself)
-        self.writer, self.saver = writer, TrialSaver(writer, analyst, self.markers.verdict)
+        analyst = Analyst(apart=self.rig.clock.runs_by_itself)
+        self.saver = TrialSaver(writer, analyst, self.markers.verdict)
         self.on_correction: Callable[[], None] = lambda: None
         self.tap: list[Mapping[str, Rows]] | None = None
         """While it is a list, each tick's samples are added to it."""
-        self._has_switched_on = False
         self._stopped_for: Balance | None = None
         """Where the last loss of balance since the platform was switched on is recorded."""
-        self._harness_was_active = self._stop_was_harness = False
-        super().__init__(rig, panel)
+        self._follow_sensors()
 
     def log(self, event: events.Event) -> None:
         self.writer.log(event)
@@ -70,10 +72,15 @@ class RecordingLoop(ControlLoop):
         self.worn.feed(rows)
         if self.tap is not None:
             self.tap.append(rows)
+        self.platform.watch(rows)
 
-    def _attach(self, rig: Connection) -> None:
-        super()._attach(rig)
-        self._guard = FallGuard(rig, self.panel.latch)
+    def reconnect(self) -> None:
+        super().reconnect()
+        self._follow_sensors()
+
+    def _follow_sensors(self) -> None:
+        rig = self.rig
+        self.guard = FallGuard(rig, self.panel.latch)
         self._fall_logged_s: float | None = None
         if rig.settings.replay:  # those samples do not tell of the person who is here
             self.worn = WornSensors(())
@@ -88,7 +95,7 @@ class RecordingLoop(ControlLoop):
         if back:
             site, gain = back.recorded_as, back.gyroscope_gain
         self.worn.follow_heading(site, back)
-        self._guard.watch(site, gain, self.worn.back_offset_deg_s)
+        self.guard.watch(site, gain, self.worn.back_offset_deg_s)
 
     @property
     def gives_verdicts(self) -> bool:
@@ -101,20 +108,15 @@ class RecordingLoop(ControlLoop):
         super()._check()
         self.writer.check()
 
-    def enable(self) -> None:
-        super().enable()
-        self._guard.go_on_duty()
-        self._has_switched_on, self._stopped_for = True, None
-        self.log(events.SwitchedOn(self.rig.platform.host_id))
+    def go_on_duty(self) -> None:
+        """Look for falls from now on, since moves may come."""
+        self.guard.go_on_duty()
+        self._stopped_for = None
 
     @property
     def person_has_fallen(self) -> bool:
         """Whether a fall is on record since the platform was last switched on."""
         return self._stopped_for is not None and self._stopped_for.cause == "fall"
-
-    def expect_stop(self) -> None:
-        super().expect_stop()
-        self._guard.wind_down()
 
     def close(self) -> None:
         try:
@@ -144,27 +146,15 @@ class RecordingLoop(ControlLoop):
 
     def notice_loss(self) -> None:
         """Put a detected fall or the harness switch on record, also after another stop."""
-        fired_s = self._guard.fired_s
+        fired_s = self.guard.fired_s
         if fired_s != self._fall_logged_s:
             self._fall_logged_s = fired_s
             self.log(events.FallDetected(fired_s, message="The fall detector fired."))
-            self._record_rig_loss("fall", unsure=True)
-        # Before this run switched the platform on, someone else may have been in the harness.
-        if self._harness_has_just_acted() and self._has_switched_on:
-            # Long after a stop, the operator may only be taking the harness off.
-            self._record_rig_loss("harness", unsure=not self._guard.is_on_duty)
+            self.record_rig_loss("fall", unsure=True)
+        self.platform.notice_loss()
 
-    def _harness_has_just_acted(self) -> bool:
-        """Whether the switch is newly active, or the PLC newly names it as its stop's cause."""
-        is_active = Inputs.HARNESS in self.status.inputs
-        stop_is_harness = self.status.stop_cause == StopCause.HARNESS
-        is_news = is_active and not self._harness_was_active
-        if stop_is_harness and not (self._stop_was_harness or self._harness_was_active):
-            is_news = True
-        self._harness_was_active, self._stop_was_harness = is_active, stop_is_harness
-        return is_news
-
-    def _record_rig_loss(self, cause: LossCause, *, unsure: bool) -> None:
+    def record_rig_loss(self, cause: LossCause, *, unsure: bool, cut_short: bool = False) -> None:
+        """Record what a switch or the detector saw. It may have `cut_short` the last move."""
         ledger = self.writer.session.ledger
         balance = ledger.balance_of(ledger.latest)
         self._stopped_for = balance
@@ -173,33 +163,9 @@ class RecordingLoop(ControlLoop):
         is_known = any(loss.cause == cause and not loss.by_operator for loss in balance.losses)
         if is_known and (cause == "harness" or balance.is_in_doubt):
             return
-        in_trial = self.writer.is_recording or (cause == "harness" and self._harness_cut_it_short())
+        in_trial = self.writer.is_recording or cut_short
         record_loss(self.writer, ledger.latest, cause, by="rig", in_trial=in_trial, unsure=unsure)
         self.panel.review()
-
-    def _harness_cut_it_short(self) -> bool:
-        """Whether the switch stopped the latest trial's move, even if the link hid that then."""
-        latest = self.writer.session.ledger.latest
-        if latest is None or latest.intent is None or not latest.cut_short:
-            return False
-        not_reset_since = latest.intent.host_id == self.status.owner_id
-        return not_reset_since and self.status.stop_cause == StopCause.HARNESS
-
-    def notice_catch_before_resume(self) -> None:
-        """Record a catch that stopped the platform just as this session's program went down.
-
-        The PLC keeps its first cause until a reset, which makes another host its owner. So this
-        cannot be another person's catch, nor the strapping in.
-        """
-        if self._has_switched_on or self.status.stop_cause != StopCause.HARNESS:
-            return
-        for event in reversed(self.writer.session.events):
-            if isinstance(event, events.Released | events.BalanceLost | events.BalanceKept):
-                return
-            if isinstance(event, events.SwitchedOn):
-                if event.host_id == self.status.owner_id:
-                    self._record_rig_loss("harness", unsure=False)
-                return
 
     def correct(self, verdict: str, number: int | None) -> None:
         """Give the operator's verdict to the trial of that number, or else to the last move."""
@@ -268,7 +234,7 @@ class RecordingLoop(ControlLoop):
         self.log(events.Warned("verdict_refused", message=message))
 
     def _awaits_answer(self, record: TrialRecord | None) -> bool:
-        is_off = self._enabled_boot is None
+        is_off = not self.platform.is_on
         return is_off and self.writer.session.ledger.balance_of(record).is_in_doubt
 
     def _trial_of_loss(self, word: str) -> TrialRecord | None:
@@ -292,11 +258,11 @@ class RecordingLoop(ControlLoop):
 
     def _stop_for_a_loss(self, word: str) -> None:
         """Stop the platform, as the harness's own switch would."""
-        if self._enabled_boot is None:
+        if not self.platform.is_on:
             return
         if word in DOUBTED_LOSSES:
             cause = DOUBTED_LOSSES[word]
-            reason = f"The key for '{cause}' stopped the platform. See to the person."
+            reason = f"The key for '{cause}' {self.panel.effect_of_stop}. See to the person."
             self.panel.latch.request(cause, reason)
         elif word == "harness":
             self.panel.latch.request("harness", "The harness caught the person. See to them.")

@@ -9,7 +9,7 @@ from controller.planning.limits import envelope_problem
 from daq.store.events import StopCode
 from protocols.profile import Profile
 from rigs.errors import RigError
-from rigs.modbus.registers import ENABLED, Inputs, StopCause, is_ahead
+from rigs.modbus.registers import ENABLED, Inputs, Result, StopCause, is_ahead
 
 if TYPE_CHECKING:
     from rigs.modbus.platform import Platform
@@ -43,6 +43,33 @@ _STOP_MESSAGES = {
     StopCause.FALL: "The PLC was told of a fall. See to the person.",
     StopCause.CONFLICT: "Another controller wrote to the PLC. Find it and disconnect it.",
 }
+_CALL_FOR_HELP = "If it happens again, help the person off, and call whoever looks after the PLC"
+_REFUSALS = {
+    Result.BAD_CHECK: "it arrived damaged. Check the PLC's cable, then reset",
+    Result.BAD_VALUE: "it does not accept the size or the timing. Reset, and skip this trial",
+    Result.NOT_READY: (
+        "the platform was still moving, or its drive was off. Wait until it stands still, check "
+        "that the drive has power and shows no fault, then reset"
+    ),
+    Result.OUTSIDE_LIMITS: (
+        "the move does not fit the PLC's limits from where the platform is. Reset, and skip "
+        "this trial"
+    ),
+    Result.INPUT_ACTIVE: (
+        "a safety switch was active. Check the emergency stop, the harness switch and the ends "
+        "of the track, then reset"
+    ),
+    Result.NO_HEARTBEAT: (
+        "it had not heard from this computer in time. Close other programs, check the PLC's "
+        "cable, then reset"
+    ),
+}
+
+
+def refusal_in_words(result: Result) -> str:
+    """Say why the PLC refused a command, and what to do. The code is for its programmer."""
+    why = _REFUSALS.get(result, "it gave no reason. Reset")
+    return f"The PLC refused a command, because {why}. {_CALL_FOR_HELP} (code {result.name})."
 
 
 class Stopped(Exception):

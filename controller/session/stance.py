@@ -157,12 +157,12 @@ class StanceKeeper:
 
     def _ask(self, stance: Stance, text: str, choices: Sequence[str]) -> str:
         loop = self._loop
-        loop.rig.platform.call_activity(f"turn-{stance}")
+        loop.rig.call_activity(f"turn-{stance}")
         if loop.panel.unattended:  # an operator would wait for the person
             loop.wait(_UNATTENDED_TURN_S)
             loop.wait_until(loop.worn.is_still, _LONGEST_SETTLING_S, hurried=False)
         choice = loop.ask("stance", text, *choices)
-        loop.rig.platform.call_activity(None)
+        loop.rig.call_activity(None)
         return choice
 
     def _check(self, wanted: Stance) -> None:

@@ -111,7 +111,7 @@ class Display:
         self.asks_ratings: Callable[[], bool] = lambda: False
 
     def watch(self, snapshot: Snapshot) -> None:
-        self._bar.now_s = snapshot.status.host_s
+        self._bar.now_s = snapshot.host_s
 
     def __enter__(self) -> Self:
         self._bar.start()

@@ -57,11 +57,11 @@ class MockServer:
         self._late_s = 0.0
         self._selector = selectors.DefaultSelector()
         self._stopping = threading.Event()
-        modbus = ModbusServer(self.world.plc, like.plc)
+        modbus = ModbusServer(self.world.plc, like.own_plc)
         self._plc_ports = {
             key: self._open_plc(modbus, serial)
             for key in ("url", "stop_url")
-            if getattr(like.plc, key)
+            if getattr(like.own_plc, key)
         }
         self._sensor_ports = {site: self._open_sensor(site, serial) for site in like.sensors}
         self._clock_port = SocketPort(self._selector, "tcp", self._greet_host, most_peers=1)

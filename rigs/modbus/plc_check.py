@@ -85,7 +85,7 @@ def _check_kind(status: Status, settings: RigSettings) -> None:
         return
     if settings.replay:
         raise RigError(
-            f"A replay is refused, because the PLC at {settings.plc.url} does not report "
+            f"A replay is refused, because the PLC at {settings.own_plc.url} does not report "
             "that it is a simulator. Serve one with `perturblab mock --like RIG`."
         )
     if made_up := settings.sections_that_are(simulated=True):

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
-from daq.channels import Channel, imu_channels, imu_sites, is_verdict_channel
+from daq.channels import Channel, imu_channels, imu_sites, is_verdict_channel, platform_labels
 from daq.declaration import faults_in
 from daq.legs import SEGMENTS, SIDED_SITES, find_legs, parse_leg_site, segment_of, unclear_site
 from daq.recording import GRAVITY_M_S2, PAPER_CHANNELS, SITES, FloatArray
@@ -83,6 +83,8 @@ def check_paper_channels(declared: Declared) -> Problems:
         for site, channel in _needed_channels(labels).items()
         if channel.label not in labels
     }
+    if platform_labels(labels):  # a belt's speed will do
+        wanted.pop("platform", None)
     if "sensors" in declared:
         yield from _check_sites([facts.site for facts in declared["sensors"]], list(wanted))
         return
@@ -168,6 +170,30 @@ def _meant_site(name: str, missing: list[str]) -> str | None:
     if sided and segment_of(sided) in map(segment_of, missing):
         return sided
     return closest(name, missing)
+
+
+def check_platform_signal(declared: Declared, axes: int) -> Problems:
+    """Only the platform's own signal shows what another controller has done."""
+    for key, streams in declared.items():
+        for facts in streams:
+            labels = platform_labels(facts.labels)
+            if not labels:
+                continue
+            if facts.own_axes:
+                cause = "the platform's sensor needs a mounting, to show which way a move went."
+                yield problem(f"{cause} Add it.", key)
+            if len(labels) < axes:
+                needed = labels[0].replace("_x_", "_y_")
+                yield problem(f"2 needs the channel {needed} too. Add it.", "external", "axes")
+            if facts.rate_hz < _LEAST_PAPER_HZ:
+                cause = f"{labels[0]} comes at {facts.rate_hz:g} Hz"
+                yield problem(f"{cause}, and a move needs {_LEAST_PAPER_HZ} Hz. Raise it.", key)
+            return
+    yield problem(
+        "needs a signal that shows its moves. Add a platform sensor, or a platform_acc_x or "
+        "platform_vel_x channel.",
+        "platform",
+    )
 
 
 def check_fall_channels(declared: Declared) -> Problems:
@@ -258,6 +284,25 @@ class Limits(Section):
             yield problem("must be above min_position_m.", "max_position_m")
 
 
+NO_LIMITS = Limits(min_position_m=-100, max_position_m=100, max_speed_m_s=30, max_accel_m_s2=60)
+
+
+class External(Section):
+    """What a rig file may add about a platform that another controller moves."""
+
+    stopped_by: Annotated[Name, Field(max_length=80)] = "its own emergency stop"
+    axes: Annotated[Whole, Field(ge=1, le=2)] = 1
+    """With two, it moves sideways too, and the person never turns."""
+    tolerance_percent: Annotated[Number, Field(ge=5, le=50)] = 15.0
+    """A move whose size is further from what was asked is another move."""
+    wait_s: Annotated[Number, Field(ge=2, le=120)] = 30.0
+    """How long the operator has for starting a move."""
+
+
+def cannot_stop(stopped_by: str) -> str:
+    return f"perturblab cannot stop this platform. To stop it, use {stopped_by.rstrip('.')}."
+
+
 class Home(Section):
     position_m: Number = 0.0
     accel_m_s2: Annotated[Number, Field(ge=0.01, le=0.5)] = 0.1
@@ -302,6 +347,7 @@ class Simulation(Section):
     seed: Whole
     speed: Positive
     clock_url: PlcUrl | None = None
+    operator_url: PlcUrl | None = None
 
 
 def _to_paths(value: object) -> object:
@@ -321,8 +367,11 @@ class RigSettings(Section):
 
     name: Name
     description: Text = ""
-    plc: Plc
-    limits: Limits
+    plc: Plc | None = None
+    platform: Literal["external"] | None = None
+    """In place of `plc`: another controller moves the platform."""
+    external: External = Field(default_factory=External)
+    limits: Limits = NO_LIMITS
     home: Home = Field(default_factory=Home)
     sensors: Annotated[dict[str, Sensor], BeforeValidator(_none_as_empty)] = Field(
         default_factory=dict
@@ -337,6 +386,33 @@ class RigSettings(Section):
     on_fall: OnFall | None = None
     """As the file gives it. `fall_action` has the default."""
     simulation: Simulation | None = None
+
+    @property
+    def own_plc(self) -> Plc:
+        """The PLC, for code that only a rig with one can reach."""
+        assert self.plc is not None
+        return self.plc
+
+    @property
+    def is_external(self) -> bool:
+        return self.platform == "external"
+
+    @property
+    def stopped_by(self) -> str | None:
+        """What stops the platform, if this program cannot."""
+        if self.is_external:
+            return self.external.stopped_by.rstrip(".")
+        return None
+
+    @property
+    def moves_sideways(self) -> bool:
+        """If not, the person turns for a sideways move."""
+        return self.is_external and self.external.axes == 2
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the file itself says so. A PLC's own word comes before this."""
+        return self.simulation is not None or bool(self.sections_that_are(simulated=True))
 
     @property
     def source_sections(self) -> dict[str, SourceSection]:
@@ -408,6 +484,24 @@ class RigSettings(Section):
         return sum(f.rate_hz * f.row.itemsize for some in self.declared.values() for f in some)
 
     @rule
+    def _check_platform(self) -> Problems:
+        given = self.model_fields_set
+        if not self.is_external:
+            if self.plc is None:
+                advice = "Add it, or write `platform: external` if another controller moves it."
+                yield problem(f"is missing. {advice}", "plc")
+            if "limits" not in given:
+                yield problem("is missing. Add it.", "limits")
+            if "external" in given:
+                yield problem("goes only with `platform: external`. Remove it.", "external")
+            return
+        for key in ("plc", "replay"):
+            if getattr(self, key):
+                yield problem("cannot be used with `platform: external`. Keep one of them.", key)
+        if self.on_fall == "stop-and-set-output":
+            yield problem("an external platform has no such output. Remove this key.", "on_fall")
+
+    @rule
     def _check_home(self) -> Problems:
         limits = self.limits
         if not limits.min_position_m <= self.home.position_m <= limits.max_position_m:
@@ -431,6 +525,8 @@ class RigSettings(Section):
                 return
         declared = self.declared
         yield from check_names(declared)
+        if self.is_external:
+            yield from check_platform_signal(declared, self.external.axes)
         if has_body_sensors(declared):
             yield from check_paper_channels(declared)
         if self._asks_for_falls:
@@ -467,7 +563,9 @@ class RigSettings(Section):
                 yield problem(
                     "two sensors have this port. Give each its own.", "sensors", site, "url"
                 )
-        taken = [*urls, self.plc.url.removeprefix("rtu://")]
+        taken = list(urls)
+        if self.plc:
+            taken.append(self.plc.url.removeprefix("rtu://"))
         if self.markers.serial and self.markers.serial.url in taken:
             yield problem("a sensor or the PLC has this port.", "markers", "serial", "url")
 
