@@ -80,6 +80,10 @@ def is_verdict_channel(label: str) -> bool:
     return label in PAPER_CHANNELS.values() or label in map(pitch_label, SIDED_SITES)
 
 
+SPEED_CHANNELS = ("platform_vel_x", "platform_vel_y")
+"""The names under which a rig records the speed of a belt or a platform."""
+
+
 def platform_labels(labels: Collection[str]) -> list[str]:
     """Pick the platform's acceleration, or else its speed: forward, and then left if given."""
     for pattern in ("platform_acc_{}_m_s2", "platform_vel_{}_m_s"):

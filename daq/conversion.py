@@ -24,6 +24,7 @@ _UNITS = {
         1.0: "deg_s deg_s_1 dps",
         math.degrees(1.0): "rad_s rad_s_1",
     },
+    "speed": {1.0: "m_s m_s_1", 1e-3: "mm_s", 1 / 3.6: "km_h"},
     "force": {1.0: "n", 1e3: "kn"},
     "moment": {
         1.0: "n_m nm",
@@ -58,7 +59,7 @@ _BY_SPELLING = {
 
 
 def unit_of(text: str) -> tuple[str, float] | None:
-    """The quantity that a unit measures, and its size in V, m/s², °/s, N or N·m."""
+    """The quantity that a unit measures, and its size in V, m/s², °/s, m/s, N or N·m."""
     words = [word for word in unit_suffix(text).split("_") if word != "per"]
     return _BY_SPELLING.get("_".join(_SYMBOLS.get(word.removesuffix("s"), word) for word in words))
 

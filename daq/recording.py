@@ -103,11 +103,15 @@ class TrialInfo:
     activity: str | None = None
     """What the person did in a trial that only records, such as ``walk`` or ``tug``."""
     move: Profile | None = None
-    """As it was set. In a catch trial or an activity, its acceleration is zero."""
+    """As it was set. In a catch trial or an activity, its acceleration is zero.
+
+    If an external platform made another move than was asked for, it is that one, as measured.
+    """
     foreperiod_s: float | None = None
     cue_s: float | None = None
     command_s: float | None = None
-    """When the PLC was told to move. The analysis measures the real onset."""
+    """When the PLC was told to move, or an external platform was first seen to. The analysis
+    measures the real onset."""
     delivered: bool | None = True
     """False if the trial ended before its command; None if the PLC could not say."""
     spoiled: str | None = None
@@ -128,6 +132,12 @@ class TrialInfo:
     """These two are the participant's."""
     training: bool = False
     """It counts toward the dose of training, and not toward thresholds."""
+    external_axes: int | None = None
+    """How many axes the platform has, if another controller moved it."""
+    move_end_s: float | None = None
+    """When an external platform came to rest. It may set off for home while the trial runs."""
+    deviation: str | None = None
+    """How an external platform's move differed from the one that was asked for, in words."""
 
     @property
     def perturbs(self) -> bool:

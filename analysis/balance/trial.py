@@ -352,6 +352,8 @@ def _platform_flags(
     if info.accel_set_m_s2 and not 0.7 < moved.plateau_m_s2 / info.accel_set_m_s2 < 1.3:
         message = f"{info.accel_set_m_s2:g} m/s² was set, but {moved.plateau_m_s2:.2f} was held"
         yield Flag("off_target", message)
+    if info.deviation:
+        yield Flag("not_as_asked", info.deviation)
     if moved.other_pulses:
         yield Flag("extra_motion", "the platform moved again; only its first move is analysed")
     if moved.stop_s is None:

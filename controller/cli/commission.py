@@ -44,6 +44,11 @@ def commission(rig: RigName, yes: Yes = False, as_json: AsJson = False) -> None:
     from controller.terminal import terminal_panel
 
     with _settings(rig, "nobody", fast=yes) as settings:
+        if settings.is_external:
+            raise SettingsError(
+                f"{rig}: another controller moves this platform, so there is no PLC to commission. "
+                "Check its sensors with `perturblab doctor`."
+            )
         if not yes:
             _confirm(settings, max(acceptance.LEVELS_M_S2))
         with terminal_panel(plain_console(stderr=True), unattended=yes) as panel:

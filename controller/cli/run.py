@@ -93,7 +93,7 @@ def run(
     speed: Speed = None,
     fault: Faults = None,
 ) -> None:
-    """Run a protocol on a rig. The space bar stops the platform.
+    """Run a protocol on a rig. The space bar stops the platform, unless it is an external one.
 
     PROTOCOL is a YAML file, or a name such as ascending: your own copy, or else the bundled one.
     """

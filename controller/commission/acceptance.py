@@ -341,7 +341,7 @@ def _provoke(tester: PlatformTester, cause: StopCause) -> float:
         tester.plc.beating = False
         what = "its heartbeat ended"
     else:
-        tester.rig.stop_line.stop()
+        tester.plc.rig.stop_line.stop()
         what = "a stop request"
     allowed_s = _allowed_s(tester, cause)
     stopped = tester.wait_until(lambda: tester.status.state not in ENABLED, allowed_s)

@@ -28,7 +28,7 @@ from rigs.modbus.plc_check import ask_drive_rules, check_plc
 from rigs.modbus.registers import COMMAND, MAP_VERSION, STATUS
 from rigs.modbus.status import Status
 from rigs.modbus.stop_line import StopLine
-from rigs.schema.rig import Plc, RigSettings
+from rigs.schema.rig import Plc, RigSettings, cannot_stop
 
 _ROUND_TRIPS = 50
 _MOST_LOST = 3
@@ -49,7 +49,11 @@ def examine(settings: RigSettings, mass_kg: float | None = None) -> list[Finding
     findings: list[Finding] = []
     try:
         with closing(open_clock(settings)) as clock:
-            findings += _check_plc(settings, clock)
+            if settings.stopped_by:
+                detail = f"Another controller moves it. {cannot_stop(settings.stopped_by)}"
+                findings.append(Finding("platform", "ok", detail))
+            else:
+                findings += _check_plc(settings, clock)
             if _IN_USE not in findings:
                 findings += _check_sensors(settings, clock, mass_kg)
                 for output in outputs_of(settings.markers):

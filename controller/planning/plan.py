@@ -31,6 +31,7 @@ from protocols.plan import Plan, PlannedTrial, count_turns, extra_trials, tracks
 from protocols.schedule import without_steps
 from protocols.schema import Protocol
 from protocols.yaml_tree import SettingsError
+from rigs.schema.rig import RigSettings, cannot_stop
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -111,12 +112,14 @@ def check_request(request: Request) -> CheckedPlan:
     names = {trial.block_index: trial.block_name for trial in plan}
     rows = [[names[index] for index in row] for row in settings.order_rows]
     codes = serial_codes(settings, rig.settings)
+    turns = 0 if rig.settings.moves_sideways else count_turns(plan)
     notes = [
+        *external_notes(plan, rig.settings),
         *basis_notes(plan, bases),
         *search_notes(plan),
         *staircase_notes(plan),
         *interleaving_notes(plan),
-        *turn_notes(plan),
+        *turn_notes(plan, turns),
         *order_notes(settings, plan, order_row),
     ]
     if shown_m and most_m:
@@ -147,7 +150,7 @@ def check_request(request: Request) -> CheckedPlan:
         max_height_m=most_m,
         order_row=(order_row or 1) if rows else None,
         order_rows=rows,
-        turns=count_turns(plan),
+        turns=turns,
         serial_codes=codes,
         gives_verdicts=rig.settings.gives_verdicts,
         notes=notes,
@@ -194,6 +197,16 @@ def _describe(number: int, trial: PlannedTrial) -> dict[str, Any]:
 
 
 # What a list of trials does not show, in the words of ``check`` and of the console.
+
+
+def external_notes(plan: Sequence[PlannedTrial], rig: RigSettings) -> Iterator[str]:
+    if not rig.stopped_by:
+        return
+    yield f"You set and start each move on the platform's own panel. {cannot_stop(rig.stopped_by)}"
+    if "limits" not in rig.model_fields_set:
+        yield "The rig file gives no limits, so check yourself that the platform can do each move."
+    if any(trial.blind for trial in plan):
+        yield "No block is blind on this rig, because you must know each move to set it."
 
 
 def basis_notes(plan: Sequence[PlannedTrial], bases: Sequence[Basis] | None) -> Iterator[str]:
@@ -278,8 +291,7 @@ def interleaving_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
         )
 
 
-def turn_notes(plan: Sequence[PlannedTrial]) -> Iterator[str]:
-    turns = count_turns(plan)
+def turn_notes(plan: Sequence[PlannedTrial], turns: int) -> Iterator[str]:
     if not turns:
         return
     note = (

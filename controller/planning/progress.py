@@ -33,7 +33,7 @@ def slots_of(plan: Sequence[PlannedTrial], ledger: Ledger) -> dict[int, int]:
     filled: set[int] = set()
     for record in ledger.trials.values():
         slot = record.slot
-        if slot is None:
+        if slot is None and not record.is_unplanned:
             free = (trial for trial in possible if trial.slot not in filled)
             slot = next((trial.slot for trial in free if _fits(trial, record.planned)), None)
         if slot is None or slot >= len(possible):

@@ -18,7 +18,7 @@ from analysis.training import Training
 from controller.planning.progress import planned_of
 from controller.results.stored_protocol import stored_plan
 from daq.channels import imu_sites
-from daq.recording import Recording
+from daq.recording import Recording, TrialInfo
 from daq.store import StoredSession
 from protocols.schema import Block
 
@@ -203,6 +203,31 @@ def _measured(moves: Sequence[Perturbation], trials: int) -> str:
     return text
 
 
+def _giving_of_moves(infos: Sequence[TrialInfo]) -> Parts:
+    is_external = any(info.external_axes for info in infos)
+    if is_external:
+        yield (
+            "An operator started each move on the platform's own controller, and its onset was "
+            "detected from the platform's signal."
+        )
+    deviating = sum(bool(info.deviation) and not info.spoiled for info in infos)
+    if deviating:
+        yield (
+            f"In {count_text(deviating, 'analysed trial')}, the move or its start differed from "
+            "the plan, and it was analysed as measured."
+        )
+    if any(info.move and info.move.is_sideways and info.external_axes != 2 for info in infos):
+        yield (
+            "Directions are those of the platform. For sideways moves the participant turned to "
+            "stand across its one axis, and so knew the plane of the next move."
+        )
+    wait = _span((info.foreperiod_s for info in infos if info.perturbs and not info.practice), 1)
+    if wait and is_external:
+        yield f"The operator was asked to start each move {wait} s after a cue."
+    elif wait:
+        yield f"Each move was commanded {wait} s after a cue."
+
+
 def _procedure(result: SeriesResult, blocks: Sequence[Block]) -> Parts:
     infos = [trial.info for trial in result.trials]
     practice = sum(info.practice for info in infos)
@@ -211,14 +236,7 @@ def _procedure(result: SeriesResult, blocks: Sequence[Block]) -> Parts:
         yield f"The session had {count_text(practice, 'practice trial')}, left out of the analysis."
     if catch:
         yield f"In {count_text(catch, 'catch trial')}, the platform did not move."
-    if any(info.move and info.move.is_sideways for info in infos):
-        yield (
-            "Directions are those of the platform. For sideways moves the participant turned to "
-            "stand across its one axis, and so knew the plane of the next move."
-        )
-    wait = _span((info.foreperiod_s for info in infos if info.perturbs and not info.practice), 1)
-    if wait:
-        yield f"Each move was commanded {wait} s after a cue."
+    yield from _giving_of_moves(infos)
     yield ToAdd("how the cue was given, and whether the participant knew the direction and size")
     postures = _quoted(block.posture for block in blocks)
     if postures:

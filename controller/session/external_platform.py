@@ -8,9 +8,11 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from analysis.balance.platform.detection import MoveDetector, Onset
 from analysis.body.segments import HEADINGS_DEG, nearest_direction
+from controller.planning.progress import every_slot
 from controller.session.given_moves import shape_in_words, size_in_words
 from controller.session.panel import Snapshot
 from controller.session.recording_loop import RecordingLoop
@@ -31,9 +33,10 @@ _BEFORE_S = 2.5
 _MEMORY_S = 7.0
 _AFTER_UNPLANNED_S = 3.0
 _AFTERMATH_S = 1.0
+_LONGEST_MOVE_S = 10.0
 _LONGEST_TRIAL_S = 20.0
 _LONGEST_RETURN_S = 15.0
-_UNATTENDED_MISSES = 4
+_UNATTENDED_MISSES = 6
 
 
 class PlatformFeed:
@@ -70,6 +73,7 @@ class _Move:
     after_s: float
     trial: "ExternalTrial | None"
     """None if nobody asked for it."""
+    end_s: float | None = None
 
 
 class ExternalPlatform:
@@ -84,8 +88,6 @@ class ExternalPlatform:
         self.is_on = False
         self.trial: ExternalTrial | None = None
         """The planned trial that was armed last."""
-        self.misses = 0
-        """How many times in a row the move that was asked for has not come."""
         self._plan: Sequence[PlannedTrial] = ()
         self._move: _Move | None = None
         self._attach(rig)
@@ -95,6 +97,7 @@ class ExternalPlatform:
         self.feed = PlatformFeed(rig.sensors.facts)
         self._memory: deque[tuple[float, Mapping[str, Rows]]] = deque()
         self._is_connected = False
+        self._first_number = self._loop.writer.next_trial_number()
 
     # For the control loop.
 
@@ -115,12 +118,11 @@ class ExternalPlatform:
         """Its harness has no switch that this program can read."""
 
     def before_closing(self) -> None:
-        self._let_unplanned_end()
+        if not self._loop.is_closed:
+            self._loop.idle_for(_LONGEST_TRIAL_S, until=lambda: not self._is_in_unplanned)
 
     def disconnect(self) -> None:
-        self._let_unplanned_end()
-        if self._move:  # the rig has gone in the middle of it
-            self._end_move_early("fault", "the connection to the sensors ended")
+        self._end_recording("fault", "the connection to the sensors ended")
         self._is_connected = False
         self.rig.close()
 
@@ -133,12 +135,8 @@ class ExternalPlatform:
         self._plan = plan
         self._loop.log(events.Connected(list(self.rig.sensors.facts), boot_count=0))
         for record in self._ledger.trials.values():
-            if record.is_awaited:
-                message = (
-                    f"The session broke off while it waited for the move of trial {record.number}. "
-                    "That trial stays in the record, and does not count."
-                )
-                self._loop.log(events.DeliveryUnknown(record.number, message=message))
+            if record.delivered is None and not (record.analysis or record.spoiled):
+                self._loop.log(_delivery_unknown(record.number))
         self._is_connected = True
 
     def watch_until_go(self) -> None:
@@ -154,7 +152,9 @@ class ExternalPlatform:
     def enable(self) -> None:
         self.is_on = True
 
-    def new_trial(self, planned: PlannedTrial, number: int, reconsider: Callable[[], None]) -> Trial:
+    def new_trial(
+        self, planned: PlannedTrial, number: int, reconsider: Callable[[], None]
+    ) -> Trial:
         return ExternalTrial(self._loop, self, planned, number, reconsider)
 
     def return_home(self) -> None:
@@ -174,12 +174,6 @@ class ExternalPlatform:
         loop = self._loop
         loop.idle_for(_AFTERMATH_S)  # a move may just have been started
         loop.idle_for(_LONGEST_TRIAL_S, until=self.has_recorded_enough)
-        if self.trial:
-            self.trial.give_up_waiting()
-
-    def _let_unplanned_end(self) -> None:
-        if not self._loop.is_closed:
-            self._loop.idle_for(_LONGEST_TRIAL_S, until=lambda: not self._is_in_unplanned)
 
     # Watching for moves.
 
@@ -193,9 +187,13 @@ class ExternalPlatform:
         for onset in self.feed.feed(rows):
             if self._is_connected:
                 self._take_onset(onset)
-        if self._move and self._is_in_unplanned and self.has_recorded_enough():
-            self._loop.log(events.Recorded(self._move.number))
-            self._file_unplanned(self._move)
+        move, detector = self._move, self.feed.detector
+        if move and move.end_s is None and not detector.is_in_a_move:
+            move.end_s = self.feed.host_s(detector.stop_s)
+            self._loop.log(events.MoveEnded(move.number, move.end_s))
+        if move and move.trial is None and self.has_recorded_enough():
+            self._loop.log(events.Recorded(move.number))
+            self._file_unplanned(move)
 
     @property
     def _is_in_unplanned(self) -> bool:
@@ -203,13 +201,12 @@ class ExternalPlatform:
 
     def has_recorded_enough(self) -> bool:
         """Whether the last move has ended, and the person has had their time to respond."""
-        move, detector, now_s = self._move, self.feed.detector, self._loop.now_s()
-        if move is None or now_s > move.onset_s + move.after_s + _LONGEST_TRIAL_S / 2:
+        move = self._move
+        if move is None or self._loop.now_s() > move.onset_s + move.after_s + _LONGEST_MOVE_S:
             return True
-        if detector.is_in_a_move:
+        if move.end_s is None:
             return False
-        end_s = self.feed.host_s(detector.stop_s) + move.after_s
-        return self.rig.sensors.all_heard_since(end_s)
+        return self.rig.sensors.all_heard_since(move.end_s + move.after_s)
 
     def start_s(self, onset_s: float) -> float:
         """Give the time at which a recording can start, to hold what came before this onset."""
@@ -230,48 +227,29 @@ class ExternalPlatform:
             self._move = _Move(trial.number, onset_s, trial.planned.block.record_after_s, trial)
             trial.take_move(onset_s, seen)
             return
-        self._make_way(onset_s)
+        # A step that this move draws must not pass for a response to what came before.
+        self._end_recording("second_move", "the platform moved unasked during this trial")
         number, seen = loop.writer.next_trial_number(), self._first_look(onset, None)
-        info = replace(self.with_own_facts(session_info(loop)), move=seen, unplanned=True)
+        info = replace(self.with_own_facts(session_info(loop)), move=seen)
         start_s = self.start_s(onset_s)
         loop.log(events.TrialStarted(number, None, start_s, StoredInfo.of(info)))
         self._move = _Move(number, onset_s, _AFTER_UNPLANNED_S, None)
         message = f"The platform moved unasked. Watch the person. It is recorded as trial {number}."
         loop.log(events.MoveSeen(number, onset_s, seen, message=message))
-        loop.log(events.Delivered(number))
         loop.writer.start_spool(number)
         self.spool_since(start_s)
         loop.markers.move(self._ledger.trials[number], onset_s)
         loop.guard.go_on_duty()
-        loop.panel.review(losses_too=False)
+        loop.panel.review()
 
-    def _make_way(self, onset_s: float) -> None:
-        """End whatever is being recorded, since a further move is a trial of its own."""
-        move, trial = self._move, self.trial
-        if move is None:
-            if trial and trial.recording:
-                trial.spoil("second_move", "the platform moved, though this trial has no move")
-                trial.file_away()
-            return
-        # A step that the second move draws must not pass for a response to the first.
-        if self.feed.host_s(self.feed.detector.stop_s) > onset_s or onset_s - move.onset_s < 1.5:
-            self._end_move_early("second_move", "a second move followed too soon")
-            return
-        self._loop.log(events.Recorded(move.number))
-        self._file(move)
-
-    def _end_move_early(self, code: events.SpoilCode, reason: str) -> None:
-        assert self._move is not None
-        if not self._ledger.trials[self._move.number].lost_to_move:
-            self._loop.log(events.Spoiled(self._move.number, code, reason))
-        self._file(self._move)
-
-    def _file(self, move: _Move) -> None:
-        if move.trial:
-            move.trial.file_away()
-            self._move = None
-        else:
-            self._file_unplanned(move)
+    def _end_recording(self, code: events.SpoilCode, reason: str) -> None:
+        """Cut short whatever is being recorded."""
+        if self._move and self._move.trial is None:
+            self._file_unplanned(self._move)
+        elif self.trial and self.trial.recording:
+            self.trial.spoil(code, reason)
+            self.trial.file_away()
+        self._move = None
 
     def _file_unplanned(self, move: _Move) -> None:
         self._move = None
@@ -318,8 +296,14 @@ class ExternalPlatform:
         return any(record.is_news for record in self._ledger.trials.values())
 
     @property
+    def _misses(self) -> int:
+        """How many trials in a row have not counted, since the last connection."""
+        recent = [r for r in self._ledger.trials.values() if r.number >= self._first_number]
+        return len(list(takewhile(lambda record: not record.counts, reversed(recent))))
+
+    @property
     def _is_hopeless(self) -> bool:
-        return self._loop.panel.unattended and self.misses >= _UNATTENDED_MISSES
+        return self._loop.panel.unattended and self._misses >= _UNATTENDED_MISSES
 
     def tell_news(self) -> str:
         loop = self._loop
@@ -334,28 +318,25 @@ class ExternalPlatform:
         choice = loop.ask("move", text, *choices, "quit")
         if choice in ("quit", "review"):
             return choice
-        is_searched = "count" not in choices and self._is_for_a_search(record)
-        fills_slot = choice == "count" or is_searched or not record.is_extra
-        loop.log(events.MoveTold(record.number, fills_slot))
-        self.misses = self.misses + 1 if choice == "again" else 0
+        if choice == "again":
+            loop.log(events.Spoiled(record.number, "redo", str(record.planned.deviation)))
+        loop.log(events.MoveTold(record.number))
         return "review"
 
     def _question(self, record: TrialRecord) -> tuple[str, list[str]]:
-        number, differs = record.number, record.differs
-        text = f"Trial {number}: {record.planned.deviation}."
-        if "unplanned" in differs:
-            text += " It counts toward no threshold. Start a move only when the screen asks for it."
-            return text, ["noted"]
-        if record.why_set_aside or differs == ("early",):
-            return f"{text} Check the panel, and wait for the word to start.", ["noted"]
-        text += " It is recorded as it was. Check the panel."
-        if self._is_for_a_search(record):
-            return f"{text} The search goes on from the measured size.", ["noted"]
-        if "direction" in differs:
-            return f"{text} The planned move comes again.", ["again"]
-        text += " Give the planned move again, or count this one in its place?"
-        is_usual = self.misses or any(r.differs == differs for r in self._ledger.counted[-1:])
-        if self._loop.panel.unattended and is_usual:  # the platform itself is off
+        text = f"Trial {record.number} was {record.planned.deviation}."
+        wait = "Start a move only when this screen asks for it."
+        if record.is_unplanned:
+            return f"{text} It is recorded, and does not count. {wait}", ["noted"]
+        if not record.counts:
+            return f"{text} It does not count. Check the platform's panel.", ["noted"]
+        if record.differs == ("early",):
+            return f"{text} {wait}", ["noted"]
+        text += " Check the platform's panel."
+        if record.lost_to_move or self._is_for_a_search(record):
+            return f"{text} It counts, at the size that was measured.", ["noted"]
+        text += " Give the planned move again, or count this one as it was?"
+        if self._loop.panel.unattended and self._misses:  # the platform itself is off
             return text, ["count", "again"]
         return text, ["again", "count"]
 
@@ -363,13 +344,11 @@ class ExternalPlatform:
         """Whether a search asked for it, and only its size is off."""
         if record.slot is None or set(record.differs) - {"size", "early"}:
             return False
-        return self._plan[record.slot].block.order == "adaptive"
+        return every_slot(self._plan)[record.slot].block.order == "adaptive"
 
 
 class ExternalTrial(Trial):
     """It takes the first move that comes while it is armed, whatever that move is."""
-
-    can_hide_its_size = False
 
     def __init__(
         self,
@@ -381,11 +360,11 @@ class ExternalTrial(Trial):
     ) -> None:
         super().__init__(loop, planned, number, reconsider)
         self._platform = platform
-        self._has_begun = self._is_asked_for = False
+        self._has_begun = self._is_asked_for = self._is_given_up = False
 
     @property
     def is_armed(self) -> bool:
-        return self.recording and not self._has_begun
+        return self.recording and not (self._has_begun or self._is_given_up)
 
     @property
     def instruction(self) -> str:
@@ -411,9 +390,7 @@ class ExternalTrial(Trial):
             platform.wait_for_stillness()
         platform.trial = self
         if loop.writer.next_trial_number() != self.number:
-            self.withdrawn = "The trial was not begun, because the platform moved."
-            loop.panel.pause()
-            return "next"
+            return "next"  # the platform has moved unasked, and the next phase pauses
         start_s = loop.now_s()
         if planned.moves:
             start_s = platform.start_s(start_s - platform.feed.detector.undecided_s)
@@ -430,11 +407,7 @@ class ExternalTrial(Trial):
         loop = self._loop
         self._has_begun, self._platform.feed.detector.expected = True, None
         loop.log(events.MoveSeen(self.number, onset_s, seen, is_early=not self._is_asked_for))
-        loop.log(events.Delivered(self.number))
-        if seen.direction == self.planned.profile.direction:
-            loop.markers.code(self.number, self.planned, onset_s)
-        else:
-            loop.markers.code(self.number, replace(self.planned, profile=seen), onset_s)
+        loop.markers.code(self.number, replace(self.planned, profile=seen), onset_s)
         loop.markers.move(loop.writer.session.ledger.trials[self.number], onset_s)
 
     def _wait_unless_paused(self, seconds: float) -> str:
@@ -462,6 +435,7 @@ class ExternalTrial(Trial):
         """Ask the operator to start the move, and wait until the platform's signal shows it."""
         loop, platform = self._loop, self._platform
         if self.is_armed:
+            platform.wait_for_stillness()
             loop.wait_for_markers(failing_too=False)
             loop.process_queues()
             self._reconsider()
@@ -480,18 +454,22 @@ class ExternalTrial(Trial):
             return "next"
         platform.rig.ask_for_move(is_wanted=False)
         if not loop.panel.pause_wanted:
-            platform.misses += 1
             self.withdrawn = (
                 f"No move was seen for {wait_s:g} s. If you did start one, check that the "
                 "platform's sensor is fixed to it, and that the move is above "
                 f"{platform.feed.detector.least_move_m_s2:.2f} m/s²."
             )
-        self.give_up_waiting()
         return "pause"
 
-    def give_up_waiting(self) -> None:
-        if self.is_armed and self._loop.writer.session.ledger.trials[self.number].is_awaited:
-            self._loop.log(events.NotDelivered(self.number))
+    def spoil(self, code: events.SpoilCode, reason: str) -> None:
+        """A move that comes from now on is a trial of its own."""
+        if self.is_armed and self._is_asked_for:
+            if code == "fault":  # the fault may have hidden the move
+                self._loop.log(_delivery_unknown(self.number))
+            else:
+                self._loop.log(events.NotDelivered(self.number))
+        self._is_given_up = True
+        super().spoil(code, reason)
 
     def _begin_without_a_move(self) -> None:
         loop = self._loop
@@ -527,3 +505,11 @@ class ExternalTrial(Trial):
             if self.planned.block.activity and not self._loop.is_closed:
                 self._platform.rig.call_activity(None)
         super().file_away()
+
+
+def _delivery_unknown(number: int) -> events.DeliveryUnknown:
+    message = (
+        f"It is not known whether the platform moved in trial {number}. "
+        "It stays in the record, and does not count."
+    )
+    return events.DeliveryUnknown(number, message=message)

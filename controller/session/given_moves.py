@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 from analysis.balance.platform.perturbation import Perturbation
 from analysis.balance.platform.signal import platform_signal
 from analysis.balance.settings import DEFAULTS
 from daq.recording import Recording
 from daq.store.events import Difference, MoveMeasured
+from daq.store.ledger import Ledger
 from protocols.profile import Profile
 
 _SIZE_SLACK_M_S2 = 0.05
@@ -29,15 +31,29 @@ class Comparison:
     seen: Profile
     """The rough first look, which stands if the recording shows no more."""
     was_early: bool
-    tolerance: float
+    tolerance_percent: float
     earlier: Sequence[Profile]
     """A waveform that was not asked for is taken from these if it fits, so that they pool."""
+
+    @classmethod
+    def due(cls, number: int, ledger: Ledger, tolerance_percent: float) -> Self | None:
+        """Give None unless this trial has an external move that is still to be measured."""
+        record = ledger.trials[number]
+        external, seen = record.external, record.planned.move
+        if external is None or seen is None or external.differs is not None:
+            return None
+        others = (other.planned.move for other in ledger.counted if "waveform" in other.differs)
+        earlier = [move for move in others if move]
+        return cls(number, external.asked, seen, external.is_early, tolerance_percent, earlier)
+
+    def by_first_look(self) -> MoveMeasured:
+        return self._event(self.seen, is_of_asked_shape=True, is_diagonal=False)
 
     def measure(self, recording: Recording) -> MoveMeasured:
         signal = platform_signal(recording, DEFAULTS)
         moved = signal.perturbation(DEFAULTS) if signal else None
         if moved is None:
-            return self._event(self.seen, is_of_asked_shape=True, is_diagonal=False)
+            return self.by_first_look()
         as_asked = _in_shape_of(self.asked, moved) if self.asked else None
         shapes = (_in_shape_of(earlier, moved) for earlier in self.earlier)
         given = as_asked or next(filter(None, shapes), None) or _as_measured(moved)
@@ -50,7 +66,7 @@ class Comparison:
         differs: list[Difference] = []
         if given.direction != asked.direction or is_diagonal:
             differs.append("direction")
-        slack_m_s2 = max(self.tolerance * asked.accel_m_s2, _SIZE_SLACK_M_S2)
+        slack_m_s2 = max(self.tolerance_percent / 100 * asked.accel_m_s2, _SIZE_SLACK_M_S2)
         if abs(given.accel_m_s2 - asked.accel_m_s2) > slack_m_s2:
             differs.append("size")
         wanted = size_in_words(asked)
@@ -63,6 +79,8 @@ class Comparison:
         parts = []
         if differs:
             parts.append(f"a move of {was}, where {wanted} was asked for")
+        else:
+            given = asked  # so that repeats of one move stay one level, as on any platform
         if self.was_early:
             differs.append("early")
             parts.append("started before it was asked for")

@@ -200,4 +200,3 @@ class ControlLoop:
             self.panel.close_prompt()
         self.log(events.Answered(choice))
         return self.panel.choice is not None
-

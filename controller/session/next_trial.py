@@ -10,7 +10,7 @@ from controller.session.calibrating import GuidedCalibration
 from controller.session.edited_files import EditedFiles
 from controller.session.questions import Questions
 from controller.session.recording_loop import RecordingLoop
-from controller.session.stance import StanceKeeper, stance_for
+from controller.session.stance import StanceKeeper
 from controller.session.trial import Trial
 from daq.store import events
 from daq.store.ledger import TrialRecord
@@ -51,6 +51,9 @@ class NextTrial:
 
     def agree(self) -> str:
         """Run the posture phase, and return its trigger."""
+        if self._loop.platform.has_news:
+            self.must_ask = True
+            return self._loop.platform.tell_news()
         self.questions.after_a_trial()
         answer = self.questions.after_a_search()
         if answer == "quit":
@@ -63,8 +66,6 @@ class NextTrial:
         self._loop.wait_for_markers(failing_too=True)
         if self._loop.markers.has_bad_news():
             self.must_ask = True
-        if self._loop.platform.has_news:
-            return self._loop.platform.tell_news()
         counted = self._ledger.counted
         last = counted[-1] if counted else None
         if last:
@@ -103,13 +104,16 @@ class NextTrial:
             self._announce(self.trial, len(left))
             return self._ask_about_stronger(left, objection, self._ways_back(last))
 
-        self.trial.is_blind = blinding.can_be_blind(planned, self._ledger)
+        can_hide_size = not self.trial.instruction
+        self.trial.is_blind = can_hide_size and blinding.can_be_blind(planned, self._ledger)
         has_instructions = self._introduce_block(planned)
         if self.stance.objection(planned):
             self._announce(self.trial, len(left))
             return self.stance.arrange(planned, ["skip", *self._ways_back(last), "quit"])
 
         must_wait = has_instructions or self._needs_operator(planned, last)
+        if self.trial.instruction:  # the operator needs time to follow it
+            must_wait = True
         # The person leaves the platform for an activity, and must be seen to be back.
         if planned.block.activity or (last and last.planned.activity):
             must_wait = True
@@ -118,7 +122,7 @@ class NextTrial:
             must_wait = True
         self._announce(self.trial, len(left))
         if must_wait:
-            choice = self._ask_about_posture(planned, last)
+            choice = self._ask_about_posture(self.trial, last)
             if choice != "go":
                 return choice
         # The person may have turned, or a strap slipped, while the operator was asked.
@@ -131,8 +135,9 @@ class NextTrial:
         order = [trial.slot for trial in progress.with_added_trials(self._plan, self._ledger)]
         return last.slot in order and order.index(planned.slot) < order.index(last.slot)
 
-    def _ask_about_posture(self, planned: PlannedTrial, last: TrialRecord | None) -> str:
-        text = f"Check the posture. {_posture(planned.block)}"
+    def _ask_about_posture(self, trial: Trial, last: TrialRecord | None) -> str:
+        planned = trial.planned
+        text = f"{trial.instruction} Check the posture. {_posture(planned.block)}".lstrip()
         reminder = self.stance.reminder(planned)
         if reminder:
             text = f"{text.removesuffix('.')}. {reminder}"
@@ -277,6 +282,7 @@ class NextTrial:
         planned = trial.planned
         possible = self._block_of(planned) if trial.is_blind else [planned]
         moves = [other.profile for other in possible if other.moves] or [planned.profile]
+        stance_for = self.stance.stance_for
         stance = stance_for(planned.profile)
         directions = {move.direction for move in moves if stance_for(move) == stance}
         upcoming = events.Upcoming(

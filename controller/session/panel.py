@@ -10,7 +10,7 @@ from daq.samples import Rows
 from daq.store.events import Event
 from rigs.modbus.status import Status
 
-_STARTS_NOTHING = ("activity", "outcome", "rating", "loss", "calibrating")
+_STARTS_NOTHING = ("activity", "outcome", "rating", "loss", "calibrating", "move")
 _OPEN_TO_REVIEW = (
     "posture",
     "finish",
@@ -20,6 +20,7 @@ _OPEN_TO_REVIEW = (
     "outcome",
     "loss",
     "reset",
+    "move",
 )
 
 

@@ -6,8 +6,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from controller.planning.limits import problem_from_home
-from controller.planning.progress import every_slot, strongest_move
+from controller.planning.progress import strongest_move
 from controller.session import safety
 from controller.session.edited_files import EditedFiles
 from controller.session.next_trial import NextTrial
@@ -17,14 +16,10 @@ from controller.session.trial import Trial
 from daq.errors import SourceError
 from daq.store import events
 from daq.store.header import amend_header
-from daq.store.ledger import TrialRecord
 from daq.store.session import HEADER
-from daq.store.writer import SessionWriter
 from protocols.plan import PlannedTrial
 from rigs.errors import RigError
 from rigs.schema.rig import cannot_stop
-from rigs.modbus.registers import AT_REST, ENABLED, Result, State, is_ahead
-from rigs.modbus.status import Status
 
 _UNATTENDED_RESETS = 5
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
@@ -197,7 +192,8 @@ class SessionPhases:
         self._loop.wait_for_saver()  # it has had the way home for its work
         self._halts_in_a_row, self._next.allowed = 0, None
         began_s = self._loop.now_s()
-        self._next.questions.after_a_trial()
+        if not self._platform.has_news:  # else it is not yet known whether the trial counts
+            self._next.questions.after_a_trial()
         left = self._next.left()
         rest_s = self._trial.planned.rest_before_s(left[0] if left else None)
         rest_s = max(rest_s - round(self._loop.now_s() - began_s, 1), 0.0)
@@ -214,14 +210,15 @@ class SessionPhases:
             self._loop.tick()  # for the samples that have come since the last one
             self._trial.file_away()
         self._next.must_ask = True
-        choice = self._loop.ask("paused", f"{why} {self._platform.hold} until you go on.", "go", "quit")
+        choice = self._loop.ask(
+            "paused", f"{why} {self._platform.hold} until you go on.", "go", "quit"
+        )
         if choice == "quit":
             self._platform.release()
         return choice
 
     def _halted(self) -> str:
         """See the platform to rest and the trial to disk, then wait for the operator."""
-        loop = self._loop
         if self._trial:
             self._trial.spoil(self._trouble_code, self._cause)
         self._platform.see_to_rest()
@@ -285,5 +282,3 @@ def confirm_checklist(loop: RecordingLoop, items: Sequence[str]) -> bool:
     message = f"Checklist {how}: {'; '.join(items)}"
     loop.log(events.ChecklistConfirmed(tuple(items), message=message))
     return True
-
-

@@ -5,6 +5,7 @@ from functools import partial
 
 from controller.planning.limits import problem_from_home
 from controller.planning.moves import ANNOUNCE_S
+from controller.planning.progress import every_slot
 from controller.session import safety
 from controller.session.plc_control import PlcControl
 from controller.session.recording_loop import RecordingLoop
@@ -17,7 +18,16 @@ from protocols.plan import PlannedTrial
 from rigs.connection import Connection
 from rigs.errors import RigError
 from rigs.modbus.platform import Order, Ticket, perturb_order
-from rigs.modbus.registers import AT_REST, ENABLED, Action, Inputs, Result, State, StopCause, is_ahead
+from rigs.modbus.registers import (
+    AT_REST,
+    ENABLED,
+    Action,
+    Inputs,
+    Result,
+    State,
+    StopCause,
+    is_ahead,
+)
 from rigs.modbus.status import Status
 
 _SHIFTED_M = 0.02
@@ -40,7 +50,7 @@ class PlcPlatform(PlcControl):
 
     def connect(self, plan: Sequence[PlannedTrial]) -> None:
         loop = self._loop
-        for trial in plan:
+        for trial in every_slot(plan):
             home_m = self.rig.settings.home.position_m
             problem = problem_from_home(trial.profile, home_m, self.status)
             if problem:
@@ -88,7 +98,9 @@ class PlcPlatform(PlcControl):
         super().expect_stop()
         self._loop.guard.wind_down()
 
-    def new_trial(self, planned: PlannedTrial, number: int, reconsider: Callable[[], None]) -> Trial:
+    def new_trial(
+        self, planned: PlannedTrial, number: int, reconsider: Callable[[], None]
+    ) -> Trial:
         return PlcTrial(self._loop, self, planned, number, reconsider)
 
     def return_home(self) -> None:

@@ -167,7 +167,7 @@ def _question_about_balance(
         return text, (*choices, NO_LOSS)
     question = f"Did the harness take the person's weight, or did they fall, {when}?"
     text = f"A move was interrupted. {question}"
-    if balance.is_unrecorded or (record and record.slot is None):
+    if balance.is_unrecorded or (record and record.slot is None and not record.is_unplanned):
         text = (
             f"Part of the journal is lost. {question} "
             "If that happened in an earlier trial, give that trial the verdict yourself."

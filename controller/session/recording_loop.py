@@ -31,9 +31,7 @@ from daq.store.ledger import Balance, TrialRecord
 from daq.store.writer import SessionWriter
 from daq.verdict import OUTCOMES, LossCause
 from rigs.clock import TICK_S
-from rigs.connection import Connection
 from rigs.markers.sender import Sender
-from rigs.modbus.registers import Inputs, StopCause
 
 _Result = TypeVar("_Result")
 _LONGEST_SYNC_S = 5.0
@@ -56,7 +54,8 @@ class RecordingLoop(ControlLoop):
         super().__init__(self.platform, panel)
         self.markers = MarkerFeed(senders, codes, writer, self.now_s)
         analyst = Analyst(apart=self.rig.clock.runs_by_itself)
-        self.saver = TrialSaver(writer, analyst, self.markers.verdict)
+        tolerance_percent = self.rig.settings.external.tolerance_percent
+        self.saver = TrialSaver(writer, analyst, self.markers.verdict, tolerance_percent)
         self.on_correction: Callable[[], None] = lambda: None
         self.tap: list[Mapping[str, Rows]] | None = None
         """While it is a list, each tick's samples are added to it."""

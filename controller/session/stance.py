@@ -1,6 +1,6 @@
 """How the person stands on the track, so that each move goes the way that the operator believes.
 
-The platform has one axis. For a sideways move the person turns a quarter to their left. That is
+On a platform with one axis, the person turns a quarter to their left for a sideways move. That is
 the same for ``left`` and ``right``, and for every size, so an instruction gives nothing away.
 """
 
@@ -33,12 +33,6 @@ _HOW_TO_TURN: dict[Stance, str] = {
 }
 
 
-def stance_for(move: Profile) -> Stance:
-    if move.is_sideways:
-        return "across"
-    return "along"
-
-
 class StanceKeeper:
     """Knows how the person stands, and has them turn.
 
@@ -48,12 +42,17 @@ class StanceKeeper:
 
     def __init__(self, loop: RecordingLoop, plan: Sequence[PlannedTrial]) -> None:
         self._loop = loop
-        self._plan_has_turns = any(trial.profile.is_sideways for trial in plan)
+        self._plan_has_turns = any(self.stance_for(trial.profile) == "across" for trial in plan)
         self._agreed: Stance | None = None
         self._doubt: str | None = None
         """What spoke against the agreed stance. It outlasts a stop, until a stance is accepted."""
         self._heeded_trial = 0
         self._failed_checks = 0
+
+    def stance_for(self, move: Profile) -> Stance:
+        if move.is_sideways and not self._loop.rig.settings.moves_sideways:
+            return "across"
+        return "along"
 
     def forget(self) -> None:
         """From now on, the stance is unknown."""
@@ -80,7 +79,7 @@ class StanceKeeper:
         """Give the stance of this trial, if it is worth showing."""
         if planned.block.activity or not self._plan_has_turns:
             return None
-        return stance_for(planned.profile)
+        return self.stance_for(planned.profile)
 
     def reminder(self, planned: PlannedTrial) -> str | None:
         stance = self.shown_for(planned)
@@ -97,7 +96,7 @@ class StanceKeeper:
             if self._plan_has_turns or self._doubt or self._agreed:
                 return "It is not known how the person stands."
             return None
-        wanted = stance_for(planned.profile)
+        wanted = self.stance_for(planned.profile)
         if self._agreed != wanted:
             return "The person must turn first."
         if not self._sensors_allow(wanted):
@@ -106,7 +105,7 @@ class StanceKeeper:
 
     def arrange(self, planned: PlannedTrial, other_choices: Sequence[str]) -> str:
         """Take one step toward this trial's stance. Return ``review``, or one of the others."""
-        wanted = stance_for(planned.profile)
+        wanted = self.stance_for(planned.profile)
         if self._loop.worn.heading() is None:
             return self._ask_operator(wanted, wanted, other_choices)
         if not self._is_known():

@@ -1,4 +1,4 @@
-"""The phases of one trial, from arming to the end of its recording. Each returns the next trigger."""
+"""The phases of one trial, from arming to the end of its recording. Each returns a trigger."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -36,6 +36,11 @@ class Trial(ABC):
     @abstractmethod
     def is_armed(self) -> bool:
         """Whether it is being recorded, and its move can still be withdrawn."""
+
+    @property
+    def instruction(self) -> str:
+        """What the operator must do on another panel before this trial, if anything."""
+        return ""
 
     @abstractmethod
     def arm(self) -> str:

@@ -13,8 +13,9 @@ from analysis.balance.wording import steps_parts
 from analysis.body.calibration import place_platform
 from analysis.measures import STEPS, SWAY_SPEED, TUG_TIME, WALKING_SPEED
 from controller.session.analyst import Analyst
+from controller.session.given_moves import Comparison
 from daq.recording import SITES, Recording
-from daq.store.events import Analysed, PlatformPlaced, Warned
+from daq.store.events import Analysed, Event, PlatformPlaced, Warned
 from daq.store.ledger import TrialRecord
 from daq.store.writer import SessionWriter
 from daq.verdict import Judgement
@@ -39,7 +40,7 @@ _HEADLINES = {
 
 class _Job(NamedTuple):
     number: int
-    outcome: Future[Analysed | PlatformPlaced | Warned]
+    outcome: Future[Event]
     is_before_saving: bool = False
 
 
@@ -47,8 +48,14 @@ class TrialSaver:
     """Writes each trial's file and analyses it, in a thread of its own."""
 
     def __init__(
-        self, writer: SessionWriter, analyst: Analyst, on_verdict: Callable[[TrialRecord], None]
+        self,
+        writer: SessionWriter,
+        analyst: Analyst,
+        on_verdict: Callable[[TrialRecord], None],
+        tolerance_percent: float,
     ) -> None:
+        """The tolerance is for the size of an external platform's moves."""
+        self._tolerance_percent = tolerance_percent
         self._writer, self.analyst, self._on_verdict = writer, analyst, on_verdict
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="saver")
         self._jobs: deque[_Job] = deque()
@@ -69,12 +76,25 @@ class TrialSaver:
     def submit(self, number: int) -> None:
         if self._writer.has_backlog:  # `catch_up` will, once the disk has room
             return
-        if self._can_show_platform(number):
-            # In a step of its own, so that the journal has the answer before the file has.
+        # These are steps of their own, so that the journal has the answer before the file has.
+        comparison = Comparison.due(number, self._writer.session.ledger, self._tolerance_percent)
+        if comparison:
+            outcome = self._worker.submit(self._measure_move, comparison)
+        elif self._can_show_platform(number):
             outcome = self._worker.submit(self._place_platform, number)
-            self._jobs.append(_Job(number, outcome, is_before_saving=True))
         else:
             self._save(number)
+            return
+        self._jobs.append(_Job(number, outcome, is_before_saving=True))
+
+    def _measure_move(self, comparison: Comparison) -> Event:
+        try:
+            recording, _ = self._writer.session.from_spool(comparison.trial)
+            return self.analyst.run(comparison.measure, recording)
+        except OSError:
+            raise
+        except Exception:  # the trial must be saved all the same, and its analysis will tell
+            return comparison.by_first_look()
 
     def _save(self, number: int) -> None:
         self._jobs.append(_Job(number, self._worker.submit(self._save_and_judge, number)))
@@ -89,7 +109,7 @@ class TrialSaver:
         is_whole = record.recorded or record.lost_to_move
         return has_own_axes and record.may_have_moved and is_whole
 
-    def _place_platform(self, number: int) -> Analysed | PlatformPlaced | Warned:
+    def _place_platform(self, number: int) -> Event:
         try:
             recording, _ = self._writer.session.as_spooled(number)
             assert recording.info.move is not None
@@ -142,7 +162,7 @@ class TrialSaver:
             self._worker.shutdown()
             self.analyst.close()
 
-    def _save_and_judge(self, number: int) -> Analysed | PlatformPlaced | Warned:
+    def _save_and_judge(self, number: int) -> Event:
         try:
             recording = self._writer.save_trial(number)
             if recording.info.activity:

@@ -28,6 +28,7 @@ def terminal_panel(console: Console, *, unattended: bool) -> Iterator[Panel]:
         display = stack.enter_context(Display(console, unattended=unattended))
         panel = Panel(display.post, unattended=unattended, has_stop_key=has_stop_key)
         panel.watcher, display.asks_ratings = display.watch, lambda: panel.asks_ratings
+        display.stopped_by = lambda: panel.stopped_by
         stack.enter_context(_stopping_on_signals(panel))
         if has_stop_key:
             stack.enter_context(listening(panel))
@@ -41,7 +42,7 @@ def _stopping_on_signals(panel: Panel) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         nonlocal first_s
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        reason = f"{name} stopped the platform and ended the session."
+        reason = f"{name} {panel.effect_of_stop} and ended the session."
         panel.latch.request("ended", reason, final=True)
         first_s = first_s or time.perf_counter()
         # A frightened operator presses it many times, and the trial must still be saved.

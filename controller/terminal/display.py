@@ -7,7 +7,7 @@ from queue import SimpleQueue
 from typing import Self
 
 from rich.console import Console, RenderableType
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, ProgressColumn, Task, TextColumn
 from rich.text import Text
 
 from controller.session.panel import Snapshot
@@ -51,6 +51,7 @@ _MESSAGE_STYLES: dict[type[Event], str] = {
     events.Faulted: "bold red",
     events.Stopped: "bold red",
     events.BalanceLost: "bold red",
+    events.MoveSeen: "bold red",
     events.PlanShown: "bold",
     events.Noted: "dim",
     events.Rated: "dim",
@@ -68,6 +69,8 @@ _CHOICE_WORDS = {
     "confirm": "I see it",
     "check": "check the stance",
     "overrule": "overrule the sensors",
+    "again": "give it again",
+    "count": "count it",
 }
 
 
@@ -84,6 +87,20 @@ class _Bar(Progress):
         yield from super().get_renderables()
 
 
+class _StopColumn(ProgressColumn):
+    """Says what stops the platform. Red is kept for a key that does."""
+
+    def __init__(self, stopped_by: Callable[[], str | None]) -> None:
+        super().__init__()
+        self._stopped_by = stopped_by
+
+    def render(self, task: Task) -> Text:
+        stopped_by = self._stopped_by()
+        if stopped_by:
+            return Text(f"To stop the platform, use {stopped_by}.", style="bold")
+        return Text(" SPACE stops ", style="bold white on red")
+
+
 class Display:
     """Draws in its own thread: a terminal that blocks must not hold up the control loop."""
 
@@ -96,7 +113,7 @@ class Display:
             TextColumn("{task.description:<9}", style="bold"),
             BarColumn(bar_width=24),
             MofNCompleteColumn(),
-            TextColumn(" SPACE stops ", style="bold white on red"),
+            _StopColumn(lambda: self.stopped_by()),
             TextColumn("p pauses", style="dim"),
             TextColumn("{task.fields[typed]}", style="bold cyan"),
             console=console,
@@ -104,6 +121,7 @@ class Display:
             refresh_per_second=8,
             disable=not console.is_terminal,
         )
+        self.stopped_by: Callable[[], str | None] = lambda: None
         self._task = self._bar.add_task("connect", total=None, typed="")
         self._ledger = Ledger()
         """Of this run only, so a resumed session's earlier trials are not in it."""
@@ -177,7 +195,7 @@ class Display:
                 return _next_trial(event)
         if self._unattended:
             return None
-        return _for_operator(event, self._how_to_correct())
+        return _for_operator(event, self._how_to_correct(), is_external=bool(self.stopped_by()))
 
     def _how_to_correct(self) -> str:
         if self.asks_ratings():
@@ -296,7 +314,7 @@ def _next_trial(event: events.Upcoming) -> Text:
     return Text(text, style="bold")
 
 
-def _for_operator(event: Event, how_to_correct: str) -> Text | None:
+def _for_operator(event: Event, how_to_correct: str, *, is_external: bool) -> Text | None:
     match event:
         case events.Prompted(kind="rating"):
             menu = f"Type the number, then Enter.   [{CHOICE_KEYS['no_answer']}] no answer"
@@ -310,6 +328,10 @@ def _for_operator(event: Event, how_to_correct: str) -> Text | None:
             if "redo" in event.choices:
                 menu += f"\n  {how_to_correct}"
             return Text.assemble(event.text, (f"\n  {menu}", "cyan"))
+        case events.MoveAwaited():
+            return Text(" START THE MOVE NOW ", style="bold black on green")
+        case events.NotDelivered() if is_external:
+            return Text(" DO NOT START THE MOVE ", style="bold white on red")
         case events.Returning():
             return Text("Tell the person: the floor now slides back to the start, slowly.")
         case events.Resting() if event.seconds >= 20:

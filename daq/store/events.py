@@ -10,11 +10,11 @@ from daq.participant import AGES_YEARS, HEIGHTS_M, MASSES_KG, Detail
 from daq.samples import SensorFacts
 from daq.store.stored_info import StoredInfo
 from daq.verdict import Judgement, LossCause, Outcome, Strategy
-from protocols.profile import Direction
+from protocols.profile import Direction, Profile
 
 StopCode = Literal["operator", "ended", "harness", "fall", "late_answer", "unknown"]
 FaultCode = Literal["rig", "sensor", "disk", "defect", "unknown"]
-SpoilCode = Literal["stop", "fault", "pause", "redo", "harness", "fall", "unknown"]
+SpoilCode = Literal["stop", "fault", "pause", "redo", "second_move", "harness", "fall", "unknown"]
 """Only in journals of formats 1 and 2 does ``harness`` or ``fall`` stand for the loss itself."""
 WarningCode = Literal[
     "plan",
@@ -37,6 +37,8 @@ WarningCode = Literal[
 ]
 Stance = Literal["along", "across"]
 """How the person stands on the track. ``across`` is a quarter turn to their left from ``along``."""
+Difference = Literal["unplanned", "early", "direction", "size", "waveform"]
+"""How the move of an external platform was not the one that the session asked for."""
 
 _DETAIL_RANGES = {"height_m": HEIGHTS_M, "mass_kg": MASSES_KG, "age_years": AGES_YEARS}
 
@@ -389,7 +391,8 @@ class Resting(Event):
 @dataclass(frozen=True)
 class TrialStarted(TrialEvent):
     name = "trial_started"
-    slot: int
+    slot: int | None
+    """None if an external platform moved unasked."""
     host_s: float
     planned: StoredInfo
 
@@ -422,7 +425,7 @@ class Intent(TrialEvent):
 
 @dataclass(frozen=True)
 class Delivered(TrialEvent):
-    """The PLC accepted the move. It has no times if that was only learnt afterwards."""
+    """The move has begun. It has no times if that was only learnt afterwards."""
 
     name = "delivered"
     host_s: float | None = None
@@ -437,6 +440,51 @@ class NotDelivered(TrialEvent):
 @dataclass(frozen=True)
 class DeliveryUnknown(TrialEvent):
     name = "delivery_unknown"
+
+
+@dataclass(frozen=True)
+class MoveAwaited(TrialEvent):
+    """The operator is asked to start the move of an external platform."""
+
+    name = "move_awaited"
+    host_s: float
+
+
+@dataclass(frozen=True)
+class MoveSeen(TrialEvent):
+    """An external platform has begun to move. Its numbers are a first look at the push."""
+
+    name = "move_seen"
+    host_s: float
+    move: Profile
+    is_early: bool = False
+
+
+@dataclass(frozen=True)
+class MoveEnded(TrialEvent):
+    """An external platform has come to rest. What it does later is not this trial's move."""
+
+    name = "move_ended"
+    host_s: float
+
+
+@dataclass(frozen=True)
+class MoveMeasured(TrialEvent):
+    """What an external platform did, by the whole recording."""
+
+    name = "move_measured"
+    move: Profile
+    """The move that was asked for, if it was that within the rig's tolerance."""
+    differs: tuple[Difference, ...]
+    deviation: str | None
+    """The differences in words."""
+
+
+@dataclass(frozen=True)
+class MoveTold(TrialEvent):
+    """The operator has seen how this move differed."""
+
+    name = "move_told"
 
 
 @dataclass(frozen=True)

@@ -79,12 +79,23 @@ class Balance:
 
 
 @dataclass
+class ExternalMove:
+    """A move that another controller has made, beside the one that the session asked for."""
+
+    asked: Profile | None
+    is_early: bool
+    differs: tuple[events.Difference, ...] | None = None
+    """None until the whole recording has been measured."""
+    is_told: bool = False
+
+
+@dataclass
 class TrialRecord:
     """One attempt at one slot of the plan."""
 
     number: int
     slot: int | None
-    """None if the journal has lost it."""
+    """None if the journal has lost it, or if nobody asked for the move."""
     start_s: float
     planned: TrialInfo
     sensors: list[SensorFacts]
@@ -117,6 +128,7 @@ class TrialRecord:
     rating: int | None = None
     timed_s: float | None = None
     """How long an activity took, by the operator's timer."""
+    external: ExternalMove | None = None
 
     @property
     def hidden(self) -> bool:
@@ -164,7 +176,28 @@ class TrialRecord:
         return pulse_times_s(self.pulses, self.start_s)
 
     @property
+    def differs(self) -> tuple[events.Difference, ...]:
+        """How its move was not the one that was asked for."""
+        if self.external is None:
+            return ()
+        return self.external.differs or ()
+
+    @property
+    def is_unplanned(self) -> bool:
+        return self.external is not None and self.external.asked is None
+
+    @property
+    def is_news(self) -> bool:
+        """Whether the operator has yet to hear that its move was not the one asked for."""
+        return self.external is not None and bool(self.differs) and not self.external.is_told
+
+    @property
     def why_set_aside(self) -> str | None:
+        # Not even a loss of balance lets such a move stand for the planned one.
+        if self.is_unplanned:
+            return "nobody asked for this move"
+        if "direction" in self.differs:
+            return self.planned.deviation
         if self.spoiled or self.recorded or self._loss_as_result:
             return self.spoiled
         return "the recording was interrupted"
@@ -223,6 +256,7 @@ class TrialRecord:
 
     def apply(self, event: events.TrialEvent) -> None:
         self._apply_course(event)
+        self._apply_external(event)
         self._apply_result(event)
         self._apply_operator(event)
 
@@ -241,11 +275,32 @@ class TrialRecord:
                 if event.host_s is not None and event.plc_s is not None:
                     self.pulses.append(Pulse(event.host_s, event.plc_s))
                     self.command_s = self.pulses_s[-1]
+                elif event.host_s is not None:
+                    self.command_s = event.host_s - self.start_s
             case events.NotDelivered():
                 self.delivered, self.command_s = False, None
                 self.balance.is_unsettled = False
             case events.DeliveryUnknown():
                 self.intent = None
+
+    def _apply_external(self, event: events.TrialEvent) -> None:
+        match event:
+            case events.MoveAwaited():
+                self.delivered, self.balance.is_unsettled = None, True
+            case events.MoveSeen():
+                asked = None if self.slot is None else self.planned.move
+                self.external = ExternalMove(asked, event.is_early)
+                self.planned = replace(self.planned, move=event.move)
+                self.delivered, self.balance.is_unsettled = True, True
+                self.command_s = event.host_s - self.start_s
+            case events.MoveEnded():
+                self.planned = replace(self.planned, move_end_s=event.host_s - self.start_s)
+            case events.MoveMeasured():
+                self.planned = replace(self.planned, move=event.move, deviation=event.deviation)
+                self.external = self.external or ExternalMove(event.move, is_early=False)
+                self.external.differs = event.differs
+            case events.MoveTold() if self.external:
+                self.external.is_told = True
 
     def _apply_result(self, event: events.TrialEvent) -> None:
         match event:
@@ -310,6 +365,9 @@ class TrialRecord:
         """Take what the trial's file knows, in place of lines that the journal has lost."""
         self.cue_s, self.command_s, self.delivered = info.cue_s, info.command_s, info.delivered
         self.recorded = not (info.spoiled or info.verdict.loss)
+        if info.external_axes:
+            given = {name: getattr(info, name) for name in ("move", "move_end_s", "deviation")}
+            self.planned = replace(self.planned, **given)
         self.spoiled = info.spoiled
         self.operator = info.verdict.operator
         if self.operator.outcome != "harness":
@@ -539,5 +597,5 @@ class Ledger:
                 # Each is asked about again, if something else still speaks against it.
                 self.skipped_slots -= self.too_strong_slots
                 self.too_strong_slots.clear()
-            case events.Delivered() | events.DeliveryUnknown():
+            case events.Delivered() | events.MoveSeen() | events.DeliveryUnknown():
                 self.undoable_skips.clear()

@@ -65,7 +65,7 @@ def _recover(number: int, path: Path, own_events: Sequence[Event]) -> Recovered 
         has_the_end = any(_is_loss_in_trial(event) for event in own_events)
     else:
         has_the_end = bool(info.spoiled) or events.Recorded in kinds
-    has_the_move = not info.delivered or events.Delivered in kinds
+    has_the_move = not info.delivered or bool(kinds & {events.Delivered, events.MoveMeasured})
     if is_known and has_the_move and has_the_end:
         return None
     message = f"events.jsonl lacks part of trial {number}. Its own file was used instead."
@@ -90,4 +90,5 @@ def _place_for(number: int, journal: Sequence[Event]) -> int:
 def _is_part_of_course(event: Event) -> bool:
     if isinstance(event, events.Delivered):
         return event.plc_s is not None
-    return isinstance(event, events.TrialStarted | events.Pulsed | events.Cued | events.Intent)
+    before_the_move = events.TrialStarted | events.Pulsed | events.Cued | events.Intent
+    return isinstance(event, before_the_move | events.MoveAwaited | events.MoveSeen)

@@ -45,6 +45,9 @@ class StoredInfo:
     affected_side: Side | None = None
     alignments: dict[str, Alignment] | None = None
     training: bool = False
+    external_axes: int | None = None
+    move_end_s: float | None = None
+    deviation: str | None = None
 
     @classmethod
     def of(cls, info: TrialInfo) -> Self:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from protocols.fields import suggest
 from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import GYRO_OFFSET, IMU_FAULTS, SLIPS, WORN_WRONGLY
+from rigs.mock.makers_platform import EXTERNAL_FAULTS
 from rigs.mock.modbus import REPLY_FAULTS
 from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.plc import PLC_FAULTS
@@ -73,6 +74,13 @@ class Fault:
         return bool(origins_s) and now_s >= origins_s[0] + self.at_s
 
 
+def faults_of(is_external: bool) -> tuple[str, ...]:
+    """List the faults of the platform and the sensors, for one kind of platform."""
+    if is_external:
+        return (*EXTERNAL_FAULTS, STANDS_SIDEWAYS, *SENSOR_FAULTS)
+    return FAULTS
+
+
 def swapped_with(kind: str, site: str, sites: Sequence[str]) -> str | None:
     """Find the sensor that this kind of swap mixes up with the one at `site`."""
 
@@ -85,7 +93,9 @@ def swapped_with(kind: str, site: str, sites: Sequence[str]) -> str | None:
     return None
 
 
-def parse_fault(text: str, sites: Sequence[str], streams: Sequence[str] = ()) -> Fault:
+def parse_fault(
+    text: str, sites: Sequence[str], streams: Sequence[str] = (), *, is_external: bool = False
+) -> Fault:
     """Read ``KIND[:TARGET][@WHEN][/SECONDS]``, such as ``sensor-silent:thigh@p3+0.2/5``."""
     match = _SPELLING.fullmatch(text.strip())
     if not match:
@@ -94,7 +104,11 @@ def parse_fault(text: str, sites: Sequence[str], streams: Sequence[str] = ()) ->
             "half a second into the third perturbation."
         )
     kind, target = match["kind"], match["target"]
-    if kind not in (kinds := (*FAULTS, *WEARING_FAULTS, *TURNING_FAULTS, *STREAM_FAULTS)):
+    kinds = (*faults_of(is_external), *WEARING_FAULTS, *TURNING_FAULTS, *STREAM_FAULTS)
+    if kind not in kinds and kind in faults_of(not is_external):
+        needs = "a PLC" if is_external else "`platform: external`"
+        raise SettingsError(f"fault '{text}': it needs a rig with {needs}.")
+    if kind not in kinds:
         raise SettingsError(f"fault '{text}': unknown kind. {suggest(kind, kinds)}")
     is_at_sensor = kind in (*SENSOR_FAULTS, *WEARING_FAULTS)
     targets = sites if is_at_sensor else ["commit"] if kind in LINK_FAULTS else []

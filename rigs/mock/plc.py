@@ -55,7 +55,7 @@ class MockPlc(PlcHardware):
     def _start(self) -> None:
         self._boot_count += 1
         self.state, self._cause, self._result = State.OFF, StopCause.NONE, Result.NONE
-        self._command = COMMAND.decode(self._words, self._settings.plc.word_order)
+        self._command = COMMAND.decode(self._words, self._settings.own_plc.word_order)
         self._taken = self._sequence = self._command["sequence"]
         self._heartbeat = self._command["heartbeat"]
         self._clock_ms = self._accepted_ms = self._owner = self._inputs = 0
@@ -71,7 +71,7 @@ class MockPlc(PlcHardware):
         self._run_program(0)
 
     def _status_words(self) -> list[int]:
-        return STATUS.encode(self._status(), self._settings.plc.word_order)
+        return STATUS.encode(self._status(), self._settings.own_plc.word_order)
 
     def _status(self) -> dict[str, int]:
         limits = self._settings.limits
@@ -175,7 +175,7 @@ class MockPlc(PlcHardware):
 
     def _read_commands(self) -> None:
         self._written = False
-        self._command = command = COMMAND.decode(self._words, self._settings.plc.word_order)
+        self._command = command = COMMAND.decode(self._words, self._settings.own_plc.word_order)
         self._words[COMMAND.address["stop"]] = self._words[COMMAND.address["fall"]] = 0
         if command["heartbeat"] != self._heartbeat:
             self._heartbeat, self._beat_ms = command["heartbeat"], self._clock_ms

@@ -74,7 +74,7 @@ class PlcHardware(ABC):
 
     def read(self, address: int, count: int) -> list[int] | None:
         """None if the registers are not all within one block."""
-        plc = self._settings.plc
+        plc = self._settings.own_plc
         if 0 <= (at := address - plc.command_offset) <= COMMAND.size - count:
             return self._words[at : at + count]
         if 0 <= (at := address - plc.status_offset) <= STATUS.size - count:
@@ -82,7 +82,7 @@ class PlcHardware(ABC):
         return None
 
     def write(self, address: int, words: list[int]) -> bool:
-        at = address - self._settings.plc.command_offset
+        at = address - self._settings.own_plc.command_offset
         if (at, len(words)) == (ACTIVITY_ADDRESS, 1):
             self.activity = words[0]
             self.activity_calls += 1

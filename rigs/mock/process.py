@@ -34,8 +34,9 @@ def mock_process(
     """Yields a function that waits for its rig file's text. It ends with this process, however
     that ends."""
     check_person(simulation.person)
+    like = bundled_mock(name).settings
     for fault in faults:
-        parse_fault(fault, list(bundled_mock(name).settings.sensors))
+        parse_fault(fault, list(like.sensors), is_external=like.is_external)
     # -P keeps the user's files off the import path. In a group of its own, the mock is spared
     # the Ctrl-C that is meant to stop its platform.
     with subprocess.Popen(

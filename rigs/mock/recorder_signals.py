@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from daq.channels import Channel, imu_labels, imu_sites, muscle_of
+from daq.channels import SPEED_CHANNELS, Channel, imu_labels, imu_sites, muscle_of
 from daq.conversion import unit_of
 from daq.recording import GRAVITY_M_S2, FloatArray
 from rigs.mock.person import Body
@@ -19,6 +19,7 @@ _KEPT_S = 2.0  # more than the longest delay, chunk and step of the mock togethe
 _PLATE_KG, _PLATE_CENTRE_M = 10.0, -0.02  # its top, which the platform accelerates too
 _PLATE_NOISE = np.repeat([0.3, 0.05], 3)  # N and N·m
 _PLATE_OFFSET = np.array([0.5, -0.8, 1.5, 0.1, -0.1, 0.02])
+_SPEED_NOISE_M_S = 0.001
 _LOOSE_ELECTRODE_V = 5e-6  # with nobody there
 
 
@@ -36,6 +37,16 @@ class RecorderSignals:
         self._body, self._plates = body, plates
         at_rest = np.tile([0, 0, GRAVITY_M_S2, 0, 0, 0], 1 + len(ALL_SITES))
         self._imus = Trace(0.001, at_rest, _KEPT_S)
+        self._floor_m_s = Trace(0.001, np.zeros(2), _KEPT_S)
+        self._last_floor_m_s = np.zeros(2)
+
+    def note_floor(self, accel_m_s2: FloatArray, track_rad: float) -> None:
+        """Follow the floor's speed, forward and to the left, from each millisecond's push."""
+        gained_m_s = np.outer(np.cumsum(accel_m_s2), [math.cos(track_rad), math.sin(track_rad)])
+        speeds_m_s = self._last_floor_m_s + 0.001 * gained_m_s
+        self._floor_m_s.extend(speeds_m_s)
+        if len(speeds_m_s):
+            self._last_floor_m_s = speeds_m_s[-1]
 
     def note_imus(self, signals: FloatArray) -> None:
         """One row for each millisecond, by segment and axis."""
@@ -50,6 +61,9 @@ class RecorderSignals:
         if muscle := muscle_of(channel.label):
             _, unit_v = unit_of(channel.unit) or ("", 1.0)
             return self.emg_v(muscle, time_s, rng)[:, None] / unit_v
+        if channel.name in SPEED_CHANNELS:
+            speeds_m_s = self._floor_m_s.at(time_s)[:, [SPEED_CHANNELS.index(channel.name)]]
+            return speeds_m_s + rng.normal(0, _SPEED_NOISE_M_S, speeds_m_s.shape)
         for site in imu_sites([channel.label]):
             axis = imu_labels(site).index(channel.label)
             bias, noise = (0.03, 0.01) if axis < 3 else (0.25, 0.08)

@@ -3,8 +3,10 @@
 import random
 from collections.abc import Mapping
 from queue import SimpleQueue
+from typing import NamedTuple
 
 from rigs.mock.faults import LINK_FAULTS, SET_UP_FAULTS, SWAPS, TRAITS, Fault, swapped_with
+from rigs.mock.makers_platform import MakersPlatform
 from rigs.mock.modbus import ModbusServer
 from rigs.mock.ports import CROWDING_FAULTS, Port
 from rigs.mock.recorders import Recorders
@@ -14,17 +16,21 @@ from rigs.modbus.registers import COMMAND, PARAMETERS, check_word
 _TIME_JUMP_S = -2.0
 
 
+class PlcLink(NamedTuple):
+    modbus: ModbusServer
+    port: Port
+
+
 class Saboteur:
     def __init__(
         self,
         world: World,
-        modbus: ModbusServer,
-        plc_port: Port,
+        plc_link: PlcLink | None,
         sensor_ports: Mapping[str, Port],
         recorders: Recorders,
     ) -> None:
-        self._world, self._modbus, self._recorders = world, modbus, recorders
-        self._plc_port, self._sensor_ports = plc_port, sensor_ports
+        self._world, self._recorders = world, recorders
+        self._plc_link, self._sensor_ports = plc_link, sensor_ports
         self._arriving: SimpleQueue[Fault] = SimpleQueue()
         self._waiting: list[Fault] = []
         self._active: list[tuple[Fault, float]] = []
@@ -79,15 +85,26 @@ class Saboteur:
         return any(f.kind == kind and (f.target or "ankle") == site for f, _ in self._active)
 
     def _start(self, fault: Fault) -> None:
-        plc, site = self._world.plc, fault.target or "ankle"
+        site = fault.target or "ankle"
+        if fault.kind == "sensor-unplugged":
+            self._sensor_ports[site].hang_up()
+        elif fault.kind == "sensor-time-jump":
+            self._world.imus[site].clock_jump_s += _TIME_JUMP_S
+        elif isinstance(self._world.machine, MakersPlatform):
+            self._world.machine.begin_fault(fault.kind)
+        elif self._plc_link:
+            self._start_at_plc(fault, self._plc_link)
+
+    def _start_at_plc(self, fault: Fault, link: PlcLink) -> None:
+        plc = self._world.plc
         if fault.kind in LINK_FAULTS:
-            self._modbus.pending_faults.append((fault.kind, fault.target == "commit"))
+            link.modbus.pending_faults.append((fault.kind, fault.target == "commit"))
         elif fault.kind == "plc-restart":
             plc.restart()
-            self._plc_port.hang_up()
+            link.port.hang_up()
         elif fault.kind == "second-controller":
             # It beats as another host and commits whatever parameters are there.
-            offset = self._modbus.settings.command_offset
+            offset = link.modbus.settings.command_offset
             words = plc.read(offset, COMMAND.size) or []
             at = COMMAND.address
             for name in ("heartbeat", "host_id", "sequence"):
@@ -95,20 +112,18 @@ class Saboteur:
             sequence, host_id = words[at["sequence"]], words[at["host_id"]]
             words[at["check"]] = check_word(words[PARAMETERS], sequence, host_id)
             plc.write(offset, [word & 0xFFFF for word in words])
-        elif fault.kind == "sensor-unplugged":
-            self._sensor_ports[site].hang_up()
-        elif fault.kind == "sensor-time-jump":
-            self._world.imus[site].clock_jump_s += _TIME_JUMP_S
 
     def _hold(self) -> None:
         kinds = {fault.kind for fault, _ in self._active}
-        self._world.plc.act_out(kinds)
+        self._world.machine.act_out(kinds)
         self._world.act_out(kinds)
         self._world.swap_sensors(self._swapped_pairs())
         self._recorders.act_out(fault for fault, _ in self._active)
-        self._modbus.busy, self._modbus.echoes = "busy" in kinds, "echo" in kinds
-        self._modbus.unreachable = "link-down" in kinds
-        self._plc_port.crowding = next((kind for kind in CROWDING_FAULTS if kind in kinds), None)
+        if self._plc_link:
+            modbus, port = self._plc_link
+            modbus.busy, modbus.echoes = "busy" in kinds, "echo" in kinds
+            modbus.unreachable = "link-down" in kinds
+            port.crowding = next((kind for kind in CROWDING_FAULTS if kind in kinds), None)
         for site, imu in self._world.imus.items():
             at_site = {f.kind for f, _ in self._active if (f.target or "ankle") == site}
             imu.act_out(at_site)

@@ -11,12 +11,13 @@ import yaml
 from rigs.clock import STEP_REPLY, STEP_REQUEST
 from rigs.mock.faults import parse_fault
 from rigs.mock.listeners import Listeners
+from rigs.mock.makers_platform import MakersPlatform
 from rigs.mock.modbus import ModbusConversation, ModbusServer
 from rigs.mock.person import named_person
 from rigs.mock.plc import MockPlc
 from rigs.mock.ports import Port, Responder, SocketPort, TerminalPort
 from rigs.mock.recorders import Recorders, check_speed
-from rigs.mock.saboteur import Saboteur
+from rigs.mock.saboteur import PlcLink, Saboteur
 from rigs.mock.world import MakePlc, TruthEvent, World
 from rigs.schema.rig import RigSettings, Simulation
 
@@ -57,24 +58,30 @@ class MockServer:
         self._late_s = 0.0
         self._selector = selectors.DefaultSelector()
         self._stopping = threading.Event()
-        modbus = ModbusServer(self.world.plc, like.own_plc)
-        self._plc_ports = {
-            key: self._open_plc(modbus, serial)
-            for key in ("url", "stop_url")
-            if getattr(like.own_plc, key)
-        }
+        machine, modbus = self.world.machine, None
+        self._plc_ports: dict[str, Port] = {}
+        self._operator_ports: dict[str, Port] = {}
+        if isinstance(machine, MakersPlatform):
+            port = SocketPort(self._selector, "tcp", lambda: machine.hear, most_peers=1)
+            self._operator_ports["operator_url"] = port
+        else:
+            modbus = ModbusServer(machine, like.own_plc)
+            for key in ("url", "stop_url"):
+                if getattr(like.own_plc, key):
+                    self._plc_ports[key] = self._open_plc(modbus, serial)
         self._sensor_ports = {site: self._open_sensor(site, serial) for site in like.sensors}
         self._clock_port = SocketPort(self._selector, "tcp", self._greet_host, most_peers=1)
         self._ports = [*self._plc_ports.values(), self._clock_port, *self._sensor_ports.values()]
+        self._ports += self._operator_ports.values()
         self.recorders = Recorders(like, simulation, self.world, self._selector)
-        self.saboteur = Saboteur(
-            self.world, modbus, self._plc_ports["url"], self._sensor_ports, self.recorders
-        )
+        plc_link = PlcLink(modbus, self._plc_ports["url"]) if modbus else None
+        self.saboteur = Saboteur(self.world, plc_link, self._sensor_ports, self.recorders)
         self.listeners = Listeners(like.markers, self._selector, self.world.report)
 
     def inject(self, fault: str) -> None:
         """As it is written on the command line. Safe from any thread."""
-        self.saboteur.add(parse_fault(fault, list(self._sensor_ports), self.recorders.names))
+        sites, streams = list(self._sensor_ports), self.recorders.names
+        self.saboteur.add(parse_fault(fault, sites, streams, is_external=self._like.is_external))
 
     def _tell(self, event: TruthEvent) -> None:
         """On the wall clock, an event also has its time by `time.perf_counter`."""
@@ -107,15 +114,17 @@ class MockServer:
             exclude={"description"},
         )
         rig["name"] = "mock"
-        rig["plc"] |= {key: port.url for key, port in self._plc_ports.items()}
-        if isinstance(self._plc_ports["url"], TerminalPort):
-            rig["plc"]["parity"] = "none"  # pseudo-terminals refuse any other
+        for key, port in self._plc_ports.items():
+            rig["plc"][key] = port.url
+            if isinstance(port, TerminalPort):
+                rig["plc"]["parity"] = "none"  # pseudo-terminals refuse any other
         for site, port in self._sensor_ports.items():
             rig["sensors"][site]["url"] = port.url
         rig |= self.recorders.rig_sections()
         if "markers" in rig:
             rig["markers"] = self.listeners.rig_section()
-        rig["simulation"] = self._simulation.model_dump(exclude={"clock_url"})
+        rig["simulation"] = self._simulation.model_dump(exclude={"clock_url", "operator_url"})
+        rig["simulation"] |= {key: port.url for key, port in self._operator_ports.items()}
         if self._simulation.speed != 1:
             rig["simulation"]["clock_url"] = self._clock_port.url
         heading = "# A SIMULATED rig. It is there only while the mock that wrote this runs.\n"

@@ -1,14 +1,17 @@
-"""The simulated room: the PLC moves the floor, the floor moves the person, sensors measure."""
+"""The simulated room: a controller moves the floor, the floor moves the person, sensors measure."""
 
+import math
 from collections.abc import Callable, Iterable, Set
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from daq.recording import GRAVITY_M_S2
+from daq.channels import platform_labels
+from daq.recording import GRAVITY_M_S2, FloatArray
 from rigs.mock.drive import STEP_S
 from rigs.mock.imu import MockImu
+from rigs.mock.makers_platform import MakersPlatform
 from rigs.mock.motion import Move
 from rigs.mock.person import Body
 from rigs.mock.person.activities import ACTIVITIES, Activity
@@ -33,6 +36,7 @@ _HISTORY_MS = 32  # more than the longest burst and link delay
 _RESPONSE_MS = 1000
 _UNASKED_M = 0.002
 _STILL_M_S = 0.005
+_TILT_M_S2_PER_M = 0.4  # a bought platform gives a little under the load
 # The truth file names four causes; `reason` gives the PLC's finer one.
 _CAUSES = {
     "harness": "estop",
@@ -59,7 +63,18 @@ class World:
         self.in_trial = False
         """From a perturbation until the platform sets off for home."""
         self._on_truth = on_truth
-        self.plc = make_plc(settings, person.mass_kg if person else 0.0, self._on_plc_event)
+        load_kg = person.mass_kg if person else 0.0
+        self.machine: MockPlc | MakersPlatform
+        if settings.is_external:
+            self.machine = MakersPlatform(
+                load_kg,
+                seed,
+                self._on_plc_event,
+                axes=settings.external.axes,
+                is_treadmill=_records_only_speed(settings),
+            )
+        else:
+            self.machine = make_plc(settings, load_kg, self._on_plc_event)
         self._body = Body(person, seed) if person else None
         self.imus = {
             site: MockImu(
@@ -73,6 +88,8 @@ class World:
         self._kinetics = self.recorder_signals.kinetics if self.recorder_signals else None
         self._all_sites = bool(wanted) or any(segment_of(site) > len(SITES) for site in self.imus)
         self._floor_m_s2: list[float] = []
+        self._shake_m_s2: list[float] = []
+        self._stepping_phase = "stand"
         self._response_ms: int | None = None
         self._activity: Activity | None = None
         self._pulses = self._activity_calls = 0
@@ -88,14 +105,23 @@ class World:
         return self.now_ms / 1000
 
     @property
+    def plc(self) -> MockPlc:
+        """For code that only a rig with a PLC can reach."""
+        assert not isinstance(self.machine, MakersPlatform)
+        return self.machine
+
+    @property
     def busy(self) -> bool:
-        return bool(self.plc.busy or self._response_ms)
+        return bool(self.machine.busy or self._response_ms)
 
     def advance(self, milliseconds: int) -> dict[str, bytes]:
         """Let time pass, and return what each sensor sent."""
         self._signals = self._signals[-_HISTORY_MS:]
         self._follow_instruction()
-        self.run_plc(milliseconds)
+        if isinstance(self.machine, MakersPlatform):
+            self._run_makers_platform(self.machine, milliseconds)
+        else:
+            self.run_plc(milliseconds)
         self._move_body()
         return {
             site: imu.stream(self.now_ms, self._signals[:, self._segments[site]])
@@ -144,6 +170,22 @@ class World:
                 elif self.now_ms >= self._response_ms:
                     self._report_response()
 
+    def _run_makers_platform(self, platform: MakersPlatform, milliseconds: int) -> None:
+        if self._body and self._body.stepper.phase != self._stepping_phase:
+            self._stepping_phase = self._body.stepper.phase
+            platform.take_footfall()
+        tilt_m_s2 = _TILT_M_S2_PER_M * self._body.cop_m if self._body else 0.0
+        for _ in range(milliseconds):
+            accel_m_s2 = platform.scan()
+            self._floor_m_s2.append(accel_m_s2)  # only now, since an event may replace the list
+            self._shake_m_s2.append(tilt_m_s2 + platform.shake_m_s2())
+            self.now_ms += 1
+            if self._response_ms and platform.move and not platform.is_homing:
+                self._response_ms = self.now_ms + _RESPONSE_MS
+            elif self._response_ms and self.now_ms >= self._response_ms:
+                self._report_response()
+                self.in_trial = False  # a treadmill never sets off for home
+
     def _watch_motion(self, before: State) -> None:
         """STOPPED and OFF promise that the drive moves nothing, and STOPPED that it is at rest."""
         state, axis = self.plc.state, self.plc.axis
@@ -162,10 +204,10 @@ class World:
 
     def _follow_instruction(self) -> None:
         wanted = next(
-            (name for name in ACTIVITIES if ACTIVITY_CODES[name] == self.plc.activity), None
+            (name for name in ACTIVITIES if ACTIVITY_CODES[name] == self.machine.activity), None
         )
-        is_new_call = self.plc.activity_calls != self._activity_calls
-        self._activity_calls = self.plc.activity_calls
+        is_new_call = self.machine.activity_calls != self._activity_calls
+        self._activity_calls = self.machine.activity_calls
         if wanted in GESTURES:
             if is_new_call:
                 self._do_gesture(wanted)
@@ -189,7 +231,11 @@ class World:
         for imu in self.imus.values():
             imu.pulse(self.now_s)
         self._pulses += 1
-        if self._body and self._activity and self._pulses == 2:  # the first starts the recording
+        if self._pulses == 2:  # the first starts the recording
+            self._begin_activity()
+
+    def _begin_activity(self) -> None:
+        if self._body and self._activity:
             self._move_body()
             self._body.perform(self._activity)
 
@@ -197,6 +243,8 @@ class World:
         floor_m_s2, self._floor_m_s2 = np.array(self._floor_m_s2), []
         new = self._at_rest.repeat(len(floor_m_s2), axis=0)
         new[:, :, 0] = floor_m_s2[:, None]
+        if isinstance(self.machine, MakersPlatform):
+            self._feel_makers_platform(self.machine.track_deg, new[:, 0])
         if self._body:
             impacts = self._body.impacts
             advance = self._body.advance_all if self._all_sites else self._body.advance
@@ -206,6 +254,17 @@ class World:
         self._signals = np.concatenate([self._signals, new])
         if self.recorder_signals:
             self.recorder_signals.note_imus(new)
+
+    def _feel_makers_platform(self, track_deg: float, signals: FloatArray) -> None:
+        """Turn the move to the axis in use, and add what shakes the platform's own sensor."""
+        shake_m_s2, self._shake_m_s2 = np.array(self._shake_m_s2), []
+        along_m_s2, track_rad = signals[:, 0].copy(), math.radians(track_deg)
+        if self.recorder_signals:
+            self.recorder_signals.note_floor(along_m_s2, track_rad)
+        signals[:, 0] = along_m_s2 * math.cos(track_rad) + shake_m_s2
+        signals[:, 1] = along_m_s2 * math.sin(track_rad) + shake_m_s2 / 2
+        if self._body:
+            self._body.track_deg = track_deg
 
     def _report_response(self) -> None:
         self._move_body()
@@ -232,6 +291,8 @@ class World:
             self._unasked_m = 0.0
         if name == "pulse":
             self._on_pulse()
+        if name == "begin":
+            self._begin_activity()
         if isinstance(detail, StopCause):
             reason = detail.name.lower()
             self.report(name, cause=_CAUSES.get(reason, reason), reason=reason)
@@ -262,3 +323,9 @@ class World:
 
     def report(self, name: str, **fields: object) -> None:
         self._on_truth({"event": name, **fields, "time_s": self.now_s, "simulated": True})
+
+
+def _records_only_speed(settings: RigSettings) -> bool:
+    """Whether the rig's platform shows its moves as a treadmill's belt does."""
+    labels = [label for some in settings.declared.values() for one in some for label in one.labels]
+    return "_vel_" in platform_labels(labels)[0]

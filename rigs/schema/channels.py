@@ -7,14 +7,14 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from daq.channels import Channel, imu_channels
+from daq.channels import SPEED_CHANNELS, Channel, imu_channels
 from daq.conversion import Conversion, unit_of
 from daq.force_plate import plate_channels, range_channel, to_common_axes
 from daq.mounting import mounting_matrix
 from daq.recording import FloatArray
 from protocols.fields import Number, Problems, Section, Whole, closest, problem, rule
 
-# What the name of a channel in a rig file says: an IMU's axis, or a muscle.
+# What the name of a channel in a rig file says: an IMU's axis, a belt's speed, or a muscle.
 
 _USUAL = ("platform_acc_x", "ankle_gyr_y", "thigh_gyr_y", "back_gyr_y")
 _IMU = re.compile("([a-z][a-z0-9_]{0,30})_(acc|gyr)_[xyz]")
@@ -52,12 +52,14 @@ class Named(NamedTuple):
 
 
 def is_channel_name(name: str) -> bool:
-    return bool(_IMU.fullmatch(name) or _EMG.fullmatch(name))
+    return bool(_IMU.fullmatch(name) or _EMG.fullmatch(name) or name in SPEED_CHANNELS)
 
 
 def named(name: str) -> Named:
     if imu := _IMU.fullmatch(name):
         return Named(imu[2], imu[1], next(one for one in imu_channels(imu[1]) if one.name == name))
+    if name in SPEED_CHANNELS:
+        return Named("speed", "platform", Channel(name, "m/s"))
     emg = _EMG.fullmatch(name)
     assert emg is not None
     return Named("emg", "emg", Channel(emg[1], _EMG_UNITS[emg[2] or "mv"]))

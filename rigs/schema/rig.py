@@ -498,6 +498,10 @@ class RigSettings(Section):
         for key in ("plc", "replay"):
             if getattr(self, key):
                 yield problem("cannot be used with `platform: external`. Keep one of them.", key)
+        for site, sensor in self.sensors.items():
+            if sensor.trigger_pin is not None:
+                cause = "only our own PLC gives the trigger's pulses. Remove this key."
+                yield problem(cause, "sensors", site, "trigger_pin")
         if self.on_fall == "stop-and-set-output":
             yield problem("an external platform has no such output. Remove this key.", "on_fall")
 
@@ -607,7 +611,7 @@ def _with_kinds(kinds: tuple[tuple[str, type[SourceSection]], ...]) -> type[RigS
 
 
 RigFile = SettingsFile[RigSettings]
-MOCKS = ("mock", "mock-two-legs", "mock-any-way")
+MOCKS = ("mock", "mock-two-legs", "mock-any-way", "mock-external")
 """The bundled rigs for which a command starts a mock of its own."""
 
 

@@ -354,7 +354,9 @@ class MoveDetector:
         return is_as_hard and abs(push.gained_m_s - wanted_m_s) < 0.45 * abs(wanted_m_s)
 
     def _is_homeward(self, push: _Pulse) -> bool:
-        return any(_along(push.gained_m_s, way) < -0.7 * push.speed_m_s for way in self._ways_back())
+        return any(
+            _along(push.gained_m_s, way) < -0.7 * push.speed_m_s for way in self._ways_back()
+        )
 
     def _ends_home(self, travel_m: complex) -> bool:
         return any(abs(travel_m + way_m) < 0.4 * abs(way_m) for way_m in self._ways_back())

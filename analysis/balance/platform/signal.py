@@ -18,7 +18,7 @@ from analysis.quality.channels import Channel, channel_flags, channel_of
 from analysis.quality.flags import Flag, Span
 from analysis.signals import median, rms, runs
 from daq.channels import imu_labels
-from daq.recording import FloatArray, Recording, Stream
+from daq.recording import FloatArray, Recording, Stream, TrialInfo
 
 Origin = Literal["accelerometer", "speed", "position"]
 
@@ -44,6 +44,7 @@ _CYCLES_IN_A_FLAT_PULSE = 1.0
 """A filtered pulse keeps its height if it lasts so many cycles of the filter's cutoff."""
 _NOISE_HZ_PER_CUTOFF_HZ = 0.85
 _MOST_SHAKE_M_S = 0.05
+_AROUND_A_MOVE_S = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,8 @@ class PlatformSignal:
     """The heading of the positive end of `accel`: 0 is the person's forward, and 90 their left."""
     known_move: Perturbation | None = None
     """The move along `accel`, if it was measured already to find its direction."""
+    span_s: Span = (-math.inf, math.inf)
+    """Where to look for the move."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
         """Measure the first move. None if the platform stood still."""
@@ -77,7 +80,10 @@ class PlatformSignal:
         return replace(self, accel=accel, axis_deg=axis_deg, known_move=known_move)
 
     def _measure(self, settings: Settings) -> Perturbation | None:
-        moved = find_perturbation(self.accel.time_s, self.accel.values, settings)
+        within = slice(*np.searchsorted(self.accel.time_s, self.span_s))
+        if len(self.accel.time_s[within]) < 2:
+            return None
+        moved = find_perturbation(self.accel.time_s[within], self.accel.values[within], settings)
         if moved is None or self.error_m_s2 is None:
             return moved
         # A fitted signal shows no noise, so its doubts come from the fit.
@@ -169,7 +175,7 @@ def platform_signal(recording: Recording, settings: Settings) -> PlatformSignal 
         track_deg = math.degrees(math.atan2(-alignment.left[0], alignment.left[1]))
         signal = replace(signal, axis_deg=signal.axis_deg - track_deg)
     planned = recording.info.move
-    if planned is not None and abs(signal.axis_deg) <= 45:
+    if planned is not None and recording.info.external_axes != 2 and abs(signal.axis_deg) <= 45:
         # A track has one axis, so any more is a sensor that sits askew on it.
         signal = replace(signal, axis_deg=-90.0 if planned.is_sideways else 0.0)
     if nearest_direction(signal.axis_deg) in ("backward", "right"):
@@ -253,12 +259,21 @@ def axis_signal(
         channel = channel_of(recording, name)
         if channel is None:
             continue
+        span_s = _span_of_move_s(recording.info)
         if not order:
-            return PlatformSignal(origin, channel, channel)
+            return PlatformSignal(origin, channel, channel, span_s=span_s)
         derived = _derived(origin, channel, order, settings)
         if derived:
-            return derived
+            return replace(derived, span_s=span_s)
     return None
+
+
+def _span_of_move_s(info: TrialInfo) -> Span:
+    """Leave out an external platform's slow return, which may come before or after the move."""
+    if not (info.external_axes and info.perturbs) or info.command_s is None:
+        return -math.inf, math.inf
+    end_s = math.inf if info.move_end_s is None else info.move_end_s
+    return info.command_s - _AROUND_A_MOVE_S, end_s + _AROUND_A_MOVE_S
 
 
 def _derived(origin: Origin, raw: Channel, order: int, settings: Settings) -> PlatformSignal | None:

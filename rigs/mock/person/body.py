@@ -66,6 +66,7 @@ class Body:
         self._wear_sensors()
         # What is left of an activity's signals. The last sample is held.
         self._script: NDArray[np.float64] | None = None
+        self._track_deg = 0.0
         self.heading_deg = 0.0
         # What is left of the gestures: each time step's turn, and what it adds to the signals.
         self._gesture_steps: deque[tuple[float, list[float]]] = deque()
@@ -83,7 +84,17 @@ class Body:
     @heading_deg.setter
     def heading_deg(self, heading_deg: float) -> None:
         self._heading_deg = heading_deg
-        self._forward_share, self._left_share = track_direction(heading_deg)
+        self._forward_share, self._left_share = track_direction(heading_deg - self._track_deg)
+
+    @property
+    def track_deg(self) -> float:
+        """The heading of the axis along which the floor moves, on a platform that has two."""
+        return self._track_deg
+
+    @track_deg.setter
+    def track_deg(self, track_deg: float) -> None:
+        self._track_deg = track_deg
+        self.heading_deg = self._heading_deg
 
     @property
     def stepped_s(self) -> float:
