@@ -9,6 +9,10 @@ class BadReply(RigError):
     """A reply was lost or made no sense. The request may or may not have been carried out."""
 
 
+class NoReply(BadReply):
+    """Nothing usable came back in time."""
+
+
 class PlcBusy(BadReply):
     """The PLC put a request off, and has not carried it out."""
 

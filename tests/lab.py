@@ -45,6 +45,18 @@ def without_mountings(*sites):
     return change
 
 
+def external(**settings):
+    """A `change` of the mock's settings that hands its platform to another controller."""
+
+    def change(rig):
+        del rig["plc"]
+        rig |= {"platform": "external", "external": settings}
+        for sensor in rig["sensors"].values():
+            del sensor["trigger_pin"]
+
+    return change
+
+
 def mock_settings(change=None):
     """The bundled mock's settings, after `change` has edited them as a dict."""
     rig = yaml.safe_load(bundled_mock().text)
@@ -70,6 +82,7 @@ class Lab:
     rig_path: Path
     truth: list
     events: list = field(default_factory=list)
+    injected: list = field(default_factory=list)
 
     @property
     def settings(self):
@@ -91,6 +104,7 @@ class Lab:
         return [event["accel_set_m_s2"] for event in self.true("perturbation")]
 
     def inject(self, text):
+        self.injected.append(text)
         self.server.inject(text)
 
     def panel(self, on_event=None, unattended=True):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
 
-from daq.errors import SourceError
+from daq.errors import SourceError, cause_in_words
 from rigs.clock import Clock
 from rigs.errors import RigError
 from rigs.markers.capture import CaptureTrigger
@@ -51,7 +51,9 @@ class Sender:
             output.open()
         except (OSError, ValueError, RuntimeError, SourceError) as error:
             output.close()
-            cause = f"{error}" if isinstance(error, SourceError) else f"{error}. {output.advice}"
+            cause = f"{cause_in_words(error)}."
+            if not isinstance(error, SourceError):
+                cause += f" {output.advice}"
             raise RigError(f"Markers cannot be sent to {output.title}: {cause}") from None
         self._jobs: SimpleQueue[tuple[Marker, Future[Sent]] | None] = SimpleQueue()
         self._awaited: deque[tuple[Marker, Future[Sent], float]] = deque()
@@ -81,7 +83,7 @@ class Sender:
             if job.cancel() or not job.done():
                 yield Fate(marker, None, f"it was not through in {self._overdue_s:g} s")
             elif error := job.exception():
-                yield Fate(marker, None, " ".join(str(error).split()) or repr(error))
+                yield Fate(marker, None, cause_in_words(error))
             else:
                 yield Fate(marker, job.result(), None)
 

@@ -15,7 +15,7 @@ from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from rigs.clock import Clock
-from rigs.errors import BadReply, PlcBusy, RigError
+from rigs.errors import BadReply, NoReply, PlcBusy, RigError
 from rigs.schema.rig import Plc, tcp_address
 
 _READ, _WRITE = 3, 16
@@ -162,7 +162,7 @@ class ModbusLink:
                 raise ConnectionError from None
             except (ModbusException, struct.error, ValueError, IndexError):
                 self._charge_timeout()
-                raise self._bad_reply("no usable reply came") from None
+                raise self._bad_reply("no usable reply came", NoReply) from None
             self._round_trips_s.append(time.perf_counter() - self._sent_s)
             if reply.isError() and reply.exception_code == _BUSY:
                 return None
@@ -229,7 +229,7 @@ class ModbusLink:
             echoes = self._heard.startswith(self._sent)
             self._client.transaction.comm_params.handle_local_echo = echoes
 
-    def _bad_reply(self, what: str) -> BadReply:
+    def _bad_reply(self, what: str, kind: type[BadReply] = BadReply) -> BadReply:
         """A serial reply carries no request number, so let any straggler pass before going on."""
         port = self._client.socket
         if port is not None and not isinstance(port, socket.socket):
@@ -238,4 +238,4 @@ class ModbusLink:
                 self._clock.charge(_QUIET_S)
                 if not port.read(port.in_waiting) or self.stop_waits:
                     break
-        return BadReply(f"The PLC at {self._plc.url} is not answering properly: {what}.")
+        return kind(f"The PLC at {self._plc.url} is not answering properly: {what}.")

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from protocols.profile import Profile
-from rigs.errors import BadReply, PlcBusy, RigError
+from rigs.errors import BadReply, NoReply, PlcBusy, RigError
 from rigs.modbus.link import ModbusLink
 from rigs.modbus.registers import (
     ACTIVITY_ADDRESS,
@@ -103,7 +103,13 @@ class Platform:
         for _ in range(_TRIES - 1):
             with suppress(BadReply):
                 return self._read_status()
-        return self._read_status()
+        try:
+            return self._read_status()
+        except NoReply as error:
+            raise BadReply(
+                f"{error} A PLC is silent if it is asked under another number than its own: check "
+                f"that plc.unit_id, which is {self._plc.unit_id}, is the number set in the PLC."
+            ) from None
 
     def _read_status(self) -> Status:
         words = self._link.read(self._plc.status_offset, STATUS.size)

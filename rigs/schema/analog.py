@@ -23,10 +23,11 @@ from rigs.schema.channels import (
 )
 from rigs.schema.source import SourceSection
 
-# By quantity: each key for its sensitivity, and that key's unit in m/s², °/s or V.
+# By quantity: each key for its sensitivity, and that key's unit in m/s², °/s, m/s or V.
 _UNITS = {
     "acc": {"volts_per_g": GRAVITY_M_S2, "volts_per_m_s2": 1.0},
     "gyr": {"volts_per_deg_s": 1.0, "volts_per_rad_s": math.degrees(1.0)},
+    "speed": {"volts_per_m_s": 1.0},
     "emg": {"gain": 1.0},
 }
 _ALL_UNITS = {key: size for keys in _UNITS.values() for key, size in keys.items()}
@@ -69,6 +70,7 @@ class AnalogChannel(Wiring):
     input: Input
     volts_per_g: Sensitivity | None = None
     volts_per_m_s2: Sensitivity | None = None
+    volts_per_m_s: Sensitivity | None = None
     volts_per_deg_s: Sensitivity | None = None
     volts_per_rad_s: Sensitivity | None = None
     gain: Annotated[Number, Field(ge=1e-3, le=1e6)] | None = None

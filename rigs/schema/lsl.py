@@ -24,7 +24,12 @@ from rigs.schema.channels import (
 )
 from rigs.schema.source import SourceSection
 
-_USUAL_UNITS = {"emg": "V, mV or uV", "acc": "m/s^2 or g", "gyr": "deg/s or rad/s"}
+_USUAL_UNITS = {
+    "emg": "V, mV or uV",
+    "acc": "m/s^2 or g",
+    "gyr": "deg/s or rad/s",
+    "speed": "m/s, mm/s or km/h",
+}
 
 
 def _check_index(index: int) -> int:

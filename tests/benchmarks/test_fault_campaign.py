@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from daq.store import StoredSession
+from tests.controller.campaign.external import run_external
 from tests.controller.campaign.play import ACTS, run_one, run_turning
 from tests.controller.campaign.tracks import run_tracks
 
@@ -27,7 +28,8 @@ def rig_options(rig):
 def tally(rig, seed):
     with tempfile.TemporaryDirectory() as folder:
         try:
-            play = {"turning": run_turning, "tracks": run_tracks}.get(rig, run_one)
+            plays = {"turning": run_turning, "tracks": run_tracks, "external": run_external}
+            play = plays.get(rig, run_one)
             run = play(Path(folder), seed, **rig_options(rig))
         except Exception:
             print(f"{rig}, seed {seed}: {traceback.format_exc()}", flush=True)
@@ -57,6 +59,7 @@ def tally(rig, seed):
         ("blind", 3000, 100, 3),
         ("turning", 4000, 100, 3),
         ("tracks", 6000, 100, 3),
+        ("external", 7000, 200, 3),
     ],
 )
 def test_no_invariant_is_broken_in_faulty_sessions(rig, first, count, workers):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from daq.channels import imu_channels
+from daq.errors import cause_in_words
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.samples import DeviceFacts, Rows, SensorFacts
 from daq.sources.mip import frames
@@ -175,15 +176,17 @@ class MipSource:
             self.facts = (configure(self._link, self._wanted, self._trigger_pin),)
         except (OSError, ValueError) as error:
             raise self._link.error(
-                f"cannot be opened ({error}). Check its cable, its url in the rig file, and "
-                "that no other program is using it."
+                "cannot be opened. Check its cable, its url in the rig file, and that no other "
+                f"program is using it. The computer says: {cause_in_words(error)}."
             ) from None
 
     def pump(self, now_s: Callable[[], float]) -> None:
         try:
             chunk = self._link.read()
-        except OSError as error:
-            raise self._link.error(f"was disconnected ({error}). Check its cable.") from None
+        except OSError:
+            raise self._link.error(
+                "was disconnected. Plug its cable in again at both ends, and check its power."
+            ) from None
         if chunk:
             self._chunks.append((chunk, now_s()))
 
