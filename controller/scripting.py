@@ -14,7 +14,7 @@ from analysis import SeriesResult, TrialResult
 from analysis.balance.series import Series
 from analysis.balance.settings import DEFAULTS
 from analysis.body.calibration import Calibration
-from controller.planning.moves import load_plan_files, plan_warnings
+from controller.planning.moves import load_plan_files
 from controller.planning.plan import CheckedPlan, check_request, seed_or_new
 from controller.planning.request import (
     ARGUMENTS,
@@ -30,7 +30,7 @@ from controller.results.report import check_place, write_results
 from controller.results.trials import Trials, is_session, read_files
 from controller.session.launch import FASTEST, MOCK, Visit, start_session
 from controller.session.panel import Panel
-from controller.study.bases import bases_in
+from controller.study.bases import check_with_history
 from daq.errors import DataError
 from daq.formats import ColumnMapping
 from daq.short_repr import short_repr
@@ -145,16 +145,13 @@ def check(
     protocol_file, rig_file = load_plan_files(protocol, rig)
     with flags_called(ARGUMENTS):
         participant = read_participant(height_m, mass_kg, age_years, affected_side)
-        bases = None
-        if subject:
-            simulated = is_simulated(rig, rig_file)
-            folder = Path(sessions).expanduser()
-            bases = bases_in(folder, protocol_file, subject, participant, simulated=simulated)
-        return check_request(
-            Request(
-                protocol_file, rig_file, seed_or_new(seed), participant, subject, order_row, bases
-            )
+        request = Request(
+            protocol_file, rig_file, seed_or_new(seed), participant, subject, order_row
         )
+        if not subject:
+            return check_request(request)
+        folder = Path(sessions).expanduser()
+        return check_with_history(request, folder, simulated=is_simulated(rig, rig_file))
 
 
 def run(
@@ -195,15 +192,18 @@ def run(
         labels = read_labels(group, visit, sensor_side)
     protocol_file, rig_file = load_plan_files(protocol, rig)
     folder = Path(out).expanduser().absolute()
-    bases = bases_in(folder.parent, protocol_file, subject, participant, simulated=True)
-    for warning in plan_warnings(protocol_file, rig_file, participant.height_m, bases):
+    seed = seed_or_new(seed)
+    with flags_called(ARGUMENTS):
+        request = Request(protocol_file, rig_file, seed, participant, subject, order_row)
+        plan = check_with_history(request, folder.parent, simulated=True)
+    for warning in plan.warnings:
         warnings.warn(warning, stacklevel=2)
     wanted = Visit(
         protocol=protocol_file,
         rig=str(rig_file.path or rig),
         subject=subject,
         folder=folder,
-        seed=seed_or_new(seed),
+        seed=seed,
         operator=operator,
         mock_person=person or "young",
         mock_speed=FASTEST,
@@ -211,7 +211,7 @@ def run(
         participant=participant,
         order_row=order_row,
         labels=labels,
-        bases=bases,
+        bases=tuple(plan.size_bases),
     )
     panel = Panel(lambda _: None, unattended=True, has_stop_key=False)
     try:
@@ -259,7 +259,7 @@ def _run_beside(visit: Visit, panel: Panel) -> bool:
 
 
 def _stop_and_wait(panel: Panel, thread: threading.Thread) -> None:
-    reason = "An interrupt stopped the platform and the session."
+    reason = f"An interrupt {panel.effect_of_stop}. The session has ended."
     until_s = time.perf_counter() + _HUNG_AFTER_S
     while True:
         with suppress(KeyboardInterrupt):  # people press it many times

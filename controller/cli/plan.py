@@ -1,7 +1,6 @@
 """``init`` and ``check``: getting a protocol ready."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
@@ -23,10 +22,8 @@ from controller.cli.options import (
     argument,
 )
 from controller.cli.output import plain_console, print_json, terminal_table, warn
-from controller.planning.earlier_sessions import earlier_sessions
 from controller.planning.moves import load_plan_files, strongest_in_words
 from controller.planning.plan import CheckedPlan, check_request, seed_or_new
-from controller.planning.progress import every_slot
 from controller.planning.request import Request, read_participant
 from daq.errors import DataError
 from daq.table import Column, Table
@@ -84,22 +81,12 @@ def check(
     participant = read_participant(height, mass, age, affected_side)
     loaded, rig_file = load_plan_files(protocol, rig)
     request = Request(loaded, rig_file, seed_or_new(seed), participant, subject, order_row)
-    simulated = is_simulated(rig, rig_file)
-    doubts = []
-    if subject and (participant.height_m or participant.age_years):
-        from controller.study.history import history_in  # it loads SciPy
-
-        doubts = history_in(sessions, subject, simulated=simulated).detail_doubts(participant)
-    if subject and loaded.settings.needs_earlier_visits:
-        from controller.study.bases import bases_in  # it loads SciPy
-
-        bases = bases_in(sessions, loaded, subject, participant, simulated=simulated)
-        request = replace(request, bases=bases)
-    checked = check_request(request)
     if subject:
-        earlier = earlier_sessions(sessions, subject, simulated=simulated)
-        doubts += earlier.loss_cautions(every_slot(checked.slots))
-    checked = replace(checked, warnings=[*checked.warnings, *doubts])
+        from controller.study.bases import check_with_history  # it loads SciPy
+
+        checked = check_with_history(request, sessions, simulated=is_simulated(rig, rig_file))
+    else:
+        checked = check_request(request)
     if as_json:
         print_json(checked.to_json())
     else:

@@ -220,7 +220,14 @@ def with_history(visit: Visit, rig: RigFile, *, simulated: bool, may_ask: bool) 
     warn(*doubts)
     if doubts and may_ask and not typer.confirm("Are today's id and details right?", err=True):
         raise SettingsError("Nothing was started. Give the right --subject, --height and --age.")
-    bases = bases_in(beside, visit.protocol, visit.subject, visit.participant, simulated=simulated)
+    bases = bases_in(
+        beside,
+        visit.protocol,
+        visit.subject,
+        visit.participant,
+        simulated=simulated,
+        history=history,
+    )
     visit = replace(visit, bases=bases)
     plan = plan_session(visit.request(rig)).slots
     return replace(visit, cautions=[*doubts, *plan_cautions(plan, visits)])

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from analysis.balance.platform.detection import MoveDetector, Onset
+from analysis.balance.platform.detection import Expected, MoveDetector, Onset
 from analysis.body.segments import HEADINGS_DEG, nearest_direction
 from controller.planning.progress import every_slot
 from controller.session.given_moves import shape_in_words, size_in_words
@@ -140,7 +140,7 @@ class ExternalPlatform:
         self._is_connected = True
 
     def watch_until_go(self) -> None:
-        """Every move is news anyway."""
+        self.wait_for_stillness()  # every move is news anyway
 
     def ask_to_begin(self, facts: str, last_word: str) -> str:
         text = (
@@ -398,8 +398,7 @@ class ExternalTrial(Trial):
         platform.spool_since(start_s)
         if planned.moves:
             move = planned.profile
-            expected = Onset(0.0, platform.track_deg(move), move.accel_m_s2, move.accel_time_s)
-            platform.feed.detector.expected = expected
+            platform.feed.detector.expected = Expected(move, platform.track_deg(move))
             platform.rig.show_move(move)
         return "next"
 

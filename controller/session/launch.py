@@ -169,7 +169,8 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         check_space(folder, _needed_bytes(left, rig.settings))
         beside = folder.absolute().parent
         others = earlier_sessions(beside, header.subject, simulated=header.simulated, but=header)
-        cautions = [*others.loss_cautions(left), *_outdated_sizes(writer.session, plan)]
+        outdated = list(_outdated_sizes(writer.session, plan))
+        cautions = [*others.loss_cautions(left), *outdated]
         changed = source not in MOCKS and rig.text != last_text
         if source in MOCKS:
             if rig.settings.simulation is None:
@@ -188,7 +189,7 @@ def resume_session(folder: Path, panel: Panel, rig_path: str | None = None) -> b
         if looser:
             message = f"The rig file is less strict than before: {looser}."
             writer.log(events.Warned("rig_less_strict", message=message))
-        return _run(connection, senders, writer, panel, protocol, rig, plan, cautions)
+        return _run(connection, senders, writer, panel, protocol, rig, plan, cautions, outdated)
 
 
 def _source_of(rig: RigFile, given: str) -> str:
@@ -234,7 +235,7 @@ def _stored_plan(
 
 
 def _outdated_sizes(session: StoredSession, plan: CheckedPlan) -> Iterator[str]:
-    """Warn where the plan rests on a detail that has since been corrected."""
+    """Say where the plan rests on a detail that has since been corrected."""
     header = session.header
     advice = "They may be too strong for this person. For the right sizes, start a new session."
     scaled_to_m = plan.scaled_to_height_m
@@ -367,6 +368,7 @@ def _run(
     rig: RigFile,
     plan: CheckedPlan,
     cautions: Sequence[str],
+    outdated: Sequence[str] = (),
 ) -> bool:
     from controller.session.external_platform import ExternalPlatform
     from controller.session.phases import SessionPhases
@@ -389,7 +391,7 @@ def _run(
     loop = RecordingLoop(make_platform, writer, panel, senders, plan.serial_codes)
     with keep_awake(), _responsive(), closing(loop):
         edits = EditedFiles(protocol, rig, plan.participant.height_m, plan.size_bases)
-        return SessionPhases(loop, plan.slots, edits, protocol.settings.checklist).run()
+        return SessionPhases(loop, plan.slots, edits, protocol.settings.checklist, outdated).run()
 
 
 def _plan_in_words(

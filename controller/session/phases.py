@@ -34,7 +34,10 @@ class SessionPhases:
         plan: Sequence[PlannedTrial],
         edits: EditedFiles,
         checklist: Sequence[str] = (),
+        outdated: Sequence[str] = (),
     ) -> None:
+        """`outdated` says why the plan's sizes may no longer fit the person."""
+        self._outdated = outdated
         self._loop, self._plan, self._platform = loop, plan, loop.platform
         self._log = loop.writer.log
         self._ledger = loop.writer.session.ledger
@@ -150,6 +153,11 @@ class SessionPhases:
     def _confirm(self) -> str:
         loop = self._loop
         self._next.questions.about_balance(halted=False)
+        if self._outdated and not loop.panel.unattended:
+            text = f"{' '.join(self._outdated)} Do you want these sizes all the same?"
+            if loop.ask("outdated", text, "quit", "same") == "quit":
+                return "quit"
+            self._outdated = ()
         if not confirm_checklist(loop, self._unconfirmed):
             return "quit"
         self._unconfirmed = ()  # a resume asks again, since the person may have left; a reset not

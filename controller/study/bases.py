@@ -15,7 +15,9 @@ from analysis.balance.thresholds.stepping import Threshold
 from analysis.summary import SessionSummary, may_be_one_person
 from controller.planning import progress
 from controller.planning.cautions import is_of_kind
-from controller.planning.earlier_sessions import moves_before_losses
+from controller.planning.earlier_sessions import earlier_sessions, moves_before_losses
+from controller.planning.plan import CheckedPlan, check_request
+from controller.planning.request import Request
 from controller.results.session_search import started_at
 from controller.results.stored_protocol import stored_plan
 from controller.study.history import History, history_in
@@ -43,6 +45,20 @@ class _Person:
     now: datetime
 
 
+def check_with_history(request: Request, folder: Path, *, simulated: bool) -> CheckedPlan:
+    """As `check_request`, with the sizes and the warnings that the subject's visits give."""
+    subject, protocol, participant = request.subject or "", request.protocol, request.participant
+    history, doubts = None, []
+    if participant.height_m or participant.age_years:
+        history = history_in(folder, subject, simulated=simulated)
+        doubts = history.detail_doubts(participant)
+    bases = bases_in(folder, protocol, subject, participant, simulated=simulated, history=history)
+    plan = check_request(replace(request, bases=bases))
+    earlier = earlier_sessions(folder, subject, simulated=simulated)
+    cautions = earlier.loss_cautions(progress.every_slot(plan.slots))
+    return replace(plan, warnings=[*plan.warnings, *doubts, *cautions])
+
+
 def bases_in(
     folder: Path,
     protocol: SettingsFile[Protocol],
@@ -50,11 +66,12 @@ def bases_in(
     participant: Participant,
     *,
     simulated: bool,
+    history: History | None = None,
 ) -> tuple[Basis, ...]:
-    """As `find_bases`, from the sessions in or near a folder. It reads none if it needs none."""
+    """As `find_bases`, from the sessions in or near a folder, or their `history` if it is read."""
     if not protocol.settings.needs_earlier_visits:
         return ()
-    history = history_in(folder, subject, simulated=simulated)
+    history = history or history_in(folder, subject, simulated=simulated)
     try:
         return find_bases(protocol, history, participant)
     except SettingsError as error:

@@ -71,6 +71,7 @@ _CHOICE_WORDS = {
     "overrule": "overrule the sensors",
     "again": "give it again",
     "count": "count it",
+    "same": "use these sizes",
 }
 
 

@@ -21,7 +21,7 @@ CHOICE_KEYS |= dict.fromkeys(("start", "repeat", "accept", "check"), "\n")
 # To vouch for a stance or a strap takes a key of its own, and never the habit of Enter.
 CHOICE_KEYS |= {"confirm": "y", "keep": "y", "overrule": "o"}
 CHOICE_KEYS |= {"calibrate": "c", "cannot": "k", "cancel": "b", "without": "w", "more": "a"}
-CHOICE_KEYS |= {"noted": "y", "again": "r", "count": "c"}
+CHOICE_KEYS |= {"noted": "y", "again": "r", "count": "c", "same": "a"}
 VERDICT_KEYS = {"1": "ankle", "2": "mixed", "3": "hip", "4": "step"}
 OUTCOME_KEYS = dict(zip("ismhg", OUTCOMES, strict=True)) | {"f": "fall"}
 # It takes a trial's number, so that no stray key withdraws a loss of balance.

@@ -14,11 +14,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from daq.recording import FloatArray
+from protocols.profile import Profile
 
 _BIN_S = 0.01
 _SMOOTHING_S = 0.05
 _REST_MEMORY_S = 4.0
 _REST_UPDATE_S = 0.25
+_WARM_UP_S, _CALM_M_S2 = 0.5, 0.08
 _QUIET_S = 0.08
 """A burst has ended after this long with no pulse."""
 _LONGEST_BURST_S = 3.0
@@ -35,6 +37,7 @@ _GENTLE_M_S2 = 0.65
 """A push from this size is taken for a move at once. A gentler one must brake first."""
 _SURE_M_S = 0.06
 _SLOW_RAMP_S = 0.45
+_SOFT_M_S2, _SOFT_RAMP_S = 0.4, 0.17
 _FASTEST_RETURN_M_S = 0.25
 _LONGEST_GENTLE_CRUISE_S = 2.7
 _LONGEST_MOVE_S = 8.0
@@ -50,6 +53,13 @@ class Onset:
     """0 is the platform's forward, and 90 its left."""
     accel_m_s2: float
     push_s: float
+
+
+@dataclass(frozen=True)
+class Expected:
+    move: Profile
+    heading_deg: float
+    """On the platform's own axes."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,9 @@ class _Pulse:
 
     @property
     def is_slow(self) -> bool:
+        """Whether it is like the ramps of a return, however short the way home is."""
+        if self.peak_m_s2 < _SOFT_M_S2:
+            return self.width_s > _SOFT_RAMP_S
         return self.peak_m_s2 < _GENTLE_M_S2 and self.width_s > _SLOW_RAMP_S
 
 
@@ -104,8 +117,8 @@ class MoveDetector:
         self._bin_s = self._bin_size / rate_hz
         self.now_s = 0.0
         """How much signal it has seen."""
-        self.expected: Onset | None = None
-        """A push like this one is a move at once, however gentle it is."""
+        self.expected: Expected | None = None
+        """A motion like this one is a move, however gentle it is."""
         self.stop_s = -math.inf
         """When the last move ended."""
         self.noise_m_s2 = math.inf
@@ -114,7 +127,7 @@ class MoveDetector:
         self._last_speed_m_s: complex | None = None
         self._recent: deque[complex] = deque(maxlen=max(round(_SMOOTHING_S / self._bin_s), 2))
         self._history: deque[complex] = deque(maxlen=round(_REST_MEMORY_S / self._bin_s))
-        self._rest_m_s2, self._rest_due_s = 0j, 2 * _REST_UPDATE_S
+        self._rest_m_s2, self._rest_due_s = 0j, _WARM_UP_S
         self._rising: list[tuple[complex, float]] = []
         """The pulse under way: each bin's smoothed value, and its size before smoothing."""
         self._rising_sum_m_s2 = 0j
@@ -131,7 +144,8 @@ class MoveDetector:
 
     @property
     def is_still(self) -> bool:
-        return self._motion is None and not self._burst
+        is_ready = self.noise_m_s2 < math.inf
+        return is_ready and self._motion is None and not self._burst
 
     @property
     def undecided_s(self) -> float:
@@ -200,6 +214,12 @@ class MoveDetector:
         """Follow the level at rest, which changes whenever the platform tilts under a load."""
         self._rest_due_s = self.now_s + _REST_UPDATE_S
         history = np.array(self._history)
+        if self.noise_m_s2 == math.inf and self.now_s < _REST_MEMORY_S:
+            # The signal may begin in the middle of a move, which must not be taken for rest.
+            history = history[-round(_WARM_UP_S / self._bin_s) :]
+            if np.abs(history - history.mean()).max() > _CALM_M_S2:
+                return
+            self._history = deque(history.tolist(), self._history.maxlen)
         middle = len(history) // 2
         self._rest_m_s2 = complex(np.sort(history.real)[middle], np.sort(history.imag)[middle])
         # From a low quantile, since motion may fill most of the history.
@@ -278,6 +298,9 @@ class MoveDetector:
         if not (motion.push.is_slow or self._is_homeward(motion.push)):
             return True
         # What began may have been a tilt, and this may be a push of its own.
+        is_explained = self._is_homeward(motion.push) or self._is_expected(motion.push)
+        if self._is_expected(pulse) and not is_explained:
+            return False
         is_alike = pulse.peak_m_s2 < 2.6 * motion.push.peak_m_s2
         return is_alike or pulse.is_a_knock or self._ends_home(motion.travel_m(pulse.middle_s))
 
@@ -307,7 +330,7 @@ class MoveDetector:
                 self._motion = _Motion(push, gained_m_s)
             return
         self._motion = _Motion(push, gained_m_s)
-        if self._is_expected(push) or (is_sure and not self._may_be_a_return(push)):
+        if (is_sure or self._is_expected(push)) and not self._may_be_a_return(push):
             self._confirm(self._motion)
 
     def _give_up_on_braking(self) -> None:
@@ -337,21 +360,28 @@ class MoveDetector:
         if push.peak_m_s2 < self.least_move_m_s2 or abs(travel_m) < _LEAST_TRAVEL_M:
             return False
         if self._is_expected(push):
-            return True
+            return not self._ends_home(travel_m) or self._is_as_expected(push, travel_m)
         took_s = abs(travel_m) / push.speed_m_s
         if push.is_slow or took_s > _LONGEST_GENTLE_CRUISE_S + _SLOW_RAMP_S:
             return False
         return not (self._may_be_a_return(push) and self._ends_home(travel_m))
 
     def _is_expected(self, push: _Pulse) -> bool:
-        expected = self.expected
-        if expected is None:
+        if self.expected is None:
             return False
-        wanted_m_s = cmath.rect(
-            expected.accel_m_s2 * expected.push_s, math.radians(expected.heading_deg)
-        )
-        is_as_hard = 0.6 < push.peak_m_s2 / expected.accel_m_s2 < 1.6
+        move = self.expected.move
+        wanted_m_s = cmath.rect(move.peak_speed_m_s, math.radians(self.expected.heading_deg))
+        if push.width_s > 1.25 * move.accel_time_s + _SMOOTHING_S:
+            return False
+        is_as_hard = 0.6 < push.peak_m_s2 / move.accel_m_s2 < 1.6
         return is_as_hard and abs(push.gained_m_s - wanted_m_s) < 0.45 * abs(wanted_m_s)
+
+    def _is_as_expected(self, push: _Pulse, travel_m: complex) -> bool:
+        """Tell the expected move from a return that began like it, by how long it went on."""
+        assert self.expected is not None
+        move = self.expected.move
+        took_s, wanted_s = abs(travel_m) / push.speed_m_s, move.travel_m / move.peak_speed_m_s
+        return abs(took_s - wanted_s) < 0.15 * wanted_s + _SMOOTHING_S
 
     def _is_homeward(self, push: _Pulse) -> bool:
         return any(
@@ -373,6 +403,8 @@ class MoveDetector:
         if push.speed_m_s > _FASTEST_RETURN_M_S:
             return False
         out = self._last_move.push
+        if push.is_slow:
+            return True
         if push.peak_m_s2 < _GENTLE_M_S2 and abs(math.log(push.width_s / out.width_s)) > 0.3:
             return True
         return push.speed_m_s < 0.75 * out.speed_m_s

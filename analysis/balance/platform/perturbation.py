@@ -8,9 +8,12 @@ import numpy as np
 
 from analysis.balance.settings import DEFAULTS, GRID_HZ, Settings
 from analysis.body.segments import HEADINGS_DEG, nearest_direction
+from analysis.quality.flags import Span
 from analysis.signals import low_pass, median, runs, sample_rate_hz
 from daq.recording import FloatArray
 from protocols.profile import Direction
+
+ANY_TIME: Span = (-math.inf, math.inf)
 
 _SEARCH_HZ = 10.0
 _MARGIN_S = 0.1
@@ -101,12 +104,15 @@ class _Pulse(NamedTuple):
 
 
 def find_perturbation(
-    time_s: FloatArray, accel_m_s2: FloatArray, settings: Settings = DEFAULTS
+    time_s: FloatArray,
+    accel_m_s2: FloatArray,
+    settings: Settings = DEFAULTS,
+    span_s: Span = ANY_TIME,
 ) -> Perturbation | None:
     """Find and measure the first perturbation, or return None if the platform did not move.
 
     As in Iijima et al. (2007), the magnitude is the maximum of the smoothed acceleration.
-    Our choices:
+    Pulses that lie wholly outside `span_s` belong to other motion. Our choices:
 
     - Pulses are compared by their change of speed, not their height: a gentle perturbation is
       lower than its own deceleration, and a knock is high but moves nothing.
@@ -118,17 +124,20 @@ def find_perturbation(
       add a share of it to the magnitude.
     """
     rate_hz = sample_rate_hz(time_s)
-    rest_m_s2, pulses = _pulses(time_s, accel_m_s2, rate_hz, settings)
+    rest_m_s2, every_pulse = _pulses(time_s, accel_m_s2, rate_hz, settings)
+    pulses = [p for p in every_pulse if p.stop_s >= span_s[0] and p.start_s <= span_s[1]]
     if not pulses:
         return None
-    first, *later = pulses
+    largest_m_s = max(pulse.speed_m_s for pulse in pulses)
+    first, *later = (pulse for pulse in pulses if pulse.speed_m_s >= largest_m_s / 4)
     brake = next(
         (p for p in later if p.sign != first.sign and p.speed_m_s > 0.4 * first.speed_m_s), None
     )
     # The return to home is gentler than any perturbation.
     others = sum(p is not brake and p.peak_m_s2 > 2 * settings.min_accel_m_s2 for p in later)
 
-    start_s = max(float(time_s[0]), first.start_s - settings.baseline_s)
+    earlier_ends_s = (min(p.stop_s, first.start_s) for p in every_pulse if p.stop_s < span_s[0])
+    start_s = max(float(time_s[0]), first.start_s - settings.baseline_s, *earlier_ends_s)
     grid_s = np.arange(start_s, first.stop_s + _MARGIN_S, 1 / GRID_HZ)
     raw = first.sign * np.interp(grid_s, time_s, accel_m_s2)
     inside = int(np.searchsorted(grid_s, first.start_s))
@@ -232,7 +241,7 @@ def travel_m(time_s: FloatArray, accel_m_s2: FloatArray, moved: Perturbation) ->
 def _pulses(
     time_s: FloatArray, accel_m_s2: FloatArray, rate_hz: float, settings: Settings
 ) -> tuple[float, list[_Pulse]]:
-    """The level at rest, and each stretch of one sign that changes the speed by a fair share."""
+    """The level at rest, and each stretch of one sign that changes the speed."""
     smooth = low_pass(accel_m_s2, rate_hz, _SEARCH_HZ)
     # Motion may fill the start, the end or most of a recording, but seldom two of them.
     edge = max(1, round(_MARGIN_S * rate_hz))
@@ -257,5 +266,4 @@ def _pulses(
                 and stop_s - start_s <= _LONGEST_PULSE_S
             ):
                 pulses.append(_Pulse(start_s, stop_s, sign, speed, peak))
-    largest = max((pulse.speed_m_s for pulse in pulses), default=0.0)
-    return bias, sorted(pulse for pulse in pulses if pulse.speed_m_s >= largest / 4)
+    return bias, sorted(pulses)

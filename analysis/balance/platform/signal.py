@@ -11,7 +11,7 @@ from scipy.ndimage import median_filter
 
 from analysis.balance.channels import PLATFORM_ACCEL
 from analysis.balance.platform.derivation import derive, roughness
-from analysis.balance.platform.perturbation import Perturbation, find_perturbation
+from analysis.balance.platform.perturbation import ANY_TIME, Perturbation, find_perturbation
 from analysis.balance.settings import GRID_HZ, Settings
 from analysis.body.segments import nearest_direction
 from analysis.quality.channels import Channel, channel_flags, channel_of
@@ -44,7 +44,7 @@ _CYCLES_IN_A_FLAT_PULSE = 1.0
 """A filtered pulse keeps its height if it lasts so many cycles of the filter's cutoff."""
 _NOISE_HZ_PER_CUTOFF_HZ = 0.85
 _MOST_SHAKE_M_S = 0.05
-_AROUND_A_MOVE_S = 0.6
+_AROUND_A_MOVE_S = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class PlatformSignal:
     """The heading of the positive end of `accel`: 0 is the person's forward, and 90 their left."""
     known_move: Perturbation | None = None
     """The move along `accel`, if it was measured already to find its direction."""
-    span_s: Span = (-math.inf, math.inf)
+    span_s: Span = ANY_TIME
     """Where to look for the move."""
 
     def perturbation(self, settings: Settings) -> Perturbation | None:
@@ -80,10 +80,7 @@ class PlatformSignal:
         return replace(self, accel=accel, axis_deg=axis_deg, known_move=known_move)
 
     def _measure(self, settings: Settings) -> Perturbation | None:
-        within = slice(*np.searchsorted(self.accel.time_s, self.span_s))
-        if len(self.accel.time_s[within]) < 2:
-            return None
-        moved = find_perturbation(self.accel.time_s[within], self.accel.values[within], settings)
+        moved = find_perturbation(self.accel.time_s, self.accel.values, settings, self.span_s)
         if moved is None or self.error_m_s2 is None:
             return moved
         # A fitted signal shows no noise, so its doubts come from the fit.
@@ -271,7 +268,7 @@ def axis_signal(
 def _span_of_move_s(info: TrialInfo) -> Span:
     """Leave out an external platform's slow return, which may come before or after the move."""
     if not (info.external_axes and info.perturbs) or info.command_s is None:
-        return -math.inf, math.inf
+        return ANY_TIME
     end_s = math.inf if info.move_end_s is None else info.move_end_s
     return info.command_s - _AROUND_A_MOVE_S, end_s + _AROUND_A_MOVE_S
 

@@ -110,3 +110,10 @@ def test_sensors_with_no_mounting_may_sit_any_way_and_have_an_offset(tmp_path):
     assert not failures(findings.values())
     assert "calibration" in findings["back gravity"].detail
     assert findings["back gyro bias"].status == "warn"
+
+
+def test_a_wrong_unit_id_is_named(lab, monkeypatch):
+    monkeypatch.setattr("rigs.clock._LEAST_PATIENCE_S", 0.05)
+    settings = changed(lab.settings, "plc", unit_id=7, timeout_s=0.05)
+    (detail,) = failures(examine(settings)).values()
+    assert "check that plc.unit_id, which is 7, is the number set in the PLC" in detail

@@ -4,7 +4,7 @@ import pytest
 from rich.console import Console
 
 from controller.terminal.display import Display
-from daq.store.events import BalanceLost, PlanShown, Revealed, Warned
+from daq.store.events import BalanceLost, MoveAwaited, PlanShown, Revealed, Warned
 from tests.stored import make_event
 
 
@@ -43,3 +43,13 @@ def test_a_blind_trial_from_before_a_resume_is_shown_when_it_is_revealed():
     with Display(Console(file=screen), unattended=True) as display:
         display.post(Revealed(1, 1.5, "backward", verdict))
     assert screen.getvalue().split() == ["Trial", "1", "1.50", "m/s²", "backward", "hip"]
+
+
+def test_no_stop_key_is_shown_for_a_platform_that_it_cannot_stop():
+    screen = io.StringIO()
+    display = Display(Console(file=screen, force_terminal=True, width=120), unattended=False)
+    display.stopped_by = lambda: "the red button"
+    with display:
+        display.post(MoveAwaited(1, 0.0))
+    assert "To stop the platform, use the red button." in screen.getvalue()
+    assert "START THE MOVE NOW" in screen.getvalue() and "SPACE stops" not in screen.getvalue()
