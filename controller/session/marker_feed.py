@@ -27,6 +27,7 @@ class MarkerFeed:
     ) -> None:
         self._senders, self._codes, self._writer, self._now_s = senders, codes, writer, now_s
         self._failing: set[Sender] = set()
+        self._reminded: set[Sender] = set()
         self._is_news = False
         self._captured: int | None = None
         # A session that was killed has left its capture running.
@@ -134,6 +135,11 @@ class MarkerFeed:
             self._fail(sender, f"The {what} did not reach", fate.error)
         else:
             self._failing.discard(sender)
+            reminder = sender.output.reminder
+            if reminder and marker.kind == "capture_stop" and sender not in self._reminded:
+                self._reminded.add(sender)
+                self._is_news = True
+                self._writer.log(Warned("marker", message=reminder))
 
     def _fail(self, sender: Sender, lead: str, cause: str) -> None:
         output = sender.output

@@ -22,7 +22,7 @@ from daq.verdict import Judgement
 
 _Result = TypeVar("_Result")
 _SENSOR_FLAGS = ("gap", "clipping", "clock_jump")
-_CHECK_SENSOR = "Check that sensor, its cable and its range."
+_CHECK_SENSOR = "Check that sensor, its cable or its radio link, and its range."
 _LOOK = "The sensors are not sure about a step. If you saw otherwise, correct the verdict."
 _REDO = "The trial does not count: redo it, or go on without it."
 _JUDGE_OR_REDO = (

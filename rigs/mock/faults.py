@@ -10,10 +10,12 @@ from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import GYRO_OFFSET, IMU_FAULTS, SLIPS, WORN_WRONGLY
 from rigs.mock.makers_platform import EXTERNAL_FAULTS
 from rigs.mock.modbus import REPLY_FAULTS
+from rigs.mock.ni_device import NI_FAULTS, NI_TRAITS
 from rigs.mock.person.sites import ALL_SITES
 from rigs.mock.plc import PLC_FAULTS
 from rigs.mock.ports import CROWDING_FAULTS
 from rigs.mock.recorder_signals import segment_of
+from rigs.mock.wireless import WIRELESS_FAULTS
 from rigs.mock.world import IGNORES_TURN, STANDS_SIDEWAYS, TURNS_UNASKED, TURNS_WRONG_WAY
 
 LINK_FAULTS = (*REPLY_FAULTS, "connection-reset")
@@ -35,7 +37,7 @@ TURNING_FAULTS = (IGNORES_TURN, TURNS_WRONG_WAY, TURNS_UNASKED)
 # Nobody straps a sensor on, or turns round, during a trial. So these wait for its end.
 SET_UP_FAULTS = (*WORN_WRONGLY, STANDS_SIDEWAYS, *WEARING_FAULTS, *TURNING_FAULTS)
 # These are how a rig is built or set up, so they do not end by themselves.
-TRAITS = (*CROWDING_FAULTS, "echo", *SET_UP_FAULTS)
+TRAITS = (*CROWDING_FAULTS, "echo", *SET_UP_FAULTS, *NI_TRAITS)
 FAULTS = (
     *LINK_FAULTS,
     *CROWDING_FAULTS,
@@ -48,8 +50,9 @@ FAULTS = (
     *PLC_FAULTS,
     *SENSOR_FAULTS,
 )
-# Only a rig with an LSL stream or an NI device can have these.
+# Only a rig with an LSL stream, an NI device or a Trigno base station can have these.
 STREAM_FAULTS = ("stream-stalls", "stream-held", "stream-vanishes")
+_DEVICE_FAULTS = (*STREAM_FAULTS, *NI_FAULTS, *WIRELESS_FAULTS)
 
 _SECONDS = r"\d+(?:\.\d+)?"
 _SPELLING = re.compile(
@@ -94,7 +97,12 @@ def swapped_with(kind: str, site: str, sites: Sequence[str]) -> str | None:
 
 
 def parse_fault(
-    text: str, sites: Sequence[str], streams: Sequence[str] = (), *, is_external: bool = False
+    text: str,
+    sites: Sequence[str],
+    streams: Sequence[str] = (),
+    wireless: Sequence[str] = (),
+    *,
+    is_external: bool = False,
 ) -> Fault:
     """Read ``KIND[:TARGET][@WHEN][/SECONDS]``, such as ``sensor-silent:thigh@p3+0.2/5``."""
     match = _SPELLING.fullmatch(text.strip())
@@ -104,16 +112,20 @@ def parse_fault(
             "half a second into the third perturbation."
         )
     kind, target = match["kind"], match["target"]
-    kinds = (*faults_of(is_external), *WEARING_FAULTS, *TURNING_FAULTS, *STREAM_FAULTS)
+    kinds = (*faults_of(is_external), *WEARING_FAULTS, *TURNING_FAULTS, *_DEVICE_FAULTS)
     if kind not in kinds and kind in faults_of(not is_external):
         needs = "a PLC" if is_external else "`platform: external`"
         raise SettingsError(f"fault '{text}': it needs a rig with {needs}.")
     if kind not in kinds:
         raise SettingsError(f"fault '{text}': unknown kind. {suggest(kind, kinds)}")
-    is_at_sensor = kind in (*SENSOR_FAULTS, *WEARING_FAULTS)
+    is_at_sensor = kind in (*SENSOR_FAULTS, *WEARING_FAULTS, *WIRELESS_FAULTS)
     targets = sites if is_at_sensor else ["commit"] if kind in LINK_FAULTS else []
     if kind in STREAM_FAULTS and not (targets := streams):
         raise SettingsError(f"fault '{text}': this rig has no lsl or analog section.")
+    if kind in NI_FAULTS and "analog" not in streams:
+        raise SettingsError(f"fault '{text}': this rig has no analog section.")
+    if kind in WIRELESS_FAULTS and (target or "ankle") not in wireless:
+        raise SettingsError(f"fault '{text}': this rig has no wireless {target or 'ankle'} sensor.")
     if is_at_sensor and not (sites and (target or "ankle" in sites)):
         raise SettingsError(f"fault '{text}': this rig has no {target or 'ankle'} under sensors.")
     if target and target not in targets:

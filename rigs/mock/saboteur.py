@@ -86,9 +86,9 @@ class Saboteur:
 
     def _start(self, fault: Fault) -> None:
         site = fault.target or "ankle"
-        if fault.kind == "sensor-unplugged":
+        if fault.kind == "sensor-unplugged" and site in self._sensor_ports:
             self._sensor_ports[site].hang_up()
-        elif fault.kind == "sensor-time-jump":
+        elif fault.kind == "sensor-time-jump" and site in self._world.imus:
             self._world.imus[site].clock_jump_s += _TIME_JUMP_S
         elif isinstance(self._world.machine, MakersPlatform):
             self._world.machine.begin_fault(fault.kind)
@@ -132,8 +132,8 @@ class Saboteur:
     def _swapped_pairs(self) -> list[tuple[str, str]]:
         pairs = []
         for fault, _ in self._active:
-            if fault.kind in SWAPS:
-                site = fault.target or "ankle"
+            site = fault.target or "ankle"
+            if fault.kind in SWAPS and site in self._world.imus:
                 other = swapped_with(fault.kind, site, list(self._world.imus))
                 pairs.append((site, other or site))
         return pairs

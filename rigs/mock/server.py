@@ -80,8 +80,9 @@ class MockServer:
 
     def inject(self, fault: str) -> None:
         """As it is written on the command line. Safe from any thread."""
-        sites, streams = list(self._sensor_ports), self.recorders.names
-        self.saboteur.add(parse_fault(fault, sites, streams, is_external=self._like.is_external))
+        wireless, streams = list(self.recorders.imus), self.recorders.names
+        sites, is_external = [*self._sensor_ports, *wireless], self._like.is_external
+        self.saboteur.add(parse_fault(fault, sites, streams, wireless, is_external=is_external))
 
     def _tell(self, event: TruthEvent) -> None:
         """On the wall clock, an event also has its time by `time.perf_counter`."""

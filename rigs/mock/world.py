@@ -83,7 +83,7 @@ class World:
             for i, (site, sensor) in enumerate(settings.sensors.items())
         }
         places_m = {where[-1]: (one.x_m, one.y_m) for where, one in settings.plates.items()}
-        wanted = settings.analog or settings.lsl
+        wanted = settings.analog or settings.lsl or settings.trigno or settings.ximu3
         self.recorder_signals = RecorderSignals(self._body, places_m) if wanted else None
         self._kinetics = self.recorder_signals.kinetics if self.recorder_signals else None
         self._all_sites = bool(wanted) or any(segment_of(site) > len(SITES) for site in self.imus)
