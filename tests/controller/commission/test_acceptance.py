@@ -6,10 +6,11 @@ import pytest
 
 from controller.commission import acceptance
 from controller.commission.acceptance import commission
+from controller.session.plc_control import PlcControl
 from protocols.yaml_tree import SettingsError
 from rigs.mock.imu import MockImu
 from rigs.mock.plc import MockPlc
-from rigs.modbus.registers import COMMAND, Result, State, StopCause, check_word
+from rigs.modbus.registers import COMMAND, State, StopCause, check_word
 from rigs.schema.rig import Mounting
 from tests.lab import operator, serving, without_mountings
 from tests.rigs.modbus.test_plc_check import deny_drive_rules
@@ -187,15 +188,15 @@ def test_wrong_scaling_ends_the_series(lab, monkeypatch, only):
 
 
 def in_first_move(monkeypatch, interrupt):
-    commit = acceptance.PlatformTester.commit
+    commit = PlcControl.commit
 
-    def commit_and_interrupt(tester, ticket):
-        result = commit(tester, ticket)
-        if result == Result.ACCEPTED and tester.status.state == State.PERTURBING:
-            interrupt(tester)
-        return result
+    def commit_and_interrupt(plc, ticket):
+        is_accepted = commit(plc, ticket)
+        if is_accepted and plc.status.state == State.PERTURBING:
+            interrupt(plc._loop)
+        return is_accepted
 
-    monkeypatch.setattr(acceptance.PlatformTester, "commit", commit_and_interrupt)
+    monkeypatch.setattr(PlcControl, "commit", commit_and_interrupt)
 
 
 def test_the_stop_key_ends_the_run(lab, monkeypatch):

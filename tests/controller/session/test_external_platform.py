@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 import yaml
@@ -13,7 +14,7 @@ from daq.store.trial_file import read_trial
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from protocols.yaml_tree import SettingsError
-from rigs.schema.rig import load_rig, parse_rig
+from rigs.schema.rig import External, load_rig, parse_rig
 from tests.lab import block_text, external, mock_settings, operator, protocol_text, serving
 
 SHORT = {"cruise_time_s": 0.5}
@@ -277,3 +278,10 @@ def test_limits_are_optional_and_the_plan_says_so():
         Request(parse_settings(Protocol, TWO_MOVES, "p"), parse_rig(json.dumps(rig), "r"), 1)
     )
     assert any("gives no limits" in note for note in plan.notes)
+
+
+def test_the_manual_gives_every_key_with_its_default():
+    page = (Path(perturblab.__file__).parent / "docs" / "external-platform.md").read_text("utf-8")
+    for key, field in External.model_fields.items():
+        shown = field.default if isinstance(field.default, str) else f"{field.default:g}"
+        assert f"| `{key}` | `{shown}` |" in page
