@@ -40,7 +40,7 @@ def test_all_of_200_moves_are_detected_and_none_is_false(tmp_path):
 @pytest.mark.benchmark
 @pytest.mark.parametrize("signal", [{}, {"rate_hz": 100}, {"rate_hz": 200, "is_speed": True}])
 def test_other_waveforms_and_signals(signal):
-    runs = [missed_and_false(*watch_moves(shape, 100, 7, **signal)) for shape in SHAPES]
+    runs = [missed_and_false(*watch_moves(shape, 100, 13, **signal)) for shape in SHAPES]
     missed, false = (sum(len(run[index]) for run in runs) for index in (0, 1))
     print(f"\n{signal or '1 kHz'}: of {100 * len(SHAPES)} moves, {missed} missed, {false} false.")
     assert missed + false <= 4

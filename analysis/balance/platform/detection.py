@@ -10,6 +10,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from statistics import median
 
 import numpy as np
 
@@ -70,6 +71,8 @@ class _Pulse:
     peak_m_s2: float
     sharpest_m_s2: float
     """The peak before smoothing."""
+    level_m_s2: float
+    """The median, which a knock on top of the pulse does not raise."""
 
     @property
     def middle_s(self) -> float:
@@ -91,9 +94,10 @@ class _Pulse:
     @property
     def is_slow(self) -> bool:
         """Whether it is like the ramps of a return, however short the way home is."""
-        if self.peak_m_s2 < _SOFT_M_S2:
-            return self.width_s > _SOFT_RAMP_S
-        return self.peak_m_s2 < _GENTLE_M_S2 and self.width_s > _SLOW_RAMP_S
+        ramp_s = self.speed_m_s / self.level_m_s2
+        if self.level_m_s2 < _SOFT_M_S2:
+            return ramp_s > _SOFT_RAMP_S
+        return self.level_m_s2 < _GENTLE_M_S2 and ramp_s > _SLOW_RAMP_S
 
 
 @dataclass
@@ -242,6 +246,7 @@ class MoveDetector:
             gained_m_s=sum(value for value, _ in bins[first : last + 1]) * self._bin_s,
             peak_m_s2=peak_m_s2,
             sharpest_m_s2=max(peak_m_s2, *(raw for _, raw in bins)),
+            level_m_s2=median(sizes[first : last + 1]),
         )
         if pulse.speed_m_s < _LEAST_PULSE_M_S:
             return
@@ -295,13 +300,13 @@ class MoveDetector:
             return share > 0.1 and (share > 0.55 or not pulse.is_a_knock)
         if not 0.55 < share < 1.8:
             return False
+        is_explained = self._is_homeward(motion.push) or self._is_expected(motion.push)
+        if self._is_expected(pulse) and not (is_explained and pulse.is_slow):
+            return False
         if not (motion.push.is_slow or self._is_homeward(motion.push)):
             return True
         # What began may have been a tilt, and this may be a push of its own.
-        is_explained = self._is_homeward(motion.push) or self._is_expected(motion.push)
-        if self._is_expected(pulse) and not is_explained:
-            return False
-        is_alike = pulse.peak_m_s2 < 2.6 * motion.push.peak_m_s2
+        is_alike = pulse.level_m_s2 < 2.6 * motion.push.level_m_s2
         return is_alike or pulse.is_a_knock or self._ends_home(motion.travel_m(pulse.middle_s))
 
     def _brake(self, motion: _Motion, brake: _Pulse, gained_m_s: complex) -> None:
@@ -325,6 +330,9 @@ class MoveDetector:
                 before.velocity_m_s += gained_m_s  # a push in two stages
             return
         is_sure = push.peak_m_s2 >= _GENTLE_M_S2 and push.speed_m_s >= _SURE_M_S
+        if before and before.push.is_slow and self._is_homeward(before.push):
+            # A knock can make a piece of the return's braking look sharp.
+            is_sure = is_sure and push.speed_m_s > before.push.speed_m_s
         if push.peak_m_s2 < self.least_move_m_s2:
             if before is None or before.push.speed_m_s < push.speed_m_s:
                 self._motion = _Motion(push, gained_m_s)

@@ -77,7 +77,10 @@ def test_a_resumed_session_keeps_its_height_and_its_row(lab):
         lab.resume()
     header.write_text(json.dumps(stored))
     correct_details(lab.folder, {"subject": "S01", "height_m": "1.9"})
-    assert lab.resume()
+    assert not lab.resume(operator(), unattended=False)  # by default, nothing moves
+    assert "Do you want these sizes all the same?" in lab.logged("prompt")[-1]["text"]
+    assert lab.delivered_m_s2 == [1.5]
+    assert lab.resume(operator("same"), unattended=False)
     assert "the moves stay scaled to 1.5 m" in lab.logged("warning")[-1]["message"]
     assert lab.delivered_m_s2 == [1.5, 0.75]
     assert (

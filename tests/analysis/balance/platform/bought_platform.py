@@ -51,6 +51,8 @@ def watch_moves(shape, count, seed, rate_hz=1000, *, is_speed=False, is_expected
     for _ in range(count):
         move = replace(SHAPES[shape](draw.random()), direction=draw.choice(["forward", "backward"]))
         platform.hear(json.dumps(["set", asdict(move)]).encode())
+        while detector.is_in_a_move:  # as a session waits
+            run(0.1)
         if is_expected:
             detector.expected = Expected(move, HEADINGS_DEG[move.direction])
         run(1.5)
