@@ -40,6 +40,17 @@ export const fixed = (value, digits) =>
 const MARKS = { ok: "✓", warn: "!", fail: "✕", unknown: "?" };
 export const mark = (grade) => el("i", { className: `mark ${grade}`, title: grade }, MARKS[grade]);
 
+// A reload is over within this time. A tab that is opened again later may be for another person.
+const RELOAD_MS = 30_000;
+
+/** Keep what `now` gives when the page is reloaded. Returns what was kept before, or null. */
+export function acrossReload(key, now) {
+  const kept = JSON.parse(sessionStorage.getItem(key));
+  sessionStorage.removeItem(key);
+  addEventListener("pagehide", () => sessionStorage.setItem(key, JSON.stringify({ leftMs: Date.now(), value: now() })));
+  return kept && Date.now() - kept.leftMs < RELOAD_MS ? kept.value : null;
+}
+
 let noticeTimer;
 
 export function notice(text) {

@@ -20,6 +20,13 @@ let shownFor = "";
 // What was taken over from an earlier visit, by field.
 let taken = {};
 
+/** It outlives a reload, so that another id still gives back what was taken over. */
+export const takenOver = () => ({ shownFor, taken });
+
+export function restoreTakenOver(before) {
+  ({ shownFor, taken } = before);
+}
+
 /** A session must not start before its warnings could be seen. */
 export const isLookingUp = () => waiting;
 
@@ -32,7 +39,6 @@ function showDoubts(doubts) {
   $("details-confirmed").checked = false;
   setText("doubts-text", text);
   $("doubts").hidden = !text;
-  if (text) $("start").scrollIntoView({ block: "nearest" });
 }
 
 function type(id, value) {

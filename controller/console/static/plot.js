@@ -5,6 +5,7 @@ import { fixed } from "./dom.js";
 export const INK = "#1f2933";
 const SOFT = "#56626f";
 const GRID = "#e8ecef";
+const LABEL_PX = 13;
 
 // The report's colours and markers. The dashes tell the lines apart without colour.
 export const SITES = {
@@ -77,10 +78,13 @@ export function axes({ pen, width }, [top, bottom], xRange, yRange, { xTitle, yT
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
   const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - top);
   const rule = (points, colour) => stroke(pen, points, { colour, width: 1 });
+  let labelledAt = Infinity;
   for (const [value, text] of ticks(yRange, (bottom - top) / 24)) {
     const at = Math.round(y(value)) + 0.5;
     rule([[left, at], [right, at]], value ? GRID : "#b8c1cb");
+    if (labelledAt - at < LABEL_PX) continue;
     label(pen, text, left - 6, at, "right");
+    labelledAt = at;
   }
   for (const [value, text] of ticks(xRange, (right - left) / 50)) {
     const at = Math.round(x(value)) + 0.5;

@@ -104,14 +104,9 @@ function drawPeaks(series) {
     pen.fillStyle = "#cc79a730";
     pen.fillRect(from, plot.top, to - from, plot.bottom - plot.top);
   }
-  if (step !== null) {
-    plot.line([[step, 0], [step, top]], { colour: INK, dash: [4, 3], width: 1 });
-    label(pen, "Dashed: Step-Acc", plot.right, plot.top - 12, "right");
-  }
-  if (multi) {
-    plot.line([[multi, 0], [multi, top]], { colour: INK, dash: [1, 3], width: 1.5 });
-    label(pen, "Dotted: multiple-step", plot.x(0) + 4, plot.top + 8, "left");
-  }
+  // The key to these lines is beside their numbers, since a small plot has no room for it.
+  if (step !== null) plot.line([[step, 0], [step, top]], { colour: INK, dash: [4, 3], width: 1 });
+  if (multi) plot.line([[multi, 0], [multi, top]], { colour: INK, dash: [1, 3], width: 1.5 });
   for (const [index, { accel_m_s2: accel, peak_deg_s: peaks, strategy }] of points.entries()) {
     if (series.basis) marker(pen, plot.x(accel), plot.y(index + 1), SITES.back, strategy === "step");
     for (const [site, style] of Object.entries(SITES)) {

@@ -1,8 +1,8 @@
 // Before a session: the visit, its plan and the rig's checks.
 
-import { $, activityName, capital, el, fill, fixed, mark, notice, setText, showText } from "./dom.js";
+import { $, acrossReload, activityName, capital, el, fill, fixed, mark, notice, setText, showText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
-import { dropPerson, isInDoubt, isLookingUp, lookUp } from "./person.js";
+import { dropPerson, isInDoubt, isLookingUp, lookUp, restoreTakenOver, takenOver } from "./person.js";
 
 const GRADES = ["fail", "warn", "ok"];
 const CHECK_STATES = {
@@ -12,6 +12,10 @@ const CHECK_STATES = {
 };
 // The rig file may be edited at any time, in another window.
 const FINDINGS_MS = 1000;
+// The next person must not inherit these.
+const OF_THE_VISIT = ["subject", "visit-label", "height", "mass", "age", "group", "sensor-side", "affected-side", "order-row", "protocol", "rig"];
+// A reload keeps these. A fault must be chosen again, and doubted details confirmed again.
+const KEPT = [...OF_THE_VISIT, "operator", "person", "speed"];
 let mock = null;
 let plan = null;
 let asked = 0;
@@ -27,6 +31,26 @@ const person = () => ({
 });
 export const isSimulated = () => Boolean(mock || plan?.simulated);
 
+// It waits here until the lists have their entries.
+let draft = acrossReload("set-up form", () => draft ?? {
+  values: Object.fromEntries(KEPT.map((id) => [id, $(id).value])),
+  calibrate: $("calibrate").checked,
+  takenOver: takenOver(),
+  mock,
+});
+
+function restoreDraft() {
+  for (const [id, value] of Object.entries(draft.values)) {
+    // A file may have gone since.
+    const choices = $(id).options;
+    if (choices ? [...choices].some((option) => option.value === value) : !$(id).value) $(id).value = value;
+  }
+  $("calibrate").checked = draft.calibrate;
+  restoreTakenOver(draft.takenOver);
+  mock = draft.mock;
+  draft = null;
+}
+
 function offer(id, entries) {
   const chosen = $(id).value;
   $(id).replaceChildren(...entries.map(([value, text]) => el("option", { value }, text)));
@@ -39,14 +63,14 @@ export async function loadLibrary() {
     names.map((name) => [name, own(name) ? name.replace(/^(protocols|rigs)\//, "") : `${name} (${remark})`]);
   try {
     const library = await post("library");
-    const first = mock === null;
     const rigs = library.rigs.filter((name) => name !== "mock");
     // Nothing is chosen for the operator: the first in a list may be the strongest.
     offer("protocol", [["", "Choose a protocol"], ...named(library.protocols, "bundled")]);
     offer("rig", [["", "Choose a rig file"], ...named(rigs, "bundled example")]);
     for (const id of ["person", "fault"]) offer(id, Object.entries(library.mock[id]));
     setText("sessions-folder", library.folder);
-    await choose(first ? !rigs.some(own) : mock);
+    if (draft) restoreDraft();
+    await choose(mock ?? !rigs.some(own));
   } catch (error) {
     showText("plan-error", error.message);
   }
@@ -174,31 +198,31 @@ $("doctor").onclick = async () => {
   loadFindings();
 };
 
-$("visit").onsubmit = async (event) => {
-  event.preventDefault();
-  if (busy || !plan || isLookingUp() || isInDoubt()) return;
+// The form has no submit button, so that Enter in a field starts nothing.
+$("start").onclick = async () => {
+  if (busy || !plan || isLookingUp() || isInDoubt() || !$("visit").reportValidity()) return;
   busy = true;
   showText("start-error", "");
-  const fields = ["operator", "protocol", "person", "speed", "fault", "group"];
+  const fields = ["operator", "protocol", "person", "speed", "group"];
   const typed = Object.fromEntries(fields.map((id) => [id, $(id).value]));
   const measures = { ...person(), mass_kg: $("mass").value, details_confirmed: $("details-confirmed").checked };
   const labels = { visit: $("visit-label").value, sensor_side: $("sensor-side").value };
   Object.assign(typed, { affected_side: $("affected-side").value, calibrate: $("calibrate").checked });
+  if (mock) typed.fault = $("fault").value; // with a lab's rig, that choice is out of view
   try {
     await post("start", { ...typed, ...measures, ...labels, page, rig: rig(), seed: plan.seed, digest: plan.digest });
   } catch (error) {
     showText("start-error", error.message);
-    $("start").scrollIntoView({ block: "nearest" });
     await loadLibrary();
   }
   busy = false;
   loadFindings();
 };
 
-/** The next person must not inherit this one's id, measures, protocol, rig or checks. */
+/** The next person must not inherit this one's id, measures, protocol, rig, checks or rehearsed fault. */
 export function forgetVisit() {
-  const details = ["subject", "visit-label", "height", "mass", "age", "group", "sensor-side", "affected-side"];
-  for (const id of [...details, "order-row", "protocol", "rig"]) $(id).value = "";
+  for (const id of [...OF_THE_VISIT, "fault"]) $(id).value = "";
+  draft = null;
   dropPerson();
   plan = null;
   showFindings({ state: "unchecked" });
