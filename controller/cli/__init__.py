@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from controller.cli import (
     analyze,
+    clips,
     commission,
     console,
     correct,
@@ -69,7 +70,7 @@ _add(
 )
 _add("Results", analyze.analyze, summary.summary, lle.lle, sway.sway, study.study, study.correlate)
 _add("Mobility", walking.tug, walking.steps, walking.gait, posture.posture, falls.falls, ddtw.ddtw)
-_add("Files", files.inspect, files.export)
+_add("Files", files.inspect, files.export, clips.clips)
 
 
 def _show_version(wanted: bool) -> None:

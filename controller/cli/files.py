@@ -76,6 +76,9 @@ def export(
         Path | None,
         typer.Option(metavar="FILE", help="For BIDS: a table with a subject column, and group."),
     ] = None,
+    with_video: Annotated[
+        bool, typer.Option("--video", metavar="", help="Add the clips. They show the person.")
+    ] = False,
 ) -> None:
     """Write a session's trials as CSV, MAT or BIDS, or a whole study as one BIDS data set.
 
@@ -92,7 +95,9 @@ def export(
         is_study = bool(find_sessions(folders)[0])
     if not (is_study or participants):
         session = StoredSession.open(folders[0])
-        count = export_session(session, kind.value, out, moves_to_come(session))
+        count = export_session(
+            session, kind.value, out, moves_to_come(session), with_video=with_video
+        )
         print(f"{count_text(count, 'trial')} written to {out}")
         return
     if kind != ExportFormat.bids:
@@ -102,7 +107,7 @@ def export(
         )
     from controller.study.export import export_study
 
-    done = export_study(folders, out, participants)
+    done = export_study(folders, out, participants, with_video=with_video)
     warn(*done.warnings)
     print(
         f"{count_text(done.trials, 'trial')} of {count_text(done.sessions, 'session')} and "

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.console.errors import Refused
+from controller.console.filming import Filming
 from controller.console.messages import Person, Start
 from controller.console.page_control import PageControl
 from controller.console.plan_choices import FIELDS, Pairing, PlanChoices
@@ -41,6 +42,8 @@ class Jobs:
         self.control = PageControl(silence_s)
         self.checks = RigChecks()
         self.run: RunningSession | None = None
+        self.filming: dict[str, Filming] = {}
+        """By the session's name. A clip may arrive after its session has left the page."""
         self.wake: Callable[[], None] = lambda: None
         self._chore: str | None = None
         self._ending: str | None = None
@@ -180,6 +183,8 @@ class Jobs:
         self.run = RunningSession(
             next(self._numbers), folder, heading, self.control, self.wake, history
         )
+        # A resumed session goes on with the one that it had.
+        self.run.filming = self.filming.setdefault(folder.name, self.run.filming)
         if self._ending:  # it came too early to see this run
             self.end(self._ending)
         self.run.start(session)

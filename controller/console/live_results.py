@@ -22,6 +22,7 @@ from daq.store.trial_file import LostRecording
 
 _LEAD_S = 0.3
 _TRACE_POINTS = 600
+_START = "the trial's start"
 
 
 class LiveResults:
@@ -48,12 +49,7 @@ class LiveResults:
                 recording = session.recording(record.number)
                 self._trials[record.number] = trial = _analyse(recording)
                 if record is records[-1]:
-                    self._last = {
-                        "trial": record.number,
-                        "traces": _traces(trial, recording),
-                        "is_fore_aft": trial.is_fore_aft,
-                        "replay": _replay(trial),
-                    }
+                    self._last = {"trial": record.number, **_replay(trial, recording)}
         trials = [self._trials[record.number] for record in records]
         # What is left to give would tell of a blind trial's size and verdict.
         if self._to_come is None or not session.ledger.hidden:
@@ -61,20 +57,31 @@ class LiveResults:
         return {"last": self._last, "series": _latest_series(trials, self._to_come)}
 
 
-def stored_replay(folder: Path, number: int) -> str | None:
-    """Draw any trial's stick figure. None if it has none, or is blind and not yet judged."""
+def stored_replay(folder: Path, number: int) -> dict[str, Any]:
+    """Give any trial's stick figure and traces. A blind one has none until it is judged."""
     session = StoredSession.open(folder)
     record = session.ledger.trials.get(number)
     if record is None or record.hidden or not record.planned.perturbs:
-        return None
-    if number not in session.trial_numbers():
-        return None
-    return _replay(_analyse(session.recording(number)))
+        return {"figure": None, "traces": {}, "zero": _START, "zero_s": 0.0}
+    recording = session.recording(number)
+    return _replay(_analyse(recording), recording)
 
 
-def _replay(trial: TrialResult) -> str | None:
-    replay = replay_of(trial)
-    return str(replay.moving) if replay else None
+def _replay(trial: TrialResult, recording: Recording) -> dict[str, Any]:
+    """Its times count from `zero`, which is at `zero_s` in the trial's own time."""
+    zero, zero_s = _START, 0.0
+    if trial.perturbation:
+        zero, zero_s = "onset", trial.perturbation.onset_s
+    elif recording.info.command_s is not None:
+        zero, zero_s = "the command", recording.info.command_s
+    figure = replay_of(trial)
+    return {
+        "figure": str(figure.moving) if figure else None,
+        "traces": _traces(trial, recording, zero_s),
+        "is_fore_aft": trial.is_fore_aft,
+        "zero": zero,
+        "zero_s": zero_s,
+    }
 
 
 def _hidden_moves(session: StoredSession) -> list[MoveToCome]:
@@ -92,17 +99,26 @@ def _analyse(recording: Recording) -> TrialResult:
     return analyze_trial(recording)
 
 
-def _traces(trial: TrialResult, recording: Recording) -> dict[str, list[list[float]]]:
+def _traces(
+    trial: TrialResult, recording: Recording, zero_s: float
+) -> dict[str, list[list[float]]]:
+    """Give the signals as the verdict saw them or, if no onset was found, as they were recorded."""
     traces = {}
     recording = straightened(recording, trial.pitch_axes)
     platform = platform_signal(recording, DEFAULTS)
     channels = {**pitch_rates(recording), "platform": platform.accel if platform else None}
     moved = trial.perturbation
     for site, channel in channels.items():
-        # A sensor that failed may have nothing from around the onset.
-        if channel and moved and channel.time_s[0] < moved.onset_s < channel.time_s[-1] - _LEAD_S:
+        if channel is None:
+            continue
+        if moved is None:
+            table = np.column_stack([channel.time_s - zero_s, channel.values])
+        elif channel.time_s[0] < moved.onset_s < channel.time_s[-1] - _LEAD_S:
             table = np.column_stack(trace(channel, moved))
-            table = table[(table[:, 0] >= -_LEAD_S) & np.isfinite(table[:, 1])]
+        else:  # a sensor that failed may have nothing from around the onset
+            continue
+        table = table[(table[:, 0] >= -_LEAD_S) & np.isfinite(table[:, 1])]
+        if len(table):
             traces[site] = table[:: 1 + len(table) // _TRACE_POINTS].round(3).tolist()
     return traces
 

@@ -158,6 +158,18 @@ class NoteCorrection(Resume):
     text: Annotated[str, Field(max_length=2000)]
 
 
+class FilmedClip(StoredTrial):
+    began_s: float
+    """When its first picture reached the page, by the console's clock."""
+    uncertainty_s: Annotated[float, Field(ge=0)]
+    duration_s: Annotated[float, Field(ge=0.001)]
+
+
+class ClipsToDelete(Resume):
+    trial: int | None
+    """None means all."""
+
+
 class Export(Stored):
     format: Format
 

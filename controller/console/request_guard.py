@@ -9,8 +9,11 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from analysis.report.replay import player_script
+from daq.store.clips import MOST_CLIP_BYTES
 
 MAX_BYTES = 16_384
+STORE_CLIP = "/api/store_clip"
+"""The only address that takes more than `MAX_BYTES`."""
 ASSETS = "/assets/"
 """The token follows it, since a module's imports keep its path and lose its query. A cookie
 would also be sent to every other port of this computer."""
@@ -38,7 +41,7 @@ class Guard:
         sockets = " ".join(f"ws://{host}" for host in self._hosts)
         policy = (
             f"{_NOTHING_ELSE}; script-src 'self'; style-src 'self'; img-src 'self'; "
-            f"connect-src 'self' {sockets}"
+            f"media-src 'self' blob:; connect-src 'self' {sockets}"
         )
         self._headers = {**_HEADERS, "Content-Security-Policy": policy}
 
@@ -74,6 +77,7 @@ class Guard:
             return "Open the link that `perturblab console` printed. It is new each time.", 403
         if "transfer-encoding" in headers:
             return "A request must state its length.", 411
-        if int(headers.get("content-length", 0)) > MAX_BYTES:
-            return f"A request may have at most {MAX_BYTES} bytes.", 413
+        most_bytes = MOST_CLIP_BYTES if scope["path"] == STORE_CLIP else MAX_BYTES
+        if int(headers.get("content-length", 0)) > most_bytes:
+            return f"A request may have at most {most_bytes} bytes.", 413
         return None

@@ -17,12 +17,13 @@ from starlette.routing import Route, WebSocketRoute
 
 from analysis.report.replay import player_script
 from controller.console import messages
+from controller.console.clip_routes import ClipApi
 from controller.console.errors import Refused, explain
 from controller.console.jobs import Jobs
 from controller.console.live_results import stored_replay
 from controller.console.pages import Pages
 from controller.console.plan_choices import FIELDS
-from controller.console.request_guard import ASSETS, REPORT_POLICY
+from controller.console.request_guard import ASSETS, REPORT_POLICY, STORE_CLIP
 from controller.console.session_folders import PAGES
 from controller.planning.moves import new_seed
 from controller.planning.request import flags_called
@@ -119,7 +120,7 @@ class Api:
         return await in_thread(self._jobs.folders.verdicts, wanted.name)
 
     async def replay(self, body: bytes) -> object:
-        """A trial's stick figure, or null."""
+        """A trial's stick figure and traces."""
         wanted = messages.StoredTrial.model_validate_json(body)
         folder = await in_thread(self._jobs.folders.find, wanted.name)
         return await in_thread(stored_replay, folder, wanted.trial)
@@ -183,23 +184,26 @@ class Api:
             return await in_thread(self._jobs.folders.export, wanted.name, wanted.format)
 
 
+async def _answer(work: Awaitable[object]) -> Response:
+    try:
+        answer, status = await work, 200
+    except ValidationError as error:
+        answer, status = {"error": messages.complaint(error)}, 400
+    except Exception as error:
+        answer, status = {"error": explain(error)}, 409 if isinstance(error, Refused) else 400
+    return Response(dumps(answer), status, media_type="application/json")
+
+
 def _post(action: Callable[[bytes], Awaitable[object]]) -> Route:
     async def respond(request: Request) -> Response:
-        body, status = await request.body(), 200
-        try:
-            answer = await action(body)
-        except ValidationError as error:
-            answer, status = {"error": messages.complaint(error)}, 400
-        except Exception as error:
-            answer, status = {"error": explain(error)}, 409 if isinstance(error, Refused) else 400
-        return Response(dumps(answer), status, media_type="application/json")
+        return await _answer(action(await request.body()))
 
     return Route(f"/api/{action.__name__}", respond, methods=["POST"])
 
 
 def make_app(jobs: Jobs, token: str) -> Starlette:
     pages = Pages(jobs)
-    api = Api(jobs, pages)
+    api, clips = Api(jobs, pages), ClipApi(jobs, pages)
     static = (files(__package__) / "static").iterdir()
     assets = {file.name: file.read_text("utf-8") for file in static if file.is_file()}
     assets["replay.js"] = player_script()
@@ -216,6 +220,9 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
     async def stop(_: Request) -> Response:
         jobs.stop()
         return Response("null", media_type="application/json")
+
+    async def store_clip(request: Request) -> Response:
+        return await _answer(clips.store_clip(request))
 
     def stored_file(request: Request) -> Response:
         name, file = request.path_params["name"], request.path_params["file"]
@@ -238,12 +245,15 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
     stored = (api.sessions, api.results, api.files, api.verdicts, api.replay, api.notes)
     afterwards = (api.resume, api.report, api.export, api.correct, api.note)
     record = (api.details, api.correct_details, api.correct_rating, api.correct_note)
+    video = (clips.clock, clips.clips, clips.clip_timing, clips.delete_clips)
     routes = [
         Route("/api/stop", stop, methods=["POST"]),
         WebSocketRoute("/socket", pages.serve),
         Route("/", home),
         Route(ASSETS + "{token}/{name}", asset),
         Route("/sessions/{name}/{file}", stored_file),
-        *map(_post, before + stored + afterwards + record),
+        Route("/sessions/{name}/video/{trial:int}", clips.play),
+        Route(STORE_CLIP, store_clip, methods=["POST"]),
+        *map(_post, before + stored + afterwards + record + video),
     ]
     return Starlette(routes=routes, lifespan=pumping)

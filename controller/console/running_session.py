@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.console.errors import explain
+from controller.console.filming import Filming, console_now_s
 from controller.console.live_results import LiveResults
 from controller.console.live_signals import LiveSignals
 from controller.console.page_control import PageControl
@@ -123,6 +124,7 @@ class RunningSession:
         self.panel = Panel(self._hear)
         self.panel.watcher = self._watch
         self.platform = PlatformWatch()
+        self.filming = Filming(folder)
         self._go_seen_s: float | None = None
         self._heading, self._control, self._wake = asdict(heading), control, wake
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
@@ -176,6 +178,7 @@ class RunningSession:
     # a hung server pauses the session too.
 
     def _hear(self, event: Event) -> None:
+        self.filming.hear(event, console_now_s())
         self._opened, self.stage = True, "running"
         self.hold(self._control.absence())
         self.platform.hear(event)
@@ -243,6 +246,7 @@ class RunningSession:
             "error": self._error,
             "remarks": self._remarks,
             "unsaved": self.panel.unsaved,
+            "video": self.filming.to_json(is_running=stage == "running"),
         }, frame
 
     def _apply(self, event: Event) -> None:

@@ -29,7 +29,11 @@ class StudyExport:
 
 
 def export_study(
-    folders: Sequence[Path], out: Path, participants: Path | None = None
+    folders: Sequence[Path],
+    out: Path,
+    participants: Path | None = None,
+    *,
+    with_video: bool = False,
 ) -> StudyExport:
     """Write all sessions in some folders as one BIDS data set. It analyses none of them.
 
@@ -61,7 +65,7 @@ def export_study(
     for summary in in_order(summaries):
         session = stored[summary.folder]
         visit = replace(
-            bids_visit(session, moves_to_come(session)),
+            bids_visit(session, moves_to_come(session), with_video=with_video),
             label=labels[session.header.visit],
             person=people.participant(summary.subject),
             group=people.groups.get(summary.subject),

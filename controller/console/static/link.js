@@ -37,12 +37,16 @@ export function sendAction(message) {
 
 for (const type of ["click", "keydown"]) addEventListener(type, (event) => (actedMs = event.timeStamp), true);
 
-export async function post(name, body = {}, options = {}) {
+export const post = (name, body = {}, options = {}) => ask(address(`/api/${name}`), { body: JSON.stringify(body), ...options });
+
+/** The file is the request's body, so its facts go in the address. */
+export const upload = (name, facts, file, signal) => ask(`${address(`/api/${name}`)}&${new URLSearchParams(facts)}`, { body: file, signal });
+
+async function ask(url, options) {
   let response;
   try {
-    response = await fetch(address(`/api/${name}`), {
+    response = await fetch(url, {
       method: "POST",
-      body: JSON.stringify(body),
       referrerPolicy: "strict-origin", // under no-referrer, some browsers withhold the origin
       ...options,
     });

@@ -1,6 +1,7 @@
 // Chooses the view, and keeps the header true.
 
 import { showStop } from "./stop.js";
+import { followSession } from "./camera.js";
 import { $, notice, once, setText, showText } from "./dom.js";
 import { connect, hasHeard, inControl, isLive, send, state } from "./link.js";
 import { resetLive, takeFrames } from "./live.js";
@@ -64,6 +65,7 @@ function show() {
 connect((frames, refusal) => {
   cue(state.session, inControl());
   if (refusal) notice(refusal);
+  followSession();
   takeFrames(frames);
   show();
 });

@@ -57,6 +57,12 @@ export function label(pen, text, x, y, align = "left") {
   pen.fillText(text, x, y);
 }
 
+/** In place of a plot. */
+export function blank({ pen, width, height }, text) {
+  pen.font = pen.font.replace("11px", "13px");
+  label(pen, text, width / 2, height / 2, "center");
+}
+
 function ticks([low, high], most) {
   const rough = (high - low) / Math.max(most, 2);
   const power = 10 ** Math.floor(Math.log10(rough));

@@ -2,7 +2,8 @@
 
 import { $, activityName, capital, el, fill, fixed, once, setText, showText } from "./dom.js";
 import { inControl, sendAction, state } from "./link.js";
-import { INK, PLATFORM, SITES, axes, label, marker, reach, surface } from "./plot.js";
+import { INK, SITES, axes, blank, marker, reach, surface } from "./plot.js";
+import { drawTraces } from "./traces.js";
 import { OUTCOMES, STRATEGIES, isSideways, openVerdicts, showFigure, words } from "./verdicts.js";
 
 const SIDEWAYS_VERDICTS = ["in_place", "step"];
@@ -62,32 +63,6 @@ function showHeadline(verdict) {
   setText("result-unit", unit);
 }
 
-function blank(sheet, text) {
-  sheet.pen.font = sheet.pen.font.replace("11px", "13px");
-  label(sheet.pen, text, sheet.width / 2, sheet.height / 2, "center");
-}
-
-function drawTraces(last) {
-  const traces = last?.traces;
-  const sheet = surface($("traces"));
-  if (!traces?.platform) return blank(sheet, "No traces to show");
-  const times = [-0.3, reach(Object.values(traces).map((points) => points.at(-1)[0]), 1)];
-  const range = (sites, least) => {
-    const values = sites.flatMap((site) => (traces[site] ?? []).map(([, value]) => value));
-    return [1.08 * Math.min(-least, ...values), 1.08 * Math.max(least, ...values)];
-  };
-  const roomy = sheet.height > 140;
-  const split = roomy ? 0.66 * (sheet.height - 10) : sheet.height;
-  const xTitle = "From onset, s";
-  const titles = { yTitle: last.is_fore_aft ? "Pitch rate, °/s" : "Rate along the move, °/s", xTitle: !roomy && xTitle };
-  const rates = axes(sheet, [0, split], times, range(Object.keys(SITES), 5), titles);
-  for (const [site, style] of Object.entries(SITES)) rates.line(traces[site] ?? [], style);
-  if (!roomy) return;
-  const floor = axes(sheet, [split, sheet.height], times, range(["platform"], 0.5), { xTitle });
-  floor.line(traces.platform, { ...PLATFORM, width: 1.3 });
-  label(sheet.pen, "Platform, m/s²", floor.right, floor.bottom - 4, "right");
-}
-
 function drawPeaks(series) {
   const sheet = surface($("peaks"));
   if (!series) return blank(sheet, "Trials appear here as they count");
@@ -142,14 +117,15 @@ export function showResults(session) {
   showVerdict(session);
   showHeadline(session.verdict);
   const trial = session.verdict?.trial;
+  $("last-clip").hidden = !session.video.stored.includes(trial) || Boolean(session.verdict.hidden);
   if (drawn?.results === state.results && drawn.trial === trial) return;
   drawn = { results: state.results, trial };
   const results = state.results ?? {};
   showSeries(results);
   const last = results.last && results.last.trial === trial ? results.last : null;
-  drawTraces(last);
-  if (figure !== (last?.replay ?? null)) {
-    figure = last?.replay ?? null;
+  drawTraces($("traces"), last);
+  if (figure !== (last?.figure ?? null)) {
+    figure = last?.figure ?? null;
     showFigure($("last-figure"), figure);
   }
   showLastFigure();
@@ -161,5 +137,6 @@ $("swap-figure").onclick = (event) => {
   event.target.blur();
   showLastFigure();
 };
+$("last-clip").onclick = () => openVerdicts(state.session.name, state.session.verdict.trial);
 $("all-verdicts").onclick = () => openVerdicts(state.session.name);
 new ResizeObserver(() => (drawn = null)).observe($("last"));

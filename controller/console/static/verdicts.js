@@ -1,6 +1,7 @@
 // Every trial of a session with its verdict, which can be corrected during the session or after it.
 // It is no modal dialog, since STOP must stay within reach.
 
+import { closeClip, openClip, toSvg } from "./clip.js";
 import { $, activityName, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
 import { inControl, page, post, sendAction, state } from "./link.js";
 import { player } from "./replay.js";
@@ -15,8 +16,7 @@ export const isSideways = (direction) => ["left", "right"].includes(direction);
 export function showFigure(home, drawing) {
   home.replaceChildren();
   if (!drawing) return;
-  const svg = new DOMParser().parseFromString(drawing, "image/svg+xml").documentElement;
-  const box = player(document.importNode(svg, true));
+  const box = player(toSvg(drawing));
   // The keys belong to the session: Space must stop, and Enter must not press this button.
   box.addEventListener("focusin", (event) => event.target.blur());
   home.append(box);
@@ -24,6 +24,8 @@ export function showFigure(home, drawing) {
 }
 
 const LOSSES = ["harness", "fall"];
+// How long a button that deletes waits for its second click.
+const SURE_MS = 5000;
 
 let open = null;
 
@@ -33,7 +35,8 @@ async function load(list) {
   const turn = (list.turn += 1);
   try {
     const rows = await post("verdicts", { name: list.name });
-    if (turn === list.turn) list.rows = rows;
+    const filmed = await post("clips", { name: list.name });
+    if (turn === list.turn) Object.assign(list, { rows, filmed });
   } catch (error) {
     notice(error.message);
   }
@@ -60,18 +63,62 @@ async function correctStored(action, trial, correction) {
   list.busy = false;
 }
 
-async function watch(trial) {
-  const list = open;
-  list.watched = trial;
+function stopWatching() {
+  closeClip();
+  $("watched").hidden = true;
+  showFigure($("watched-figure"), null);
+  if (open) Object.assign(open, { watched: null, clipTrial: null, sureUntilMs: 0 });
+}
+
+/** Play a trial's stick figure beside the list, or its clip above its own row. */
+async function watch(trial, wantsClip = false) {
+  const [list, wanted] = [open, { name: open.name, trial }];
+  list.watched = wanted;
   try {
-    const drawing = await post("replay", { name: list.name, trial });
-    if (list !== open || list.watched !== trial) return;
-    setText("watched-title", drawing ? `Trial ${trial}` : `Trial ${trial} has no figure.`);
-    $("watched").hidden = false;
-    showFigure($("watched-figure"), drawing);
+    const replay = await post("replay", wanted);
+    const timing = wantsClip && (await post("clip_timing", wanted));
+    if (list !== open || list.watched !== wanted) return;
+    stopWatching();
+    if (timing) {
+      list.clipTrial = trial;
+      showVerdicts();
+      openClip(list.name, trial, replay, timing);
+    } else {
+      setText("watched-title", replay.figure ? `Trial ${trial}` : `Trial ${trial} has no figure.`);
+      $("watched").hidden = false;
+      showFigure($("watched-figure"), replay.figure);
+    }
   } catch (error) {
     notice(error.message);
   }
+}
+
+const isSure = () => performance.now() < open.sureUntilMs;
+
+/** The clip on show, or else all. It asks in the button, since a dialog would block STOP. */
+async function deleteClips() {
+  const [list, trial] = [open, open.clipTrial];
+  if (!isSure()) {
+    list.sureUntilMs = performance.now() + SURE_MS;
+    return showVerdicts();
+  }
+  stopWatching();
+  try {
+    await post("delete_clips", { name: list.name, page, trial });
+    notice(trial === null ? "All clips of this session are deleted." : `The clip of trial ${trial} is deleted.`);
+  } catch (error) {
+    notice(error.message);
+  }
+  await load(list);
+}
+
+function showClipTools() {
+  const which = open.clipTrial === null ? "all clips" : "this clip";
+  setText("delete-clips", isSure() ? `Yes, delete ${which} for good` : `Delete ${which}`);
+  $("delete-clips").classList.toggle("sure", isSure());
+  $("delete-clips").hidden = !open.filmed.length;
+  $("delete-clips").disabled = !inControl();
+  $("close-clip").hidden = open.clipTrial === null;
 }
 
 function moveCell(entry) {
@@ -92,7 +139,9 @@ function factsRow(entry) {
   const { trial, block, condition, practice, training, automatic, rating_points: points } = entry;
   const facts = [block, condition, practice && "practice", training && "training", automatic && `automatic verdict: ${words(automatic)}`];
   const rating = points.length > 0 && el("label", {}, " · rating: ", ratingChoice(entry));
-  const node = el("tr", { className: "about" }, el("td"), el("td", { colSpan: 5, className: "soft" }, facts.filter(Boolean).join(" · "), rating));
+  const hasClip = open.filmed.includes(trial) && open.clipTrial === null;
+  const clip = hasClip && el("button", { className: "link", onclick: once(() => watch(trial, true)) }, "▸ Video");
+  const node = el("tr", { className: "about" }, el("td"), el("td", { colSpan: 5, className: "soft" }, facts.filter(Boolean).join(" · "), rating, clip));
   node.dataset.trial = trial;
   return node;
 }
@@ -141,32 +190,37 @@ function row(entry) {
   return node;
 }
 
-export function openVerdicts(name) {
-  open = { name, view: document.body.dataset.view, rows: [], turn: 0, news: null, busy: false };
-  $("watched").hidden = true;
-  showFigure($("watched-figure"), null);
+/** Given a trial, it opens on that trial's clip. */
+export function openVerdicts(name, trial = null) {
+  open = { name, view: document.body.dataset.view, rows: [], filmed: [], turn: 0, news: null, busy: false };
+  stopWatching();
   showVerdicts();
+  if (trial !== null) watch(trial, true);
 }
 
 export function showVerdicts() {
   if (open && open.view !== document.body.dataset.view) open = null;
   $("verdicts").hidden = !open;
-  if (!open) return;
+  if (!open) return closeClip();
   const session = state.session?.name === open.name ? state.session : null;
   // The main panel grows with what it has to say, and must stay in view.
   $("verdicts").style.top = open.view === "session" ? `${$("state").getBoundingClientRect().bottom + 6}px` : "";
-  const news = JSON.stringify([session?.verdict, session?.log.at(-1)]);
+  const news = JSON.stringify([session?.verdict, session?.log.at(-1), session?.video.stored]);
   if (news !== open.news) {
     open.news = news;
     load(open);
   }
   setText("verdicts-title", `Verdicts of ${open.name}${open.busy ? ": writing the report" : ""}`);
+  showClipTools();
+  const rows = open.rows.filter(({ trial }) => open.clipTrial === null || trial === open.clipTrial);
   // Oldest first, so that a new trial moves no button from under the pointer.
-  fill("verdict-rows", [open.name, open.rows, open.busy, inControl(), Boolean(running())], () =>
-    open.rows.flatMap((entry) => [row(entry), entry.trial !== null && factsRow(entry)]),
+  fill("verdict-rows", [open.name, rows, open.filmed, open.clipTrial, open.busy, inControl(), Boolean(running())], () =>
+    rows.flatMap((entry) => [row(entry), entry.trial !== null && factsRow(entry)]),
   );
 }
 
+$("delete-clips").onclick = once(deleteClips);
+$("close-clip").onclick = stopWatching;
 $("close-verdicts").onclick = () => {
   open = null;
   showVerdicts();

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from daq.formats.export.bids_run import EVENT_COLUMNS, Files, json_bytes, run_files, task_of
+from daq.formats.export.clips import clip_files
 from daq.formats.facts import KEY
 from daq.participant import Participant, subject_id, without_gaps
 from daq.recording import Recording
@@ -64,6 +66,8 @@ class Visit:
     group: str | None
     trials: Callable[[], Iterable[tuple[Recording, dict[str, Any], str]]]
     """Gives each trial with its facts and its run, one at a time."""
+    clips_in: Path | None
+    """The session's folder, if its clips were asked for."""
 
 
 def safe_label(subject: str) -> str:
@@ -183,3 +187,5 @@ def _session_files(owner: Sequence[str], visit: Visit, tasks: set[str]) -> Files
             time = _NO_DATE + timedelta(hours=hour, seconds=start_s - min(starts_s.values()))
             scans.append((name.replace("/", f"/{prefix}_"), time.isoformat("T", "microseconds")))
     yield f"{folder}/{prefix}_scans.tsv", Table.from_rows(("filename", "acq_time"), scans).to_tsv()
+    if visit.clips_in:  # BIDS has no place for video among its raw data
+        yield from clip_files(visit.clips_in, f"sourcedata/{folder}/{prefix}")

@@ -17,6 +17,7 @@ import numpy as np
 from daq.errors import DataError
 from daq.formats.export.bids import Visit, dataset_files, safe_label
 from daq.formats.export.bids_run import Files, json_bytes
+from daq.formats.export.clips import clip_files
 from daq.formats.export.wide_table import delimited, side_by_side
 from daq.formats.facts import KEY, describe
 from daq.formats.folders import UNFINISHED
@@ -39,14 +40,19 @@ _NO_VARIABLE = re.compile(
 
 
 def export_session(
-    session: StoredSession, kind: Format, out: Path, to_come: Sequence[MoveToCome] = ()
+    session: StoredSession,
+    kind: Format,
+    out: Path,
+    to_come: Sequence[MoveToCome] = (),
+    *,
+    with_video: bool = False,
 ) -> int:
     """Write every trial into a new or empty folder, and return how many there are.
 
     `to_come` is what an unfinished session has yet to give, since its thresholds depend on that.
     """
     count = len(_numbers(session))
-    write_export(_files(session, kind, to_come), out)
+    write_export(_files(session, kind, to_come, with_video=with_video), out)
     return count
 
 
@@ -96,7 +102,7 @@ def export_archive(
     """Write the export as one zip file, and return where it went."""
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, file in _files(session, kind, to_come):
+        for name, file in _files(session, kind, to_come, with_video=False):
             archive.writestr(name, file, zipfile.ZIP_DEFLATED)
     return save_output(path, content.getvalue())
 
@@ -108,11 +114,12 @@ def _numbers(session: StoredSession) -> list[int]:
     return numbers
 
 
-def bids_visit(session: StoredSession, to_come: Sequence[MoveToCome]) -> Visit:
+def bids_visit(session: StoredSession, to_come: Sequence[MoveToCome], *, with_video: bool) -> Visit:
     """Describe a session by its own header."""
     header = session.header
     trials = partial(_trials, session, to_come)
-    return Visit(header, header.visit, header.participant, header.group, trials)
+    clips_in = session.folder if with_video else None
+    return Visit(header, header.visit, header.participant, header.group, trials, clips_in)
 
 
 def _trials(
@@ -127,11 +134,15 @@ def _trials(
         yield recording, describe(recording, header.subject, numbers, to_come), run
 
 
-def _files(session: StoredSession, kind: Format, to_come: Sequence[MoveToCome]) -> Files:
+def _files(
+    session: StoredSession, kind: Format, to_come: Sequence[MoveToCome], *, with_video: bool
+) -> Files:
     if kind == "bids":
-        yield from dataset_files([bids_visit(session, to_come)])
+        yield from dataset_files([bids_visit(session, to_come, with_video=with_video)])
         return
     label = safe_label(session.header.subject)
+    if with_video:
+        yield from clip_files(session.folder, f"video/{label}")
     for recording, facts, run in _trials(session, to_come):
         info = recording.info
         marks = {"practice": info.practice, "spoiled": info.spoiled, "simulated": info.simulated}

@@ -52,7 +52,7 @@ def _lacking(what):
 
 
 @contextmanager
-def chromium():
+def chromium(*arguments):
     """The system's own Chromium. No browser is ever downloaded."""
     names = ("chromium", "chromium-browser", "google-chrome", "chrome")
     if not (path := next(filter(None, map(shutil.which, names)), None)):
@@ -65,7 +65,7 @@ def chromium():
     with sync_playwright() as playwright:
         # Without the sandbox, playwright passes --no-sandbox.
         browser = playwright.chromium.launch(
-            executable_path=path, args=_QUIET, chromium_sandbox=not is_root
+            executable_path=path, args=[*_QUIET, *arguments], chromium_sandbox=not is_root
         )
         try:
             yield browser
