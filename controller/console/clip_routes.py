@@ -18,6 +18,8 @@ from daq.store import StoredSession
 from daq.store.clips import clip_path, delete_clips, filmed_trials, read_timing, store_clip
 
 _SILENCE_S = 30
+# At full speed, a long clip would take the processor that a stop needs.
+_BYTES_PER_S = 10_000_000
 
 
 class ClipApi:
@@ -89,8 +91,10 @@ def _pieces_for_a_thread(
     async def next_piece() -> bytes:
         try:
             async with asyncio.timeout(_SILENCE_S):
-                return await anext(stream, b"")
+                piece = await anext(stream, b"")
         except (ClientDisconnect, TimeoutError):
             return b""
+        await asyncio.sleep(len(piece) / _BYTES_PER_S)
+        return piece
 
     return iter(lambda: asyncio.run_coroutine_threadsafe(next_piece(), loop).result(), b"")

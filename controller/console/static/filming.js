@@ -41,13 +41,24 @@ async function lengthOf(blob) {
   return lengthS;
 }
 
+/** Tell when the camera's next picture is here. The recorder tells only once it has encoded one. */
+async function onNextPicture(track, tell) {
+  if (!window.MediaStreamTrackProcessor) return;
+  const reader = new MediaStreamTrackProcessor({ track }).readable.getReader();
+  const { value: picture } = await reader.read();
+  if (!picture) return;
+  tell(performance.now());
+  picture.close();
+  await reader.cancel();
+}
+
 export class Take {
   isUnsent = false;
   #recorder;
   #tell;
   #frameS;
   #askedMs;
-  #runningMs = Infinity;
+  #firstPictureMs = Infinity;
   #stoppedMs = null;
   #limit;
   #blob;
@@ -61,9 +72,11 @@ export class Take {
   constructor(stream, name, trial, tell) {
     Object.assign(this, { name, trial });
     this.#tell = tell;
-    this.#frameS = 1 / (stream.getVideoTracks()[0].getSettings().frameRate || 15);
+    const [track] = stream.getVideoTracks();
+    const notePicture = (byMs) => (this.#firstPictureMs = Math.min(this.#firstPictureMs, byMs));
+    this.#frameS = 1 / (track.getSettings().frameRate || 15);
     this.#recorder = new MediaRecorder(stream, FORMAT);
-    this.#recorder.onstart = (event) => (this.#runningMs = event.timeStamp);
+    this.#recorder.onstart = (event) => notePicture(event.timeStamp);
     // This comes once: after a stop, an error, or the loss of the camera.
     this.#recorder.ondataavailable = (event) => {
       clearTimeout(this.#limit);
@@ -73,6 +86,7 @@ export class Take {
     };
     this.#askedMs = performance.now();
     this.#recorder.start();
+    onNextPicture(track, notePicture);
     this.#limit = setTimeout(() => {
       tell(`Only the first ${LONGEST_MIN} minutes of trial ${trial} were filmed.`);
       this.stop();
@@ -126,8 +140,8 @@ export class Take {
       this.#tell(`The clip of trial ${this.trial} lacks ${missingS.toFixed(1)} s, since the camera or the computer was too slow. Close other programs.`);
     }
     // A clip starts within a frame of the request, unless the camera is late. That delay can
-    // be no longer than the recorder took to start, nor than the time that the clip lacks.
-    const lateS = Math.min((this.#runningMs - this.#askedMs) / 1000, missingS, filmedS);
+    // be no longer than a picture took to come, nor than the time that the clip lacks.
+    const lateS = Math.min((this.#firstPictureMs - this.#askedMs) / 1000, missingS, filmedS);
     const { aheadS, uncertaintyS } = await compareClocks(signal);
     return {
       began_s: this.#askedMs / 1000 + aheadS,

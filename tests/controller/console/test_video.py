@@ -26,10 +26,14 @@ WATCH_THE_CAMERA = """{
         .observe(document, { childList: true, subtree: true });
 }"""
 PICTURE_TIME_S = """(video) => {
-    const picture = new VideoFrame(video);
-    const { timestamp } = picture;
-    picture.close();
-    return timestamp / 1e6;
+    try {
+        const picture = new VideoFrame(video);
+        const { timestamp } = picture;
+        picture.close();
+        return timestamp / 1e6;
+    } catch {
+        return 0; // it has no picture yet
+    }
 }"""
 COUNT_PICTURES = "stream.getTracks()[0].stats.deliveredFrames"
 DRAG_TO_THE_END = "(slider) => { slider.value = slider.max; slider.oninput(); }"
@@ -90,8 +94,6 @@ def test_a_trial_is_filmed_played_in_step_corrected_and_its_clip_deleted(visit):
     start_s = read_timing(folder, 1).offset_s - onset_s
 
     def is_in_step():
-        if page.eval_on_selector("#clip-video", "(video) => video.readyState < 2"):
-            return False
         picture_s = page.eval_on_selector("#clip-video", PICTURE_TIME_S)
         shown_s = float(page.inner_text("#clip-clock").split()[0].replace("−", "-"))
         return picture_s > 0 and shown_s == pytest.approx(picture_s + start_s, abs=0.006)
