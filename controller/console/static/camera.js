@@ -117,6 +117,9 @@ function showCamera() {
   $("video-sign").classList.toggle("alert", text.startsWith("!"));
   $("video-sign").classList.toggle("filming", text.startsWith("●"));
   $("video-sign").classList.toggle("on", text === "Video on");
+  if ($("camera").hidden) return;
+  // The main panel grows with what it has to say, and must stay in view.
+  $("camera").style.maxHeight = `${innerHeight - $("state").getBoundingClientRect().bottom - 16}px`;
   setText("camera-name", isOpening ? "Waiting for the camera" : (track()?.label ?? "The camera is off"));
   setText("camera-switch", stream ? "Turn video off" : "Turn video on");
   $("camera-switch").disabled = isOpening || !(stream || inControl());
@@ -127,7 +130,10 @@ function showCamera() {
   showText("camera-trouble", troubles.join("\n"));
 }
 
-$("video-sign").onclick = () => ($("camera").hidden = false);
+$("video-sign").onclick = () => {
+  $("camera").hidden = false;
+  showCamera();
+};
 $("close-camera").onclick = () => {
   $("camera").hidden = true;
   troubles = [];
