@@ -80,7 +80,7 @@ function ticks([low, high], most) {
 export function axes({ pen, width }, [top, bottom], xRange, yRange, { xTitle, yTitle } = {}) {
   const [left, right] = [34, width - 8];
   top += yTitle ? 20 : 6;
-  bottom -= xTitle ? 30 : 6;
+  bottom -= xTitle ? 32 : 6;
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
   const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - top);
   const rule = (points, colour) => stroke(pen, points, { colour, width: 1 });
@@ -95,9 +95,9 @@ export function axes({ pen, width }, [top, bottom], xRange, yRange, { xTitle, yT
   for (const [value, text] of ticks(xRange, (right - left) / 50)) {
     const at = Math.round(x(value)) + 0.5;
     rule([[at, top], [at, bottom]], GRID);
-    if (xTitle) label(pen, text, at, bottom + 10, "center");
+    if (xTitle) label(pen, text, at, bottom + LABEL_PX, "center");
   }
-  if (xTitle) label(pen, xTitle, (left + right) / 2, bottom + 24, "center");
+  if (xTitle) label(pen, xTitle, (left + right) / 2, bottom + 2 * LABEL_PX, "center");
   if (yTitle) label(pen, yTitle, left, top - 12);
   const line = (points, style) => stroke(pen, points.map(([a, b]) => [x(a), y(b)]), style);
   return { x, y, line, top, bottom, right };

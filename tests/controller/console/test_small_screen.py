@@ -36,7 +36,7 @@ def browser():
 
 @pytest.fixture
 def operator(browser, tmp_path):
-    text = protocol_text([1.0, 4.0], rating={"question": "Afraid?", "max": 100, "step": 5})
+    text = protocol_text([1.0, 3.2], rating={"question": "Afraid?", "max": 100, "step": 5})
     with console_for(tmp_path, protocol=text) as console:
         opened = Operator(browser, console.link, hurried=True)
         opened.page.set_viewport_size({"width": 1200, "height": 600})
@@ -104,6 +104,7 @@ def test_a_visit_fits_starts_by_a_click_and_leaves_nothing_to_the_next_person(op
     operator.answer("rating", "100")
     operator.answer("posture")
     operator.sees("#series-detail", "2 trials")
+    assert page.inner_text("#step-acc").endswith(" m/s²")  # so its line is drawn
     for plot in ("rates", "accel", "traces", "peaks"):
         boxes = page.eval_on_selector(f"#{plot}", "(canvas) => canvas.boxes")
         assert boxes and overlapping(boxes) == []
