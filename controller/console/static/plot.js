@@ -5,6 +5,7 @@ import { fixed } from "./dom.js";
 export const INK = "#1f2933";
 const SOFT = "#56626f";
 const GRID = "#e8ecef";
+const LABEL_PX = 13;
 
 // The report's colours and markers. The dashes tell the lines apart without colour.
 export const SITES = {
@@ -56,6 +57,12 @@ export function label(pen, text, x, y, align = "left") {
   pen.fillText(text, x, y);
 }
 
+/** In place of a plot. */
+export function blank({ pen, width, height }, text) {
+  pen.font = pen.font.replace("11px", "13px");
+  label(pen, text, width / 2, height / 2, "center");
+}
+
 function ticks([low, high], most) {
   const rough = (high - low) / Math.max(most, 2);
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -73,21 +80,24 @@ function ticks([low, high], most) {
 export function axes({ pen, width }, [top, bottom], xRange, yRange, { xTitle, yTitle } = {}) {
   const [left, right] = [34, width - 8];
   top += yTitle ? 20 : 6;
-  bottom -= xTitle ? 30 : 6;
+  bottom -= xTitle ? 32 : 6;
   const x = (value) => left + ((value - xRange[0]) / (xRange[1] - xRange[0])) * (right - left);
   const y = (value) => bottom - ((value - yRange[0]) / (yRange[1] - yRange[0])) * (bottom - top);
   const rule = (points, colour) => stroke(pen, points, { colour, width: 1 });
+  let labelledAt = Infinity;
   for (const [value, text] of ticks(yRange, (bottom - top) / 24)) {
     const at = Math.round(y(value)) + 0.5;
     rule([[left, at], [right, at]], value ? GRID : "#b8c1cb");
+    if (labelledAt - at < LABEL_PX) continue;
     label(pen, text, left - 6, at, "right");
+    labelledAt = at;
   }
   for (const [value, text] of ticks(xRange, (right - left) / 50)) {
     const at = Math.round(x(value)) + 0.5;
     rule([[at, top], [at, bottom]], GRID);
-    if (xTitle) label(pen, text, at, bottom + 10, "center");
+    if (xTitle) label(pen, text, at, bottom + LABEL_PX, "center");
   }
-  if (xTitle) label(pen, xTitle, (left + right) / 2, bottom + 24, "center");
+  if (xTitle) label(pen, xTitle, (left + right) / 2, bottom + 2 * LABEL_PX, "center");
   if (yTitle) label(pen, yTitle, left, top - 12);
   const line = (points, style) => stroke(pen, points.map(([a, b]) => [x(a), y(b)]), style);
   return { x, y, line, top, bottom, right };
