@@ -259,7 +259,7 @@ def _run_beside(visit: Visit, panel: Panel) -> bool:
 
 
 def _stop_and_wait(panel: Panel, thread: threading.Thread) -> None:
-    reason = f"An interrupt {panel.effect_of_stop}. The session has ended."
+    reason = "An interrupt ended the session."
     until_s = time.perf_counter() + _HUNG_AFTER_S
     while True:
         with suppress(KeyboardInterrupt):  # people press it many times

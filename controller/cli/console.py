@@ -50,7 +50,9 @@ def console(
     with no_selecting(), ExitStack() as handlers, serving(folder, port) as served:
         received = _end_on_signals(served.jobs.end, handlers)
         print(served.link, flush=True)
-        typer.echo("Keep this window open. Ctrl-C stops the platform and ends it.", err=True)
+        typer.echo(
+            "Keep this window open. Ctrl-C acts as STOP, saves, and ends the console.", err=True
+        )
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(served.link,), daemon=True).start()
         run = None
@@ -75,7 +77,7 @@ def _end_on_signals(end: Callable[[str], None], stack: ExitStack) -> list[int]:
 
     def handle(number: int, _: object) -> None:
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        end(f"{name} stopped the platform and ended the session.")
+        end(f"{name} ended the session.")
         received.append(number)
         if len(received) == 5:  # the loop is hung; the samples so far are in the spool
             os._exit(RIG_FAULT)

@@ -37,7 +37,7 @@ class Filming:
         """It runs in the control loop, at the moment when the event is logged."""
         match event:
             case events.TrialStarted():
-                self._zeros_s[event.trial] = [heard_s]
+                self._zeros_s[event.trial] = [heard_s - event.lead_s]
                 self._trial, self._start_host_s = event.trial, event.host_s
             case events.Cued() | events.Pulsed() if event.trial == self._trial:
                 self._zeros_s[event.trial].append(heard_s - (event.host_s - self._start_host_s))

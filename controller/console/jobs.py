@@ -161,7 +161,7 @@ class Jobs:
         """A stored copy of a rig file has no check, since it cannot be chosen for one."""
         source = last_rig(stored)[0]
         if Path(source).is_file():
-            self.checks.require_sound(load_rig(source), source)
+            self.checks.require_sound(load_rig(source), source, stored.header.participant.mass_kg)
 
     def resume(self, stored: StoredSession) -> None:
         if stored.ledger.finished:

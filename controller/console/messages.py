@@ -74,6 +74,10 @@ class RigChoice(Message):
     rig: Name
 
 
+class RigCheck(RigChoice):
+    mass_kg: Typed = None
+
+
 class RigInView(RigChoice):
     page: Name
 

@@ -198,12 +198,13 @@ class PlanChoices:
         is_example = settings.needs_earlier_visits and not bases
         if is_example:
             notes = []
-        if any(trial.blind for trial in plan.trials):
+        if any(trial.blind for trial in plan.trials) and not pairing.rig.settings.is_external:
             notes.append(BLIND_NOTE)
         return {
             "name": plan.protocol,
             "description": settings.description,
             "simulated": pairing.simulated,
+            "stopped_by": pairing.rig.settings.stopped_by,
             "protocol_file": plan.protocol_file,
             "rig_file": plan.rig_file,
             "warnings": plan.warnings,

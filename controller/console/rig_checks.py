@@ -30,13 +30,13 @@ class RigChecks:
         self._pass: _Check | None = None
         self._is_outdated = False
 
-    def check(self, rig: RigFile, source: str) -> None:
+    def check(self, rig: RigFile, source: str, mass_kg: float | None = None) -> None:
         """Examine the rig, which takes some seconds and moves nothing."""
         if source in MOCKS:
             with own_mock(Simulation(person="young", seed=1, speed=FASTEST), name=source) as served:
                 findings = examine(served.settings)
         else:
-            findings = examine(rig.settings)
+            findings = examine(rig.settings, mass_kg)
         self.forget_pass()
         if passed(findings):
             self._failures.pop(_key(source), None)
@@ -44,11 +44,11 @@ class RigChecks:
         else:
             self._failures[_key(source)] = findings
 
-    def require_sound(self, rig: RigFile, source: str) -> None:
+    def require_sound(self, rig: RigFile, source: str, mass_kg: float | None) -> None:
         """Repeat a check that failed or no longer holds, and refuse a session if it fails."""
         self._outdate_pass_unless_for(rig, source)
         if self._is_outdated or _key(source) in self._failures:
-            self.check(rig, source)
+            self.check(rig, source, mass_kg)
         findings = self._failures.get(_key(source), [])
         failed = [finding for finding in findings if finding.status == "fail"]
         if not failed:
@@ -74,7 +74,11 @@ class RigChecks:
             state, findings = "outdated", []
         else:
             state, findings = "unchecked", []
-        return {"state": state, "findings": [asdict(finding) for finding in findings]}
+        return {
+            "state": state,
+            "findings": [asdict(finding) for finding in findings],
+            "stopped_by": rig.settings.stopped_by,
+        }
 
     def _outdate_pass_unless_for(self, rig: RigFile, source: str) -> None:
         last_pass = self._pass

@@ -26,7 +26,7 @@ from controller.console.plan_choices import FIELDS
 from controller.console.request_guard import ASSETS, REPORT_POLICY, STORE_CLIP
 from controller.console.session_folders import PAGES
 from controller.planning.moves import new_seed
-from controller.planning.request import flags_called
+from controller.planning.request import flags_called, read_participant
 from controller.results.late_correction import (
     add_note,
     correct_details,
@@ -80,10 +80,10 @@ class Api:
         return await in_thread(plan, wanted.protocol, wanted.rig, new_seed(), *person, *details)
 
     async def doctor(self, body: bytes) -> None:
-        wanted = messages.RigChoice.model_validate_json(body)
+        wanted = messages.RigCheck.model_validate_json(body)
         with self._jobs.doing("checking the rig"):
             rig, source = await in_thread(self._jobs.choices.rig, wanted.rig)
-            await in_thread(self._jobs.checks.check, rig, source)
+            await in_thread(self._jobs.checks.check, rig, source, _mass_kg(wanted.mass_kg))
 
     async def findings(self, body: bytes) -> object:
         """What is left of the last check, for the rig that the page in control has chosen."""
@@ -97,7 +97,8 @@ class Api:
         self._pages.require_control(wanted.page)
         with jobs.doing("starting a session"):
             pairing = await in_thread(jobs.choices.pair, wanted.protocol, wanted.rig)
-            await in_thread(jobs.checks.require_sound, pairing.rig, pairing.rig_source)
+            mass_kg = _mass_kg(wanted.mass_kg)
+            await in_thread(jobs.checks.require_sound, pairing.rig, pairing.rig_source, mass_kg)
             jobs.start(wanted, pairing, await in_thread(jobs.cautions, wanted, pairing))
 
     async def resume(self, body: bytes) -> None:
@@ -257,3 +258,8 @@ def make_app(jobs: Jobs, token: str) -> Starlette:
         *map(_post, before + stored + afterwards + record + video),
     ]
     return Starlette(routes=routes, lifespan=pumping)
+
+
+def _mass_kg(typed: messages.Typed) -> float | None:
+    with flags_called(FIELDS):
+        return read_participant(None, typed).mass_kg

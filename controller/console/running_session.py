@@ -52,7 +52,7 @@ class Heading:
 def _without_signals(frame: dict[str, Any]) -> dict[str, Any]:
     """Traces, loads and travel would tell the size and the response. The rig's health stays."""
     sensors = [sensor | {"loads_n": None} for sensor in frame["sensors"]]
-    plc = frame["plc"] | {"position_m": None}
+    plc = frame["plc"] and frame["plc"] | {"position_m": None}
     return frame | {"bins": {}, "sensors": sensors, "plc": plc, "blind": True}
 
 
@@ -183,7 +183,8 @@ class RunningSession:
         self.filming.hear(event, console_now_s())
         self._opened, self.stage = True, "running"
         self.hold(self._control.absence())
-        self.platform.hear(event)
+        if not self.panel.stopped_by:  # nothing confirms the stop of an external platform
+            self.platform.hear(event)
         if isinstance(event, events.Answered):
             self._stop_if_go_is_late()
         self._events.append(event)
@@ -239,6 +240,7 @@ class RunningSession:
             "opened": self._opened,
             "prompt": asdict(prompt) if prompt else None,
             "unconfirmed": self.platform.is_unconfirmed(is_running=stage == "running"),
+            "stopped_by": self.panel.stopped_by,
             "pausing": self.panel.pause_wanted,
             "held": self._held,
             "rest_left_s": max(0, math.ceil(self._rest_until_s - self._live.now_s)),

@@ -70,7 +70,7 @@ def serving(folder: Path, port: int = 0, silence_s: float = SILENCE_S) -> Iterat
                 time.sleep(0.01)
             yield Console(jobs, port, token, thread)
         finally:
-            jobs.end("The console was closed, which stopped the platform and ended the session.")
+            jobs.end("The console was closed, which ended the session.")
             if run := jobs.run:
                 run.wait()
             server.should_exit = True

@@ -25,6 +25,7 @@ class SessionView:
         self._judged: int | None = None
         self._timer: events.TimerStarted | None = None
         self._cues = 0
+        self._awaits_move = False
 
     @property
     def is_blind(self) -> bool:
@@ -46,7 +47,9 @@ class SessionView:
         self._follow_verdicts(event)
         match event:
             case events.PhaseEntered():
-                self.phase, self._timer = event.phase, None
+                self.phase, self._timer, self._awaits_move = event.phase, None, False
+            case events.MoveAwaited() | events.MoveSeen():
+                self._awaits_move = isinstance(event, events.MoveAwaited)
             case events.TimerStarted():
                 self._timer = event
             case events.TimerStopped():
@@ -83,6 +86,7 @@ class SessionView:
             "done": self._ledger.slots_done,
             "trouble": self._trouble,
             "cues": self._cues,
+            "awaits_move": self._awaits_move,
             "verdict": _verdict_panel(judged) if judged else None,
             "losses": self._losses(),
             "log": list(self._log),

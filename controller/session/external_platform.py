@@ -208,13 +208,15 @@ class ExternalPlatform:
             return False
         return self.rig.sensors.all_heard_since(move.end_s + move.after_s)
 
-    def start_s(self, onset_s: float) -> float:
-        """Give the time at which a recording can start, to hold what came before this onset."""
+    def lead_s(self, since_onset_s: float) -> float:
+        """Say how far back a recording can begin, to hold what came before such an onset."""
         if not self._memory:
-            return self._loop.now_s()
-        return max(onset_s - _BEFORE_S, self._memory[0][0])
+            return 0.0
+        return min(since_onset_s + _BEFORE_S, self._loop.now_s() - self._memory[0][0])
 
-    def spool_since(self, start_s: float) -> None:
+    def spool_memory(self, number: int) -> None:
+        """Give a trial that has just started the samples from before that."""
+        start_s = self._ledger.trials[number].start_s
         for taken_s, rows in self._memory:
             if taken_s > start_s:
                 self._loop.writer.spool(rows)
@@ -231,13 +233,14 @@ class ExternalPlatform:
         self._end_recording("second_move", "the platform moved unasked during this trial")
         number, seen = loop.writer.next_trial_number(), self._first_look(onset, None)
         info = replace(self.with_own_facts(session_info(loop)), move=seen)
-        start_s = self.start_s(onset_s)
-        loop.log(events.TrialStarted(number, None, start_s, StoredInfo.of(info)))
+        now_s = loop.now_s()
+        lead_s = self.lead_s(now_s - onset_s)
+        loop.log(events.TrialStarted(number, None, now_s - lead_s, StoredInfo.of(info), lead_s))
         self._move = _Move(number, onset_s, _AFTER_UNPLANNED_S, None)
         message = f"The platform moved unasked. Watch the person. It is recorded as trial {number}."
         loop.log(events.MoveSeen(number, onset_s, seen, message=message))
         loop.writer.start_spool(number)
-        self.spool_since(start_s)
+        self.spool_memory(number)
         loop.markers.move(self._ledger.trials[number], onset_s)
         loop.guard.go_on_duty()
         loop.panel.review()
@@ -391,11 +394,9 @@ class ExternalTrial(Trial):
         platform.trial = self
         if loop.writer.next_trial_number() != self.number:
             return "next"  # the platform has moved unasked, and the next phase pauses
-        start_s = loop.now_s()
-        if planned.moves:
-            start_s = platform.start_s(start_s - platform.feed.detector.undecided_s)
-        self._start_recording(platform.with_own_facts(self._info()), start_s)
-        platform.spool_since(start_s)
+        lead_s = platform.lead_s(platform.feed.detector.undecided_s) if planned.moves else 0.0
+        self._start_recording(platform.with_own_facts(self._info()), lead_s)
+        platform.spool_memory(self.number)
         if planned.moves:
             move = planned.profile
             platform.feed.detector.expected = Expected(move, platform.track_deg(move))

@@ -216,7 +216,7 @@ class PlcTrial(Trial):
         self._check_start()
         if planned.block.activity:
             self._call_activity(planned.block.activity)
-        self._start_recording(self._info(), loop.now_s())
+        self._start_recording(self._info())
         self._pulse()
         if planned.moves:
             self._ticket = rig.platform.prepare(perturb_order(planned.profile))

@@ -46,9 +46,10 @@ class Trial(ABC):
     def arm(self) -> str:
         """Start the recording, and make the move ready without starting it."""
 
-    def _start_recording(self, info: TrialInfo, start_s: float) -> None:
+    def _start_recording(self, info: TrialInfo, lead_s: float = 0.0) -> None:
         loop = self._loop
-        loop.log(events.TrialStarted(self.number, self.planned.slot, start_s, StoredInfo.of(info)))
+        slot, start_s = self.planned.slot, loop.now_s() - lead_s
+        loop.log(events.TrialStarted(self.number, slot, start_s, StoredInfo.of(info), lead_s))
         loop.writer.start_spool(self.number)
         self.recording = True
         loop.markers.start_capture(self.number, self.planned)

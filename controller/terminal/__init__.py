@@ -42,8 +42,7 @@ def _stopping_on_signals(panel: Panel) -> Iterator[None]:
     def stop(number: int, _: object) -> None:
         nonlocal first_s
         name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
-        reason = f"{name} {panel.effect_of_stop}. The session has ended."
-        panel.latch.request("ended", reason, final=True)
+        panel.latch.request("ended", f"{name} ended the session.", final=True)
         first_s = first_s or time.perf_counter()
         # A frightened operator presses it many times, and the trial must still be saved.
         if time.perf_counter() - first_s > _HUNG_AFTER_S:

@@ -395,6 +395,8 @@ class TrialStarted(TrialEvent):
     """None if an external platform moved unasked."""
     host_s: float
     planned: StoredInfo
+    lead_s: float = 0.0
+    """How long before this event `host_s` lies, if the recording begins with earlier samples."""
 
 
 @dataclass(frozen=True)

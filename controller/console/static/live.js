@@ -185,7 +185,7 @@ function sensorRow({ site, health, rate_hz: rate, channels = [], loads_n: loads 
 
 function showHealth(stale) {
   const rows = (latest?.sensors ?? []).map(sensorRow);
-  rows.push(latest ? linkRow(latest.plc) : ["PLC"]);
+  if (latest?.plc) rows.push(linkRow(latest.plc));
   // A long list scrolls, and must not hide what is wrong.
   if (rows.length > 6) rows.sort((a, b) => (a[1] === "ok") - (b[1] === "ok"));
   fill("devices", stale ? rows.map(([name]) => [name, "unknown", "no data"]) : rows, (shown) =>
@@ -194,7 +194,7 @@ function showHealth(stale) {
       return el("li", {}, mark(grade), name, calm ? el("span", { className: "soft" }, text) : el("b", {}, text));
     }),
   );
-  const known = !stale && !latest.plc.lost && !latest.blind;
+  const known = !stale && Boolean(latest.plc) && !latest.plc.lost && !latest.blind;
   setText("position", known ? `${fixed(100 * latest.plc.position_m, 1)} cm` : "–");
   $("carriage").hidden = !known;
   if (known) {

@@ -1,6 +1,6 @@
 // Chooses the view, and keeps the header true.
 
-import { showStop } from "./stop.js";
+import { nameTheStop, showStop } from "./stop.js";
 import { followSession } from "./camera.js";
 import { $, notice, once, setText, showText } from "./dom.js";
 import { connect, hasHeard, inControl, isLive, send, state } from "./link.js";
@@ -53,6 +53,7 @@ function show() {
   setText("control", isLive() ? CONTROL[state.control] : "No connection");
   $("control").classList.toggle("alert", !isLive());
   $("take").hidden = !isLive() || inControl();
+  if (shown?.opened) nameTheStop(shown.stopped_by);
   showStop();
   showSound();
   lendField($("note"), shown?.name ?? null);

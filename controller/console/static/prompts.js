@@ -17,7 +17,7 @@ const REPEAT_MS = 700;
 const NO_DEFAULT = ["outcome", "checklist", "rating", "activity", "loss", "calibrating"];
 const ENDS_WITH_DONE = ["activity", "calibrating"];
 // An exception to a safeguard, or the word on a stance, takes a click.
-const CLICK_ONLY = ["allow", "overrule", "confirm", "keep", "without"];
+const CLICK_ONLY = ["allow", "overrule", "confirm", "keep", "without", "noted", "again", "quit"];
 const LOSS_KEYS = { h: "harness", f: "fall" };
 const OUTCOME_KEYS = { i: "in_place", s: "one_step", m: "several_steps", g: "grab" };
 // "No loss" has no key: N is the habit for a note, and must not withdraw a fall.

@@ -3,6 +3,7 @@
 import { $, acrossReload, activityName, capital, el, fill, fixed, mark, notice, setText, showText } from "./dom.js";
 import { inControl, page, post } from "./link.js";
 import { dropPerson, isInDoubt, isLookingUp, lookUp, restoreTakenOver, takenOver } from "./person.js";
+import { nameTheStop } from "./stop.js";
 
 const GRADES = ["fail", "warn", "ok"];
 const CHECK_STATES = {
@@ -100,6 +101,7 @@ async function choose(useMock) {
   showText("plan-error", plan ? "" : answer.message);
   $("plan").hidden = !plan;
   if (plan) showPlan();
+  if (plan) nameTheStop(plan.stopped_by);
   findPerson();
 }
 
@@ -139,7 +141,7 @@ function showPlan() {
   );
   const notes = [
     ...plan.sources,
-    any("automatic") ? "Some trials start by themselves, after the rest." : "Each trial waits for your Go.",
+    any("automatic") && !plan.stopped_by ? "Some trials start by themselves, after the rest." : "Each trial waits for your Go.",
     ...plan.notes,
   ];
   setText("plan-note", notes.join("\n"));
@@ -184,7 +186,9 @@ async function loadFindings() {
   let check = { state: "unchecked" };
   // A rig file that cannot be read has no check, and the plan says why.
   if (rig() && inControl()) check = await post("findings", { rig: rig(), page }).catch(() => check);
-  if (mine === findingsAsked && !busy) showFindings(check);
+  if (mine !== findingsAsked || busy) return;
+  showFindings(check);
+  if ("stopped_by" in check) nameTheStop(check.stopped_by);
 }
 
 setInterval(() => document.body.dataset.view === "setup" && loadFindings(), FINDINGS_MS);
@@ -193,7 +197,7 @@ $("doctor").onclick = async () => {
   busy = true;
   showText("start-error", "");
   showFindings({ state: "checking" });
-  await post("doctor", { rig: rig() }).catch((error) => notice(error.message));
+  await post("doctor", { rig: rig(), mass_kg: $("mass").value }).catch((error) => notice(error.message));
   busy = false;
   loadFindings();
 };

@@ -1,7 +1,7 @@
 // STOP: the button, its keys, and the alarm when the PLC does not confirm it.
 // Sending it depends on nothing else in the page.
 
-import { $, setText } from "./dom.js";
+import { $, setText, showText } from "./dom.js";
 import { isLive, post, send, sendAction, state } from "./link.js";
 
 const CONFIRM_MS = 1500;
@@ -13,6 +13,17 @@ let presses = 0;
 let pressedMs = null;
 // A loss of balance that was entered with such a press.
 let entry = null;
+
+// What stops the platform, if another controller moves it. It holds until another rig is chosen.
+let stoppedBy = null;
+
+/** The button must not look as if it could stop a platform that it cannot. */
+export function nameTheStop(name) {
+  stoppedBy = name;
+  document.body.classList.toggle("external", Boolean(name));
+  setText("stop-word", name ? "Halt session" : "STOP");
+  showText("stopped-by", name ? `perturblab cannot stop this platform. To stop it, use ${name}.` : "");
+}
 
 function countPress() {
   presses += 1;
@@ -52,7 +63,8 @@ function pressAgain() {
 
 function alarm() {
   if (state.stops_confirmed >= presses) pressedMs = entry = null;
-  if (pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS) return "Not confirmed. Press the emergency stop.";
+  const isOverdue = pressedMs !== null && performance.now() - pressedMs > CONFIRM_MS;
+  if (isOverdue) return stoppedBy ? "Not confirmed. Start no move." : "Not confirmed. Press the emergency stop.";
   if (state.session?.unconfirmed) return "Not confirmed. If it moves, press the emergency stop.";
   return null;
 }

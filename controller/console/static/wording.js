@@ -20,7 +20,25 @@ const PHASES = {
   stopped: ["Stopped", "halt", "Bringing the platform to rest and saving the trial."],
   fault: ["Fault", "halt", "Bringing the platform to rest and saving the trial."],
 };
+// In their place, where another controller moves the platform.
+const EXTERNAL_PHASES = {
+  connect: ["Connecting", "calm", "Opening the sensors."],
+  confirm: ["Begin?", "ask"],
+  home: ["Ready", "calm"],
+  calibrate: ["Calibration", "ask", "Start no move."],
+  arm: ["Stand still", "motion", "Waiting for the platform to rest. Do not start the move yet."],
+  baseline: ["Stand still", "motion", "Recording quiet standing. Do not start the move yet."],
+  cue: ["Cue", "motion", "Do not start the move yet."],
+  delay: ["Cue", "motion", "Do not start the move yet."],
+  perturb: ["Cue", "motion", "Do not start the move yet."],
+  return: ["Rest", "calm"],
+  stopped: ["Halted", "halt", "Start no move. The trial is being saved."],
+  fault: ["Fault", "halt", "Start no move. The trial is being saved."],
+};
+const START_THE_MOVE = ["Start the move", "start", "Start it now, on the platform's own panel."];
 const BY_PROMPT = {
+  move: "Not as asked",
+  outdated: "Sizes out of date",
   checklist: "Checklist",
   finish: "All trials done",
   activity: "Recording",
@@ -50,9 +68,13 @@ const CHOICES = {
   confirm: "I see it",
   check: "Check",
   overrule: "Overrule sensors",
+  noted: "I have read it",
+  again: "Give it again",
+  count: "Count it",
+  same: "Use these sizes",
 };
 const LOSS_CHOICES = { no_loss: "No loss of balance", harness: "Harness caught", fall: "Fall" };
-const GO = { confirm: "Switch on", paused: "Go on" };
+const GO = { confirm: "Switch on", begin: "Begin", paused: "Go on" };
 
 // After these the session may go on by itself, so Pause must work while they are open.
 export const GOES_ON = ["activity", "outcome", "rating"];
@@ -60,7 +82,7 @@ export const GOES_ON = ["activity", "outcome", "rating"];
 export const LOST = {
   headline: "No connection",
   tone: "lost",
-  lead: "This page is out of date, and its STOP may not arrive.",
+  lead: "This page is out of date, and its buttons may not work.",
   detail: "Use the emergency stop if the platform must stop. Trying to connect again.",
 };
 
@@ -85,22 +107,23 @@ export function choiceLabel(kind, choice) {
 export function describe(session) {
   const { stage, phase, prompt, upcoming } = session;
   if (stage === "starting") {
-    return { headline: "Connecting", tone: "calm", detail: PHASES.connect[2] };
+    return { headline: "Connecting", tone: "calm", detail: "Opening the rig." };
   }
   if (stage === "saving") {
     return { headline: "Saving", tone: "calm", lead: session.unsaved, detail: "The report is being written." };
   }
   if (stage === "ended") return ended(session);
 
-  let [headline, tone, detail] = PHASES[phase] ?? [capital(phase), "calm"];
+  const phases = session.stopped_by ? { ...PHASES, ...EXTERNAL_PHASES } : PHASES;
+  let [headline, tone, detail] = session.awaits_move ? START_THE_MOVE : phases[phase] ?? [capital(phase), "calm"];
   let lead = "";
   if (upcoming && !upcoming.accel_m_s2 && tone === "motion" && !["home", "return"].includes(phase)) {
-    detail = "The platform does not move in this trial.";
+    detail = session.stopped_by ? "Start no move in this trial." : "The platform does not move in this trial.";
     if (headline === "Perturbation") headline = "Recording";
   }
   if (phase === "rest" && session.rest_left_s) headline = `Rest ${session.rest_left_s} s`;
   if (prompt) [headline, detail] = [BY_PROMPT[prompt.kind] ?? headline, prompt.text];
-  if (["stronger", "calibration_failed", "straps"].includes(prompt?.kind) || prompt?.choices.includes("overrule")) tone = "held";
+  if (["stronger", "calibration_failed", "straps", "move", "outdated"].includes(prompt?.kind) || prompt?.choices.includes("overrule")) tone = "held";
   if (["outcome", "rating", "more_trials"].includes(prompt?.kind)) tone = "ask";
   if (prompt?.kind === "loss" && tone !== "halt") tone = "held";
   if (session.timer) headline = `${session.timer.s} s`;

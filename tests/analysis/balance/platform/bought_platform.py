@@ -19,7 +19,7 @@ SHAPES = {
 }
 
 
-def watch_moves(shape, count, seed, rate_hz=1000, *, is_speed=False, is_expected=True, noise=0.02):
+def watch_moves(shape, count, seed, rate_hz=1000, *, is_speed=False, noise=0.02):
     """Give the true moves and the detected ones, each as its time and its direction."""
     draw, rng = random.Random(seed), np.random.default_rng(seed)
     true, seen, now_ms = [], [], 0
@@ -53,8 +53,7 @@ def watch_moves(shape, count, seed, rate_hz=1000, *, is_speed=False, is_expected
         platform.hear(json.dumps(["set", asdict(move)]).encode())
         while detector.is_in_a_move:  # as a session waits
             run(0.1)
-        if is_expected:
-            detector.expected = Expected(move, HEADINGS_DEG[move.direction])
+        detector.expected = Expected(move, HEADINGS_DEG[move.direction])
         run(1.5)
         platform.hear(b'["start", null]')
         while not platform.move or platform.is_homing:
