@@ -407,7 +407,8 @@ class ExternalTrial(Trial):
         loop = self._loop
         self._has_begun, self._platform.feed.detector.expected = True, None
         loop.log(events.MoveSeen(self.number, onset_s, seen, is_early=not self._is_asked_for))
-        loop.markers.code(self.number, replace(self.planned, profile=seen), onset_s)
+        # A code has no time of its own, so it can only say that the move is known by now.
+        loop.markers.code(self.number, replace(self.planned, profile=seen), loop.now_s())
         loop.markers.move(loop.writer.session.ledger.trials[self.number], onset_s)
 
     def _wait_unless_paused(self, seconds: float) -> str:

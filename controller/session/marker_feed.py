@@ -68,7 +68,8 @@ class MarkerFeed:
 
     def code(self, number: int, planned: PlannedTrial, host_s: float) -> None:
         name = code_names(planned)[0]
-        self.post("code", host_s, trial=number, condition=name, code=self._codes.get(name))
+        if name in self._codes:  # an external platform may go a way that the plan has no code for
+            self.post("code", host_s, trial=number, condition=name, code=self._codes[name])
 
     def move(self, record: TrialRecord, host_s: float) -> None:
         info = record.planned

@@ -9,6 +9,7 @@ from analysis import analyze_trial
 from controller.commission.doctor import examine
 from controller.planning.plan import check_request
 from controller.planning.request import Request
+from controller.session.marker_feed import MarkerFeed
 from daq.store import StoredSession
 from daq.store.trial_file import read_trial
 from protocols.schema import Protocol
@@ -223,7 +224,16 @@ def test_a_treadmill_is_followed_by_its_belts_speed(tmp_path):
     assert [trial.accel_measured_m_s2 for trial in trials] == pytest.approx([1, 4.4], rel=0.1)
 
 
-def test_markers_carry_the_move_that_came(tmp_path):
+def test_markers_carry_the_move_that_came_and_are_not_too_late(tmp_path, monkeypatch):
+    ages_s, post = [], MarkerFeed.post
+
+    def note_age(feed, kind, host_s=None, **fields):
+        if kind == "code":
+            ages_s.append(feed._now_s() - host_s)
+        post(feed, kind, host_s, **fields)
+
+    monkeypatch.setattr(MarkerFeed, "post", note_age)
+
     def with_codes(rig):
         external()(rig)
         rig["markers"] = {"serial": {"url": "COM9"}}
@@ -234,6 +244,7 @@ def test_markers_carry_the_move_that_came(tmp_path):
         assert lab.run(block_text(*blocks, **SHORT))
     wrong, backward, forward = (event["code"] for event in lab.true("code") if event["code"])
     assert wrong == forward != backward
+    assert ages_s == [0, 0, 0]  # by the stepped clock; an old code would be dropped
 
 
 def test_no_move_is_hidden_from_the_operator_who_must_set_it(lab):
