@@ -138,8 +138,14 @@ def _files(paths: Sequence[Path], mapping: ColumnMapping) -> list[Path]:
     files = each_trial_once(file for path in paths for file in _expand(path))
     if any(sensor.file for sensor in mapping.sensors):
         # Any one of a recording's files stands for all of them.
-        return list(dict.fromkeys(sensor_files(file, mapping)[0][0] for file in files))
+        return list(dict.fromkeys(_first_sensor_file(file, mapping) for file in files))
     return files
+
+
+def _first_sensor_file(file: Path, mapping: ColumnMapping) -> Path:
+    """Choose a recording's first file that exists. A calibration may lack the platform's."""
+    paths = [path for path, _ in sensor_files(file, mapping)]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def _of_person(recording: Recording, participant: Participant) -> Recording:

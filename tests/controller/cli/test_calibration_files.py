@@ -70,6 +70,23 @@ def test_a_calibration_gives_swapped_sensors_at_any_angle_their_verdict(tmp_path
     assert results.trials[0].info.affected_side == "left"
 
 
+def test_a_calibration_in_a_file_for_each_sensor_needs_none_for_the_platform(tmp_path, trial):
+    marks = {site: f"imu{number}" for number, site in enumerate(["platform", *SITES])}
+    for path in visit(tmp_path, trial, Wearing(1)):
+        whole = np.genfromtxt(path, delimiter=",", names=True)
+        for site, mark in marks.items():
+            names = ["time_s", *(name for name in whole.dtype.names if name.startswith(site))]
+            if len(names) > 1:
+                part = tmp_path / f"{path.stem}_{mark}.csv"
+                np.savetxt(part, whole[names], "%.4f", ",", header=",".join(names), comments="")
+    mapping = tmp_path / "mapping.yaml"
+    sensors = {site: {"file": mark} for site, mark in marks.items()}
+    mapping.write_text(yaml.safe_dump({"sensors": sensors}, sort_keys=False))
+    flags = ["--calibration", tmp_path / "stand_imu1.csv", "--calibration", tmp_path / "walk_*.csv"]
+    (result,) = analyzed(tmp_path / "trial_imu2.csv", "--map", mapping, *flags)["trials"]
+    assert_right(result, trial)
+
+
 def test_a_draft_gives_up_and_leaves_forward_to_a_calibration(tmp_path, trial):
     wearing = Wearing(2)
     wearing.turns["back"] = np.array([[0.0, 0, -1], [0, 1, 0], [1, 0, 0]])
