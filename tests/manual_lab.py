@@ -26,6 +26,7 @@ ONE_MOVE = protocol_text([0.2], cruise_time_s=0)
 def in_process(*arguments):
     result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
     assert result.exit_code == 0, result.output
+    return result.output
 
 
 def hurry(monkeypatch):

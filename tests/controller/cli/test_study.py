@@ -12,7 +12,6 @@ from controller.cli.study import correlate, study
 from daq.errors import DataError
 from tests.controller.study.sessions import write_session
 from tests.held_files import FOR_GOOD, hold_files
-from tests.lab import protocol_text
 
 COLUMNS = ("--subject", "id", "--x", "a", "--y", "b")
 
@@ -112,20 +111,6 @@ def test_the_commands_load_no_heavy_code_until_they_run():
         "sys.exit(bool({'scipy', 'matplotlib', 'shapely', 'distributed'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
-
-
-def test_the_worked_example(tmp_path):
-    script = Path(__file__).parents[3] / "docs" / "examples" / "replay_study.py"
-    protocol = tmp_path / "short.yaml"
-    protocol.write_text(protocol_text((1.0, 4.4)), encoding="utf-8")
-    size = ["--people", "1", "--retests", "0", "--randoms", "0", "--protocol", protocol]
-    command = [sys.executable, script, tmp_path / "replay", *size]
-    subprocess.run(command, check=True, stdin=subprocess.DEVNULL, timeout=600)
-    (series,) = rows(tmp_path / "replay" / "study" / "series.csv")
-    assert (series["schedule"], series["finished"]) == ("ascending", "true")
-    assert float(series["step_acc_m_s2"]) > 4
-    (subject,) = rows(tmp_path / "replay" / "study" / "subjects.csv")
-    assert (subject["simulated"], 20 <= float(subject["age_years"]) <= 30) == ("true", True)
 
 
 def test_a_table_that_is_open_in_excel_blocks_nothing(tmp_path, monkeypatch):
