@@ -9,14 +9,12 @@ import sys
 from contextlib import chdir
 from urllib.request import ProxyHandler, build_opener
 
-import numpy as np
 import pytest
 import yaml
 from typer.main import get_command
 
 from controller.cli import app
 from controller.results.mapping_file import load_mapping
-from daq.formats import read_recording
 from protocols.schema import Protocol
 from protocols.settings_file import parse_settings
 from rigs.schema.rig import MOCKS
@@ -30,6 +28,7 @@ LOOKS_LIKE_A_COMMAND = re.compile(r"\s*(\$ |(perturblab|python3?|py|pip3?|uv|git
 INSTALLS_OR_TESTS = re.compile(r"pip install |python3 dev\.py (test|bench|lint|lowest)\b")
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 NOTEBOOKS = ("README.md", "python.md")  # test_docs runs their Python
+WORKED = ("papers-experiment.md", "wireless-files.md")  # test_worked_examples runs these whole
 CONNECTS = {"run", "resume", "doctor", "commission"}
 PATIENCE_S = 240  # it only keeps a broken test from hanging
 
@@ -101,29 +100,13 @@ def serve(arguments, folder):
         assert server.wait(PATIENCE_S) == 0
 
 
-def readers_own_data():
-    """What the Python examples leave to the reader."""
-    walk, stand = (np.loadtxt(f"{n}.csv", delimiter=",", skiprows=1) for n in ("walk", "stand"))
-    x_cm, y_cm = (np.interp(walk[:, 0], stand[:, 0], one) for one in stand.T[1:])
-    return {
-        "recordings": [read_recording(f"trial{number}.csv") for number in (1, 2)],
-        "recording": read_recording("walk.csv"),
-        "time_s": walk[:, 0],
-        "acc_m_s2": walk[:, -6:-3],
-        "gyr_deg_s": walk[:, -3:],
-        "values": np.loadtxt("series.csv", delimiter=",", skiprows=1)[:, 1],
-        "x_cm": x_cm,
-        "y_cm": y_cm,
-    }
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send a server SIGTERM")
 def test_every_command_and_python_example_runs(tmp_path, monkeypatch):
     """One test, so that the inputs are made once however many workers there are."""
     manual_lab.hurry(monkeypatch)
     manual_lab.fill(tmp_path / "lab", tmp_path / "scratch")
     ran, failures = set(), []
-    for page in PAGES:
+    for page in (page for page in PAGES if page.name not in WORKED):
         commands = commands_in(page.read_text(encoding="utf-8"))
         examples = [] if page.name in NOTEBOOKS else python_in(page)
         if not (commands or examples):
@@ -134,7 +117,7 @@ def test_every_command_and_python_example_runs(tmp_path, monkeypatch):
                     run_command(step, folder)
                     ran |= set() if "--help" in step else {step[0]}
                 for step in examples:
-                    exec(step, readers_own_data())
+                    exec(step, {})
             except Exception as error:
                 error.add_note(f"{page.name}: {step}")
                 failures.append(error)
