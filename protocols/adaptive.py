@@ -76,8 +76,10 @@ def search_state(block: Block, verdicts: Sequence[Observation]) -> SearchState:
         missing = "There is no threshold, because no trial has a verdict."
         return SearchState("no_verdict", missing, _MOST_OFFERED)
     if not stood:
-        missing = f"There is no threshold: the gentlest move, {levels[0]:g} m/s², caused {sought}."
-        if len(verdicts) < _STEPS_AT_FLOOR:
+        # An external platform may have given less than the lowest level.
+        gentlest = min(accel for accel, _ in verdicts)
+        missing = f"There is no threshold: the gentlest move, {gentlest:g} m/s², caused {sought}."
+        if len(verdicts) < _STEPS_AT_FLOOR and gentlest > levels[0] - _SLACK_M_S2:
             return SearchState("below_lowest", missing, TRIALS_TO_CLOSE_IN)
         return SearchState("below_lowest", f"{missing} To find it, start with a gentler move.")
 

@@ -125,8 +125,8 @@ def moves_before_losses(session: StoredSession) -> Iterator[tuple[Profile, Trial
     for record in ledger.trials.values():
         if record.loss or record.balance.is_in_doubt:
             last = ledger.last_move(record.number)
-            if last and last.planned.move:
-                yield last.planned.move, record
+            if last and last.gentlest_move:
+                yield last.gentlest_move, record
 
 
 def _was_managed_since(

@@ -138,8 +138,8 @@ def _losses(ledger: Ledger) -> Sequence[Loss]:
             continue
         loss = Loss(record.number, record.loss, is_result=record.verdict.loss is not None)
         last_move = ledger.last_move(record.number)
-        if last_move:
-            planned = last_move.planned
-            loss = replace(loss, accel_set_m_s2=planned.accel_set_m_s2, direction=planned.direction)
+        if last_move and last_move.gentlest_move:
+            move = last_move.gentlest_move
+            loss = replace(loss, accel_set_m_s2=move.accel_m_s2, direction=move.direction)
         losses.append(loss)
     return losses

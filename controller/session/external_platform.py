@@ -14,6 +14,7 @@ from analysis.balance.platform.detection import Expected, MoveDetector, Onset
 from analysis.body.segments import HEADINGS_DEG, nearest_direction
 from controller.planning.progress import every_slot
 from controller.session.given_moves import shape_in_words, size_in_words
+from controller.session.operator_word import NO_LOSS
 from controller.session.panel import Snapshot
 from controller.session.recording_loop import RecordingLoop
 from controller.session.trial import Trial, file_away, session_info
@@ -36,6 +37,7 @@ _AFTERMATH_S = 1.0
 _LONGEST_MOVE_S = 10.0
 _LONGEST_TRIAL_S = 20.0
 _LONGEST_RETURN_S = 15.0
+_WHOLE_MOVE = 0.8
 _UNATTENDED_MISSES = 6
 
 
@@ -317,6 +319,8 @@ class ExternalPlatform:
         record = next((record for record in self._ledger.trials.values() if record.is_news), None)
         if record is None:
             return "review"
+        if _was_cut_short(record) and not record.loss and not self._balance_was_kept(record):
+            return "review"
         text, choices = self._question(record)
         choice = loop.ask("move", text, *choices, "quit")
         if choice in ("quit", "review"):
@@ -325,6 +329,18 @@ class ExternalPlatform:
             loop.log(events.Spoiled(record.number, "redo", str(record.planned.deviation)))
         loop.log(events.MoveTold(record.number))
         return "review"
+
+    def _balance_was_kept(self, record: TrialRecord) -> bool:
+        """Ask, since the platform's own stop may be all that the operator had time for."""
+        text = (
+            f"The move of trial {record.number} ended early, as if the platform had been stopped. "
+            "Did the harness take the person's weight, or did they fall?"
+        )
+        choice = self._loop.ask("loss", text, NO_LOSS, "harness", "fall")
+        if choice in ("harness", "fall"):
+            self._loop.correct(choice, record.number)
+            self._loop.panel.latch.check()
+        return choice == NO_LOSS
 
     def _question(self, record: TrialRecord) -> tuple[str, list[str]]:
         text = f"Trial {record.number} was {record.planned.deviation}."
@@ -335,8 +351,13 @@ class ExternalPlatform:
             return f"{text} It does not count. Check the platform's panel.", ["noted"]
         if record.differs == ("early",):
             return f"{text} {wait}", ["noted"]
+        stepped = record.verdict.step_for_rules
+        if stepped:
+            text += " The person stepped."
         text += " Check the platform's panel."
-        if record.lost_to_move or self._is_for_a_search(record):
+        # To give the planned move after all would then pass over a stop rule.
+        is_too_much = stepped and _was_no_stronger(record)
+        if is_too_much or record.lost_to_move or self._is_for_a_search(record):
             return f"{text} It counts, at the size that was measured.", ["noted"]
         text += " Give the planned move again, or count this one as it was?"
         if self._loop.panel.unattended and self._misses:  # the platform itself is off
@@ -363,7 +384,7 @@ class ExternalTrial(Trial):
     ) -> None:
         super().__init__(loop, planned, number, reconsider)
         self._platform = platform
-        self._has_begun = self._is_asked_for = self._is_given_up = False
+        self._has_begun = self._is_asked_for = self._is_given_up = self._was_missed = False
 
     @property
     def is_armed(self) -> bool:
@@ -455,6 +476,7 @@ class ExternalTrial(Trial):
             return "next"
         platform.rig.ask_for_move(is_wanted=False)
         if not loop.panel.pause_wanted:
+            self._was_missed = True
             self.withdrawn = (
                 f"No move was seen for {wait_s:g} s. If you did start one, check that the "
                 "platform's sensor is fixed to it, and that the move is above "
@@ -465,7 +487,7 @@ class ExternalTrial(Trial):
     def spoil(self, code: events.SpoilCode, reason: str) -> None:
         """A move that comes from now on is a trial of its own."""
         if self.is_armed and self._is_asked_for:
-            if code == "fault":  # the fault may have hidden the move
+            if code == "fault" or self._was_missed:  # there may have been a move all the same
                 self._loop.log(_delivery_unknown(self.number))
             else:
                 self._loop.log(events.NotDelivered(self.number))
@@ -506,6 +528,30 @@ class ExternalTrial(Trial):
             if self.planned.block.activity and not self._loop.is_closed:
                 self._platform.rig.call_activity(None)
         super().file_away()
+
+
+def _asked_and_given(record: TrialRecord) -> tuple[Profile, Profile] | None:
+    asked = record.external.asked if record.external else None
+    if asked is None or record.planned.move is None:
+        return None
+    return asked, record.planned.move
+
+
+def _was_no_stronger(record: TrialRecord) -> bool:
+    """Whether the push was at most the one asked for, within the tolerance."""
+    moves = _asked_and_given(record)
+    return moves is not None and (
+        "size" not in record.differs or moves[1].accel_m_s2 < moves[0].accel_m_s2
+    )
+
+
+def _was_cut_short(record: TrialRecord) -> bool:
+    """Whether it braked sooner than it was asked to."""
+    moves = _asked_and_given(record)
+    if moves is None or "waveform" not in record.differs:
+        return False
+    asked_s, given_s = (move.accel_time_s + move.cruise_time_s for move in moves)
+    return given_s < _WHOLE_MOVE * asked_s
 
 
 def _delivery_unknown(number: int) -> events.DeliveryUnknown:

@@ -60,9 +60,11 @@ class Comparison:
         return self._event(given, as_asked is not None, moved.is_diagonal)
 
     def _event(self, given: Profile, is_of_asked_shape: bool, is_diagonal: bool) -> MoveMeasured:
-        asked, was = self.asked, size_in_words(given)
+        asked, was, size_m_s2 = self.asked, size_in_words(given), given.accel_m_s2
         if asked is None:
-            return MoveMeasured(self.trial, given, ("unplanned",), f"an unplanned move of {was}")
+            return MoveMeasured(
+                self.trial, given, ("unplanned",), f"an unplanned move of {was}", size_m_s2
+            )
         differs: list[Difference] = []
         if given.direction != asked.direction or is_diagonal:
             differs.append("direction")
@@ -84,7 +86,9 @@ class Comparison:
         if self.was_early:
             differs.append("early")
             parts.append("started before it was asked for")
-        return MoveMeasured(self.trial, given, tuple(differs), ", and ".join(parts) or None)
+        return MoveMeasured(
+            self.trial, given, tuple(differs), ", and ".join(parts) or None, size_m_s2
+        )
 
 
 def size_in_words(move: Profile) -> str:

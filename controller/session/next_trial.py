@@ -184,16 +184,19 @@ class NextTrial:
         objection = self._edits.objection(planned)
         nearly = self._losses_before_sideways(planned)
         if nearly and not objection:
-            lost_move = nearly[0].planned
+            lost_move = nearly[0].gentlest_move
+            assert lost_move is not None
             objection = (
-                f"The person lost their balance after {lost_move.accel_set_m_s2:g} m/s² "
+                f"The person lost their balance after {lost_move.accel_m_s2:g} m/s² "
                 f"{lost_move.direction}, in trial {nearly[0].number}. Sideways, a gentler move "
                 "may be too much as well. You are asked once for each side."
             )
         lost = self._ledger.loss_at_or_below(planned.profile)
         if lost:
+            move = lost.gentlest_move
+            size = f"{move.accel_m_s2:g} m/s²" if move else "a move of unknown size"
             objection = (
-                f"The person lost their balance after {lost.planned.accel_set_m_s2:g} m/s², "
+                f"The person lost their balance after {size}, "
                 f"in trial {lost.number}, and this move is at least as strong."
             )
         if self.allowed == (planned, objection):
@@ -209,9 +212,9 @@ class NextTrial:
         return [
             lost
             for lost in self._ledger.moves_before_losses()
-            if lost.planned.move
+            if lost.gentlest_move
             and lost.planned.direction != move.direction
-            and stronger.is_as_strong_as(lost.planned.move)
+            and stronger.is_as_strong_as(lost.gentlest_move)
             and (lost.number, move.direction) not in self._sideways_allowed
         ]
 

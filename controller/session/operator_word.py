@@ -132,7 +132,7 @@ def enter_loss_word(
     elif is_answer or not record.may_have_moved:
         in_trial = record.cut_short
     else:
-        in_trial = record.cut_short or not record.why_set_aside
+        in_trial = record.cut_short or record.is_unplanned or not record.why_set_aside
     if word in DOUBTED_LOSSES:
         doubted = DOUBTED_LOSSES[word]
         record_loss(writer, record, doubted, by="operator", in_trial=in_trial, unsure=True)

@@ -480,6 +480,8 @@ class MoveMeasured(TrialEvent):
     differs: tuple[Difference, ...]
     deviation: str | None
     """The differences in words."""
+    accel_m_s2: float
+    """The size that was measured, even if it is within the tolerance."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What the journal says about each trial. Running, resuming and reporting all go by this."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -86,6 +87,7 @@ class ExternalMove:
     is_early: bool
     differs: tuple[events.Difference, ...] | None = None
     """None until the whole recording has been measured."""
+    measured_m_s2: float = math.inf
     is_told: bool = False
 
 
@@ -181,6 +183,14 @@ class TrialRecord:
         if self.external is None:
             return ()
         return self.external.differs or ()
+
+    @property
+    def gentlest_move(self) -> Profile | None:
+        """The move, at its measured size if an external platform gave less than was asked."""
+        move = self.planned.move
+        if move is None or self.external is None:
+            return move
+        return replace(move, accel_m_s2=min(move.accel_m_s2, self.external.measured_m_s2))
 
     @property
     def is_unplanned(self) -> bool:
@@ -298,7 +308,7 @@ class TrialRecord:
             case events.MoveMeasured():
                 self.planned = replace(self.planned, move=event.move, deviation=event.deviation)
                 self.external = self.external or ExternalMove(event.move, is_early=False)
-                self.external.differs = event.differs
+                self.external.differs, self.external.measured_m_s2 = event.differs, event.accel_m_s2
             case events.MoveTold() if self.external:
                 self.external.is_told = True
 
@@ -469,7 +479,7 @@ class Ledger:
     def loss_at_or_below(self, profile: Profile) -> TrialRecord | None:
         """Find a move after which balance was lost, and that this one is at least as strong as."""
         for record in self.moves_before_losses():
-            move = record.planned.move
+            move = record.gentlest_move
             if move is None or profile.is_as_strong_as(move):  # an unknown move may have been any
                 return record
         return None
@@ -503,7 +513,7 @@ class Ledger:
             case events.Returning():
                 self.balance_of(self.latest).is_unsettled = True
             case events.PhaseEntered(phase="rest" | "posture" | "home"):
-                self.balance_of(self.latest).is_unsettled = False
+                self._settle()
             case events.BalanceLost():
                 self._lose_balance(event)
             case events.LossWithdrawn() | events.BalanceKept():
@@ -511,6 +521,14 @@ class Ledger:
                     self.balance_before_trials.clear()
                 elif event.trial in self.trials:
                     self.trials[event.trial].withdraw_loss()
+
+    def _settle(self) -> None:
+        """The session goes on calmly. An unplanned move may have kept it from that before."""
+        self.balance_of(self.latest).is_unsettled = False
+        for record in reversed(self.trials.values()):
+            record.balance.is_unsettled = False
+            if not record.is_unplanned:
+                return
 
     def _lose_balance(self, event: events.BalanceLost) -> None:
         loss = Loss(

@@ -107,8 +107,9 @@ class Platform:
             return self._read_status()
         except NoReply as error:
             raise BadReply(
-                f"{error} A PLC is silent if it is asked under another number than its own: check "
-                f"that plc.unit_id, which is {self._plc.unit_id}, is the number set in the PLC."
+                f"{error} Check its power and its cable. It is also silent under a wrong number: "
+                f"check that plc.unit_id, which is {self._plc.unit_id}, is the number set in "
+                "the PLC."
             ) from None
 
     def _read_status(self) -> Status:

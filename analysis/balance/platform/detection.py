@@ -39,7 +39,7 @@ _GENTLE_M_S2 = 0.65
 _SURE_M_S = 0.06
 _SLOW_RAMP_S = 0.45
 _SOFT_M_S2, _SOFT_RAMP_S = 0.4, 0.17
-_FASTEST_RETURN_M_S = 0.25
+_FASTEST_RETURN_M_S, _HARDEST_RETURN_M_S2 = 0.25, 1.0
 _LONGEST_GENTLE_CRUISE_S = 2.7
 _LONGEST_MOVE_S = 8.0
 _LONGEST_RETURN_S = 30.0
@@ -300,11 +300,11 @@ class MoveDetector:
             return share > 0.1 and (share > 0.55 or not pulse.is_a_knock)
         if not 0.55 < share < 1.8:
             return False
+        if not (motion.push.is_slow or self._may_be_a_return(motion.push)):
+            return True
         is_explained = self._is_homeward(motion.push) or self._is_expected(motion.push)
         if self._is_expected(pulse) and not (is_explained and pulse.is_slow):
             return False
-        if not (motion.push.is_slow or self._is_homeward(motion.push)):
-            return True
         # What began may have been a tilt, and this may be a push of its own.
         is_alike = pulse.level_m_s2 < 2.6 * motion.push.level_m_s2
         return is_alike or pulse.is_a_knock or self._ends_home(motion.travel_m(pulse.middle_s))
@@ -405,17 +405,13 @@ class MoveDetector:
         return [way_m for way_m in (*ways_m[-1:], sum(ways_m, 0j)) if way_m]
 
     def _may_be_a_return(self, push: _Pulse) -> bool:
-        """Whether it heads for home, and is slower or softer than the move that led away."""
+        """Whether it heads for home, with a gentle ramp that is unlike the push of the way out."""
         if self._last_move is None or not self._is_homeward(push):
             return False
-        if push.speed_m_s > _FASTEST_RETURN_M_S:
+        if push.speed_m_s > _FASTEST_RETURN_M_S or push.level_m_s2 > _HARDEST_RETURN_M_S2:
             return False
-        out = self._last_move.push
-        if push.is_slow:
-            return True
-        if push.peak_m_s2 < _GENTLE_M_S2 and abs(math.log(push.width_s / out.width_s)) > 0.3:
-            return True
-        return push.speed_m_s < 0.75 * out.speed_m_s
+        is_unlike = abs(math.log(push.width_s / self._last_move.push.width_s)) > 0.3
+        return push.is_slow or (is_unlike and push.width_s > _SOFT_RAMP_S)
 
     def _confirm(self, motion: _Motion) -> None:
         motion.is_move = True

@@ -122,13 +122,14 @@ def test_a_second_move_sets_the_trial_aside(lab):
         "nobody asked for this move",
         None,
     ]
+    assert not StoredSession.open(lab.folder).ledger.in_doubt
 
 
 def test_a_move_that_never_comes_pauses_the_session(lab):
     lab.inject("never-starts")
     assert lab.run(protocol_text([1.0], **SHORT))
     assert "No move was seen for 8 s" in prompts(lab, "paused")[0]["text"]
-    assert [record.delivered for record in records(lab)] == [False, True]
+    assert [record.delivered for record in records(lab)] == [None, True]
 
 
 def test_a_loss_in_a_wrong_move_guards_by_the_size_that_was_given(lab):
@@ -141,6 +142,39 @@ def test_a_loss_in_a_wrong_move_guards_by_the_size_that_was_given(lab):
     assert lab.run(protocol_text([3.0, 2.5], **SHORT), catch, unattended=False)
     assert "lost their balance after 1.9" in prompts(lab, "stronger")[0]["text"]
     assert len(lab.true("perturbation")) == 1
+
+
+def test_a_loss_in_a_move_within_the_tolerance_guards_by_the_gentler_size(tmp_path):
+    def catch(event, panel):
+        if event["event"] == "move_ended" and event["trial"] == 1:
+            panel.correct("harness")
+        operator()(event, panel)
+
+    with serving(tmp_path, external(tolerance_percent=40)) as lab:
+        lab.inject("too-gentle")
+        assert lab.run(protocol_text([3.0, 2.5], **SHORT), catch, unattended=False)
+    assert not prompts(lab, "move") and len(lab.true("perturbation")) == 1
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        {"accel_m_s2": [5.9, 6.0], "stop_after": {"steps": 1}},
+        {"order": "adaptive", "accel_m_s2": {"from": 5.8, "to": 6, "step": 0.1}},
+    ],
+)
+def test_a_step_in_a_move_that_was_too_gentle_ends_the_block(lab, block):
+    lab.inject("too-gentle")
+    assert lab.run(block_text(block, record_after_s=1.5, **SHORT))
+    assert "The person stepped" in prompts(lab, "move")[0]["text"]
+    assert len(lab.true("perturbation")) == 1
+
+
+def test_after_the_platforms_own_stop_the_operator_is_asked_about_balance(lab):
+    lab.inject("estop@p1+0.3/1")
+    assert lab.run(protocol_text([2.0, 2.2]), answering("harness"), unattended=False)
+    assert "as if the platform had been stopped" in prompts(lab, "loss")[0]["text"]
+    assert records(lab)[0].loss == "harness" and len(lab.true("perturbation")) == 1
 
 
 def test_a_search_goes_on_from_the_measured_size(lab):

@@ -1,18 +1,20 @@
 import numpy as np
 import pytest
 
-from analysis.balance.platform.detection import MoveDetector
+from analysis.balance.platform.detection import Expected, MoveDetector
 from protocols.profile import Profile, gentle_move
 from tests.analysis.balance.platform.bought_platform import SHAPES, missed_and_false, watch_moves
 
 
-def onsets(*moves, seconds=12):
+def onsets(*moves, seconds=12, expected=None):
     """Each move is its start and its profile, at 1 kHz with some noise."""
     time_s = np.arange(0, seconds, 0.001)
     accel_m_s2 = np.random.default_rng(1).normal(0.1, 0.02, len(time_s))
     for start_s, move in moves:
         accel_m_s2 += [move.at(at_s - start_s)[2] for at_s in time_s]
-    return MoveDetector(1000).feed(time_s, accel_m_s2[:, None])
+    detector = MoveDetector(1000)
+    detector.expected = expected
+    return detector.feed(time_s, accel_m_s2[:, None])
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -37,3 +39,10 @@ def test_a_return_is_no_move_even_if_the_way_out_was_not_seen(distance_m):
 def test_a_signal_that_begins_in_a_ramp_does_not_hide_the_next_move():
     (onset,) = onsets((-0.3, gentle_move(0.04, 0.2, 0.15)), (2, Profile(0.8)))
     assert onset.start_s == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize(("first_m_s2", "wrong_m_s2"), [(0.8, 0.5), (3.0, 2.1)])
+def test_a_wrong_move_toward_home_is_no_return_and_its_braking_no_push(first_m_s2, wrong_m_s2):
+    moves = (1, Profile(first_m_s2)), (6, Profile(wrong_m_s2, direction="forward"))
+    _, wrong = onsets(*moves, expected=Expected(Profile(wrong_m_s2), 180))
+    assert (wrong.start_s, wrong.heading_deg) == pytest.approx((6, 0), abs=0.05)
