@@ -135,7 +135,7 @@ def _timing(facts: SensorFacts, samples: Rows, stream: Stream, discarded: int) -
         rate_hz /= _host_s_per_device_s(device_s, samples["arrival_s"])
     yield graded(
         f"{facts.site} rate",
-        f"{rate_hz:.0f} Hz, for {facts.rate_hz:g} Hz in the rig file.",
+        f"{rate_hz:.0f} Hz, where {facts.rate_hz:.0f} Hz is expected.",
         "Check the sensor's model and rate, and that its link can carry that rate.",
         fail=abs(rate_hz / facts.rate_hz - 1) > 0.02,
     )
@@ -453,6 +453,11 @@ def judge_plates(wired: Mapping[str, FloatArray]) -> Iterator[Finding]:
             yield _loaded_plate(name, mean)
 
 
+PLATES_GAIN = "plates' gain"
+PLATES_LOAD = "plates' load"
+"""The finding that takes its place when the gain could not be checked."""
+
+
 def judge_weight(
     heard: Sequence[tuple[SensorFacts, Rows]], mass_kg: float | None
 ) -> Iterator[Finding]:
@@ -465,9 +470,9 @@ def judge_weight(
                 loads_n.append(float(force_n[np.isfinite(force_n)].mean()))
     if not loads_n:
         return
-    name, load_kg = "plates' gain", sum(loads_n) / GRAVITY_M_S2
+    name, load_kg = PLATES_LOAD, sum(loads_n) / GRAVITY_M_S2
     if max(loads_n) < _EMPTY_N:
-        detail = "Not checked, since they are empty. For that, have a person stand on them."
+        detail = "The gain is not checked, since they are empty. Have a person stand on them."
         yield Finding(name, "ok" if mass_kg is None else "warn", detail)
         return
     if mass_kg is None:
@@ -476,7 +481,7 @@ def judge_weight(
         return
     error = abs(load_kg / mass_kg - 1)
     yield graded(
-        name,
+        PLATES_GAIN,
         f"They carry {load_kg:.1f} kg, which is {load_kg / mass_kg:.2f} times the person's mass.",
         "Check the mass, and that all of it rests on the plates. If so, the amplifier's gain "
         "differs from the calibration in the rig file.",

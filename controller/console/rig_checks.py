@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.commission.doctor import examine
 from controller.commission.findings import Finding, passed
+from controller.commission.sensor_health import PLATES_GAIN, PLATES_LOAD
 from controller.console.errors import Refused
 from controller.session.launch import FASTEST, own_mock
 from rigs.schema.rig import MOCKS, RigFile, Simulation
@@ -37,6 +38,10 @@ class RigChecks:
                 findings = examine(served.settings)
         else:
             findings = examine(rig.settings, mass_kg)
+        if any(finding.name == PLATES_LOAD for finding in findings):
+            # To step off the plates does not mend their gain.
+            before = self._failures.get(_key(source), [])
+            findings += [finding for finding in before if finding.name == PLATES_GAIN]
         self.forget_pass()
         if passed(findings):
             self._failures.pop(_key(source), None)

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from statistics import mode
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.conversion import unit_of
 from daq.errors import SourceError
@@ -30,7 +31,11 @@ _PATIENCE_S = 3.0
 _LONGEST_REPLY = 4096
 _STEP_CHECKS = 150
 """How often in a row the two ports may be out of step. That takes a second or more."""
+_LOST_S, _LATE_FOR_S = 0.05, 1.0
+"""Frames that stay this much later than before, for so long, mean that some never came."""
+_DRIFT = 0.002  # how fast the delay may creep up, which is far more than two clocks differ
 _NEVER_ALIKE_ROWS = 10  # fewer samples of a live signal may be equal by chance
+_IF_FRAMES_ARE_LOST = "Close other programs on its computer, and restart it if this happens again."
 _SETTINGS = (
     "ENDIAN LITTLE",
     "BACKWARDS COMPATIBILITY OFF",  # or it sends at other rates than it reports
@@ -130,6 +135,9 @@ class _DataPort:
         self.bytes_received = self.frame_count = 0
         self._pumped: deque[tuple[bytearray, float]] = deque()
         self._rows_taken = 0
+        self._least_lag_s, self._on_time_s = math.inf, 0.0
+        self._late_since_s: float | None = None
+        self.has_lost_frames = False
 
     def pump(self, now_s: Callable[[], float]) -> None:
         with suppress(BlockingIOError):
@@ -141,9 +149,23 @@ class _DataPort:
         frame_size = self.rows_per_frame * self._width * _VALUE.itemsize
         count = len(self._received) // frame_size
         if count:
-            self._pumped.append((self._received[: count * frame_size], now_s()))
+            arrival_s = now_s()
+            self._pumped.append((self._received[: count * frame_size], arrival_s))
             del self._received[: count * frame_size]
             self.frame_count += count
+            self._watch_lag(arrival_s)
+
+    def _watch_lag(self, arrival_s: float) -> None:
+        """Time is the count of frames, so only a lasting rise in their delay shows a loss."""
+        lag_s = arrival_s - self.frame_count * self.rows_per_frame / self.rate_hz
+        if lag_s < self._least_lag_s + _LOST_S:
+            crept_s = self._least_lag_s + _DRIFT * (arrival_s - self._on_time_s)
+            self._least_lag_s, self._on_time_s = min(lag_s, crept_s), arrival_s
+            self._late_since_s = None
+        elif self._late_since_s is None:
+            self._late_since_s = arrival_s
+        elif arrival_s > self._late_since_s + _LATE_FOR_S:
+            self.has_lost_frames = True
 
     @property
     def has_frames(self) -> bool:
@@ -178,6 +200,7 @@ class TrignoSource:
         self._emg: _DataPort | None = None
         self._aux: _DataPort | None = None
         self._columns: dict[str, _Columns] = {}
+        self._last_axes: dict[str, FloatArray] = {}
         self._leads: list[int] = []
         self._usual_lead: int | None = None
 
@@ -277,6 +300,8 @@ class TrignoSource:
             raise self._error(
                 "has closed the connection. Check that it is running, and the base station's cable."
             ) from None
+        if any(port and port.has_lost_frames for port in (self._emg, self._aux)):
+            raise self._error(f"has lost frames, so its times are wrong. {_IF_FRAMES_ARE_LOST}")
         if self._emg and self._aux and self.bytes_received > received_before:
             self._check_step(self._emg.frame_count - self._aux.frame_count)
 
@@ -292,8 +317,8 @@ class TrignoSource:
             self._leads.clear()
         else:
             raise self._error(
-                "has lost frames, so its EMG and inertial data are out of step. Close other "
-                "programs on its computer, and restart it if this happens again."
+                "has lost frames, so its EMG and inertial data are out of step. "
+                f"{_IF_FRAMES_ARE_LOST}"
             )
 
     def take(self) -> dict[str, Rows]:
@@ -302,8 +327,7 @@ class TrignoSource:
             values, device_ns, arrival_s = self._aux.take()
             for imu in self._imus:
                 axes = self._columns[imu.facts.site].of(values)
-                # No real sensor reads exactly zero on all six axes.
-                is_real = axes.any(axis=1) & np.isfinite(axes).all(axis=1)
+                is_real = self._is_real(imu.facts.site, axes)
                 rows[imu.facts.site] = _rows(imu.facts, axes, device_ns, arrival_s)[is_real]
         if self._emg and self._muscles and self._emg.has_frames:
             facts = self._muscles.facts
@@ -312,6 +336,13 @@ class TrignoSource:
             signals = _without_filler(signals, self._emg.rows_per_frame, facts)
             rows[facts.site] = _rows(facts, signals, device_ns, arrival_s)
         return rows
+
+    def _is_real(self, site: str, axes: FloatArray) -> NDArray[np.bool_]:
+        """No live sensor reads exactly zero, or exactly as before, on all six axes."""
+        before = np.vstack([self._last_axes.get(site, np.zeros(6)), axes[:-1]])
+        self._last_axes[site] = axes[-1]
+        is_live = axes.any(axis=1) & (axes != before).any(axis=1)
+        return np.asarray(is_live & np.isfinite(axes).all(axis=1))
 
     def close(self) -> None:
         with suppress(OSError):  # a server that has gone cannot be stopped

@@ -36,6 +36,8 @@ _REACH = 2
 """How many samples on each side a sample is compared with."""
 _LEAST_SPIKE = np.repeat([1.0, 10.0], 3)  # m/s² and °/s
 _SPIKE_RATIO = 10.0
+_NOT_PUT_BACK: dict[tuple[object, str], dict[str, object]] = {}
+"""The lab's own settings of sensors that were out of reach at the end, by address and number."""
 
 
 class Sieve:
@@ -92,6 +94,7 @@ class Ximu3Source:
         self._settings_before: dict[str, object] = {}
         self._received: deque[tuple[float, ...]] = deque()
         self._pumped: deque[tuple[float, ...]] = deque()
+        self._serial_number = "unknown"
         self._sieve = Sieve()
         self._undecodable = 0
         self.bytes_received = 0
@@ -135,7 +138,10 @@ class Ximu3Source:
                 "using it."
             )
         changes = {key: value for key, value in wanted.items() if before.get(key, value) != value}
-        self._settings_before = {key: before[key] for key in changes}
+        # After a dropout, the sensor still has the settings that the last connection gave it.
+        self._serial_number = str(before.get("serial_number", "unknown"))
+        left_over = _NOT_PUT_BACK.pop((self._address, self._serial_number), {})
+        self._settings_before = {key: before[key] for key in changes} | left_over
         after = before | self._send(changes)
         is_applied = not changes or "apply" in self._send({"apply": None})
         for key, value in _REQUIRED.items():
@@ -145,7 +151,7 @@ class Ximu3Source:
                 )
         device = device_facts(
             model="x-IMU3",
-            serial_number=str(before.get("serial_number", "unknown")),
+            serial_number=self._serial_number,
             firmware=str(before.get("firmware_version", "unknown")),
         )
         self.facts = [replace(self.facts[0], device=device)]
@@ -200,7 +206,9 @@ class Ximu3Source:
     def close(self) -> None:
         if self._connection is None:
             return
-        self._send(self._settings_before, retries=0, timeout=_GOODBYE_MS)
+        put_back = self._send(self._settings_before, retries=0, timeout=_GOODBYE_MS)
+        if put_back != self._settings_before:
+            _NOT_PUT_BACK[self._address, self._serial_number] = self._settings_before
         self._connection.close()
         self._connection = None
 

@@ -8,6 +8,7 @@ from collections.abc import Set
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daq.recording import GRAVITY_M_S2, FloatArray
 from daq.sources.trigno import AUX_PER_SLOT, END, FRAME_S, SLOTS
@@ -63,6 +64,7 @@ class MockTrigno:
         self._started_s: float | None = None
         self._faults: Set[str] = frozenset()
         self.frames_sent = 0
+        self._last_aux: dict[int, FloatArray] = {}
         self.packets_lost: Counter[int] = Counter()
         """By slot, since START."""
 
@@ -199,7 +201,10 @@ class MockTrigno:
         return total
 
     def _frames(self, first_s: float, count: int) -> tuple[FloatArray, FloatArray]:
-        """Give both ports' values, by frame, row and column. A lost packet is all zeros."""
+        """Give both ports' values, by frame, row and column.
+
+        A lost packet is all zeros. In an odd slot, its inertial data hold the last value instead.
+        """
         emg_rows = self._most_emg_rows
         if "BACKWARDS COMPATIBILITY" in self.switches:
             emg_rows = _EMG_ROWS_COMPATIBLE
@@ -217,7 +222,14 @@ class MockTrigno:
             if is_lost.any():
                 emg[is_lost, :, slot - 1] = aux[is_lost, :, slot - 1] = 0
                 self.packets_lost[slot] += int(is_lost.sum())
+            if slot % 2:
+                self._hold_values(slot, aux[:, :, slot - 1], is_lost)
         return emg, aux
+
+    def _hold_values(self, slot: int, frames: FloatArray, is_lost: NDArray[np.bool_]) -> None:
+        for index in np.flatnonzero(is_lost):
+            frames[index] = frames[index - 1, -1] if index else self._last_aux.get(slot, 0.0)
+        self._last_aux[slot] = frames[-1, -1]
 
     def _emg_v(self, slot: int, time_s: FloatArray) -> FloatArray:
         if slot not in self._muscle_in:

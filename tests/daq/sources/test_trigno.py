@@ -166,3 +166,19 @@ def test_libemg_reads_the_same_emg_as_we_do(lab, libemg_client, capsys):
     client._aux_socket.close()
     np.testing.assert_allclose(np.array(theirs) * [1e6, 1e3], ours, rtol=1e-6)
     assert "failed" not in capsys.readouterr().out
+
+
+def test_a_sensor_whose_values_stand_still_is_silent(lab):
+    with listening(lab.settings) as (_, listen):
+        listen(0.3)
+        lab.inject("sensor-silent:platform/60")  # in slot 3, the mock holds its last values
+        with pytest.raises(SourceError, match="platform sensor has sent no valid sample"):
+            listen(1)
+
+
+def test_frames_that_both_ports_lose_are_a_fault(lab):
+    with listening(lab.settings) as (_, listen):
+        listen(1)
+        lab.base.frames_sent += 8
+        with pytest.raises(SourceError, match="has lost frames, so its times are wrong"):
+            listen(1.5)

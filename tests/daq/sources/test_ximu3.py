@@ -35,6 +35,18 @@ def test_saved_settings_are_replaced_and_put_back(lab):
     assert sensors.facts[0].device["serial_number"] == "SIMULATED"
 
 
+def test_settings_are_put_back_after_a_dropout_too(lab, monkeypatch):
+    saved = dict(lab.sensor.settings)
+    with listening(lab.settings):
+        monkeypatch.setattr(lab.sensor, "_takes", lambda *_: False)
+    assert lab.sensor.settings != saved
+    monkeypatch.undo()
+    eventually(lambda: not lab.sensor.port.in_use)
+    with listening(lab.settings):
+        pass
+    eventually(lambda: lab.sensor.settings == saved)
+
+
 def test_the_makers_decoder_gives_back_every_value_and_escape(lab):
     sent = []
     messages = lab.sensor._messages
