@@ -163,7 +163,8 @@ def load_example(text, folder):
         (folder / "mapping.yaml").write_text(text, encoding="utf-8")
         load_mapping(folder / "mapping.yaml")
     else:  # a part of a rig file, which is only read
-        mock_settings(lambda rig: (rig.pop("sensors"), rig.update(keys)))
+        replaced = ("sensors", "plc") if "platform" in keys else ("sensors",)
+        mock_settings(lambda rig: ([rig.pop(key) for key in replaced], rig.update(keys)))
 
 
 @pytest.mark.parametrize(

@@ -317,9 +317,18 @@ def _cell(entry: _Entry | None, decimals: int, *, with_range: bool) -> tuple[str
     if reading.doubts:
         remark = "doubtful"
     elif with_range and reading.within:
-        ends = [f"{end:.{decimals}f}" if 0 < end < math.inf else "?" for end in reading.within]
-        remark = "–".join(ends)
+        remark = _range_text(*reading.within, decimals)
     return reading.bounds.text(decimals=decimals), remark
+
+
+def _range_text(low: float, high: float, decimals: int) -> str:
+    if low > 0 and high < math.inf:
+        return f"{low:.{decimals}f}–{high:.{decimals}f}"
+    if low > 0:
+        return f"from {low:.{decimals}f}"
+    if high < math.inf:
+        return f"up to {high:.{decimals}f}"
+    return "range unknown"
 
 
 def _clip(text: str, width: int) -> str:

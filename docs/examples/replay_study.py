@@ -45,7 +45,7 @@ def record(
 ) -> None:
     """Run one session on the mock, or finish it if it was begun."""
     print(out, flush=True)
-    if not out.exists():
+    if not (out / "session.json").exists():
         perturblab.run(protocol, subject=subject, person=person, visit=visit, seed=seed, out=out)
     elif not perturblab.load(out).finished:
         resume = [sys.executable, "-m", "perturblab", "resume", str(out), "--yes"]

@@ -3,7 +3,7 @@
     python docs/examples/replay_training.py rehearsal
 
 Everyone is assessed twice. Half of the people train in between, and the mock lets them learn.
-Run it again after an interruption, and it goes on with the first session that is missing.
+Run it again after an interruption, and it goes on where it stopped.
 """
 
 import argparse
@@ -26,14 +26,14 @@ def rehearse(folder: Path, people: int, visits: int, assessment: str, training: 
         course += [("after", assessment, trainings)]
         for number, (visit, protocol, done) in enumerate(course):
             out = sessions / f"{subject} {visit}"
-            if out.exists():
-                continue
             print(out, flush=True)
             who = {"subject": subject, "group": group, "visit": visit, "person": f"{person}+{done}"}
-            try:
-                perturblab.run(protocol, rig=RIG, seed=100 * index + number, out=out, **who)
-            except perturblab.RigError as error:  # the fall detector may end a visit, as in a lab
-                print(error)
+            if not (out / "session.json").exists():
+                try:
+                    perturblab.run(protocol, rig=RIG, seed=100 * index + number, out=out, **who)
+                except perturblab.RigError as error:  # the fall detector may end a visit
+                    print(error)
+            if not perturblab.load(out).finished:
                 resume = [sys.executable, "-m", "perturblab", "resume", str(out), "--yes"]
                 subprocess.run(resume, check=False, stdout=subprocess.DEVNULL)
     print(perturblab.load_study(sessions).results().write_report(folder / "study"))

@@ -31,6 +31,7 @@ _LEAST_PULSE_M_S2 = 0.05
 _LEAST_PULSE_M_S = 0.006
 _LEAST_MOVE_M_S2 = 0.12
 _LEAST_TRAVEL_M = 0.005
+_LAST_OF_A_RETURN_M = 0.015  # so short a way home has ramps as short as a push
 _PULSE_OVER_NOISE = 3.0
 _MOVE_OVER_NOISE = 6.0
 
@@ -369,6 +370,8 @@ class MoveDetector:
             return False
         if self._is_expected(push):
             return not self._ends_home(travel_m) or self._is_as_expected(push, travel_m)
+        if push.peak_m_s2 < _SOFT_M_S2 and abs(travel_m) < _LAST_OF_A_RETURN_M:
+            return False
         took_s = abs(travel_m) / push.speed_m_s
         if push.is_slow or took_s > _LONGEST_GENTLE_CRUISE_S + _SLOW_RAMP_S:
             return False

@@ -267,8 +267,10 @@ def axis_signal(
 
 def _span_of_move_s(info: TrialInfo) -> Span:
     """Leave out an external platform's slow return, which may come before or after the move."""
-    if not (info.external_axes and info.perturbs) or info.command_s is None:
+    if not (info.external_axes and info.perturbs):
         return ANY_TIME
+    if info.command_s is None:  # none was seen, and the recording may begin with the last trial's
+        return info.cue_s or math.inf, math.inf
     end_s = math.inf if info.move_end_s is None else info.move_end_s
     return info.command_s - _AROUND_A_MOVE_S, end_s + _AROUND_A_MOVE_S
 

@@ -31,7 +31,7 @@ def test_a_move_that_nobody_expects_has_its_time_size_and_direction():
     assert abs(onset.heading_deg) == 180
 
 
-@pytest.mark.parametrize("distance_m", [0.02, 0.1, 0.5])
+@pytest.mark.parametrize("distance_m", [0.006, 0.02, 0.1, 0.5])
 def test_a_return_is_no_move_even_if_the_way_out_was_not_seen(distance_m):
     assert onsets((2, gentle_move(distance_m, 0.25, 0.15))) == []
 
