@@ -15,7 +15,7 @@ from controller.console.jobs import Jobs
 from controller.console.pages import Pages
 from daq.errors import DataError
 from daq.store import StoredSession
-from daq.store.clips import clip_path, delete_clips, filmed_trials, read_timing, store_clip
+from daq.store.clips import clip_path, delete_clips, filmed_trials, read_timing
 
 _SILENCE_S = 30
 # At full speed, a long clip would take the processor that a stop needs.
@@ -32,17 +32,19 @@ class ClipApi:
     async def clock(self, _: bytes) -> object:
         return console_now_s()
 
-    async def store_clip(self, request: Request) -> None:
-        """The body is the clip, and the query has its times."""
+    async def store_clip(self, request: Request) -> str | None:
+        """The body is the clip, and the query has its times. The answer is for the operator."""
         clip = messages.FilmedClip.model_validate(dict(request.query_params))
         filming = self._jobs.filming.get(clip.name)
         if filming is None:
             raise Refused(f"This console did not run {clip.name}, so it cannot time a clip.")
-        timing, size_bytes = filming.timing(clip), int(request.headers.get("content-length", 0))
+        size_bytes = int(request.headers.get("content-length", 0))
         pieces = _pieces_for_a_thread(request.stream(), asyncio.get_running_loop())
         async with self._writing:
-            await in_thread(store_clip, filming.folder, clip.trial, timing, size_bytes, pieces)
-            await in_thread(filming.look_for_clips)
+            remark = await in_thread(filming.store, clip, size_bytes, pieces)
+        # Read a clip that is not kept too, or the browser may take the answer for a failure.
+        await in_thread(lambda: sum(map(len, pieces)))
+        return remark
 
     async def clips(self, body: bytes) -> object:
         wanted = messages.Stored.model_validate_json(body)
@@ -58,10 +60,9 @@ class ClipApi:
         self._pages.require_control(wanted.page)
         folder = await in_thread(self._jobs.folders.find, wanted.name)
         async with self._writing:
-            deleted = await in_thread(delete_clips, folder, wanted.trial)
             if wanted.name in self._jobs.filming:
-                await in_thread(self._jobs.filming[wanted.name].look_for_clips)
-        return deleted
+                return await in_thread(self._jobs.filming[wanted.name].delete, wanted.trial)
+            return await in_thread(delete_clips, folder, wanted.trial)
 
     def play(self, request: Request) -> Response:
         name, trial = request.path_params["name"], request.path_params["trial"]

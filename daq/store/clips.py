@@ -60,11 +60,20 @@ def read_timing(session: Path, trial: int) -> ClipTiming:
 
 
 def store_clip(
-    session: Path, trial: int, timing: ClipTiming, size_bytes: int, pieces: Iterable[bytes]
+    session: Path,
+    trial: int,
+    timing: ClipTiming,
+    size_bytes: int,
+    pieces: Iterable[bytes],
+    *,
+    replace: bool = False,
 ) -> None:
-    """Write a clip whole, or not at all. Only one call at a time may write to a session."""
+    """Write a clip whole, or not at all. Only one call at a time may write to a session.
+
+    With `replace`, the trial's earlier clip goes once this one has arrived whole.
+    """
     path = clip_path(session, trial)
-    if path.exists():
+    if path.exists() and not replace:
         raise DataError(
             f"Trial {trial} already has a clip, which is never overwritten. "
             "If you want the new one, delete the old one first."
@@ -81,7 +90,8 @@ def store_clip(
             is_webm = file.read(len(_WEBM_START)) == _WEBM_START
         if not is_webm or scratch.stat().st_size != size_bytes:
             raise DataError("The clip did not arrive as a whole WebM file.")
-        # First, so that no crash leaves a clip without it.
+        # In this order, no crash leaves a clip with no timing, or with that of another.
+        path.unlink(missing_ok=True)
         write_whole(path.with_suffix(".json"), timing.to_bytes())
 
 

@@ -60,7 +60,10 @@ export function openClip(name, trial, replay, timing) {
   const fromS = toS > 0 ? Math.max(startS, -BEFORE_MOVE_S) : startS;
   const figure = replay.figure && toSvg(replay.figure);
   shown = { replay, figure, startS, fromS, toS, timeS: fromS };
-  setText("clip-title", `Trial ${trial} · timed to within ${fixed(Math.ceil(100 * timing.uncertainty_s) / 100, 2)} s`);
+  const timed = `timed to within ${fixed(Math.ceil(100 * timing.uncertainty_s) / 100, 2)} s`;
+  // As after a move that nobody asked for. A step may be over before the first picture.
+  const late = replay.zero === "onset" && startS > 0 && `starts ${fixed(startS, 2)} s after the onset`;
+  setText("clip-title", [`Trial ${trial}`, late, timed].filter(Boolean).join(" · "));
   Object.assign(slider, { min: fromS, max: toS, value: fromS });
   $("clip").hidden = false;
   $("clip-figure").hidden = !figure;

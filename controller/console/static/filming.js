@@ -18,6 +18,9 @@ let sending = Promise.resolve();
 /** Those that the console does not have yet. */
 export const takesInHand = () => [...inHand];
 
+/** The clips of a session that the page holds: those of one trial, or with null, all. */
+export const takesOf = (name, trial = null) => takesInHand().filter((one) => one.name === name && [null, one.trial].includes(trial));
+
 /** How far the console's clock is ahead of the page's, by the quickest of a few round trips. */
 async function compareClocks(signal) {
   let best = { uncertaintyS: Infinity };
@@ -112,21 +115,26 @@ export class Take {
   send() {
     this.isUnsent = false;
     sending = sending.then(() => this.#store()).catch((error) => {
+      if (!inHand.has(this)) return;
       this.isUnsent = true;
       this.#tell(`The clip of trial ${this.trial} is not saved. ${error.message} To try again, click the video sign, and then Save again.`);
     });
   }
 
   discard() {
+    this.stop();
     inHand.delete(this);
   }
 
   async #store() {
+    if (!inHand.has(this)) return;
     const signal = AbortSignal.timeout(PATIENCE_MS);
     // Only once, since the clocks may part while a clip waits.
     this.#times ??= await this.#measure(signal);
-    if (this.#times) await upload("store_clip", { name: this.name, trial: this.trial, ...this.#times }, this.#blob, signal);
-    else this.#tell(`The camera gave no picture of trial ${this.trial}, so it has no clip.`);
+    const remark = this.#times
+      ? await upload("store_clip", { name: this.name, trial: this.trial, ...this.#times }, this.#blob, signal)
+      : `The camera gave no picture of trial ${this.trial}, so nothing was saved.`;
+    if (remark) this.#tell(remark);
     inHand.delete(this);
   }
 

@@ -9,7 +9,9 @@ const STALE_S = 1;
 const REDRAW_MS = 80; // the page shares its processor with the control loop
 const FEW_LANES = 4; // more than these go side by side
 const [ROWS, COLUMNS] = [6, 3];
-const LANES = ROWS * COLUMNS;
+const LEAST_LANE_PX = 26;
+const LEAST_TITLED_PX = 76; // a lower plot has no room for its time axis
+const FEW_DEVICES = 6;
 const AMISS = { colour: "#c1170c", width: 1 };
 const GRADES = { ok: "ok", gaps: "warn", clipped: "warn", flat: "warn", silent: "fail" };
 const INPUTS = { estop: "E-stop pressed", harness: "Harness", limit: "Limit switch", drive: "Drive fault" };
@@ -30,6 +32,7 @@ let seenMs = 0;
 let dirty = true;
 let drawnMs = 0;
 let firstLane = 0;
+let nextLane = 0;
 let inLegend = Object.keys(SITES);
 
 export function resetLive() {
@@ -82,11 +85,13 @@ function drawOthers() {
   for (const part of document.querySelectorAll(".others")) part.hidden = !all.length;
   if (!all.length) return;
   if (firstLane >= all.length) firstLane = 0;
-  const page = all.slice(firstLane, firstLane + LANES);
-  showText("other-page", all.length > LANES ? `${firstLane + 1}–${firstLane + page.length} of ${all.length} ›` : "");
-  const columns = page.length > FEW_LANES ? Math.max(2, Math.ceil(page.length / ROWS)) : 1;
-  const rows = Math.ceil(page.length / columns);
   $("others").parentElement.classList.toggle("many", all.length > 2 * FEW_LANES);
+  const mostRows = Math.min(Math.max(Math.floor($("others").clientHeight / LEAST_LANE_PX), 1), ROWS);
+  const page = all.slice(firstLane, firstLane + mostRows * COLUMNS);
+  nextLane = firstLane + page.length;
+  showText("other-page", page.length < all.length ? `${firstLane + 1}–${nextLane} of ${all.length} ›` : "");
+  const columns = Math.max(page.length > FEW_LANES ? 2 : 1, Math.ceil(page.length / mostRows));
+  const rows = Math.ceil(page.length / columns);
   const { pen, width, height } = surface($("others"));
   const [lane, margin] = [height / rows, columns > 1 ? 0 : 34];
   const span = (width - margin) / columns;
@@ -185,13 +190,16 @@ function sensorRow({ site, health, rate_hz: rate, channels = [], loads_n: loads 
 
 function showHealth(stale) {
   const rows = (latest?.sensors ?? []).map(sensorRow);
-  if (latest?.plc) rows.push(linkRow(latest.plc));
+  if (latest?.plc) rows.unshift(linkRow(latest.plc));
   // A long list scrolls, and must not hide what is wrong.
-  if (rows.length > 6) rows.sort((a, b) => (a[1] === "ok") - (b[1] === "ok"));
+  rows.sort((a, b) => (a[1] === "ok") - (b[1] === "ok"));
+  $("devices").classList.toggle("many", rows.length > FEW_DEVICES);
   fill("devices", stale ? rows.map(([name]) => [name, "unknown", "no data"]) : rows, (shown) =>
     shown.map(([name, grade, text]) => {
       const calm = grade === "ok" || grade === "unknown";
-      return el("li", {}, mark(grade), name, calm ? el("span", { className: "soft" }, text) : el("b", {}, text));
+      // A low screen leaves out the rate of a sensor that is well.
+      const brief = grade === "ok" && text.endsWith(" Hz") ? { className: "brief", title: `${name}: ${text}` } : {};
+      return el("li", brief, mark(grade), name, calm ? el("span", { className: "soft" }, text) : el("b", {}, text));
     }),
   );
   const known = !stale && Boolean(latest.plc) && !latest.plc.lost && !latest.blind;
@@ -215,12 +223,14 @@ export function showLive(running, connected) {
   showPlots();
   drawOthers(); // first, since showing it changes the size of the rest
   draw("rates", RATES, [20, 50, 100, 200, 400]);
-  draw("accel", { platform: PLATFORM }, [2, 4, 6, 10], { xTitle: "Time, s" });
+  const hasRoom = $("accel").clientHeight >= LEAST_TITLED_PX;
+  showText("live-span", hasRoom ? "" : `last ${WINDOW_S} s`);
+  draw("accel", { platform: PLATFORM }, [2, 4, 6, 10], { xTitle: hasRoom && "Time, s" });
 }
 
 // Not a drop-down list, which would take the keys that stop the platform while it is open.
 $("other-page").addEventListener("click", () => {
-  [firstLane, dirty] = [firstLane + LANES, true];
+  [firstLane, dirty] = [nextLane, true];
 });
 
 new ResizeObserver(() => {

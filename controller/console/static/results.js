@@ -11,6 +11,8 @@ const SIDEWAYS_VERDICTS = ["in_place", "step"];
 let drawn = null;
 let figure = null;
 let wantsFigure = true;
+let fitted = null;
+let readingTrial = null;
 
 function showVerdict({ verdict, number: run, stage }) {
   setText("verdict-title", verdict ? `Verdict: trial ${verdict.trial}` : "Last verdict");
@@ -24,6 +26,8 @@ function showVerdict({ verdict, number: run, stage }) {
   showText("near", near && `Near ${near}: check it`);
   const measured = verdict?.accel_measured_m_s2;
   const sentences = [
+    // Warnings come first, since a small screen may have no room for all.
+    ...(spoiled ? [] : [...flags, advice]),
     !byEye && summary,
     !shown && !summary?.includes(reason) && reason,
     verdict?.corrected_from && `Corrected from ${words(verdict.corrected_from)}`,
@@ -33,7 +37,6 @@ function showVerdict({ verdict, number: run, stage }) {
     detail,
     typeof hipIndex === "number" && `Hip index ${fixed(hipIndex, 2)}`,
     measured && `Measured ${fixed(measured, 2)} m/s²`,
-    ...(spoiled ? [] : [...flags, advice]),
   ].filter(Boolean);
   // A channel's name, such as ankle_gyr_y_deg_s, keeps its small letter.
   const whole = (text) => text.replace(/^[a-z](?!\w*_)/, capital).replace(/\.?$/, ".");
@@ -52,6 +55,22 @@ function showVerdict({ verdict, number: run, stage }) {
   $("all-verdicts").hidden = !verdict || stage !== "running";
   const names = byEye ? OUTCOMES : sideways ? SIDEWAYS_VERDICTS : STRATEGIES;
   fill("corrections", [run, trial, pressed, near, inControl()], () => (trial ? names.map(choice) : []));
+}
+
+/** A long text takes room from the plot. If that is too little, it ends at a whole line, and a click shows all. */
+function fitVerdict(trial) {
+  const [card, room, text] = [$("last"), $("verdict-text"), $("verdict-detail")];
+  const isOpen = readingTrial !== null && readingTrial === trial;
+  const key = JSON.stringify([card.querySelector(".words").textContent, $("correct").hidden, $("live").offsetHeight, innerWidth, isOpen]);
+  if (key === fitted) return;
+  fitted = key;
+  card.classList.remove("wordy", "cut", "open");
+  const isTooLong = () => text.scrollHeight > room.clientHeight;
+  card.classList.toggle("wordy", isTooLong());
+  const isCut = isTooLong();
+  if (isCut) card.classList.add(isOpen ? "open" : "cut");
+  text.style.setProperty("--lines", Math.max(1, Math.floor(room.clientHeight / parseFloat(getComputedStyle(text).lineHeight))));
+  showText("read-all", isCut ? (isOpen ? "Show less" : "Read all") : "");
 }
 
 /** A walk, a stand or a Timed Up and Go has no traces, and its result takes their place. */
@@ -117,6 +136,8 @@ export function showResults(session) {
   showVerdict(session);
   showHeadline(session.verdict);
   const trial = session.verdict?.trial;
+  if (readingTrial !== trial) readingTrial = null;
+  fitVerdict(trial);
   $("last-clip").hidden = !session.video.stored.includes(trial) || Boolean(session.verdict.hidden);
   if (drawn?.results === state.results && drawn.trial === trial) return;
   drawn = { results: state.results, trial };
@@ -137,6 +158,7 @@ $("swap-figure").onclick = (event) => {
   event.target.blur();
   showLastFigure();
 };
+$("read-all").onclick = once(() => (readingTrial = readingTrial === null ? state.session.verdict.trial : null));
 $("last-clip").onclick = () => openVerdicts(state.session.name, state.session.verdict.trial);
 $("all-verdicts").onclick = () => openVerdicts(state.session.name);
-new ResizeObserver(() => (drawn = null)).observe($("last"));
+new ResizeObserver(() => (drawn = null)).observe($("traces"));

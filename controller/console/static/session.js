@@ -1,5 +1,6 @@
 // The view during a session and just after it.
 
+import { askAboutUnsent } from "./camera.js";
 import { $, activityName, capital, el, fill, fixed, once, setText } from "./dom.js";
 import { inControl, isLive, send, state } from "./link.js";
 import { showLive } from "./live.js";
@@ -54,7 +55,7 @@ function showAfterwards({ stage, name, finished, reported, done }) {
   $("afterwards").hidden = !ended;
   fill("afterwards", [ended, name, finished, reported, done, inControl()], () => {
     if (!ended) return [];
-    const onclick = once(async () => (await addNote($("note"))) && send({ type: "dismiss" }));
+    const onclick = once(async () => !askAboutUnsent() && (await addNote($("note"))) && send({ type: "dismiss" }));
     const close = el("button", { id: "dismiss", onclick, disabled: !inControl() }, "New session");
     return [...tools({ name, finished, reported }, "primary"), close];
   });

@@ -3,6 +3,7 @@
 
 import { closeClip, openClip, toSvg } from "./clip.js";
 import { $, activityName, capital, el, fill, fixed, notice, once, setText } from "./dom.js";
+import { takesOf } from "./filming.js";
 import { inControl, page, post, sendAction, state } from "./link.js";
 import { player } from "./replay.js";
 
@@ -105,6 +106,7 @@ async function deleteClips() {
   stopWatching();
   try {
     await post("delete_clips", { name: list.name, page, trial });
+    for (const take of takesOf(list.name, trial)) take.discard();
     notice(trial === null ? "All clips of this session are deleted." : `The clip of trial ${trial} is deleted.`);
   } catch (error) {
     notice(error.message);
@@ -116,7 +118,7 @@ function showClipTools() {
   const which = open.clipTrial === null ? "all clips" : "this clip";
   setText("delete-clips", isSure() ? `Yes, delete ${which} for good` : `Delete ${which}`);
   $("delete-clips").classList.toggle("sure", isSure());
-  $("delete-clips").hidden = !open.filmed.length;
+  $("delete-clips").hidden = !open.filmed.length && !takesOf(open.name).some((take) => take.isUnsent);
   $("delete-clips").disabled = !inControl();
   $("close-clip").hidden = open.clipTrial === null;
 }
