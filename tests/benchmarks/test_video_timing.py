@@ -51,10 +51,10 @@ _READ_THE_CLOCK = """async ([path, bits]) => {
 _STORE_WITHOUT_A_PAUSE = """async (name) => {
     const { page, post, upload } = await import(document.scripts[0].src.replace("main", "link"));
     const clip = new Blob([new Uint8Array([0x1a, 0x45, 0xdf, 0xa3]), new Uint8Array(135e6)]);
-    const times = { began_s: 0, uncertainty_s: 0, duration_s: 900 };
     window.stored = 0;
     (async () => {
         for (;;) {
+            const times = { began_s: await post("clock"), uncertainty_s: 0, duration_s: 900 };
             await upload("store_clip", { name, trial: 1, ...times }, clip);
             await post("delete_clips", { name, trial: 1, page });
             stored += 1;

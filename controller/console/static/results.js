@@ -26,10 +26,10 @@ function showVerdict({ verdict, number: run, stage }) {
   showText("near", near && `Near ${near}: check it`);
   const measured = verdict?.accel_measured_m_s2;
   const sentences = [
-    // Warnings come first, since a small screen may have no room for all.
-    ...(spoiled ? [] : [...flags, advice]),
     !byEye && summary,
     !shown && !summary?.includes(reason) && reason,
+    // Warnings come before the details, since a small screen may have no room for all.
+    ...(spoiled ? [] : [...flags, advice]),
     verdict?.corrected_from && `Corrected from ${words(verdict.corrected_from)}`,
     verdict?.blind_verdict && `You said ${words(verdict.blind_verdict)}`,
     verdict?.revealed_m_s2 && `Set ${fixed(verdict.revealed_m_s2, 2)} m/s² ${verdict.direction}`,

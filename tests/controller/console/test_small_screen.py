@@ -1,13 +1,15 @@
 """The set-up form, and the page at the manual's 1200 by 600 pixels, in real Chromium."""
 
-from itertools import combinations
+from contextlib import closing
+from itertools import combinations, product
 
 import pytest
 
 from daq.store.header import amend_header
 from tests.controller.console.browser import Operator, chromium, console_for
 from tests.controller.study.sessions import write_session
-from tests.lab import eventually, protocol_text
+from tests.lab import eventually, external, protocol_text, serving
+from tests.wireless import like
 
 IS_IN_VIEW = """(node) => {
     const { left, right, top, bottom } = node.getBoundingClientRect();
@@ -25,6 +27,8 @@ NOTE_LABELS = """() => {
         fillText.call(this, text, x, y);
     };
 }"""
+LINES = "(node) => node.clientHeight / parseFloat(getComputedStyle(node).lineHeight)"
+IS_WHOLE = "(node) => node.scrollHeight <= node.clientHeight"
 SIZES = "(nodes) => nodes.map((node) => Math.min(node.offsetWidth, node.offsetHeight))"
 
 
@@ -118,3 +122,54 @@ def test_a_visit_fits_starts_by_a_click_and_leaves_nothing_to_the_next_person(op
     operator.sees("#no-plan", "Choose a protocol")
     values = [page.input_value(f"#{name}") for name in ("subject", "operator")]
     assert values == ["", "Typed after Enter"]
+
+
+@pytest.mark.parametrize("first_prompt", ["confirm", "begin"], ids=["plc", "external"])
+def test_many_sensors_and_a_warning_leave_everything_readable(browser, tmp_path, first_prompt):
+    sites = ["platform", "ankle_left", "ankle_right", "thigh_left", "thigh_right", "back"]
+    mounting = {"forward": "x", "left": "y", "up": "z"}
+    sensors = {site: {"slot": slot, "mounting": {**mounting}} for slot, site in enumerate(sites, 1)}
+    muscles = product(["tibialis", "soleus", "gastrocnemius", "hamstrings"], ["left", "right"])
+    channels = {f"{m}_{side}_emg_mv": {"slot": slot} for slot, (m, side) in enumerate(muscles, 2)}
+
+    def change(rig):
+        if first_prompt == "begin":
+            external(stopped_by="the red button on the left handrail of the treadmill")(rig)
+        like("trigno-lab", sensors=sensors, channels=channels)(rig)
+
+    with (
+        serving(tmp_path / "rig", change) as lab,
+        console_for(tmp_path, lab.rig_path, protocol_text([1.0, 1.5])) as console,
+        closing(Operator(browser, console.link, hurried=True)) as operator,
+    ):
+        base = lab.server.recorders.trigno
+        frames = base._frames
+
+        def with_dead_muscles(*span):
+            emg, motion = frames(*span)
+            return 0 * emg, motion
+
+        base._frames = with_dead_muscles
+        page = operator.page
+        page.set_viewport_size({"width": 1200, "height": 600})
+        page.evaluate(NOTE_LABELS)
+        operator.start()
+        operator.answer(first_prompt)
+        operator.answer("posture")
+        operator.sees("#verdict-detail", "No values came from")
+        operator.button("posture")
+        operator.sees("#devices li", "Flat")
+
+        for part in (".says", "#verdict-detail", "#corrections", "#log", "#note", "#others"):
+            assert page.eval_on_selector(part, IS_IN_VIEW), part
+        assert page.locator("#log").bounding_box()["height"] >= 60
+        eventually(lambda: len(page.eval_on_selector("#accel", "(plot) => plot.boxes")) >= 2)
+        assert page.locator("#accel").bounding_box()["height"] >= 45
+        for plot in ("rates", "accel", "others"):
+            assert overlapping(page.eval_on_selector(f"#{plot}", "(plot) => plot.boxes")) == []
+        lines = page.eval_on_selector("#verdict-detail", LINES)
+        assert lines >= 3 and lines % 1 == 0
+        page.click("#read-all")
+        operator.sees("#read-all", "Show less")
+        assert page.eval_on_selector("#verdict-detail", IS_WHOLE)
+        assert operator.errors == []

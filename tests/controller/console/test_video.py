@@ -8,6 +8,7 @@ from analysis import analyze_trial
 from daq.store import StoredSession, clips
 from daq.store.clips import filmed_trials, read_timing
 from tests.controller.console.browser import Operator, chromium, console_for
+from tests.controller.console.client import client_of
 from tests.lab import eventually, protocol_text, serving
 
 WATCH_THE_CAMERA = """{
@@ -130,7 +131,15 @@ def test_no_failure_of_the_video_holds_up_the_session_and_each_is_told(visit, mo
     page.click("#camera-switch")
     operator.sees("#camera-trouble", "may not use the camera")
     turn_on(operator)
-    operator.start()
+    page.type("#subject", "A01")  # the first id may follow the consent
+    page.focus("#operator")
+    assert page.evaluate("stream.active") is True
+    page.fill("#subject", "A012")
+    assert page.evaluate("stream.active") is False
+    operator.sees("#camera-trouble", "the subject's id has changed")
+    operator.sees("#video-sign", "! Video off")
+    turn_on(operator)
+    operator.start("A012")
     operator.answer("confirm")
     operator.answer("posture")
     operator.sees("#video-sign", "FILMING")
@@ -139,26 +148,55 @@ def test_no_failure_of_the_video_holds_up_the_session_and_each_is_told(visit, mo
     operator.answer("paused")
     operator.button("posture")
     eventually(lambda: page.evaluate("preview.videoWidth"))
-    operator.sees("#video-sign", "Check video")
+    operator.sees("#video-sign", "! Video on: check it")
+
+    def film_some_pictures(recorders):
+        eventually(lambda: page.evaluate("recorders") >= recorders)
+        enough = page.evaluate(COUNT_PICTURES) + 10
+        eventually(lambda: page.evaluate(COUNT_PICTURES) >= enough)
 
     before = page.evaluate("recorders")
     with monkeypatch.context() as patch:
         patch.setattr(clips, "_KEPT_FREE_BYTES", 10**18)
         operator.answer("posture")
-        eventually(lambda: page.evaluate("recorders") > before)
-        enough = page.evaluate(COUNT_PICTURES) + 10
-        eventually(lambda: page.evaluate(COUNT_PICTURES) >= enough)
+        film_some_pictures(before + 1)
+        for button in ("#video-sign", "#camera-switch", "#camera-switch"):  # off and on
+            page.click(button)
+        film_some_pictures(before + 2)
         page.evaluate("stream.getTracks()[0].stop()")  # so that no more pictures come
-        page.click("#video-sign")
         operator.sees("#camera-trouble", "trial 2 is not saved. The disk is nearly full")
+        eventually(lambda: page.inner_text("#camera-trouble").count("Not saved: trial 2") == 2)
     operator.sees("#camera-trouble", "The camera sends no picture")
     page.evaluate("stream.getTracks()[0].dispatchEvent(new Event('ended'))")
     operator.sees("#camera-trouble", "unplugged")
     operator.sees("#video-sign", "No video")
     assert page.inner_text("#headline") == "Stand still"
 
+    page.route("**/api/store_clip?*", lambda route: route.abort(), times=1)  # one part stays
     page.click("#send-again")
     page.keyboard.press("Space")
     operator.button("reset", "reset")
     assert [stop["cause"] for stop in lab.true("stop")] == ["host"]
-    eventually(lambda: 2 in filmed_trials(console.jobs.run.folder))
+    operator.sees("#camera-trouble", "Not saved: trial 2")
+    eventually(lambda: page.is_visible("#unsent") and 2 in filmed_trials(console.jobs.run.folder))
+
+    page.click("#camera-switch")
+    operator.sees("#video-sign", "! Video on")  # the unsent clip does not hide that
+    with client_of(console) as other:
+        other.send("take")
+        operator.sees("#camera-trouble", "this page has lost control")
+        assert page.evaluate("stream.active") is False and page.is_disabled("#camera-switch")
+    page.click("#close-camera")
+    page.click("#take")
+
+    operator.answer("reset", "quit")
+    operator.answer("end", "yes")
+    page.click("#dismiss")
+    operator.sees("#notice", "Click Save again or Discard")
+    page.click("#close-camera")
+    page.click("#afterwards >> text=Verdicts")
+    page.click("#delete-clips")
+    page.click("#delete-clips")
+    operator.sees("#notice", "All clips of this session are deleted")
+    eventually(lambda: page.inner_text("#video-sign") == "Video off")  # nothing waits in the page
+    assert filmed_trials(console.jobs.run.folder) == []

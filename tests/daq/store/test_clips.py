@@ -26,6 +26,16 @@ def test_a_clip_is_stored_with_its_timing_and_never_overwritten(tmp_path):
     assert (filmed_trials(tmp_path), read_timing(tmp_path, 3)) == ([3], TIMING)
 
 
+def test_only_a_whole_clip_replaces_another(tmp_path):
+    add_clip(tmp_path, 3)
+    later, path = TIMING.model_copy(update={"offset_s": 6.0}), tmp_path / "video" / "003.webm"
+    with pytest.raises(DataError, match="whole WebM"):
+        store_clip(tmp_path, 3, later, 2 * len(WEBM), [WEBM], replace=True)
+    assert (path.read_bytes(), read_timing(tmp_path, 3)) == (WEBM, TIMING)
+    store_clip(tmp_path, 3, later, 2 * len(WEBM), [WEBM, WEBM], replace=True)
+    assert (path.read_bytes(), read_timing(tmp_path, 3)) == (2 * WEBM, later)
+
+
 def test_a_clip_that_is_not_whole_leaves_nothing(tmp_path):
     def until_the_disk_fails():
         yield WEBM
