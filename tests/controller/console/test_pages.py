@@ -178,7 +178,7 @@ def test_no_session_starts_or_resumes_past_a_failed_or_outdated_check(console, t
 def test_a_pass_holds_for_one_rig_and_one_visit_and_costs_no_second_check(console, monkeypatch):
     examined = []
 
-    def examine(settings):
+    def examine(settings, mass_kg):
         examined.append(settings)
         return [Finding("PLC link", "ok", "It answers.")]
 
