@@ -9,6 +9,10 @@ __all__ = ["Profile"]
 Direction = Literal["backward", "forward", "left", "right"]
 """Where the platform goes, as the person stands. The person is thrown the other way."""
 
+# The least by which a platform's live signal shows a move, and not a knock.
+LEAST_SEEN_M_S2, LEAST_SEEN_M = 0.12, 0.005
+LEAST_SEEN_PUSH_S, LEAST_SEEN_S = 0.04, 0.2
+
 _SLACK = 1e-9
 
 

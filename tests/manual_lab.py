@@ -20,7 +20,7 @@ from tests.analysis.mobility import waist, walkers
 from tests.lab import operator, protocol_text, serving
 
 AXES = [f"acc_{axis}_m_s2" for axis in "xyz"] + [f"gyr_{axis}_deg_s" for axis in "xyz"]
-ONE_MOVE = protocol_text([0.2], cruise_time_s=0)
+ONE_MOVE = protocol_text([0.2], cruise_time_s=0.3)
 
 
 def in_process(*arguments):

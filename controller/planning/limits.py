@@ -16,7 +16,13 @@ from protocols.basis import Basis
 from protocols.fields import closest
 from protocols.move_schema import SizedMove
 from protocols.moves import ResolvedMove, resolve_moves
-from protocols.profile import Profile
+from protocols.profile import (
+    LEAST_SEEN_M,
+    LEAST_SEEN_M_S2,
+    LEAST_SEEN_PUSH_S,
+    LEAST_SEEN_S,
+    Profile,
+)
 from protocols.schema import Block, Protocol
 from protocols.yaml_tree import Place, Remark, YamlTree
 from rigs.schema.rig import Limits, RigSettings
@@ -26,6 +32,11 @@ if TYPE_CHECKING:
 
 HOME_TOLERANCE_M = 0.002
 _SLACK = 1e-9
+_TOO_SMALL = (
+    f"on an external platform, a move is detected only from {LEAST_SEEN_M_S2:g} m/s², "
+    f"{1000 * LEAST_SEEN_M:g} mm of travel, {1000 * LEAST_SEEN_PUSH_S:g} ms of push and "
+    f"{1000 * LEAST_SEEN_S:g} ms in all. Make it larger."
+)
 _MOTION_KEYS = {*SizedMove.model_fields, "moves", "ceiling_m_s2"} - {"condition", "repeats"}
 
 
@@ -151,7 +162,20 @@ def _of_move(move: ResolvedMove, rig: RigSettings) -> Iterator[Remark]:
             cause = why_not(replace(profile, decel_m_s2=min(profile.decel_m_s2, limit_m_s2)))
             if cause:
                 causes[item] = f"{cause} {advice}"
+            elif rig.is_external and _is_too_small_to_see(profile):
+                causes[item] = _TOO_SMALL
         yield from _size_remarks(move, causes)
+
+
+def _is_too_small_to_see(profile: Profile) -> bool:
+    if not profile.accel_m_s2:
+        return False
+    return (
+        profile.accel_m_s2 < LEAST_SEEN_M_S2
+        or profile.travel_m < LEAST_SEEN_M
+        or profile.accel_time_s < LEAST_SEEN_PUSH_S
+        or profile.duration_s < LEAST_SEEN_S - _SLACK
+    )
 
 
 def _size_remarks(move: ResolvedMove, causes: dict[int, str]) -> Iterator[Remark]:

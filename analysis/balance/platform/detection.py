@@ -15,7 +15,7 @@ from statistics import median
 import numpy as np
 
 from daq.recording import FloatArray
-from protocols.profile import Profile
+from protocols.profile import LEAST_SEEN_M, LEAST_SEEN_M_S2, Profile
 
 _BIN_S = 0.01
 _SMOOTHING_S = 0.05
@@ -29,8 +29,6 @@ _SHORTEST_GAP_S = 0.015
 
 _LEAST_PULSE_M_S2 = 0.05
 _LEAST_PULSE_M_S = 0.006
-_LEAST_MOVE_M_S2 = 0.12
-_LEAST_TRAVEL_M = 0.005
 _LAST_OF_A_RETURN_M = 0.015  # so short a way home has ramps as short as a push
 _PULSE_OVER_NOISE = 3.0
 _MOVE_OVER_NOISE = 6.0
@@ -164,7 +162,7 @@ class MoveDetector:
     @property
     def least_move_m_s2(self) -> float:
         """The gentlest push that it can tell from the noise."""
-        return max(_LEAST_MOVE_M_S2, _MOVE_OVER_NOISE * self.noise_m_s2)
+        return max(LEAST_SEEN_M_S2, _MOVE_OVER_NOISE * self.noise_m_s2)
 
     def feed(self, time_s: FloatArray, values: FloatArray) -> list[Onset]:
         """Take the next samples, with a column for forward and perhaps one for left."""
@@ -320,7 +318,7 @@ class MoveDetector:
             self._confirm(motion)
         if motion.is_move:
             self._end_move(travel_m, brake.stop_s)
-        elif self._is_homeward(motion.push) and abs(travel_m) > _LEAST_TRAVEL_M:
+        elif self._is_homeward(motion.push) and abs(travel_m) > LEAST_SEEN_M:
             self._ways_out_m = []
         self._motion = None
 
@@ -366,7 +364,7 @@ class MoveDetector:
 
     def _is_a_move(self, push: _Pulse, travel_m: complex) -> bool:
         """Judge a motion that has ended, and that was not plainly a move when it began."""
-        if push.peak_m_s2 < self.least_move_m_s2 or abs(travel_m) < _LEAST_TRAVEL_M:
+        if push.peak_m_s2 < self.least_move_m_s2 or abs(travel_m) < LEAST_SEEN_M:
             return False
         if self._is_expected(push):
             return not self._ends_home(travel_m) or self._is_as_expected(push, travel_m)

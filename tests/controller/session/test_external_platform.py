@@ -330,3 +330,10 @@ def test_the_manual_gives_every_key_with_its_default():
     for key, field in External.model_fields.items():
         shown = field.default if isinstance(field.default, str) else f"{field.default:g}"
         assert f"| `{key}` | `{shown}` |" in page
+
+
+@pytest.mark.parametrize("keys", [{"cruise_time_s": 0}, {"accel_m_s2": [0.1]}])
+def test_a_move_that_is_too_small_to_be_detected_is_refused(keys):
+    protocol = parse_settings(Protocol, block_text({"accel_m_s2": [0.2]} | keys), "p")
+    with pytest.raises(SettingsError, match="a move is detected only from"):
+        check_request(Request(protocol, load_rig("mock-external"), 1))
