@@ -104,6 +104,17 @@ def test_commission_fails_a_jerk_that_is_too_low(tmp_path, monkeypatch):
         assert "JERK_MM_S3" in failed_checks(lab)["jerk"]
 
 
+def test_the_gentlest_a_middle_and_the_strongest_move_of_the_ascending_protocol(tmp_path):
+    with serving(tmp_path, make_plc=adapted_to("Beckhoff")) as lab:
+        assert lab.run(protocol_text([0.2, 2.2, 4.4], record_after_s=2))
+    assert lab.delivered_m_s2 == pytest.approx([0.2, 2.2, 4.4])
+    verdicts = [event["strategy"] for event in lab.logged("verdict")]
+    assert (verdicts[0], verdicts[-1]) == ("ankle", "step")
+    assert lab.true("stop") == lab.logged("fault") == []
+    assert_left_off(lab)
+
+
+@pytest.mark.benchmark
 def test_the_whole_ascending_protocol(tmp_path):
     with serving(tmp_path, make_plc=adapted_to("Beckhoff")) as lab:
         assert lab.run(ASCENDING)

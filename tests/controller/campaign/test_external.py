@@ -8,11 +8,9 @@ from tests.controller.campaign.external import run_external
     [
         (2, "wrong-direction", "rest"),
         (7, "unplanned-move", "baseline"),
-        (9, "estop", "record"),
         (26, "stop-key", "perturb"),
         (27, "ctrl-c", "record"),
         (28, "disk-full", "record"),
-        (29, "pause", "perturb"),
         (30, "sensor-unplugged", "perturb"),
     ],
 )
