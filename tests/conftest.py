@@ -22,6 +22,10 @@ LONG_FILES = (
     "tests/controller/test_compiled_plc.py",
     "tests/rigs/mock/test_recorders.py",
     "tests/rigs/plc/test_program.py",
+    "tests/controller/console/test_video.py",
+    "tests/controller/console/test_external.py",
+    "tests/test_training_trial.py",
+    "tests/test_worked_examples.py",
 )
 
 

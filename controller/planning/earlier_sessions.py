@@ -138,7 +138,7 @@ def _was_managed_since(
             continue
         for record in other.ledger.counted:
             is_withstood = record.may_have_moved and record.operator.outcome != "grab"
-            if is_withstood and record.planned.move and record.planned.move.covers(lost):
+            if is_withstood and record.gentlest_move and record.gentlest_move.covers(lost):
                 return True
     return False
 
