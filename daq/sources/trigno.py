@@ -327,7 +327,7 @@ class TrignoSource:
             values, device_ns, arrival_s = self._aux.take()
             for imu in self._imus:
                 axes = self._columns[imu.facts.site].of(values)
-                is_real = self._is_real(imu.facts.site, axes)
+                is_real = self._is_real(imu.facts.site, axes, self._aux.rows_per_frame)
                 rows[imu.facts.site] = _rows(imu.facts, axes, device_ns, arrival_s)[is_real]
         if self._emg and self._muscles and self._emg.has_frames:
             facts = self._muscles.facts
@@ -337,11 +337,13 @@ class TrignoSource:
             rows[facts.site] = _rows(facts, signals, device_ns, arrival_s)
         return rows
 
-    def _is_real(self, site: str, axes: FloatArray) -> NDArray[np.bool_]:
-        """No live sensor reads exactly zero, or exactly as before, on all six axes."""
+    def _is_real(self, site: str, axes: FloatArray, rows_per_frame: int) -> NDArray[np.bool_]:
+        """No live sensor reads zero on all six axes, or holds them all through a whole frame."""
         before = np.vstack([self._last_axes.get(site, np.zeros(6)), axes[:-1]])
         self._last_axes[site] = axes[-1]
-        is_live = axes.any(axis=1) & (axes != before).any(axis=1)
+        # A single row of a quiet sensor does repeat by chance.
+        has_changed = (axes != before).reshape(-1, 6 * rows_per_frame).any(axis=1)
+        is_live = axes.any(axis=1) & has_changed.repeat(rows_per_frame)
         return np.asarray(is_live & np.isfinite(axes).all(axis=1))
 
     def close(self) -> None:

@@ -176,6 +176,19 @@ def test_a_sensor_whose_values_stand_still_is_silent(lab):
             listen(1)
 
 
+def test_one_row_that_repeats_by_chance_is_kept(lab):
+    frames = lab.base._frames
+
+    def repeating(first_s, count):
+        emg, aux = frames(first_s, count)
+        aux[:, 1] = aux[:, 0]
+        return emg, aux
+
+    lab.base._frames = repeating
+    with listening(lab.settings) as (_, listen):
+        assert len(listen(0.5)["platform"]) == 2 * lab.base.frames_sent
+
+
 def test_frames_that_both_ports_lose_are_a_fault(lab):
     with listening(lab.settings) as (_, listen):
         listen(1)
