@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import perturblab
 from controller.planning.earlier_sessions import earlier_sessions
 from controller.session.launch import Visit, start_session
 from daq.store import SessionHeader, StoredSession
@@ -120,3 +121,10 @@ def test_a_session_names_those_that_it_follows_and_journals_the_caution(lab, dat
     start_session(visit, lab.panel(operator("quit"), unattended=False))
     assert any("lost their balance" in event["message"] for event in lab.logged("warning"))
     assert "a" in StoredSession.open(visit.folder).header.follows
+
+
+def test_python_gives_the_caution_as_the_command_does(data, tmp_path):
+    store(data / "a", CATCH)
+    (tmp_path / "p.yaml").write_text(protocol_text([2.0], **HARD))
+    plan = perturblab.check(tmp_path / "p.yaml", subject="S01", sessions=data)
+    assert any("lost their balance" in warning for warning in plan.warnings)
